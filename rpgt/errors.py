@@ -1,0 +1,96 @@
+"""The errors that rpgt raises. Each message names the place and the remedy."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class RpgtError(Exception):
+    """Base of every error that rpgt raises on purpose."""
+
+
+class ModelError(RpgtError, ValueError):
+    """Bad input. `faults` holds every fault found, one sentence each."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "\n".join(self.faults)
+
+
+class LimitError(RpgtError):
+    """The request is sound, but beyond a stated limit of size or method."""
+
+
+class CrossCheckError(RpgtError):
+    """RPGT and the independent linear solve disagree. `result` holds the doubted numbers."""
+
+    def __init__(self, message: str, result: object = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class ModelWarning(UserWarning):
+    """The model can be solved, but something in it looks unintended."""
+
+
+class Faults:
+    """Collects the faults of one input, so that the user sees them all at once."""
+
+    MOST = 50
+
+    def __init__(self, origin: str = "") -> None:
+        self._origin = origin
+        self._found: dict[str, None] = {}
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def add(self, place: str, fault: str) -> None:
+        self._found[located(self._origin, place, fault)] = None
+        if len(self._found) >= self.MOST:
+            raise ModelError(*self._found, "There may be more faults; mend these first.")
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Record a `ModelError` from the block as a fault at `place`, and carry on."""
+        try:
+            yield
+        except ModelError as error:
+            for fault in error.faults:
+                self.add(place, fault)
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise ModelError(*self._found)
+
+
+def located(*parts: str) -> str:
+    return ": ".join(part for part in parts if part)
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """' Did you mean …?' when a known name is close to `name`, else `otherwise`."""
+    names = [other for other in known if other != name][:2000]
+    alike = [other for other in names if sorted(other.lower()) == sorted(name.lower())]
+    close = alike or difflib.get_close_matches(name[:80], names, n=1, cutoff=0.7)
+    if close:
+        return f" Did you mean {close[0]}?"
+    return f" {otherwise}" if otherwise else ""
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Names for a message, cut short when there are many."""
+    shown = [str(name) for name in names]
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """A piece of the user's input for a message, cut short when it is long."""
+    text = " ".join(str(value).split())
+    return f'"{text[:most]}…"' if len(text) > most else f'"{text}"'

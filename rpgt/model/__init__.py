@@ -1,0 +1,1 @@
+"""The immutable model: expressions, laws, rules, measures, phases and validation."""

@@ -1,0 +1,92 @@
+"""Expressions in the variables, made quick enough to ask of every state."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, Generic, TypeVar
+
+from rpgt.errors import ModelError
+from rpgt.model.expression import (
+    COMPARISONS,
+    Add,
+    Call,
+    Expr,
+    Mul,
+    Name,
+    Num,
+    children,
+    names_in,
+    number,
+    substitute,
+)
+from rpgt.model.printing import grammar
+
+T = TypeVar("T")
+Values = tuple[int, ...]
+Reader = Callable[[Values], Any]
+
+
+def reader(expr: Expr, variables: Sequence[str]) -> Reader:
+    """A function from the variables' values to the exact value of `expr`."""
+    if isinstance(expr, Num):
+        constant = int(expr.value) if expr.value.denominator == 1 else expr.value
+        return lambda values: constant
+    if isinstance(expr, Name):
+        return operator.itemgetter(variables.index(expr.name))
+    parts = [reader(child, variables) for child in children(expr)]
+    function = expr.function if isinstance(expr, Call) else type(expr)
+    if len(parts) == 2 and (quick := _binary(function, *parts)):
+        return quick
+    if function == "if":
+        return lambda values: parts[1](values) if parts[0](values) else parts[2](values)
+    if function == "not":
+        return lambda values: not parts[0](values)
+    if gather := _GATHER.get(function):
+        return lambda values: gather(part(values) for part in parts)
+    return PerState(expr, variables, _rational)
+
+
+_GATHER: dict[object, Callable[..., Any]] = {
+    Add: sum,
+    Mul: math.prod,
+    "and": all,
+    "or": any,
+    "min": min,
+    "max": max,
+}
+
+
+def _binary(function: object, left: Reader, right: Reader) -> Reader | None:
+    if function == "and":
+        return lambda values: bool(left(values) and right(values))
+    operators: dict[object, Callable[[Any, Any], Any]] = {Add: operator.add, Mul: operator.mul}
+    apply = operators.get(function) or COMPARISONS.get(str(function))
+    return (lambda values: apply(left(values), right(values))) if apply else None
+
+
+def _rational(expr: Expr) -> Fraction:
+    if not isinstance(expr, Num):
+        raise ModelError(f"it comes to {grammar(expr)}, which is not a whole number or a fraction.")
+    return expr.value
+
+
+class PerState(Generic[T]):
+    """`finish` of an expression with the variables filled in, worked out once for each case."""
+
+    def __init__(self, expr: Expr, variables: Sequence[str], finish: Callable[[Expr], T]) -> None:
+        self._expr = expr
+        self._finish = finish
+        self._used = {name: variables.index(name) for name in names_in(expr) if name in variables}
+        positions = self._used.values()
+        self._case: Reader = operator.itemgetter(*positions) if positions else lambda values: ()
+        self._known: dict[object, T] = {}
+
+    def __call__(self, values: Values) -> T:
+        case = self._case(values)
+        if case not in self._known:
+            filled = {name: number(values[position]) for name, position in self._used.items()}
+            self._known[case] = self._finish(substitute(self._expr, filled))
+        return self._known[case]

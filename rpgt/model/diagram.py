@@ -1,0 +1,125 @@
+"""A state-transition diagram, however it was given."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from rpgt.errors import ModelError, listed, located, suggest
+from rpgt.model.expression import ONE, ZERO, Expr, Name
+from rpgt.model.names import state_name
+
+STATUSES = ("up", "reduced", "down", "failed")
+
+
+def default_fuzziness(status: str) -> Expr:
+    return ONE if status in ("up", "reduced") else ZERO
+
+
+class State(NamedTuple):
+    name: str
+    status: str
+    fuzziness: Expr
+    label: str = ""
+    values: tuple[int, ...] = ()
+    """The values of the diagram's variables."""
+
+
+class Transition(NamedTuple):
+    """A move at an exponential `rate`, or when `clock` fires, with `rate` as its branch."""
+
+    source: int
+    target: int
+    rate: Expr
+    clock: str | None = None
+    restart: bool = False
+    events: tuple[str, ...] = ()
+    """The names under which `frequency` counts it."""
+    rule: str = ""
+    as_written: Expr | None = None
+    """Its branch times its clock, where an exponential clock has become a plain rate."""
+
+    @property
+    def written(self) -> Expr:
+        """The expression on its arrow."""
+        return self.as_written or (self.rate * Name(self.clock) if self.clock else self.rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """States are known by their position in `states`. A mission has one diagram a phase."""
+
+    states: tuple[State, ...]
+    transitions: tuple[Transition, ...]
+    initial: int
+    idle: frozenset[int]
+    variables: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
+    """The names that `frequency` knows, whether or not a transition bears them."""
+    base: int | None = None
+    phase: str = ""
+    duration: Expr | None = None
+    handover: Mapping[int, int] = field(default_factory=dict)
+    unit_sums: Mapping[Expr, str] = field(default_factory=dict)
+    """Sums of a clock's branches that must come to 1, each with its place."""
+
+    @cached_property
+    def positions(self) -> Mapping[str, int]:
+        return {state.name: position for position, state in enumerate(self.states)}
+
+    def position(self, name: object) -> int:
+        return find_state(self.positions, name)
+
+    @cached_property
+    def failed(self) -> frozenset[int]:
+        return frozenset(k for k, state in enumerate(self.states) if state.status == "failed")
+
+    @cached_property
+    def clocks(self) -> tuple[str, ...]:
+        """The clocks in use that are not exponential."""
+        return tuple(dict.fromkeys(move.clock for move in self.transitions if move.clock))
+
+    @cached_property
+    def rates(self) -> Mapping[Expr, Transition]:
+        """Each distinct rate or branch, with the first transition that has it."""
+        by_object = {id(move.rate): move for move in reversed(self.transitions)}
+        first: dict[Expr, Transition] = {}
+        for move in sorted(by_object.values(), key=lambda move: move.source):
+            first.setdefault(move.rate, move)
+        return first
+
+    @cached_property
+    def tags(self) -> tuple[str, ...]:
+        """What stands for each state in a subscript: its name if short, else its position."""
+        names = tuple(state.name for state in self.states)
+        if all(len(name) <= 6 and name.isascii() and name.isalnum() for name in names):
+            return names
+        return tuple(map(str, range(len(names))))
+
+    def qualified(self, name: str) -> str:
+        """A name as it is known outside this phase."""
+        return f"{self.phase}.{name}" if self.phase else name
+
+    def named(self, states: Iterable[int]) -> str:
+        separator = "; " if self.variables else ", "
+        return listed(self.states[k].name for k in sorted(states)).replace(", ", separator)
+
+    def place(self, detail: str = "") -> str:
+        return located(f"phase {self.phase}" if self.phase else "", detail)
+
+    def place_of(self, move: Transition) -> str:
+        source, target = self.states[move.source].name, self.states[move.target].name
+        if move.rule:
+            return self.place(f"{move.rule} in state {source}")
+        return self.place(f"transition {source} → {target}")
+
+
+def find_state(positions: Mapping[str, int], name: object) -> int:
+    text = state_name(name)
+    for spelling in (text, text.replace(" ", "")):
+        if spelling in positions:
+            return positions[spelling]
+    choice = f"The states are {listed(positions)}."
+    raise ModelError(f"there is no state {text}.{suggest(text, positions, choice)}")

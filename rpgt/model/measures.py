@@ -1,0 +1,276 @@
+"""Measures, built in and the user's own, as arithmetic on quantities of the diagrams."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rpgt.errors import Faults, ModelError, listed, suggest
+from rpgt.model.arithmetic import Arithmetic, Number, evaluate
+from rpgt.model.diagram import Diagram
+from rpgt.model.expression import (
+    LOGIC,
+    ONE,
+    Call,
+    Expr,
+    Name,
+    Quantity,
+    Text,
+    add,
+    names_in,
+    rewrite,
+    split_linear,
+    substitute,
+    walk,
+)
+from rpgt.model.names import canonical
+from rpgt.model.parser import OF_DIAGRAM, parse
+from rpgt.model.rewards import Reward, reward
+from rpgt.model.scope import Scope
+from rpgt.model.sections import Table, declared, in_dependency_order
+
+# The kinds of Quantity. `of` names a reward, where the kind takes one.
+REWARD = "reward"  # in the long run, or at a time
+LIMIT = "limit"  # in the long run, even when a time is given
+AVERAGE = "average"  # over (0, t]
+MTSF = "mtsf"
+TTF_SQUARE = "ttf_square"  # the mean square of the time to failure
+RELIABILITY, UNRELIABILITY = "reliability", "unreliability"
+SURVIVAL, LOSS = "mission_reliability", "mission_unreliability"  # up to the end of a phase
+TIME = Quantity("time")
+
+NEED_TIME = frozenset({AVERAGE, RELIABILITY, UNRELIABILITY, TIME.kind})
+OF_MISSION = frozenset({SURVIVAL, LOSS})
+
+REWARDS = (
+    "availability",
+    "unavailability",
+    "up_fraction",
+    "reduced_fraction",
+    "busy",
+    "visits",
+    "failure_frequency",
+)
+ON_REQUEST = ("ttf_variance", LOSS)
+
+
+def state_quantity(diagram: Diagram, position: int) -> Quantity:
+    return Quantity(REWARD, diagram.phase, Text(diagram.states[position].name))
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """Each definition is in parameters, other measures and quantities."""
+
+    definitions: Mapping[str, Expr]
+    own: tuple[str, ...]
+    """The user's measures."""
+    diagrams: Mapping[str, Diagram]
+    _rewards: dict[tuple[str, Expr], Reward] = field(default_factory=dict, repr=False)
+
+    def reward(self, quantity: Quantity) -> Reward:
+        assert quantity.of is not None
+        key = quantity.phase, quantity.of
+        if key not in self._rewards:
+            self._rewards[key] = reward(self.diagrams[quantity.phase], quantity.of)
+        return self._rewards[key]
+
+    def find(self, name: str) -> str:
+        """The name under which a measure is defined."""
+        wanted = canonical(name)
+        for known in self.definitions:
+            if wanted == canonical(known):
+                return known
+        of_phases = [known for known in self.definitions if known.endswith(f".{wanted}")]
+        if of_phases:
+            raise ModelError(f"{name} is a measure of one phase. Ask for {listed(of_phases)}.")
+        choice = suggest(name, self.definitions, f"There are {listed(self.definitions, 30)}.")
+        raise ModelError(f"there is no measure {name}.{choice}")
+
+    def needed(self, names: Iterable[str]) -> list[str]:
+        """These measures and all that they use, each after what it uses."""
+        found: dict[str, Expr] = {}
+        pending = list(names)
+        while pending:
+            name = pending.pop(0)
+            if name in self.definitions and name not in found:
+                found[name] = self.definitions[name]
+                pending += names_in(found[name])
+        return in_dependency_order(found, "measures")
+
+    def quantities(self, names: Iterable[str]) -> list[Quantity]:
+        nodes = (node for name in self.needed(names) for node in walk(self.definitions[name]))
+        return list(dict.fromkeys(node for node in nodes if isinstance(node, Quantity)))
+
+    def kinds(self, name: str) -> set[str]:
+        return {quantity.kind for quantity in self.quantities([name])}
+
+    def long_run(self) -> list[str]:
+        """The measures reported when none is named and there is no time."""
+        return [name for name in self._usual() if not self.kinds(name) & NEED_TIME]
+
+    def over_time(self) -> list[str]:
+        """The measures reported at a time when none is named."""
+        varying = [name for name in self._usual() if self.kinds(name) & {REWARD, *NEED_TIME}]
+        return sorted(varying, key=lambda name: not name.endswith(RELIABILITY))
+
+    def headline(self) -> list[str]:
+        """The measures that a paper reports: the four of RPGT, and the user's own."""
+        four = ("mtsf", "availability", "busy", "visits")
+        return [
+            name
+            for name in self.long_run()
+            if name in self.own or name == SURVIVAL or name.rpartition(".")[2] in four
+        ]
+
+    def _usual(self) -> list[str]:
+        return [name for name in self.definitions if name.rpartition(".")[2] not in ON_REQUEST]
+
+    def evaluate(
+        self, names: Sequence[str], leaf: Callable[[Expr], Number], arithmetic: Arithmetic
+    ) -> dict[str, Number]:
+        """The measures, where `leaf` gives the values of parameters and quantities."""
+        values: dict[str, Number] = {}
+
+        def known(node: Expr) -> Number:
+            is_measure = isinstance(node, Name) and node.name in values
+            return values[node.name] if is_measure and isinstance(node, Name) else leaf(node)
+
+        for name in self.needed(names):
+            values[name] = evaluate(self.definitions[name], known, arithmetic)
+        return {name: values[name] for name in names}
+
+
+def _built_in(diagram: Diagram) -> dict[str, Expr]:
+    def of(kind: str, name: str | None = None) -> Expr:
+        return Quantity(kind, diagram.phase, Name(name) if name else None)
+
+    failures = of(LIMIT, "failure_frequency")
+    found = {
+        "mtsf": of(MTSF),
+        **{name: of(REWARD, name) for name in REWARDS},
+        "mtbf": of(LIMIT, "unfailed_fraction") / failures,
+        "mttr": of(LIMIT, "failed_fraction") / failures,
+        "ttf_variance": of(TTF_SQUARE) - of(MTSF) ** 2,
+        RELIABILITY: of(RELIABILITY),
+        UNRELIABILITY: of(UNRELIABILITY),
+        "interval_availability": of(AVERAGE, "availability"),
+    }
+    if diagram.phase:
+        found |= {SURVIVAL: of(SURVIVAL), LOSS: of(LOSS)}
+    return {diagram.qualified(name): expr for name, expr in found.items()}
+
+
+def read_measures(
+    source: Table, diagrams: Sequence[Diagram], scope: Scope, faults: Faults
+) -> Measures:
+    definitions = {n: expr for diagram in diagrams for n, expr in _built_in(diagram).items()}
+    tables = {"": source}
+    if last := diagrams[-1].phase:
+        definitions |= {kind: Quantity(kind, last) for kind in (SURVIVAL, LOSS)}
+        tables |= {d.phase: t for d, t in zip(diagrams, source["phases"].values(), strict=True)}
+    spellings = {canonical(name): name for name in definitions}
+    entries = []
+    for phase, holder in tables.items():
+        for name, typed, value in declared(holder, "measures", faults):
+            name, typed = (f"{phase}.{part}" if phase else part for part in (name, typed))
+            if name in spellings or any(
+                name in names for names in (scope.defaults, scope.defined, scope.clocks)
+            ):
+                faults.add(f"measure {typed}", "that name is already taken. Choose another.")
+            else:
+                spellings[name] = typed
+                entries.append((typed, phase, value))
+    own = tuple(typed for typed, _, _ in entries)
+    measures = Measures(definitions, own, {diagram.phase: diagram for diagram in diagrams})
+    for typed, phase, value in entries:
+        definitions[typed] = ONE  # stands in if it is at fault
+        with faults.at(f"measure {typed}"):
+            expr = substitute(parse(value), scope.defined)
+            definitions[typed] = _Reader(measures, spellings, scope, phase).read(expr)
+    with faults.at(""):
+        for name in in_dependency_order(definitions, "measures"):
+            with faults.at(f"measure {name}"):
+                definitions[name] = rewrite(definitions[name], _accumulating(definitions))
+    return measures
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Turns the names and calls in a user's measure into measures and quantities."""
+
+    measures: Measures
+    spellings: Mapping[str, str]
+    scope: Scope
+    phase: str
+
+    def read(self, expr: Expr) -> Expr:
+        return rewrite(expr, self._resolve)
+
+    def _resolve(self, node: Expr) -> Expr | None:
+        if isinstance(node, Name):
+            return self._name(node.name)
+        if not isinstance(node, Call):
+            return None
+        phase, _, function = node.function.rpartition(".")
+        if function in LOGIC or function == "laplace":
+            raise ModelError("a condition can stand only inside probability(...) or mean(...).")
+        if function == "accumulated":
+            return Call(function, (self.read(node.arguments[0]),))
+        if function not in OF_DIAGRAM:
+            return None
+        phase = phase or self.phase
+        if phase not in self.measures.diagrams:
+            phases = [f"{name}.{function}(...)" for name in self.measures.diagrams if name]
+            raise ModelError(f"write {listed(phases) or function + '(...)'}.")
+        for name in names_in(node):
+            if name in self.spellings or name in self.scope.clocks or "." in name:
+                raise ModelError(f"{name} cannot stand inside {function}(...). Take it outside.")
+        quantity = Quantity(REWARD, phase, Call(function, node.arguments))
+        self.measures.reward(quantity)
+        return quantity
+
+    def _name(self, name: str) -> Expr:
+        for spelling in (f"{self.phase}.{name}", name):
+            if spelling in self.spellings:
+                return Name(self.spellings[spelling])
+        if name in self.scope.clocks:
+            raise ModelError(f"{name} is a clock. For how often it fires, use frequency({name}).")
+        if any(name in map(canonical, d.variables) for d in self.measures.diagrams.values()):
+            raise ModelError(f"{name} is a variable. For its mean, write mean({name}).")
+        if name not in self.scope.defaults and (
+            "." in name or any(known.endswith(f".{name}") for known in self.spellings)
+        ):
+            self.measures.find(name)
+        return Name(name)
+
+
+def _accumulating(definitions: Mapping[str, Expr]) -> Callable[[Expr], Expr | None]:
+    """Rewrites accumulated(x) as t times x of the averages over (0, t]; x must be linear."""
+    written: dict[str, Expr] = {}
+
+    def written_out(node: Expr) -> Expr | None:
+        if not isinstance(node, Name) or node.name not in definitions:
+            return None
+        if node.name not in written:
+            written[node.name] = rewrite(definitions[node.name], written_out)
+        return written[node.name]
+
+    def varies(node: Expr) -> bool:
+        return isinstance(node, Quantity) and node.kind in (REWARD, *NEED_TIME)
+
+    def change(node: Expr) -> Expr | None:
+        if not isinstance(node, Call) or node.function != "accumulated":
+            return None
+        parts = split_linear(rewrite(rewrite(node.arguments[0], change), written_out), varies)
+        if parts is None or any(isinstance(q, Quantity) and q.kind != REWARD for q in parts):
+            raise ModelError(
+                "accumulated(...) takes a rate of cost or gain: a weighted sum of shares of time "
+                "and frequencies, with no product or ratio of them."
+            )
+        return TIME * add(
+            weight * (Quantity(AVERAGE, q.phase, q.of) if isinstance(q, Quantity) else q)
+            for q, weight in parts.items()
+        )
+
+    return change

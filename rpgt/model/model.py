@@ -1,0 +1,251 @@
+"""The model: diagrams, and the parameters, clocks and measures that go with them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted
+from rpgt.model import limits
+from rpgt.model.diagram import Diagram
+from rpgt.model.display import Displayed
+from rpgt.model.doubts import doubts
+from rpgt.model.expression import Expr, Num, Quantity, names_in, walk
+from rpgt.model.graphs import Successors, graph_of, source_of_graph, source_of_successors
+from rpgt.model.measures import Measures, read_measures
+from rpgt.model.names import canonical, natural, tidy
+from rpgt.model.parser import parse
+from rpgt.model.phases import read_diagrams
+from rpgt.model.point import Requirement, requirements
+from rpgt.model.scope import Scope, read_scope
+from rpgt.model.sections import DIAGRAM_KEYS, FORMAT, MODEL_KEYS, Table, keyed
+from rpgt.model.settings import read_settings
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Displayed):
+    """An immutable, validated model. Make one with `rpgt.load` or a `from_` method.
+
+    The public members are those in docs/python.md.
+    """
+
+    source: Table
+    origin: str
+    max_states: int
+    scope: Scope
+    diagrams: tuple[Diagram, ...]
+    definitions: Measures
+
+    @classmethod
+    def from_dict(cls, source: Mapping[str, Any], *, max_states: int = limits.STATES) -> Model:
+        """A model from a dictionary laid out as a model file is."""
+        return warned(build(source, max_states=max_states))
+
+    @classmethod
+    def from_networkx(cls, graph: nx.DiGraph, **sections: Any) -> Model:
+        """A model from a directed graph whose nodes have a `status` and whose edges a `rate`.
+
+        Any other key of a model file, such as `parameters` or `initial`, is taken from the
+        keyword arguments or from `graph.graph`.
+        """
+        return warned(build(source_of_graph(graph) | sections))
+
+    @classmethod
+    def from_successors(
+        cls,
+        start: Hashable,
+        successors: Successors,
+        *,
+        status: Callable[[Any], str],
+        idle: Callable[[Any], bool] | None = None,
+        max_states: int = limits.STATES,
+        **sections: Any,
+    ) -> Model:
+        """A model of all that can follow `start`; `successors(state)` gives (state, rate) pairs."""
+        source, names = source_of_successors(start, successors, status, max_states)
+        if idle is not None:
+            source["idle"] = [name for state, name in names.items() if idle(state)]
+        return warned(build(source | sections, max_states=max_states))
+
+    def set(self, values: Mapping[str, object] | None = None, /, **more: object) -> Model:
+        """A new model with other parameters, constants or clocks, as `--set` gives."""
+        values = {**(values or {}), **more}
+        if not values:
+            return self
+        settings = read_settings(values, self.scope, self.parameters, Faults(self.origin))
+        source = _copied(settings.applied_to(self.source))
+        exprs = {name: parse(value) for name, value in settings.parameters.items()}
+        numbers = {name: expr.value for name, expr in exprs.items() if isinstance(expr, Num)}
+        only_values = len(numbers) == len(exprs) and numbers.keys() <= self.parameters.keys()
+        if settings.constants or settings.clocks or not only_values:
+            return build(source, self.origin, self.max_states)
+        scope = replace(self.scope, defaults={**self.scope.defaults, **numbers})
+        return replace(self, source=source, scope=scope)
+
+    def with_measures(self, measures: Mapping[str, str]) -> Model:
+        """A new model with more measures of the user's own."""
+        source = {**self.source, "measures": {**self.source.get("measures", {}), **measures}}
+        faults = Faults(self.origin)
+        definitions = read_measures(source, self.diagrams, self.scope, faults)
+        faults.raise_any()
+        return replace(self, source=source, definitions=definitions)
+
+    @property
+    def title(self) -> str:
+        return tidy(str(self.source.get("title", "")))
+
+    @property
+    def parameters(self) -> Mapping[str, Fraction | None]:
+        """Every parameter with its value, or None if it has none."""
+        return MappingProxyType(self._parameters)
+
+    @cached_property
+    def _parameters(self) -> dict[str, Fraction | None]:
+        undeclared = sorted(self._used - self.scope.defaults.keys(), key=natural)
+        return {**self.scope.defaults, **dict.fromkeys(undeclared)}
+
+    @property
+    def constants(self) -> Mapping[str, int]:
+        return MappingProxyType(dict(self.scope.constants))
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The name of every measure."""
+        return tuple(self.definitions.definitions)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The name of every state; in a mission, as `phase.state`."""
+        return tuple(d.qualified(state.name) for d in self.diagrams for state in d.states)
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        return tuple(diagram.phase for diagram in self.diagrams if diagram.phase)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return doubts(self)
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """The diagram as a frozen networkx graph, which `from_networkx` reads back."""
+        keys = ("title", "parameters", "constants", "clocks", "measures")
+        settings = _copied({key: self.source[key] for key in keys if key in self.source})
+        return graph_of(self.diagram(), settings)
+
+    def phase(self, name: str) -> Model:
+        """One phase of a mission, as a model by itself."""
+        position = self.diagrams.index(self.diagram(name))
+        own = list(self.source["phases"].values())[position] if self.phases else self.source
+        keys = ("title", "parameters", "constants", "clocks")
+        source = {key: self.source[key] for key in keys if key in self.source}
+        source |= {key: own[key] for key in (*DIAGRAM_KEYS, "measures") if key in own}
+        return build(source, self.origin, self.max_states)
+
+    def diagram(self, phase: str = "") -> Diagram:
+        if phase not in self.definitions.diagrams:
+            if not self.phases:
+                raise ModelError(f"there is no phase {phase}: this model is not a mission.")
+            raise ModelError(f"this is a mission. Choose one of its phases: {listed(self.phases)}.")
+        return self.definitions.diagrams[phase]
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        return requirements(self)
+
+    @cached_property
+    def diagram_parameters(self) -> list[str]:
+        """The parameters that the diagrams need, as against the prices in the measures."""
+        return names_in(*(need.expr for need in self.requirements))
+
+    def parameters_of(self, measures: list[str]) -> list[str]:
+        """The parameters that numbers for these measures need."""
+        exprs = [self.definitions.definitions[name] for name in self.definitions.needed(measures)]
+        inside = [q.of for e in exprs for q in walk(e) if isinstance(q, Quantity) and q.of]
+        used = {*self.diagram_parameters, *names_in(*exprs, *inside)}
+        return [name for name in self.parameters if name in used]
+
+    @cached_property
+    def general_clocks(self) -> list[str]:
+        used = dict.fromkeys(clock for diagram in self.diagrams for clock in diagram.clocks)
+        return [name for name in used if self.scope.clocks[name].kind == "general"]
+
+    @cached_property
+    def _used(self) -> frozenset[str]:
+        exprs: list[Expr] = [self.definitions.definitions[name] for name in self.definitions.own]
+        exprs += [q.of for e in exprs for q in walk(e) if isinstance(q, Quantity) and q.of]
+        variables = {canonical(name) for diagram in self.diagrams for name in diagram.variables}
+        used = {*self.diagram_parameters, *names_in(*exprs)}
+        return frozenset(used - variables - self.definitions.definitions.keys())
+
+    @cached_property
+    def unused(self) -> list[str]:
+        """Parameters and clocks that no diagram or measure mentions."""
+        fired = {name for d in self.diagrams for move in d.transitions for name in move.events}
+        spare = [name for name in self.scope.defaults if name not in self._used]
+        if spare:  # a rule that never applies at this size still counts as a use
+            mentioned = set(_rule_names(self.source))
+            spare = [name for name in spare if name not in mentioned]
+        return spare + [name for name in self.scope.clocks if name not in fired]
+
+    def __repr__(self) -> str:
+        count = sum(len(diagram.states) for diagram in self.diagrams)
+        return f"<Model {self.title!r}: {count} states, {len(self.parameters)} parameters>"
+
+
+def build(source: Table, origin: str = "", max_states: int = limits.STATES) -> Model:
+    """A model from the contents of a file, or a `ModelError` with all its faults."""
+    faults = Faults(origin)
+    if isinstance(source, Mapping):
+        _check_format(source.get("format", FORMAT), origin)
+    source = _copied(keyed(source, (*MODEL_KEYS, *DIAGRAM_KEYS), "", faults))
+    if not isinstance(source.get("title", ""), str):
+        faults.add("title", "put it in quotes.")
+    scope = read_scope(source, faults)
+    diagrams = read_diagrams(source, scope, faults, max_states)
+    if not diagrams:
+        faults.raise_any()
+    measures = read_measures(source, diagrams, scope, faults)
+    model = Model(source, origin, max_states, scope, tuple(diagrams), measures)
+    for name in (*scope.defaults, *model.diagram_parameters):
+        if name in measures.definitions:
+            faults.add(f"parameter {name}", "that is the name of a measure. Choose another.")
+    faults.raise_any()
+    return model
+
+
+def warned(model: Model) -> Model:
+    for doubt in model.warnings:
+        warnings.warn(doubt, ModelWarning, stacklevel=3)
+    return model
+
+
+def _check_format(version: object, origin: str) -> None:
+    if type(version) is not int or version < 1:
+        raise ModelError(located(origin, f"format must be {FORMAT}, not {quoted(version)}."))
+    if version > FORMAT:
+        fault = f"this file has format {version}, and this rpgt reads {FORMAT}. Upgrade rpgt."
+        raise ModelError(located(origin, fault))
+
+
+def _copied(value: Any, depth: int = 0) -> Any:
+    """Our own copy of nested tables, so that the caller's later changes cannot reach us."""
+    if depth > 10:
+        raise ModelError("tables are nested more deeply than any model file needs.")
+    if isinstance(value, Mapping):
+        return {key: _copied(item, depth + 1) for key, item in value.items()}
+    return [_copied(item, depth + 1) for item in value] if isinstance(value, list) else value
+
+
+def _rule_names(source: Table) -> Iterator[str]:
+    for diagram in (source, *source.get("phases", {}).values()):
+        for rule in diagram.get("rules", ()):
+            yield from names_in(parse(rule["rate"]))

@@ -1,0 +1,82 @@
+"""One spelling for each name: λ1, λ₁, λ_1, lambda1 and lambda_1 are one parameter."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+
+from rpgt.errors import ModelError, quoted
+
+_WORDS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "sigma tau upsilon phi chi psi omega"
+)
+GREEK = dict(zip(_WORDS.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK |= {
+    word.capitalize(): letter.upper() for word, letter in GREEK.items() if letter in "γδθλξπσφψω"
+}
+del GREEK["omicron"]
+_SPELT = {letter: word for word, letter in GREEK.items()}
+
+KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
+NOT_NUMBERS = frozenset({"inf", "infinity", "nan"})
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u00ad\u200e\u200f"))
+_NUMBERED = re.compile(r"([^\W\d_]+)(\d+)")
+
+
+def tidy(text: str) -> str:
+    """Text without the invisible differences that pasting brings."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+@lru_cache(maxsize=4096)
+def canonical(name: str) -> str:
+    """The spelling by which a name is known: Greek letters spelt out, the index after `_`.
+
+    >>> canonical("λ₁"), canonical("w3"), canonical("I.µ")
+    ('lambda_1', 'w_3', 'I.mu')
+    """
+    phase, dot, name = unicodedata.normalize("NFKC", tidy(name)).rpartition(".")
+    name = re.sub(r"[\\{}]", "", name)
+    stem, bar, index = name.partition("_")
+    if not bar and (numbered := _NUMBERED.fullmatch(name)):
+        stem, bar, index = numbered[1], "_", numbered[2]
+    return phase + dot + _SPELT.get(stem, stem) + bar + index
+
+
+def checked(name: object) -> str:
+    """The canonical form of a name that the user declares."""
+    result = canonical(str(name))
+    if not result.isidentifier() or len(result) > 100:
+        raise ModelError(
+            f"{quoted(name)} cannot be a name. Start with a letter, "
+            "and use only letters, digits and _."
+        )
+    if result in KEYWORDS or result.lower() in NOT_NUMBERS:
+        raise ModelError(f"{result} is a word of the expression grammar. Choose another name.")
+    return result
+
+
+def state_name(value: object) -> str:
+    """A state's name as text. A spreadsheet's 1.0 is state 1."""
+    text = tidy(str(value))
+    return text.partition(".")[0] if re.fullmatch(r"\d+\.0+", text) else text
+
+
+def natural(name: str) -> tuple[tuple[int, str], ...]:
+    """A sort key under which w_2 comes before w_10."""
+    return tuple(
+        (len(part), part) if part.isdecimal() else (0, part) for part in re.split(r"(\d+)", name)
+    )
+
+
+def free_letter(candidates: Iterable[str], taken: Collection[str]) -> str:
+    """The first candidate that is not the stem of any taken name."""
+    stems = {name.partition("_")[0] for name in taken}
+    letters = list(candidates)
+    while all(letter in stems for letter in letters):
+        letters.append(letters[-1] + letters[0])
+    return next(letter for letter in letters if letter not in stems)

@@ -1,0 +1,146 @@
+"""The names that a model's diagrams share: constants, parameters and clocks."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from rpgt.errors import Faults, ModelError, listed, quoted
+from rpgt.model import limits
+from rpgt.model.expression import (
+    LOGIC,
+    Call,
+    Expr,
+    Name,
+    Num,
+    children,
+    names_in,
+    number,
+    substitute,
+    walk,
+)
+from rpgt.model.laws import Law, parse_law
+from rpgt.model.parser import OF_DIAGRAM, parse
+from rpgt.model.printing import grammar
+from rpgt.model.sections import Table, declared, in_dependency_order, whole_number
+
+_MOST_NODES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Scope:
+    constants: Mapping[str, int]
+    defaults: Mapping[str, Fraction | None]
+    """The parameters that stay symbols."""
+    defined: Mapping[str, Expr]
+    """Constants, and parameters given by an expression: both are substituted wherever used."""
+    clocks: Mapping[str, Law]
+
+    def read(self, value: object, variables: Collection[str] = ()) -> Expr:
+        """An expression in the parameters and `variables`."""
+        return plain(substitute(parse(value), self.defined), variables)
+
+    def read_timeless(self, value: object) -> Expr:
+        """An expression that may not hold a clock."""
+        expr = self.read(value)
+        if clocks := [name for name in names_in(expr) if name in self.clocks]:
+            raise ModelError(f"the clock {clocks[0]} can stand only in a transition.")
+        return expr
+
+
+def plain(expr: Expr, variables: Collection[str] = ()) -> Expr:
+    """`expr`, if it holds no measure and its conditions depend on `variables` alone."""
+    for node in walk(expr):
+        if isinstance(node, Name) and "." in node.name:
+            raise ModelError(f"{node.name} can be used only in [measures]. For a product, use *.")
+        if isinstance(node, Call):
+            if node.function.rpartition(".")[2] in OF_DIAGRAM:
+                raise ModelError(f"{node.function}(...) can be used only in [measures].")
+            if node.function == "laplace":
+                raise ModelError("laplace(...) appears in results, and cannot be used in a model.")
+            if node.function in LOGIC:
+                tested = node.arguments[:1] if node.function == "if" else node.arguments
+                of_variables(Call("and", tested), variables)
+    return expr
+
+
+def of_variables(expr: Expr, variables: Collection[str]) -> Expr:
+    """`expr`, if it depends on nothing but `variables`."""
+    if others := [name for name in names_in(expr) if name not in variables]:
+        known = f" The variables are {listed(variables)}." if variables else ""
+        raise ModelError(
+            f"{quoted(grammar(expr))} depends on {listed(others)}, "
+            f"but only constants and variables can shape a diagram.{known}"
+        )
+    return expr
+
+
+def read_scope(source: Table, faults: Faults) -> Scope:
+    kinds: dict[str, str] = {}
+    exprs: dict[str, Expr] = {}
+    laws: dict[str, Law] = {}
+    for kind in ("constant", "parameter", "clock"):
+        for name, _, value in declared(source, kind + "s", faults):
+            if name in kinds:
+                faults.add(f"{kind} {name}", f"it is also a {kinds[name]}. Rename one of them.")
+                continue
+            kinds[name] = kind
+            with faults.at(f"{kind} {name}"):
+                if kind == "clock":
+                    laws[name] = Law("general")  # stands in if the law is at fault
+                    laws[name] = parse_law(value)
+                elif kind == "constant" or not (value is None or value == ""):
+                    exprs[name] = parse(value)
+    defaults, defined = _resolve(exprs, kinds, faults)
+    scope = Scope(
+        constants={n: whole_number(e) for n, e in defined.items() if kinds[n] == "constant"},
+        defaults={
+            n: defaults.get(n) for n in kinds if kinds[n] == "parameter" and n not in defined
+        },
+        defined=defined,
+        clocks=laws,
+    )
+    for name, law in laws.items():
+        with faults.at(f"clock {name}"):
+            laws[name] = Law(law.kind, tuple(map(scope.read_timeless, law.arguments)))
+    return scope
+
+
+def _resolve(
+    exprs: Mapping[str, Expr], kinds: Mapping[str, str], faults: Faults
+) -> tuple[dict[str, Fraction], dict[str, Expr]]:
+    """Tell default values from definitions, and expand the definitions."""
+    defaults: dict[str, Fraction] = {}
+    defined: dict[str, Expr] = {}
+    order: list[str] = []
+    with faults.at(""):
+        order = in_dependency_order(exprs, "constants or parameters")
+    sizes: dict[str, tuple[int, int]] = {}
+    for name in order:
+        if kinds[name] == "constant":
+            defined[name] = number(1)  # stands in if the value is at fault
+        with faults.at(f"{kinds[name]} {name}"):
+            sizes[name] = _expanded_size(exprs[name], sizes)
+            expr = plain(substitute(exprs[name], defined))
+            if isinstance(expr, Num):
+                del sizes[name]
+            if kinds[name] == "constant":
+                defined[name] = number(whole_number(expr))
+            elif isinstance(expr, Num):
+                defaults[name] = expr.value
+            else:
+                defined[name] = expr
+    return defaults, defined
+
+
+def _expanded_size(expr: Expr, sizes: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
+    """The nodes and depth of `expr` once definitions are written out, refused if enormous."""
+    if isinstance(expr, Name):
+        return sizes.get(expr.name, (1, 0))
+    parts = [_expanded_size(child, sizes) for child in children(expr)]
+    nodes = 1 + sum(count for count, _ in parts)
+    depth = 1 + max((depth for _, depth in parts), default=0)
+    if nodes > _MOST_NODES or depth > 3 * limits.NESTING:
+        raise ModelError("written out, its definition is too long or too deep. Simplify it.")
+    return nodes, depth

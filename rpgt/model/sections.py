@@ -1,0 +1,101 @@
+"""The keys of a model file, and reading its tables with every slip named."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from rpgt.errors import Faults, ModelError, listed, quoted, suggest
+from rpgt.model.expression import Expr, Num, names_in
+from rpgt.model.names import checked, tidy
+
+Table = Mapping[str, Any]
+
+FORMAT = 1
+SCALAR_KEYS = ("format", "title", "initial", "idle", "base")
+DIAGRAM_KEYS = ("initial", "idle", "base", "states", "transitions", "variables", "status", "rules")
+MODEL_KEYS = ("format", "title", "parameters", "constants", "clocks", "measures", "phases")
+PHASE_KEYS = (*DIAGRAM_KEYS, "duration", "handover", "measures")
+
+
+def table(value: object, place: str, faults: Faults) -> Table:
+    if isinstance(value, Mapping):
+        return value
+    faults.add(place, f"expected a table of name = value, not {quoted(value)}.")
+    return {}
+
+
+def keyed(value: object, known: Collection[str], place: str, faults: Faults) -> Table:
+    """A table whose keys must all be known ones."""
+    given = table(value, place, faults)
+    for key in given:
+        if key in known:
+            continue
+        if key in SCALAR_KEYS and place:
+            faults.add(place, misplaced(key))
+        else:
+            choice = f"The keys here are {listed(known, 20)}."
+            faults.add(place, f"{quoted(key)} is not a key here.{suggest(str(key), known, choice)}")
+    return given
+
+
+def misplaced(key: str) -> str:
+    return (
+        f"{key} is written below a section header, so it is read as part of that section. "
+        "Move it to the top of the file, above the first [section]."
+    )
+
+
+def declared(source: Table, section: str, faults: Faults) -> Iterator[tuple[str, str, Any]]:
+    """The canonical name, the name as typed and the value of each entry of a section."""
+    seen: dict[str, str] = {}
+    for key, value in table(source.get(section, {}), f"[{section}]", faults).items():
+        name = None
+        with faults.at(f"[{section}]"):
+            if key in SCALAR_KEYS and _looks_misplaced(key, section, source):
+                raise ModelError(misplaced(key) + " If it is meant here, give it another name.")
+            name = checked(key)
+        if name in seen:
+            faults.add(f"[{section}]", f"{seen[name]} and {key} are one name. Keep one of them.")
+        elif name is not None:
+            seen[name] = key
+            yield name, tidy(str(key)), value
+
+
+def _looks_misplaced(key: str, section: str, source: Table) -> bool:
+    """`idle` and `base` may be names in their own right, if something else mentions them."""
+    if key in source:
+        return False
+    if key not in ("idle", "base"):
+        return True
+    if section == "measures":
+        value = source[section][key]
+        return not isinstance(value, str) or value in source.get("states", ())
+    others = [value for name, value in source.items() if name != section]
+    return key not in repr([others, list(source[section].values())])
+
+
+def in_dependency_order(definitions: Mapping[str, Expr], what: str) -> list[str]:
+    """The names, each after those that it is defined by."""
+    uses = {
+        name: [used for used in names_in(expr) if used in definitions]
+        for name, expr in definitions.items()
+    }
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = " → ".join(reversed(error.args[1]))
+        raise ModelError(
+            f"{what} are defined in a circle: {circle}. Give one of them a value of its own."
+        ) from None
+
+
+def whole_number(expr: Expr) -> int:
+    if not isinstance(expr, Num):
+        unknown = listed(names_in(expr))
+        reason = f"it depends on {unknown}, not declared in [constants]" if unknown else "it is not"
+        raise ModelError(f"it must be a whole number, but {reason}.")
+    if expr.value.denominator != 1:
+        raise ModelError(f"it must be a whole number, not {expr.value}.")
+    return int(expr.value)
