@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from rpgt.errors import LimitError, listed
 from rpgt.model.diagram import Diagram, Transition
 from rpgt.model.expression import Expr
+from rpgt.model.laws import Law
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Period:
     """The exponential moves across which the clocks keep their age."""
     leaving: tuple[Transition, ...]
     """The moves that end it."""
+
+    def expressions(self, laws: Mapping[str, Law]) -> list[Expr]:
+        """The rates and the laws' arguments that decide how it runs."""
+        rates = [move.rate for move in (*self.inner, *self.leaving) if not move.clock]
+        return rates + [argument for clock in self.clocks for argument in laws[clock].arguments]
 
 
 class Chain:
@@ -44,7 +50,9 @@ class Chain:
             if move.source not in self.final and not (zero and move.rate in zero):
                 self.exits[move.source].append(move)
                 if move.clock and move.clock not in self.clocks[move.source]:
-                    self.clocks[move.source] = tuple(sorted((*self.clocks[move.source], move.clock)))
+                    self.clocks[move.source] = tuple(
+                        sorted((*self.clocks[move.source], move.clock))
+                    )
 
     @cached_property
     def reachable(self) -> list[int]:
@@ -104,3 +112,32 @@ class Chain:
                 "or write restart = true on that move if the clock starts again."
             )
         )
+
+
+def closed_classes(successors: Mapping[int, Iterable[int]]) -> list[list[int]]:
+    """The sets of states that reach each other and nothing else."""
+    first = next(iter(successors))
+    predecessors: dict[int, list[int]] = {k: [] for k in successors}
+    for source, targets in successors.items():
+        for target in targets:
+            predecessors[target].append(source)
+    ends = [k for k, targets in successors.items() if not targets]
+    # The two usual cases need no networkx, which takes longer to import than they to solve.
+    if len(_reach(ends, predecessors)) == len(successors):
+        return [[k] for k in sorted(ends)]
+    if len(_reach([first], predecessors)) == len(successors):
+        return [sorted(_reach([first], successors))]
+    import networkx as nx
+
+    graph = nx.DiGraph({k: list(targets) for k, targets in successors.items()})
+    return sorted(map(sorted, nx.attracting_components(graph)))
+
+
+def _reach(starts: list[int], neighbours: Mapping[int, Iterable[int]]) -> set[int]:
+    found, seen = list(starts), set(starts)
+    for state in found:
+        for other in neighbours[state]:
+            if other not in seen:
+                seen.add(other)
+                found.append(other)
+    return seen

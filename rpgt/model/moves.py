@@ -47,7 +47,10 @@ def ways(expr: Expr, clocks: Mapping[str, Law]) -> tuple[Way, ...]:
         )
     found = []
     for clock, rate in parts.items():
-        if any(isinstance(node, Pow) and node.base == ZERO and is_negative(node.exponent) for node in walk(rate)):
+        if any(
+            isinstance(node, Pow) and node.base == ZERO and is_negative(node.exponent)
+            for node in walk(rate)
+        ):
             raise ModelError("the rate divides by zero.")
         if _plainly_negative(rate):
             raise ModelError(f"the rate {grammar(rate)} is negative. A rate is 0 or more.")

@@ -70,7 +70,9 @@ def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int)
             if key == "idle" and sketch.idle is not None:
                 raise ModelError("it is given under [status] too. Keep one of the two.")
             several = key == "idle" and isinstance(source[key], list | tuple | set | frozenset)
-            chosen[key] = [find_state(positions, n) for n in (source[key] if several else [source[key]])]
+            chosen[key] = [
+                find_state(positions, n) for n in (source[key] if several else [source[key]])
+            ]
     duration = None
     if phase and "duration" in source:
         with faults.at(place + "duration"):

@@ -59,7 +59,9 @@ def requirements(model: Model) -> list[Requirement]:
             place = diagram.place(f"state {state.name}")
             found.append(Requirement(state.fuzziness, SHARE, place, "the fuzziness"))
         if diagram.duration is not None:
-            found.append(Requirement(diagram.duration, NOT_NEGATIVE, diagram.place(), "the duration"))
+            found.append(
+                Requirement(diagram.duration, NOT_NEGATIVE, diagram.place(), "the duration")
+            )
     signed = (name for need in found if need.must_be != FINITE for name in _bases(need.expr))
     own = [Requirement(Name(n), NOT_NEGATIVE, f"parameter {n}", "") for n in dict.fromkeys(signed)]
     return own + found
@@ -90,7 +92,10 @@ class Point:
     """Called with an expression in the parameters, it gives the value."""
 
     def __init__(
-        self, model: Model, values: Mapping[str, Number] | None = None, scalars: Scalars | None = None
+        self,
+        model: Model,
+        values: Mapping[str, Number] | None = None,
+        scalars: Scalars | None = None,
     ) -> None:
         self.model = model
         self.values = {**model.parameters, **(values or {})}

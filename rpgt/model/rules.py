@@ -216,6 +216,8 @@ def _sketch(
     states = []
     for values in found:
         status = next((key for key, holds in conditions.items() if holds(values)), "up")
-        states.append(State(_named(variables, values), status, default_fuzziness(status), "", values))
+        states.append(
+            State(_named(variables, values), status, default_fuzziness(status), "", values)
+        )
     idle = frozenset(k for k, values in enumerate(found) if is_idle(values)) if is_idle else None
     return Sketch(states, transitions, variables, idle=idle)

@@ -73,7 +73,9 @@ def read_settings(
                 inherited.setdefault(new, set())
                 if exprs == (Name(new),) and name in parameters:
                     inherited[new].add(parameters[name])
-    chosen |= {new: old.pop() for new, old in inherited.items() if len(old) == 1 and None not in old}
+    chosen |= {
+        new: old.pop() for new, old in inherited.items() if len(old) == 1 and None not in old
+    }
     for pattern, value in later.items():
         with faults.at(f"--set {pattern}"):
             parse(value)

@@ -1,0 +1,1 @@
+"""The command: arguments in, library calls, exit status out."""

@@ -1,0 +1,1 @@
+"""Linear solves, behaviour over time and simulation. Knows nothing of the symbolic side."""

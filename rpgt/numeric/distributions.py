@@ -1,0 +1,83 @@
+"""The laws as scipy distributions, and fixed times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from rpgt.errors import LimitError
+from rpgt.model.point import Point
+
+Array = Any
+
+
+class Fixed:
+    """As much of scipy's interface as a fixed time has."""
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+    def sf(self, t: Array) -> Array:
+        return 1.0 * (t < self.value)
+
+    def pdf(self, t: Array) -> Array:
+        return 0.0 * t
+
+    def support(self) -> tuple[float, float]:
+        return self.value, self.value
+
+    def mean(self) -> float:
+        return self.value
+
+    def rvs(self, size: int, random_state: object) -> Array:
+        return np.full(size, self.value)
+
+
+class _Lindley:
+    """A mixture of an exponential time and the sum of two."""
+
+    def __init__(self, theta: float) -> None:
+        self._share, self._scale = theta / (1 + theta), 1 / theta
+
+    def _mixed(self, method: Any, *arguments: Any) -> Array:
+        one, two = (method(*arguments, a=shape, scale=self._scale) for shape in (1, 2))
+        return self._share * one + (1 - self._share) * two
+
+    def sf(self, t: Array) -> Array:
+        return self._mixed(stats.gamma.sf, t)
+
+    def pdf(self, t: Array) -> Array:
+        return self._mixed(stats.gamma.pdf, t)
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def mean(self) -> float:
+        return (2 - self._share) * self._scale
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
+        return random_state.gamma(1 + (random_state.random(size) > self._share), self._scale)
+
+
+_LAWS: Mapping[str, Callable[..., Any]] = {
+    "deterministic": Fixed,
+    "erlang": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+    "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+    "uniform": lambda low, high: stats.uniform(low, high - low),
+    "rayleigh": lambda sigma: stats.rayleigh(scale=sigma),
+    "lindley": _Lindley,
+    "inverse_gaussian": lambda mean, shape: stats.invgauss(mean / shape, scale=shape),
+}
+
+
+def distribution(point: Point, clock: str) -> Any:
+    law = point.model.scope.clocks[clock]
+    arguments = [point.machine(argument) for argument in law.arguments]
+    if any(isinstance(argument, complex) for argument in arguments):
+        raise LimitError(f"the diagram is too large for exact derivatives of the law of {clock}.")
+    return _LAWS[law.kind](*arguments)

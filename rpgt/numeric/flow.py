@@ -1,0 +1,120 @@
+"""A Markov chain over time, from positive terms alone, so that tiny probabilities keep their digits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse, stats
+
+from rpgt.errors import LimitError
+
+Array = Any
+_DENSE_STATES = 2_500
+_SPARSE_WORK = 2e10
+_SETTLED = 1e-13
+
+
+class Flow:
+    """`rates` is sparse, with nothing on its diagonal. Another `slack` gives another time step."""
+
+    def __init__(self, rates: Any, slack: float = 1.02) -> None:
+        exits = np.asarray(rates.sum(axis=1)).ravel()
+        self.pace = slack * exits.real.max() or 1.0
+        self._jump = sparse.csr_array(rates / self.pace + sparse.diags_array(1 - exits / self.pace))
+        self._size = len(exits)
+
+    def at(
+        self, start: Array, times: Array, limit: Callable[[], Array] | None = None
+    ) -> tuple[Array, Array]:
+        """The probabilities at each time, and their integrals up to it. `limit` gives the long run."""
+        jumps = self.pace * float(times.real.max(initial=0))
+        by_steps = (jumps + 50) * (self._jump.nnz + self._size * len(times) / 8 + 20_000)
+        by_squaring = (np.log2(jumps + 2) * 2 + 40) * self._size**3 / 30
+        if self._size <= _DENSE_STATES and (self._size <= 200 or by_squaring < by_steps):
+            return self._by_squaring(start, times * self.pace)
+        return self._by_steps(start, times * self.pace, limit)
+
+    def _by_squaring(self, start: Array, jumps: Array) -> tuple[Array, Array]:
+        whole = np.floor(jumps.real)
+        jump = self._jump.toarray()
+        terms = min(self._size, 60) + 20
+        visits = [start]
+        for _ in range(terms - 1):
+            visits.append(visits[-1] @ jump)
+        chances, tails = _poisson(jumps - whole, terms)
+        now, so_far = chances @ np.array(visits), tails @ np.array(visits)
+        if whole.any():
+            step, within = self._one_step(terms)
+            span = 1.0
+            while True:
+                odd, whole = whole % 2 == 1, np.floor(whole / 2)
+                so_far[odd] += now[odd] @ within
+                now[odd] = now[odd] @ step
+                if not whole.any():
+                    break
+                span *= 2
+                within, step = _scaled(within + step @ within, span), _scaled(step @ step, 1)
+        return now, so_far / self.pace
+
+    def _one_step(self, terms: int) -> tuple[Array, Array]:
+        chances, tails = _poisson(np.ones(1), terms)
+        jump = self._jump.toarray() if self._size < 100 else self._jump
+        power = np.eye(self._size, dtype=self._jump.dtype)
+        step, within = 0 * power, 0 * power
+        for chance, tail in zip(chances[0], tails[0], strict=True):
+            step, within, power = step + chance * power, within + tail * power, jump @ power
+        return _scaled(step, 1), _scaled(within, 1)
+
+    def _by_steps(
+        self, start: Array, jumps: Array, limit: Callable[[], Array] | None
+    ) -> tuple[Array, Array]:
+        """Uniformisation, which stops early once the long run is reached."""
+        backwards = sparse.csr_array(self._jump.T)
+        vector = start.astype(backwards.dtype)
+        now = np.zeros((len(jumps), self._size), vector.dtype)
+        so_far = now.copy()
+        last = jumps.real.max() + 12 * np.sqrt(jumps.real.max()) + 80
+        final = limit() if limit and last > 2_000 else None
+        for first in range(0, int(last), 32):
+            if first * (self._jump.nnz + 5_000) > _SPARSE_WORK:
+                raise LimitError(
+                    f"{self._size:,} states over {last:,.0f} mean jumps are too much work. "
+                    "Ask for an earlier time or the long run, or make the diagram smaller."
+                )
+            if final is not None and abs(vector - final).sum() < _SETTLED:
+                later = stats.poisson.sf(first - 1, jumps.real)
+                rest = jumps.real * later - first * stats.poisson.sf(first, jumps.real)
+                return now + np.outer(later, final), (so_far + np.outer(rest, final)) / self.pace
+            visits = np.empty((32, self._size), vector.dtype)
+            for k in range(32):
+                visits[k], vector = vector, backwards @ vector
+            vector = _scaled(vector[None], 1)[0]
+            counts = np.arange(first, first + 32)
+            now += stats.poisson.pmf(counts, jumps.real[:, None]) @ visits
+            so_far += stats.poisson.sf(counts, jumps.real[:, None]) @ visits
+        return _scaled(now, 1), so_far / self.pace
+
+
+def _poisson(means: Array, terms: int) -> tuple[Array, Array]:
+    """The chance of exactly n events, and of more than n, for means of at most 1."""
+    factors = np.concatenate(
+        [np.exp(-means)[:, None], means[:, None] / np.arange(1, terms + 1)], axis=1
+    )
+    chances = np.cumprod(factors, axis=1)
+    return chances[:, :-1], np.cumsum(chances[:, ::-1], axis=1)[:, -2::-1]
+
+
+def _scaled(matrix: Array, total: float) -> Array:
+    """Rows with the sum that they must have, so that rounding cannot double at each squaring."""
+    if matrix.shape[1] > 100:
+        matrix[abs(matrix) < 1e-150] = 0  # products of these are subnormal, and very slow
+    return matrix * (total / matrix.sum(axis=1, keepdims=True))
+
+
+def rate_matrix(size: int, arcs: list[tuple[int, int, Any]]) -> Any:
+    """A sparse matrix from (source, target, rate), without the moves that go nowhere."""
+    kept = [arc for arc in arcs if arc[0] != arc[1]] or [(0, 0, 0.0)]
+    sources, targets, rates = zip(*kept, strict=True)
+    return sparse.csr_array((np.array(rates) * 1.0, (sources, targets)), shape=(size, size))

@@ -1,0 +1,105 @@
+"""Laplace inversion by a filtered Fourier series, which does not ring at jumps and kinks.
+
+The filter blurs the function over a short, known distance and nowhere else. A time that lies closer
+than that to a break is reached by extrapolation from the smooth side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Array = Any
+_PERIOD = 8.0  # as a multiple of the latest time
+_DAMPING = 36.0  # over one period: later periods leak in by exp(−36)
+_SHARPNESS = 12.0
+_BLUR = 140.0  # times 1/(highest frequency): the filter's reach, to 1e-15
+_ORDER = 8
+_MOST_BREAKS = 20_000
+
+
+class Breaks:
+    """The times at which a curve may jump or kink: sums of the fixed delays."""
+
+    def __init__(self, delays: Sequence[float], until: float) -> None:
+        self.times, self.known_until = np.zeros(1), until
+        for delay in delays:
+            count = min(int(self.known_until / delay) + 1, _MOST_BREAKS // 20)
+            sums = np.unique(np.add.outer(self.times, delay * np.arange(count + 1)))
+            self.times = sums[np.append(True, np.diff(sums) > 1e-12 * sums[1:])][:_MOST_BREAKS]
+            self.known_until = min(self.known_until, delay * count, self.times[-1])
+
+    def around(self, time: float) -> tuple[float, float]:
+        """The smooth stretch that a time is in. At a break it is the later one."""
+        if time >= self.known_until:
+            return time, time
+        k = np.searchsorted(self.times, time * (1 + 1e-12), side="right")
+        return self.times[k - 1], self.times[k] if k < len(self.times) else np.inf
+
+
+class Series:
+    """The transform is wanted at `s`."""
+
+    def __init__(self, latest: float, terms: int) -> None:
+        self.period = _PERIOD * latest
+        self.damping = _DAMPING / self.period
+        self._spacing = 2 * np.pi / self.period
+        self.s = self.damping + 1j * self._spacing * np.arange(terms)
+        self.widest_panel = 14 / (self._spacing * terms)
+
+    def transform(self, times: Array, masses: Array) -> Array:
+        """Σ masses·exp(−s·times). Splitting s in two turns it into products of matrices."""
+        flat = masses.reshape(len(times), -1)
+        near, far = self.s[:256], self.s[::256] - self.damping
+        result = np.zeros((flat.shape[1], len(far), len(near)), complex)
+        for part in (slice(k, k + 2_048) for k in range(0, len(times), 2_048)):
+            fine, coarse = np.exp(-np.outer(times[part], near)), np.exp(-np.outer(far, times[part]))
+            for column in np.flatnonzero(flat[part].any(axis=0)):
+                result[column] += (coarse * flat[part, column]) @ fine
+        return result.reshape(flat.shape[1], -1).T.reshape(len(self.s), *masses.shape[1:])
+
+    def _blurred(self, transform: Array, times: Array, terms: int) -> Array:
+        weights = special.erfc(_SHARPNESS * (np.arange(terms) / terms - 0.5)) / self.period
+        weights[0] /= 2
+        waves = np.exp(np.outer(times, self.s[:256]))
+        coarse = np.exp(np.outer(times, self.s[:terms:256] - self.damping))
+        whole = (coarse[:, :, None] * waves[:, None, :]).reshape(len(times), terms)
+        return ((whole * weights) @ transform[:terms]).real
+
+    def invert(self, transform: Array, times: Array, breaks: Breaks) -> tuple[Array, Array]:
+        """The values, by time and column, and an estimate of the error of each."""
+        pairs = [self._at(transform, time, *breaks.around(time)) for time in times]
+        values, errors = (np.array(part) for part in zip(*pairs, strict=True))
+        return values, errors
+
+    def _at(
+        self, transform: Array, time: float, before: float, after: float
+    ) -> tuple[Array, Array]:
+        terms = len(self.s)
+        blur = _BLUR / (self._spacing * terms)
+        # Exactly on a jump, any blur gives its midpoint; the two probes beside it show the jump.
+        probes = time + blur * np.array([0, -0.03, 0.03])
+        fine, coarse = (self._blurred(transform, probes, n) for n in (terms, terms // 2))
+        value, error = fine[0], 2 * abs(fine - coarse).max(axis=0)
+        gap = min(time - before, after - time)
+        if gap < 2 * blur and after - before > (_ORDER + 1) * blur:
+            side = 1 if time - before < after - time else -1
+            nodes = (before if side > 0 else after) + side * blur * np.arange(1, _ORDER + 1)
+            samples = self._blurred(transform, nodes, terms)
+            best, rougher = (
+                _lagrange((nodes[:n] - time) / blur) @ samples[:n] for n in (_ORDER, _ORDER - 1)
+            )
+            doubt = 2 * abs(best - rougher)
+            value, error = np.where(doubt < error, best, value), np.minimum(doubt, error)
+        return value, error
+
+
+def _lagrange(nodes: Array) -> Array:
+    """The weights that take a polynomial's values at the nodes to its value at 0."""
+    others = [np.delete(nodes, k) for k in range(len(nodes))]
+    return np.array(
+        [np.prod(rest / (rest - node)) for node, rest in zip(nodes, others, strict=True)]
+    )

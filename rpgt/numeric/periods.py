@@ -1,0 +1,147 @@
+"""What happens while clocks run: the numeric side's own kernel, by Gauss-Legendre panels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rpgt.errors import LimitError, ModelError, listed
+from rpgt.model.chain import Period
+from rpgt.model.point import Point
+from rpgt.numeric.distributions import Fixed, distribution
+from rpgt.numeric.flow import Flow, rate_matrix
+
+Array = Any
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_NEGLIGIBLE = 1e-80
+_MOST_PANELS = 20_000
+
+
+class Masses(NamedTuple):
+    """A period laid out over time. `masses` is indexed by node, then time or clock, then state."""
+
+    times: Array
+    masses: Array
+
+
+class Running:
+    """One period at one point."""
+
+    def __init__(self, period: Period, point: Point) -> None:
+        self.period = period
+        self.laws = [distribution(point, clock) for clock in period.clocks]
+        size, position = len(period.states), {k: i for i, k in enumerate(period.states)}
+        arcs = [
+            (position[m.source], position[m.target], point.machine(m.rate)) for m in period.inner
+        ]
+        arcs += [
+            (position[m.source], size, point.machine(m.rate)) for m in period.leaving if not m.clock
+        ]
+        self._flow = Flow(rate_matrix(size + 1, arcs))
+        self._start = np.eye(size + 1)[0]
+        self._end = min(law.support()[1] for law in self.laws)
+        tied = [
+            c
+            for c, law in zip(period.clocks, self.laws, strict=True)
+            if law.support()[0] == self._end
+        ]
+        if len(tied) > 1:
+            raise ModelError(
+                f"clocks {tied[0]} and {tied[1]} start together and have the same fixed time, so "
+                "neither fires first. Make one a little longer, or use one clock with branches."
+            )
+        self._edges = self._refined(self._first_edges())
+
+    def keyed(self, totals: Array) -> dict[tuple[int, str | None], Any]:
+        """By state and clock, or by state and None for the time spent."""
+        return {
+            (state, clock): totals[..., row, k]
+            for row, clock in enumerate((None, *self.period.clocks))
+            for k, state in enumerate(self.period.states)
+        }
+
+    def _first_edges(self) -> Array:
+        """Panels that grow geometrically, from before anything happens until all is over."""
+        shortest = min(1 / self._flow.pace, *(law.mean() for law in self.laws))
+        candidates = shortest * 4.0 ** np.arange(-400, 100)
+        with np.errstate(all="ignore"):
+            busy = sum(np.nan_to_num(law.pdf(candidates)) * candidates for law in self.laws) > 1e-18
+            alive = np.prod([np.nan_to_num(law.sf(candidates)) for law in self.laws], axis=0)
+        first = min(int(np.argmax(busy)) if busy.any() else 400, 395)
+        last = max(400, int(np.flatnonzero(alive > _NEGLIGIBLE)[-1]) + 1)
+        marks = [x for law in self.laws for x in (*law.support(), law.mean()) if np.isfinite(x)]
+        edges = np.unique([0.0, *candidates[first : last + 1], *marks])
+        return edges[edges <= self._end]
+
+    def _densities(self, times: Array) -> Array:
+        with np.errstate(all="ignore"):
+            alive = np.nan_to_num([law.sf(times) for law in self.laws])
+            rows = [alive.prod(axis=0)]
+            for k, law in enumerate(self.laws):
+                rows.append(
+                    np.nan_to_num(law.pdf(times)) * np.delete(alive, k, axis=0).prod(axis=0)
+                )
+        chances = self._flow.at(self._start, times)[0][:, :-1]
+        return np.stack(rows, axis=1)[:, :, None] * chances[:, None, :]
+
+    def _panels(self, lows: Array, highs: Array) -> Masses:
+        half = (highs - lows)[:, None] / 2
+        times = (lows[:, None] + half * (1 + _NODES)).ravel()
+        return Masses(times, self._densities(times) * (half * _WEIGHTS).reshape(-1, 1, 1))
+
+    def _sums(self, lows: Array, highs: Array) -> Array:
+        return self._panels(lows, highs).masses.reshape(len(lows), len(_NODES), -1).sum(axis=1)
+
+    def _refined(self, edges: Array) -> Array:
+        """Halve each panel until that changes none of the integrals."""
+        lows, highs = edges[:-1], edges[1:]
+        coarse, settled = self._sums(lows, highs), 0.0
+        while len(lows):
+            if len(edges) > _MOST_PANELS:
+                raise LimitError(
+                    f"the law of clock {listed(self.period.clocks)} is too extreme to integrate "
+                    "accurately. Check its arguments, or use `rpgt simulate`."
+                )
+            middles = (lows + highs) / 2
+            left, right = self._sums(lows, middles), self._sums(middles, highs)
+            total = abs(settled + (left + right).sum(axis=0))
+            rough = (abs(left + right - coarse) > 1e-13 * total + _NEGLIGIBLE).any(axis=1)
+            settled = settled + (left + right)[~rough].sum(axis=0)
+            edges = np.concatenate([edges, middles])
+            lows = np.concatenate([lows[rough], middles[rough]])
+            highs = np.concatenate([middles[rough], highs[rough]])
+            coarse = np.concatenate([left[rough], right[rough]])
+        return np.unique(edges)
+
+    def laid_out(self, widest: float = np.inf, until: float = np.inf) -> Masses:
+        """With no panel wider than `widest`, so that a wave can be integrated against it."""
+        edges = self._edges
+        if widest < np.inf:
+            over = np.prod([law.sf(edges) for law in self.laws], axis=0) < 1e-30
+            end = min(until, edges[np.argmax(over)] if over.any() else edges[-1])
+            edges = np.unique([*edges[edges < end], *np.arange(0, end, widest), end])
+        smooth = self._panels(edges[:-1], edges[1:])
+        return _joined([smooth, *self._atoms()])
+
+    def _atoms(self) -> list[Masses]:
+        found = []
+        for row, law in enumerate(self.laws, 1):
+            if isinstance(law, Fixed) and law.value <= self._end:
+                moment = np.array([law.value])
+                masses = 0 * self._densities(moment)
+                others = np.prod([other.sf(moment) for other in self.laws if other is not law])
+                masses[:, row] = self._flow.at(self._start, moment)[0][:, :-1] * others
+                found.append(Masses(moment, masses))
+        return found
+
+    def totals(self) -> dict[tuple[int, str | None], Any]:
+        return {
+            key: value.item()
+            for key, value in self.keyed(self.laid_out().masses.sum(axis=0)).items()
+        }
+
+
+def _joined(parts: Sequence[Masses]) -> Masses:
+    return Masses(*(np.concatenate(each) for each in zip(*parts, strict=True)))

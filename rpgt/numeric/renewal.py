@@ -1,0 +1,160 @@
+"""A chain with general laws over time, from the Laplace transform of its renewal equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rpgt.errors import LimitError
+from rpgt.model.chain import Chain
+from rpgt.model.point import Point
+from rpgt.numeric.course import Course
+from rpgt.numeric.fourier import Breaks, Series
+from rpgt.numeric.periods import Running
+
+Array = Any
+_TOLERANCE = 1e-10
+_FEWEST_TERMS, _MOST_TERMS = 2**11, 2**17
+_MOST_WORK = 3e9
+
+
+def renewal_course(chain: Chain, point: Point, start: Mapping[int, Any], times: Array) -> Course:
+    renewal = _Renewal(chain, point, start)
+    values = np.zeros((len(times), 2 * len(renewal.columns)))
+    for state, chance in start.items():
+        values[times == 0, renewal.columns[state, None]] = chance
+        if state in renewal.running:
+            running = renewal.running[state]
+            with np.errstate(divide="ignore"):
+                for clock, law in zip(running.period.clocks, running.laws, strict=True):
+                    values[times == 0, renewal.columns[state, clock]] = min(
+                        chance * law.pdf(0.0), 1e300
+                    )
+    pending, error = np.flatnonzero(times > 0), 0.0
+    while len(pending):
+        near = times[pending] > times[pending].max() / 4
+        values[pending[near]], worst = renewal.invert(times[pending[near]])
+        pending, error = pending[~near], max(error, worst)
+    return Course(renewal.columns, *np.split(values, 2, axis=1), error)
+
+
+class _Renewal:
+    def __init__(self, chain: Chain, point: Point, start: Mapping[int, Any]) -> None:
+        self._chain, self._point, self._start = chain, point, start
+        self.running = {k: Running(period, point) for k, period in chain.periods.items()}
+        self._rows = {state: k for k, state in enumerate(chain.regenerative)}
+        keys = [(k, clock) for k in chain.reachable for clock in (None, *chain.clocks[k])]
+        self.columns = {key: column for column, key in enumerate(keys)}
+        self._laws = [law for running in self.running.values() for law in running.laws]
+        self._work = len(self._rows) ** 3 / 3 + 40 * sum(
+            len(p.states) for p in chain.periods.values()
+        )
+        if self._work * _FEWEST_TERMS > _MOST_WORK:
+            raise LimitError(
+                f"{len(self._rows)} regenerative states are too many to follow over time with "
+                "general laws. Use `rpgt simulate --time`."
+            )
+
+    def invert(self, times: Array) -> tuple[Array, float]:
+        """Values and then integrals, at times within a factor of four, with their error."""
+        delays = {edge for law in self._laws for edge in law.support() if 0 < edge < np.inf}
+        breaks = Breaks(sorted(delays), 2 * times.max())
+        is_chance = np.array([clock is None for _, clock in self.columns])
+        terms = _FEWEST_TERMS
+        while True:
+            series = Series(times.max(), terms)
+            transform, kernel = self._transform(series)
+            values, errors = series.invert(
+                np.hstack([transform, transform / series.s[:, None]]), times, breaks
+            )
+            # Rates of firing are judged as a share of their size, and integrals as averages.
+            size = np.where(
+                is_chance, 1, np.maximum(abs(values[:, : len(is_chance)]), 1 / times[:, None])
+            )
+            error = float((errors / np.hstack([size, size * times[:, None]])).max())
+            sound = self._no_hidden_wave(series, kernel, times.min())
+            last = terms >= _MOST_TERMS or 2 * terms * self._work > _MOST_WORK
+            if sound and (error < _TOLERANCE or last):
+                return np.where(values > errors, values, 0.0), max(error, 1e-13)
+            if last:
+                raise LimitError(
+                    f"at t = {times.max():g} the system may still follow the rhythm of its clocks, "
+                    "which is too fast to resolve so far out. Ask for an earlier time or the long "
+                    "run, or use `rpgt simulate --time`."
+                )
+            terms *= 2
+
+    def _uses(self, series: Series) -> dict[int, dict[tuple[int, str | None], Array]]:
+        """The transform of each regenerative state's time and firings until the next regeneration."""
+        uses: dict[int, dict[tuple[int, str | None], Array]] = {}
+        for state in self._rows:
+            if running := self.running.get(state):
+                layout = running.laid_out(series.widest_panel, series.period)
+                uses[state] = running.keyed(series.transform(layout.times, layout.masses))
+            else:
+                total = sum(self._point.machine(move.rate) for move in self._chain.exits[state])
+                uses[state] = {(state, None): 1 / (series.s + total)}
+        return uses
+
+    def _transform(self, series: Series) -> tuple[Array, Array]:
+        """The transform of each column, and the largest size of the kernel at high frequencies."""
+        uses, size = self._uses(series), len(self._rows)
+        transform = np.zeros((len(series.s), len(self.columns)), complex)
+        largest = np.zeros((size, size))
+        block = max(1, 500_000 // size**2)
+        for part in (slice(k, k + block) for k in range(0, len(series.s), block)):
+            s = series.s[part]
+            kernel = np.zeros((size + 1, size + 1, len(s)), complex)
+            for state, row in self._rows.items():
+                period, use = self._chain.periods.get(state), uses[state]
+                for move in period.leaving if period else self._chain.exits[state]:
+                    flow = use[move.source, move.clock][part] * self._point.machine(move.rate)
+                    kernel[row + 1, self._rows[move.target] + 1] += flow
+                kernel[row + 1, 0] = s * sum(
+                    v[part] for (_, clock), v in use.items() if clock is None
+                )
+                kernel[0, row + 1] = self._start.get(state, 0.0)
+            high = s.imag > series.s[-1].imag / 4
+            largest = np.maximum(largest, abs(kernel[1:, 1:, high]).max(axis=2, initial=0))
+            for state, entries in zip(self._rows, _entries(kernel), strict=True):
+                for key, amount in uses[state].items():
+                    transform[part, self.columns[key]] += entries * amount[part]
+        return transform, largest
+
+    def _no_hidden_wave(self, series: Series, kernel: Array, time: float) -> bool:
+        """Whether no oscillation faster than the series can see lasts until `time`.
+
+        One that did would need a cycle of the kernel that loses almost nothing at its frequency.
+        """
+        frequency = series.s[-1].imag / 4
+        if frequency * min(law.mean() for law in self._laws) > 4 * np.pi:
+            return True
+        decay, growth = 25 / time, []
+        for state in self._rows:
+            if state in self.running:
+                longest = min(law.mean() for law in self.running[state].laws)
+                growth.append(np.exp(min((decay + series.damping) * longest, 50)))
+            else:
+                total = sum(
+                    self._point.machine(move.rate).real for move in self._chain.exits[state]
+                )
+                here, there = (
+                    complex(total + shift, frequency) for shift in (series.damping, -decay)
+                )
+                growth.append(abs(here / there))
+        return bool(abs(np.linalg.eigvals(kernel * np.array(growth)[:, None])).max() < 1)
+
+
+def _entries(kernel: Array) -> Array:
+    """Solve x = start + x·K. Row 0 holds the start, and column 0 what each row lacks of 1."""
+    size = len(kernel)
+    for k in range(size - 1, 0, -1):
+        kernel[:k, k] /= kernel[k, :k].sum(axis=0)
+        sources = np.flatnonzero(kernel[:k, k, 0])
+        kernel[sources, :k] += kernel[sources, k, None] * kernel[k, :k]
+    entries = np.ones((size, kernel.shape[2]), complex)
+    for k in range(1, size):
+        entries[k] = (entries[:k] * kernel[:k, k]).sum(axis=0)
+    return entries[1:]

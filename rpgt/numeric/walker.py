@@ -1,0 +1,129 @@
+"""Many runs of one diagram at once, each with its own clocks. The core of the simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rpgt.errors import ModelError
+from rpgt.model.chain import Chain
+from rpgt.model.diagram import Diagram
+from rpgt.model.point import Point
+from rpgt.model.rewards import Reward
+from rpgt.numeric.distributions import distribution
+
+Array = Any
+
+
+class Tables:
+    """A diagram at a point as plain arrays. Cause 0 is the exponential moves; the rest are clocks."""
+
+    def __init__(self, diagram: Diagram, point: Point, rewards: Sequence[Reward]) -> None:
+        chain = Chain(diagram, point.zero)
+        self.names, self.clocks = [state.name for state in diagram.states], diagram.clocks
+        self.laws = [distribution(point, clock) for clock in self.clocks]
+        self.initial, size = diagram.initial, len(diagram.states)
+        self.failed = np.isin(np.arange(size), list(diagram.failed))
+        causes = {clock: k for k, clock in enumerate((None, *self.clocks))}
+        moves = sorted(
+            (m for row in chain.exits for m in row), key=lambda m: (m.source, causes[m.clock])
+        )
+        groups = np.array([m.source * len(causes) + causes[m.clock] for m in moves], int)
+        rates = np.array([point.machine(move.rate) for move in moves], float)
+        totals = np.bincount(groups, rates, size * len(causes))
+        self.exit_rates = totals[:: len(causes)]
+        self.uses = totals.reshape(size, -1)[:, 1:] > 0
+        # One sorted axis holds every group's cumulative shares, so one search picks every run's move.
+        before = np.cumsum(totals > 0) - 1.0
+        self._axis, self._origins = np.cumsum(rates / totals[groups]), before
+        self._last = np.searchsorted(groups, np.arange(len(totals)), side="right") - 1
+        self._first = np.searchsorted(groups, np.arange(len(totals)))
+        self.targets = np.array([move.target for move in moves], int)
+        kept = [[clock in chain.kept(move) for clock in self.clocks] for move in moves]
+        self.keeps = np.array(kept, bool).reshape(len(moves), len(self.clocks))
+        self.held = np.zeros((size, len(rewards)))
+        self.counted = np.zeros((len(moves), len(rewards)))
+        position = {id(move): k for k, move in enumerate(moves)}
+        for column, reward in enumerate(rewards):
+            self.held[list(reward.states), column] = [
+                point.machine(w) for w in reward.states.values()
+            ]
+            self.counted[[position[id(m)] for m in reward.moves if id(m) in position], column] = 1
+        plain = groups % len(causes) == 0
+        self.expected = self.held.copy()
+        """The reward per unit time in each state, with the exponential moves at their rates."""
+        np.add.at(
+            self.expected, groups[plain] // len(causes), self.counted[plain] * rates[plain, None]
+        )
+        self.counts_firings = self.counted[~plain].any(axis=0)
+
+    def choose(self, states: Array, causes: Array, uniform: Array) -> Array:
+        groups = states * (1 + len(self.clocks)) + causes
+        found = np.searchsorted(self._axis, self._origins[groups] + uniform, side="right")
+        return np.clip(found, self._first[groups], self._last[groups])
+
+
+class Walkers:
+    def __init__(self, tables: Tables, states: Array, random: np.random.Generator) -> None:
+        self._tables, self._random = tables, random
+        self.states = states.copy()
+        self.time = np.zeros(len(states))
+        self.earned = np.zeros((len(states), tables.held.shape[1]))
+        self.failures = np.zeros(len(states), int)
+        self.moves = np.zeros(len(states), int)
+        self._left = np.full((len(states), len(tables.clocks)), np.inf)
+        self._wind(np.arange(len(states)), np.zeros(self._left.shape, bool))
+
+    def _wind(self, runs: Array, kept: Array) -> None:
+        """Start the clocks that the runs' states use and that have not kept their age."""
+        uses = self._tables.uses[self.states[runs]]
+        left = np.where(kept, self._left[runs], np.inf)
+        for column, law in enumerate(self._tables.laws):
+            if (fresh := uses[:, column] & ~kept[:, column]).any():
+                left[fresh, column] = law.rvs(size=int(fresh.sum()), random_state=self._random)
+        self._left[runs] = left
+
+    def advance(self, until: float, *, stop_at_failure: bool = False, most_moves: int) -> bool:
+        """Take every run to `until`, or to where it stays for ever. False if `most_moves` run out."""
+        runs = np.arange(len(self.states))
+        for _ in range(most_moves):
+            if stop_at_failure:
+                runs = runs[~self._tables.failed[self.states[runs]]]
+            if not len(runs):
+                return True
+            runs = self._step(runs, until)
+        return not len(runs)
+
+    def _step(self, runs: Array, until: float) -> Array:
+        """One move for each run that makes one in time. Returns those runs."""
+        tables, states = self._tables, self.states[runs]
+        with np.errstate(divide="ignore"):
+            plain = self._random.standard_exponential(len(runs)) / tables.exit_rates[states]
+        waits = np.column_stack([plain, self._left[runs]])
+        causes = waits.argmin(axis=1)
+        wait, room = waits.min(axis=1), until - self.time[runs]
+        moving = (wait <= room + 1e-12 * self.time[runs]) & np.isfinite(wait)
+        spent = np.where(moving, wait, room if np.isfinite(until) else 0.0)
+        self.time[runs] += spent
+        self.earned[runs] += tables.held[states] * spent[:, None]
+        self._left[runs] -= spent[:, None]
+        runs, states = runs[moving], states[moving]
+        if len(tables.clocks) > 1:
+            self._refuse_ties(states, self._left[runs] <= 1e-12 * wait[moving, None])
+        moves = tables.choose(states, causes[moving], self._random.random(len(runs)))
+        self.earned[runs] += tables.counted[moves]
+        self.states[runs] = tables.targets[moves]
+        self.failures[runs] += tables.failed[self.states[runs]] & ~tables.failed[states]
+        self.moves[runs] += 1
+        self._wind(runs, tables.keeps[moves])
+        return runs
+
+    def _refuse_ties(self, states: Array, due: Array) -> None:
+        for run in np.flatnonzero(due.sum(axis=1) > 1)[:1]:
+            first, second = (self._tables.clocks[k] for k in np.flatnonzero(due[run])[:2])
+            raise ModelError(
+                f"in state {self._tables.names[states[run]]}, clocks {first} and {second} fire at "
+                "the same moment, so neither is first. Make one a little longer."
+            )

@@ -1,0 +1,1 @@
+"""Text, LaTeX, reports, diagrams and plots. No mathematics is done here."""

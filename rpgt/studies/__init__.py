@@ -1,0 +1,1 @@
+"""Cross-checked answers: solve, sweep, sensitivity, optimisation and audit."""

@@ -1,0 +1,1 @@
+"""RPGT: kernel, circuits, paths, steps, closed forms, and numbers from the steps."""

@@ -1,0 +1,118 @@
+"""Evaluating expressions and integrals over columns of parameter values."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from rpgt.model.arithmetic import Number, evaluate, to_float
+from rpgt.model.expression import Expr, Mark, Name, names_in
+from rpgt.model.parser import exact
+from rpgt.model.point import Point
+from rpgt.symbolic.kernel import Integral
+from rpgt.symbolic.pointwise import UNDERFLOW
+from rpgt.symbolic.tape import Array, Machine, Register, Tape
+
+_PER_THREAD = 100_000
+
+
+class Batch:
+    """Points that differ in `columns` alone."""
+
+    def __init__(
+        self, first: Point, columns: Mapping[str, Array], ranges: Mapping[str, Any]
+    ) -> None:
+        self.first, self.columns, self.ranges = first, columns, ranges
+        self.doubtful = np.zeros(len(next(iter(columns.values()))), bool)
+        self._integrals: dict[Expr, Array] = {}
+
+    def tape(self) -> tuple[Tape, list[Array], Any]:
+        tape, inputs = Tape(), []
+        registers: dict[Expr, Register] = {}
+
+        def leaf(node: Expr) -> Number:
+            if isinstance(node, Name) and node.name not in self.columns:
+                return tape.scalars.rounded(self.first(node))
+            column = self.columns[node.name] if isinstance(node, Name) else self._integrals[node]
+            if len(column) == 1:
+                return tape.scalars.rounded(float(column[0]))
+            if node not in registers:
+                positive = not isinstance(node, Name) or self.ranges[node.name][0] > 0
+                registers[node] = tape.input(positive=positive)
+                inputs.append(column)
+            return registers[node]
+
+        return tape, inputs, leaf
+
+    def is_constant(self, expr: Expr) -> bool:
+        tape, _, leaf = self.tape()
+        return not isinstance(evaluate(expr, leaf, tape), Register)
+
+    def values(self, expr: Expr) -> Array:
+        if not any(name in self.columns for name in names_in(expr)):
+            return np.array([self.first.machine(expr)])
+        tape, inputs, leaf = self.tape()
+        output, unsure = np.empty(len(self.doubtful)), np.zeros_like(self.doubtful)
+        self.run(tape, inputs, [evaluate(expr, leaf, tape)], [output], unsure)
+        for k in np.flatnonzero(unsure):
+            values = {**self.first.values, **{n: exact(c[k]) for n, c in self.columns.items()}}
+            output[k] = Point(self.first.model, values).machine(expr)
+        return output
+
+    def integrate(self, integrals: Mapping[Mark, Integral]) -> frozenset[Mark]:
+        """Work out the integrals, and return those that are zero throughout."""
+        solved: dict[int, Mapping[tuple[int, str | None], Array]] = {}
+        vanishing = set()
+        for mark, (period, state, clock) in integrals.items():
+            if id(period) not in solved:
+                from rpgt.symbolic.quadrature import integrate
+
+                solved[id(period)] = integrate(period, self.first.model.scope.clocks, self.values)
+            column = self._integrals[mark] = solved[id(period)][state, clock]
+            if (gone := column <= UNDERFLOW).all():
+                vanishing.add(mark)
+            else:
+                self.doubtful |= gone
+        return frozenset(vanishing)
+
+    def run(
+        self,
+        tape: Tape,
+        inputs: list[Array],
+        values: list[Number],
+        outputs: list[Array],
+        doubtful: Array = None,
+    ) -> None:
+        doubtful = self.doubtful if doubtful is None else doubtful
+        varying = [
+            (v, out) for v, out in zip(values, outputs, strict=True) if isinstance(v, Register)
+        ]
+        for value, output in zip(values, outputs, strict=True):
+            if not isinstance(value, Register):
+                output[:] = to_float(value)
+        if not varying:
+            return
+        machine = Machine(tape, [value for value, _ in varying])
+        threads = max(1, min(_processors(), len(doubtful) // _PER_THREAD))
+        share = -(-len(doubtful) // threads)
+
+        def work(start: int) -> None:
+            part = slice(start, start + share)
+            machine.run(
+                [c[part] for c in inputs], [out[part] for _, out in varying], doubtful[part]
+            )
+
+        if threads == 1:
+            work(0)
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(work, range(0, len(doubtful), share)))
+
+
+def _processors() -> int:
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(available or 1, 4)

@@ -1,0 +1,160 @@
+"""Closed forms: steps run on rational functions, to one reduced and factored fraction."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from rpgt.errors import LimitError
+from rpgt.model.expression import (
+    INFINITY,
+    UNDEFINED,
+    Add,
+    Call,
+    Expr,
+    Mark,
+    Mul,
+    Name,
+    Num,
+    Pow,
+    children,
+    number,
+    rewrite,
+)
+from rpgt.model.names import GREEK, natural
+from rpgt.model.printing import grammar
+from rpgt.symbolic.field import Factored, Field, Polynomial
+from rpgt.symbolic.steps import Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Closed:
+    """`scale` times powers of irreducible polynomials in `variables`, or a `special` value."""
+
+    variables: tuple[Expr, ...] = ()
+    scale: Fraction = Fraction(1)
+    factors: tuple[tuple[Polynomial, int], ...] = ()
+    special: Expr | None = None
+
+    @property
+    def terms(self) -> int:
+        return sum(len(polynomial) for polynomial, _ in self.factors)
+
+    @cached_property
+    def expr(self) -> Expr:
+        if self.special is not None:
+            return self.special
+        parts: list[Expr] = [Num(self.scale)] if self.scale != 1 or not self.factors else []
+        for polynomial, n in self.factors:
+            base = self.written(polynomial)
+            parts.append(base if n == 1 else Pow(base, number(n)))
+        return Mul(tuple(parts)) if len(parts) > 1 else parts[0]
+
+    def written(self, polynomial: Polynomial) -> Expr:
+        powers = [
+            [variable, variable, *(Pow(variable, number(n)) for n in range(2, int(degree) + 1))]
+            for variable, degree in zip(self.variables, polynomial.degrees(), strict=False)
+        ]
+        terms: list[tuple[bool, Expr]] = []
+        for exponents, scale in polynomial.terms():
+            factors = [each[n] for each, n in zip(powers, exponents, strict=False) if n]
+            if scale != 1 or not factors:
+                factors.insert(0, number(int(scale)))
+            terms.append((scale < 0, Mul(tuple(factors)) if len(factors) > 1 else factors[0]))
+        if terms[0][0] or isinstance(terms[-1][1], Num):
+            terms.reverse()  # 1 - q and 1 + ρ, as they are usually written
+        return Add(tuple(term for _, term in terms)) if len(terms) > 1 else terms[0][1]
+
+
+def closed_forms(steps: Steps, most_terms: int) -> list[Closed]:
+    """The closed form of each result."""
+    steps, atoms = _with_atoms(_without_specials(steps))
+    symbols = sorted(steps.inputs, key=lambda symbol: _rank(atoms.get(symbol, symbol)))
+    variables = tuple(atoms.get(symbol, symbol) for symbol in symbols)
+    field = Field(len(symbols), most_terms)
+    positions = {symbol: k for k, symbol in enumerate(symbols)}
+    ordinary = [result for result in steps.results if not _is_special(result)]
+    try:
+        values = Steps(steps.definitions, tuple(ordinary)).values(
+            lambda symbol: field.variable(positions[symbol]), field
+        )
+    except ZeroDivisionError:
+        raise LimitError(
+            "it divides by zero whatever the parameters, so it has no formula."
+        ) from None
+    found = iter(_closed(field, value, variables) for value in values)
+    return [Closed(special=r) if _is_special(r) else next(found) for r in steps.results]
+
+
+def _closed(field: Field, value: Factored, variables: tuple[Expr, ...]) -> Closed:
+    value = field.split(value)
+    factors = [(field.polynomials[k], n) for k, n in value.powers.items()]
+    factors.sort(key=lambda pair: (len(pair[0]), [-int(n) for n in pair[0].monomial(0)]))
+    return Closed(variables, value.scale, tuple(factors))
+
+
+def _rank(variable: Expr) -> tuple[int, Sequence[tuple[int, str]]]:
+    """Greek rates, then Latin ones, then the rest: λ₁w₂g*(λ)."""
+    if isinstance(variable, Name):
+        return int(variable.name.partition("_")[0] not in GREEK), natural(variable.name)
+    return 2, natural(grammar(variable))
+
+
+def _is_special(expr: Expr) -> bool:
+    return isinstance(expr, Mul) and expr in (INFINITY, UNDEFINED)
+
+
+def _without_specials(steps: Steps) -> Steps:
+    """Writes infinite, undefined and zero measures into those that use them: 1/∞ is 0."""
+    fixed: dict[Expr, Expr] = {}
+    kept = []
+
+    def written(expr: Expr) -> Expr:
+        return (
+            rewrite(expr, lambda n: fixed.get(n) if isinstance(n, Name | Mark) else None)
+            if fixed
+            else expr
+        )
+
+    for symbol, expr in steps.definitions:
+        expr = written(expr)
+        if _is_special(expr) or isinstance(expr, Num):
+            fixed[symbol] = expr
+        else:
+            kept.append((symbol, expr))
+    return Steps(tuple(kept), tuple(map(written, steps.results)))
+
+
+def _with_atoms(steps: Steps) -> tuple[Steps, dict[Expr, Expr]]:
+    """Makes one more variable of each part that is not rational, such as g*(λ) or √λ."""
+    known = dict(steps.definitions)
+    symbols: dict[Expr, Expr] = {}
+
+    def atom(node: Expr) -> Expr | None:
+        if not _is_atom(node):
+            return None
+        return symbols.setdefault(rewrite(node, written_out), Mark("atom", (str(len(symbols)),)))
+
+    def written_out(node: Expr) -> Expr | None:
+        if isinstance(node, Name | Mark) and node in known:
+            return closed_forms(Steps.leading_to([node], known), 2_000)[0].expr
+        return None
+
+    def changed(expr: Expr) -> Expr:
+        return rewrite(expr, atom) if _has_atom(expr) else expr
+
+    definitions = tuple((symbol, changed(expr)) for symbol, expr in steps.definitions)
+    results = tuple(map(changed, steps.results))
+    return Steps(definitions, results), {symbol: expr for expr, symbol in symbols.items()}
+
+
+def _is_atom(node: Expr) -> bool:
+    if isinstance(node, Pow):
+        return not isinstance(node.exponent, Num) or node.exponent.value.denominator != 1
+    return isinstance(node, Call)
+
+
+def _has_atom(expr: Expr) -> bool:
+    return _is_atom(expr) or any(map(_has_atom, children(expr)))

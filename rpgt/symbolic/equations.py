@@ -1,0 +1,36 @@
+"""The Chapman-Kolmogorov equations of a diagram with exponential times."""
+
+from __future__ import annotations
+
+from rpgt.errors import LimitError, listed
+from rpgt.model.diagram import Diagram
+from rpgt.model.expression import Expr, Mark, add
+from rpgt.symbolic.letters import Letters
+
+
+def kolmogorov(diagram: Diagram, letters: Letters) -> list[tuple[Mark, Expr]]:
+    """For each state, its probability at time t and the rate at which that changes."""
+    if diagram.clocks:
+        raise LimitError(
+            "Chapman-Kolmogorov equations need exponential times, and clock "
+            f"{listed(diagram.clocks)} is not exponential."
+        )
+    chances = [letters.mark("P", diagram, k) for k in range(len(diagram.states))]
+    leaving: list[list[Expr]] = [[] for _ in chances]
+    entering: list[dict[int, list[Expr]]] = [{} for _ in chances]
+    for move in diagram.transitions:
+        if move.source != move.target:
+            leaving[move.source].append(move.rate)
+            entering[move.target].setdefault(move.source, []).append(move.rate)
+    return [
+        (
+            chance,
+            add(
+                [
+                    -(add(out) * chance),
+                    *(add(rates) * chances[k] for k, rates in sorted(into.items())),
+                ]
+            ),
+        )
+        for chance, out, into in zip(chances, leaving, entering, strict=True)
+    ]

@@ -1,0 +1,208 @@
+"""The three forms of a model's measures, in our own expressions, each made when asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from rpgt.errors import LimitError, ModelError, listed
+from rpgt.model import limits
+from rpgt.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Mark,
+    Name,
+    Quantity,
+    add,
+    names_in,
+    number,
+    rewrite,
+    split_linear,
+    substitute,
+)
+from rpgt.model.measures import MTSF, NEED_TIME, RELIABILITY, REWARD, UNRELIABILITY
+from rpgt.model.model import Model
+from rpgt.model.point import require_values
+from rpgt.model.settings import matching
+from rpgt.symbolic.calculus import differentiated
+from rpgt.symbolic.closed import Closed, closed_forms
+from rpgt.symbolic.inversion import inverted
+from rpgt.symbolic.kernel import Integral
+from rpgt.symbolic.pointwise import Programs
+from rpgt.symbolic.program import IN_STEPS
+from rpgt.symbolic.steps import Steps
+from rpgt.symbolic.transforms import Transforms, always_zero
+from rpgt.symbolic.working import Working
+
+
+class Formula(NamedTuple):
+    """A measure's closed form, or else why it has none and its steps if it has those."""
+
+    closed: Closed | None
+    steps: Steps | None = None
+    reason: str = ""
+
+
+class Forms:
+    """Parameters that match `fix` are replaced by their values; the rest stay symbols."""
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        base: object = None,
+        fix: Iterable[str] = (),
+        max_terms: int = limits.TERMS,
+    ) -> None:
+        self.model, self.max_terms = model, max_terms
+        self.programs = Programs(model)
+        self.fixed = _fixed(model, fix)
+        rates = (rate for diagram in model.diagrams for rate in diagram.rates) if self.fixed else ()
+        self.program = self.programs.program(frozenset(r for r in rates if self._fix(r) == ZERO))
+        self.letters = self.program.letters
+        self._base = _bases(model, base)
+        self._transforms = Transforms(model, self.letters, self._is_zero)
+        self._workings: dict[str, Working] = {}
+        self._formulas: dict[str, Formula] = {}
+
+    def _fix(self, expr: Expr) -> Expr:
+        return substitute(expr, self.fixed) if self.fixed else expr
+
+    def _is_zero(self, expr: Expr) -> bool:
+        return always_zero(self._fix(expr))
+
+    def working(self, phase: str = "") -> Working:
+        if phase not in self._workings:
+            self._workings[phase] = Working(self.program, phase, self._base.get(phase))
+        return self._workings[phase]
+
+    def integrals(self, phases: Iterable[str] | None = None) -> dict[Mark, Integral]:
+        phases = self.model.definitions.diagrams if phases is None else phases
+        return self.program.integrals(Quantity(kind, p) for p in phases for kind in (REWARD, MTSF))
+
+    def written_out(self, steps: Steps) -> Steps:
+        """With the integrals in g*(s) where they can be, and the fixed parameters as numbers."""
+        known = dict(steps.definitions)
+        if any(diagram.clocks for diagram in self.model.diagrams):
+            used = set(steps.inputs)
+            known |= self._transforms.definitions(
+                {m: i for m, i in self.integrals().items() if m in used}
+            )
+        elif not self.fixed:
+            return steps
+        known = {symbol: self._fix(expr) for symbol, expr in known.items()}
+        return Steps.leading_to(map(self._fix, steps.results), known)
+
+    def steps(self, names: Sequence[str]) -> Steps:
+        return self.written_out(self.program.of_measures(names))
+
+    def worked(self, name: str) -> Steps:
+        """A measure from the paths and circuits of the working."""
+        measures = self.model.definitions
+        known: dict[Expr, Expr] = {Name(n): self.in_marks(n) for n in measures.needed([name])}
+        for working in self._workings.values():
+            known |= working.definitions()
+        return self.written_out(Steps.leading_to([known[Name(name)]], known))
+
+    def in_marks(self, name: str) -> Expr:
+        """A measure's RPGT formula: in p's, μ's, L's, V's and other measures."""
+        return rewrite(
+            self.model.definitions.definitions[name],
+            lambda node: (
+                self.working(node.phase).quantity(node) if isinstance(node, Quantity) else None
+            ),
+        )
+
+    def reduced(self, exprs: Iterable[Expr], known: Mapping[Expr, Expr], most: int) -> list[Closed]:
+        return closed_forms(self.written_out(Steps.leading_to(exprs, known)), most)
+
+    def closed(self, names: Sequence[str]) -> list[Closed]:
+        """Several at once share their algebra."""
+        missing = [n for n in names if n not in self._formulas or not self._formulas[n].closed]
+        if missing:
+            for name, closed in zip(
+                missing, closed_forms(self.steps(missing), self.max_terms), strict=True
+            ):
+                self._formulas[name] = Formula(closed)
+        return [closed for name in names if (closed := self._formulas[name].closed)]
+
+    def formulas(self, names: Sequence[str]) -> dict[str, Formula]:
+        """Never raises for a limit: a measure past one says so."""
+        timeless = [n for n in names if not self.model.definitions.kinds(n) - IN_STEPS]
+        with suppress(LimitError):
+            self.closed([name for name in timeless if name not in self._formulas])
+        for name in names:
+            if name not in self._formulas:
+                self._formulas[name] = self._formula(name)
+        return {name: self._formulas[name] for name in names}
+
+    def _formula(self, name: str) -> Formula:
+        steps = None
+        try:
+            if self.model.definitions.kinds(name) & NEED_TIME:
+                return Formula(Closed(special=self.in_time(name)))
+            steps = self.steps([name])
+            return Formula(closed_forms(steps, self.max_terms)[0])
+        except LimitError as error:
+            return Formula(None, steps and steps.renumbered(self.letters["z"]), str(error))
+
+    def transform(self, name: str) -> Closed:
+        """The Laplace transform of a measure at time t."""
+        measures, s = self.model.definitions, Name(self.letters["s"])
+        whole: Expr = Name(name)
+        for used in reversed(measures.needed([name])):
+            whole = substitute(whole, {used: measures.definitions[used]})
+        parts = split_linear(whole, lambda node: isinstance(node, Quantity)) or {}
+        kinds = {q.kind for q in parts if isinstance(q, Quantity)}
+        if not kinds or kinds - {REWARD, RELIABILITY, UNRELIABILITY}:
+            raise LimitError(
+                f"{name} has no Laplace transform here. Reliability has one, and so has any "
+                "weighted sum of shares of time and frequencies."
+            )
+
+        def transformed(part: Expr) -> Expr:
+            if not isinstance(part, Quantity):
+                return ONE / s
+            if part.kind == UNRELIABILITY:
+                return ONE / s - transformed(replace(part, kind=RELIABILITY))
+            return self.program.transform(part)
+
+        total = add(weight * transformed(part) for part, weight in parts.items())
+        return self.reduced([total], self.program.builder.definitions, self.max_terms)[0]
+
+    def in_time(self, name: str) -> Expr:
+        return inverted(self.transform(name), Name(self.letters["s"]), Name(self.letters["t"]))
+
+    def slope(self, name: str, parameter: str) -> Closed:
+        """The derivative of a long-run measure."""
+        laws = self.model.scope.clocks
+        hidden: dict[Expr, list[Expr]] = {
+            self.letters.law(c): list(law.arguments) for c, law in laws.items()
+        }
+        hidden |= {mark: i.period.expressions(laws) for mark, i in self.integrals().items()}
+        steps = differentiated(
+            self.steps([name]), parameter, lambda leaf: parameter in names_in(*hidden.get(leaf, ()))
+        )
+        return closed_forms(steps, self.max_terms)[0]
+
+
+def _fixed(model: Model, patterns: Iterable[str]) -> dict[str, Expr]:
+    names = [name for pattern in patterns for name in matching(pattern, model.parameters)]
+    if missing := [name for name in names if model.parameters[name] is None]:
+        raise ModelError(f"{listed(missing)} has no value to fix. Give one with --set.")
+    return {name: number(model.parameters[name] or 0) for name in names}
+
+
+def _bases(model: Model, base: object) -> dict[str, object]:
+    """The chosen base state by phase. In a mission it may be written PHASE.STATE."""
+    if base is None or not model.phases:
+        return {"": base}
+    phase, _, state = str(base).partition(".")
+    if phase in model.phases and state:
+        return {phase: state}
+    if found := [d.phase for d in model.diagrams if str(base) in d.positions]:
+        return dict.fromkeys(found, base)
+    raise ModelError(f"there is no state {base}. The states are {listed(model.states)}.")

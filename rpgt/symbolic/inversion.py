@@ -1,0 +1,119 @@
+"""R(t) from R*(s), by partial fractions over factors of degree at most two in s."""
+
+from __future__ import annotations
+
+from math import factorial
+
+from rpgt.errors import LimitError
+from rpgt.model.expression import HALF, ZERO, Expr, Name, Num, add, call, substitute
+from rpgt.symbolic.calculus import differentiated
+from rpgt.symbolic.closed import Closed, closed_forms
+from rpgt.symbolic.field import Polynomial
+from rpgt.symbolic.steps import Steps
+
+_MOST_TERMS = 2_000
+
+
+def inverted(transform: Closed, s: Name, t: Name) -> Expr:
+    """The function of t with this transform."""
+    if s not in transform.variables or not transform.scale:
+        return ZERO
+    position = transform.variables.index(s)
+    poles = [(p, -n) for p, n in transform.factors if n < 0 and p.degrees()[position]]
+    degree = max(int(p.degrees()[position]) for p, _ in poles)
+    if degree > 2 or transform.terms > _MOST_TERMS:
+        why = (
+            f"a factor of degree {degree} in {s.name} below the line"
+            if degree > 2
+            else "too many terms"
+        )
+        raise LimitError(
+            f"it has no useful closed form in t, since its transform has {why}. "
+            "`rpgt solve --time` gives its values."
+        )
+    terms: list[Expr] = []
+    for polynomial, order in poles:
+        scales = _coefficients(transform, polynomial, position)
+        if len(scales) == 2:
+            root = _reduced(-scales[0] / scales[1])
+            terms += _at_pole(transform.expr, s, t, root, order)
+        else:
+            terms += _at_pair(transform, polynomial, s, t, order, scales)
+    return add(terms)
+
+
+def _reduced(expr: Expr) -> Expr:
+    return closed_forms(Steps((), (expr,)), 50 * _MOST_TERMS)[0].expr
+
+
+def _coefficients(closed: Closed, polynomial: Polynomial, position: int) -> list[Expr]:
+    found = []
+    for k in range(int(polynomial.degrees()[position]) + 1):
+        part = polynomial.subs({position: 0})
+        found.append(ZERO if part.is_zero() else closed.written(part) / factorial(k))
+        polynomial = polynomial.derivative(position)
+    return found
+
+
+def _residues(rest: Expr, s: Name, root: Expr, order: int) -> list[Expr]:
+    """The factor of each power of t beside exp(root·t), for `rest`/(s − root)^order."""
+    steps, found = Steps((), (rest,)), []
+    for k in range(order):
+        value = substitute(steps.results[0], {s.name: root})
+        found.append(_reduced(value / (factorial(k) * factorial(order - 1 - k))))
+        steps = differentiated(steps, s.name, lambda _: False)
+    return found[::-1]
+
+
+def _at_pole(whole: Expr, s: Name, t: Name, root: Expr, order: int) -> list[Expr]:
+    rest = _reduced(whole * (s - root) ** order)
+    return [c * t**k * call("exp", root * t) for k, c in enumerate(_residues(rest, s, root, order))]
+
+
+def _at_pair(
+    closed: Closed, polynomial: Polynomial, s: Name, t: Name, order: int, scales: list[Expr]
+) -> list[Expr]:
+    """The roots are centre ± r. Residues are reduced to a + b·r, using what r² is."""
+    constant, linear, lead = scales
+    centre = _reduced(-linear / (lead * 2))
+    square = _reduced(centre**2 - constant / lead)
+    r = Name("√")
+    others = tuple((p, n) for p, n in closed.factors if p != polynomial)
+    rest = Closed(closed.variables, closed.scale, others).expr / (lead * (s - centre + r)) ** order
+    terms = []
+    for k, residue in enumerate(_residues(rest, s, centre + r, order)):
+        mirrored = substitute(residue, {r.name: -r})
+        even = _in_square((residue + mirrored) / 2, r, square)
+        odd = _in_square((residue - mirrored) / (r * 2), r, square)
+        terms += [t**k * term for term in _pair(even, odd, centre, square, t)]
+    return terms
+
+
+def _in_square(expr: Expr, r: Name, square: Expr) -> Expr:
+    """An even function of r, with r² written out."""
+    closed = closed_forms(Steps((), (expr,)), 50 * _MOST_TERMS)[0]
+    if r not in closed.variables or not closed.scale:
+        return closed.expr
+    position, halves = closed.variables.index(r), []
+    for sign in (1, -1):
+        product = closed.factors[0][0] ** 0 if closed.factors else None
+        for polynomial, n in closed.factors:
+            product = product * polynomial ** max(0, sign * n)
+        scales = (
+            _coefficients(closed, product, position)[::2] if product else [Num(closed.scale**0)]
+        )
+        halves.append(add(c * square**k for k, c in enumerate(scales)))
+    return _reduced(Num(closed.scale) * halves[0] / halves[1])
+
+
+def _pair(even: Expr, odd: Expr, centre: Expr, square: Expr, t: Name) -> list[Expr]:
+    if isinstance(square, Num) and square.value < 0:
+        pace, decay = (-square) ** HALF, call("exp", centre * t)
+        return [
+            even * decay * call("cos", pace * t) * 2,
+            odd * pace * decay * call("sin", pace * t) * -2,
+        ]
+    root = square**HALF
+    return [
+        (even + odd * root * sign) * call("exp", (centre + root * sign) * t) for sign in (1, -1)
+    ]
