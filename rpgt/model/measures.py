@@ -105,13 +105,17 @@ class Measures:
     def kinds(self, name: str) -> set[str]:
         return {quantity.kind for quantity in self.quantities([name])}
 
+    def varies(self, name: str) -> bool:
+        """Whether it has a value at each time."""
+        return bool(self.kinds(name) & {REWARD, *NEED_TIME})
+
     def long_run(self) -> list[str]:
         """The measures reported when none is named and there is no time."""
         return [name for name in self._usual() if not self.kinds(name) & NEED_TIME]
 
     def over_time(self) -> list[str]:
         """The measures reported at a time when none is named."""
-        varying = [name for name in self._usual() if self.kinds(name) & {REWARD, *NEED_TIME}]
+        varying = [name for name in self._usual() if self.varies(name)]
         return sorted(varying, key=lambda name: not name.endswith(RELIABILITY))
 
     def headline(self) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,20 +27,30 @@ from rpgt.model.point import Point
 from rpgt.numeric.walker import Array, Tables, Walkers
 
 MOVES_IN_LONG_RUN = 2_000
-MOVES_TO_FAILURE = 20_000
-_MOST_MOVES = 2_000_000
+MOVES_TO_FAILURE = 2_000
+_MOST_MOVES = 1_000_000
+_UNSETTLED = (
+    "the runs had not reached the states that they end among. Use --time, or raise --horizon"
+)
+_NO_FAILURES = (
+    "too few failures were seen: most runs went on without one. Use `rpgt solve` if it can"
+)
 
 Key = tuple[Quantity, int | None]
 """A quantity, and which of the times it is taken at."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Batch:
-    samples: Mapping[Key, Array]
-    """A value for each run; NaN where the run could not give one."""
-    drifts: Mapping[Key, Array]
+    samples: dict[Key, Array] = field(default_factory=dict)
+    """A value for each run."""
+    drifts: dict[Key, Array] = field(default_factory=dict)
     """For a long-run quantity, each run's later half less its earlier."""
-    failures: Mapping[str, int]
+    doubts: dict[Key, str] = field(default_factory=dict)
+    certain: set[Key] = field(default_factory=set)
+    """Quantities for which runs that all agree are no sign of too few events."""
+    slack: float = 0.0
+    """With no chance in it at all, a run's only error is where in its cycle it stops."""
 
 
 class Experiment:
@@ -82,64 +92,75 @@ class Experiment:
 
     def run(self, runs: int, seed: np.random.SeedSequence) -> Batch:
         random = np.random.default_rng(seed)
-        batch: tuple[dict[Key, Array], dict[Key, Array], dict[str, int]] = {}, {}, {}
+        batch = Batch()
         for phase in self._tables:
-            self._long_run(phase, self._walkers(phase, runs, random), *batch)
-            self._to_failure(phase, self._walkers(phase, runs, random), batch[0])
-            self._over_time(phase, self._walkers(phase, runs, random), batch[0])
+            for part in (self._long_run, self._to_failure, self._over_time):
+                part(phase, self._walkers(phase, runs, random), batch)
         if any(q.kind in OF_MISSION for q in self._timeless):
-            self._mission(runs, random, batch[0])
-        return Batch(*batch)
+            self._mission(runs, random, batch.samples)
+        return batch
 
-    def _long_run(
-        self,
-        phase: str,
-        walkers: Walkers,
-        samples: dict[Key, Array],
-        drifts: dict[Key, Array],
-        failures: dict[str, int],
-    ) -> None:
+    def _long_run(self, phase: str, walkers: Walkers, batch: Batch) -> None:
         wanted = [q for q in self._timeless if q.phase == phase and q.kind in (REWARD, LIMIT)]
         if not wanted:
             return
-        horizon, earned, failed = self.horizons[phase], [], []
-        for share in (0.2, 0.6, 1.0):  # the first fifth is left out, to forget the start
+        tables, horizon, earned = self._tables[phase], self.horizons[phase], []
+        _advance(walkers, 0.2 * horizon)  # the first fifth is left out, to forget the start
+        settled = tables.recurrent[walkers.states].all()
+        for share in (0.2, 0.6, 1.0):
             _advance(walkers, share * horizon)
             earned.append(walkers.earned.copy())
-            failed.append(int(walkers.failures.sum()))
         earlier, later = np.diff(earned, axis=0) / (0.4 * horizon)
-        failures[phase] = failed[-1] - failed[0]
+        if tables.clockwork:
+            batch.slack = max(batch.slack, 4 * len(tables.names) / max(walkers.moves.min(), 1))
         for quantity in wanted:
-            column = self._columns[phase][quantity.of]
-            samples[quantity, None] = (earlier + later)[:, column] / 2
-            drifts[quantity, None] = (later - earlier)[:, column]
+            key, column = (quantity, None), self._columns[phase][quantity.of]
+            batch.samples[key] = (earlier + later)[:, column] / 2
+            batch.drifts[key] = (later - earlier)[:, column]
+            if not settled:
+                batch.doubts[key] = _UNSETTLED
+            elif tables.clockwork or tables.is_constant(column, tables.recurrent):
+                batch.certain.add(key)
 
-    def _to_failure(self, phase: str, walkers: Walkers, samples: dict[Key, Array]) -> None:
+    def _to_failure(self, phase: str, walkers: Walkers, batch: Batch) -> None:
         wanted = [q for q in self._timeless if q.phase == phase and q.kind in (MTSF, TTF_SQUARE)]
-        if wanted:
-            if self._tables[phase].failed.any():
-                walkers.advance(np.inf, stop_at_failure=True, most_moves=MOVES_TO_FAILURE)
-            stuck = np.where(walkers.moves < MOVES_TO_FAILURE, np.inf, np.nan)
-            time = np.where(self._tables[phase].failed[walkers.states], walkers.time, stuck)
-            samples |= {(q, None): time if q.kind == MTSF else time**2 for q in wanted}
+        tables = self._tables[phase]
+        if wanted and tables.must_fail:
+            walkers.advance(np.inf, stop_at_failure=True, most_moves=MOVES_TO_FAILURE)
+            if tables.failed[walkers.states].mean() > 0.1:
+                walkers.advance(np.inf, stop_at_failure=True, most_moves=200 * MOVES_TO_FAILURE)
+        time = np.where(tables.failed[walkers.states], walkers.time, np.inf)
+        for quantity in wanted:
+            batch.samples[quantity, None] = time if quantity.kind == MTSF else time**2
+            if tables.must_fail and np.isinf(time).any():
+                batch.doubts[quantity, None] = _NO_FAILURES
+            elif tables.clockwork or not time.any():
+                batch.certain.add((quantity, None))
 
-    def _over_time(self, phase: str, walkers: Walkers, samples: dict[Key, Array]) -> None:
+    def _over_time(self, phase: str, walkers: Walkers, batch: Batch) -> None:
         tables, wanted = self._tables[phase], [q for q in self._timed if q.phase == phase]
         for k in np.argsort(self._times) if wanted else ():
             time = self._times[k]
             _advance(walkers, time)
             whole = (walkers.failures == 0) & ~tables.failed[tables.initial]
             for quantity in wanted:
-                column = self._columns[phase].get(quantity.of)
-                if quantity.kind in (RELIABILITY, UNRELIABILITY):
-                    values = 1.0 * (whole == (quantity.kind == RELIABILITY))
+                key, column = (quantity, int(k)), self._columns[phase].get(quantity.of)
+                if column is None:
+                    batch.samples[key] = 1.0 * (whole == (quantity.kind == RELIABILITY))
                 elif quantity.kind == AVERAGE and time:
-                    values = walkers.earned[:, column] / time
-                else:  # how often a clock fires at one instant cannot be seen in runs
-                    values = tables.expected[walkers.states, column] + (
-                        np.nan if tables.counts_firings[column] else 0
-                    )
-                samples[quantity, int(k)] = values
+                    batch.samples[key] = walkers.earned[:, column] / time
+                else:
+                    batch.samples[key] = tables.expected[walkers.states, column]
+                    if tables.counts_firings[column]:
+                        batch.doubts[key] = (
+                            "runs cannot show how often a clock fires at one instant"
+                        )
+                if (
+                    not time
+                    or tables.clockwork
+                    or (column is not None and tables.is_constant(column))
+                ):
+                    batch.certain.add(key)
 
     def _mission(self, runs: int, random: np.random.Generator, samples: dict[Key, Array]) -> None:
         states = np.full(runs, next(iter(self._tables.values())).initial)

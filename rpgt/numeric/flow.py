@@ -71,6 +71,8 @@ class Flow:
         self, start: Array, jumps: Array, limit: Callable[[], Array] | None
     ) -> tuple[Array, Array]:
         """Uniformisation, which stops early once the long run is reached."""
+        if np.iscomplexobj(jumps):
+            raise LimitError("the diagram is too large for derivatives in the duration of a phase.")
         backwards = sparse.csr_array(self._jump.T)
         vector = start.astype(backwards.dtype)
         now = np.zeros((len(jumps), self._size), vector.dtype)

@@ -19,6 +19,7 @@ class Exact:
 
     name = "exact linear solve"
     residual = 0.0
+    rough = False
 
     def lift(self, value: Number) -> Any:
         fraction = to_fraction(value)

@@ -23,6 +23,7 @@ class Sparse:
     """`residual` is the worst imbalance of any state's flows, as a share of the largest flow."""
 
     name = "sparse linear solve"
+    rough = True
 
     def __init__(self) -> None:
         self.residual = 0.0
@@ -103,8 +104,8 @@ class Sparse:
 def _eliminated(
     weights: Weights, states: Sequence[int], start: Mapping[int, Any]
 ) -> dict[int, Any]:
-    """Gaussian elimination in 25 digits with no limit of range, where floats give out."""
-    convert, source, sink = context(25).convert, -1, -2
+    """Gaussian elimination in 50 digits with no limit of range, where floats give out."""
+    convert, source, sink = context(50).convert, -1, -2
     out: dict[int, dict[int, Any]] = {k: {} for k in (*states, source)}
     into: dict[int, set[int]] = {k: set() for k in (*states, sink)}
 

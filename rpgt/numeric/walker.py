@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from rpgt.errors import ModelError
-from rpgt.model.chain import Chain
+from rpgt.model.chain import Chain, closed_classes
 from rpgt.model.diagram import Diagram
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
-from rpgt.numeric.distributions import distribution
+from rpgt.numeric.distributions import Fixed, distribution
 
 Array = Any
 
@@ -58,11 +58,30 @@ class Tables:
             self.expected, groups[plain] // len(causes), self.counted[plain] * rates[plain, None]
         )
         self.counts_firings = self.counted[~plain].any(axis=0)
+        self._sources = groups // len(causes)
+        self.recurrent = np.isin(np.arange(size), _recurrent(chain))
+        stopped = Chain(diagram, point.zero, until_failure=True)
+        self.must_fail = bool(self.failed[_recurrent(stopped)].all())
+        fixed = all(isinstance(law, Fixed) for law in self.laws)
+        self.clockwork = fixed and not plain.any() and len(set(groups)) == len(groups)
+
+    def is_constant(self, column: int, among: Array = None) -> bool:
+        """Whether a reward is the same whatever happens in these states."""
+        among = np.ones(len(self.names), bool) if among is None else among
+        return (
+            not np.ptp(self.held[among, column])
+            and not self.counted[among[self._sources], column].any()
+        )
 
     def choose(self, states: Array, causes: Array, uniform: Array) -> Array:
         groups = states * (1 + len(self.clocks)) + causes
         found = np.searchsorted(self._axis, self._origins[groups] + uniform, side="right")
         return np.clip(found, self._first[groups], self._last[groups])
+
+
+def _recurrent(chain: Chain) -> list[int]:
+    successors = {k: [move.target for move in chain.exits[k]] for k in chain.reachable}
+    return [k for states in closed_classes(successors) for k in states]
 
 
 class Walkers:

@@ -134,7 +134,7 @@ class _Uniformised:
             rates[:, position[move.source], size] += values[move.rate]
         exits = rates.sum(axis=2)
         self.leaving = rates[:, :size, size].copy()
-        self._pace = np.maximum(exits.real.max(axis=1, keepdims=True), 1e-200)
+        self._pace = np.maximum(abs(exits).max(axis=1, keepdims=True), 1e-200)
         rates[:, range(size + 1), range(size + 1)] = self._pace - exits
         self._jump = rates / self._pace[:, :, None]
         terms = [np.broadcast_to(np.eye(size + 1)[:1], (len(sample), 1, size + 1))]

@@ -1,0 +1,158 @@
+"""Reading a file as text however it was saved, and writing one without risk to the old."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import secrets
+import shutil
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rpgt.errors import ModelError, ModelWarning, located, suggest
+from rpgt.model import limits
+
+PathLike = str | os.PathLike[str]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1251, 1253, 1250, 1254, 1255, 1256, 932, 936, 949, 950)]
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        folder = Path(path).parent
+        beside = [p.name for p in folder.iterdir()] if os.access(folder, os.R_OK) else []
+        hint = suggest(Path(path).name, beside, "Check its name and folder.")
+        raise ModelError(f"{path}: there is no such file.{hint}") from None
+    except (OSError, ValueError) as error:
+        raise ModelError(f"{path}: it cannot be read: {_reason(error)}. Name a file.") from None
+    if len(data) > limits.FILE_BYTES:
+        raise ModelError(
+            f"{path}: it is larger than the limit of {limits.FILE_BYTES // 10**6} MB. "
+            "Give a large diagram as rules."
+        )
+    return data
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
+
+
+def decode(data: bytes, origin: str, encoding: str | None = None) -> str:
+    """Text with \\n for every line end."""
+    guessed = False
+    if not (chosen := encoding or _unicode_form(data)):
+        chosen, guessed = _code_page(data), True
+    try:
+        text = data.decode(chosen).lstrip("\ufeff").removesuffix("\x1a")
+    except LookupError:
+        raise ModelError(f"there is no encoding {encoding}. Try utf-8 or cp1252.") from None
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise ModelError(located(origin, f"it is not text in {chosen}. Save it as UTF-8."))
+    if guessed:
+        sample = " ".join(list(dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]+\w*", text)))[:5])[:60]
+        doubt = (
+            f"it is not UTF-8, and was read as Windows {chosen}, which gives: {sample}. "
+            "If that looks wrong, save it as UTF-8 or name the encoding with --encoding."
+        )
+        warnings.warn(located(origin, doubt), ModelWarning, stacklevel=2)
+    return re.sub("\r+\n|\r", "\n", text)
+
+
+def _unicode_form(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeError:
+        return None
+    return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """A model has too few letters for statistics, so the two usual cases are told by their shape."""
+    words = re.findall(rb"[A-Za-z]*[\xc0-\xd6\xd8-\xf6\xf8-\xff]+[A-Za-z]*", data[:100_000])
+    if words and all(len(word) == 1 for word in words) and set(words) - {b"\xe0"}:
+        return "cp1253"  # lone letters are λ and μ, not ë and ì
+    if not any(re.search(rb"[\x80-\xff]{3}", word) for word in words) and _fits(data, "cp1252"):
+        return "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes(data, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else next((c for c in _CODE_PAGES if _fits(data, c)), "cp1252")
+
+
+def _fits(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def refuse_overwriting(target: PathLike, inputs: Iterable[PathLike]) -> None:
+    for source in inputs:
+        if Path(target).is_file() and Path(source).is_file() and Path(target).samefile(source):
+            raise ModelError(
+                f"{target} is an input, and would be overwritten. Choose another name."
+            )
+
+
+@contextmanager
+def replacing(target: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """A path to write to, which takes the place of `target` only if the block succeeds."""
+    refuse_overwriting(target, inputs)
+    if Path(target).is_char_device() or Path(target).is_fifo():
+        yield Path(target)
+        return
+    path = Path(os.path.realpath(target))
+    if path.is_dir():
+        raise ModelError(f"{target} is a folder. Name a file.")
+    if not path.parent.is_dir():
+        raise ModelError(f"{target}: there is no folder {Path(target).parent}. Make it first.")
+    draft = path.with_name(f".rpgt-{secrets.token_hex(4)}{Path(target).suffix}")
+    try:
+        draft.touch(exist_ok=False)
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    except OSError as error:
+        raise ModelError(
+            f"{target} cannot be written: {_reason(error)}. Close it if it is open elsewhere, "
+            "or choose another place."
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(target: PathLike, text: str, inputs: Iterable[PathLike] = ()) -> None:
+    with replacing(target, inputs) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def suffix_of(target: PathLike, known: Iterable[str]) -> str:
+    """The ending of an output file, which chooses its format."""
+    known = list(known)
+    if (suffix := Path(target).suffix.lower()) not in known:
+        raise ModelError(f"{target}: end its name in one of {', '.join(known)} to choose a format.")
+    return suffix

@@ -1,0 +1,129 @@
+"""Model files in TOML, with a remedy for each of the usual slips."""
+
+from __future__ import annotations
+
+import numbers
+import re
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+from rpgt.errors import ModelError, located, quoted
+from rpgt.model.parser import parse
+from rpgt.model.printing import grammar
+from rpgt.model.sections import FORMAT, SCALAR_KEYS, Table
+
+_STRINGS = r'''"""(?:[^\\]|\\.)*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*'''
+_ODD_SPACES = "\u00a0\u2007\u2009\u202f\u3000"
+
+
+def read_toml(text: str, origin: str) -> dict[str, Any]:
+    if any(space in text for space in _ODD_SPACES):
+        text = text.translate(dict.fromkeys(map(ord, _ODD_SPACES), " "))
+    if re.search(r"(?:\.[\w\"' -]+){200}", text):
+        raise ModelError(located(origin, "a key has more parts than any model needs. Shorten it."))
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(located(origin, _explained(str(error), text))) from None
+    except (RecursionError, ValueError, ArithmeticError):
+        fault = "it holds brackets nested too deeply or a number too long. Simplify it."
+        raise ModelError(located(origin, fault)) from None
+
+
+def _explained(error: str, text: str) -> str:
+    lines = text.split("\n")
+    place = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)$", error)
+    number = int(place[1]) if place and place[1] else len(text.rstrip().split("\n"))
+    line = lines[min(number, len(lines)) - 1][:2_000]
+    reason = error[: place.start()] if place else error
+    return f"line {number}, {quoted(line, 80)}: {_remedy(reason, line)}"
+
+
+def _remedy(reason: str, line: str) -> str:
+    bare = re.sub(_STRINGS, '""', line)
+    if re.search("[“”„‘’«»]", bare) or (re.search("[“”]", line) and line.count('"') % 2):
+        return 'it has curly quotes. Retype them as straight quotes: "...".'
+    if re.search("overwrite|twice|Duplicate|redefine|mutate", reason):
+        return "this name or section is given twice. Keep one, or merge them."
+    if "escape" in reason.lower() or "hex" in reason:
+        return "a backslash inside \"...\" starts an escape. Use single quotes: '...'."
+    if bare.replace('""', "").count('"'):
+        return "a quotation mark is not closed. Close it on the same line."
+    for key in re.findall(r"(?:^|[{,])\s*([^=,{}\[\]\"]+?)\s*=", bare):
+        if not re.fullmatch(r"[A-Za-z0-9_.-]+", key):
+            return f'a name with such letters, signs or spaces needs quotes. Write "{key}" = ...'
+    if comma := re.search(r"=\s*(\d+),(\d+)\s*(?:$|[,}]|\"\")", bare):
+        return f"write decimals with a point and no separators, as in {comma[1]}.{comma[2]}."
+    for value in re.findall(r"=\s*([^=,{}\[\]\"]+?)\s*(?=$|[,}]|\"\"$)", bare):
+        if not re.fullmatch(r"true|false|[-+]?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|\s*", value):
+            return f'words and expressions need quotes. Write "{value}".'
+    if bare.count("{") != bare.count("}"):
+        return "a { ... } must open and close on one line. Put it on one line."
+    if bare.count("[") != bare.count("]"):
+        return "a bracket is not closed. A section is written [states]."
+    if "=" not in bare and "[" not in bare:
+        return "write name = value, or start a comment with #. A table's name must end in .csv."
+    return f'this is not TOML ({reason.lower()}). Write name = "value", with commas inside {{ }}.'
+
+
+def plain_value(value: Any) -> Any:
+    """A value of a model's source in the types that a file can hold, with no digit lost."""
+    if isinstance(value, Mapping):
+        return {str(key): plain_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [plain_value(item) for item in value]
+    if value is None:
+        return ""
+    if isinstance(value, str | bool):
+        return value
+    if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
+        return int(value)
+    expr = parse(value)
+    if (
+        isinstance(value, numbers.Real | Decimal)
+        and abs(value) < 1e300
+        and parse(float(value)) == expr
+    ):
+        return float(value)
+    return grammar(expr)
+
+
+def toml_text(source: Table) -> str:
+    import tomlkit
+
+    def inline(value: Any) -> Any:
+        if isinstance(value, list):
+            return (
+                inline(value[0])
+                if len(value) == 1
+                else tomlkit.array().__iadd__(list(map(inline, value)))
+            )
+        if not isinstance(value, dict):
+            return value
+        table = tomlkit.inline_table()
+        table.update({key: inline(item) for key, item in value.items()})
+        return table
+
+    def section(entries: Mapping[str, Any]) -> Any:
+        table = tomlkit.table()
+        table.update({key: inline(value) for key, value in entries.items()})
+        return table
+
+    def filled(holder: Any, entries: Mapping[str, Any]) -> Any:
+        for key in sorted(entries, key=lambda key: key not in (*SCALAR_KEYS, "duration")):
+            value = entries[key]
+            if key == "phases":
+                holder[key] = tomlkit.table(is_super_table=True)
+                holder[key].update(
+                    {n: filled(tomlkit.table(), phase) for n, phase in value.items()}
+                )
+            elif key == "rules":
+                holder[key] = tomlkit.aot()
+                holder[key].extend(map(section, value))
+            else:
+                holder[key] = section(value) if isinstance(value, dict) else value
+        return holder
+
+    return tomlkit.dumps(filled(tomlkit.document(), {"format": FORMAT, **plain_value(source)}))

@@ -1,0 +1,94 @@
+"""A printed table beside the true values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from rpgt.errors import Faults, ModelError
+from rpgt.formats.files import PathLike
+from rpgt.formats.points import Cell, read_numbers
+from rpgt.model.arithmetic import Number, is_undefined, to_float, to_fraction
+from rpgt.model.display import Displayed
+from rpgt.model.model import Model
+from rpgt.studies.engine import Check, Engine
+from rpgt.studies.grid import input_names, time_name
+from rpgt.studies.workers import Progress
+
+
+class Verdict(NamedTuple):
+    printed: str
+    true: float
+    agrees: bool
+
+
+class Row(NamedTuple):
+    parameters: Mapping[str, float]
+    measures: Mapping[str, Verdict]
+
+
+@dataclass(frozen=True, eq=False)
+class Audit(Displayed):
+    model: Model = field(repr=False)
+    rows: tuple[Row, ...] = field(repr=False)
+    cells: int
+    agreeing: int
+    check: Check
+
+
+def audit(
+    model: Model, table: PathLike, *, encoding: str | None = None, progress: Progress | None = None
+) -> Audit:
+    """A cell agrees if it is less than one unit of its last printed digit from the true value."""
+    numbers = read_numbers(table, input_names(model), model.measures, encoding)
+    if not any(name in cells for _, cells in numbers.rows for name in numbers.outputs):
+        raise ModelError(
+            f"{table}: it has no values of a measure. Add a column such as mtsf or availability."
+        )
+    faults, rows, check = Faults(), [], Check()
+    engines: dict[tuple[object, ...], Engine] = {}
+    for done, (place, cells) in enumerate(numbers.rows, 1):
+        inputs = {name: cells[name].value or Fraction(0) for name in numbers.inputs}
+        names = [name for name in numbers.outputs if name in cells]
+        with faults.at(place):
+            constants = {name: value for name, value in inputs.items() if name in model.constants}
+            if (key := tuple(constants.values())) not in engines:
+                engines[key] = Engine(model.set(constants))
+            true, checked = _true_values(engines[key], inputs, names)
+            verdicts = {
+                n: Verdict(cells[n].text, to_float(true[n]), _agrees(cells[n], true[n]))
+                for n in names
+            }
+            rows.append(Row({name: to_float(value) for name, value in inputs.items()}, verdicts))
+            check |= checked
+        if progress:
+            progress(done, len(numbers.rows))
+    faults.raise_any()
+    check.insist()
+    agreed = [verdict.agrees for row in rows for verdict in row.measures.values()]
+    return Audit(model, tuple(rows), len(agreed), sum(agreed), check)
+
+
+def _true_values(
+    engine: Engine, inputs: Mapping[str, Fraction], names: list[str]
+) -> tuple[Mapping[str, Number], Check]:
+    model = engine.model
+    point = engine.point({n: value for n, value in inputs.items() if n in model.parameters}, names)
+    if (time := inputs.get(time_name(model))) is None:
+        values, check = engine.long_run(point, names)
+        return values, check | engine.check(point, values)
+    course = engine.over_time(point, [to_float(time)])
+    values = {name: curve.item() for name, curve in engine.curves(point, names, course).items()}
+    return values, Check(time_error=course.error)
+
+
+def _agrees(cell: Cell, true: Number) -> bool:
+    if cell.value is None or is_undefined(true) or abs(true) == math.inf:
+        return cell.value is None and true == math.inf
+    gap = abs(to_fraction(true) - cell.value)
+    # A gap of exactly one unit is not less than one unit, whichever way the true value was rounded.
+    rounding = abs(cell.value) * Fraction(1, 10 ** (14 if isinstance(true, float) else 40))
+    return bool(gap < cell.unit - rounding or gap <= rounding)

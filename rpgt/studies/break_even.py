@@ -1,0 +1,209 @@
+"""The value of a parameter at which a measure reaches a target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rpgt.errors import LimitError, ModelError, listed
+from rpgt.model.arithmetic import to_float
+from rpgt.model.display import Displayed
+from rpgt.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Name,
+    Num,
+    add,
+    names_in,
+    split_linear,
+    substitute,
+    terms_of,
+)
+from rpgt.model.model import Model
+from rpgt.model.printing import decimal_text, grammar
+from rpgt.model.settings import matching
+from rpgt.studies.asking import one_number, times_of, with_asked
+from rpgt.studies.engine import Check
+from rpgt.studies.grid import time_name
+from rpgt.studies.tabulate import Array, Tabulator
+from rpgt.symbolic.closed import closed_forms
+from rpgt.symbolic.forms import Forms
+from rpgt.symbolic.steps import Steps
+
+
+@dataclass(frozen=True, eq=False)
+class BreakEven(Displayed):
+    """`values` holds every solution found, and `value` the first, or NaN if there is none."""
+
+    model: Model = field(repr=False)
+    measure: str
+    parameter: str
+    target: float
+    values: tuple[float, ...]
+    expr: Expr | None = field(repr=False)
+    check: Check
+    notes: tuple[str, ...] = ()
+
+    @property
+    def value(self) -> float:
+        return self.values[0] if self.values else math.nan
+
+    @property
+    def formula(self) -> Any:
+        """The solution in sympy, where the equation is linear in the parameter; otherwise None."""
+        from rpgt.symbolic.to_sympy import to_sympy
+
+        return None if self.expr is None else to_sympy(self.expr)
+
+
+def break_even(
+    model: Model,
+    measure: str,
+    parameter: str,
+    *,
+    target: float | str = 0,
+    between: Sequence[float] | str | None = None,
+    time: float | str | None = None,
+) -> BreakEven:
+    """Solve measure = target. Unless that is linear, a range is scanned for changes of sign."""
+    model, (measure,) = with_asked(model, measure)
+    name, goal = _parameter(model, measure, parameter), one_number(target)
+    if len(times := times_of(time)) > 1:
+        raise ModelError("give one time to break even at.")
+    at = {time_name(model): np.array(times)} if times else {}
+    aim = Num(goal, bool(decimal_text(goal)))
+    tabulator = Tabulator(model, [measure])
+    expr = _in_measures(model, measure, name, aim)
+    ends = _ends(model, name, between)
+    if expr is not None:
+        solved, names = with_asked(model.set({name: 0}), f"break_even_value = {grammar(expr)}")
+        value = Tabulator(solved, names)({name: np.zeros(1)} | at)[0][names[0]].item()
+        values = (
+            [value] if math.isfinite(value) and (not between or ends[0] <= value <= ends[1]) else []
+        )
+    else:
+        expr = None if times else _in_rates(model, measure, name, aim)
+        values = _roots(
+            lambda x: (
+                tabulator({name: x} | {t: v + 0 * x for t, v in at.items()})[0][measure]
+                - float(goal)
+            ),
+            *ends,
+        )
+    check, notes = Check(), []
+    for value in values:
+        check |= tabulator({name: np.array([value])} | at, [0])[1]
+    check.insist()
+    if not values:
+        where = (
+            f"from {ends[0]:g} to {ends[1]:g}"
+            if between or name in model.diagram_parameters
+            else "at all"
+        )
+        notes.append(
+            f"{measure} does not cross {float(goal):g} for any {name} {where}. Try another --target or --between."
+        )
+    return BreakEven(model, measure, name, float(goal), tuple(values), expr, check, tuple(notes))
+
+
+def _parameter(model: Model, measure: str, pattern: str) -> str:
+    if pattern in model.constants:
+        raise ModelError(
+            f"{pattern} is a whole number. Use `rpgt sweep` or `rpgt optimise` for it."
+        )
+    names = matching(pattern, model.parameters)
+    if len(names) > 1:
+        raise ModelError(
+            f"choose one of {listed(names)}, or make them one with --set '{pattern}=x'."
+        )
+    if names[0] not in model.parameters_of([measure]):
+        raise ModelError(
+            f"{measure} does not depend on {names[0]}. Choose one of {listed(model.parameters_of([measure]))}."
+        )
+    return names[0]
+
+
+def _in_measures(model: Model, measure: str, name: str, target: Expr) -> Expr | None:
+    """For a price: the solution in terms of the other measures."""
+    definitions = model.definitions
+    inside = names_in(*(q.of for q in definitions.quantities([measure]) if q.of))
+    if name in model.diagram_parameters or name in inside:
+        return None
+    expr: Expr = Name(measure)
+    for used in reversed(definitions.needed([measure])):
+        if name in model.parameters_of([used]):
+            expr = substitute(expr, {used: definitions.definitions[used]})
+    parts = split_linear(expr, lambda node: node == Name(name))
+    if parts is None or Name(name) not in parts:
+        return None
+    return add([target, *(-term for term in terms_of(parts.get(ONE, ZERO)))]) / parts[Name(name)]
+
+
+def _in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | None:
+    """For a rate: the solution, if measure − target has one linear factor that holds it."""
+    try:
+        steps = Forms(model).steps([measure])
+        gap = closed_forms(Steps(steps.definitions, (steps.results[0] - target,)), 200)[0]
+    except LimitError:
+        return None
+    hidden = any(name in names_in(v) for v in gap.variables if v != Name(name))
+    if hidden or Name(name) not in gap.variables or any(d.clocks for d in model.diagrams):
+        return None
+    position = gap.variables.index(Name(name))
+    holders = [p for p, n in gap.factors if n > 0 and p.degrees()[position]]
+    if len(holders) != 1 or holders[0].degrees()[position] != 1 or len(holders[0]) == 1:
+        return None
+    root = -gap.written(holders[0].subs({position: 0})) / gap.written(
+        holders[0].derivative(position)
+    )
+    return closed_forms(Steps((), (root,)), 2_000)[0].expr
+
+
+def _ends(model: Model, name: str, between: Sequence[float] | str | None) -> tuple[float, float]:
+    if not between:
+        size = abs(to_float(model.parameters[name] or Fraction(1)))
+        return size * 1e-8, size * 1e8
+    ends = [
+        to_float(one_number(end))
+        for end in (between.split(":") if isinstance(between, str) else between)
+    ]
+    if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
+        raise ModelError("write the range as low:high, with low below high.")
+    return ends[0], ends[1]
+
+
+def _roots(gap: Callable[[Array], Array], low: float, high: float) -> list[float]:
+    from scipy.optimize import brentq
+
+    def at(x: float) -> float:
+        try:
+            return float(gap(np.array([x]))[0])
+        except (ModelError, LimitError) as error:  # beyond the parameter's range, as q > 1 is
+            faults.append(error)
+            return math.nan
+
+    faults: list[Exception] = []
+    scan = np.geomspace(low, high, 129) if low > 0 else np.linspace(low, high, 129)
+    scan = np.unique([*scan, *([1.0] if low < 1 < high else [])])
+    gaps = [at(x) for x in scan]
+    if len(faults) == len(scan):
+        raise faults[0]
+    signed = [(x, y) for x, y in zip(scan, gaps, strict=True) if y]
+    roots = [
+        float(scan[k])
+        for k, inner in ((0, 1), (-1, -2))
+        if gaps[k] == 0 and abs(gaps[inner]) > 1e-12
+    ]
+    for (left, before), (right, after) in pairwise(signed):
+        if before * after < 0 and math.isfinite(before - after):
+            root = brentq(at, left, right, xtol=1e-300, rtol=1e-15, maxiter=500, disp=False)
+            if abs(at(root)) <= 1e-6 * max(abs(before), abs(after)):  # not a pole or a jump
+                roots.append(float(root))
+    return sorted(roots)

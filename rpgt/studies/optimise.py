@@ -1,0 +1,301 @@
+"""The best values of whole-number constants and bounded parameters, under constraints."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rpgt.errors import LimitError, ModelError, listed, quoted
+from rpgt.model import limits
+from rpgt.model.display import Displayed
+from rpgt.model.expression import Call
+from rpgt.model.model import Model
+from rpgt.model.parser import parse
+from rpgt.model.printing import grammar
+from rpgt.model.settings import matching
+from rpgt.studies.asking import (
+    listed_out,
+    one_number,
+    times_of,
+    values_of,
+    with_asked,
+    with_expression,
+)
+from rpgt.studies.engine import Check
+from rpgt.studies.grid import time_name
+from rpgt.studies.tabulate import Array, Tabulator
+from rpgt.studies.workers import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum(Displayed):
+    """`best` is the point found. If nothing is `feasible`, it is the point that comes nearest."""
+
+    model: Model = field(repr=False)
+    measure: str
+    maximised: bool
+    feasible: bool
+    best: Mapping[str, float]
+    value: float
+    constraints: Mapping[str, float]
+    """The left side of each constraint at that point."""
+    on_bounds: tuple[str, ...]
+    check: Check
+    notes: tuple[str, ...] = ()
+
+
+class _Constraint(NamedTuple):
+    text: str
+    left: str
+    sign: str
+    right: str
+
+    def slack(self, values: Mapping[str, Array]) -> Array:
+        with np.errstate(invalid="ignore"):
+            gap = values[self.left] - values[self.right]
+        return gap if ">" in self.sign else -gap
+
+
+class _Trial(NamedTuple):
+    """Sorts with the best first."""
+
+    shortfall: float
+    cost: float
+    point: dict[str, float]
+
+
+def optimise(
+    model: Model,
+    vary: Mapping[str, Any],
+    *,
+    minimise: str | None = None,
+    maximise: str | None = None,
+    subject_to: Sequence[str] | str = (),
+    time: float | str | None = None,
+    progress: Progress | None = None,
+) -> Optimum:
+    """Every combination of listed values is tried. A range, (low, high) or "low:high", is searched.
+
+    The search scans the ranges and polishes the best points, so a very narrow optimum can be missed.
+    """
+    if (minimise is None) == (maximise is None):
+        raise ModelError("name one measure, to --minimise or to --maximise.")
+    model, (measure,) = with_asked(model, minimise or maximise)
+    model, constraints = _constraints(
+        model, [subject_to] if isinstance(subject_to, str) else subject_to
+    )
+    choices, ranges = _freedoms(model, vary)
+    if len(times := times_of(time)) > 1:
+        raise ModelError("give one time to optimise at.")
+    at = {time_name(model): times[0]} if times else {}
+    search = _Search(model, measure, -1 if maximise else 1, constraints, ranges)
+    trials, faults, count = [], [], math.prod(map(len, choices.values()))
+    if count > limits.DIAGRAMS:
+        raise LimitError(
+            f"{count:,} combinations are more than the limit of {limits.DIAGRAMS:,}. Narrow the ranges."
+        )
+    for done, values in enumerate(product(*choices.values()), 1):
+        try:
+            trials.append(search.best(dict(zip(choices, values, strict=True)) | at))
+        except ModelError as error:
+            faults.append(error)
+        if progress:
+            progress(done, count)
+    if not trials:
+        raise faults[0]
+    best = min(trials, key=lambda trial: trial[:2])
+    found, check = search.tabulator(
+        {name: np.array([value]) for name, value in best.point.items()}, [0]
+    )
+    check.insist()
+    if math.isnan(found[measure].item()):
+        raise ModelError(f"{measure} is undefined at every point tried. See why with `rpgt solve`.")
+    ends = {name: (min(v), max(v)) for name, v in (choices | ranges).items()}
+    bounds = tuple(
+        name for name, (low, high) in ends.items() if low < high and best.point[name] in (low, high)
+    )
+    notes = (
+        [
+            f"{len(faults)} of {count} combinations make no valid model, and were passed over: {faults[0].faults[0]}"
+        ]
+        if faults
+        else []
+    )
+    point = {n: int(v) if n in model.constants else v for n, v in best.point.items() if n not in at}
+    sides = {c.text: found[c.left].item() for c in constraints}
+    return Optimum(
+        model,
+        measure,
+        bool(maximise),
+        not best.shortfall,
+        point,
+        found[measure].item(),
+        sides,
+        bounds,
+        check,
+        tuple(notes),
+    )
+
+
+def _constraints(model: Model, texts: Sequence[str]) -> tuple[Model, list[_Constraint]]:
+    found = []
+    for text in texts:
+        expr = parse(text)
+        for test in (
+            expr.arguments if isinstance(expr, Call) and expr.function == "and" else (expr,)
+        ):
+            if not isinstance(test, Call) or test.function not in ("<", "<=", ">", ">="):
+                raise ModelError(
+                    f"{quoted(text)} is not a constraint. Write one like 'availability >= 0.999'."
+                )
+            model, left = with_expression(model, grammar(test.arguments[0]))
+            model, right = with_expression(model, grammar(test.arguments[1]))
+            found.append(_Constraint(grammar(test), left, test.function, right))
+    return model, found
+
+
+def _freedoms(
+    model: Model, vary: Mapping[str, Any]
+) -> tuple[dict[str, Sequence[float]], dict[str, Sequence[float]]]:
+    """The values to try for some names, and the (low, high) of the rest."""
+    choices: dict[str, Sequence[float]] = {}
+    ranges: dict[str, Sequence[float]] = {}
+    for pattern, given in vary.items():
+        ends = (
+            given.split(":")
+            if isinstance(given, str)
+            else given
+            if isinstance(given, tuple)
+            else ()
+        )
+        for name in matching(pattern, [*model.parameters, *model.constants]):
+            if len(ends) != 2:
+                choices[name] = listed_out(values_of(given), limits.DIAGRAMS).tolist()
+                continue
+            low, high = map(one_number, ends)
+            if low > high:
+                raise ModelError(f"the range of {name} runs backwards. Write low:high.")
+            if name in model.constants or low == high:
+                choices[name] = listed_out(
+                    values_of(f"{low}..{high}" if low < high else [low]), limits.DIAGRAMS
+                ).tolist()
+            else:
+                ranges[name] = values_of([low, high]).tolist()
+    if not choices and not ranges:
+        raise ModelError(
+            f"nothing is free to change. Add --vary for one of {listed([*model.constants, *model.parameters])}."
+        )
+    return choices, ranges
+
+
+class _Search:
+    """Ranges are mapped to the unit cube, by logarithms where they span decades."""
+
+    def __init__(
+        self,
+        model: Model,
+        measure: str,
+        sign: int,
+        constraints: list[_Constraint],
+        ranges: Mapping[str, Sequence[float]],
+    ) -> None:
+        names = dict.fromkeys([measure, *(side for c in constraints for side in (c.left, c.right))])
+        self.tabulator = Tabulator(model, list(names))
+        self._measure, self._sign, self._constraints, self._ranges = (
+            measure,
+            sign,
+            constraints,
+            ranges,
+        )
+
+    def _columns(self, fixed: Mapping[str, float], cube: Array) -> dict[str, Array]:
+        columns = {name: np.full(len(cube), value) for name, value in fixed.items()}
+        for (name, (low, high)), u in zip(self._ranges.items(), cube.T, strict=True):
+            inside = low * (high / low) ** u if high > 30 * low > 0 else low + (high - low) * u
+            columns[name] = np.where(u < 1e-9, low, np.where(u > 1 - 1e-9, high, inside))
+        return columns
+
+    def _scores(self, fixed: Mapping[str, float], cube: Array) -> Array:
+        """By point: the cost, and then the slack of each constraint."""
+        values = self.tabulator(self._columns(fixed, cube))[0]
+        return np.column_stack(
+            [self._sign * values[self._measure], *(c.slack(values) for c in self._constraints)]
+        )
+
+    def _trials(self, fixed: Mapping[str, float], cube: Array, scores: Array) -> list[_Trial]:
+        strict = np.array([len(c.sign) == 1 for c in self._constraints], bool)
+        slack = np.where(np.isnan(scores[:, 1:]), -np.inf, scores[:, 1:])
+        shortfalls = (np.maximum(-slack, 0) + 1e-300 * (strict & (slack == 0))).sum(axis=1)
+        shortfalls[np.isnan(scores[:, 0])] = np.inf
+        columns = self._columns(fixed, cube)
+        return [
+            _Trial(
+                shortfalls[k],
+                scores[k, 0],
+                {name: column[k].item() for name, column in columns.items()},
+            )
+            for k in range(len(cube))
+        ]
+
+    def best(self, fixed: Mapping[str, float]) -> _Trial:
+        cube = _scan(len(self._ranges), self.tabulator.is_quick(self._ranges) and "t" not in fixed)
+        scores = self._scores(fixed, cube)
+        trials = self._trials(fixed, cube, scores)
+        starts = sorted(range(len(cube)), key=lambda k: trials[k][:2])[:2] if self._ranges else []
+        for k in starts:
+            if np.isfinite(scores[k]).all():
+                polished = self._polished(fixed, cube[k], scores)
+                trials += self._trials(fixed, polished, self._scores(fixed, polished))
+        return min(trials, key=lambda trial: trial[:2])
+
+    def _polished(self, fixed: Mapping[str, float], start: Array, scan: Array) -> Array:
+        from scipy.optimize import minimize
+
+        finite = scan[np.isfinite(scan).all(axis=1)]
+        spread = np.median(abs(finite - np.median(finite, axis=0)), axis=0) + 1e-300
+        known: dict[bytes, tuple[Array, Array]] = {}
+
+        def local(u: Array) -> tuple[Array, Array]:
+            """The scaled scores at u and their slopes, from one small batch of points."""
+            if u.tobytes() not in known:
+                above, below = (np.clip(u + side * 1e-6 * np.eye(len(u)), 0, 1) for side in (1, -1))
+                scores = np.nan_to_num(
+                    self._scores(fixed, np.vstack([np.clip(u, 0, 1), above, below])) / spread,
+                    posinf=1e100,
+                    neginf=-1e100,
+                )
+                rises = scores[1 : len(u) + 1] - scores[len(u) + 1 :]
+                known[u.tobytes()] = scores[0], (rises / np.diag(above - below)[:, None]).T
+            return known[u.tobytes()]
+
+        # The margin lands the answer on the right side of a constraint that binds.
+        inside = {
+            "type": "ineq",
+            "fun": lambda u: local(u)[0][1:] - 1e-9,
+            "jac": lambda u: local(u)[1][1:],
+        }
+        result = minimize(
+            lambda u: local(u)[0][0],
+            start,
+            jac=lambda u: local(u)[1][0].copy(),
+            method="SLSQP",
+            bounds=[(0, 1)] * len(start),
+            constraints=[inside] if self._constraints else [],
+            options={"ftol": 1e-14, "maxiter": 100},
+        )
+        return np.clip(np.nan_to_num(result.x), 0, 1)[None]
+
+
+def _scan(dimensions: int, quick: bool) -> Array:
+    """Points spread over the unit cube, its two far corners among them."""
+    count = (256 if quick else 16) * dimensions
+    if dimensions < 2:
+        return np.linspace(0, 1, count + 1)[:, None][:, :dimensions]
+    from scipy.stats import qmc
+
+    return np.vstack([qmc.Halton(dimensions, scramble=False).random(count), np.ones(dimensions)])

@@ -1,0 +1,200 @@
+"""Derivatives of measures, by the complex step: f(θ + ih) carries h·f′(θ) with nothing subtracted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from rpgt.errors import ModelError, listed
+from rpgt.model.arithmetic import Number, Scalars, to_float
+from rpgt.model.display import Displayed
+from rpgt.model.expression import names_in
+from rpgt.model.model import Model
+from rpgt.model.point import Point
+from rpgt.model.settings import matching
+from rpgt.numeric.longrun import TIMELESS
+from rpgt.studies.asking import times_of, with_asked
+from rpgt.studies.engine import Check, Engine
+from rpgt.studies.workers import Progress
+
+Array = Any
+_STEP = Fraction(1, 10**20)
+_DIFFERENCE = Fraction(1, 500)
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity(Displayed):
+    """By measure and then parameter, the largest relative sensitivity first.
+
+    `derivatives` are ∂m/∂θ and `relative` are (θ/m)·∂m/∂θ. With a `time`, each is an array.
+    """
+
+    model: Model = field(repr=False)
+    time: Array | None
+    measures: Mapping[str, Any]
+    derivatives: Mapping[str, Mapping[str, Any]]
+    relative: Mapping[str, Mapping[str, Any]]
+    check: Check
+    notes: tuple[str, ...] = ()
+
+
+def sensitivity(
+    model: Model,
+    measures: Sequence[str] | str | None = None,
+    *,
+    parameters: Sequence[str] | str | None = None,
+    time: Sequence[float] | str | float | None = None,
+    progress: Progress | None = None,
+) -> Sensitivity:
+    """How each measure responds to each parameter, in the long run or at given times."""
+    model, names = with_asked(model, measures)
+    times = times_of(time)
+    usual = (
+        ("reliability", "availability")
+        if times
+        else ("mtsf", "availability", "mission_reliability")
+    )
+    names = names or [
+        name for name in model.measures if name in usual or name.rpartition(".")[2] in usual[:2]
+    ]
+    study = _Study(Engine(model), names, times)
+    chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters)
+    slopes: dict[str, Mapping[str, Array]] = {}
+    for done, parameter in enumerate(chosen, 1):
+        slopes[parameter] = study.slopes(parameter)
+        if progress:
+            progress(done, len(chosen))
+    derivatives, relative = {}, {}
+    for name in names:
+        own = [p for p in chosen if parameters or p in model.parameters_of([name])]
+        with np.errstate(all="ignore"):
+            shares = {
+                p: slopes[p][name] * to_float(study.point.values[p]) / study.values[name] + 0.0
+                for p in own
+            }
+        own.sort(key=lambda p: -round(float(np.nan_to_num(abs(shares[p])).max()), 12))  # noqa: B023
+        derivatives[name] = {p: study.shaped(slopes[p][name]) for p in own}
+        relative[name] = {p: study.shaped(shares[p]) for p in own}
+    values = {name: study.shaped(value) for name, value in study.values.items()}
+    notes = tuple(dict.fromkeys(study.notes))
+    return Sensitivity(
+        model, np.array(times) if times else None, values, derivatives, relative, study.check, notes
+    )
+
+
+class _Study:
+    def __init__(self, engine: Engine, names: list[str], times: list[float]) -> None:
+        self._engine, self._names, self._times = engine, names, times
+        self._model = model = engine.model
+        self.notes: list[str] = []
+        self.point = engine.point({}, names, Scalars(80))
+        self.check = Check()
+        found = self._evaluate(self.point, names)
+        self.values = {name: np.array(list(map(to_float, value))) for name, value in found.items()}
+        if not times:
+            self.check |= engine.check(
+                self.point, {name: value[0] for name, value in found.items()}
+            )
+            self.check.insist()
+        clocked = any(diagram.clocks for diagram in model.diagrams)
+        inverted = [
+            n
+            for n in names
+            if model.definitions.kinds(n) - TIMELESS or (times and model.definitions.varies(n))
+        ]
+        self._by_difference = inverted if clocked else []
+        if self._by_difference:
+            self.notes.append(
+                f"{listed(self._by_difference)} comes from a numerical inversion with general laws, so its "
+                "derivatives are central differences, good to about 1e-7 where the curve is smooth."
+            )
+
+    def shaped(self, values: Array) -> Any:
+        return values if self._times else values.item()
+
+    def parameters(self, patterns: Sequence[str] | None) -> list[str]:
+        model = self._model
+        if whole := [pattern for pattern in patterns or () if pattern in model.constants]:
+            raise ModelError(
+                f"{whole[0]} is a whole number, and has no derivative. Use `rpgt sweep`."
+            )
+        names = (
+            [n for p in patterns for n in matching(p, model.parameters)]
+            if patterns
+            else model.parameters_of(self._names)
+        )
+        tied = names_in(*(total for diagram in model.diagrams for total in diagram.unit_sums))
+        if left := [name for name in names if name in tied]:
+            self.notes.append(
+                f"{listed(left)} cannot change alone, as branches add up to 1. Write them as p and 1 - p."
+            )
+        return [
+            name
+            for name in dict.fromkeys(names)
+            if name not in tied and self.point.values[name] is not None
+        ]
+
+    def _evaluate(self, point: Point, names: list[str]) -> Mapping[str, Sequence[Number]]:
+        if not self._times:
+            values, check = self._engine.long_run(point, names)
+            self.check |= check
+            return {name: [value] for name, value in values.items()}
+        course = self._engine.over_time(point, self._times)
+        curves = self._engine.curves(point, names, course)
+        self.check |= Check(time_error=course.error)
+        return curves
+
+    def slopes(self, parameter: str) -> dict[str, Array]:
+        stepped = [name for name in self._names if name not in self._by_difference]
+        found = self._complex_step(parameter, stepped) if stepped else {}
+        found |= self._difference(parameter, self._by_difference) if self._by_difference else {}
+        for name, slope in found.items():
+            if np.isnan(slope).any():
+                self.notes.append(
+                    f"{name} has no derivative in {parameter} here: it is not finite, or it jumps."
+                )
+        return found
+
+    def _complex_step(self, parameter: str, names: list[str]) -> dict[str, Array]:
+        scalars, value = self.point.scalars, self.point.values[parameter]
+        step = scalars.rounded(_STEP * (abs(value or 0) or 1))
+        nudged = Point(
+            self._model, {parameter: scalars.mp.mpc(scalars.rounded(value), step)}, scalars
+        )
+        found = {}
+        for name, results in self._evaluate(nudged, names).items():
+            results = [scalars.rounded(result) for result in results]
+            slopes = np.array([to_float(result.imag / step) for result in results])
+            here = self.values[name]
+            with np.errstate(invalid="ignore"):
+                smooth = (
+                    abs(np.array([to_float(r.real) for r in results]) - here)
+                    <= 1e-9 * abs(here) + 1e-25
+                )
+            # What is left of a derivative that is truly 0 is rounding in the 80th digit.
+            slopes[abs(slopes) * float(step / scalars.rounded(_STEP)) < 1e-35 * abs(here)] = 0
+            found[name] = np.where(smooth & np.isfinite(here), slopes, math.nan)
+        return found
+
+    def _difference(self, parameter: str, names: list[str]) -> dict[str, Array]:
+        value = self.point.values[parameter] or Fraction(0)
+        step = _DIFFERENCE * abs(value)
+        try:
+            points = [
+                self._engine.point({parameter: value + k * step}, names) for k in (-2, -1, 1, 2)
+            ]
+        except ModelError:
+            step = Fraction(0)
+        if not step:
+            return {name: self.values[name] * math.nan for name in names}
+        around = [self._evaluate(point, names) for point in points]
+        weights = np.array([1, -8, 8, -1]) / (12 * float(step))
+        return {
+            name: weights @ np.array([list(map(to_float, each[name])) for each in around])
+            for name in names
+        }

@@ -1,0 +1,200 @@
+"""Estimates and confidence intervals from simulated runs."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rpgt.errors import ModelError, listed
+from rpgt.model.display import Displayed
+from rpgt.model.expression import Expr, Quantity
+from rpgt.model.measures import NEED_TIME, OF_MISSION, RELIABILITY, REWARD, TIME, UNRELIABILITY
+from rpgt.model.model import Model
+from rpgt.model.point import Point
+from rpgt.numeric.experiments import Batch, Experiment, Key
+from rpgt.studies.arrays import Arrays
+from rpgt.studies.asking import times_of, with_asked
+from rpgt.studies.engine import Engine
+from rpgt.studies.workers import Progress, in_order
+
+_BATCH, _GROUPS, _FEWEST, _MOST_RUNS = 1_000, 100, 20, 10_000_000
+_COUNTED = {RELIABILITY, UNRELIABILITY, *OF_MISSION}
+
+
+class Estimate(NamedTuple):
+    """All three are NaN if the runs could not tell, and then `reason` says why."""
+
+    estimate: float
+    low: float
+    high: float
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Displayed):
+    """`transient` has an estimate of each measure at each `time`."""
+
+    model: Model = field(repr=False)
+    measures: Mapping[str, Estimate]
+    time: tuple[float, ...]
+    transient: Mapping[str, tuple[Estimate, ...]]
+    seed: int
+    runs: int
+    confidence: float
+
+
+def simulate(
+    model: Model,
+    *,
+    measures: Sequence[str] | str | None = None,
+    time: Sequence[float] | str | float | None = None,
+    seed: int | None = None,
+    runs: int = 2_000,
+    horizon: float | None = None,
+    confidence: float = 0.95,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Simulate any model. `horizon` is the length of a run for the long-run measures."""
+    seed = secrets.randbelow(10**9) if seed is None else seed
+    _check_options(seed, runs, horizon, confidence)
+    model, asked = with_asked(model, measures)
+    times, definitions = times_of(time), model.definitions
+    names = [n for n in asked or definitions.long_run() if not definitions.kinds(n) & NEED_TIME]
+    timed = [n for n in asked or definitions.over_time() if times and definitions.varies(n)]
+    if lacking := [name for name in asked if name not in names + timed]:
+        raise ModelError(f"{listed(lacking)} is a measure at a time. Give one, as in --time 10.")
+    point = Engine(model).point({}, names + timed)
+    moving = [q for q in definitions.quantities(timed) if q.kind in (REWARD, *NEED_TIME)]
+    fixed = [
+        *definitions.quantities(names),
+        *(q for q in definitions.quantities(timed) if q not in moving),
+    ]
+    experiment = Experiment(
+        point, list(dict.fromkeys(fixed)), [q for q in moving if q != TIME], times
+    )
+    sizes = [min(_BATCH, runs - start) for start in range(0, runs, _BATCH)]
+    first, *seeds = np.random.SeedSequence(seed).spawn(1 + len(sizes))
+    experiment.set_horizons(horizon, np.random.default_rng(first))
+    tasks = zip(sizes, seeds, strict=True)
+    batches = []
+    for batch in (
+        in_order(experiment.run, tasks, executor)
+        if executor
+        else (experiment.run(*t) for t in tasks)
+    ):
+        batches.append(batch)
+        if progress:
+            progress(len(batches), len(sizes))
+    judge = _Judge(point, batches, times, confidence)
+    transient = {name: tuple(judge.estimate(name, k) for k in range(len(times))) for name in timed}
+    estimates = {name: judge.estimate(name, None) for name in names}
+    return Simulation(model, estimates, tuple(times), transient, seed, runs, confidence)
+
+
+def _check_options(seed: int, runs: int, horizon: float | None, confidence: float) -> None:
+    if seed < 0:
+        raise ModelError("the seed must be a whole number, 0 or more.")
+    if not _GROUPS <= runs <= _MOST_RUNS:
+        raise ModelError(f"ask for between {_GROUPS} and {_MOST_RUNS:,} runs.")
+    if horizon is not None and not 0 < horizon < math.inf:
+        raise ModelError("the horizon must be a finite time above 0.")
+    if not 0 < confidence < 1:
+        raise ModelError("the confidence must be between 0 and 1, such as 0.95.")
+
+
+class _Judge:
+    def __init__(
+        self, point: Point, batches: list[Batch], times: list[float], confidence: float
+    ) -> None:
+        self._point, self._times, self._tail = point, times, (1 - confidence) / 2
+        self._samples = {
+            key: np.concatenate([b.samples[key] for b in batches]) for key in batches[0].samples
+        }
+        self._drifts = {
+            key: np.concatenate([b.drifts[key] for b in batches]) for key in batches[0].drifts
+        }
+        self._doubts = {key: doubt for batch in batches for key, doubt in batch.doubts.items()}
+        self._certain = {
+            key for key in self._samples if all(key in batch.certain for batch in batches)
+        }
+        self._slack = batches[0].slack
+
+    def _key(self, quantity: Quantity, time: int | None) -> Key:
+        return (quantity, time) if (quantity, time) in self._samples else (quantity, None)
+
+    def _doubt(self, key: Key) -> str:
+        if key in self._doubts or key in self._certain:
+            return self._doubts.get(key, "")
+        samples = self._samples[key]
+        usual = np.sort(samples)[len(samples) // 2]
+        if (
+            np.isfinite(samples).all()
+            and (abs(samples - usual) > 1e-9 * abs(usual)).sum() < _FEWEST
+        ):
+            return "too few failures, or other events that it depends on, were seen. Raise --runs or --horizon"
+        if (drift := self._drifts.get(key)) is not None and abs(
+            drift.mean()
+        ) > 5 * drift.std() / len(drift) ** 0.5:
+            return "it was still drifting at the end of the runs. Raise --horizon"
+        return ""
+
+    def estimate(self, name: str, time: int | None) -> Estimate:
+        from scipy import stats
+
+        definitions = self._point.model.definitions
+        keys = [self._key(q, time) for q in definitions.quantities([name]) if q != TIME]
+        alone = definitions.definitions[name]
+        if isinstance(alone, Quantity) and alone.kind in _COUNTED and keys[0] not in self._certain:
+            return self._proportion(self._samples[keys[0]])
+        if doubts := [doubt for key in keys if (doubt := self._doubt(key))]:
+            return Estimate(math.nan, math.nan, math.nan, doubts[0])
+
+        def leaf(node: Expr) -> Any:
+            if not isinstance(node, Quantity):
+                return self._point.machine(node)
+            return (
+                self._times[time or 0]
+                if node == TIME
+                else _means(self._samples[self._key(node, time)])
+            )
+
+        with np.errstate(all="ignore"):
+            whole, *others = definitions.evaluate([name], leaf, Arrays())[name] + np.zeros(
+                _GROUPS + 1
+            )
+        if not math.isfinite(whole):
+            return Estimate(
+                whole, whole, whole, "it is undefined: it comes to 0/0" if math.isnan(whole) else ""
+            )
+        reach = float(stats.t.isf(self._tail, _GROUPS - 1) * np.std(others) * (_GROUPS - 1) ** 0.5)
+        reach += abs(whole) * self._slack * any(key in self._drifts for key in keys)
+        return Estimate(float(whole), float(whole - reach), float(whole + reach))
+
+    def _proportion(self, samples: Any) -> Estimate:
+        """Clopper and Pearson's interval, which holds however few failures there are."""
+        from scipy import stats
+
+        count, runs = int(samples.sum()), len(samples)
+        interval = stats.binomtest(count, runs).proportion_ci(1 - 2 * self._tail)
+        few = min(count, runs - count) < _FEWEST
+        reason = (
+            "too few failures, or survivals, were seen to give more than the interval. Raise --runs"
+            * few
+        )
+        return Estimate(count / runs, float(interval.low), float(interval.high), reason)
+
+
+def _means(samples: Any) -> Any:
+    """The mean of all runs, and then the mean without each group of them: the jackknife."""
+    if not np.isfinite(samples).all():
+        return samples.mean()
+    groups = np.array_split(samples, _GROUPS)
+    sums, sizes = np.array([group.sum() for group in groups]), np.array(list(map(len, groups)))
+    return np.append(samples.mean(), (sums.sum() - sums) / (len(samples) - sizes))

@@ -1,0 +1,171 @@
+"""Every measure at one point, cross-checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from rpgt.errors import LimitError, ModelError, listed
+from rpgt.model import limits
+from rpgt.model.arithmetic import Number, Scalars, context, is_undefined, to_float
+from rpgt.model.display import Displayed
+from rpgt.model.measures import NEED_TIME, OF_MISSION, state_quantity
+from rpgt.model.model import Model
+from rpgt.model.point import Point
+from rpgt.studies.asking import times_of, with_asked
+from rpgt.studies.engine import TIME_TOLERANCE, Check, Engine
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """Arrays with a value for each `time`."""
+
+    time: Any
+    measures: Mapping[str, Any]
+    states: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Displayed):
+    """Long-run `measures` and `states`. An undefined measure is NaN, and `notes` says why."""
+
+    model: Model = field(repr=False)
+    measures: Mapping[str, Any]
+    states: Mapping[str, Any] = field(repr=False)
+    transient: Transient | None = field(repr=False)
+    check: Check
+    notes: tuple[str, ...] = ()
+
+
+def solve(
+    model: Model,
+    values: Mapping[str, object] | None = None,
+    *,
+    measures: Sequence[str] | str | None = None,
+    time: Sequence[float] | str | float | None = None,
+    exact: bool = False,
+    digits: int | None = None,
+) -> Solution:
+    """The measures as floats; as fractions with `exact`; or as mpmath numbers with `digits`.
+
+    Raises `CrossCheckError` if RPGT and the linear solve disagree.
+    """
+    if digits is not None and (exact or not 1 <= digits <= limits.DIGITS):
+        raise ModelError(f"ask for between 1 and {limits.DIGITS:,} digits, or for exact fractions.")
+    model, asked = with_asked(model.set(values), measures)
+    engine, times, definitions = Engine(model), times_of(time), model.definitions
+    names, timed, notes = _chosen(model, asked, bool(times))
+    fine = exact or digits is not None
+    point = engine.point({}, [*names, *timed], Scalars((digits or 20) + 30, exact=exact))
+    found, check = engine.long_run(point, names, all_digits=fine)
+    states = _states(engine, point, all_digits=fine)
+    if fine and engine.large:
+        raise LimitError("this diagram is too large for --exact and --digits. Leave them out.")
+    check |= engine.check(point, found, states)
+    transient = None
+    if times:
+        course = engine.over_time(point, times)
+        transient = Transient(
+            course.times, engine.curves(point, timed, course), _curves(model, course)
+        )
+        check |= Check(time_error=course.error)
+    floats = [name for name in names if definitions.kinds(name) & OF_MISSION]
+    if fine and (floats or times):
+        notes.append(
+            f"Only ordinary precision is available for {listed(floats + ['values at a time'] * bool(times))}."
+        )
+    shown = {
+        n: to_float(v) if n in floats else _as_asked(n, v, exact, digits) for n, v in found.items()
+    }
+    chances = {
+        name: _as_asked(f"state {name}", value, exact, digits) for name, value in states.items()
+    }
+    notes += [note for name in names if (note := _reason(name, found[name], shown[name]))]
+    solution = Solution(model, shown, chances, transient, check, (*notes, *time_notes(check)))
+    check.insist(solution)
+    return solution
+
+
+def _chosen(
+    model: Model, asked: list[str], has_time: bool
+) -> tuple[list[str], list[str], list[str]]:
+    """The long-run measures, those over time, and notes on any left out."""
+    definitions = model.definitions
+    if asked:
+        names = [n for n in asked if not (has_time and definitions.kinds(n) & NEED_TIME)]
+        return names, [n for n in asked if has_time and definitions.varies(n)], []
+    names, timed = definitions.long_run(), definitions.over_time() if has_time else []
+    prices = {n for n, value in model.parameters.items() if value is None} - {
+        *model.diagram_parameters
+    }
+    lacking = {
+        n: missing
+        for n in definitions.own
+        if (missing := sorted(prices & {*model.parameters_of([n])}))
+    }
+    notes = [
+        f"{name} is left out: {listed(missing)} has no value. Give one with --set."
+        for name, missing in lacking.items()
+    ]
+    return [n for n in names if n not in lacking], [n for n in timed if n not in lacking], notes
+
+
+def _states(engine: Engine, point: Point, *, all_digits: bool) -> dict[str, Number]:
+    diagrams = engine.model.diagrams
+    if not engine.large and max(len(diagram.states) for diagram in diagrams) <= limits.STEP_STATES:
+        quantities = [state_quantity(d, k) for d in diagrams for k in range(len(d.states))]
+        values = list(engine.timeless(point, quantities, all_digits=all_digits).values())
+    else:
+        engine.large = True
+        values = [value for d in diagrams for value in engine.linear(point).probabilities(d)]
+    return dict(zip(engine.model.states, values, strict=True))
+
+
+def _curves(model: Model, course: Any) -> dict[str, Any]:
+    columns = (c for d in model.diagrams for c in course.course(d).probabilities(len(d.states)).T)
+    return dict(zip(model.states, columns, strict=True))
+
+
+def _as_asked(name: str, value: Number, exact: bool, digits: int | None) -> Any:
+    if not (exact or digits) or is_undefined(value) or abs(value) == math.inf:
+        return to_float(value)
+    if digits:
+        return +Scalars(digits).rounded(value)
+    if not isinstance(value, Fraction):
+        raise LimitError(
+            f"{name} is not a fraction: it holds an exponential or a root. Use --digits."
+        )
+    return value
+
+
+def _reason(name: str, value: Number, shown: Any) -> str:
+    kind = name.rpartition(".")[2]
+    if is_undefined(value):
+        why = (
+            "in the long run there are no failures to divide by"
+            if kind in ("mtbf", "mttr")
+            else ("it comes to 0/0, ∞ − ∞ or the like at these values")
+        )
+        return f"{name} is undefined: {why}."
+    if abs(value) == math.inf:
+        why = {
+            "mtsf": "failure is not certain",
+            "mtbf": "in the long run there are no failures",
+            "mttr": "a failed state is never left",
+        }.get(kind, "it divides by 0, or uses an infinite measure")
+        return f"{name} is infinite: {why}."
+    if value != 0 and abs(shown) in (0, math.inf):
+        return f"{name} is {context(15).nstr(Scalars().rounded(value), 10)}, beyond the range of ordinary numbers."
+    return ""
+
+
+def time_notes(check: Check) -> list[str]:
+    if (check.time_error or 0) <= TIME_TOLERANCE:
+        return []
+    return [
+        f"Values at a time may be out by as much as {check.time_error:.0e}: "
+        "one of the times is very near a jump or kink of the curve."
+    ]

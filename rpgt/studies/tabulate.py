@@ -1,0 +1,124 @@
+"""Measures down columns of parameters, constants and times."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from rpgt.errors import ModelError, listed
+from rpgt.model.arithmetic import to_float
+from rpgt.model.model import Model
+from rpgt.model.parser import exact
+from rpgt.model.point import Point
+from rpgt.numeric.longrun import TIMELESS
+from rpgt.studies.engine import Check, Engine
+from rpgt.studies.grid import time_name
+from rpgt.symbolic.elimination import TooManyStepsError
+from rpgt.symbolic.lambdify import GridFunction
+
+Array = Any
+Columns = Mapping[str, Array]
+
+
+class Tabulator:
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        self.model, self.names = model, list(names)
+        self._time = time_name(model)
+        self._engine = lru_cache(maxsize=16)(self._reshaped)
+
+    def _reshaped(
+        self, constants: tuple[tuple[str, float], ...]
+    ) -> tuple[Engine, GridFunction | None]:
+        if broken := [f"{name} = {value:g}" for name, value in constants if value % 1]:
+            raise ModelError(f"a constant is a whole number, which {listed(broken)} is not.")
+        engine = Engine(self.model.set({name: int(value) for name, value in constants}))
+        if any(engine.model.definitions.kinds(name) - TIMELESS for name in self.names):
+            return engine, None
+        try:
+            return engine, GridFunction(engine.programs, self.names)
+        except TooManyStepsError:
+            return engine, None
+
+    def is_quick(self, inputs: Collection[str]) -> bool:
+        """Whether whole arrays of points go through the steps at once."""
+        return all(n in self.model.parameters for n in inputs) and self._engine(())[1] is not None
+
+    def __call__(
+        self, columns: Columns, sample: Collection[int] = ()
+    ) -> tuple[dict[str, Array], Check]:
+        """The measures on each row, with the rows in `sample` cross-checked."""
+        size = len(next(iter(columns.values())))
+        found, check = {name: np.empty(size) for name in self.names}, Check()
+        for constants, rows in _groups(
+            {n: c for n, c in columns.items() if n in self.model.constants}, size
+        ):
+            engine, function = self._engine(constants)
+            parameters = {n: c[rows] for n, c in columns.items() if n in engine.model.parameters}
+            if function and self._time not in columns:
+                for name, values in function(parameters).items():
+                    found[name][rows] = values
+                for row in sorted(set(sample).intersection(rows.tolist()) if sample else ()):
+                    check |= self._checked(
+                        engine, columns, row, {n: found[n][row].item() for n in found}
+                    )
+                continue
+            for _, part in _groups(parameters, len(rows)):
+                check |= self._at_point(
+                    engine,
+                    columns,
+                    rows[part],
+                    found,
+                    not set(sample).isdisjoint(rows[part].tolist()),
+                )
+        return found, check
+
+    def _point(self, engine: Engine, columns: Columns, row: int) -> Point:
+        values = {n: exact(c[row]) for n, c in columns.items() if n in engine.model.parameters}
+        return engine.point(values, self.names)
+
+    def _checked(
+        self, engine: Engine, columns: Columns, row: int, values: Mapping[str, Any]
+    ) -> Check:
+        check = engine.check(self._point(engine, columns, row), values)
+        where = listed(f"{name} = {column[row]:g}" for name, column in columns.items())
+        return replace(check, worst=f"at {where}, {check.worst}")
+
+    def _at_point(
+        self, engine: Engine, columns: Columns, rows: Array, found: Columns, sampled: bool
+    ) -> Check:
+        point = self._point(engine, columns, rows[0])
+        if self._time in columns:
+            course = engine.over_time(point, columns[self._time][rows].tolist())
+            for name, curve in engine.curves(point, self.names, course).items():
+                found[name][rows] = curve
+            fixed = [name for name in self.names if not engine.model.definitions.varies(name)]
+            values, check = (
+                {n: found[n][rows[0]].item() for n in fixed},
+                Check(time_error=course.error),
+            )
+        else:
+            values, check = engine.long_run(point, self.names)
+            for name, value in values.items():
+                found[name][rows] = to_float(value)
+        if values and engine.large:
+            return check | engine.check(point, {})
+        return (
+            check | self._checked(engine, columns, rows[0], values) if values and sampled else check
+        )
+
+
+def _groups(columns: Columns, size: int) -> Iterator[tuple[tuple[tuple[str, float], ...], Array]]:
+    """The rows that agree in all these columns, with what they hold."""
+    if not columns:
+        yield (), np.arange(size)
+        return
+    keys, group = np.unique(np.column_stack(list(columns.values())), axis=0, return_inverse=True)
+    order = np.argsort(group.ravel(), kind="stable")
+    for key, rows in zip(
+        keys.tolist(), np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1]), strict=True
+    ):
+        yield tuple(zip(columns, key, strict=True)), rows
