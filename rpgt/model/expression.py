@@ -99,7 +99,10 @@ class Pow(Expr):
 
 @dataclass(frozen=True, slots=True)
 class Call(Expr):
-    """A function, a comparison, a connective, or `if` with (condition, then, otherwise)."""
+    """A function, a comparison, a connective, or `if` with (condition, then, otherwise).
+
+    Results may also hold `laplace` with (g, s) or (g, s, order), and `at` with (g, t) for g(t).
+    """
 
     function: str
     arguments: tuple[Expr, ...] = ()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from rpgt.errors import Faults, ModelError
 from rpgt.model.diagram import Diagram, Transition
-from rpgt.model.expression import Name, add
+from rpgt.model.expression import add
 from rpgt.model.names import canonical, state_name
 from rpgt.model.printing import grammar
 from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, Table

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable
+from itertools import pairwise
 
 from rpgt.model.expression import HALF, Call, Expr, Mark, Num, Pow, walk
 from rpgt.model.names import GREEK
@@ -93,7 +94,7 @@ class Latex(Printer):
 
     def product(self, factors: list[Expr]) -> str:
         text = self.within(factors[0], PRODUCT)
-        for before, factor in zip(factors, factors[1:], strict=False):
+        for before, factor in pairwise(factors):
             piece = self.within(factor, POWER)
             close = is_letter(factor) and (is_letter(before) or isinstance(before, Num))
             text += (r" \cdot " if piece[0].isdigit() else " " if close else r"\, ") + piece
@@ -130,6 +131,8 @@ class Latex(Printer):
             times = int(self(order[0])) if order else 0
             primes = r"\prime" * times if times < 4 else f"({times})"
             return f"{self(law)}^{{*{primes}}}{self.bracket(at, self(at))}"
+        if expr.function == "at":
+            return f"{self(expr.arguments[0])}({self(expr.arguments[1])})"
         if expr.function == "gammafn" and expr.arguments == (HALF,):
             return r"\sqrt{\pi}"
         head = r"\Gamma" if expr.function == "gammafn" else self._part(expr.function)

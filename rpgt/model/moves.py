@@ -10,9 +10,7 @@ from rpgt.errors import Faults, ModelError, quoted
 from rpgt.model.arithmetic import Scalars, evaluate
 from rpgt.model.diagram import Transition
 from rpgt.model.expression import (
-    INFINITY,
     ONE,
-    UNDEFINED,
     ZERO,
     Add,
     Call,

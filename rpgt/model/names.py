@@ -73,6 +73,11 @@ def natural(name: str) -> tuple[tuple[int, str], ...]:
     )
 
 
+def alphabetical(name: str) -> tuple[int, tuple[tuple[int, str], ...]]:
+    """A sort key for factors and terms: Greek letters first, as in λ₁w₂."""
+    return int(name.partition("_")[0] not in GREEK), natural(name)
+
+
 def free_letter(candidates: Iterable[str], taken: Collection[str]) -> str:
     """The first candidate that is not the stem of any taken name."""
     stems = {name.partition("_")[0] for name in taken}

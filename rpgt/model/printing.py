@@ -23,8 +23,10 @@ from rpgt.model.expression import (
     Text,
     factors_of,
     is_negative,
+    names_in,
     number,
 )
+from rpgt.model.names import alphabetical
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 
@@ -42,6 +44,15 @@ def decimal_text(value: Fraction) -> str | None:
     if Fraction(quotient) != value:
         return None
     return format(quotient, "f" if -6 <= quotient.adjusted() < 16 else "e").replace("e+", "e")
+
+
+def in_reading_order(expr: Expr) -> Expr:
+    """A sum with its positive terms first, Greek letters before Latin ones, and λ₂ before λ₁₀."""
+
+    def key(term: Expr) -> tuple[bool, list[object]]:
+        return is_negative(term), [alphabetical(name) for name in names_in(term)]
+
+    return Add(tuple(sorted(expr.terms, key=key))) if isinstance(expr, Add) else expr
 
 
 def as_fraction(expr: Expr) -> tuple[list[Expr], list[Expr]]:

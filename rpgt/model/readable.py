@@ -6,7 +6,7 @@ from rpgt.model.expression import HALF, Add, Call, Expr, Mark, Name, Num, Pow, i
 from rpgt.model.names import GREEK
 from rpgt.model.printing import ATOM, POWER, Printer
 
-_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_LOWERED = str.maketrans("0123456789ijk", "₀₁₂₃₄₅₆₇₈₉ᵢⱼₖ")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _WORDS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
 
@@ -38,7 +38,8 @@ class Readable(Printer):
     def mark(self, mark: Mark) -> str:
         text = GREEK.get(mark.letter, mark.letter) + "°" * mark.bar + "′" * mark.prime
         index, via = ",".join(mark.index), ",".join(mark.via)
-        text += index.translate(_LOWERED) if _digits(*mark.index) else f"[{index}]"
+        lowered = _digits(*mark.index) or set(mark.index) <= set("ijk")
+        text += index.translate(_LOWERED) if lowered else f"[{index}]"
         if mark.via:
             text += (
                 f"⁽{via.translate(_RAISED).replace(',', '˒')}⁾"
@@ -86,6 +87,8 @@ class Readable(Printer):
             times = int(self(order[0])) if order else 0
             primes = "′" * times if times < 4 else f"⁽{str(times).translate(_RAISED)}⁾"
             return f"{self(law)}*{primes}{self.bracket(at, self(at))}"
+        if expr.function == "at":
+            return f"{self(expr.arguments[0])}({self(expr.arguments[1])})"
         if expr.function == "gammafn":
             return "√π" if expr.arguments == (HALF,) else f"Γ({self(expr.arguments[0])})"
         return super().function(expr)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +21,6 @@ from rpgt.model.measures import (
     REWARD,
     SURVIVAL,
     TTF_SQUARE,
-    UNRELIABILITY,
 )
 from rpgt.model.point import Point
 from rpgt.numeric.walker import Array, Tables, Walkers

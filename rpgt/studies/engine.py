@@ -175,7 +175,7 @@ class Engine:
         ours, theirs = (to_float(value) for value in pairs.get(worst, (0, 0, 0))[:2])
         where = f"{worst} is {ours!r} by RPGT and {theirs!r} by the linear solve"
         return Check(
-            f"RPGT against an independent {linear.solver.name}",
+            linear.solver.name,
             gaps.get(worst, 0.0),
             points=1,
             worst=where,

@@ -67,10 +67,11 @@ def grids(
     points: Mapping[str, Any] | PathLike | None,
     *,
     one_at_a_time: bool,
+    encoding: str | None = None,
 ) -> list[Grid]:
     axes = _axes(model, vary)
     if points is not None:
-        axes.insert(0, _table(model, points))
+        axes.insert(0, _table(model, points, encoding))
     names = [name for axis in axes for name in axis.columns]
     if not names:
         raise ModelError("nothing is varied. Say what is, as in --vary 'lambda=0.1:0.5:5'.")
@@ -105,7 +106,7 @@ def _axes(model: Model, vary: Mapping[str, Any]) -> list[Axis]:
     return sorted(axes, key=lambda axis: axis.label == time)
 
 
-def _table(model: Model, points: Mapping[str, Any] | PathLike) -> Axis:
+def _table(model: Model, points: Mapping[str, Any] | PathLike, encoding: str | None) -> Axis:
     if hasattr(points, "keys"):
         columns = {n: v for axis in _axes(model, dict(points)) for n, v in axis.columns.items()}  # type: ignore[arg-type]
         if len({len(values) for values in columns.values()}) != 1:
@@ -113,7 +114,7 @@ def _table(model: Model, points: Mapping[str, Any] | PathLike) -> Axis:
         return Axis("", columns)
     from rpgt.formats.points import read_numbers
 
-    table = read_numbers(points, input_names(model), model.measures)
+    table = read_numbers(points, input_names(model), model.measures, encoding)
     if not table.inputs:
         raise ModelError(f"{points}: none of its columns is a parameter. Add one.")
     return Axis(

@@ -77,7 +77,7 @@ def sensitivity(
                 p: slopes[p][name] * to_float(study.point.values[p]) / study.values[name] + 0.0
                 for p in own
             }
-        own.sort(key=lambda p: -round(float(np.nan_to_num(abs(shares[p])).max()), 12))  # noqa: B023
+        own.sort(key=lambda p: -round(float(np.nan_to_num(abs(shares[p])).max()), 12))
         derivatives[name] = {p: study.shaped(slopes[p][name]) for p in own}
         relative[name] = {p: study.shaped(shares[p]) for p in own}
     values = {name: study.shaped(value) for name, value in study.values.items()}

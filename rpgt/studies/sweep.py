@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -51,6 +51,13 @@ class Sweep(Displayed):
     def __getitem__(self, name: str) -> Array:
         return {**self.parameters, **self.measures}[name]
 
+    def pieces(self) -> Iterator[Piece]:
+        columns, start = {**self.parameters, **self.measures}, 0
+        for grid in self.grids:
+            for first in range(start, start := start + grid.size, _QUICK_PIECE):
+                rows = slice(first, min(first + _QUICK_PIECE, start))
+                yield Piece(grid.varied, {name: values[rows] for name, values in columns.items()})
+
     def to_pandas(self) -> Any:
         try:
             import pandas
@@ -76,9 +83,10 @@ class Plan:
         points: Mapping[str, Any] | PathLike | None = None,
         *,
         one_at_a_time: bool = False,
+        encoding: str | None = None,
     ) -> None:
         self.model, asked = with_asked(model, measures)
-        self.grids = grids(self.model, vary, points, one_at_a_time=one_at_a_time)
+        self.grids = grids(self.model, vary, points, one_at_a_time=one_at_a_time, encoding=encoding)
         own = [
             [*grid.rest, *(name for axis in grid.axes for name in axis.columns)]
             for grid in self.grids
@@ -140,7 +148,7 @@ class Plan:
             if progress:
                 progress(done, self.size)
 
-    def run(self, executor: Executor | None = None, progress: Progress | None = None) -> Sweep:
+    def collected(self, pieces: Iterable[Piece]) -> Sweep:
         if self.size > limits.POINTS_IN_MEMORY:
             raise LimitError(
                 f"{self.size:,} points are more than the {limits.POINTS_IN_MEMORY:,} that are kept "
@@ -148,7 +156,7 @@ class Plan:
             )
         columns = {name: np.empty(self.size) for name in (*self.inputs, *self.names)}
         done = 0
-        for piece in self.pieces(executor, progress):
+        for piece in pieces:
             for name, values in piece.columns.items():
                 columns[name][done : done + len(values)] = values
             done += len(values)
@@ -205,4 +213,5 @@ def sweep(
     A key is a parameter, a constant, "t", or a pattern whose parameters move together.
     `points` is a table, as a file or as columns, whose rows are taken as they stand.
     """
-    return Plan(model, vary or {}, measures, points, one_at_a_time=one_at_a_time).run(executor)
+    plan = Plan(model, vary or {}, measures, points, one_at_a_time=one_at_a_time)
+    return plan.collected(plan.pieces(executor))

@@ -7,6 +7,7 @@ other within what is allowed, so that set identifies a loop, and equal loops are
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from rpgt.errors import LimitError
@@ -90,7 +91,7 @@ class Circuits:
     def _route(self, states: tuple[int, ...], allowed: int) -> Route:
         self._spend()
         loops = []
-        for before, state in zip(states, states[1:], strict=False):
+        for before, state in pairwise(states):
             allowed &= ~(1 << before)
             if state != states[0] and (loop := self.loop(state, allowed)):
                 loops.append(loop)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeVar
 
 from rpgt.errors import LimitError
+from rpgt.model.arithmetic import evaluate
 from rpgt.model.expression import (
     INFINITY,
     UNDEFINED,
@@ -23,10 +25,12 @@ from rpgt.model.expression import (
     number,
     rewrite,
 )
-from rpgt.model.names import GREEK, natural
+from rpgt.model.names import alphabetical, natural
 from rpgt.model.printing import grammar
 from rpgt.symbolic.field import Factored, Field, Polynomial
-from rpgt.symbolic.steps import Steps
+from rpgt.symbolic.steps import Steps, leaves
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,22 +74,53 @@ class Closed:
 
 def closed_forms(steps: Steps, most_terms: int) -> list[Closed]:
     """The closed form of each result."""
+    found = attempts(steps, most_terms)
+    for error in (each for each in found if isinstance(each, LimitError)):
+        raise error
+    return [each for each in found if isinstance(each, Closed)]
+
+
+def attempts(steps: Steps, most_terms: int) -> list[Closed | LimitError]:
+    """The closed form of each result, or why it has none."""
     steps, atoms = _with_atoms(_without_specials(steps))
     symbols = sorted(steps.inputs, key=lambda symbol: _rank(atoms.get(symbol, symbol)))
     variables = tuple(atoms.get(symbol, symbol) for symbol in symbols)
     field = Field(len(symbols), most_terms)
-    positions = {symbol: k for k, symbol in enumerate(symbols)}
-    ordinary = [result for result in steps.results if not _is_special(result)]
-    try:
-        values = Steps(steps.definitions, tuple(ordinary)).values(
-            lambda symbol: field.variable(positions[symbol]), field
-        )
-    except ZeroDivisionError:
-        raise LimitError(
-            "it divides by zero whatever the parameters, so it has no formula."
-        ) from None
-    found = iter(_closed(field, value, variables) for value in values)
-    return [Closed(special=r) if _is_special(r) else next(found) for r in steps.results]
+    known: dict[Expr, Factored | LimitError] = {s: field.variable(k) for k, s in enumerate(symbols)}
+
+    def value(node: Expr) -> Factored:
+        if isinstance(found := known[node], LimitError):
+            raise found.with_traceback(None)
+        return found
+
+    def tried(expr: Expr, finish: Callable[[Factored], T]) -> T | LimitError:
+        try:
+            return finish(evaluate(expr, value, field))
+        except ZeroDivisionError:
+            return LimitError("it divides by zero whatever the parameters, so it has no formula.")
+        except LimitError as error:
+            return error
+
+    def abandoned(error: LimitError, symbol: Expr) -> None:
+        """No work goes on steps that lead only to results which are now out of reach."""
+        lost = {symbol}
+        for later, expr in steps.definitions:
+            if later not in known and not lost.isdisjoint(leaves(expr)):
+                lost.add(later)
+        lost |= {k for k, v in known.items() if isinstance(v, LimitError)}
+        alive = [result for result in steps.results if lost.isdisjoint(leaves(result))]
+        needed = dict(Steps.leading_to(alive, dict(steps.definitions)).definitions)
+        known.update({k: error for k, _ in steps.definitions if k not in needed})
+
+    for symbol, expr in steps.definitions:
+        if symbol not in known:
+            known[symbol] = found = tried(expr, lambda value: value)
+            if isinstance(found, LimitError):
+                abandoned(found, symbol)
+    return [
+        Closed(special=r) if _is_special(r) else tried(r, lambda v: _closed(field, v, variables))
+        for r in steps.results
+    ]
 
 
 def _closed(field: Field, value: Factored, variables: tuple[Expr, ...]) -> Closed:
@@ -98,7 +133,7 @@ def _closed(field: Field, value: Factored, variables: tuple[Expr, ...]) -> Close
 def _rank(variable: Expr) -> tuple[int, Sequence[tuple[int, str]]]:
     """Greek rates, then Latin ones, then the rest: λ₁w₂g*(λ)."""
     if isinstance(variable, Name):
-        return int(variable.name.partition("_")[0] not in GREEK), natural(variable.name)
+        return alphabetical(variable.name)
     return 2, natural(grammar(variable))
 
 

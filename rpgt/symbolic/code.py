@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import reduce
 
 from rpgt.errors import LimitError, ModelError, listed
-from rpgt.model.expression import Call, Expr, Mark, Name, Num, Pow, number, walk
+from rpgt.model.expression import Call, Expr, Mark, Name, Num, Pow, walk
 from rpgt.model.printing import ATOM, POWER, Printer, decimal_text, grammar
 from rpgt.symbolic.forms import Forms
-from rpgt.symbolic.steps import Steps
 
 _CAVEAT = "The steps divide by exit rates: where one is 0, use rpgt itself."
 _CANCELS = "Formulas in g*(s) lose digits when failures are very rare or two rates are close."
@@ -112,7 +111,7 @@ def code(forms: Forms, names: Sequence[str], language: str) -> str:
     if language not in _LANGUAGES:
         raise ModelError(f"there is no language {language}. Choose {listed(_LANGUAGES)}.")
     model = forms.model
-    steps = forms.steps(names).renumbered(forms.letters["z"])
+    steps = forms.numbered(names)
     calls = {n.function for expr in steps.expressions for n in walk(expr) if isinstance(n, Call)}
     inputs = steps.inputs
     if "laplace" in calls or any(

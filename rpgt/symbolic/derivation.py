@@ -10,7 +10,6 @@ from rpgt.model import limits
 from rpgt.model.display import Displayed
 from rpgt.model.expression import Expr
 from rpgt.model.latex import latex
-from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model
 from rpgt.model.printing import grammar
 from rpgt.model.settings import matching
@@ -41,7 +40,7 @@ class Derivation(Displayed):
     def formulas(self, measures: Sequence[str] | None = None) -> dict[str, Any]:
         """Several closed forms, which is quicker than asking for each."""
         names = self._names(measures)
-        self._forms.closed([n for n in names if not self.model.definitions.kinds(n) & NEED_TIME])
+        self._forms.closed(names)
         return {name: self.formula(name) for name in names}
 
     def steps(self, measure: str) -> tuple[list[tuple[Any, Any]], Any]:
@@ -143,10 +142,7 @@ class Derivation(Displayed):
         )
 
     def _closed(self, measure: str) -> Closed:
-        name = self._names([measure])[0]
-        if self.model.definitions.kinds(name) & NEED_TIME:
-            return Closed(special=self._forms.in_time(name))
-        return self._forms.closed([name])[0]
+        return self._forms.closed(self._names([measure]))[0]
 
     def _steps(self, measure: str, form: str) -> Steps:
         if form not in _FORMS:
@@ -154,7 +150,7 @@ class Derivation(Displayed):
         name = self._names([measure])[0]
         if form == "working":
             return self._forms.worked(name)
-        return self._forms.steps([name]).renumbered(self._forms.letters["z"])
+        return self._forms.numbered([name])
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model!r}>"

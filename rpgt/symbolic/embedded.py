@@ -9,6 +9,7 @@ from itertools import count
 from rpgt.model.chain import Period
 from rpgt.model.diagram import Transition
 from rpgt.model.expression import INFINITY, ONE, Expr, Mark, add
+from rpgt.model.printing import in_reading_order
 from rpgt.model.rewards import Reward
 from rpgt.symbolic.kernel import Kernel
 from rpgt.symbolic.letters import Letters
@@ -45,7 +46,7 @@ class Embedded:
         return Mark(self._letters["L"], (index,), bar=bar)
 
     def exit_rate(self, state: int) -> Expr:
-        return add(self.kernel.rows[state].weights.values())
+        return in_reading_order(add(self.kernel.rows[state].weights.values()))
 
     def _plain(self, state: int) -> None:
         weights, total = self.kernel.rows[state].weights, self.exit_rate(state)

@@ -25,10 +25,9 @@ from rpgt.model.expression import (
 )
 from rpgt.model.measures import MTSF, NEED_TIME, RELIABILITY, REWARD, UNRELIABILITY
 from rpgt.model.model import Model
-from rpgt.model.point import require_values
 from rpgt.model.settings import matching
 from rpgt.symbolic.calculus import differentiated
-from rpgt.symbolic.closed import Closed, closed_forms
+from rpgt.symbolic.closed import Closed, attempts, closed_forms
 from rpgt.symbolic.inversion import inverted
 from rpgt.symbolic.kernel import Integral
 from rpgt.symbolic.pointwise import Programs
@@ -39,10 +38,10 @@ from rpgt.symbolic.working import Working
 
 
 class Formula(NamedTuple):
-    """A measure's closed form, or else why it has none and its steps if it has those."""
+    """A measure's closed form, or else why it has none."""
 
     closed: Closed | None
-    steps: Steps | None = None
+    has_steps: bool = False
     reason: str = ""
 
 
@@ -64,7 +63,7 @@ class Forms:
         self.program = self.programs.program(frozenset(r for r in rates if self._fix(r) == ZERO))
         self.letters = self.program.letters
         self._base = _bases(model, base)
-        self._transforms = Transforms(model, self.letters, self._is_zero)
+        self.transforms = Transforms(model, self.letters, self._is_zero)
         self._workings: dict[str, Working] = {}
         self._formulas: dict[str, Formula] = {}
 
@@ -88,7 +87,7 @@ class Forms:
         known = dict(steps.definitions)
         if any(diagram.clocks for diagram in self.model.diagrams):
             used = set(steps.inputs)
-            known |= self._transforms.definitions(
+            known |= self.transforms.definitions(
                 {m: i for m, i in self.integrals().items() if m in used}
             )
         elif not self.fixed:
@@ -119,35 +118,33 @@ class Forms:
     def reduced(self, exprs: Iterable[Expr], known: Mapping[Expr, Expr], most: int) -> list[Closed]:
         return closed_forms(self.written_out(Steps.leading_to(exprs, known)), most)
 
-    def closed(self, names: Sequence[str]) -> list[Closed]:
-        """Several at once share their algebra."""
-        missing = [n for n in names if n not in self._formulas or not self._formulas[n].closed]
-        if missing:
-            for name, closed in zip(
-                missing, closed_forms(self.steps(missing), self.max_terms), strict=True
-            ):
-                self._formulas[name] = Formula(closed)
-        return [closed for name in names if (closed := self._formulas[name].closed)]
-
     def formulas(self, names: Sequence[str]) -> dict[str, Formula]:
-        """Never raises for a limit: a measure past one says so."""
-        timeless = [n for n in names if not self.model.definitions.kinds(n) - IN_STEPS]
-        with suppress(LimitError):
-            self.closed([name for name in timeless if name not in self._formulas])
-        for name in names:
-            if name not in self._formulas:
-                self._formulas[name] = self._formula(name)
+        """Several at once share their algebra. A measure past a limit says so, and does not raise."""
+        kinds = self.model.definitions.kinds
+        missing = [name for name in names if name not in self._formulas]
+        if together := [name for name in missing if kinds(name) <= IN_STEPS]:
+            with suppress(LimitError):
+                found = attempts(self.steps(together), self.max_terms)
+                self._formulas |= {n: _formula(c) for n, c in zip(together, found, strict=True)}
+        for name in (name for name in missing if name not in self._formulas):
+            try:
+                alone = Closed(special=self.in_time(name)) if kinds(name) & NEED_TIME else None
+                outcome = alone or attempts(self.steps([name]), self.max_terms)[0]
+                self._formulas[name] = _formula(outcome)
+            except LimitError as error:
+                self._formulas[name] = Formula(None, reason=str(error))
         return {name: self._formulas[name] for name in names}
 
-    def _formula(self, name: str) -> Formula:
-        steps = None
-        try:
-            if self.model.definitions.kinds(name) & NEED_TIME:
-                return Formula(Closed(special=self.in_time(name)))
-            steps = self.steps([name])
-            return Formula(closed_forms(steps, self.max_terms)[0])
-        except LimitError as error:
-            return Formula(None, steps and steps.renumbered(self.letters["z"]), str(error))
+    def closed(self, names: Sequence[str]) -> list[Closed]:
+        found = self.formulas(names)
+        for name, formula in found.items():
+            if formula.closed is None:
+                raise LimitError(f"{name}: {formula.reason}")
+        return [formula.closed for formula in found.values() if formula.closed]
+
+    def numbered(self, names: Sequence[str]) -> Steps:
+        """The steps as they are shown."""
+        return self.steps(names).renumbered(self.letters["z"])
 
     def transform(self, name: str) -> Closed:
         """The Laplace transform of a measure at time t."""
@@ -187,6 +184,12 @@ class Forms:
             self.steps([name]), parameter, lambda leaf: parameter in names_in(*hidden.get(leaf, ()))
         )
         return closed_forms(steps, self.max_terms)[0]
+
+
+def _formula(outcome: Closed | LimitError) -> Formula:
+    if isinstance(outcome, Closed):
+        return Formula(outcome)
+    return Formula(None, has_steps=True, reason=str(outcome))
 
 
 def _fixed(model: Model, patterns: Iterable[str]) -> dict[str, Expr]:

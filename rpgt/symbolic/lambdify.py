@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -12,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from rpgt.errors import ModelError, listed, quoted, suggest
-from rpgt.model.arithmetic import Number, evaluate, to_float
-from rpgt.model.expression import Call, Expr, Mark, Name, Num, Quantity, is_negative, names_in, walk
+from rpgt.model.arithmetic import Number, to_float
+from rpgt.model.expression import Call, Expr, Num, Quantity, is_negative, names_in, walk
 from rpgt.model.names import canonical
 from rpgt.model.parser import exact
 from rpgt.model.point import NOT_NEGATIVE, Point, require_values
 from rpgt.symbolic.batch import Batch
-from rpgt.symbolic.kernel import Integral
-from rpgt.symbolic.pointwise import UNDERFLOW, Programs
-from rpgt.symbolic.tape import Array, Machine, Register, Tape
+from rpgt.symbolic.pointwise import Programs
+from rpgt.symbolic.tape import Array
 
 
 class GridFunction:

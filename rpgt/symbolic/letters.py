@@ -14,6 +14,8 @@ _CHOICES = {
     "P": ("P", "pi"),
     "mu": ("mu", "eta", "zeta"),
     "m": ("m", "M", "kappa"),
+    "q": ("q", "Q"),
+    "R": ("R", "S", "H"),
     "tau": ("tau", "upsilon"),
     "phi": ("phi", "psi", "chi"),
     "L": ("L", "Lambda"),

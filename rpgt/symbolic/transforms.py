@@ -57,17 +57,28 @@ class Transforms:
         self._rates: list[Expr] = [ZERO]
         self._curves: dict[int, dict[int, Curve] | None] = {}
 
+    @property
+    def steps(self) -> Mapping[Expr, Expr]:
+        """The definitions that the formulas given so far use."""
+        return self._builder.definitions
+
     def definitions(self, integrals: Mapping[Mark, Integral]) -> dict[Expr, Expr]:
         """A formula for each integral that has one, and the steps that those use."""
-        found: dict[Expr, Expr] = {}
-        for mark, (period, state, fires) in integrals.items():
-            if id(period) not in self._curves:
-                self._curves[id(period)] = self._solve(period)
-            if (curves := self._curves[id(period)]) is not None:
-                part = self.moment if fires else self._survival
-                terms = curves[state].items()
-                found[mark] = add(c * part(period.clocks[0], a, m) for (a, m), c in terms)
-        return self._builder.definitions | found
+        found = {mark: self.formula(integral) for mark, integral in integrals.items()}
+        return {**self.steps, **{mark: expr for mark, expr in found.items() if expr is not None}}
+
+    def formula(self, integral: Integral, power: int = 0) -> Expr | None:
+        """The integral, with its integrand multiplied by a power of t."""
+        period, state, fires = integral
+        if (curve := self.curve(period, state)) is None:
+            return None
+        part = self.moment if fires else self._survival
+        return add(c * part(period.clocks[0], a, m + power) for (a, m), c in curve.items())
+
+    def curve(self, period: Period, state: int) -> Curve | None:
+        if id(period) not in self._curves:
+            self._curves[id(period)] = self._solve(period)
+        return (self._curves[id(period)] or {}).get(state)
 
     def _solve(self, period: Period) -> dict[int, Curve] | None:
         """The chance of being in each state t after the start. None for a cycle or a race."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 from rpgt.errors import LimitError, ModelError
 from rpgt.model.expression import INFINITY, ONE, ZERO, Expr, Mark, Quantity, add, mul
@@ -58,7 +59,7 @@ class Excursion:
         self._define_loops()
 
     def _along(self, route: Route) -> Expr:
-        arcs = zip(route.states, route.states[1:], strict=False)
+        arcs = pairwise(route.states)
         chance = mul(self.embedded.p(source, target) for source, target in arcs)
         return chance / mul(ONE - self._loop(loop) for loop in route.loops)
 

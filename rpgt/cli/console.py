@@ -1,0 +1,104 @@
+"""Talking to a terminal, a pipe, or a console that cannot show λ."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+import shutil
+import sys
+import time
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rpgt.model.names import GREEK
+
+if TYPE_CHECKING:
+    from rpgt.render.document import Block
+
+_PLAIN = {letter: word for word, letter in GREEK.items()}
+_PLAIN |= {"−": "-", "·": "*", "─": "-", "—": "-", "→": "->", "∞": "inf", "≠": "!=", "…": "..."}
+_PLAIN |= {"≤": "<=", "≥": ">=", "√": "sqrt", "∂": "d", "′": "'", "°": "o", "˒": ","}
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end]
+    text = re.sub("[⁽⁰¹²³⁴-⁹˒⁾]+", r"^\g<0>", re.sub("[₀-₉]+", r"_\g<0>", text))
+    text = unicodedata.normalize("NFKC", "".join(_PLAIN.get(c, c) for c in text))
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def prepare_streams() -> None:
+    codecs.register_error("rpgt", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="rpgt")
+
+
+def complain(kind: str, message: str) -> None:
+    for line in re.sub("[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", message).splitlines():
+        print(f"{kind}: {line}", file=sys.stderr)
+
+
+def show(blocks: Iterable[Block]) -> None:
+    from rpgt.render.terminal import terminal_text
+
+    terminal = sys.stdout.isatty()
+    columns = max(shutil.get_terminal_size((100, 24)).columns, 40)
+    text = terminal_text(blocks, columns, bold=terminal and sys.platform != "win32")
+    try:
+        "λ₁".encode(sys.stdout.encoding or "utf-8")
+    except UnicodeError:
+        # Spelt out, factors side by side would run together into one name.
+        text = re.sub(r"(?<=[₀-₉²³⁴-⁹α-ω])(?=[α-ωA-Za-z])|(?<=[A-Za-z])(?=[α-ω])", "*", text)
+    sys.stdout.write(text)
+
+
+@contextmanager
+def progress_bar(what: str) -> Iterator[Callable[[int, int], None] | None]:
+    """A bar on a terminal only, and only once the work has taken a second."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    started, bars = time.monotonic(), []
+    with ExitStack() as stack:
+
+        def update(done: int, total: int) -> None:
+            if not bars and done < total and time.monotonic() - started > 1:
+                bars.append(stack.enter_context(_bar()))
+                bars[0].add_task(what, total=total)
+            for bar in bars:
+                bar.update(bar.task_ids[0], completed=done)
+
+        yield update
+
+
+def _bar() -> Any:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    return Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+
+@contextmanager
+def busy(what: str) -> Iterator[None]:
+    """A moving bar, on a terminal only, for work whose length is not known."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from threading import Timer
+
+    bar = _bar()
+    bar.add_task(what, total=None)
+    timer = Timer(1, bar.start)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,202 @@
+"""Where the states and arrows of a diagram go. Graphviz decides; sizes are in points."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from rpgt.errors import LimitError
+from rpgt.model import limits
+from rpgt.model.chain import Chain
+from rpgt.model.diagram import STATUSES, Diagram, State
+from rpgt.model.expression import Expr, add
+from rpgt.model.model import Model
+from rpgt.model.printing import as_fraction
+from rpgt.render.breaking import inline_width, text_width
+from rpgt.render.document import Inline, math_of
+
+Spot = tuple[float, float]
+SHAPES = {"up": "ellipse", "reduced": "hexagon", "down": "diamond", "failed": "box"}
+_STRETCH = {"up": (1.3, 1.35), "reduced": (1.35, 1.25), "down": (1.8, 1.8), "failed": (1.05, 1.1)}
+FONT = 10
+
+
+class Node(NamedTuple):
+    status: str
+    at: Spot
+    size: Spot
+    lines: tuple[str, ...] = ()
+    regenerative: bool = False
+    initial: bool = False
+
+
+class Arrow(NamedTuple):
+    curve: list[Spot]
+    """A start, and then two control points and an end for each piece."""
+    tip: Spot
+
+
+class Label(NamedTuple):
+    at: Spot
+    text: Inline
+    from_left: bool = False
+
+
+@dataclass
+class Scene:
+    size: Spot = (0, 0)
+    nodes: list[Node] = field(default_factory=list)
+    arrows: list[Arrow] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
+    dots: list[Spot] = field(default_factory=list)
+
+
+def arrow_labels(diagram: Diagram) -> dict[tuple[int, int], Inline]:
+    rates: dict[tuple[int, int], list[Expr]] = {}
+    for move in diagram.transitions:
+        rates.setdefault((move.source, move.target), []).append(move.written)
+    restarts = {(move.source, move.target) for move in diagram.transitions if move.restart}
+    return {
+        ends: (math_of(add(each)), *[" (restart)"] * (ends in restarts))
+        for ends, each in rates.items()
+    }
+
+
+def state_lines(state: State) -> tuple[str, ...]:
+    name = (
+        state.name.split(",")
+        if len(state.name) > 12 and state.values
+        else textwrap.wrap(state.name, 20)
+    )
+    return (*name, *textwrap.wrap(state.label, 20))
+
+
+def refuse_large(model: Model) -> None:
+    states, arrows = len(model.states), sum(len(d.transitions) for d in model.diagrams)
+    if states > limits.DRAWN_STATES or arrows > 4 * limits.DRAWN_STATES:
+        raise LimitError(
+            f"a drawing is limited to {limits.DRAWN_STATES} states and {4 * limits.DRAWN_STATES:,} arrows, "
+            f"and this one has {states:,} and {arrows:,}. Make it smaller with --set, or write a .dot file."
+        )
+
+
+def scene_of(model: Model, *, rates: bool = True, title: str = "") -> Scene:
+    """The legend at the bottom, and above it the diagrams, the first phase on top."""
+    refuse_large(model)
+    scene = _legend(model)
+    for diagram in reversed(model.diagrams):
+        _place(scene, diagram, rates)
+        if diagram.phase:
+            _caption(scene, f"Phase {diagram.phase}")
+    for line in reversed(textwrap.wrap(title, max(40, int(scene.size[0] / 6.5)))):
+        _caption(scene, line)
+    return scene
+
+
+def _caption(scene: Scene, text: str) -> None:
+    scene.labels.append(Label((6, scene.size[1] + 10), text, from_left=True))
+    scene.size = max(scene.size[0], 12 + _across(text)), scene.size[1] + 20
+
+
+def _across(text: str) -> float:
+    return 1.15 * FONT * min(text_width(text), len(text))
+
+
+def _legend(model: Model) -> Scene:
+    scene, x = Scene(), 6.0
+    used = {state.status for diagram in model.diagrams for state in diagram.states}
+    for name in (*(status for status in STATUSES if status in used), "initial", "regenerative"):
+        if name == "regenerative":
+            scene.dots.append((x + 14, 12))
+        else:
+            scene.nodes.append(
+                Node(
+                    name if name in used else "up", (x + 9, 12), (18, 12), initial=name == "initial"
+                )
+            )
+        scene.labels.append(Label((x + 23, 12), name, from_left=True))
+        x += 34 + _across(name)
+    scene.size = x, 30
+    return scene
+
+
+def _node_size(state: State) -> Spot:
+    lines, (wider, taller) = state_lines(state), _STRETCH[state.status]
+    return max(30, wider * (max(map(_across, lines)) + 10)), max(28, taller * (12 * len(lines) + 6))
+
+
+def _graph(diagram: Diagram, rates: bool, direction: str) -> Any:
+    """Graphviz sees only sizes: none of the user's text reaches it."""
+    import pygraphviz
+
+    graph = pygraphviz.AGraph(
+        directed=True, strict=False, rankdir=direction, nodesep=0.22, ranksep=0.3
+    )
+    if len(diagram.transitions) > 200:
+        graph.graph_attr.update(nslimit=2, mclimit=0.2)
+    for k, state in enumerate(diagram.states):
+        wide, high = _node_size(state)
+        graph.add_node(
+            k,
+            shape=SHAPES[state.status],
+            fixedsize=True,
+            width=wide / 72,
+            height=high / 72,
+            label="",
+        )
+    for (source, target), text in arrow_labels(diagram).items():
+        tall = any(
+            as_fraction(move.written)[1]
+            for move in diagram.transitions
+            if (move.source, move.target) == (source, target)
+        )
+        filler = "n" * max(3, round(2.2 * inline_width(text)) + 1) + "\\nn" * tall
+        graph.add_edge(source, target, label=filler * rates, fontsize=FONT + 1, arrowsize=0.7)
+    graph.layout("dot")
+    return graph
+
+
+def _spots(text: str, dx: float, dy: float) -> Iterator[Spot]:
+    for pair in text.replace("\\\n", "").split():
+        x, y = map(float, pair.removeprefix("e,").split(","))
+        yield x + dx, y + dy
+
+
+def _extent(graph: Any) -> Spot:
+    _, _, wide, high = map(float, graph.graph_attr["bb"].split(","))
+    return wide, high
+
+
+def _place(scene: Scene, diagram: Diagram, rates: bool) -> None:
+    # Across or down the page: whichever needs less shrinking to fit it.
+    graphs = [_graph(diagram, rates, direction) for direction in ("LR", "TB")]
+    graph = min(graphs, key=lambda g: max(1, _extent(g)[0] / 470, _extent(g)[1] / 560))
+    dx, dy = 8, scene.size[1] + 4
+    regenerative = set(Chain(diagram).regenerative)
+    for k, state in enumerate(diagram.states):
+        (at,) = _spots(graph.get_node(k).attr["pos"], dx, dy)
+        scene.nodes.append(
+            Node(
+                state.status,
+                at,
+                _node_size(state),
+                state_lines(state),
+                k in regenerative,
+                k == diagram.initial,
+            )
+        )
+    for ends, text in arrow_labels(diagram).items():
+        edge = graph.get_edge(*ends).attr
+        tip, *curve = _spots(edge["pos"], dx, dy)
+        scene.arrows.append(Arrow(curve, tip))
+        if rates:
+            scene.labels.append(Label(*_spots(edge["lp"], dx, dy), text))  # type: ignore[call-arg, arg-type]
+    wide, high = _extent(graph)
+    scene.size = max(scene.size[0], wide + 2 * dx), dy + high + 8
+
+
+def dot_of(node: Node) -> Spot:
+    """Where the mark of a regenerative state goes: just inside its top."""
+    return node.at[0], node.at[1] + node.size[1] / 2 - (6 if node.status == "down" else 4)
