@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable
 from itertools import pairwise
 
-from rpgt.model.expression import HALF, Call, Expr, Mark, Num, Pow, walk
+from rpgt.model.expression import HALF, Call, Expr, Mark, Name, Num, Pow, walk
 from rpgt.model.names import GREEK
 from rpgt.model.printing import ATOM, POWER, PRODUCT, Printer, as_fraction
 from rpgt.model.readable import is_letter
@@ -71,7 +71,10 @@ class Latex(Printer):
             text = f"{self._part(stem)}_{{{self._part(index)}}}"
         else:
             text = self._part(own)
-        return f"{self._part(phase)}.{text}" if phase else text
+        upright = (
+            rf"\mathrm{{{phase}}}" if phase.isascii() and phase.isalnum() else self.text(phase)
+        )
+        return f"{upright}.{text}" if phase else text
 
     def text(self, text: str) -> str:
         return rf"\text{{{self._words(text)}}}"
@@ -97,7 +100,9 @@ class Latex(Printer):
         for before, factor in pairwise(factors):
             piece = self.within(factor, POWER)
             close = is_letter(factor) and (is_letter(before) or isinstance(before, Num))
-            text += (r" \cdot " if piece[0].isdigit() else " " if close else r"\, ") + piece
+            words = any(isinstance(f, Name) and not is_letter(f) for f in (before, factor))
+            dotted = piece[0].isdigit() or (words and not isinstance(before, Num))
+            text += (r" \cdot " if dotted else " " if close else r"\, ") + piece
         return text
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> str:

@@ -1,116 +1,29 @@
-"""Breaking a long formula over lines, and naming the parts that cannot be broken in place."""
+"""Breaking long formulas over lines, and naming the parts that cannot be broken in place."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from rpgt.model.expression import (
+    MINUS_ONE,
     ONE,
     Add,
     Call,
     Expr,
-    Mark,
     Mul,
     Name,
     Num,
     Pow,
-    Text,
     is_negative,
     names_in,
 )
-from rpgt.model.names import GREEK, free_letter
-from rpgt.model.printing import Printer, as_fraction, grammar
-from rpgt.render.document import Equation, Inline, Math, Sign, math_of, pieces
-
-ROOM = 43.0
-"""The width of a line, in ems."""
-_SMALL = 0.78
-
-
-def text_width(text: str) -> float:
-    return sum(_character(c) for c in text)
-
-
-def _character(c: str) -> float:
-    if c > "\u017f":
-        return (
-            0.8 if c < "\u0400" or "\u2000" <= c < "\u2300" else 4.6
-        )  # LaTeX shows the rest by code
-    return (
-        0.95 if c in "mwMW%&#@" else 0.76 if c.isupper() else 0.34 if c in "il.,:;'()[] " else 0.53
-    )
-
-
-def width(expr: Expr) -> float:
-    """An estimate, on the generous side, of the width as LaTeX sets it."""
-    if isinstance(expr, Name):
-        stem, _, index = expr.name.partition("_")
-        if len(stem) > 1 and stem not in GREEK:
-            return text_width(expr.name) + 0.1
-        return max(0.6, text_width(GREEK.get(stem, stem))) + _SMALL * text_width(
-            GREEK.get(index, index)
-        )
-    if isinstance(expr, Mark):
-        return 0.75 + _SMALL * max(
-            text_width(",".join(expr.index)), text_width(f"({','.join(expr.via)})")
-        )
-    if isinstance(expr, Add):
-        return sum(map(width, expr.terms)) + 1.25 * (len(expr.terms) - 1)
-    if isinstance(expr, Call):
-        inner = sum(map(width, expr.arguments))
-        if expr.function == "exp":
-            return 0.7 + _SMALL * max(
-                inner, sum(map(_bracketed, chain(*as_fraction(expr.arguments[0])))) + 1.3
-            )
-        return (
-            inner
-            + 1.4
-            + (
-                0
-                if expr.function in ("laplace", "at")
-                else text_width(expr.function) + len(expr.arguments)
-            )
-        )
-    if not isinstance(expr, Num | Mul | Pow):
-        return text_width(expr.text if isinstance(expr, Text) else grammar(expr))
-    above, below = as_fraction(expr)
-    sides = (
-        sum(map(_bracketed, side)) if len(side) != 1 else _factor(side[0])
-        for side in (above, below)
-    )
-    return max(sides) + 0.3 * bool(below) + 0.8 * is_negative(expr)
-
-
-def _factor(expr: Expr) -> float:
-    if isinstance(expr, Num):
-        return text_width(grammar(expr)) + 2 * ("e" in grammar(expr))
-    return (
-        _bracketed(expr.base) + _SMALL * width(expr.exponent)
-        if isinstance(expr, Pow)
-        else width(expr)
-    )
-
-
-def _bracketed(expr: Expr) -> float:
-    return _factor(expr) + (1.3 if isinstance(expr, Add | Mul) else 0.05)
-
-
-def inline_width(inline: Inline) -> float:
-    parts = (
-        p
-        for piece in pieces(inline)
-        for p in (piece.parts if isinstance(piece, Math) else (piece,))
-    )
-    return sum(
-        text_width(p)
-        if isinstance(p, str)
-        else text_width(p.text) + 2 * (r"\times" in p.tex) + 0.3
-        if isinstance(p, Sign)
-        else width(p)
-        for p in parts
-    )
+from rpgt.model.names import free_letter
+from rpgt.model.printing import PRODUCT, Printer, as_fraction
+from rpgt.render.document import Block, Equation, Figure, Heading, Math, Paragraph, Table, math_of
+from rpgt.render.widths import ROOM, inline_width, width
 
 
 class Line(NamedTuple):
@@ -118,119 +31,141 @@ class Line(NamedTuple):
     """None on a line that carries on from the one above."""
     relation: str
     """=, or + or × where a sum or product carries on."""
-    expr: Expr
+    rights: tuple[Expr, ...]
 
     def tex(self, printer: Printer) -> tuple[str, str]:
         """The parts before and after the point of alignment."""
-        left = self.left.tex(printer) if self.left else ""
+        left, first = self.left.tex(printer) if self.left else "", self.rights[0]
         if self.relation == "=":
-            return left, f"= {printer(self.expr)}"
+            return left, " ".join(f"= {printer(right)}" for right in self.rights)
         if self.relation == "×":
-            return left, rf"\quad \times {printer.within(self.expr, 2)}"
-        terms = self.expr.terms if isinstance(self.expr, Add) else (self.expr,)
+            return left, rf"\quad \times {printer.within(first, PRODUCT)}"
+        terms = first.terms if isinstance(first, Add) else (first,)
         return left, r"\quad {}" + "".join(map(printer.continued, terms))
 
 
-def lines_of(equation: Equation, room: float = ROOM) -> list[Line]:
-    """The equation, and then the definition of each part that had to be named."""
-    room = max(room - max(inline_width(equation.left), 2) - 3, 12)
-    if sum(width(right) + 1.5 for right in equation.rights) < room:
-        return [
-            Line(equation.left if not k else None, "=", r) for k, r in enumerate(equation.rights)
-        ]
-    taken = names_in(*equation.rights)
-    letters = {False: free_letter(("N", "U"), taken), True: free_letter(("D", "W"), taken)}
-    named: list[tuple[Name, Expr]] = []
+@dataclass(frozen=True)
+class Aligned:
+    """Equations that follow one another, each as its lines."""
 
-    def name(expr: Expr, below: bool) -> Expr:
-        count = sum(symbol.name.startswith(letters[below]) for symbol, _ in named)
-        named.append((Name(letters[below] + (f"_{count}" if count else "")), expr))
-        return named[-1][0]
-
-    lines = [Line(None, *part) for right in equation.rights for part in _broken(right, room, name)]
-    lines[0] = lines[0]._replace(left=equation.left)
-    for symbol, expr in named:
-        parts = enumerate(list(_broken(expr, room, name)))
-        lines += [Line(None if k else math_of(symbol), *part) for k, part in parts]
-    return lines
+    equations: Sequence[Sequence[Line]]
 
 
-Namer = Callable[[Expr, bool], Expr]
+Set = Heading | Paragraph | Table | Figure | Aligned
 
 
-def _broken(expr: Expr, room: float, name: Namer) -> Iterator[tuple[str, Expr]]:
-    if isinstance(expr, Add):
-        rows = _rows([_narrowed(term, room - 1.5, name) for term in expr.terms], room, 1.25)
-        yield from (
-            ("+" if k else "=", Add(tuple(r)) if len(r) > 1 else r[0]) for k, r in enumerate(rows)
+def broken(blocks: Iterable[Block], room: float = ROOM) -> Iterator[Set]:
+    """The blocks, with each run of equations fitted to the page."""
+    blocks = list(blocks)
+    equations = [block for block in blocks if isinstance(block, Equation)]
+    lefts = (part for e in equations for part in e.left.parts if isinstance(part, Expr))
+    breaker = _Breaker(names_in(*lefts, *(right for e in equations for right in e.rights)))
+    for _, group in groupby(blocks, lambda block: isinstance(block, Equation)):
+        run = list(group)
+        yield from (block for block in run if not isinstance(block, Equation))
+        if equations := [block for block in run if isinstance(block, Equation)]:
+            margin = max(2, *(inline_width(equation.left) for equation in equations))
+            yield Aligned([breaker.lines(e, max(room - margin - 2.5, 12)) for e in equations])
+
+
+class _Breaker:
+    """A named part keeps its name throughout the document, and is defined where first used."""
+
+    def __init__(self, taken: list[str]) -> None:
+        self._letters = {
+            False: free_letter(("N", "U"), taken),
+            True: free_letter(("D", "W"), taken),
+        }
+        self._names: dict[Expr, Name] = {}
+        self._counts = {False: 0, True: 0}
+        self._undefined: list[Expr] = []
+        self._room = ROOM
+
+    def lines(self, equation: Equation, room: float) -> list[Line]:
+        self._room = room
+        lines = self._chain(equation.left, equation.rights)
+        while self._undefined:
+            part = self._undefined.pop(0)
+            lines += self._chain(math_of(self._names[part]), [part])
+        return lines
+
+    def _chain(self, left: Math, rights: Sequence[Expr]) -> list[Line]:
+        lines: list[Line] = []
+        for relation, expr in (part for right in rights for part in self._broken(right)):
+            joins = lines and relation == lines[-1].relation == "=" and not isinstance(expr, Add)
+            if joins and sum(width(e) + 1.5 for e in (*lines[-1].rights, expr)) < self._room:
+                lines[-1] = lines[-1]._replace(rights=(*lines[-1].rights, expr))
+            else:
+                lines.append(Line(None if lines else left, relation, (expr,)))
+        return lines
+
+    def _name(self, expr: Expr, *, below: bool = False) -> Expr:
+        if isinstance(expr, Name | Num):
+            return expr
+        if expr not in self._names:
+            self._counts[below] += 1
+            self._names[expr] = Name(f"{self._letters[below]}_{self._counts[below]}")
+            self._undefined.append(expr)
+        return self._names[expr]
+
+    def _broken(self, expr: Expr) -> Iterator[tuple[str, Expr]]:
+        if isinstance(expr, Add):
+            for k, row in enumerate(self._rows([self._narrowed(term) for term in expr.terms])):
+                yield "+" if k else "=", Add(tuple(row)) if len(row) > 1 else row[0]
+        elif isinstance(expr, Mul) and not as_fraction(expr)[1]:
+            for k, row in enumerate(self._rows(list(map(self._narrowed, expr.factors)))):
+                yield "×" if k else "=", _product(row)
+        else:
+            yield "=", self._narrowed(expr)
+
+    def _rows(self, items: Sequence[Expr]) -> list[list[Expr]]:
+        rows: list[list[Expr]] = []
+        used = self._room + 1
+        for item in items:
+            if (used := used + (size := width(item) + 1.25)) > self._room + 1:
+                rows.append([])
+                used = size
+            rows[-1].append(item)
+        return rows
+
+    def _fits(self, expr: Expr) -> bool:
+        return width(expr) <= self._room - 1.5
+
+    def _narrowed(self, expr: Expr) -> Expr:
+        if self._fits(expr) or not isinstance(expr, Add | Mul | Pow | Call):
+            return expr
+        if isinstance(expr, Add):
+            return self._name(expr)
+        if isinstance(expr, Call):
+            return Call(expr.function, tuple(map(self._short, expr.arguments)))
+        above, below = as_fraction(expr)
+        if isinstance(expr, Pow) and not below:
+            return Pow(self._short(expr.base), self._short(expr.exponent))
+        sign = [MINUS_ONE] if is_negative(expr) else []
+        under = (
+            [Pow(factor, MINUS_ONE) for factor in self._side(below, below=True)] if below else []
         )
-    elif isinstance(expr, Mul) and not as_fraction(expr)[1] and width(expr) > room:
-        factors = [
-            name(f, False)
-            if isinstance(f, Add) and width(f) > room - 2
-            else _narrowed(f, room - 2, name)
-            for f in expr.factors
-        ]
-        yield from (
-            ("×" if k else "=", _product(r)) for k, r in enumerate(_rows(factors, room, 1.3))
-        )
-    else:
-        yield "=", _narrowed(expr, room, name)
+        return _product([*sign, *self._side(above, below=False), *under])
 
+    def _short(self, expr: Expr) -> Expr:
+        return self._name(expr) if width(expr) > 6 else expr
 
-def _rows(items: Sequence[Expr], room: float, gap: float) -> list[list[Expr]]:
-    rows: list[list[Expr]] = []
-    used = room
-    for item in items:
-        if (used := used + (size := width(item) + gap)) > room:
-            rows.append([])
-            used = size
-        rows[-1].append(item)
-    return rows
+    def _side(self, factors: list[Expr], *, below: bool) -> list[Expr]:
+        """One side of a fraction, with its widest sum named, or failing that all of it."""
+        if self._fits(_product(factors)):
+            return factors
+        widest = max(factors, key=width)
+        if isinstance(widest, Add) and width(_product(factors)) - width(widest) < self._room / 3:
+            return [self._name(f, below=below) if f is widest else f for f in factors]
+        return [self._name(_product(factors), below=below)]
 
 
 def _product(factors: Sequence[Expr]) -> Expr:
-    return Mul(tuple(factors)) if len(factors) > 1 else factors[0]
+    return Mul(tuple(factors)) if len(factors) > 1 else factors[0] if factors else ONE
 
 
-def _narrowed(expr: Expr, room: float, name: Namer) -> Expr:
-    if width(expr) <= room or not isinstance(expr, Mul | Pow | Call):
-        return expr
-    if isinstance(expr, Call):
-        return Call(
-            expr.function,
-            tuple(
-                name(a, False) if width(a) > 6 and not isinstance(a, Name | Num) else a
-                for a in expr.arguments
-            ),
-        )
-    above, below = as_fraction(expr)
-    if not below and isinstance(expr, Pow):
-        return Pow(
-            *(
-                name(e, False) if width(e) > 6 and not isinstance(e, Name | Num) else e
-                for e in (expr.base, expr.exponent)
-            )
-        )
-    top, bottom = _product(above), _product(below or [ONE])
-    if width(top) > room - 1.5 and not isinstance(top, Name | Num):
-        top = name(top, False)
-    if width(bottom) > room - 1.5 and not isinstance(bottom, Name | Num):
-        bottom = name(bottom, True)
-    return (
-        (-ONE if is_negative(expr) else ONE) * top / bottom
-        if not isinstance(top, Add)
-        else Mul((*([-ONE] * is_negative(expr)), top, ONE / bottom))
-    )
-
-
-def aligned_rows(equation: Equation, printer: Printer, room: float = ROOM) -> list[tuple[str, str]]:
-    """LaTeX for the two columns of an alignment. A short chain of equalities stays on one line."""
-    lines = lines_of(equation, room)
+def aligned_tex(lines: Sequence[Line], printer: Printer) -> str:
     rows = [line.tex(printer) for line in lines]
-    if (
-        inline_width(equation.left) + sum(width(right) + 1.5 for right in equation.rights)
-        < room - 3
-    ):
-        return [(rows[0][0], " ".join(right for _, right in rows))]
-    return rows
+    if len(rows) == 1:
+        return " ".join(rows[0])
+    return r"\begin{aligned}" + r" \\ ".join(f"{a} &{b}" for a, b in rows) + r"\end{aligned}"

@@ -107,6 +107,15 @@ def paragraph(*parts: str | Math) -> Paragraph:
     return Paragraph(parts)
 
 
+def prose(template: str, **parts: Inline | Expr) -> Paragraph:
+    """Our own words, with {name} where a part goes, and $i$ for a letter set as mathematics."""
+    found: list[str | Math] = []
+    for k, text in enumerate(re.split(r"(\{\w+\}|\$\w\$)", template)):
+        part = text if k % 2 == 0 else math_of(text[1]) if text[0] == "$" else parts[text[1:-1]]
+        found += [math_of(part)] if isinstance(part, Expr) else pieces(part)
+    return Paragraph(tuple(found))
+
+
 def equation(left: Expr | Math, *rights: Expr | None) -> Equation:
     sides = tuple(dict.fromkeys(right for right in rights if right is not None))
     return Equation(left if isinstance(left, Math) else math_of(left), sides)
@@ -131,13 +140,17 @@ def number_text(value: Any, digits: int = 10) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", format(value + 0.0, f".{digits}g"))
 
 
+def number_sign(value: Any, digits: int = 10) -> Sign:
+    text = number_text(value, digits)
+    mantissa, _, exponent = text.partition("e") if text[-1].isdigit() else (text, "", "")
+    tex = mantissa.replace("∞", r"\infty").replace("undefined", r"\text{undefined}")
+    return Sign(text, tex + (rf" \times 10^{{{exponent}}}" if exponent else ""))
+
+
 def number_of(value: Any, digits: int = 10) -> Inline:
     """A number for a table. It can be copied from a terminal, and is typeset elsewhere."""
-    text = number_text(value, digits)
-    mantissa, _, exponent = text.partition("e")
-    if text == "undefined" or not (exponent or text.startswith("-")) or "∞" in text:
-        return text
-    return math_of(Sign(text, mantissa + (rf" \times 10^{{{exponent}}}" if exponent else "")))
+    sign = number_sign(value, digits)
+    return math_of(sign) if sign.text[0] == "-" or r"\times" in sign.tex else sign.text
 
 
 def cut(table: Table, widths: Sequence[float], room: float) -> list[Table]:

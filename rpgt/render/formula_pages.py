@@ -17,9 +17,11 @@ from rpgt.render.document import (
     joined,
     math_of,
     paragraph,
+    prose,
 )
 from rpgt.symbolic.closed import Closed
 from rpgt.symbolic.equations import kolmogorov
+from rpgt.symbolic.field import TooManyTermsError
 from rpgt.symbolic.forms import Forms, Formula
 from rpgt.symbolic.program import IN_STEPS
 from rpgt.symbolic.steps import Steps
@@ -87,69 +89,57 @@ def too_long(formulas: Mapping[str, Formula], brevity: Brevity) -> Iterator[Bloc
         hint = brevity.hint(
             f"--measure {next(iter(formulas))}", "one" if len(formulas) > 1 else "it"
         )
-        yield Paragraph(f"Too long to read here: {', '.join(sizes)}.{hint}")
+        yield Paragraph(f"Closed forms too long to read here: {', '.join(sizes)}.{hint}")
 
 
 def some_steps(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
-    count = len(forms.steps(names).definitions)
-    if count <= brevity.steps:
-        yield from steps_blocks(forms.numbered(names), names)
+    steps = forms.numbered(names)
+    if len(steps.definitions) <= brevity.steps:
+        yield Paragraph(f"These steps give {', '.join(names)} exactly:")
+        yield from steps_blocks(steps, names)
     else:
+        hint = brevity.hint("--steps", "them") or " The command rpgt derive --steps lists them."
         yield Paragraph(
-            f"There are {count:,} steps, too many to read here.{brevity.hint('--steps', 'them')}"
+            f"The steps number {len(steps.definitions):,}, too many to read here.{hint}"
         )
 
 
 def transform_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
+    """The transform of each measure, and its formula in t if it has one."""
     for name in names:
+        hint = brevity.hint(f"--transforms --measure {name}")
         left = _function(forms, name, transformed=True)
         try:
             transform = forms.transform(name)
-            if brevity.fits(transform):
-                yield equation(left, transform.expr)
-            else:
-                hint = brevity.hint(f"--transforms --measure {name}")
-                yield paragraph(
-                    left,
-                    f" is a fraction of {transform.terms:,} terms, too long to read here.{hint}",
-                )
+            long = paragraph(left, f" has {transform.terms:,} terms, too many to read here.{hint}")
+            yield equation(left, transform.expr) if brevity.fits(transform) else long
             left = _function(forms, name, transformed=False)
-            if brevity.fits(inverse := Closed(special=forms.in_time(name))):
-                yield equation(left, inverse.expr)
-            else:
-                yield paragraph(
-                    left,
-                    f" is too long to read here.{brevity.hint(f'--transforms --measure {name}')}",
-                )
+            inverse = Closed(special=forms.in_time(name))
+            long = paragraph(left, f" is too long to read here.{hint}")
+            yield equation(left, inverse.expr) if brevity.fits(inverse) else long
+        except TooManyTermsError:
+            remedy = " Put in values with --fix, or raise --max-terms." * bool(brevity.command)
+            yield paragraph(left, f" has more than {forms.max_terms:,} terms.{remedy}")
         except LimitError as error:
             yield paragraph(left, f": {error}")
 
 
-def equation_blocks(forms: Forms) -> Iterator[Block]:
+def equation_blocks(forms: Forms, *, with_names: bool = True) -> Iterator[Block]:
     t = forms.letters["t"]
     for diagram in forms.model.diagrams:
         equations = kolmogorov(diagram, forms.letters)
-        some, start = math_of(Mark(forms.letters["P"], ("i",))), equations[diagram.initial][0]
-        yield paragraph(
-            some,
-            " is the probability of state ",
-            math_of("i"),
-            " at time ",
-            math_of(Name(t)),
-            ". At time 0, ",
-            math_of(start, Sign(" = 1", "= 1")),
-            " and the others are 0.",
+        if with_names and diagram.tags != tuple(state.name for state in diagram.states):
+            numbers = "; ".join(f"{k} is {state.name}" for k, state in enumerate(diagram.states))
+            yield Paragraph(f"The states are numbered: {numbers}.")
+        yield prose(
+            "{some} is the probability of state $i$ at time {t}. At time 0, {start} is 1.",
+            some=Mark(forms.letters["P"], ("i",)),
+            t=Name(t),
+            start=equations[diagram.initial][0],
         )
-        if diagram.tags != tuple(state.name for state in diagram.states):
-            yield Paragraph(
-                "States are numbered: "
-                + "; ".join(f"{k} is {s.name}" for k, s in enumerate(diagram.states))
-                + "."
-            )
         for chance, change in equations:
-            yield equation(
-                math_of(Sign("d", r"\frac{d"), chance, Sign(f"/d{t}", f"}}{{d{t}}}")), change
-            )
+            left = math_of(Sign("d", r"\frac{d"), chance, Sign(f"/d{t}", f"}}{{d{t}}}"))
+            yield equation(left, change)
 
 
 def slope_blocks(
@@ -172,37 +162,25 @@ def law_notation(forms: Forms) -> Iterator[Block]:
     """What the symbols that come from clocks stand for."""
     model, letters = forms.model, forms.letters
     for clock in dict.fromkeys(clock for diagram in model.diagrams for clock in diagram.clocks):
-        law, g = model.scope.clocks[clock], letters.law(clock)
-        t, s = Name(letters["t"]), Name(letters["s"])
-        parts: list[str | Math] = [
-            f"Clock {clock} is ",
-            *law_inline(forms, clock),
-            ", with density ",
-            math_of(Call("at", (g, t))),
-        ]
-        parts += [" and Laplace transform ", math_of(Call("laplace", (g, s))), "."]
-        yield paragraph(
-            *parts,
-            *(
-                [" Its mean is ", math_of(letters.mean(clock)), "."]
-                if law.kind == "general"
-                else []
-            ),
+        general, g = model.scope.clocks[clock].kind == "general", letters.law(clock)
+        yield prose(
+            "Clock {clock} is {law}, with density {density} and Laplace transform {transform}."
+            + " Its mean is {mean}." * general,
+            clock=Name(clock),
+            law=law_inline(forms, clock),
+            density=Call("at", (g, Name(letters["t"]))),
+            transform=Call("laplace", (g, Name(letters["s"]))),
+            mean=letters.mean(clock),
         )
-    if forms.integrals():
-        tau, phi = (math_of(Mark(letters[role], ("i", "k"))) for role in ("tau", "phi"))
-        used = any(
-            forms.transforms.formula(integral) is None for integral in forms.integrals().values()
+    if any(forms.transforms.formula(integral) is None for integral in forms.integrals().values()):
+        yield prose(
+            "From a regeneration in state $i$ until the next, {tau} is the mean time spent in state "
+            "$k$, and {phi} the probability that the clock fires there. With a cycle or a race they "
+            "have no formula, and are integrated numerically. A ring means that the system stops at "
+            "its first failure.",
+            tau=Mark(letters["tau"], ("i", "k")),
+            phi=Mark(letters["phi"], ("i", "k")),
         )
-        if used:
-            yield paragraph(
-                "From a regeneration in state i until the next, ",
-                tau,
-                " is the mean time spent in state k, and ",
-                phi,
-                " the probability that the clock fires there. With a cycle or a race they have no formula, "
-                "and are integrated numerically. A ring means that the system stops at its first failure.",
-            )
 
 
 def law_inline(forms: Forms, clock: str) -> tuple[str | Math, ...]:

@@ -10,10 +10,9 @@ from html import escape
 from latex2mathml.converter import convert
 
 from rpgt.model.latex import Latex
-from rpgt.render.breaking import aligned_rows
+from rpgt.render.breaking import Aligned, Set, broken
 from rpgt.render.document import (
     Block,
-    Equation,
     Figure,
     Heading,
     Inline,
@@ -82,15 +81,14 @@ def _row(cells: Sequence[Inline], align: str, tag: str) -> str:
     )
 
 
-def _block(block: Block) -> str:
+def _block(block: Set) -> str:
     if isinstance(block, Heading):
         return f"<h{block.level + 1}>{_inline(block.text)}</h{block.level + 1}>"
     if isinstance(block, Paragraph):
         return f"<p>{_inline(block.text)}</p>"
-    if isinstance(block, Equation):
-        cells = _mathml(
-            lambda printer: [cell for row in aligned_rows(block, printer) for cell in row]
-        )
+    if isinstance(block, Aligned):
+        lines = [line for equation in block.equations for line in equation]
+        cells = _mathml(lambda printer: [cell for line in lines for cell in line.tex(printer)])
         return (
             '<div class="wide equation">'
             + "".join(f"<span>{cell}</span>" for cell in cells)
@@ -117,7 +115,7 @@ def html_text(blocks: Sequence[Block]) -> str:
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-            *map(_block, blocks),
+            *map(_block, broken(blocks)),
             "</body>\n</html>\n",
         ]
     )

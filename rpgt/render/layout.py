@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import os
+import tempfile
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,8 +17,8 @@ from rpgt.model.diagram import STATUSES, Diagram, State
 from rpgt.model.expression import Expr, add
 from rpgt.model.model import Model
 from rpgt.model.printing import as_fraction
-from rpgt.render.breaking import inline_width, text_width
 from rpgt.render.document import Inline, math_of
+from rpgt.render.widths import inline_width, text_width
 
 Spot = tuple[float, float]
 SHAPES = {"up": "ellipse", "reduced": "hexagon", "down": "diamond", "failed": "box"}
@@ -124,37 +127,57 @@ def _legend(model: Model) -> Scene:
 
 def _node_size(state: State) -> Spot:
     lines, (wider, taller) = state_lines(state), _STRETCH[state.status]
-    return max(30, wider * (max(map(_across, lines)) + 10)), max(28, taller * (12 * len(lines) + 6))
+    return max(30, wider * (max(map(_across, lines)) + 10)), max(
+        28, taller * (12 * len(lines) + 10)
+    )
 
 
-def _graph(diagram: Diagram, rates: bool, direction: str) -> Any:
+def _graph(diagram: Diagram, **attributes: object) -> Any:
     """Graphviz sees only sizes: none of the user's text reaches it."""
     import pygraphviz
 
-    graph = pygraphviz.AGraph(
-        directed=True, strict=False, rankdir=direction, nodesep=0.22, ranksep=0.3
-    )
-    if len(diagram.transitions) > 200:
-        graph.graph_attr.update(nslimit=2, mclimit=0.2)
+    graph = pygraphviz.AGraph(directed=True, strict=False, **attributes)
     for k, state in enumerate(diagram.states):
-        wide, high = _node_size(state)
+        wide, high = (size / 72 for size in _node_size(state))
         graph.add_node(
-            k,
-            shape=SHAPES[state.status],
-            fixedsize=True,
-            width=wide / 72,
-            height=high / 72,
-            label="",
+            k, shape=SHAPES[state.status], fixedsize=True, width=wide, height=high, label=""
         )
-    for (source, target), text in arrow_labels(diagram).items():
-        tall = any(
-            as_fraction(move.written)[1]
-            for move in diagram.transitions
-            if (move.source, move.target) == (source, target)
+    return graph
+
+
+def _in_ranks(diagram: Diagram, direction: str) -> Any:
+    hurried = {"nslimit": 2, "mclimit": 0.2} if len(diagram.transitions) > 200 else {}
+    graph = _graph(diagram, rankdir=direction, nodesep=0.2, ranksep=0.3, **hurried)
+    tall = {move[:2] for move in diagram.transitions if as_fraction(move.written)[1]}
+    for ends, text in arrow_labels(diagram).items():
+        size = f'WIDTH="{min(inline_width(text), 5_000) * FONT + 8:.0f}" HEIGHT="{26 if ends in tall else 14}"'
+        graph.add_edge(*ends, label=f"<<TABLE><TR><TD {size}></TD></TR></TABLE>>", arrowsize=0.7)
+    return _laid_out(graph, "dot")
+
+
+def _in_a_ring(diagram: Diagram) -> Any:
+    """For a dense diagram without its rates: straight arrows are then easier to follow."""
+    graph, count = _graph(diagram, splines="line"), len(diagram.states)
+    radius = count * (16 + max(max(_node_size(state)) for state in diagram.states)) / (2 * math.pi)
+    for k in range(count):
+        angle = 2 * math.pi * k / count
+        graph.get_node(k).attr["pos"] = (
+            f"{radius * math.sin(angle) / 72},{radius * math.cos(angle) / 72}!"
         )
-        filler = "n" * max(3, round(2.2 * inline_width(text)) + 1) + "\\nn" * tall
-        graph.add_edge(source, target, label=filler * rates, fontsize=FONT + 1, arrowsize=0.7)
-    graph.layout("dot")
+    graph.add_edges_from(arrow_labels(diagram), arrowsize=0.5)
+    return _laid_out(graph, "neato")
+
+
+def _laid_out(graph: Any, program: str) -> Any:
+    # The font library inside Graphviz complains of the system's settings, though no font is used.
+    with tempfile.TemporaryFile() as sink:
+        kept = os.dup(2)
+        try:
+            os.dup2(sink.fileno(), 2)
+            graph.layout(program)
+        finally:
+            os.dup2(kept, 2)
+            os.close(kept)
     return graph
 
 
@@ -171,9 +194,10 @@ def _extent(graph: Any) -> Spot:
 
 def _place(scene: Scene, diagram: Diagram, rates: bool) -> None:
     # Across or down the page: whichever needs less shrinking to fit it.
-    graphs = [_graph(diagram, rates, direction) for direction in ("LR", "TB")]
-    graph = min(graphs, key=lambda g: max(1, _extent(g)[0] / 470, _extent(g)[1] / 560))
-    dx, dy = 8, scene.size[1] + 4
+    graphs = [_in_ranks(diagram, way) for way in ("LR", "TB")] if rates else [_in_a_ring(diagram)]
+    graph = min(graphs, key=lambda g: max(1, _extent(g)[0] / 470, _extent(g)[1] / 440))
+    wide, high = _extent(graph)
+    dx, dy = max(8, (scene.size[0] - wide) / 2), scene.size[1] + 4
     regenerative = set(Chain(diagram).regenerative)
     for k, state in enumerate(diagram.states):
         (at,) = _spots(graph.get_node(k).attr["pos"], dx, dy)
@@ -192,8 +216,7 @@ def _place(scene: Scene, diagram: Diagram, rates: bool) -> None:
         tip, *curve = _spots(edge["pos"], dx, dy)
         scene.arrows.append(Arrow(curve, tip))
         if rates:
-            scene.labels.append(Label(*_spots(edge["lp"], dx, dy), text))  # type: ignore[call-arg, arg-type]
-    wide, high = _extent(graph)
+            scene.labels.append(Label(next(_spots(edge["lp"], dx, dy)), text))
     scene.size = max(scene.size[0], wide + 2 * dx), dy + high + 8
 
 

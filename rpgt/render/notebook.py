@@ -8,11 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from rpgt.model.latex import Latex
 from rpgt.model.model import Model
 from rpgt.render import results
-from rpgt.render.breaking import aligned_rows
+from rpgt.render.breaking import Aligned, Set, aligned_tex, broken
 from rpgt.render.derivation_pages import derivation_blocks
 from rpgt.render.document import (
     Block,
-    Equation,
     Heading,
     Inline,
     Paragraph,
@@ -55,11 +54,7 @@ def _model_blocks(model: Model) -> Iterator[Block]:
         ]
         rows = [[*row, moves] for row, moves in zip(table.rows, exits, strict=True)]
         yield Table([*table.header, "to: rate"], rows, table.align + "w")
-    yield Paragraph(
-        results.settings(
-            {**model.constants, **{n: v for n, v in model.parameters.items() if v is not None}}
-        )
-    )
+    yield Paragraph(results.own_values(model))
 
 
 def _blocks(thing: object) -> Iterable[Block]:
@@ -101,12 +96,11 @@ def _row(cells: Sequence[Inline]) -> str:
     return "| " + " | ".join(map(_inline, cells)) + " |"
 
 
-def _block(block: Block) -> str:
+def _block(block: Set) -> str:
     if isinstance(block, Heading):
         return f"{'#' * (block.level + 3)} {_inline(block.text)}"
-    if isinstance(block, Equation):
-        rows = r" \\ ".join(f"{left} &{right}" for left, right in aligned_rows(block, _printer))
-        return rf"$$\begin{{aligned}}{rows}\end{{aligned}}$$"
+    if isinstance(block, Aligned):
+        return f"$${aligned_tex([line for lines in block.equations for line in lines], _printer)}$$"
     if isinstance(block, Table):
         rule = "|" + "|".join("--:" if kind == "r" else ":--" for kind in block.align) + "|"
         return "\n".join([_row(block.header), rule, *map(_row, block.rows)])
@@ -114,4 +108,4 @@ def _block(block: Block) -> str:
 
 
 def markdown_of(thing: object) -> str:
-    return "\n\n".join(map(_block, _blocks(thing)))
+    return "\n\n".join(map(_block, broken(_blocks(thing))))

@@ -61,7 +61,8 @@ def _panels(count: int, height: float = 2.3, across: int = 2) -> tuple[Any, list
     )
     panels = [figure.add_subplot(down, across, k + 1) for k in range(count)]
     for axes in panels:
-        axes.tick_params(labelsize=8)
+        axes.tick_params(labelsize=8, grid_color="0.85")
+        axes.locator_params(nbins=5)
         axes.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-3, 5))
         axes.yaxis.get_offset_text().set_size(8)
         axes.xaxis.get_offset_text().set_size(8)
@@ -106,7 +107,8 @@ def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Any:
         if not np.isfinite(ys).all():
             axes.set_title("infinite and undefined values are left out", size=7, loc="right")
         elif np.ptp(ys) <= 1e-13 * abs(ys[0]):  # do not magnify rounding
-            axes.set_ylim(ys[0] - 0.05 * abs(ys[0]), ys[0] + 0.05 * abs(ys[0]))
+            margin = 0.05 * (abs(ys[0]) or 1)
+            axes.set_ylim(ys[0] - margin, ys[0] + margin)
         axes.set_xlabel(across, size=9)
         axes.set_ylabel(label(name), size=9)
         axes.grid(linewidth=0.3)

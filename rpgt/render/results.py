@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from rpgt.model.arithmetic import to_float
 from rpgt.model.expression import Name
 from rpgt.model.model import Model
 from rpgt.render.document import (
@@ -21,9 +22,11 @@ from rpgt.render.document import (
     joined,
     math_of,
     number_of,
+    number_sign,
     number_text,
     paragraph,
     pieces,
+    prose,
     sentence,
 )
 from rpgt.studies.engine import Check
@@ -38,6 +41,9 @@ if TYPE_CHECKING:
     from rpgt.studies.sweep import Sweep
 
 MOST_STATES = 40
+RELATIVE = Paragraph(
+    "A relative sensitivity is the percentage change of a measure for a rise of 1% in a parameter."
+)
 MEANINGS = {
     "mtsf": "mean time to system failure",
     "availability": "share of time working, weighted by fuzziness",
@@ -45,8 +51,8 @@ MEANINGS = {
     "up_fraction": "share of time at full capacity",
     "reduced_fraction": "share of time at reduced capacity",
     "busy": "share of time the repairman is busy",
-    "visits": "call-outs of the repairman per unit time",
-    "failure_frequency": "system failures per unit time",
+    "visits": "number of call-outs of the repairman per unit time",
+    "failure_frequency": "number of system failures per unit time",
     "mtbf": "unfailed time per failure",
     "mttr": "failed time per failure",
     "ttf_variance": "variance of the time to failure",
@@ -63,9 +69,12 @@ def title(model: Model) -> list[Block]:
 
 
 def settings(values: Mapping[str, Any]) -> tuple[str | Math, ...]:
-    return joined(
-        (math_of(Name(name), EQUALS), *pieces(number_of(float(value))))
-        for name, value in values.items()
+    return joined(math_of(Name(n), EQUALS, number_sign(to_float(v))) for n, v in values.items())
+
+
+def own_values(model: Model) -> tuple[str | Math, ...]:
+    return settings(
+        {**model.constants, **{n: v for n, v in model.parameters.items() if v is not None}}
     )
 
 
@@ -140,7 +149,7 @@ def states_table(solution: Solution) -> Table:
 def time_table(times: Sequence[float], curves: Mapping[str, Any], digits: int = 10) -> Table:
     """Whichever way round is narrower."""
     if len(times) < len(curves):
-        header = ["", *(math_of(Name("t"), EQUALS, Sign(*[number_text(t)] * 2)) for t in times)]
+        header = ["", *(math_of(Name("t"), EQUALS, number_sign(t)) for t in times)]
         rows = [[name, *(number_of(v, digits) for v in curve)] for name, curve in curves.items()]
         return Table(header, rows, "l" + "r" * len(times))
     rows = [
@@ -201,37 +210,33 @@ def sweep_blocks(sweep: Sweep, most: int = 500) -> Iterator[Block]:
 
 
 def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
-    header = ["parameter", "value", math_of(Sign("∂m/∂θ", r"\partial m/\partial\theta"))]
-    header.append(math_of(Sign("(θ/m)·∂m/∂θ", r"(\theta/m)\,\partial m/\partial\theta")))
+    slope = math_of(Sign("∂m/∂θ", r"\partial m/\partial\theta"))
+    share = math_of(Sign("(θ/m)·∂m/∂θ", r"(\theta/m)\,\partial m/\partial\theta"))
     for name, value in result.measures.items():
         slopes, shares = result.derivatives[name], result.relative[name]
         if result.time is not None and len(result.time) > 1:
-            for kind, table in ((header[2], slopes), (header[3], shares)):
-                yield paragraph(*pieces(kind), " for ", math_of("m", EQUALS), f"{name}:")
-                rows = [
-                    [number_of(t), *(number_of(v[k], digits) for v in table.values())]
-                    for k, t in enumerate(result.time)
+            for kind, curves in ((slope, slopes), (share, shares)):
+                yield prose("{kind}, where $m$ is {name}:", kind=kind, name=name)
+                columns = [
+                    [number_of(v, digits) for v in c] for c in (result.time, *curves.values())
                 ]
-                yield Table([symbol("t"), *map(symbol, table)], rows, "r" * (len(table) + 1))
+                header = list(map(symbol, ("t", *curves)))
+                yield Table(header, list(zip(*columns, strict=True)), "r" * len(header))
             continue
         when = "" if result.time is None else f" at t = {number_text(result.time[0])}"
-        yield paragraph(
-            math_of("m", EQUALS),
-            f"{name}{when}, which is ",
-            *pieces(number_of(_one(value), digits)),
-            ":",
+        yield prose(
+            "Where $m$ is {name}, which is {value}:",
+            name=name + when,
+            value=number_of(_one(value), digits),
         )
         rows = [
             [
                 symbol(p),
-                *(
-                    number_of(_one(v), digits)
-                    for v in (result.model.parameters[p], slopes[p], shares[p])
-                ),
+                *(number_of(_one(v[p]), digits) for v in (result.model.parameters, slopes, shares)),
             ]
             for p in slopes
         ]
-        yield Table(header, rows, "lrrr")
+        yield Table(["parameter", "value", slope, share], rows, "lrrr")
 
 
 def _one(value: Any) -> float:
@@ -240,7 +245,7 @@ def _one(value: Any) -> float:
 
 def sensitivity_blocks(result: Sensitivity, formulas: Sequence[Block] = ()) -> Iterator[Block]:
     yield from (*title(result.model), *sensitivity_tables(result), *formulas)
-    yield Paragraph("The relative sensitivity is the percentage change of m for a rise of 1% in θ.")
+    yield RELATIVE
     yield from (*notes(result.notes), *check_blocks(result.check))
 
 
@@ -278,7 +283,9 @@ def break_even_blocks(result: BreakEven) -> Iterator[Block]:
         answers = joined(
             (settings({result.parameter: value}) for value in result.values), " and at "
         )
-        yield paragraph(f"{result.measure} reaches {number_text(result.target)} at ", *answers, ".")
+        yield paragraph(
+            f"The value of {result.measure} is {number_text(result.target)} at ", *answers, "."
+        )
     if result.expr is not None:
         yield equation(Name(result.parameter), result.expr)
     yield from notes(result.notes)

@@ -7,15 +7,13 @@ import re
 import shutil
 import subprocess
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
 from pathlib import Path
 
 from rpgt.errors import LimitError
 from rpgt.model.latex import escaped, latex
-from rpgt.render.breaking import ROOM, aligned_rows, inline_width
+from rpgt.render.breaking import Aligned, Set, broken
 from rpgt.render.document import (
     Block,
-    Equation,
     Figure,
     Heading,
     Inline,
@@ -25,6 +23,7 @@ from rpgt.render.document import (
     cut,
     pieces,
 )
+from rpgt.render.widths import ROOM, inline_width
 
 PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \usepackage[T1]{fontenc}
@@ -34,6 +33,8 @@ PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \usepackage{amsmath,array,booktabs,graphicx,longtable,tikz}
 \usetikzlibrary{arrows.meta,shapes.geometric}
 \allowdisplaybreaks
+\setlength{\jot}{5pt}
+\renewcommand{\arraystretch}{1.12}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.6em}
 \setlength{\emergencystretch}{6em}
@@ -66,35 +67,33 @@ def _text(text: str) -> str:
 
 def body(blocks: Iterable[Block], figure_files: Sequence[str] = ()) -> str:
     """`figure_files` are the pictures of the figures that have no TikZ, in order."""
-    files, parts = iter(figure_files), []
-    for is_equation, run in groupby(blocks, lambda block: isinstance(block, Equation)):
-        if is_equation:
-            parts.append(
-                "\n".join(_equations([block for block in run if isinstance(block, Equation)]))
-            )
-        else:
-            parts += [_block(block, files) for block in run]
-    return "\n\n".join(parts) + "\n"
+    files, text = iter(figure_files), ""
+    for block in broken(blocks):
+        # A display belongs to the paragraph before it, and what a colon announces stays with it.
+        gap = (
+            "\n\\nopagebreak\n"
+            if text.endswith(":")
+            else "\n"
+            if isinstance(block, Aligned)
+            else "\n\n"
+        )
+        text += gap + _block(block, files)
+    return text.lstrip() + "\n"
 
 
-def _equations(equations: Sequence[Equation]) -> Iterator[str]:
-    for start in range(0, len(equations), 200):  # TeX holds a whole alignment in memory
-        part = equations[start : start + 200]
-        widest = max(inline_width(equation.left) for equation in part)
-        rows = [
-            f"{left} &{right}"
-            for equation in part
-            for left, right in aligned_rows(
-                equation, latex, ROOM - widest + inline_width(equation.left)
-            )
-        ]
-        for first in range(0, len(rows), 400):
-            yield (
-                "\\begin{align*}\n" + " \\\\\n".join(rows[first : first + 400]) + "\n\\end{align*}"
-            )
+def _equations(block: Aligned) -> Iterator[str]:
+    rows = []
+    for lines in block.equations:
+        rows += [" &".join(line.tex(latex)) + r" \\" for line in lines]
+        rows[-1] += "[0.7ex]" * (len(lines) > 1)
+    for first in range(0, len(rows), 400):  # TeX holds a whole alignment in memory
+        text = "\n".join(rows[first : first + 400]).rpartition(r" \\")[0]
+        yield f"\\begin{{align*}}\n{text}\n\\end{{align*}}"
 
 
-def _block(block: Block, files: Iterator[str]) -> str:
+def _block(block: Set, files: Iterator[str]) -> str:
+    if isinstance(block, Aligned):
+        return "\n".join(_equations(block))
     if isinstance(block, Heading):
         if not block.level:
             return f"{{\\centering\\LARGE {inline_tex(block.text)}\\par\\bigskip}}"
@@ -102,7 +101,7 @@ def _block(block: Block, files: Iterator[str]) -> str:
     if isinstance(block, Paragraph):
         return inline_tex(block.text)
     if isinstance(block, Table):
-        return "\n".join(map(_table, cut(block, _widths(block, 9), ROOM + 3)))
+        return "\n".join(map(_table, cut(block, _widths(block, 9), ROOM)))
     assert isinstance(block, Figure)
     picture = block.tikz or f"\\includegraphics[width=\\linewidth]{{{next(files)}}}"
     return (
@@ -125,30 +124,28 @@ def _widths(table: Table, wrapped: float = ROOM) -> list[float]:
     return found
 
 
-def _table(table: Table) -> str:
+def _columns(table: Table) -> Iterator[str]:
+    """Columns that may wrap share out the room that the others leave."""
     least, natural = _widths(table, 9), _widths(table, 1e9)
-    spare, wanted = ROOM + 3 - sum(least), sum(min(n, 40) for n in natural) - sum(least)
-    kinds = []
+    spare, wanted = ROOM - sum(least), sum(min(n, 40) for n in natural) - sum(least)
     for kind, low, high in zip(table.align, least, natural, strict=True):
         size = low + (min(high, 40) - low) * min(1, max(spare, 0) / max(wanted, 1e-9))
-        fits = (size >= high and high < 22 + _GAP) or (kind == "w" and size >= high)
-        kinds.append(
-            kind.replace("w", "l")
-            if fits
-            else f">{{\\raggedright\\arraybackslash}}p{{{size - _GAP:.1f}em}}"
-        )
+        if size >= high and (kind == "w" or high < 22 + _GAP):
+            yield kind.replace("w", "l")
+        else:
+            yield f">{{\\raggedright\\arraybackslash}}p{{{size - _GAP:.1f}em}}"
+
+
+def _table(table: Table) -> str:
     header, *rows = (
         " & ".join(inline_tex(c, display=True) for c in row) for row in (table.header, *table.rows)
     )
-    ends = [r" \\ \addlinespace" if r"\frac" in row else r" \\" for row in rows]
-    return "\n".join(
-        [
-            f"\\begin{{longtable}}{{{''.join(kinds)}}}",
-            f"\\toprule\n{header} \\\\\n\\midrule\n\\endhead\n\\bottomrule\n\\endfoot",
-            *("{}" * row.startswith("*") + row + end for row, end in zip(rows, ends, strict=True)),
-            "\\end{longtable}",
-        ]
-    )
+    end = r" \\ \addlinespace" if any(r"\frac" in row for row in rows) else r" \\"
+    cells = "".join(f"{'{}' * row.startswith('*')}{row}{end}\n" for row in rows)
+    columns, head = "".join(_columns(table)), f"\\toprule\n{header} \\\\\n\\midrule\n"
+    if len(rows) <= 12 and "p{" not in columns and r"\frac" not in cells:  # too short to split
+        return f"{{\\par\\nopagebreak\\centering\\begin{{tabular}}{{{columns}}}\n{head}{cells}\\bottomrule\n\\end{{tabular}}\\par\\medskip}}"
+    return f"\\begin{{longtable}}{{{columns}}}\n{head}\\endhead\n\\bottomrule\n\\endfoot\n{cells}\\end{{longtable}}"
 
 
 def whole(text: str) -> str:

@@ -11,10 +11,9 @@ from typing import Any
 
 from rpgt.errors import LimitError
 from rpgt.model.latex import Latex, escaped
-from rpgt.render.breaking import aligned_rows, inline_width
+from rpgt.render.breaking import Aligned, Set, aligned_tex, broken
 from rpgt.render.document import (
     Block,
-    Equation,
     Figure,
     Heading,
     Inline,
@@ -25,6 +24,7 @@ from rpgt.render.document import (
     printable,
 )
 from rpgt.render.pictures import picture_bytes
+from rpgt.render.widths import inline_width
 
 _ROOM = 34.0
 _PLAIN: list[Any] = ["", [], []]
@@ -94,7 +94,7 @@ def _widths(table: Table) -> list[float]:
     return [min(max(map(inline_width, column)) * 1.1 + 1.5, 16) for column in columns]
 
 
-def _blocks(block: Block, picture: Path) -> Iterator[dict[str, Any]]:
+def _blocks(block: Set, picture: Path) -> Iterator[dict[str, Any]]:
     if isinstance(block, Heading):
         title = [["", [], [["custom-style", "Title"]]], [_node("Para", _inline(block.text))]]
         yield (
@@ -104,21 +104,11 @@ def _blocks(block: Block, picture: Path) -> Iterator[dict[str, Any]]:
         )
     elif isinstance(block, Paragraph):
         yield _node("Para", _inline(block.text))
-    elif isinstance(block, Equation):
-        rows = aligned_rows(block, _printer, _ROOM)
-        aligned = (
-            r"\begin{aligned}"
-            + r" \\ ".join(f"{left} &{right}" for left, right in rows)
-            + r"\end{aligned}"
-        )
-        yield _node(
-            "Para",
-            [
-                _node(
-                    "Math", [_node("DisplayMath"), aligned if len(rows) > 1 else " ".join(rows[0])]
-                )
-            ],
-        )
+    elif isinstance(block, Aligned):
+        for lines in block.equations:
+            yield _node(
+                "Para", [_node("Math", [_node("DisplayMath"), aligned_tex(lines, _printer)])]
+            )
     elif isinstance(block, Table):
         for part in [block] if "w" in block.align else cut(block, _widths(block), _ROOM + 3):
             yield from (_table(part), _node("Para", [_node("Str", " ")]))
@@ -140,7 +130,7 @@ def write_word(blocks: Sequence[Block], path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         tree["blocks"] = [
             node
-            for k, block in enumerate(blocks)
+            for k, block in enumerate(broken(blocks, _ROOM))
             for node in _blocks(block, Path(folder, f"{k}.png"))
         ]
         options = [f"--resource-path={folder}"]

@@ -4,31 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from rpgt.errors import LimitError
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
-from rpgt.model.expression import Call, Expr, Mark, Name, Quantity, walk
-from rpgt.render.breaking import width
+from rpgt.model.expression import ONE, Call, Expr, Mark, Name, Quantity, walk
 from rpgt.render.document import (
     EQUALS,
     Block,
     Inline,
-    Math,
     Paragraph,
     Table,
     equation,
     math_of,
-    paragraph,
+    prose,
 )
-from rpgt.render.formula_pages import Brevity, some_steps
+from rpgt.render.formula_pages import Brevity, some_steps, too_long
+from rpgt.render.widths import width
 from rpgt.symbolic.forms import Forms
 from rpgt.symbolic.program import IN_STEPS
 from rpgt.symbolic.sojourns import Arc, Sojourns, short_forms
 from rpgt.symbolic.steps import leaves
 from rpgt.symbolic.working import Excursion, Working
 
-_CELL = 19.0
+_CELL = 21.0
+Definition = tuple[Expr, Expr]
 
 
 def states_table(diagram: Diagram) -> Table:
@@ -49,15 +50,27 @@ def states_table(diagram: Diagram) -> Table:
     return Table(list(kept), list(zip(*kept.values(), strict=True)), align)
 
 
-def _generic(forms: Forms, role: str, *index: str, **look: bool) -> Math:
-    return math_of(Mark(forms.letters[role], index, **look))  # type: ignore[arg-type]
+def _marks(forms: Forms) -> dict[str, Expr]:
+    """The symbols of the working at any states i, j and k, for the sentences that explain them."""
+    letters, t = forms.letters, Name(forms.letters["t"])
+    found: dict[str, Expr] = {role: Mark(letters[role], ("i", "j")) for role in ("p", "m", "V")}
+    return found | {
+        "q": Call("at", (Mark(letters["q"], ("i", "j")), t)),
+        "R": Call("at", (Mark(letters["R"], ("i",)), t)),
+        "mu": Mark(letters["mu"], ("i",)),
+        "period": Mark(letters["mu"], ("i",), prime=True),
+        "tau": Mark(letters["tau"], ("i", "k")),
+        "L": Name(letters["L"]),
+        "rest": ONE - Name(letters["L"]),
+        "t": t,
+    }
 
 
 def _in_table(
-    header: Sequence[Inline], rows: Sequence[Sequence[tuple[Expr, Expr] | None]]
+    header: Sequence[Inline], rows: Sequence[Sequence[Definition | None]]
 ) -> Iterator[Block]:
     """Rows of definitions as a table; one with a part too wide for a cell follows as equations."""
-    room = _CELL * 2.2 / len(header)
+    room = _CELL
     fits = [all(width(cell[0]) + width(cell[1]) < room for cell in row if cell) for row in rows]
     if sum(fits) > len(rows) / 2:
         cells = [
@@ -70,87 +83,50 @@ def _in_table(
     yield from (equation(*cell) for row in rows for cell in row if cell)
 
 
-def _arc_rows(forms: Forms, arcs: Iterable[Arc]) -> list[list[tuple[Expr, Expr] | None]]:
-    t = Name(forms.letters["t"])
-    return [
-        [
-            (
-                Call("at", (Mark(forms.letters["q"], a.mark.index, a.mark.via, bar=a.mark.bar), t)),
-                a.density,
-            )
-            if a.density
-            else None,
-            (a.mark, a.chance),
-        ]
-        for a in arcs
-    ]
+def _arc_table(forms: Forms, arcs: Iterable[Arc]) -> Iterator[Block]:
+    def density(arc: Arc) -> Definition | None:
+        q = Call("at", (replace(arc.mark, letter=forms.letters["q"]), Name(forms.letters["t"])))
+        return (q, arc.density) if arc.density else None
+
+    return _in_table(["density", "probability"], [[density(a), (a.mark, a.chance)] for a in arcs])
 
 
 def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
-    whole = Sojourns(forms, working.whole)
-    arcs, clocked, t = whole.arcs(), bool(working.diagram.clocks), Name(forms.letters["t"])
-    q = math_of(Call("at", (Mark(forms.letters["q"], ("i", "j")), t)))
-    text: list[str | Math] = [
-        q,
-        " is the density of the time from a regeneration in state i to the next, in state j, and ",
+    whole, stopped = (Sojourns(forms, e) for e in (working.whole, working.failure_free))
+    arcs, clocked = whole.arcs(), bool(working.diagram.clocks)
+    yield prose(
+        "{q} is the density of the time from a regeneration in state $i$ to the next, in state "
+        "$j$, and {p} is its integral."
+        + clocked
+        * " States in brackets are passed on the way, while a clock runs on. A capital letter is "
+        "a law's distribution function.",
+        **_marks(forms),
+    )
+    yield from _arc_table(forms, arcs)
+    known = {arc.mark for arc in arcs}
+    if clocked and (more := [arc for arc in stopped.arcs() if arc.mark not in known]):
+        yield Paragraph("For the time to failure, the system stops at its first failed state:")
+        yield from _arc_table(forms, more)
+        arcs += more
+    yield prose(
+        "{R} is the probability of staying in state $i$ beyond {t}, and {mu} the mean sojourn time.",
+        **_marks(forms),
+    )
+    stays, t = whole.stays(), Name(forms.letters["t"])
+    rows = [
+        [(Call("at", (working.whole.mark("R", s.state), t)), s.survival), s.means[0]] for s in stays
     ]
-    text += [_generic(forms, "p", "i", "j"), " is its integral."]
-    if clocked:
-        text += [
-            " States in brackets are passed on the way, while a clock runs on. A capital letter is a law's distribution function."
-        ]
-    yield paragraph(*text)
-    yield from _in_table(["density", "probability"], _arc_rows(forms, arcs))
-    if clocked:
-        known = {arc.mark for arc in arcs}
-        if stopped := [
-            arc for arc in Sojourns(forms, working.failure_free).arcs() if arc.mark not in known
-        ]:
-            yield Paragraph(
-                "For the time to failure, the system stops in the first failed state that it enters:"
-            )
-            yield from _in_table(["density", "probability"], _arc_rows(forms, stopped))
-            arcs += stopped
-    survival = Mark(forms.letters["R"], ("i",))
-    text = [
-        math_of(Call("at", (survival, t))),
-        " is the probability of staying in state i beyond ",
-        math_of(t),
-        ", and ",
-    ]
-    text += [_generic(forms, "mu", "i"), " the mean sojourn time."]
-    if clocked:
-        text += [
-            " ",
-            _generic(forms, "mu", "i", prime=True),
-            " is the mean time to the next regeneration, and ",
-        ]
-        text += [
-            _generic(forms, "m", "i", "j"),
-            " the part of it that ends in state j. A ring marks what differs when the system stops at failure.",
-        ]
-    yield paragraph(*text)
-    yield from _stays(forms, working, whole)
-    yield from (equation(*arc.mean) for arc in arcs if arc.mean)
-
-
-def _stays(forms: Forms, working: Working, whole: Sojourns) -> Iterator[Block]:
-    rows: list[list[tuple[Expr, Expr] | None]] = []
-    means: dict[Mark, Expr] = {}
-    for stay in whole.stays():
-        left = Call("at", (working.whole.mark("R", stay.state), Name(forms.letters["t"])))
-        rows.append([(left, stay.survival), stay.means[0]])
-        means |= stay.means
     yield from _in_table(["survival", "mean sojourn time"], rows)
-    if working.diagram.clocks:
-        means |= [
-            pair for stay in Sojourns(forms, working.failure_free).stays() for pair in stay.means
-        ]
-        yield from (
-            equation(mark, expr)
-            for mark, expr in means.items()
-            if [mark] != [r[1][0] for r in rows if r[1] and r[1][0] == mark]
+    if clocked:
+        yield prose(
+            "{period} is the mean time to the next regeneration, and {m} the part of it that ends "
+            "in state $j$. A ring marks what differs when the system stops at failure.",
+            **_marks(forms),
         )
+        means = dict(pair for stay in (*stays, *stopped.stays()) for pair in stay.means)
+        shown = {stay.means[0][0] for stay in stays}
+        yield from (equation(mark, expr) for mark, expr in means.items() if mark not in shown)
+        yield from (equation(*arc.mean) for arc in arcs if arc.mean)
 
 
 def _routes(diagram: Diagram, routes: Iterable[Sequence[int]]) -> str:
@@ -210,24 +186,19 @@ def _excursion(forms: Forms, working: Working, excursion: Excursion) -> Iterator
 
 
 def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
-    excursions = [x for x in (*working.cycles, working.approach, working.to_failure) if x]
-    endings = working.endings
-    count = sum(len(v.paths) for x in excursions for v in x.visits.values())
-    count += sum(len(loop.circuits) for x in excursions for loop in x.loops.values())
-    if count > most:
+    if working.routes > most:
         raise LimitError(
-            f"the working has {count:,} paths and circuits, too many to print here. `rpgt derive --working` lists them."
+            f"the working has {working.routes:,} paths and circuits, too many to print here. "
+            "`rpgt derive --working` lists them."
         )
-    yield paragraph(
-        _generic(forms, "V", "i", "j"),
-        ", the mean number of visits to state j between visits to state i, is a sum over the "
-        "simple paths from i to j. Each path's probability is divided by ",
-        math_of("1-", Name(forms.letters["L"])),
-        " for each later state on it, where the loop factor ",
-        math_of(Name(forms.letters["L"])),
-        " is the sum over all the circuits through that state which avoid the earlier ones.",
+    yield prose(
+        "{V}, the mean number of visits to state $j$ between visits to state $i$, is a sum over the "
+        "simple paths from $i$ to $j$. Each path's probability is divided by {rest} for each later "
+        "state on it. The loop factor {L} is the sum over all the circuits through that state which "
+        "avoid the earlier ones.",
+        **_marks(forms),
     )
-    for excursion in excursions:
+    for excursion in working.excursions:
         root = working.diagram.states[excursion.root].name
         if excursion is working.to_failure:
             yield Paragraph(
@@ -240,7 +211,7 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
         else:
             yield Paragraph(f"From the base state {root}:")
         yield from _excursion(forms, working, excursion)
-    if endings:
+    if endings := working.endings:
         yield Paragraph("The probability of ending among the states of each base state:")
         yield from (equation(*ending) for ending in endings)
 
@@ -249,37 +220,34 @@ def measure_blocks(
     forms: Forms, names: Sequence[str], brevity: Brevity, *, in_marks: bool = True
 ) -> Iterator[Block]:
     """Each measure from its RPGT formula to its closed form, or else to its steps."""
-    definitions = forms.model.definitions
-    names = [name for name in names if definitions.kinds(name) <= IN_STEPS]
-    formulas, long, used = forms.formulas(names), [], []
-    for name, formula in formulas.items():
-        worked: Expr | None = None
+    names = [name for name in names if forms.model.definitions.kinds(name) <= IN_STEPS]
+    long, used = {}, []
+    for name, formula in forms.formulas(names).items():
+        derived, worked = _of_measures(forms, name), None
         with suppress(LimitError):
-            worked = forms.in_marks(name) if in_marks or _of_measures(forms, name) else None
+            worked = forms.in_marks(name) if in_marks or derived else None
         used += leaves(worked) if worked else []
-        closed = formula.closed.expr if formula.closed and brevity.fits(formula.closed) else None
-        long += [] if closed or _of_measures(forms, name) else [name]
-        if worked or closed:
-            yield equation(Name(name), worked, closed)
-    if times := [mark for mark in dict.fromkeys(used) if mark in forms.integrals()]:
-        yield paragraph(
-            _generic(forms, "tau", "i", "k"),
-            " is the mean time spent in state k from a regeneration in state i until the next:",
+        fits = (Brevity(12) if derived else brevity).fits(formula.closed)
+        if worked or fits:
+            yield equation(
+                Name(name), worked, formula.closed.expr if formula.closed and fits else None
+            )
+        if not fits and not derived:
+            long[name] = formula
+    times = [mark for mark in dict.fromkeys(used) if mark in forms.integrals()]
+    pairs = [
+        (m, c)
+        for m, c in zip(times, short_forms(forms, times, {}, 60), strict=True)
+        if c and c != m
+    ]
+    if pairs:
+        yield prose(
+            "{tau} is the mean time spent in state $k$ from a regeneration in state $i$ until the next:",
+            **_marks(forms),
         )
-        yield from (
-            equation(m, c)
-            for m, c in zip(times, short_forms(forms, times, {}, 60), strict=True)
-            if c and c != m
-        )
+        yield from (equation(*pair) for pair in pairs)
     if long:
-        sizes = ", ".join(
-            f"{n} ({f'{c.terms:,}' if (c := formulas[n].closed) else f'over {forms.max_terms:,}'} terms)"
-            for n in long
-        )
-        yield Paragraph(
-            f"The closed forms of {sizes} are too long to print here. These steps give the same values exactly."
-        )
-        yield from some_steps(forms, long, brevity)
+        yield from (*too_long(long, brevity), *some_steps(forms, list(long), brevity))
 
 
 def _of_measures(forms: Forms, name: str) -> bool:

@@ -27,7 +27,7 @@ from rpgt.model.expression import (
     terms_of,
 )
 from rpgt.model.model import Model
-from rpgt.model.printing import decimal_text, grammar
+from rpgt.model.printing import decimal_text, grammar, in_reading_order
 from rpgt.model.settings import matching
 from rpgt.studies.asking import one_number, times_of, with_asked
 from rpgt.studies.engine import Check
@@ -143,7 +143,8 @@ def _in_measures(model: Model, measure: str, name: str, target: Expr) -> Expr | 
     parts = split_linear(expr, lambda node: node == Name(name))
     if parts is None or Name(name) not in parts:
         return None
-    return add([target, *(-term for term in terms_of(parts.get(ONE, ZERO)))]) / parts[Name(name)]
+    rest = add([target, *(-term for term in terms_of(parts.get(ONE, ZERO)))])
+    return in_reading_order(rest) / parts[Name(name)]
 
 
 def _in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | None:

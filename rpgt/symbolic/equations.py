@@ -5,7 +5,10 @@ from __future__ import annotations
 from rpgt.errors import LimitError, listed
 from rpgt.model.diagram import Diagram
 from rpgt.model.expression import Expr, Mark, add
+from rpgt.model.printing import grammar
+from rpgt.symbolic.closed import Closed, attempts
 from rpgt.symbolic.letters import Letters
+from rpgt.symbolic.steps import Steps
 
 
 def kolmogorov(diagram: Diagram, letters: Letters) -> list[tuple[Mark, Expr]]:
@@ -27,10 +30,22 @@ def kolmogorov(diagram: Diagram, letters: Letters) -> list[tuple[Mark, Expr]]:
             chance,
             add(
                 [
-                    -(add(out) * chance),
+                    -(_tidied(add(out)) * chance),
                     *(add(rates) * chances[k] for k, rates in sorted(into.items())),
                 ]
             ),
         )
         for chance, out, into in zip(chances, leaving, entering, strict=True)
     ]
+
+
+def _tidied(rate: Expr) -> Expr:
+    """An exit rate multiplied out, if that is shorter, as when branches add up to 1."""
+    if len(text := grammar(rate)) < 30:
+        return rate
+    (closed,) = attempts(Steps((), (rate,)), 200)
+    return (
+        closed.expr
+        if isinstance(closed, Closed) and len(grammar(closed.expr)) < len(text)
+        else rate
+    )

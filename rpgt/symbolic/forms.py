@@ -144,7 +144,7 @@ class Forms:
 
     def numbered(self, names: Sequence[str]) -> Steps:
         """The steps as they are shown."""
-        return self.steps(names).renumbered(self.letters["z"])
+        return self.steps(names).for_reading(self.letters["z"])
 
     def transform(self, name: str) -> Closed:
         """The Laplace transform of a measure at time t."""

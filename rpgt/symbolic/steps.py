@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -114,17 +115,21 @@ class Steps:
             known[symbol] = evaluate(expr, value, arithmetic)
         return [evaluate(result, value, arithmetic) for result in self.results]
 
-    def renumbered(self, letter: str) -> Steps:
-        """With the steps that bear this letter counted 1, 2, 3 from the top."""
-        own = [
-            s
-            for s, _ in self.definitions
-            if isinstance(s, Name) and s.name.startswith(f"{letter}_")
-        ]
-        names = {old: Name(f"{letter}_{k}") for k, old in enumerate(own, 1)}
+    def for_reading(self, letter: str) -> Steps:
+        """Short steps that are used once are written in place, and the rest counted from 1."""
+        uses = Counter(leaf for expr in self.expressions for leaf in leaves(expr))
+        changes: dict[Expr, Expr] = {}
+        kept: list[Step] = []
 
-        def renamed(expr: Expr) -> Expr:
-            return rewrite(expr, lambda node: names.get(node) if isinstance(node, Name) else None)
+        def changed(expr: Expr) -> Expr:
+            return rewrite(expr, lambda node: changes.get(node) if isinstance(node, Name) else None)
 
-        definitions = tuple((renamed(s), renamed(expr)) for s, expr in self.definitions)
-        return Steps(definitions, tuple(map(renamed, self.results)))
+        for symbol, old in self.definitions:
+            expr = changed(old)
+            if isinstance(symbol, Name) and symbol.name.startswith(f"{letter}_"):
+                if uses[symbol] == 1 and isinstance(expr, Mul) and len(expr.factors) < 4:
+                    changes[symbol] = expr
+                    continue
+                changes[symbol] = Name(f"{letter}_{len(kept) + 1}")
+            kept.append((changes.get(symbol, symbol), expr))
+        return Steps(tuple(kept), tuple(map(changed, self.results)))

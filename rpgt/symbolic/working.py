@@ -196,6 +196,17 @@ class Working:
         excursion.never_back()
         return excursion
 
+    @property
+    def excursions(self) -> list[Excursion]:
+        every = (*self.cycles, self.approach if self.endings else None, self.to_failure)
+        return [excursion for excursion in every if excursion]
+
+    @property
+    def routes(self) -> int:
+        """How many paths and circuits the measures are made of."""
+        paths = sum(len(v.paths) for x in self.excursions for v in x.visits.values())
+        return paths + sum(len(loop.circuits) for x in self.excursions for loop in x.loops.values())
+
     def quantity(self, quantity: Quantity) -> Expr:
         if quantity.kind in (REWARD, LIMIT):
             return self._long_run(self._program.model.definitions.reward(quantity))
