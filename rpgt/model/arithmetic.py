@@ -12,7 +12,7 @@ import mpmath
 
 from rpgt.errors import LimitError, ModelError
 from rpgt.model import limits
-from rpgt.model.expression import Add, Call, Expr, Mul, Num, Pow, bounded, children
+from rpgt.model.expression import Add, Call, Expr, Mul, Num, Pow, bounded
 
 Number = Any
 """A Fraction, an mpmath number, or whatever else an arithmetic works in."""
@@ -28,18 +28,18 @@ class Arithmetic(Protocol):
 
 def evaluate(expr: Expr, leaf: Callable[[Expr], Number], arithmetic: Arithmetic) -> Number:
     """The value of `expr`, where `leaf` gives the values of its names and marks."""
-    if isinstance(expr, Num):
-        return arithmetic.number(expr.value)
-    if not isinstance(expr, Add | Mul | Pow | Call):
-        return leaf(expr)
-    parts = [evaluate(child, leaf, arithmetic) for child in children(expr)]
-    if isinstance(expr, Add):
-        return arithmetic.sum(parts)
-    if isinstance(expr, Mul):
-        return arithmetic.product(parts)
-    if isinstance(expr, Pow):
-        return arithmetic.power(*parts)
-    return arithmetic.call(expr.function, parts)
+    if type(expr) is Mul:
+        return arithmetic.product([evaluate(part, leaf, arithmetic) for part in expr.factors])
+    if type(expr) is Add:
+        return arithmetic.sum([evaluate(part, leaf, arithmetic) for part in expr.terms])
+    if type(expr) is Pow:
+        base = evaluate(expr.base, leaf, arithmetic)
+        return arithmetic.power(base, evaluate(expr.exponent, leaf, arithmetic))
+    if type(expr) is Call:
+        return arithmetic.call(
+            expr.function, [evaluate(a, leaf, arithmetic) for a in expr.arguments]
+        )
+    return arithmetic.number(expr.value) if type(expr) is Num else leaf(expr)
 
 
 @cache

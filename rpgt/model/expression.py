@@ -48,10 +48,16 @@ class Num(Expr):
     value: Fraction
     decimal: bool = field(default=False, compare=False)
 
+    def __hash__(self) -> int:
+        return hash(self.value.as_integer_ratio())  # several times faster than a Fraction's
+
 
 @dataclass(frozen=True, slots=True)
 class Name(Expr):
     name: str
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
 
 @dataclass(frozen=True, slots=True)

@@ -127,7 +127,7 @@ def _closed(field: Field, value: Factored, variables: tuple[Expr, ...]) -> Close
     value = field.split(value)
     factors = [(field.polynomials[k], n) for k, n in value.powers.items()]
     factors.sort(key=lambda pair: (len(pair[0]), [-int(n) for n in pair[0].monomial(0)]))
-    return Closed(variables, value.scale, tuple(factors))
+    return Closed(variables, Fraction(value.scale), tuple(factors))
 
 
 def _rank(variable: Expr) -> tuple[int, Sequence[tuple[int, str]]]:
@@ -192,4 +192,4 @@ def _is_atom(node: Expr) -> bool:
 
 
 def _has_atom(expr: Expr) -> bool:
-    return _is_atom(expr) or any(map(_has_atom, children(expr)))
+    return type(expr) is not Name and (_is_atom(expr) or any(map(_has_atom, children(expr))))

@@ -32,6 +32,18 @@ def occupation(builder: Builder, arcs: Arcs, start: Mapping[int, Expr]) -> dict[
     return network.solve(keep=0)
 
 
+def until_leaving(builder: Builder, arcs: Arcs, start: int) -> tuple[dict[int, Expr], Expr]:
+    """`occupation` from one state, as uses and what to divide them by.
+
+    Counting from one visit to the start until the next keeps the polynomials far smaller.
+    """
+    others = {k: row for k, row in arcs.items() if k != start}
+    onward = {k: weight for k, weight in arcs[start].items() if k in others}
+    use = {start: ONE, **occupation(builder, others, onward)}
+    ways_out = {k: [w for j, w in row.items() if j not in arcs] for k, row in arcs.items()}
+    return use, builder.total([times(use[k], builder.total(w)) for k, w in ways_out.items() if w])
+
+
 def balance(builder: Builder, arcs: Arcs) -> dict[int, Expr]:
     """The long-run use of each state of a closed class, in proportion."""
     return _Network(builder, arcs).solve(keep=1)

@@ -14,7 +14,7 @@ from rpgt.model.expression import INFINITY, ONE, ZERO, Expr, Mark, Name, Quantit
 from rpgt.model.measures import LIMIT, MTSF, OF_MISSION, RELIABILITY, REWARD, TTF_SQUARE
 from rpgt.model.model import Model
 from rpgt.model.rewards import Reward
-from rpgt.symbolic.elimination import TooManyStepsError, balance, occupation
+from rpgt.symbolic.elimination import TooManyStepsError, balance, occupation, until_leaving
 from rpgt.symbolic.kernel import Integral, Kernel
 from rpgt.symbolic.letters import Letters
 from rpgt.symbolic.steps import Builder, Steps, over, plus, times
@@ -197,11 +197,12 @@ class _Solver:
         if not kernel.failure_is_certain:
             return INFINITY
         arcs = {k: kernel.rows[k].weights for k in kernel.passing}
-        visits = occupation(self._builder, arcs, {self.diagram.initial: ONE})
+        visits, failures = until_leaving(self._builder, arcs, self.diagram.initial)
         if order == 1:
-            return self._all_time(self._use(kernel, visits))
+            return over(self._all_time(self._use(kernel, visits)), failures)
         self._require_rates(kernel, "the variance of the time to failure")
-        return self._builder.total(list(occupation(self._builder, arcs, visits).values())) * 2
+        again = occupation(self._builder, arcs, visits)
+        return self._builder.total(list(again.values())) * 2 / failures
 
     def transform(self, s: Expr, reward: Reward | None) -> Expr:
         kernel = self.whole if reward else self.failure_free
@@ -211,8 +212,9 @@ class _Solver:
         nowhere = len(self.diagram.states)
         rows = {k: row for k, row in kernel.rows.items() if k not in kernel.chain.final}
         arcs = {k: {**row.weights, nowhere: s} for k, row in rows.items()}
-        use = self._use(kernel, occupation(self._builder, arcs, {self.diagram.initial: ONE}))
-        return self._earned(use, reward) if reward else self._all_time(use)
+        visits, ends = until_leaving(self._builder, arcs, self.diagram.initial)
+        use = self._use(kernel, visits)
+        return over(self._earned(use, reward) if reward else self._all_time(use), ends)
 
     def _require_rates(self, kernel: Kernel, what: str) -> None:
         if kernel.integrals:

@@ -18,8 +18,8 @@ from rpgt.model.expression import (
     Name,
     Num,
     Pow,
+    children,
     rewrite,
-    walk,
 )
 
 Step = tuple[Expr, Expr]
@@ -64,7 +64,12 @@ def over(above: Expr, below: Expr) -> Expr:
 
 
 def leaves(expr: Expr) -> list[Expr]:
-    return [node for node in walk(expr) if isinstance(node, Name | Mark)]
+    if type(expr) is Name or type(expr) is Mark:
+        return [expr]
+    found: list[Expr] = []
+    for child in children(expr):
+        found += (child,) if type(child) is Name else leaves(child)
+    return found
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ def _parted(
 class Machine:
     """Runs a tape block by block, so that its working arrays stay in the processor's cache."""
 
-    BLOCK = 8_192
+    BLOCK = 24_576
 
     def __init__(self, tape: Tape, results: Sequence[Register]) -> None:
         self._tape = tape

@@ -49,7 +49,9 @@ def closed_to_sympy(closed: Closed) -> Any:
     if closed.special is not None or not all(isinstance(v, Name) for v in closed.variables):
         return to_sympy(closed.expr)
     symbols = [to_sympy(variable) for variable in closed.variables]
-    factors = [_polynomial(polynomial, symbols) ** n for polynomial, n in closed.factors]
+    bases = [(_polynomial(polynomial, symbols), n) for polynomial, n in closed.factors]
+    # The ** operator would first put questions to every term.
+    factors = [b if n == 1 else sympy.Pow(b, n, evaluate=not b.is_Add) for b, n in bases]
     return sympy.Mul(_Sympy().number(closed.scale), *factors)
 
 
@@ -61,7 +63,10 @@ def _polynomial(polynomial: Polynomial, symbols: list[Any]) -> Any:
     """
     if len(polynomial) < 20:
         return sympy.Add(
-            *(sympy.Mul(int(c), *map(pow, symbols, map(int, e))) for e, c in polynomial.terms())
+            *(
+                sympy.Mul(int(c), *(x ** int(n) for x, n in zip(symbols, e, strict=True) if n))
+                for e, c in polynomial.terms()
+            )
         )
     scales = [int(c) for c in polynomial.coeffs()]
     degrees = [range(int(degree) + 1) for degree in polynomial.degrees()]
