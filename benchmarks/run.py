@@ -1,0 +1,183 @@
+"""Time rpgt beside Storm, sympy and numpy in one run, check that they agree, and print the ratios.
+
+    python benchmarks/run.py [--limit SECONDS] [PART ...]
+
+Needs Linux and the `peers` extra. Exits with 1 if any two answers disagree.
+"""
+
+import argparse
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+HERE = Path(__file__).parent
+EXAMPLES, MODELS = HERE.parent / "examples", HERE / "models"
+WARM = EXAMPLES / "warm-standby.toml"
+RPGT = [sys.executable, "-m", "rpgt"]
+
+
+class Timing(NamedTuple):
+    seconds: float
+    mib: float = 0
+    answers: tuple = ()
+    timed_out: bool = False
+
+    def __str__(self):
+        text = f"{1000 * self.seconds:.3g} ms" if self.seconds < 1 else f"{self.seconds:.3g} s"
+        return f"time-out at {text}" if self.timed_out else text
+
+
+def contend(limit, *arguments):
+    """The limit applies to the timed work alone, not to imports or to reading the answers."""
+    command = [sys.executable, HERE / "contenders.py", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        timer, lines = threading.Timer(limit, process.kill), []
+        for line in process.stdout:
+            lines.append(line)
+            if line == "ready\n":
+                timer.start()
+            elif line == "timed\n":
+                timer.cancel()
+        expired = timer.finished.is_set() and "timed\n" not in lines
+        timer.cancel()
+    if expired:
+        return Timing(limit, timed_out=True)
+    if process.returncode:
+        sys.exit(f"{arguments} failed")
+    return Timing(**json.loads(lines[-1]))
+
+
+def versus(ours, peer):
+    """The peer's time, and how many times ours that is."""
+    if not all(
+        math.isclose(a, b, rel_tol=1e-9) for a, b in zip(ours.answers, peer.answers, strict=False)
+    ):
+        sys.exit(f"The answers disagree: {ours.answers} against {peer.answers}")
+    ratio = peer.seconds / ours.seconds
+    return f"{peer} ({'over ' * peer.timed_out}{ratio:,.{0 if ratio > 10 else 1}f}×)"
+
+
+def whole_process(command):
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, status
+        if status:
+            sys.exit(f"{command} failed")
+        output.seek(0)
+        return Timing(seconds, usage.ru_maxrss / 1024), output.read()
+
+
+def header(*cells):
+    print(f"\n| {' | '.join(cells)} |\n|{'---|' * len(cells)}")
+
+
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def formulas(limit):
+    header("MTSF and availability as reduced fractions", "rpgt", "Peak memory", "Storm", "sympy")
+    paths = [
+        EXAMPLES / f"{name}.toml"
+        for name in ("feed-plant", "warm-standby", "erlang-queue", "machine-repair")
+    ]
+    for path in paths + [MODELS / f"priority-{size}.toml" for size in ("4-2", "5-2", "4-3", "5-3")]:
+        ours = contend(10 * limit, "rpgt_fractions", path)
+        storms = [contend(limit, "storm", path, solver) for solver in ("ELIMINATION", "EIGEN")]
+        peers = min(storms), contend(limit, "sympy_solve_den", path)
+        row(path.stem, ours, f"{ours.mib:.0f} MiB", *(versus(ours, peer) for peer in peers))
+        if path == WARM:
+            ours = contend(limit, "rpgt_sympy", path)
+            row(
+                "the same, from the file to sympy",
+                ours,
+                f"{ours.mib:.0f} MiB",
+                *(versus(ours, peer) for peer in peers),
+            )
+
+
+def grids(limit):
+    header("Four measures of the warm standby", "rpgt", "Batched numpy")
+    for points in (100, 10_000, 100_000, 1_000_000, 10_000_000):
+        ours = contend(limit, "rpgt_grid", WARM, points)
+        row(
+            f"{points:,} points", ours, versus(ours, contend(2 * limit, "numpy_grid", WARM, points))
+        )
+    header("Sweep of the cold standby with Weibull repair", "rpgt")
+    for points in (10_000, 100_000):
+        row(
+            f"{points:,} points",
+            contend(limit, "rpgt_weibull", EXAMPLES / "cold-standby.toml", points),
+        )
+
+
+def commands(_limit):
+    header("Whole process", "Time", "Ratio to the first")
+    work = {
+        '`python -c "import sympy, networkx"`': [sys.executable, "-c", "import sympy, networkx"],
+        "`rpgt solve` on the warm standby": [*RPGT, "solve", WARM],
+        "`rpgt --help`": [*RPGT, "--help"],
+        "`rpgt solve` on priority-9-4": [*RPGT, "solve", MODELS / "priority-9-4.toml"],
+        "`rpgt derive` on priority-9-4, to its steps": [
+            *RPGT,
+            "derive",
+            MODELS / "priority-9-4.toml",
+        ],
+    }
+    rounds = [[whole_process(command)[0].seconds for command in work.values()] for _ in range(5)]
+    medians = list(map(statistics.median, zip(*rounds, strict=True)))
+    for name, seconds in zip(work, medians, strict=True):
+        row(name, Timing(seconds), f"{seconds / medians[0]:.2f}")
+
+
+def growth(_limit):
+    header("Growth, whole process", "Time", "Peak memory")
+    for size in (2_500, 25_000):
+        timing, text = whole_process(
+            [*RPGT, "solve", EXAMPLES / "erlang-queue.toml", "--set", f"N={size}", "--json"]
+        )
+        length = json.loads(text)["measures"]["queue_length"]
+        row(
+            f"Erlang queue, {4 * size:,} states: queue_length {length:.15g}",
+            timing,
+            f"{timing.mib:.0f} MiB",
+        )
+    for count in (1_000, 10_000):
+        with tempfile.TemporaryDirectory() as folder:
+            axes = ["--vary", f"lambda_1=0.01:0.5:{count}", "--vary", "w_1=0.1:2:1000"]
+            timing, _ = whole_process(
+                [*RPGT, "sweep", WARM, *axes, "-o", Path(folder, "sweep.csv")]
+            )
+        row(
+            f"Sweep of the warm standby to CSV, {1_000 * count:,} points",
+            timing,
+            f"{timing.mib:.0f} MiB",
+        )
+
+
+def main():
+    parts = {part.__name__: part for part in (formulas, grids, commands, growth)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}")
+    parser.add_argument("--limit", type=float, default=30, help="seconds allowed to each peer")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    for name in options.parts or parts:
+        parts[name](options.limit)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,37 @@
+"""Factoring polynomials that are nearly always irreducible, which is quicker to prove than to find."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import flint
+
+Polynomial = Any
+
+
+def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """As FLINT's `factor`, for a polynomial whose terms have no factor in common."""
+    degrees = [int(degree) for degree in polynomial.degrees()]
+    if len(polynomial) > 1 and polynomial.total_degree() == 1:
+        return 1, [(polynomial, 1)]
+    if not any(degrees):
+        return int(polynomial.leading_coefficient()), []
+    degree, variable = min((degree, k) for k, degree in enumerate(degrees) if degree)
+    # A factor free of the variable divides both of these, and no other factor does.
+    content = polynomial.subs({variable: 0}).gcd(polynomial.derivative(variable))
+    if not content.is_constant():
+        (a, first), (b, second) = map(irreducible_factors, (content, polynomial / content))
+        return a * b, first + second
+    if degree == 1 or _stays_whole(polynomial, variable, degrees):
+        return 1, [(polynomial, 1)]
+    scale, factors = polynomial.factor()
+    return int(scale), factors
+
+
+def _stays_whole(polynomial: Polynomial, variable: int, degrees: list[int]) -> bool:
+    """Whether it is irreducible with numbers for the other variables. Factors would survive that."""
+    numbers = {k: 2 + k % 7 for k, degree in enumerate(degrees) if degree and k != variable}
+    scales = [0] * (degrees[variable] + 1)
+    for exponents, scale in polynomial.subs(numbers).terms():
+        scales[exponents[variable]] = scale
+    return bool(scales[-1]) and [n for _, n in flint.fmpz_poly(scales).factor()[1]] == [1]

@@ -1,0 +1,85 @@
+import math
+
+import pytest
+from support import COLD, DENSITIES, FEED, MACHINES, close, cold_standby, diagram
+
+import rpgt
+
+SURE = {"seed": 7, "confidence": 0.9999}
+
+
+def covers(estimate, value):
+    return estimate.low <= value <= estimate.high and estimate.high - estimate.low <= 0.35 * value
+
+
+@pytest.mark.parametrize("law", DENSITIES)
+def test_every_law_is_covered(law):
+    model, expected = rpgt.load(COLD, {"repair": law, "lambda": 0.1}), cold_standby(law, 0.1)
+    found = rpgt.simulate(
+        model, measures=[*expected, "reliability"], time=12, horizon=2_000, **SURE
+    )
+    assert all(covers(found.measures[name], value) for name, value in expected.items())
+    exact = rpgt.solve(model, measures="reliability", time=12).transient.measures["reliability"]
+    assert covers(found.transient["reliability"][0], exact[0])
+
+
+def test_overlapping_clocks():
+    """Two units with a repairman each are independent, whatever their laws."""
+    arrows = (
+        "ab b 0.1; ab a 0.3; b ab one; b none 0.3; a ab two; a none 0.1; none a one; none b two"
+    )
+    model = diagram(
+        arrows, "none", clocks={"one": "deterministic(4)", "two": "uniform(low=1, high=3)"}
+    )
+    found = rpgt.simulate(model, measures="unavailability", runs=500, **SURE).measures
+    assert covers(found["unavailability"], 0.4 / 1.4 * 0.6 / 1.6)
+
+
+def test_intervals_hold_their_level():
+    model = diagram("a b 1; b a 3", "b")
+    runs = [
+        rpgt.simulate(model, measures="mttr", seed=s, runs=100, horizon=30, confidence=0.8)
+        for s in range(100)
+    ]
+    assert 68 <= sum(r.measures["mttr"].low < 1 / 3 < r.measures["mttr"].high for r in runs) <= 92
+
+
+def test_a_seed_repeats_and_json_has_the_intervals(cli):
+    first, second = (
+        cli("simulate", FEED, "--seed", 3, "--runs", 200, "--horizon", 200, "--json").json
+        for _ in "ab"
+    )
+    assert first == second
+    assert first["measures"]["profit"]["estimate"] == close(757.27, 0.02)
+    assert list(first["measures"]["mtsf"]) == ["estimate", "low", "high"]
+
+
+def test_too_few_failures_are_owned_up_to(cli):
+    options = ("--set", "lambda=1e-9", "--seed", 1, "--runs", 100)
+    found = cli("simulate", COLD, *options, "--json").json["measures"]
+    for name in ("mtsf", "unavailability", "mtbf"):
+        assert found[name]["estimate"] is None
+        assert "too few failures" in found[name]["reason"]
+    assert found["busy"]["estimate"] == close(5e-9, 0.05)
+
+
+def test_a_long_run_that_the_runs_never_reach():
+    found = rpgt.simulate(
+        rpgt.load(MACHINES), measures="failed_machines", seed=1, runs=100
+    ).measures
+    assert math.isnan(found["failed_machines"].estimate)
+
+
+def test_failure_that_is_not_certain():
+    found = rpgt.simulate(diagram("a f 1; a safe 3", "f"), **SURE).measures
+    assert found["mtsf"].estimate == math.inf
+    assert covers(found["availability"], 0.75)
+
+
+def test_a_system_with_no_chance_in_it():
+    model = diagram(
+        "a b work; b a rest", "b", clocks={"work": "deterministic(9)", "rest": "deterministic(1)"}
+    )
+    found = rpgt.simulate(model, runs=100, seed=1).measures
+    assert covers(found["availability"], 0.9)
+    assert found["mtsf"].estimate == close(9)
