@@ -1,4 +1,5 @@
 import json
+import os
 import warnings
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from hypothesis import HealthCheck, settings
 import rpgt
 from rpgt.cli.main import run
 
+# The tests run side by side, and threads inside each would only fight over the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -117,7 +117,7 @@ def test_transforms_and_their_derivatives_are_filled_in(law):
 
 
 def test_equal_exit_rates_give_derivatives():
-    x, s = sympy.symbols("x s")
+    x = sympy.Symbol("x")
     formula = rpgt.derive(three_stages("general", second="x")).formula("mtsf")
     filled = formula.replace(sympy.Function("g^*"), lambda s: sympy.exp(-5 * s)).doit()
     assert formula.has(sympy.Derivative)
@@ -211,7 +211,8 @@ def queue(arrival, service, room):
 
 
 def stationary(matrix):
-    return np.linalg.matrix_power(np.array(matrix), 2**12)[0]
+    shares = np.linalg.matrix_power(np.array(matrix), 2**12)[0]
+    return shares / shares.sum()
 
 
 @pytest.mark.parametrize("load", [0.4, 1.3])

@@ -95,7 +95,8 @@ def test_examples_are_listed_and_printed(cli):
 def test_the_public_names():
     """A released name must stay. Add to this list, and never take from it."""
     released = (
-        "CrossCheckError LimitError Model ModelError ModelWarning RpgtError audit break_even derive "
+        "CrossCheckError LimitError Model ModelError ModelWarning RpgtError audit "
+        "break_even derive "
         "draw example load optimise plot report save sensitivity simulate solve sweep"
     )
     assert rpgt.__all__ == released.split()

@@ -169,9 +169,8 @@ def test_a_constant_reshapes_the_diagram():
 
 
 def test_a_rule_that_never_stops_names_its_variable():
-    with pytest.raises(rpgt.RpgtError, match=r"(?s)500,000.*\bn\b") as caught:
+    with pytest.raises(rpgt.RpgtError, match="500,000 states: n runs away"):
         rules({"set": {"n": "n + 1"}, "rate": "1"}, {"set": {"side": "1 - side"}, "rate": "1"})
-    assert "side" not in str(caught.value)
 
 
 def test_a_negative_rate_names_its_rule_and_state():

@@ -36,7 +36,8 @@ def test_names_that_sympy_or_python_owns(name):
 def test_a_long_expression(cli, file):
     rate = " + ".join(f"x^{k % 70}*y^{k // 70}" for k in range(4_900))
     path = file(
-        f'parameters = {{x = 1, y = 1}}\nstates = {{a = "up", b = "failed"}}\ntransitions.a.b = "{rate}"'
+        'parameters = {x = 1, y = 1}\nstates = {a = "up", b = "failed"}\n'
+        f'transitions.a.b = "{rate}"'
     )
     assert cli("solve", path, "--json").json["measures"]["mtsf"] == close(1 / 4_900)
     assert "frac" in cli("derive", path, "-m", "mtsf", "--format", "latex").out

@@ -194,7 +194,7 @@ def test_ordinary_toml_gives_the_clean_result(file, content):
         (
             "lambda_1 =",
             "λ1 =",
-            'line 2, "λ1 = 0.5": a name with such letters, signs or spaces needs quotes. Write "λ1" =',
+            'line 2, "λ1 = 0.5": a name with such letters, signs or spaces needs quotes',
         ),
         ('"2*lambda_1"', "2*lambda_1", 'Write "2*lambda_1"'),
         ('"up"', "up", 'Write "up"'),

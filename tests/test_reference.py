@@ -1,4 +1,4 @@
-"""The published systems against a separate 60-digit solver, through the command and the grid path."""
+"""The published systems against a separate 60-digit solver, by the command and on arrays."""
 
 import numpy as np
 import pytest

@@ -61,7 +61,7 @@ def test_the_machine_repair_sensitivities_over_time():
 
     def reliability(parameter, step):
         values = {
-            n.replace("lambda", "lam"): sympy.Rational(v) + step * (n == parameter)
+            n.replace("lambda", "lam"): sympy.Rational(v) + step * int(n == parameter)
             for n, v in model.parameters.items()
         }
         q = mpmath.zeros(last + 1)

@@ -64,9 +64,10 @@ def test_each_kind_of_file(cli, tmp_path, suffix, read):
     assert list(map(float, read(path))) == close(MTSFS)
 
 
-def test_a_sweep_passes_its_own_audit(cli, tmp_path):
-    cli("sweep", FEED, "--vary", "lambda_*=0,0.3", "--one-at-a-time", "-o", tmp_path / "out.csv")
-    assert cli("audit", FEED, tmp_path / "out.csv").status == 0
+def test_a_sweeps_file_serves_as_a_table_of_points(cli, tmp_path):
+    cli("sweep", FEED, "--vary", "lambda_*=0,0.4", "--one-at-a-time", "-o", tmp_path / "out.csv")
+    found = rpgt.sweep(rpgt.load(FEED), points=tmp_path / "out.csv")
+    assert found["mtsf"] == close([5] * 6 + [10, 2] * 2)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,7 @@ def test_a_sweep_passes_its_own_audit(cli, tmp_path):
         ("w_1=a,b", "not a number"),
         ("w_1=nan", "finite"),
         ("w_1=-1,1", "0 or more"),
-        ("w1x=1", "Did you mean w_1"),
+        ("W1=1", "Did you mean w_1"),
         ("w_1=0:1:1e12", "1,000,000,000"),
         ("w_1", "write it as"),
     ],

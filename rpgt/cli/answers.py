@@ -191,7 +191,10 @@ def sweep(
         list[str] | None,
         Option(
             metavar="NAME=VALUES",
-            help="A parameter, constant or t, with a,b,c or from:to:count or from:to:count:log or 1..5. Repeatable.",
+            help=(
+                "A parameter, constant or t, with a,b,c or from:to:count or from:to:count:log or "
+                "1..5. Repeatable."
+            ),
         ),
     ] = None,
     one_at_a_time: Annotated[
@@ -224,6 +227,7 @@ def sweep(
     """Tabulate or plot the measures over a grid of values."""
     from rpgt.formats.files import replacing, suffix_of
     from rpgt.render import publish, results, sweep_files
+    from rpgt.render.document import Paragraph
     from rpgt.studies.grid import time_name
     from rpgt.studies.solve import time_notes
     from rpgt.studies.sweep import Plan
@@ -257,7 +261,7 @@ def sweep(
     elif output:
         show(
             [
-                results.Paragraph(f"Wrote {plan.size:,} rows to {output}."),
+                Paragraph(f"Wrote {plan.size:,} rows to {output}."),
                 *results.check_blocks(plan.check),
             ]
         )

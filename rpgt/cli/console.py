@@ -63,7 +63,7 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return
-    started, bars = time.monotonic(), []
+    started, bars = time.monotonic(), list[Any]()
     with ExitStack() as stack:
 
         def update(done: int, total: int) -> None:

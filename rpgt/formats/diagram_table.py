@@ -112,7 +112,8 @@ class _Reader:
             value = read[column](row[column]) if column in read else row[column]
             if state.setdefault(column, value) != value:
                 raise ModelError(
-                    f"state {name} has the {column} {value} here, and {state[column]} in row {first}. "
+                    f"state {name} has the {column} {value} here, and {state[column]} "
+                    f"in row {first}. "
                     f"Keep one: the {column} is that of the from state."
                 )
 

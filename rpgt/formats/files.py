@@ -87,7 +87,7 @@ def _unicode_form(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
-    """A model has too few letters for statistics, so the two usual cases are told by their shape."""
+    """A model has too few letters for statistics, so the usual cases are told by their shape."""
     words = re.findall(rb"[A-Za-z]*[\xc0-\xd6\xd8-\xf6\xf8-\xff]+[A-Za-z]*", data[:100_000])
     if words and all(len(word) == 1 for word in words) and set(words) - {b"\xe0"}:
         return "cp1253"  # lone letters are λ and μ, not ë and ì

@@ -58,7 +58,8 @@ def read_numbers(
             "several sheets hold such a table. Keep one."
             if tables
             else (
-                f"no row names its columns. Head them with names from {listed([*inputs, *outputs], 30)}."
+                "no row names its columns. "
+                f"Head them with names from {listed([*inputs, *outputs], 30)}."
             )
         )
         raise ModelError(f"{path}: {fault}")

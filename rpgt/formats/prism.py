@@ -8,9 +8,10 @@ from itertools import groupby
 
 from rpgt.errors import LimitError, listed
 from rpgt.model.diagram import Diagram
-from rpgt.model.expression import Call, Expr, Name, Num, Pow, Quantity, add, rewrite
+from rpgt.model.expression import ONE, Call, Expr, Name, Num, Pow, Quantity, add, rewrite
 from rpgt.model.measures import AVERAGE, LIMIT, MTSF, RELIABILITY, REWARD, UNRELIABILITY
 from rpgt.model.model import Model
+from rpgt.model.point import Point
 from rpgt.model.printing import ATOM, Printer, decimal_text, grammar
 
 _RESERVED = (
@@ -59,8 +60,10 @@ def prism_text(model: Model, *, values: bool = True) -> str:
     diagram, write = model.diagram(), _Prism()
     if diagram.clocks:
         raise LimitError(
-            f"PRISM has exponential times only, and clock {listed(diagram.clocks)} is not exponential. "
-            f"Change it, as in --set '{diagram.clocks[0]}=exponential(0.2)', or write its stages out."
+            f"PRISM has exponential times only, and clock {listed(diagram.clocks)} is "
+            "not exponential. "
+            f"Change it, as in --set '{diagram.clocks[0]}=exponential(0.2)', or write "
+            "its stages out."
         )
     lines = [f"// {model.title}".rstrip(), "ctmc", ""]
     for name, value in model.parameters.items():
@@ -70,11 +73,23 @@ def prism_text(model: Model, *, values: bool = True) -> str:
             else ""
         )
         lines.append(f"const double {write.name(name)}{given};")
-    lines += ["", *_module(diagram, write), "", *_labels(diagram), "", *_rewards(model, write)]
+    lines += [
+        "",
+        *_module(diagram, write, _vanishing(model)),
+        "",
+        *_labels(diagram),
+        "",
+        *_rewards(model, write),
+    ]
     return "\n".join(lines) + "\n"
 
 
-def _module(diagram: Diagram, write: _Prism) -> Iterator[str]:
+def _vanishing(model: Model) -> frozenset[Expr]:
+    known = all(model.parameters[name] is not None for name in model.diagram_parameters)
+    return Point(model).checked().zero if known else frozenset()
+
+
+def _module(diagram: Diagram, write: _Prism, zero: frozenset[Expr]) -> Iterator[str]:
     yield "module diagram"
     yield f"  state : [0..{max(len(diagram.states) - 1, 1)}] init {diagram.initial};"
     rates: list[dict[int, list[Expr]]] = [{} for _ in diagram.states]
@@ -82,9 +97,11 @@ def _module(diagram: Diagram, write: _Prism) -> Iterator[str]:
         if move.source != move.target:
             rates[move.source].setdefault(move.target, []).append(move.rate)
     for k, (state, row) in enumerate(zip(diagram.states, rates, strict=True)):
+        if all(rate in zero for each in row.values() for rate in each):
+            row[k] = [ONE]  # changes nothing, and Storm cannot build a state with no way out
         moves = " + ".join(f"({write(add(each))}) : (state'={j})" for j, each in row.items())
         about = " ".join(filter(None, (state.name, state.label)))
-        yield f"  [] state={k} -> {moves or f'''1 : (state'={k})'''}; // {about}"
+        yield f"  [] state={k} -> {moves}; // {about}"
     yield "endmodule"
 
 

@@ -6,6 +6,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -66,7 +67,8 @@ class Table:
             if grouped and not plainly_decimal and not re.search(r"(min|max)\(", cell):
                 whole, part = grouped[0].replace(mark, ""), grouped[0].replace(",", ".", 1)
                 raise ModelError(
-                    f"{grouped[0]} is ambiguous: it may be {whole} or {part.rstrip('0').rstrip('.')}. "
+                    f"{grouped[0]} is ambiguous: "
+                    f"it may be {whole} or {part.rstrip('0').rstrip('.')}. "
                     "Write it with no thousands separator, or with four decimals."
                 )
         return cell if re.search(r"(min|max)\(", cell) else _COMMA_DECIMAL.sub(r"\1.\2", cell)
@@ -96,11 +98,11 @@ def read_sheets(
     text = decode(data, origin, encoding)
 
     def score(separator: str) -> int:
-        try:
-            rows = _tidied(islice(_split(text, separator, origin), 1_000), origin)
-        except ModelError:
-            return 0
-        return max((sum(map(known, cells)) for _, cells in rows[:_HEADER_WITHIN]), default=0)
+        best = 0
+        with suppress(ModelError):  # reported below, if this is the separator
+            for _, cells in islice(_split(text, separator, origin), 20 * _HEADER_WITHIN):
+                best = max(best, sum(known(tidy(cell)) for cell in cells[:1_000]))
+        return best
 
     return [Sheet("", _tidied(_split(text, max(";\t,|", key=score), origin), origin))]
 
@@ -113,7 +115,7 @@ def _split(text: str, separator: str, origin: str) -> Iterator[tuple[int, Sequen
     line = 1
     try:
         for cells in reader:
-            yield line, cells
+            yield line, [cell[1:] if _GUARDED.match(cell) else cell for cell in cells]
             line = reader.line_num + 1
     except csv.Error:
         fault = (
@@ -129,7 +131,7 @@ def _tidied(rows: Iterator[tuple[int, Sequence[str]]], origin: str) -> Rows:
             fault = f"it has more than {limits.TABLE_CELLS:,} cells. Split it, or use rules."
             raise ModelError(located(origin, fault))
         if any(texts := [tidy(cell) if cell else "" for cell in cells]):
-            found.append((number, [text[1:] if _GUARDED.match(text) else text for text in texts]))
+            found.append((number, texts))
     return found
 
 

@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from rpgt.errors import ModelError, located, quoted
+from rpgt.model.expression import Num
 from rpgt.model.parser import parse
 from rpgt.model.printing import grammar
 from rpgt.model.sections import FORMAT, SCALAR_KEYS, Table
@@ -83,7 +84,8 @@ def plain_value(value: Any) -> Any:
     expr = parse(value)
     if (
         isinstance(value, numbers.Real | Decimal)
-        and abs(value) < 1e300
+        and isinstance(expr, Num)
+        and abs(expr.value) < 1e300
         and parse(float(value)) == expr
     ):
         return float(value)

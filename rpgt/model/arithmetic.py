@@ -12,7 +12,7 @@ import mpmath
 
 from rpgt.errors import LimitError, ModelError
 from rpgt.model import limits
-from rpgt.model.expression import Add, Call, Expr, Mul, Num, Pow, bounded
+from rpgt.model.expression import Add, Call, Expr, Mul, Name, Num, Pow, bounded, names_in
 
 Number = Any
 """A Fraction, an mpmath number, or whatever else an arithmetic works in."""
@@ -133,6 +133,17 @@ class Scalars:
             limit = {"exp": (0, math.inf), "erfc": (2, 0)}.get(function, (math.nan, math.nan))
             return self.mp.mpf(limit[int(value.real > 0)])
         return getattr(self.mp, self._FUNCTIONS.get(function, function))(value)
+
+
+def always_zero(expr: Expr) -> bool:
+    """An identity test, at two points too odd to be a coincidence."""
+    for seed in (1009, 7919):
+        values: dict[Expr, Fraction] = {
+            Name(n): Fraction(seed + 97 * k * k, 104729) for k, n in enumerate(names_in(expr))
+        }
+        if evaluate(expr, values.__getitem__, Scalars()) != 0:
+            return False
+    return True
 
 
 def is_undefined(value: Number) -> bool:

@@ -107,7 +107,8 @@ class Pow(Expr):
 class Call(Expr):
     """A function, a comparison, a connective, or `if` with (condition, then, otherwise).
 
-    Results may also hold `laplace` with (g, s) or (g, s, order), and `at` with (g, t) for g(t).
+    Results may also hold `laplace` with (g, s) or (g, s, order), `at` with (g, t) for g(t), and
+    `rootsum` with (term, s, polynomial) for the sum of the term over the polynomial's roots in s.
     """
 
     function: str
@@ -244,7 +245,7 @@ def call(function: str, *arguments: Expr) -> Expr:
         return ONE if holds else ZERO
     if function in ("min", "max"):
         return arguments[values.index(min(values) if function == "min" else max(values))]
-    if (function, values[0]) in (("exp", 0), ("log", 1)):
+    if (function, values[0]) in (("exp", ZERO.value), ("log", ONE.value)):
         return ONE if function == "exp" else ZERO
     return Call(function, arguments)
 

@@ -136,6 +136,9 @@ class Latex(Printer):
             times = int(self(order[0])) if order else 0
             primes = r"\prime" * times if times < 4 else f"({times})"
             return f"{self(law)}^{{*{primes}}}{self.bracket(at, self(at))}"
+        if expr.function == "rootsum":
+            term, s, polynomial = map(self, expr.arguments)
+            return rf"\sum_{{{s}:\ {polynomial} = 0}} {term}"
         if expr.function == "at":
             return f"{self(expr.arguments[0])}({self(expr.arguments[1])})"
         if expr.function == "gammafn" and expr.arguments == (HALF,):

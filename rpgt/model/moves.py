@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from typing import NamedTuple
 
 from rpgt.errors import Faults, ModelError, quoted
-from rpgt.model.arithmetic import Scalars, evaluate
+from rpgt.model.arithmetic import always_zero
 from rpgt.model.diagram import Transition
 from rpgt.model.expression import (
     ONE,
@@ -82,7 +81,7 @@ def branch_sums(
         seen.add(tuple(parts))
         total = add(parts)
         where = f"{place}clock {clock} in state {names[state]}"
-        if total == ONE or _always_one(total):
+        if total == ONE or always_zero(total - 1):
             continue
         if names_in(total) and all(scope.defaults.get(n) is not None for n in names_in(total)):
             open_sums[total] = where
@@ -93,17 +92,6 @@ def branch_sums(
                 f"(1 - p)*{clock}. For several units under repair at once, use a clock for each.",
             )
     return open_sums
-
-
-def _always_one(total: Expr) -> bool:
-    """An identity test at two points too odd to be a coincidence."""
-    names = names_in(total)
-    for seed in (1009, 7919):
-        values = {Name(n): Fraction(seed + 97 * k * k, 104729) for k, n in enumerate(names)}
-        scalars = Scalars()
-        if scalars.sum([evaluate(total, values.__getitem__, scalars), Fraction(-1)]) != 0:
-            return False
-    return True
 
 
 def without_exponential_clocks(

@@ -39,7 +39,9 @@ _ARITY = dict.fromkeys((*FUNCTIONS, "sqrt", "ln", "mean", "accumulated"), (1, 1)
 _ARITY |= dict.fromkeys(("min", "max", *_TAKE_NAMES), (1, limits.STATES))
 _ARITY |= {"laplace": (2, 3)}
 # Read as a parameter times a bracket, these would give a wrong formula silently.
-_UNSUPPORTED = frozenset({"abs", "ceil", "floor", "log_2", "log_10", "pow", "round", "sum", "tan"})
+_UNSUPPORTED = frozenset(
+    {"abs", "ceil", "floor", "log_2", "log_10", "pow", "rootsum", "round", "sum", "tan"}
+)
 
 
 def parse(value: object) -> Expr:

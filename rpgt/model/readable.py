@@ -87,6 +87,9 @@ class Readable(Printer):
             times = int(self(order[0])) if order else 0
             primes = "′" * times if times < 4 else f"⁽{str(times).translate(_RAISED)}⁾"
             return f"{self(law)}*{primes}{self.bracket(at, self(at))}"
+        if expr.function == "rootsum":
+            term, s, polynomial = map(self, expr.arguments)
+            return f"Σ[{term}, over the roots {s} of {polynomial}]"
         if expr.function == "at":
             return f"{self(expr.arguments[0])}({self(expr.arguments[1])})"
         if expr.function == "gammafn":

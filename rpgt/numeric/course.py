@@ -11,7 +11,7 @@ Array = Any
 
 
 class Course(NamedTuple):
-    """Arrays by time and column. A column is a state's probability, or a clock's rate of firing there."""
+    """By time and column: a state's probability, or a clock's rate of firing in a state."""
 
     columns: Mapping[tuple[int, str | None], int]
     now: Array

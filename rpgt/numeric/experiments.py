@@ -185,5 +185,6 @@ def _leg(diagram: Diagram, after: Diagram | None, point: Point) -> tuple[float, 
 def _advance(walkers: Walkers, until: float, *, stop_at_failure: bool = False) -> None:
     if not walkers.advance(until, stop_at_failure=stop_at_failure, most_moves=_MOST_MOVES):
         raise LimitError(
-            f"a run makes more than {_MOST_MOVES:,} moves before t = {until:g}. Simulate a shorter time."
+            f"a run makes more than {_MOST_MOVES:,} moves before t = {until:g}. "
+            "Simulate a shorter time."
         )

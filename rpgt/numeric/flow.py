@@ -1,4 +1,4 @@
-"""A Markov chain over time, from positive terms alone, so that tiny probabilities keep their digits."""
+"""A Markov chain over time, from positive terms alone, so that tiny chances keep their digits."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Flow:
     def at(
         self, start: Array, times: Array, limit: Callable[[], Array] | None = None
     ) -> tuple[Array, Array]:
-        """The probabilities at each time, and their integrals up to it. `limit` gives the long run."""
+        """The probabilities at each time, and their integrals. `limit` gives the long run."""
         jumps = self.pace * float(times.real.max(initial=0))
         by_steps = (jumps + 50) * (self._jump.nnz + self._size * len(times) / 8 + 20_000)
         by_squaring = (np.log2(jumps + 2) * 2 + 40) * self._size**3 / 30

@@ -48,18 +48,32 @@ class Series:
         self.damping = _DAMPING / self.period
         self._spacing = 2 * np.pi / self.period
         self.s = self.damping + 1j * self._spacing * np.arange(terms)
-        self.widest_panel = 14 / (self._spacing * terms)
+        self.widest_panel = 2 * self.period / terms  # two of the shortest waves
 
     def transform(self, times: Array, masses: Array) -> Array:
-        """Σ masses·exp(−s·times). Splitting s in two turns it into products of matrices."""
-        flat = masses.reshape(len(times), -1)
+        """Σ masses·exp(−s·times). Nodes at the same place in many panels go through one FFT."""
+        flat, terms = masses.reshape(len(times), -1), len(self.s)
+        panels, places = np.divmod(times / self.widest_panel, 1)
+        _, groups, counts = np.unique(places.round(7), return_inverse=True, return_counts=True)
+        alone = counts[groups] < 50
+        result = self._directly(times[alone], flat[alone])
+        for group in np.flatnonzero(counts >= 50):
+            chosen, spread = groups == group, np.zeros((terms // 2, flat.shape[1]))
+            damped = flat[chosen] * np.exp(-self.damping * times[chosen, None])
+            np.add.at(spread, panels[chosen].astype(int) % len(spread), damped)
+            shift = np.exp(-1j * self.s.imag * self.widest_panel * np.median(places[chosen]))
+            result += np.tile(np.fft.fft(spread, axis=0), (2, 1)) * shift[:, None]
+        return result.reshape(terms, *masses.shape[1:])
+
+    def _directly(self, times: Array, masses: Array) -> Array:
+        """Splitting s in two turns the sum into products of matrices."""
         near, far = self.s[:256], self.s[::256] - self.damping
-        result = np.zeros((flat.shape[1], len(far), len(near)), complex)
+        result = np.zeros((masses.shape[1], len(far), len(near)), complex)
         for part in (slice(k, k + 2_048) for k in range(0, len(times), 2_048)):
             fine, coarse = np.exp(-np.outer(times[part], near)), np.exp(-np.outer(far, times[part]))
-            for column in np.flatnonzero(flat[part].any(axis=0)):
-                result[column] += (coarse * flat[part, column]) @ fine
-        return result.reshape(flat.shape[1], -1).T.reshape(len(self.s), *masses.shape[1:])
+            for column in np.flatnonzero(masses[part].any(axis=0)):
+                result[column] += (coarse * masses[part, column]) @ fine
+        return result.reshape(masses.shape[1], -1).T
 
     def _blurred(self, transform: Array, times: Array, terms: int) -> Array:
         weights = special.erfc(_SHARPNESS * (np.arange(terms) / terms - 0.5)) / self.period

@@ -70,7 +70,7 @@ class Equations:
         return sorted(self.weights.keys() - {k for states in self.classes for k in states})
 
     def _use(self, visits: Mapping[int, Any]) -> tuple[Use, Any]:
-        """The use of the states for these visits to the regenerative ones, and the time it takes."""
+        """The use of all states for these visits to the regenerative ones, and its time."""
         use: Use = {(k, None): count for k, count in visits.items() if k not in self._periods}
         for state in self._periods.keys() & visits.keys():
             for key, amount in self._periods[state].items():

@@ -67,7 +67,10 @@ class Running:
         shortest = min(1 / self._flow.pace, *(law.mean() for law in self.laws))
         candidates = shortest * 4.0 ** np.arange(-400, 100)
         with np.errstate(all="ignore"):
-            busy = sum(np.nan_to_num(law.pdf(candidates)) * candidates for law in self.laws) > 1e-18
+            busy = (
+                np.nan_to_num([law.pdf(candidates) for law in self.laws]).sum(0) * candidates
+                > 1e-18
+            )
             alive = np.prod([np.nan_to_num(law.sf(candidates)) for law in self.laws], axis=0)
         first = min(int(np.argmax(busy)) if busy.any() else 400, 395)
         last = max(400, int(np.flatnonzero(alive > _NEGLIGIBLE)[-1]) + 1)

@@ -37,7 +37,8 @@ def renewal_course(chain: Chain, point: Point, start: Mapping[int, Any], times: 
         near = times[pending] > times[pending].max() / 4
         values[pending[near]], worst = renewal.invert(times[pending[near]])
         pending, error = pending[~near], max(error, worst)
-    return Course(renewal.columns, *np.split(values, 2, axis=1), error)
+    now, so_far = np.split(values, 2, axis=1)
+    return Course(renewal.columns, now, so_far, error)
 
 
 class _Renewal:
@@ -77,7 +78,9 @@ class _Renewal:
             sound = self._no_hidden_wave(series, kernel, times.min())
             last = terms >= _MOST_TERMS or 2 * terms * self._work > _MOST_WORK
             if sound and (error < _TOLERANCE or last):
-                return np.where(values > errors, values, 0.0), max(error, 1e-13)
+                return np.where(
+                    values > errors * np.where(np.tile(is_chance, 2), 1, 5), values, 0.0
+                ), max(error, 1e-13)
             if last:
                 raise LimitError(
                     f"at t = {times.max():g} the system may still follow the rhythm of its clocks, "
@@ -87,7 +90,7 @@ class _Renewal:
             terms *= 2
 
     def _uses(self, series: Series) -> dict[int, dict[tuple[int, str | None], Array]]:
-        """The transform of each regenerative state's time and firings until the next regeneration."""
+        """For each regenerative state, the transforms of its times and firings."""
         uses: dict[int, dict[tuple[int, str | None], Array]] = {}
         for state in self._rows:
             if running := self.running.get(state):

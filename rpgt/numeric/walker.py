@@ -18,7 +18,7 @@ Array = Any
 
 
 class Tables:
-    """A diagram at a point as plain arrays. Cause 0 is the exponential moves; the rest are clocks."""
+    """A diagram at a point as arrays. Cause 0 is the exponential moves; the rest are clocks."""
 
     def __init__(self, diagram: Diagram, point: Point, rewards: Sequence[Reward]) -> None:
         chain = Chain(diagram, point.zero)
@@ -35,7 +35,7 @@ class Tables:
         totals = np.bincount(groups, rates, size * len(causes))
         self.exit_rates = totals[:: len(causes)]
         self.uses = totals.reshape(size, -1)[:, 1:] > 0
-        # One sorted axis holds every group's cumulative shares, so one search picks every run's move.
+        # One sorted axis holds all the cumulative shares, so one search picks every run's move.
         before = np.cumsum(totals > 0) - 1.0
         self._axis, self._origins = np.cumsum(rates / totals[groups]), before
         self._last = np.searchsorted(groups, np.arange(len(totals)), side="right") - 1
@@ -105,7 +105,7 @@ class Walkers:
         self._left[runs] = left
 
     def advance(self, until: float, *, stop_at_failure: bool = False, most_moves: int) -> bool:
-        """Take every run to `until`, or to where it stays for ever. False if `most_moves` run out."""
+        """Take every run to `until`, or to where it stays. False if `most_moves` run out."""
         runs = np.arange(len(self.states))
         for _ in range(most_moves):
             if stop_at_failure:

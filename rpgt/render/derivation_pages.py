@@ -29,7 +29,7 @@ from rpgt.symbolic.program import IN_STEPS
 
 
 def usual_measures(forms: Forms, parts: Collection[str], *, everything: bool = False) -> list[str]:
-    """What is derived when no measure is named. `everything` adds the lesser ones, if they are small."""
+    """What is derived when no measure is named. `everything` adds the rest, if they are small."""
     model, definitions = forms.model, forms.model.definitions
     over_time = [
         d.qualified(kind)

@@ -115,7 +115,10 @@ def tikz_of(scene: Scene) -> str:
 
 def _tikz_lines(scene: Scene) -> Iterator[str]:
     for node in scene.nodes:
-        oval = f"{_cm(node.at)} ellipse {_cm((node.size[0] / 2, node.size[1] / 2)).replace(',', ' and ')}"
+        oval = (
+            f"{_cm(node.at)} ellipse "
+            f"{_cm((node.size[0] / 2, node.size[1] / 2)).replace(',', ' and ')}"
+        )
         shape = oval if node.status == "up" else " -- ".join([*map(_cm, _outline(node)), "cycle"])
         yield f"  \\path[{node.status}{', initial' * node.initial}] {shape};"
         if node.lines:
@@ -130,7 +133,10 @@ def _tikz_lines(scene: Scene) -> Iterator[str]:
         yield f"  \\draw[move] {spots[0]} {' '.join(bends)} -- {_cm(arrow.tip)};"
     yield from (f"  \\fill {_cm(spot)} circle (1.7pt);" for spot in _dots(scene))
     for label in scene.labels:
-        yield f"  \\node[inner sep=0pt{', right' * label.from_left}] at {_cm(label.at)} {{{inline_tex(label.text)}}};"
+        yield (
+            f"  \\node[inner sep=0pt{', right' * label.from_left}] at {_cm(label.at)} "
+            f"{{{inline_tex(label.text)}}};"
+        )
 
 
 def _quoted(*lines: str) -> str:
@@ -150,7 +156,11 @@ def dot_text(model: Model) -> str:
         )
         for k, state in enumerate(diagram.states):
             text = _quoted(*["•"] * (k in regenerative), *state_lines(state))
-            look = f"style=filled, fillcolor=gray{100 - _GREYS[state.status]}{', penwidth=2.5' * (k == diagram.initial)}"
+            look = (
+                "style=filled, "
+                f"fillcolor=gray{100 - _GREYS[state.status]}"
+                f"{', penwidth=2.5' * (k == diagram.initial)}"
+            )
             lines.append(f"  s{n}_{k} [label={text}, shape={SHAPES[state.status]}, {look}];")
         for (source, target), rate in arrow_labels(diagram).items():
             lines.append(f"  s{n}_{source} -> s{n}_{target} [label={_quoted(plain(rate))}];")

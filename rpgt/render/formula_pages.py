@@ -154,7 +154,10 @@ def slope_blocks(
             except LimitError as error:
                 yield paragraph(left, f": {error}")
                 continue
-            long = f" has {slope.terms:,} terms.{brevity.hint(f'--formulas --measure {name} --parameter {parameter}')}"
+            long = (
+                f" has {slope.terms:,} "
+                f"terms.{brevity.hint(f'--formulas --measure {name} --parameter {parameter}')}"
+            )
             yield equation(left, slope.expr) if brevity.fits(slope) else paragraph(left, long)
 
 
@@ -174,9 +177,12 @@ def law_notation(forms: Forms) -> Iterator[Block]:
         )
     if any(forms.transforms.formula(integral) is None for integral in forms.integrals().values()):
         yield prose(
-            "From a regeneration in state $i$ until the next, {tau} is the mean time spent in state "
-            "$k$, and {phi} the probability that the clock fires there. With a cycle or a race they "
-            "have no formula, and are integrated numerically. A ring means that the system stops at "
+            "From a regeneration in state $i$ until the next, {tau} is the mean time "
+            "spent in state "
+            "$k$, and {phi} the probability that the clock fires there. "
+            "With a cycle or a race they "
+            "have no formula, and are integrated numerically. "
+            "A ring means that the system stops at "
             "its first failure.",
             tau=Mark(letters["tau"], ("i", "k")),
             phi=Mark(letters["phi"], ("i", "k")),

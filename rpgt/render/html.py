@@ -29,7 +29,8 @@ body { font: 17px/1.5 Cambria, Georgia, serif; color: #111; background: #fff;
        max-width: 54em; margin: 2em auto; padding: 0 1em; overflow-wrap: break-word; }
 h1 { text-align: center; font-weight: normal; line-height: 1.2; }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc; }
-math { font-family: "Latin Modern Math", "Cambria Math", "STIX Two Math", math; math-style: normal; }
+math { font-family: "Latin Modern Math", "Cambria Math", "STIX Two Math", math;
+       math-style: normal; }
 .wide { overflow-x: auto; overflow-y: hidden; margin: 1em 0; }
 table { border-collapse: collapse; margin: auto; border-block: 2px solid #111; }
 th { border-bottom: 1px solid #111; }
@@ -105,7 +106,8 @@ def _block(block: Set) -> str:
         base64.b64encode(picture_bytes(block.make(), "svg")).decode(),
         _inline(block.caption),
     )
-    return f'<figure><img alt="{caption}" src="data:image/svg+xml;base64,{data}"><figcaption>{caption}</figcaption></figure>'
+    image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
 def html_text(blocks: Sequence[Block]) -> str:

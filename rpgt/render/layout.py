@@ -80,8 +80,10 @@ def refuse_large(model: Model) -> None:
     states, arrows = len(model.states), sum(len(d.transitions) for d in model.diagrams)
     if states > limits.DRAWN_STATES or arrows > 4 * limits.DRAWN_STATES:
         raise LimitError(
-            f"a drawing is limited to {limits.DRAWN_STATES} states and {4 * limits.DRAWN_STATES:,} arrows, "
-            f"and this one has {states:,} and {arrows:,}. Make it smaller with --set, or write a .dot file."
+            f"a drawing is limited to {limits.DRAWN_STATES} states and "
+            f"{4 * limits.DRAWN_STATES:,} arrows, "
+            f"and this one has {states:,} and {arrows:,}. "
+            "Make it smaller with --set, or write a .dot file."
         )
 
 
@@ -150,7 +152,8 @@ def _in_ranks(diagram: Diagram, direction: str) -> Any:
     graph = _graph(diagram, rankdir=direction, nodesep=0.2, ranksep=0.3, **hurried)
     tall = {move[:2] for move in diagram.transitions if as_fraction(move.written)[1]}
     for ends, text in arrow_labels(diagram).items():
-        size = f'WIDTH="{min(inline_width(text), 5_000) * FONT + 8:.0f}" HEIGHT="{26 if ends in tall else 14}"'
+        wide, high = min(inline_width(text), 5_000) * FONT + 8, 26 if ends in tall else 14
+        size = f'WIDTH="{wide:.0f}" HEIGHT="{high}"'
         graph.add_edge(*ends, label=f"<<TABLE><TR><TD {size}></TD></TR></TABLE>>", arrowsize=0.7)
     return _laid_out(graph, "dot")
 

@@ -64,8 +64,8 @@ def _panels(count: int, height: float = 2.3, across: int = 2) -> tuple[Any, list
         axes.tick_params(labelsize=8, grid_color="0.85")
         axes.locator_params(nbins=5)
         axes.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-3, 5))
-        axes.yaxis.get_offset_text().set_size(8)
-        axes.xaxis.get_offset_text().set_size(8)
+        axes.yaxis.get_offset_text().set_fontsize(8)
+        axes.xaxis.get_offset_text().set_fontsize(8)
     return figure, panels
 
 

@@ -30,7 +30,7 @@ def report(
     cases: Sequence[Mapping[str, object]] | None = None,
     time: Sequence[float] | str | None = None,
 ) -> None:
-    """Write the whole analysis as .tex, .pdf, .html or .docx. Plots for .tex go in a folder beside it."""
+    """Write the analysis as .tex, .pdf, .html or .docx. A .tex has a folder of plots beside it."""
     from rpgt.render import html, word
     from rpgt.render.report import Options, report_blocks
 
@@ -81,7 +81,7 @@ def _whole(body: str) -> str:
 
 
 def draw(model: Model, path: PathLike | None = None) -> Any:
-    """Write the diagram as .svg, .png, .pdf, .dot or .tex. With no path, return a matplotlib figure."""
+    """Write the diagram as .svg, .png, .pdf, .dot or .tex. With no path, return the figure."""
     from rpgt.render.diagrams import dot_text, figure_of, tikz_of
     from rpgt.render.layout import scene_of
 
@@ -98,7 +98,7 @@ def draw(model: Model, path: PathLike | None = None) -> Any:
 
 
 def plot(result: Any, path: PathLike | None = None) -> Any:
-    """Plot a sweep, a solution over time or a sensitivity. With no path, return a matplotlib figure."""
+    """Plot a sweep, a solution over time or a sensitivity. With no path, return the figure."""
     from rpgt.render.plots import figure_for
 
     return _delivered(figure_for(result), path, result.model)

@@ -86,15 +86,20 @@ def check_blocks(check: Check) -> list[Block]:
     parts: list[str | Math] = []
     if check.max_relative_difference is not None:
         verdict = "agrees" if check.agrees else "DISAGREES"
+        scope = "" if check.time_error is None else " of the long run"
         points = f" at {check.points} points" if check.points > 1 else ""
         figure = pieces(number_of(check.max_relative_difference, 2))
         parts += [
-            f"Cross-check: RPGT {verdict} with an independent {check.method}{points}; largest relative difference ",
+            f"Cross-check: RPGT {verdict} with an independent {check.method}{points}; "
+            "largest relative difference ",
             *figure,
             ". ",
         ]
     if check.residual is not None:
-        start = f"The diagram is too large for formulas, so this is a {check.method} with no cross-check; its residual is "
+        start = (
+            f"The diagram is too large for formulas, so this is a {check.method} with no "
+            "cross-check; its residual is "
+        )
         parts += [start, *pieces(number_of(check.residual, 2)), ". "]
     if check.time_error is not None:
         parts += [
@@ -149,7 +154,7 @@ def states_table(solution: Solution) -> Table:
 def time_table(times: Sequence[float], curves: Mapping[str, Any], digits: int = 10) -> Table:
     """Whichever way round is narrower."""
     if len(times) < len(curves):
-        header = ["", *(math_of(Name("t"), EQUALS, number_sign(t)) for t in times)]
+        header: list[Inline] = ["", *(math_of(Name("t"), EQUALS, number_sign(t)) for t in times)]
         rows = [[name, *(number_of(v, digits) for v in curve)] for name, curve in curves.items()]
         return Table(header, rows, "l" + "r" * len(times))
     rows = [
@@ -310,13 +315,15 @@ def audit_blocks(result: Audit) -> Iterator[Block]:
     for cells, row in zip(rows, result.rows, strict=True):
         for verdict in map(row.measures.get, names):
             cells.append(
-                f"{verdict.printed} {'=' if verdict.agrees else '≠'} {number_text(verdict.true, _digits(verdict.printed))}"
+                f"{verdict.printed} {'=' if verdict.agrees else '≠'} "
+                f"{number_text(verdict.true, _digits(verdict.printed))}"
                 if verdict
                 else ""
             )
     yield Table([*header, *names], rows, "r" * len(header) + "l" * len(names), max(len(header), 1))
     yield Paragraph(
-        f"{result.agreeing} of {result.cells} cells agree. Each shows the printed value and then the "
+        f"{result.agreeing} of {result.cells} cells agree. "
+        "Each shows the printed value and then the "
         "true one, with = where they are less than one unit of the last printed digit apart."
     )
     yield from check_blocks(result.check)
@@ -350,5 +357,6 @@ def simulation_blocks(result: Simulation) -> Iterator[Block]:
         Paragraph(f"{', '.join(names)}: {reason}.") for reason, names in reasons.items() if reason
     )
     yield Paragraph(
-        f"{100 * result.confidence:g}% confidence intervals from {result.runs:,} runs, with seed {result.seed}."
+        f"{100 * result.confidence:g}% confidence intervals from {result.runs:,} runs, with "
+        f"seed {result.seed}."
     )

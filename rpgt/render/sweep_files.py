@@ -32,7 +32,7 @@ FORMATS = {
 def write_sweep(
     target: Path | TextIO, kind: str, plan: Plan, rows: Sweep | Iterable[Piece]
 ) -> None:
-    """A table in LaTeX or text needs the whole `Sweep`; the other kinds take pieces as they come."""
+    """A table in LaTeX or text needs the whole `Sweep`; the rest take pieces as they come."""
     pieces = rows.pieces() if isinstance(rows, Sweep) else rows
     if isinstance(target, Path) and kind == "xlsx":
         _write_sheet(target, plan, pieces)
@@ -89,7 +89,8 @@ def _rows(pieces: Iterable[Piece]) -> Iterator[Sequence[object]]:
 
 def _write_json(file: TextIO, plan: Plan, pieces: Iterable[Piece]) -> None:
     header = _header(plan)
-    before = f'{{"parameters": {json.dumps(plan.inputs)},\n "measures": {json.dumps(plan.names)},\n "rows": [\n'
+    inputs, names = json.dumps(plan.inputs), json.dumps(plan.names)
+    before = f'{{"parameters": {inputs},\n "measures": {names},\n "rows": [\n'
     for row in _rows(pieces):
         file.write(f"{before}  {json.dumps(dict(zip(header, jsonable(row), strict=True)))}")
         before = ",\n"
@@ -101,6 +102,7 @@ def _write_sheet(path: Path, plan: Plan, pieces: Iterable[Piece]) -> None:
 
     if plan.size >= MOST_ROWS:
         raise LimitError(
-            f"a sheet holds {MOST_ROWS:,} rows, and this sweep has {plan.size:,}. Write a .csv file."
+            f"a sheet holds {MOST_ROWS:,} rows, and this sweep has {plan.size:,}. "
+            "Write a .csv file."
         )
     write_workbook(path, {"sweep": chain([_header(plan)], _rows(pieces))})

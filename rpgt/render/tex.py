@@ -144,8 +144,10 @@ def _table(table: Table) -> str:
     cells = "".join(f"{'{}' * row.startswith('*')}{row}{end}\n" for row in rows)
     columns, head = "".join(_columns(table)), f"\\toprule\n{header} \\\\\n\\midrule\n"
     if len(rows) <= 12 and "p{" not in columns and r"\frac" not in cells:  # too short to split
-        return f"{{\\par\\nopagebreak\\centering\\begin{{tabular}}{{{columns}}}\n{head}{cells}\\bottomrule\n\\end{{tabular}}\\par\\medskip}}"
-    return f"\\begin{{longtable}}{{{columns}}}\n{head}\\endhead\n\\bottomrule\n\\endfoot\n{cells}\\end{{longtable}}"
+        whole = f"\\begin{{tabular}}{{{columns}}}\n{head}{cells}\\bottomrule\n\\end{{tabular}}"
+        return f"{{\\par\\nopagebreak\\centering{whole}\\par\\medskip}}"
+    rules = f"{head}\\endhead\n\\bottomrule\n\\endfoot\n"
+    return f"\\begin{{longtable}}{{{columns}}}\n{rules}{cells}\\end{{longtable}}"
 
 
 def whole(text: str) -> str:

@@ -109,7 +109,8 @@ def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
         yield from _arc_table(forms, more)
         arcs += more
     yield prose(
-        "{R} is the probability of staying in state $i$ beyond {t}, and {mu} the mean sojourn time.",
+        "{R} is the probability of staying in state $i$ beyond {t}, and {mu} the "
+        "mean sojourn time.",
         **_marks(forms),
     )
     stays, t = whole.stays(), Name(forms.letters["t"])
@@ -137,7 +138,10 @@ def _routes(diagram: Diagram, routes: Iterable[Sequence[int]]) -> str:
 
 def base_text(working: Working) -> str:
     where = f" of phase {working.diagram.phase}" if working.diagram.phase else ""
-    return f"The base state{where} is {working.diagram.states[working.base].name}, {working.base_reason}."
+    return (
+        f"The base state{where} is {working.diagram.states[working.base].name}, "
+        f"{working.base_reason}."
+    )
 
 
 def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
@@ -149,8 +153,10 @@ def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
     size = 4 if any(row[3] for row in rows) else 3
     header = ["state", "primary", "secondary", "tertiary", "deeper"][: size + 1]
     yield Paragraph(
-        "A primary circuit passes through the state itself. A secondary circuit hangs on a later state "
-        "of a primary one and avoids its earlier states; a tertiary one hangs likewise on a secondary."
+        "A primary circuit passes through the state itself. "
+        "A secondary circuit hangs on a later state "
+        "of a primary one and avoids its earlier states; "
+        "a tertiary one hangs likewise on a secondary."
     )
     few = sum(len(level) for row in rows for level in row) <= most
     if not few:
@@ -172,7 +178,7 @@ def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
 def _excursion(forms: Forms, working: Working, excursion: Excursion) -> Iterator[Block]:
     diagram, known = working.diagram, working.definitions()
     visits, loops = list(excursion.visits.values()), list(excursion.loops.values())
-    rows = [[math_of(v.mark), _routes(diagram, v.paths)] for v in visits]
+    rows: list[list[Inline]] = [[math_of(v.mark), _routes(diagram, v.paths)] for v in visits]
     yield Table(["visits", "simple paths"], rows, "lw")
     if loops:
         yield Table(
@@ -192,9 +198,11 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
             "`rpgt derive --working` lists them."
         )
     yield prose(
-        "{V}, the mean number of visits to state $j$ between visits to state $i$, is a sum over the "
+        "{V}, the mean number of visits to state $j$ between visits to state $i$, is "
+        "a sum over the "
         "simple paths from $i$ to $j$. Each path's probability is divided by {rest} for each later "
-        "state on it. The loop factor {L} is the sum over all the circuits through that state which "
+        "state on it. The loop factor {L} is the sum over all the circuits through "
+        "that state which "
         "avoid the earlier ones.",
         **_marks(forms),
     )
@@ -242,7 +250,8 @@ def measure_blocks(
     ]
     if pairs:
         yield prose(
-            "{tau} is the mean time spent in state $k$ from a regeneration in state $i$ until the next:",
+            "{tau} is the mean time spent in state $k$ from a regeneration in state $i$ "
+            "until the next:",
             **_marks(forms),
         )
         yield from (equation(*pair) for pair in pairs)

@@ -1,4 +1,4 @@
-"""Plain floating-point arithmetic on arrays, for measures made of numbers that are floats already."""
+"""Floating-point arithmetic on arrays, for measures made of numbers that are floats already."""
 
 from __future__ import annotations
 

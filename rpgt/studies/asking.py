@@ -79,7 +79,7 @@ class Spaced:
             unit = 10.0 ** np.clip(13 - np.floor(exponents), -22, 22)
             rounded = np.round(10.0**exponents * unit) / unit
             return np.where(abs(exponents) < 9, rounded, 10.0**exponents)
-        # In whole numbers and then one division, so that 0.5:0.9:5 holds 0.6 and not 0.6000000000000001.
+        # Whole numbers and one division, so that 0.5:0.9:5 holds 0.6 and not 0.6000000000000001.
         unit = math.lcm(self.low.denominator, self.high.denominator)
         unit = unit if unit < 1e22 else 1
         low, high = to_float(self.low * unit), to_float(self.high * unit)
@@ -131,7 +131,8 @@ def _part(text: str) -> Spaced:
     low, high, count = map(one_number, pieces[:3])
     if count.denominator != 1 or count < 1 + (low != high):
         raise ModelError(
-            f"in {quoted(text)} the last number counts the values, and is not a step. Give 2 or more."
+            f"in {quoted(text)} the last number counts the values, and is not a step. "
+            "Give 2 or more."
         )
     if logarithmic and min(low, high) <= 0:
         raise ModelError(f"{quoted(text)} is on a log scale, so its ends must be above 0.")

@@ -108,7 +108,8 @@ def break_even(
             else "at all"
         )
         notes.append(
-            f"{measure} does not cross {float(goal):g} for any {name} {where}. Try another --target or --between."
+            f"{measure} does not cross {float(goal):g} for any {name} {where}. "
+            "Try another --target or --between."
         )
     return BreakEven(model, measure, name, float(goal), tuple(values), expr, check, tuple(notes))
 
@@ -125,7 +126,8 @@ def _parameter(model: Model, measure: str, pattern: str) -> str:
         )
     if names[0] not in model.parameters_of([measure]):
         raise ModelError(
-            f"{measure} does not depend on {names[0]}. Choose one of {listed(model.parameters_of([measure]))}."
+            f"{measure} does not depend on {names[0]}. "
+            f"Choose one of {listed(model.parameters_of([measure]))}."
         )
     return names[0]
 

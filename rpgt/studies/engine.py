@@ -1,10 +1,10 @@
-"""Numbers for one model, each by the method that suits it, and the check of one against the other."""
+"""Numbers for one model, each by the method that suits it, and the cross-check."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from rpgt.errors import CrossCheckError, ModelError, listed
@@ -49,8 +49,13 @@ class Check:
             return max((value for value in values if value is not None), default=None)
 
         worse = max(self, other, key=lambda c: (c.max_relative_difference or 0, bool(c.method)))
-        figures = map(larger, ("max_relative_difference", "residual", "time_error"))
-        return Check(worse.method, *figures, points=self.points + other.points, worst=worse.worst)  # type: ignore[misc]
+        return replace(
+            worse,
+            max_relative_difference=larger("max_relative_difference"),
+            residual=larger("residual"),
+            time_error=larger("time_error"),
+            points=self.points + other.points,
+        )
 
     def insist(self, result: object = None) -> None:
         if not self.agrees:

@@ -82,7 +82,8 @@ def grids(
     )
     if (size := sum(grid.size for grid in found)) > limits.GRID_POINTS:
         raise LimitError(
-            f"{size:,} points are more than the limit of {limits.GRID_POINTS:,}. Ask for fewer values."
+            f"{size:,} points are more than the limit of {limits.GRID_POINTS:,}. "
+            "Ask for fewer values."
         )
     return found
 

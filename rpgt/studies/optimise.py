@@ -81,7 +81,7 @@ def optimise(
 ) -> Optimum:
     """Every combination of listed values is tried. A range, (low, high) or "low:high", is searched.
 
-    The search scans the ranges and polishes the best points, so a very narrow optimum can be missed.
+    The search scans the ranges and polishes the best points. It can miss a very narrow optimum.
     """
     if (minimise is None) == (maximise is None):
         raise ModelError("name one measure, to --minimise or to --maximise.")
@@ -97,7 +97,8 @@ def optimise(
     trials, faults, count = [], [], math.prod(map(len, choices.values()))
     if count > limits.DIAGRAMS:
         raise LimitError(
-            f"{count:,} combinations are more than the limit of {limits.DIAGRAMS:,}. Narrow the ranges."
+            f"{count:,} combinations are more than the limit of {limits.DIAGRAMS:,}. "
+            "Narrow the ranges."
         )
     for done, values in enumerate(product(*choices.values()), 1):
         try:
@@ -121,7 +122,8 @@ def optimise(
     )
     notes = (
         [
-            f"{len(faults)} of {count} combinations make no valid model, and were passed over: {faults[0].faults[0]}"
+            f"{len(faults)} of {count} combinations make no valid model, and were passed over: "
+            f"{faults[0].faults[0]}"
         ]
         if faults
         else []
@@ -188,7 +190,8 @@ def _freedoms(
                 ranges[name] = values_of([low, high]).tolist()
     if not choices and not ranges:
         raise ModelError(
-            f"nothing is free to change. Add --vary for one of {listed([*model.constants, *model.parameters])}."
+            "nothing is free to change. "
+            f"Add --vary for one of {listed([*model.constants, *model.parameters])}."
         )
     return choices, ranges
 

@@ -1,4 +1,4 @@
-"""Derivatives of measures, by the complex step: f(θ + ih) carries h·f′(θ) with nothing subtracted."""
+"""Derivatives by the complex step: f(θ + ih) carries h·f′(θ), with nothing subtracted."""
 
 from __future__ import annotations
 
@@ -110,7 +110,8 @@ class _Study:
         self._by_difference = inverted if clocked else []
         if self._by_difference:
             self.notes.append(
-                f"{listed(self._by_difference)} comes from a numerical inversion with general laws, so its "
+                f"{listed(self._by_difference)} comes from a numerical inversion with "
+                "general laws, so its "
                 "derivatives are central differences, good to about 1e-7 where the curve is smooth."
             )
 
@@ -131,7 +132,8 @@ class _Study:
         tied = names_in(*(total for diagram in model.diagrams for total in diagram.unit_sums))
         if left := [name for name in names if name in tied]:
             self.notes.append(
-                f"{listed(left)} cannot change alone, as branches add up to 1. Write them as p and 1 - p."
+                f"{listed(left)} cannot change alone, as branches add up to 1. "
+                "Write them as p and 1 - p."
             )
         return [
             name

@@ -138,10 +138,13 @@ class _Judge:
             np.isfinite(samples).all()
             and (abs(samples - usual) > 1e-9 * abs(usual)).sum() < _FEWEST
         ):
-            return "too few failures, or other events that it depends on, were seen. Raise --runs or --horizon"
+            return (
+                "too few failures, or other events that it depends on, were seen. "
+                "Raise --runs or --horizon"
+            )
         if (drift := self._drifts.get(key)) is not None and abs(
             drift.mean()
-        ) > 5 * drift.std() / len(drift) ** 0.5:
+        ) > 5 * drift.std() / len(drift) ** 0.5 + 1e-9 * abs(samples).mean():
             return "it was still drifting at the end of the runs. Raise --horizon"
         return ""
 

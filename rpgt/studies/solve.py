@@ -75,7 +75,8 @@ def solve(
     floats = [name for name in names if definitions.kinds(name) & OF_MISSION]
     if fine and (floats or times):
         notes.append(
-            f"Only ordinary precision is available for {listed(floats + ['values at a time'] * bool(times))}."
+            "Only ordinary precision is available for "
+            f"{listed(floats + ['values at a time'] * bool(times))}."
         )
     shown = {
         n: to_float(v) if n in floats else _as_asked(n, v, exact, digits) for n, v in found.items()
@@ -158,7 +159,10 @@ def _reason(name: str, value: Number, shown: Any) -> str:
         }.get(kind, "it divides by 0, or uses an infinite measure")
         return f"{name} is infinite: {why}."
     if value != 0 and abs(shown) in (0, math.inf):
-        return f"{name} is {context(15).nstr(Scalars().rounded(value), 10)}, beyond the range of ordinary numbers."
+        return (
+            f"{name} is {context(15).nstr(Scalars().rounded(value), 10)}, beyond the range of "
+            "ordinary numbers."
+        )
     return ""
 
 

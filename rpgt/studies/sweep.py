@@ -31,7 +31,7 @@ _QUICK_PIECE, _CLOCKED_PIECE, _SLOW_PIECE = 65_536, 16_384, 8
 class Sweep(Displayed):
     """One row for each point. `sweep["mtsf"]` and `sweep["w_1"]` are its columns, as arrays.
 
-    A full grid has a `shape` to reshape them to; one at a time, `varied` names each row's parameter.
+    A full grid has a `shape` to reshape them to. One at a time, `varied` names what a row varies.
     """
 
     model: Model = field(repr=False)

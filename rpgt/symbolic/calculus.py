@@ -51,7 +51,7 @@ def _of_call(expr: Call, of_leaf: Callable[[Expr], Expr]) -> Expr:
     if expr.function == "laplace" and slopes[0] == ZERO:
         order = expr.arguments[2] if len(expr.arguments) > 2 else ZERO
         return Call("laplace", (x, expr.arguments[1], order + 1)) * slopes[1]
-    outer = {
+    outer: dict[str, Callable[[], Expr]] = {
         "exp": lambda: expr,
         "log": lambda: ONE / x,
         "sin": lambda: call("cos", x),

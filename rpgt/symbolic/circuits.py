@@ -62,12 +62,14 @@ class Circuits:
                 self._before[target] |= 1 << source
         self._routes: dict[Loop, list[Route]] = {}
         self._loops: dict[tuple[int, int], Loop | None] = {}
+        self._walks: dict[Loop, list[tuple[int, ...]]] = {}
         self._count = 0
 
-    def _spend(self) -> None:
-        self._count += 1
+    def _spend(self, states: tuple[int, ...]) -> tuple[int, ...]:
+        self._count += max(1, len(states) // 10)  # a long one takes as long as several
         if self._count > limits.CIRCUITS:
             raise TooManyCircuitsError
+        return states
 
     @staticmethod
     def _reach(state: int, allowed: int, neighbours: Mapping[int, int]) -> int:
@@ -75,8 +77,9 @@ class Circuits:
         found = fresh = neighbours[state] & allowed
         while fresh:
             step = 0
-            for k in members(fresh):
-                step |= neighbours[k]
+            while fresh:
+                k = fresh.bit_length() - 1
+                step, fresh = step | neighbours[k], fresh ^ (1 << k)
             fresh = step & allowed & ~found
             found |= fresh
         return found
@@ -89,7 +92,6 @@ class Circuits:
         return self._loops[state, allowed]
 
     def _route(self, states: tuple[int, ...], allowed: int) -> Route:
-        self._spend()
         loops = []
         for before, state in pairwise(states):
             allowed &= ~(1 << before)
@@ -102,7 +104,7 @@ class Circuits:
         pending: list[tuple[tuple[int, ...], int]] = [((start,), allowed & ~(1 << start))]
         while pending:
             states, free = pending.pop()
-            yield self._route(states, allowed)
+            yield self._route(self._spend(states), allowed)
             onward = reversed(list(members(self._after[states[-1]] & free)))
             pending += [((*states, k), free & ~(1 << k)) for k in onward]
 
@@ -112,17 +114,20 @@ class Circuits:
         while pending:
             states, free = pending.pop()
             if self._after[states[-1]] >> start & 1:
-                yield (*states, start)
+                yield self._spend((*states, start))
             # Only states that can still get back, so that no time goes on dead ends.
             free = self._reach(start, free, self._before)
             onward = reversed(list(members(self._after[states[-1]] & free)))
             pending += [((*states, k), free & ~(1 << k)) for k in onward]
 
+    def walks(self, loop: Loop) -> list[tuple[int, ...]]:
+        if loop not in self._walks:
+            self._walks[loop] = list(self._closed_walks(loop))
+        return self._walks[loop]
+
     def routes(self, loop: Loop) -> list[Route]:
         if loop not in self._routes:
-            self._routes[loop] = [
-                self._route(walk, loop.within) for walk in self._closed_walks(loop)
-            ]
+            self._routes[loop] = [self._route(walk, loop.within) for walk in self.walks(loop)]
         return self._routes[loop]
 
     def levels(self, state: int) -> Iterator[list[tuple[int, ...]]]:
@@ -130,8 +135,8 @@ class Circuits:
         first = self.loop(state, self.everything)
         loops = [first] if first else []
         while loops:
+            yield list(dict.fromkeys(walk for loop in loops for walk in self.walks(loop)))
             routes = [route for loop in loops for route in self.routes(loop)]
-            yield list(dict.fromkeys(route.states for route in routes))
             loops = list(dict.fromkeys(loop for route in routes for loop in route.loops))
 
     def base(self, candidates: list[int]) -> int:

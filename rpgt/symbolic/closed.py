@@ -83,7 +83,7 @@ def closed_forms(steps: Steps, most_terms: int) -> list[Closed]:
 def attempts(steps: Steps, most_terms: int) -> list[Closed | LimitError]:
     """The closed form of each result, or why it has none."""
     steps, atoms = _with_atoms(_without_specials(steps))
-    symbols = sorted(steps.inputs, key=lambda symbol: _rank(atoms.get(symbol, symbol)))
+    symbols = sorted(steps.inputs, key=lambda symbol: _rank(atoms.get(symbol) or symbol))
     variables = tuple(atoms.get(symbol, symbol) for symbol in symbols)
     field = Field(len(symbols), most_terms)
     known: dict[Expr, Factored | LimitError] = {s: field.variable(k) for k, s in enumerate(symbols)}

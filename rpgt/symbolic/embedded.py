@@ -13,10 +13,11 @@ from rpgt.model.printing import in_reading_order
 from rpgt.model.rewards import Reward
 from rpgt.symbolic.kernel import Kernel
 from rpgt.symbolic.letters import Letters
+from rpgt.symbolic.steps import plus
 
 
 class Embedded:
-    """With `whole`, this is the chain stopped at failure; what differs from `whole` bears a ring."""
+    """Given `whole`, this is the chain stopped at failure; what differs bears a ring."""
 
     def __init__(self, kernel: Kernel, letters: Letters, whole: Embedded | None = None) -> None:
         self.kernel, self._letters = kernel, letters
@@ -73,7 +74,7 @@ class Embedded:
                 self.definitions[mark] = add(filter(None, map(row.flow, moves)))
 
     def p(self, source: int, target: int) -> Expr:
-        return add(self.ways[source, target])
+        return plus(list(self.ways[source, target]))
 
     def period(self, state: int) -> Mark:
         """The mean time to the next regeneration: μ, or μ' if other states may come between."""

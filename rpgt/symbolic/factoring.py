@@ -1,4 +1,4 @@
-"""Factoring polynomials that are nearly always irreducible, which is quicker to prove than to find."""
+"""Factoring polynomials that are nearly always irreducible, which is quick to prove."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynom
 
 
 def _stays_whole(polynomial: Polynomial, variable: int, degrees: list[int]) -> bool:
-    """Whether it is irreducible with numbers for the other variables. Factors would survive that."""
+    """Whether it is irreducible with numbers for the other variables, as no product would be."""
     numbers = {k: 2 + k % 7 for k, degree in enumerate(degrees) if degree and k != variable}
     scales = [0] * (degrees[variable] + 1)
     for exponents, scale in polynomial.subs(numbers).terms():

@@ -1,7 +1,7 @@
 """Rational functions kept as products of polynomials, on FLINT.
 
 Whatever goes below the line is first split into irreducible factors. A sum then comes to lowest
-terms by trial division alone, with no gcd, and factors common to its terms are never multiplied out.
+terms by trial division alone, with no gcd, and the factors common to its terms stay apart.
 """
 
 from __future__ import annotations

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.model import limits
+from rpgt.model.arithmetic import always_zero
 from rpgt.model.expression import (
     ONE,
     ZERO,
@@ -33,7 +34,7 @@ from rpgt.symbolic.kernel import Integral
 from rpgt.symbolic.pointwise import Programs
 from rpgt.symbolic.program import IN_STEPS
 from rpgt.symbolic.steps import Steps
-from rpgt.symbolic.transforms import Transforms, always_zero
+from rpgt.symbolic.transforms import Transforms
 from rpgt.symbolic.working import Working
 
 
@@ -119,7 +120,7 @@ class Forms:
         return closed_forms(self.written_out(Steps.leading_to(exprs, known)), most)
 
     def formulas(self, names: Sequence[str]) -> dict[str, Formula]:
-        """Several at once share their algebra. A measure past a limit says so, and does not raise."""
+        """Several at once share their algebra. One past a limit says so, and does not raise."""
         kinds = self.model.definitions.kinds
         missing = [name for name in names if name not in self._formulas]
         if together := [name for name in missing if kinds(name) <= IN_STEPS]:

@@ -1,11 +1,11 @@
-"""R(t) from R*(s), by partial fractions over factors of degree at most two in s."""
+"""R(t) from R*(s), by partial fractions. A cubic or higher factor gives a sum over its roots."""
 
 from __future__ import annotations
 
 from math import factorial
 
 from rpgt.errors import LimitError
-from rpgt.model.expression import HALF, ZERO, Expr, Name, Num, add, call, substitute
+from rpgt.model.expression import HALF, ZERO, Call, Expr, Name, Num, add, call, substitute
 from rpgt.symbolic.calculus import differentiated
 from rpgt.symbolic.closed import Closed, closed_forms
 from rpgt.symbolic.field import Polynomial
@@ -20,26 +20,28 @@ def inverted(transform: Closed, s: Name, t: Name) -> Expr:
         return ZERO
     position = transform.variables.index(s)
     poles = [(p, -n) for p, n in transform.factors if n < 0 and p.degrees()[position]]
-    degree = max(int(p.degrees()[position]) for p, _ in poles)
-    if degree > 2 or transform.terms > _MOST_TERMS:
-        why = (
-            f"a factor of degree {degree} in {s.name} below the line"
-            if degree > 2
-            else "too many terms"
-        )
-        raise LimitError(
-            f"it has no useful closed form in t, since its transform has {why}. "
-            "`rpgt solve --time` gives its values."
-        )
+    if transform.terms > _MOST_TERMS or any(n > 1 and p.degrees()[position] > 2 for p, n in poles):
+        raise LimitError("it has no useful formula in t. `rpgt solve --time` gives its values.")
     terms: list[Expr] = []
     for polynomial, order in poles:
         scales = _coefficients(transform, polynomial, position)
         if len(scales) == 2:
-            root = _reduced(-scales[0] / scales[1])
-            terms += _at_pole(transform.expr, s, t, root, order)
-        else:
+            terms += _at_pole(transform.expr, s, t, _reduced(-scales[0] / scales[1]), order)
+        elif len(scales) == 3:
             terms += _at_pair(transform, polynomial, s, t, order, scales)
+        else:
+            residue = _without(transform, polynomial) / transform.written(
+                polynomial.derivative(position)
+            )
+            terms.append(
+                Call("rootsum", (residue * call("exp", s * t), s, transform.written(polynomial)))
+            )
     return add(terms)
+
+
+def _without(closed: Closed, polynomial: Polynomial) -> Expr:
+    others = tuple((p, n) for p, n in closed.factors if p != polynomial)
+    return Closed(closed.variables, closed.scale, others).expr
 
 
 def _reduced(expr: Expr) -> Expr:
@@ -78,8 +80,7 @@ def _at_pair(
     centre = _reduced(-linear / (lead * 2))
     square = _reduced(centre**2 - constant / lead)
     r = Name("√")
-    others = tuple((p, n) for p, n in closed.factors if p != polynomial)
-    rest = Closed(closed.variables, closed.scale, others).expr / (lead * (s - centre + r)) ** order
+    rest = _without(closed, polynomial) / (lead * (s - centre + r)) ** order
     terms = []
     for k, residue in enumerate(_residues(rest, s, centre + r, order)):
         mirrored = substitute(residue, {r.name: -r})

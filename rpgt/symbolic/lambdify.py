@@ -119,7 +119,7 @@ class GridFunction:
             tape,
         )
         batch.run(tape, inputs, list(values.values()), outputs)
-        for k in np.flatnonzero(batch.doubtful):
+        for k in np.flatnonzero(batch.doubtful).tolist():
             self._at_point(self._point(batch.first.values, batch.columns, k), outputs, k)
 
     def _suspects(self, batch: Batch, zero: frozenset[Expr]) -> Iterator[int]:
@@ -137,7 +137,7 @@ class GridFunction:
             with np.errstate(invalid="ignore"):
                 failing = ~(np.isfinite(values) & need.holds(values))
             batch.doubtful |= failing | ((values == 0) & (need.expr in self._rates))
-            yield from np.flatnonzero(failing)
+            yield from np.flatnonzero(failing).tolist()
 
     @cached_property
     def _rates(self) -> frozenset[Expr]:

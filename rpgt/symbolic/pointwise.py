@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 from rpgt.errors import LimitError, listed
 from rpgt.model.arithmetic import Number, Scalars, evaluate
@@ -93,9 +94,8 @@ def _by_formula(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, 
     laws = {letters.law(clock): law for clock, law in model.scope.clocks.items()}
     before: list[Number] = []
     for spare in (20, 60, 200, 600):
-        scalars = _WithTransforms(wanted.digits + spare)
-        finer = Point(model, point.values, scalars)
-        scalars.point = finer
+        scalars = _WithTransforms(wanted.digits + spare, point)
+        finer = scalars.point
         values = steps.values(lambda n: laws[n] if n in laws else finer(n), scalars)  # noqa: B023
         tolerance = scalars.mp.mpf(10) ** -wanted.digits
         if all(isinstance(value, Fraction) for value in values) or (
@@ -113,12 +113,20 @@ def _by_formula(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, 
 class _WithTransforms(Scalars):
     """Also evaluates g*(s) for the two laws that have no formula for it."""
 
-    point: Point
+    def __init__(self, digits: int, point: Point) -> None:
+        super().__init__(digits)
+        self.point = Point(point.model, point.values, self)
+        self._known: dict[tuple[object, ...], Number] = {}
 
     def call(self, function: str, arguments: Sequence[Number]) -> Number:
         if function != "laplace":
             return super().call(function, arguments)
-        law: Law = arguments[0]
+        key = (id(arguments[0]), *arguments[1:])
+        if key not in self._known:
+            self._known[key] = self._transform(arguments[0], arguments)
+        return self._known[key]
+
+    def _transform(self, law: Law, arguments: Sequence[Number]) -> Number:
         mp, s, order = self.mp, self.rounded(arguments[1]), int(sum(arguments[2:]))
         first, second = (self.rounded(evaluate(a, self.point, self)) for a in law.arguments)
 
@@ -131,7 +139,22 @@ class _WithTransforms(Scalars):
             return density * (-t) ** order * mp.exp(-s * t)
 
         far = 2.4 * self.digits + 10 * order + 20
-        low, high = (
-            (-far, mp.log(far) + 1) if law.kind == "weibull" else (-3 * far**0.5, 3 * far**0.5)
-        )
-        return mp.quad(integrand, [low, low / 4, -3, 0, 2, high])
+        reach = (2 * far) ** 0.5 + order * second
+        ends = (-far, mp.log(far) + 1 + order / first) if law.kind == "weibull" else (-reach, reach)
+        return _trapezoid(mp, integrand, *map(mp.mpf, ends))
+
+
+def _trapezoid(mp: Any, function: Callable[[Number], Number], low: Number, high: Number) -> Number:
+    """For a smooth function that dies away at both ends, each halving doubles the digits.
+
+    mpmath's own rule is for finite ranges, and takes a hundred times as long on these.
+    """
+    count = int(4 * (high - low))
+    step = (high - low) / count
+    total = step * mp.fsum(function(low + k * step) for k in range(count))
+    while count < 2_000_000:
+        between = step * mp.fsum(function(low + (k + 0.5) * step) for k in range(count))
+        if abs(total - between) < abs(total) * mp.eps**0.7:
+            return (total + between) / 2
+        total, step, count = (total + between) / 2, step / 2, 2 * count
+    raise LimitError("a clock's transform did not reach that many digits. Ask for fewer.")

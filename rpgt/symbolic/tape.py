@@ -214,9 +214,9 @@ class Machine:
                 slots[slot] = column.astype(kind, copy=False)
             for function, left, right, out in binary:
                 if right < 0:
-                    function(slots[left], out)
+                    function(slots[left], out=out)
                 else:
-                    function(slots[left], slots[right], out)
+                    function(slots[left], slots[right], out=out)
             return slots
 
         return run

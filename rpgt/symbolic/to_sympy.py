@@ -32,6 +32,9 @@ class _Sympy:
         return base**exponent
 
     def call(self, function: str, arguments: Sequence[Any]) -> Any:
+        if function == "rootsum":
+            term, s, polynomial = arguments
+            return sympy.RootSum(polynomial, sympy.Lambda(s, term), s, auto=False)
         if function != "laplace":
             return getattr(sympy, _FUNCTIONS.get(function, function))(*arguments)
         law, at, *order = arguments

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from math import factorial
 
-from rpgt.model.arithmetic import Scalars, evaluate
+from rpgt.model.arithmetic import always_zero
 from rpgt.model.chain import Period
 from rpgt.model.expression import (
     HALF,
@@ -16,11 +15,9 @@ from rpgt.model.expression import (
     Call,
     Expr,
     Mark,
-    Name,
     add,
     call,
     mul,
-    names_in,
     number,
 )
 from rpgt.model.laws import Law
@@ -33,17 +30,6 @@ Curve = dict[tuple[Expr, int], Expr]
 """A sum of c·tᵐ·exp(−at), as c by (a, m)."""
 
 _ROOT_HALF_PI = Call("gammafn", (HALF,)) / number(2) ** HALF
-
-
-def always_zero(expr: Expr) -> bool:
-    """An identity test, at two points too odd to be a coincidence."""
-    for seed in (1009, 7919):
-        values: dict[Expr, Fraction] = {
-            Name(n): Fraction(seed + 97 * k * k, 104729) for k, n in enumerate(names_in(expr))
-        }
-        if evaluate(expr, values.__getitem__, Scalars()) != 0:
-            return False
-    return True
 
 
 class Transforms:
@@ -124,7 +110,8 @@ class Transforms:
         if law.kind in _MOMENTS:
             return _MOMENTS[law.kind](s, m, *law.arguments)
         order = (number(m),) if m else ()
-        return Call("laplace", (self._letters.law(clock), s, *order)) * (-1) ** m
+        transform = Call("laplace", (self._letters.law(clock), s, *order))
+        return -transform if m % 2 else transform
 
 
 def _convolved(before: Expr, m: int, rate: Expr) -> list[tuple[tuple[Expr, int], Expr]]:

@@ -8,12 +8,25 @@ from functools import cached_property
 from itertools import pairwise
 
 from rpgt.errors import LimitError, ModelError
-from rpgt.model.expression import INFINITY, ONE, ZERO, Expr, Mark, Quantity, add, mul
+from rpgt.model.expression import (
+    INFINITY,
+    MINUS_ONE,
+    ONE,
+    ZERO,
+    Add,
+    Expr,
+    Mark,
+    Mul,
+    Pow,
+    Quantity,
+    add,
+)
 from rpgt.model.measures import LIMIT, MTSF, REWARD
 from rpgt.model.rewards import Reward
 from rpgt.symbolic.circuits import Circuits, Loop, Route, TooManyCircuitsError, bits
 from rpgt.symbolic.embedded import Embedded
 from rpgt.symbolic.program import Program
+from rpgt.symbolic.steps import plus
 
 
 @dataclass(frozen=True)
@@ -52,35 +65,40 @@ class Excursion:
             k: Visits(
                 replace(embedded.mark("V", root, k), bar=bar),
                 tuple(route.states for route in each),
-                add(map(self._along, each)),
+                self._along(each),
             )
             for k, each in routes.items()
         }
         self._define_loops()
 
-    def _along(self, route: Route) -> Expr:
-        arcs = pairwise(route.states)
-        chance = mul(self.embedded.p(source, target) for source, target in arcs)
-        return chance / mul(ONE - self._loop(loop) for loop in route.loops)
+    def _along(self, routes: list[Route]) -> Expr:
+        """Built directly: there are no like terms to gather, and there may be thousands."""
+        terms = []
+        for route in routes:
+            factors = [self.embedded.p(source, target) for source, target in pairwise(route.states)]
+            factors += [Pow(self._rest(loop), MINUS_ONE) for loop in route.loops]
+            terms.append(
+                Mul(tuple(factors)) if len(factors) > 1 else factors[0] if factors else ONE
+            )
+        return add(terms) if any(isinstance(term, Add) for term in terms) else plus(terms)
 
-    def _loop(self, loop: Loop) -> Mark:
+    def _rest(self, loop: Loop) -> Expr:
+        """One less the loop factor."""
         if loop not in self._marks:
             self._marks[loop] = self.embedded.next_loop(bar=self._bar)
-        return self._marks[loop]
+        return Add((ONE, Mul((MINUS_ONE, self._marks[loop]))))
 
     def _define_loops(self) -> None:
         while len(self.loops) < len(self._marks):
             for loop in list(self._marks)[len(self.loops) :]:
                 routes = self._circuits.routes(loop)
                 circuits = tuple(route.states for route in routes)
-                self.loops[loop] = LoopFactor(
-                    self._marks[loop], circuits, add(map(self._along, routes))
-                )
+                self.loops[loop] = LoopFactor(self._marks[loop], circuits, self._along(routes))
 
     def never_back(self) -> Expr:
         """The probability of not returning to the root."""
         loop = self._circuits.loop(self.root, self._allowed)
-        chance = ONE - self._loop(loop) if loop else ONE
+        chance = self._rest(loop) if loop else ONE
         self._define_loops()
         return chance
 
