@@ -90,7 +90,7 @@ def check_blocks(check: Check) -> list[Block]:
         points = f" at {check.points} points" if check.points > 1 else ""
         figure = pieces(number_of(check.max_relative_difference, 2))
         parts += [
-            f"Cross-check: RPGT {verdict} with an independent {check.method}{points}; "
+            f"Cross-check{scope}: RPGT {verdict} with an independent {check.method}{points}; "
             "largest relative difference ",
             *figure,
             ". ",
