@@ -43,6 +43,7 @@ def test_spellings(typed, meant):
         ("1/2x", "two ways"),
         ("0,5", "point"),
         ("5%", "0.05"),
+        ("2×10−3", "lost in pasting"),
         ("nan", "finite"),
         ("1e99999", "too large"),
         ("__import__('os').system('true')", "cannot read"),

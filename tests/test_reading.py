@@ -49,6 +49,9 @@ FORMS = {
     "cyrillic code page": CLEAN.replace("\n3,", "\nотказ системы,")
     .replace(",3,", ",отказ системы,")
     .encode("cp1251"),
+    "japanese code page": CLEAN.replace("\n3,", "\nポンプの故障,")
+    .replace(",3,", ",ポンプの故障,")
+    .encode("cp932"),
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "semicolons and decimal commas": SEMICOLONS,
@@ -130,10 +133,16 @@ REFUSED = {
     "no row": (CLEAN.replace("2,3", "2,4"), "row 4: state 4 has no row of its own"),
     "ditto": (CLEAN.replace("2,3", ",3"), "row 4: from is empty"),
     "no rate": (CLEAN.replace("mu", ""), "row 3: rate is empty"),
+    "bad variables": (
+        "from,to,rate,status,variables,setting,text\na,b,1,up,n=1-,,\nb,a,2,up,n=2,measure "
+        "m,mean(n)",
+        "state a: cannot read",
+    ),
     "no header": (CLEAN.partition("\n")[2], "no row names the columns"),
     "an open quote": (CLEAN.replace("mu", '"mu'), "quotation mark"),
     "negative": (CLEAN.replace("mu", "−2"), "2 → 1: the rate -2 is negative"),
     "not a number": (CLEAN.replace("mu", "NaN"), "row 3"),
+    "a stray byte": (PASTED.encode().replace(b"reduced", b"reduced\xe9"), "line 3 is not text"),
     "a date": (
         workbook([*ROWS, [3, 2, date(2020, 1, 2)]]),
         "cell C6: the spreadsheet has made it a date",

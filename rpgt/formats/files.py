@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_SIGNS = b"\x80\x85\x91\x92\x93\x94\x96\x97\xa0\xb0\xb2\xb3\xb5\xb7\xd7"  # quotes, dashes, µ, ×
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1251, 1253, 1250, 1254, 1255, 1256, 932, 936, 949, 950)]
 
 
@@ -58,10 +59,12 @@ def decode(data: bytes, origin: str, encoding: str | None = None) -> str:
         text = data.decode(chosen).lstrip("\ufeff").removesuffix("\x1a")
     except LookupError:
         raise ModelError(f"there is no encoding {encoding}. Try utf-8 or cp1252.") from None
-    except UnicodeError:
-        text = "\0"
+    except UnicodeError as error:
+        text = data[: getattr(error, "start", 0)].decode("latin-1").replace("\0", "") + "\0"
     if "\0" in text:
-        raise ModelError(located(origin, f"it is not text in {chosen}. Save it as UTF-8."))
+        line = text.count("\n", 0, text.index("\0")) + 1
+        fault = f"line {line} is not text in {chosen}. Retype it, or save the file as UTF-8."
+        raise ModelError(located(origin, fault))
     if guessed:
         sample = " ".join(list(dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]+\w*", text)))[:5])[:60]
         doubt = (
@@ -82,21 +85,35 @@ def _unicode_form(data: bytes) -> str | None:
     try:
         data.decode()
     except UnicodeError:
-        return None
+        text = data.decode(errors="replace")
+        damaged = text.count("\ufffd")
+        return "utf-8" if len(re.findall("[^\x00-\x7f]", text)) > 4 * damaged else None
     return "utf-8"
 
 
 def _code_page(data: bytes) -> str:
     """A model has too few letters for statistics, so the usual cases are told by their shape."""
-    words = re.findall(rb"[A-Za-z]*[\xc0-\xd6\xd8-\xf6\xf8-\xff]+[A-Za-z]*", data[:100_000])
-    if words and all(len(word) == 1 for word in words) and set(words) - {b"\xe0"}:
+    words = re.findall(
+        rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", data[:100_000].translate(None, _SIGNS)
+    )
+    lone = all(len(word) == 1 and word >= b"\xc1" for word in words)
+    if lone and set(words) - {b"\xe0"} and _fits(data, "cp1253"):
         return "cp1253"  # lone letters are λ and μ, not ë and ì
-    if not any(re.search(rb"[\x80-\xff]{3}", word) for word in words) and _fits(data, "cp1252"):
+    foreign = any(re.search(rb"[\x80-\xff]{3}|^[\x80-\xff]{2}$", word) for word in words)
+    if not foreign and _fits(data, "cp1252"):
         return "cp1252"
     import charset_normalizer
 
-    best = charset_normalizer.from_bytes(data, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else next((c for c in _CODE_PAGES if _fits(data, c)), "cp1252")
+    fitting = [page for page in _CODE_PAGES if _fits(data, page)]
+    for page in (page for page in fitting if not page.startswith("cp125")):
+        if re.search(r"(?<!\w)\d*[λμ]", data.decode(page)):
+            return page
+    # Windows' Cyrillic letters all lie above 0xBF, and its small ones above 0xDF.
+    if "cp1251" in fitting and all(re.fullmatch(rb"[\xc0-\xff][\xe0-\xff\xb8]*", w) for w in words):
+        fitting = [page for page in fitting if page.startswith("cp125")]
+    sample = b" ".join(re.findall(rb"[^\s,;\"=]*[\x80-\xff][^\s,;\"=]*", data[:100_000]))
+    best = charset_normalizer.from_bytes(sample, cp_isolation=fitting or None).best()
+    return best.encoding if best else next(iter(fitting), "cp1252")
 
 
 def _fits(data: bytes, encoding: str) -> bool:

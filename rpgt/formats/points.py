@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from rpgt.errors import Faults, ModelError, listed, quoted, suggest
+from rpgt.errors import Faults, ModelError, ModelWarning, listed, quoted, suggest
 from rpgt.formats.files import PathLike, read_bytes
 from rpgt.formats.tables import Table, find_table, read_sheets
 from rpgt.model.expression import Num
@@ -99,7 +100,12 @@ def _columns(table: Table, inputs: Collection[str], outputs: Collection[str]) ->
     faults, columns = Faults(table.place), {}
     for k, heading in enumerate(table.header):
         names = _meanings(heading, inputs, outputs)
-        if not names and heading != "varied":  # a sweep's own note of what each row varies
+        if not names and not any(
+            _PLAIN.match(cells[k].translate(_RAISED)) for _, cells in table.rows
+        ):
+            doubt = f"{table.place}: the column {heading} holds no numbers, and is not read."
+            warnings.warn(doubt, ModelWarning, stacklevel=2)
+        elif not names:
             remedy = suggest(
                 canonical(heading), [*inputs, *outputs], "Rename or remove the column."
             )

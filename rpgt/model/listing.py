@@ -96,7 +96,9 @@ def _states(
             values = table(entry.get("variables", {}), where, faults)
             variables = tuple(map(str, values)) if variables is None else variables
             states[name] = _state(name, entry, scope, _values(values, variables))
-    return list(states.values()), variables or ()
+    blank = (0,) * len(variables or ())  # for those that stand in
+    found = [state if state.values else state._replace(values=blank) for state in states.values()]
+    return found, variables or ()
 
 
 def _describes_state(value: object) -> bool:

@@ -48,6 +48,10 @@ def _unquoted(text: str) -> list[Token]:
     if fraction := re.search("[¼-¾⅐-⅞]", text):
         raise ModelError(f"write {fraction[0]} with a slash, as in 1/2.")
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    if flattened := re.search(r"\d ?\* ?10-(\d+)", text):
+        raise ModelError(
+            f"its exponent seems to have been lost in pasting. Write 10^-{flattened[1]}."
+        )
     found, position = [], 0
     while position < len(text):
         if text[position] == " " or re.match(r"\\[A-Za-z]", text[position : position + 2]):

@@ -31,6 +31,7 @@ h1 { text-align: center; font-weight: normal; line-height: 1.2; }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc; }
 math { font-family: "Latin Modern Math", "Cambria Math", "STIX Two Math", math;
        math-style: normal; }
+.prime { font-size: 1.4em; position: relative; top: .35em; }
 .wide { overflow-x: auto; overflow-y: hidden; margin: 1em 0; }
 table { border-collapse: collapse; margin: auto; border-block: 2px solid #111; }
 th { border-bottom: 1px solid #111; }
@@ -55,6 +56,7 @@ def _mathml(write: Callable[[Latex], Sequence[str]]) -> list[str]:
 
     def restored(markup: str) -> str:
         markup = markup.replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+        markup = re.sub("<(m[io])>&#x02032;", r'<\1 class="prime">&#x02032;', markup)
         return re.sub(
             r"<mtext>WORDS(\d+)<",
             lambda m: f"<mtext>{escape(printable(words[int(m[1])]))}<",

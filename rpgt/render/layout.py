@@ -22,7 +22,7 @@ from rpgt.render.widths import inline_width, text_width
 
 Spot = tuple[float, float]
 SHAPES = {"up": "ellipse", "reduced": "hexagon", "down": "diamond", "failed": "box"}
-_STRETCH = {"up": (1.3, 1.35), "reduced": (1.35, 1.25), "down": (1.8, 1.8), "failed": (1.05, 1.1)}
+_STRETCH = {"up": (1.3, 1.35), "reduced": (1.35, 1.25), "down": (1.8, 1.8), "failed": (1.05, 1.2)}
 FONT = 10
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
@@ -102,7 +103,7 @@ def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Any:
         xs, ys = (np.concatenate(each) for each in list(zip(*curves, strict=True))[1:])
         if _spans_decades(xs) and xs.min() > 0:
             axes.set_xscale("log")
-        if _spans_decades(ys) and not name.endswith(".reliability") and name != "reliability":
+        if _spans_decades(ys) and not re.match(r"(.*\.)?reliability\b", name):
             axes.set_yscale("log", nonpositive="mask")
         if not np.isfinite(ys).all():
             axes.set_title("infinite and undefined values are left out", size=7, loc="right")
@@ -255,11 +256,15 @@ def sensitivity_figure(result: Sensitivity) -> Any:
     if result.time is not None and len(result.time) > 1:
         order = list(result.model.parameters)
         panels = {
-            f"relative sensitivity of\n{name}": [
+            f"{kind} of\n{name}": [
                 Curve(_symbol(p), result.time, shares[p])
                 for p in sorted(list(shares)[:12], key=order.index)
             ]
-            for name, shares in result.relative.items()
+            for name in result.measures
+            for kind, shares in (
+                ("derivative", result.derivatives[name]),
+                ("relative sensitivity", result.relative[name]),
+            )
         }
         return curves_figure(panels, _symbol("t"))
     most = min(20, max(map(len, result.relative.values())))

@@ -11,7 +11,7 @@ from typing import Any
 
 from rpgt.errors import LimitError
 from rpgt.model.latex import Latex, escaped
-from rpgt.render.breaking import Aligned, Set, aligned_tex, broken
+from rpgt.render.breaking import Aligned, Set, broken
 from rpgt.render.document import (
     Block,
     Figure,
@@ -27,6 +27,7 @@ from rpgt.render.pictures import picture_bytes
 from rpgt.render.widths import inline_width
 
 _ROOM = 34.0
+_INDENT = "\\text{\u2003}"
 _PLAIN: list[Any] = ["", [], []]
 
 
@@ -38,6 +39,11 @@ def literal(text: str) -> str:
 
 
 _printer = Latex(literal)
+
+
+def _upright(tex: str) -> str:
+    """Word would set the letters of a name one by one."""
+    return tex.replace(r"\mathrm{", r"\text{").replace(r"\quad {}", "").replace(r"\quad", "")
 
 
 def pandoc() -> Any:
@@ -60,7 +66,7 @@ def _inline(inline: Inline) -> list[Any]:
     return [
         _node("Str", piece)
         if isinstance(piece, str)
-        else _node("Math", [_node("InlineMath"), piece.tex(_printer)])
+        else _node("Math", [_node("InlineMath"), _upright(piece.tex(_printer))])
         for piece in pieces(inline)
     ]
 
@@ -90,8 +96,14 @@ def _table(table: Table) -> dict[str, Any]:
 
 
 def _widths(table: Table) -> list[float]:
+    """Columns that may wrap give way first."""
     columns = zip(table.header, *table.rows, strict=True)
-    return [min(max(map(inline_width, column)) * 1.1 + 1.5, 16) for column in columns]
+    sizes = [min(max(map(inline_width, column)) * 1.1 + 1.5, 22) for column in columns]
+    pairs = list(zip(sizes, table.align, strict=True))
+    share = (_ROOM - sum(size for size, kind in pairs if kind != "w")) / (
+        table.align.count("w") or 1
+    )
+    return [min(size, max(share, 7)) if kind == "w" else size for size, kind in pairs]
 
 
 def _blocks(block: Set, picture: Path) -> Iterator[dict[str, Any]]:
@@ -105,12 +117,12 @@ def _blocks(block: Set, picture: Path) -> Iterator[dict[str, Any]]:
     elif isinstance(block, Paragraph):
         yield _node("Para", _inline(block.text))
     elif isinstance(block, Aligned):
-        for lines in block.equations:
-            yield _node(
-                "Para", [_node("Math", [_node("DisplayMath"), aligned_tex(lines, _printer)])]
-            )
+        # A line each, and never a sign first: LibreOffice cannot show alignments or those.
+        for left, right in (line.tex(_printer) for lines in block.equations for line in lines):
+            text = f"{left or _INDENT} {right}"
+            yield _node("Para", [_node("Math", [_node("DisplayMath"), _upright(text)])])
     elif isinstance(block, Table):
-        for part in [block] if "w" in block.align else cut(block, _widths(block), _ROOM + 3):
+        for part in [block] if "w" in block.align else cut(block, _widths(block), _ROOM + 9):
             yield from (_table(part), _node("Para", [_node("Str", " ")]))
     else:
         assert isinstance(block, Figure)
