@@ -12,7 +12,9 @@ import sympy
 from support import COLD, EXAMPLES, FEED, MISSION, NAMES, QUEUE, WARM, at, close, diagram, needs
 
 import rpgt
-from rpgt.model.expression import Name, add, mul
+from rpgt.model.expression import Name
+from rpgt.model.parser import parse
+from rpgt.model.printing import grammar
 from rpgt.render import tex
 from rpgt.render.breaking import broken
 from rpgt.render.document import equation
@@ -54,21 +56,20 @@ def test_a_formula_of_a_thousand_terms_fits_the_page(cli, tmp_path):
     assert typeset(tmp_path / "r.tex").count("+") > 1_500
 
 
-@pytest.mark.parametrize("room", [16, 30, 46])
-def test_breaking_a_formula_keeps_its_value(room):
-    model = rpgt.load(FEED)
-    formula = Forms(model).closed(["profit"])[0].expr
-    (block,), parts = broken([equation(Name("profit"), formula)], room), []
-    for line in block.equations[0]:
-        if line.left:
-            parts.append([to_sympy(line.left.parts[0]), line.rights[0]])
-        else:
-            parts[-1][1] = (add if line.relation == "+" else mul)([parts[-1][1], *line.rights])
+@pytest.mark.parametrize("room", [16, 24, 30, 38, 46])
+@pytest.mark.parametrize("path", [FEED, WARM])
+def test_breaking_a_formula_keeps_its_value(path, room):
+    """Reads the lines back as they are printed, with the model's grammar in place of LaTeX."""
+    model = rpgt.load(path)
+    (block,) = broken([equation(Name("x"), Forms(model).closed(["busy"])[0].expr)], room)
+    text = ""
+    for left, right in (line.tex(grammar) for line in block.equations[0]):
+        text += "\n" * bool(left) + left + right.replace(r"\times", "*")
     known = {}
-    for symbol, expr in reversed(parts):
-        known[symbol] = at(to_sympy(expr), model).xreplace(known)
-    assert len(parts) > 1
-    assert known[sympy.Symbol("profit")] == sympy.Rational(8330, 11)
+    for line in reversed(re.sub(r"\\quad|{}", "", text).strip().split("\n")):
+        name, formula = line.split("=")
+        known[sympy.Symbol(name)] = at(to_sympy(parse(formula)), model).xreplace(known)
+    assert known[sympy.Symbol("x")] == rpgt.solve(model, exact=True).measures["busy"]
 
 
 @pytest.fixture

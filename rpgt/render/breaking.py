@@ -114,7 +114,7 @@ class _Breaker:
                 yield "+" if k else "=", Add(tuple(row)) if len(row) > 1 else row[0]
         elif isinstance(expr, Mul) and not as_fraction(expr)[1]:
             for k, row in enumerate(self._rows(list(map(self._narrowed, expr.factors)))):
-                yield "×" if k else "=", _product(row)
+                yield "×" if k else "=", Mul(tuple(row))  # a lone sum in it keeps its brackets
         else:
             yield "=", self._narrowed(expr)
 
