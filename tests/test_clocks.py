@@ -184,7 +184,7 @@ def integrals_of(model):
     from rpgt.symbolic.forms import Forms
 
     return {
-        sympy.Symbol(grammar(mark)): Running(period, Point(model)).totals()[state, clock]
+        sympy.Symbol(grammar(mark)): Running(period, Point(model)).totals[state, clock]
         for mark, (period, state, clock) in Forms(model).integrals().items()
     }
 
@@ -319,3 +319,20 @@ def test_a_rhythm_too_fast_to_follow_is_refused():
     )
     with pytest.raises(rpgt.LimitError, match="rhythm"):
         rpgt.solve(model, time=1e7)
+
+
+def test_a_very_narrow_law():
+    narrow, fixed = (
+        rpgt.solve(rpgt.load(COLD), {"repair": law}, time=[3, 40])
+        for law in ("lognormal(mu=log(5), sigma=1e-4)", "deterministic(5)")
+    )
+    assert narrow.measures == close(fixed.measures, 1e-7)
+    assert narrow.transient.measures["unreliability"] == close(
+        fixed.transient.measures["unreliability"], 1e-7
+    )
+
+
+def test_ten_years_of_monthly_proof_tests():
+    model = diagram("a a test; a b 1e-6; b a test", "b", clocks={"test": "deterministic(720)"})
+    found = rpgt.sweep(model, {"t": [87_119, 87_121]}, measures="unavailability")
+    assert found["unavailability"] == close([-math.expm1(-719e-6), -math.expm1(-1e-6)], 0, 1e-9)

@@ -83,3 +83,15 @@ def test_a_system_with_no_chance_in_it():
     found = rpgt.simulate(model, runs=100, seed=1).measures
     assert covers(found["availability"], 0.9)
     assert found["mtsf"].estimate == close(9)
+
+
+@pytest.mark.parametrize(
+    "arrows",
+    ["a b 0.1; b a 10; a c 1e-7; c a 1e-5", "a b 1; b a 9; a c 1e-4; c d 1; d c 1; d a 1e-4"],
+)
+def test_runs_too_short_for_a_slow_change_give_no_estimate(arrows):
+    found = rpgt.simulate(
+        diagram(arrows, "b c"), measures="availability", seed=1, runs=500
+    ).measures
+    assert math.isnan(found["availability"].estimate)
+    assert "--horizon" in found["availability"].reason

@@ -204,3 +204,76 @@ def test_exactly_one_unit_away_does_not_agree(cli, file):
 
 def test_an_unknown_column_is_not_passed_over(cli, file):
     assert "Did you mean lambda_4" in cli("audit", FEED, file("lamda_4,mtsf\n0.2,5\n", "t.csv")).err
+
+
+@pytest.mark.parametrize(
+    ("life", "service"),
+    [
+        ("weibull(shape=3, scale=x)", "deterministic(y)"),
+        ("inverse_gaussian(mean=x, shape=3)", "deterministic(y)"),
+        ("weibull(shape=2, scale=x)", "uniform(low=y, high=9)"),
+        ("uniform(low=x, high=7)", "uniform(low=y, high=9)"),
+        ("gamma(shape=x, rate=1)", "lognormal(mu=y/4, sigma=0.5)"),
+    ],
+)
+def test_derivatives_in_a_race_whose_arguments_tie(life, service):
+    clocks = {"life": life, "service": service}
+    model = diagram(
+        "a f life; a m service; f a 1; m a 4", "f", clocks=clocks, parameters={"x": 4, "y": 4}
+    )
+    for name, slope in rpgt.sensitivity(model, "mtsf").derivatives["mtsf"].items():
+        ends = rpgt.sweep(model, {name: [4 - 1e-7, 4 + 1e-7]})["mtsf"]
+        assert slope == close((ends[1] - ends[0]) / 2e-7, 1e-6)
+
+
+def test_the_derivative_in_a_uniforms_lower_end_at_zero():
+    model = diagram(
+        "a f life", "f", clocks={"life": "uniform(low=x, high=10)"}, parameters={"x": 0}
+    )
+    assert rpgt.sensitivity(model, "mtsf").derivatives["mtsf"]["x"] == close(0.5)
+
+
+@pytest.mark.parametrize(("rate", "value"), [("min(x, 2)", 2), ("1 + sqrt(x)", 0)])
+def test_a_derivative_that_does_not_exist(rate, value):
+    found = rpgt.sensitivity(diagram(f"a f {rate}", "f", parameters={"x": value}), "mtsf")
+    assert math.isnan(found.derivatives["mtsf"]["x"])
+    assert "no derivative" in found.notes[0]
+
+
+@pytest.mark.parametrize(("mu", "sigma"), [(7, 0.02), (0, 0.5)])
+def test_differences_find_their_own_step(mu, sigma):
+    model = diagram(
+        "a f life", "f", clocks={"life": f"lognormal(mu=x, sigma={sigma})"}, parameters={"x": mu}
+    )
+    found = rpgt.sensitivity(model, "reliability", time=math.exp(mu + sigma / 2)).derivatives
+    assert found["reliability"]["x"] == close([float(mpmath.npdf(0.5)) / sigma], 1e-6)
+
+
+def test_a_large_diagram_does_not_jump_to_its_long_run():
+    model = rpgt.load(QUEUE, {"N": 650, "alpha": 0, "beta": 1e-3, "lambda": 0.1})
+    found = rpgt.sensitivity(model, "unavailability", parameters="alpha", time=1_500).derivatives
+    assert found["unavailability"]["alpha"] == close([-1_000 * math.expm1(-1.5)], 1e-9)
+    rare = rpgt.sweep(model.set(alpha=1e-18), {"t": [1_500]}, measures="unavailability")
+    assert rare["unavailability"] == close([-1e-15 * math.expm1(-1.5)], 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("rate", "measure", "target", "between", "roots"),
+    [
+        ("x/(1 - x)", "availability", 0.05, None, [0.95]),
+        ("x", "unavailability", 1e-12, None, [1e-12]),
+        ("x", "availability + 4*x/9", 8 / 9 + 0.1, (0, 1e4), sorted(np.roots([40, -49, 1]))),
+        ("1", "x^3*availability", -4, None, [-2]),
+    ],
+)
+def test_break_even_in_awkward_places(rate, measure, target, between, roots):
+    model = diagram(f"a b {rate}; b a 1", "b", parameters={"x": 0.5})
+    assert rpgt.break_even(model, measure, "x", target=target, between=between).values == close(
+        roots, 1e-9
+    )
+
+
+def test_an_optimum_near_zero_in_a_wide_range():
+    assert rpgt.optimise(unit(), {"w": (0, 1e7)}, minimise="cost").best["w"] == close(9, 1e-5)
+    found = rpgt.optimise(unit(), {"w": (0, 100)}, minimise="w", subject_to="availability >= 0.9")
+    assert found.value == close(9, 1e-6)

@@ -121,7 +121,9 @@ class Scalars:
             return self.mp.nan
         if function in ("min", "max"):
             choose = min if function == "min" else max
-            return choose(arguments, key=lambda value: self.rounded(value).real)
+            return choose(
+                arguments, key=lambda value: (self.rounded(value).real, self.rounded(value).imag)
+            )
         if function == "pi":
             return +self.mp.pi
         if function == "laplace":

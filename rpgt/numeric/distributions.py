@@ -32,6 +32,9 @@ class Fixed:
     def mean(self) -> float:
         return self.value
 
+    def std(self) -> float:
+        return 0.0
+
     def rvs(self, size: int, random_state: object) -> Array:
         return np.full(size, self.value)
 
@@ -57,6 +60,9 @@ class _Lindley:
 
     def mean(self) -> float:
         return (2 - self._share) * self._scale
+
+    def std(self) -> float:
+        return float(np.sqrt(2 - self._share**2) * self._scale)
 
     def rvs(self, size: int, random_state: np.random.Generator) -> Array:
         return random_state.gamma(1 + (random_state.random(size) > self._share), self._scale)

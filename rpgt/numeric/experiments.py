@@ -27,6 +27,7 @@ from rpgt.numeric.walker import Array, Tables, Walkers
 
 MOVES_IN_LONG_RUN = 2_000
 MOVES_TO_FAILURE = 2_000
+_STAYS = 25  # a run must be this many times the longest stay, or the start is not forgotten
 _MOST_MOVES = 1_000_000
 _UNSETTLED = (
     "the runs had not reached the states that they end among. Use --time, or raise --horizon"
@@ -48,6 +49,8 @@ class Batch:
     doubts: dict[Key, str] = field(default_factory=dict)
     certain: set[Key] = field(default_factory=set)
     """Quantities for which runs that all agree are no sign of too few events."""
+    mixing: set[Key] = field(default_factory=set)
+    """Long-run quantities to which every run tends alike, as there is one closed class."""
     slack: float = 0.0
     """With no chance in it at all, a run's only error is where in its cycle it stops."""
 
@@ -80,14 +83,16 @@ class Experiment:
         return Walkers(self._tables[phase], np.full(runs, self._tables[phase].initial), random)
 
     def set_horizons(self, horizon: float | None, random: np.random.Generator) -> None:
-        """By default, the time that a trial run takes for `MOVES_IN_LONG_RUN` moves."""
-        for phase in self._tables:
-            trial = self._walkers(phase, 32, random)
-            ended = horizon or trial.advance(np.inf, most_moves=MOVES_IN_LONG_RUN)
-            busy = trial.time[trial.moves == MOVES_IN_LONG_RUN]
-            self.horizons[phase] = horizon or float(
-                100 * trial.time.max() or 1 if ended else np.median(busy)
-            )
+        """By default, about the time that a trial run takes for `MOVES_IN_LONG_RUN` moves."""
+        for phase, tables in self._tables.items():
+            trial, needed = self._walkers(phase, 32, random), _STAYS * tables.longest_stay
+            if horizon:
+                self.horizons[phase] = horizon
+            elif trial.advance(np.inf, most_moves=MOVES_IN_LONG_RUN):
+                self.horizons[phase] = float(100 * trial.time.max() or 1)
+            else:
+                usual = float(np.median(trial.time[trial.moves == MOVES_IN_LONG_RUN]))
+                self.horizons[phase] = needed if usual < needed < 10 * usual else usual
 
     def run(self, runs: int, seed: np.random.SeedSequence) -> Batch:
         random = np.random.default_rng(seed)
@@ -116,10 +121,16 @@ class Experiment:
             key, column = (quantity, None), self._columns[phase][quantity.of]
             batch.samples[key] = (earlier + later)[:, column] / 2
             batch.drifts[key] = (later - earlier)[:, column]
+            batch.mixing |= {key} if tables.one_class else set()
             if not settled:
                 batch.doubts[key] = _UNSETTLED
             elif tables.clockwork or tables.is_constant(column, tables.recurrent):
                 batch.certain.add(key)
+            elif horizon < (needed := _STAYS * tables.longest_stay):
+                batch.doubts[key] = (
+                    "the runs are short beside the longest stay in a state. "
+                    f"Use --horizon {1.1 * needed:.2g}"
+                )
 
     def _to_failure(self, phase: str, walkers: Walkers, batch: Batch) -> None:
         wanted = [q for q in self._timeless if q.phase == phase and q.kind in (MTSF, TTF_SQUARE)]

@@ -13,7 +13,6 @@ from rpgt.errors import LimitError
 Array = Any
 _DENSE_STATES = 2_500
 _SPARSE_WORK = 2e10
-_SETTLED = 1e-13
 
 
 class Flow:
@@ -24,6 +23,7 @@ class Flow:
         self.pace = slack * exits.real.max() or 1.0
         self._jump = sparse.csr_array(rates / self.pace + sparse.diags_array(1 - exits / self.pace))
         self._size = len(exits)
+        self._tolerance = 2e-12 * slack**6  # so that two slacks also stop at different times
 
     def at(
         self, start: Array, times: Array, limit: Callable[[], Array] | None = None
@@ -85,7 +85,7 @@ class Flow:
                     f"{self._size:,} states over {last:,.0f} mean jumps are too much work. "
                     "Ask for an earlier time or the long run, or make the diagram smaller."
                 )
-            if final is not None and abs(vector - final).sum() < _SETTLED:
+            if final is not None and self._settled(vector, final):
                 later = stats.poisson.sf(first - 1, jumps.real)
                 rest = jumps.real * later - first * stats.poisson.sf(first, jumps.real)
                 return now + np.outer(later, final), (so_far + np.outer(rest, final)) / self.pace
@@ -97,6 +97,15 @@ class Flow:
             now += stats.poisson.pmf(counts, jumps.real[:, None]) @ visits
             so_far += stats.poisson.sf(counts, jumps.real[:, None]) @ visits
         return _scaled(now, 1), so_far / self.pace
+
+    def _settled(self, vector: Array, final: Array) -> bool:
+        """State by state, so that rare states and the derivatives in imaginary parts count too."""
+        gap, slope = vector - final, abs(final.imag).max()
+        real = abs(gap.real) <= self._tolerance * final.real + 1e-40
+        imaginary = (
+            abs(gap.imag) <= 100 * self._tolerance * (abs(final.imag) + slope * final.real) + 1e-60
+        )
+        return bool(real.all() and imaginary.all())
 
 
 def _poisson(means: Array, terms: int) -> tuple[Array, Array]:

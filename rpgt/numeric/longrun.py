@@ -50,7 +50,7 @@ class Equations:
             from rpgt.numeric.periods import Running
 
             period = self.chain.periods[state]
-            totals = Running(period, self._point).totals()
+            totals = Running(period, self._point).totals
             use = self._periods[state] = {key: self._solver.lift(v) for key, v in totals.items()}
             arcs = [(m.target, use[m.source, m.clock] * self.value(m.rate)) for m in period.leaving]
         else:

@@ -15,6 +15,7 @@ from rpgt.numeric.flow import Flow, rate_matrix
 
 Array = Any
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_SPREAD = np.array([-32, -16, -8, -4, -2, 2, 4, 8, 16, 32])
 _NEGLIGIBLE = 1e-80
 _MOST_PANELS = 20_000
 
@@ -53,6 +54,18 @@ class Running:
                 "neither fires first. Make one a little longer, or use one clock with branches."
             )
         self._edges = self._refined(self._first_edges())
+        self.totals = {
+            key: v.item() for key, v in self.keyed(self.laid_out().masses.sum(axis=0)).items()
+        }
+        ended = sum(self.totals[m.source, m.clock] * point.machine(m.rate) for m in period.leaving)
+        if not abs(ended - 1) < 1e-10:
+            raise self._too_extreme()
+
+    def _too_extreme(self) -> LimitError:
+        return LimitError(
+            f"the law of clock {listed(self.period.clocks)} is too extreme to integrate "
+            "accurately. Check its arguments, or use `rpgt simulate`."
+        )
 
     def keyed(self, totals: Array) -> dict[tuple[int, str | None], Any]:
         """By state and clock, or by state and None for the time spent."""
@@ -75,6 +88,9 @@ class Running:
         first = min(int(np.argmax(busy)) if busy.any() else 400, 395)
         last = max(400, int(np.flatnonzero(alive > _NEGLIGIBLE)[-1]) + 1)
         marks = [x for law in self.laws for x in (*law.support(), law.mean()) if np.isfinite(x)]
+        with np.errstate(all="ignore"):  # a narrow peak could hide between the nodes
+            peaks = [law.mean() + law.std() * _SPREAD for law in self.laws]
+        marks += [x for x in np.concatenate(peaks) if 0 < x < candidates[last]]
         edges = np.unique([0.0, *candidates[first : last + 1], *marks])
         return edges[edges <= self._end]
 
@@ -103,10 +119,7 @@ class Running:
         coarse, settled = self._sums(lows, highs), 0.0
         while len(lows):
             if len(edges) > _MOST_PANELS:
-                raise LimitError(
-                    f"the law of clock {listed(self.period.clocks)} is too extreme to integrate "
-                    "accurately. Check its arguments, or use `rpgt simulate`."
-                )
+                raise self._too_extreme()
             middles = (lows + highs) / 2
             left, right = self._sums(lows, middles), self._sums(middles, highs)
             total = abs(settled + (left + right).sum(axis=0))
@@ -138,12 +151,6 @@ class Running:
                 masses[:, row] = self._flow.at(self._start, moment)[0][:, :-1] * others
                 found.append(Masses(moment, masses))
         return found
-
-    def totals(self) -> dict[tuple[int, str | None], Any]:
-        return {
-            key: value.item()
-            for key, value in self.keyed(self.laid_out().masses.sum(axis=0)).items()
-        }
 
 
 def _joined(parts: Sequence[Masses]) -> Masses:

@@ -15,9 +15,10 @@ from rpgt.numeric.fourier import Breaks, Series
 from rpgt.numeric.periods import Running
 
 Array = Any
-_TOLERANCE = 1e-10
-_FEWEST_TERMS, _MOST_TERMS = 2**11, 2**17
-_MOST_WORK = 3e9
+_TOLERANCE, _WORST = 1e-10, 1e-5
+_RATE_TOLERANCE = 1e-6
+_FEWEST_TERMS, _MOST_TERMS = 2**11, 2**20
+_MOST_WORK, _MOST_VALUES = 3e9, 5e6
 
 
 def renewal_course(chain: Chain, point: Point, start: Mapping[int, Any], times: Array) -> Course:
@@ -29,9 +30,7 @@ def renewal_course(chain: Chain, point: Point, start: Mapping[int, Any], times: 
             running = renewal.running[state]
             with np.errstate(divide="ignore"):
                 for clock, law in zip(running.period.clocks, running.laws, strict=True):
-                    values[times == 0, renewal.columns[state, clock]] = min(
-                        chance * law.pdf(0.0), 1e300
-                    )
+                    values[times == 0, renewal.columns[state, clock]] = chance * law.pdf(0.0)
     pending, error = np.flatnonzero(times > 0), 0.0
     while len(pending):
         near = times[pending] > times[pending].max() / 4
@@ -62,7 +61,9 @@ class _Renewal:
         """Values and then integrals, at times within a factor of four, with their error."""
         delays = {edge for law in self._laws for edge in law.support() if 0 < edge < np.inf}
         breaks = Breaks(sorted(delays), 2 * times.max())
-        is_chance = np.array([clock is None for _, clock in self.columns])
+        is_rate = np.array(
+            [clock is not None for _, clock in self.columns] + [False] * len(self.columns)
+        )
         terms = _FEWEST_TERMS
         while True:
             series = Series(times.max(), terms)
@@ -70,24 +71,36 @@ class _Renewal:
             values, errors = series.invert(
                 np.hstack([transform, transform / series.s[:, None]]), times, breaks
             )
-            # Rates of firing are judged as a share of their size, and integrals as averages.
-            size = np.where(
-                is_chance, 1, np.maximum(abs(values[:, : len(is_chance)]), 1 / times[:, None])
-            )
-            error = float((errors / np.hstack([size, size * times[:, None]])).max())
+            shares = errors / self._sizes(values, times)
+            error, doubtful = float(shares[:, ~is_rate].max()), is_rate & (shares > _RATE_TOLERANCE)
             sound = self._no_hidden_wave(series, kernel, times.min())
-            last = terms >= _MOST_TERMS or 2 * terms * self._work > _MOST_WORK
-            if sound and (error < _TOLERANCE or last):
-                return np.where(
-                    values > errors * np.where(np.tile(is_chance, 2), 1, 5), values, 0.0
-                ), max(error, 1e-13)
+            terms *= 2
+            last = (
+                terms > _MOST_TERMS
+                or terms * self._work > _MOST_WORK
+                or terms * len(self.columns) > _MOST_VALUES
+            )
+            if sound and (error < _WORST if last else error < _TOLERANCE and not doubtful.any()):
+                values = np.where(values > errors * np.where(is_rate, 5, 1), values, 0.0)
+                return np.where(doubtful, np.nan, values), max(error, 1e-13)
             if last:
                 raise LimitError(
-                    f"at t = {times.max():g} the system may still follow the rhythm of its clocks, "
-                    "which is too fast to resolve so far out. Ask for an earlier time or the long "
-                    "run, or use `rpgt simulate --time`."
+                    f"by t = {times.max():g} the jumps or the rhythm of the clocks are too fine to "
+                    "resolve. Ask for an earlier time or the long run, or use `rpgt "
+                    "simulate --time`."
                 )
-            terms *= 2
+
+    def _sizes(self, values: Array, times: Array) -> Array:
+        """What each error is a share of: 1 for a probability, and for a count of firings itself."""
+        is_chance = np.array([clock is None for _, clock in self.columns])
+        rates, counts = np.split(abs(values), 2, axis=1)
+        usual = np.maximum(counts, 1) / times[:, None]
+        return np.hstack(
+            [
+                np.where(is_chance, 1, np.maximum(rates, usual)),
+                np.where(is_chance, 1, usual) * times[:, None],
+            ]
+        )
 
     def _uses(self, series: Series) -> dict[int, dict[tuple[int, str | None], Array]]:
         """For each regenerative state, the transforms of its times and firings."""

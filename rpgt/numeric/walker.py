@@ -59,11 +59,23 @@ class Tables:
         )
         self.counts_firings = self.counted[~plain].any(axis=0)
         self._sources = groups // len(causes)
-        self.recurrent = np.isin(np.arange(size), _recurrent(chain))
+        classes = _classes(chain)
+        self.one_class = len(classes) == 1
+        self.recurrent = np.isin(np.arange(size), np.concatenate(classes))
         stopped = Chain(diagram, point.zero, until_failure=True)
-        self.must_fail = bool(self.failed[_recurrent(stopped)].all())
+        self.must_fail = bool(self.failed[np.concatenate(_classes(stopped))].all())
         fixed = all(isinstance(law, Fixed) for law in self.laws)
         self.clockwork = fixed and not plain.any() and len(set(groups)) == len(groups)
+
+    @property
+    def longest_stay(self) -> float:
+        """How long the system can be held in one of the states that it ends among."""
+        with np.errstate(all="ignore"):
+            clocks = np.array([law.mean() + law.std() ** 2 / law.mean() for law in self.laws])
+            first = np.where(self.uses, clocks, np.inf).min(axis=1, initial=np.inf)
+            stays = np.where(self.uses.any(axis=1), first, 1 / self.exit_rates)
+        moving = self.uses.any(axis=1) | (self.exit_rates > 0)
+        return float(stays[self.recurrent & moving].max(initial=0))
 
     def is_constant(self, column: int, among: Array = None) -> bool:
         """Whether a reward is the same whatever happens in these states."""
@@ -79,9 +91,9 @@ class Tables:
         return np.clip(found, self._first[groups], self._last[groups])
 
 
-def _recurrent(chain: Chain) -> list[int]:
+def _classes(chain: Chain) -> list[list[int]]:
     successors = {k: [move.target for move in chain.exits[k]] for k in chain.reachable}
-    return [k for states in closed_classes(successors) for k in states]
+    return closed_classes(successors)
 
 
 class Walkers:

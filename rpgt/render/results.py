@@ -326,6 +326,7 @@ def audit_blocks(result: Audit) -> Iterator[Block]:
         "Each shows the printed value and then the "
         "true one, with = where they are less than one unit of the last printed digit apart."
     )
+    yield from notes(time_notes(result.check))
     yield from check_blocks(result.check)
 
 

@@ -24,7 +24,8 @@ def with_asked(model: Model, asked: Iterable[str] | str | None) -> tuple[Model, 
     for text in [asked] if isinstance(asked, str) else asked or ():
         named = re.fullmatch(r"\s*(\w+)\s*=(?!=)(.*)", text, re.DOTALL)
         if not named and (
-            canonical(text) in map(canonical, model.measures) or isinstance(parse(text), Name)
+            canonical(text) in map(canonical, model.measures)
+            or (isinstance(parse(text), Name) and canonical(text) not in model.parameters)
         ):
             names.append(model.definitions.find(text))
             continue

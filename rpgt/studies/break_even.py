@@ -82,6 +82,7 @@ def break_even(
     tabulator = Tabulator(model, [measure])
     expr = _in_measures(model, measure, name, aim)
     ends = _ends(model, name, between)
+    linear = expr is not None
     if expr is not None:
         solved, names = with_asked(model.set({name: 0}), f"break_even_value = {grammar(expr)}")
         value = Tabulator(solved, names)({name: np.zeros(1)} | at)[0][names[0]].item()
@@ -102,11 +103,7 @@ def break_even(
         check |= tabulator({name: np.array([value])} | at, [0])[1]
     check.insist()
     if not values:
-        where = (
-            f"from {ends[0]:g} to {ends[1]:g}"
-            if between or name in model.diagram_parameters
-            else "at all"
-        )
+        where = f"from {ends[0]:g} to {ends[1]:g}" if between or not linear else "at all"
         notes.append(
             f"{measure} does not cross {float(goal):g} for any {name} {where}. "
             "Try another --target or --between."
@@ -171,15 +168,28 @@ def _in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | Non
 
 def _ends(model: Model, name: str, between: Sequence[float] | str | None) -> tuple[float, float]:
     if not between:
-        size = abs(to_float(model.parameters[name] or Fraction(1)))
-        return size * 1e-8, size * 1e8
-    ends = [
-        to_float(one_number(end))
-        for end in (between.split(":") if isinstance(between, str) else between)
-    ]
+        far = 1e14 * abs(to_float(model.parameters[name] or Fraction(1)))
+        return 0 if name in model.diagram_parameters else -far, far
+    given = between.split(":") if isinstance(between, str) else between
+    ends = [to_float(one_number(end)) for end in given]
     if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
         raise ModelError("write the range as low:high, with low below high.")
     return ends[0], ends[1]
+
+
+def _scan(low: float, high: float) -> Array:
+    """Evenly spaced, and by decades towards 0."""
+    decades = max(abs(low), abs(high)) * np.logspace(-28, 0, 225)
+    points = np.unique([*np.linspace(low, high, 65), *decades, *-decades, 0, 1])
+    return points[(low <= points) & (points <= high)]
+
+
+def _edge(at: Callable[[float], float], good: float, bad: float) -> float:
+    """A point very near where the parameter's range ends."""
+    for _ in range(50):
+        middle = (good + bad) / 2
+        good, bad = (middle, bad) if math.isfinite(at(middle)) else (good, middle)
+    return good
 
 
 def _roots(gap: Callable[[Array], Array], low: float, high: float) -> list[float]:
@@ -193,16 +203,20 @@ def _roots(gap: Callable[[Array], Array], low: float, high: float) -> list[float
             return math.nan
 
     faults: list[Exception] = []
-    scan = np.geomspace(low, high, 129) if low > 0 else np.linspace(low, high, 129)
-    scan = np.unique([*scan, *([1.0] if low < 1 < high else [])])
-    gaps = [at(x) for x in scan]
-    if len(faults) == len(scan):
+    gaps = {x: at(x) for x in _scan(low, high).tolist()}
+    if len(faults) == len(gaps):
         raise faults[0]
-    signed = [(x, y) for x, y in zip(scan, gaps, strict=True) if y]
+    for pair in list(pairwise(gaps)):
+        good, bad = sorted(pair, key=lambda x: not math.isfinite(gaps[x]))
+        if math.isfinite(gaps[good]) and not math.isfinite(gaps[bad]):
+            edge = _edge(at, good, bad)
+            gaps[edge] = at(edge)
+    found = sorted(gaps.items())
+    signed = [(x, y) for x, y in found if y]
     roots = [
-        float(scan[k])
+        found[k][0]
         for k, inner in ((0, 1), (-1, -2))
-        if gaps[k] == 0 and abs(gaps[inner]) > 1e-12
+        if not found[k][1] and abs(found[inner][1]) > 1e-12
     ]
     for (left, before), (right, after) in pairwise(signed):
         if before * after < 0 and math.isfinite(before - after):

@@ -220,6 +220,7 @@ class _Search:
         columns = {name: np.full(len(cube), value) for name, value in fixed.items()}
         for (name, (low, high)), u in zip(self._ranges.items(), cube.T, strict=True):
             inside = low * (high / low) ** u if high > 30 * low > 0 else low + (high - low) * u
+            inside = high * np.expm1(16 * u) / np.expm1(16) if low == 0 else inside
             columns[name] = np.where(u < 1e-9, low, np.where(u > 1 - 1e-9, high, inside))
         return columns
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from rpgt.errors import ModelError, listed
 from rpgt.model.arithmetic import Number, Scalars, to_float
 from rpgt.model.display import Displayed
-from rpgt.model.expression import names_in
+from rpgt.model.expression import Call, Expr, Num, Pow, names_in, walk
 from rpgt.model.model import Model
 from rpgt.model.point import Point
 from rpgt.model.settings import matching
@@ -107,12 +108,17 @@ class _Study:
             for n in names
             if model.definitions.kinds(n) - TIMELESS or (times and model.definitions.varies(n))
         ]
+        exprs = [
+            *(need.expr for need in model.requirements),
+            *model.definitions.definitions.values(),
+        ]
+        self._may_kink = clocked or any(_is_rough(node) for expr in exprs for node in walk(expr))
         self._by_difference = inverted if clocked else []
         if self._by_difference:
             self.notes.append(
                 f"{listed(self._by_difference)} comes from a numerical inversion with "
                 "general laws, so its "
-                "derivatives are central differences, good to about 1e-7 where the curve is smooth."
+                "derivatives are central differences, good to about 1e-6 where the curve is smooth."
             )
 
     def shaped(self, values: Array) -> Any:
@@ -163,40 +169,62 @@ class _Study:
         return found
 
     def _complex_step(self, parameter: str, names: list[str]) -> dict[str, Array]:
-        scalars, value = self.point.scalars, self.point.values[parameter]
-        step = scalars.rounded(_STEP * (abs(value or 0) or 1))
-        nudged = Point(
-            self._model, {parameter: scalars.mp.mpc(scalars.rounded(value), step)}, scalars
-        )
+        value = self.point.values[parameter] or Fraction(0)
+        found = self._stepped(parameter, names, _STEP * (abs(value) or 1))
+        if value and not self._may_kink:
+            return found
+        # A second step, to the other side or at 0 a longer one, shows a kink or an infinite slope.
+        again = self._stepped(parameter, names, _STEP * (-abs(value) or 4))
+        size = {name: abs(self.values[name]) / float(abs(value) or 1) for name in names}
+        with np.errstate(invalid="ignore"):
+            same = {
+                n: abs(found[n] - again[n]) <= 1e-7 * abs(found[n]) + 1e-10 * size[n] for n in names
+            }
+        return {name: np.where(same[name], found[name], math.nan) for name in names}
+
+    def _stepped(self, parameter: str, names: list[str], length: Fraction) -> dict[str, Array]:
+        scalars = self.point.scalars
+        value, step = scalars.rounded(self.point.values[parameter]), scalars.rounded(length)
+        nudged = Point(self._model, {parameter: scalars.mp.mpc(value, step)}, scalars)
         found = {}
         for name, results in self._evaluate(nudged, names).items():
             results = [scalars.rounded(result) for result in results]
             slopes = np.array([to_float(result.imag / step) for result in results])
-            here = self.values[name]
+            here, there = self.values[name], np.array([to_float(r.real) for r in results])
             with np.errstate(invalid="ignore"):
-                smooth = (
-                    abs(np.array([to_float(r.real) for r in results]) - here)
-                    <= 1e-9 * abs(here) + 1e-25
-                )
+                smooth = abs(there - here) <= 1e-9 * abs(here) + 1e-25
             # What is left of a derivative that is truly 0 is rounding in the 80th digit.
-            slopes[abs(slopes) * float(step / scalars.rounded(_STEP)) < 1e-35 * abs(here)] = 0
+            slopes[abs(slopes * float(length / _STEP)) < 1e-35 * abs(here)] = 0
             found[name] = np.where(smooth & np.isfinite(here), slopes, math.nan)
         return found
 
     def _difference(self, parameter: str, names: list[str]) -> dict[str, Array]:
+        """Central differences, with the step halved until two extrapolations agree."""
         value = self.point.values[parameter] or Fraction(0)
-        step = _DIFFERENCE * abs(value)
-        try:
-            points = [
-                self._engine.point({parameter: value + k * step}, names) for k in (-2, -1, 1, 2)
-            ]
-        except ModelError:
-            step = Fraction(0)
-        if not step:
-            return {name: self.values[name] * math.nan for name in names}
-        around = [self._evaluate(point, names) for point in points]
-        weights = np.array([1, -8, 8, -1]) / (12 * float(step))
-        return {
-            name: weights @ np.array([list(map(to_float, each[name])) for each in around])
-            for name in names
-        }
+        scale = abs(value) or Fraction(1)
+        here = np.array([self.values[name] for name in names])
+        slopes: list[Array] = []
+        best = np.full(here.shape, math.nan)
+        for step in (_DIFFERENCE * scale / 2**k for k in range(8)):
+            try:
+                ends = [self._engine.point({parameter: value + s}, names) for s in (step, -step)]
+            except ModelError:  # it is at the edge of its range
+                break
+            above, below = (
+                [list(map(to_float, v)) for v in self._evaluate(p, names).values()] for p in ends
+            )
+            slopes.append(np.subtract(above, below) / float(2 * step))
+            if len(slopes) > 2:
+                rough, fine = ((4 * b - a) / 3 for a, b in pairwise(slopes[-3:]))
+                settled = abs(fine - rough) <= 1e-6 * abs(fine) + 1e-7 * abs(here) / float(scale)
+                best = np.where(np.isnan(best) & settled, fine, best)
+                if not np.isnan(best).any():
+                    break
+        return dict(zip(names, best, strict=True))
+
+
+def _is_rough(node: Expr) -> bool:
+    """Whether it may have a corner or an infinite slope, as min and a root do."""
+    if isinstance(node, Pow):
+        return not isinstance(node.exponent, Num) or node.exponent.value.denominator > 1
+    return isinstance(node, Call)

@@ -124,6 +124,7 @@ class _Judge:
         self._certain = {
             key for key in self._samples if all(key in batch.certain for batch in batches)
         }
+        self._mixing = batches[0].mixing
         self._slack = batches[0].slack
 
     def _key(self, quantity: Quantity, time: int | None) -> Key:
@@ -142,10 +143,10 @@ class _Judge:
                 "too few failures, or other events that it depends on, were seen. "
                 "Raise --runs or --horizon"
             )
-        if (drift := self._drifts.get(key)) is not None and abs(
-            drift.mean()
-        ) > 5 * drift.std() / len(drift) ** 0.5 + 1e-9 * abs(samples).mean():
-            return "it was still drifting at the end of the runs. Raise --horizon"
+        if key in self._drifts and _remembers(
+            samples, self._drifts[key], mixing=key in self._mixing
+        ):
+            return "the runs had not forgotten their start. Raise --horizon"
         return ""
 
     def estimate(self, name: str, time: int | None) -> Estimate:
@@ -201,3 +202,11 @@ def _means(samples: Any) -> Any:
     groups = np.array_split(samples, _GROUPS)
     sums, sizes = np.array([group.sum() for group in groups]), np.array(list(map(len, groups)))
     return np.append(samples.mean(), (sums.sum() - sums) / (len(samples) - sizes))
+
+
+def _remembers(samples: Any, drifts: Any, *, mixing: bool) -> bool:
+    """Whether the later halves of the runs differ from the earlier, or each follows its own."""
+    noise, rounding = len(samples) ** -0.5, 1e-9 * abs(samples).mean()
+    drifting = abs(drifts.mean()) > 5 * drifts.std() * noise + rounding
+    following = samples.std() > (1.15 + 5 * noise) * drifts.std() / 2 + rounding
+    return bool(drifting or (mixing and following))

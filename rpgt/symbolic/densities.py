@@ -39,17 +39,22 @@ _log_normal_tail = _lifted(
 )
 
 
+def _before(early: Array, late: Array) -> Array:
+    """Where the two tie, the derivative in the imaginary part decides which comes first."""
+    return (early.real < late.real) | ((early.real == late.real) & (early.imag < late.imag))
+
+
 def _deterministic(value: Array) -> Shape:
-    return Shape(None, lambda t: 1.0 * (t.real < value.real), (value,), bounded=True)
+    return Shape(None, lambda t: 1.0 * _before(t, value), (value,), bounded=True)
 
 
 def _uniform(low: Array, high: Array) -> Shape:
     def survival(t: Array) -> Array:
-        inside = np.where(t.real < high.real, (high - t) / (high - low), 0)
-        return np.where(t.real < low.real, 1, inside)
+        inside = np.where(_before(t, high), (high - t) / (high - low), 0)
+        return np.where(_before(t, low), 1, inside)
 
     def density(t: Array) -> Array:
-        return ((t.real >= low.real) & (t.real <= high.real)) / (high - low)
+        return (_before(low, t) & _before(t, high)) / (high - low)
 
     return Shape(density, survival, (low, high), bounded=True)
 

@@ -115,6 +115,7 @@ def _nodes(shapes: Sequence[Shape], level: int) -> Iterator[tuple[Array, Array]]
         times = low + (high - low) * (growth / (1 + growth))
         # Rounding must not carry a node on to a kink, where it would count on the wrong side.
         inside = np.clip(times.real, np.nextafter(low.real, np.inf), np.nextafter(high.real, 0))
+        inside = np.where(low.real < high.real, inside, times.real)
         yield times + (inside - times.real), (high - low) * (slope * growth / (1 + growth) ** 2)
     if not any(shape.bounded for shape in shapes):
         root = np.sqrt(growth)
