@@ -336,3 +336,12 @@ def test_ten_years_of_monthly_proof_tests():
     model = diagram("a a test; a b 1e-6; b a test", "b", clocks={"test": "deterministic(720)"})
     found = rpgt.sweep(model, {"t": [87_119, 87_121]}, measures="unavailability")
     assert found["unavailability"] == close([-math.expm1(-719e-6), -math.expm1(-1e-6)], 0, 1e-9)
+
+
+def test_a_jump_does_not_depend_on_the_other_times():
+    arrows = "run broken 0.01; run stop due; stop run service; broken run 0.2"
+    model = diagram(
+        arrows, "broken", clocks={"due": "deterministic(50)", "service": "uniform(low=1, high=4)"}
+    )
+    found = rpgt.solve(model, measures="probability(stop)", time=[50, 100]).transient.measures
+    assert found["probability_stop"][0] == close(math.exp(-0.5), 1e-8)

@@ -26,6 +26,7 @@ from rpgt.model.parser import parse
         ("-x^2", "-(x^2)"),
         ("2^3^2", "512"),
         ("0.15", "3/20"),
+        ("2·10^-3", "0.002"),
         ("1E-05", "1/100000"),
         ("2×10⁻³", "0.002"),
         ("1\u00a0−\u00a0q·µ", "1 - q*mu"),
@@ -43,6 +44,9 @@ def test_spellings(typed, meant):
         ("1/2x", "two ways"),
         ("0,5", "point"),
         ("5%", "0.05"),
+        ("10-3", "lost in pasting"),
+        ("2.5x10^-3", "letter x"),
+        ("0·5", "ambiguous"),
         ("2×10−3", "lost in pasting"),
         ("nan", "finite"),
         ("1e99999", "too large"),
@@ -201,3 +205,13 @@ def test_a_measure_may_be_an_expression():
         rpgt.load(FEED), measures=["down = 8760*unavailability", "probability(0)"]
     ).measures
     assert found == close({"down": 1752, "probability_0": 32 / 55})
+
+
+def test_a_doubtful_start_or_a_missing_handover_is_warned_of():
+    assert "starts in state b" in diagram("b a 1; a b 1", "b").warnings[0]
+    phase = {
+        "duration": 1,
+        "states": {"a": "up", "b": "reduced"},
+        "transitions": {"a": {"b": 1}, "b": {"a": 1}},
+    }
+    assert "no handover" in rpgt.Model.from_dict({"phases": {"I": phase, "II": phase}}).warnings[0]

@@ -65,6 +65,7 @@ FORMS = {
     "case and spaces": CLEAN.replace("from,to,rate,status", " From , TO,Rate ,STATUS").replace(
         "up", " UP "
     ),
+    "longer headings": CLEAN.replace("from,to,rate", "From state,To state,Rate (per hour)"),
     "columns in another order": "\n".join(",".join(reversed(row)) for row in ROWS),
     "excel's numbers": CLEAN.replace("\n1,", "\n1.0,").replace("0.00001", "1E-05"),
     "any script": CLEAN.replace("\n3,", "\n故障,").replace(",3,", ",故障,"),

@@ -85,13 +85,24 @@ class Notation(StrEnum):
     mathematica = "mathematica"
 
 
+_ENDINGS = {
+    ".txt": "text",
+    ".tex": "latex",
+    ".json": "json",
+    ".py": "python",
+    ".m": "matlab",
+    ".wl": "mathematica",
+}
+
+
 def derive(
     path: o.ModelFile,
     settings: o.Set = None,
     measures: o.Measures = None,
     notation: Annotated[
-        Notation, Option("--format", help="How to write the formulas.")
-    ] = Notation.text,
+        Notation | None,
+        Option("--format", help="How to write them. [default: by the file's name, or text]"),
+    ] = None,
     working: Annotated[bool, Option("--working", help="Show the whole RPGT working.")] = False,
     steps: Annotated[bool, Option("--steps", help="Give steps in place of closed forms.")] = False,
     transforms: Annotated[
@@ -124,7 +135,7 @@ def derive(
     encoding: o.Encoding = None,
 ) -> None:
     """Give the formulas, and on request their working."""
-    from rpgt.formats.files import refuse_overwriting, write_text
+    from rpgt.formats.files import refuse_overwriting, suffix_of, write_text
     from rpgt.render import tex
     from rpgt.render.derivation_pages import derivation_blocks, usual_measures
     from rpgt.render.formula_pages import Brevity
@@ -135,6 +146,7 @@ def derive(
     from rpgt.symbolic.forms import Forms
 
     refuse_overwriting(output or "", [path])
+    notation = notation or Notation(_ENDINGS[suffix_of(output, _ENDINGS)] if output else "text")
     model, asked = with_asked(o.loaded(path, settings, max_states, encoding, phase), measures)
     flags = {"working": working, "steps": steps, "transforms": transforms, "equations": equations}
     parts = [part for part, wanted in flags.items() if wanted]
@@ -171,6 +183,7 @@ def derive(
             text = code(forms, names, notation)
     if output:
         write_text(output, text, [path])
+        print(f"Wrote {output}.")
     elif text:
         sys.stdout.write(text)
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -19,8 +20,15 @@ _YES, _NO = ("true", "yes", "1", "x"), ("", "false", "no", "0")
 _SETTINGS = ("title", "initial", "idle", "base", "constant", "clock", "measure")
 
 
+def _column(heading: str) -> str:
+    """What a heading such as "From state" or "Rate (per hour)" names."""
+    return re.sub(
+        r"\s*[(\[][^\d]*[)\]]$|(?<=from) state$|(?<=to) state$", "", heading[:200].lower()
+    )
+
+
 def _known(cell: str) -> bool:
-    return cell.lower() in COLUMNS
+    return _column(cell) in COLUMNS
 
 
 def read_diagram_table(data: bytes, origin: str, encoding: str | None = None) -> dict[str, Any]:
@@ -37,7 +45,7 @@ def read_diagram_table(data: bytes, origin: str, encoding: str | None = None) ->
 
 def _diagram(sheets: list[Sheet], origin: str) -> Table:
     tables = [
-        t for sheet in sheets if (t := find_table(sheet, origin, lambda c: c.lower() in NEEDED, 2))
+        t for sheet in sheets if (t := find_table(sheet, origin, lambda c: _column(c) in NEEDED, 2))
     ]
     if len(tables) > 1:
         raise ModelError(
@@ -47,7 +55,7 @@ def _diagram(sheets: list[Sheet], origin: str) -> Table:
         raise ModelError(
             located(origin, f"no row names the columns {listed(NEEDED)}. Add that header.")
         )
-    table, names = tables[0], [name.lower() for name in tables[0].header]
+    table, names = tables[0], list(map(_column, tables[0].header))
     for name in COLUMNS:
         if names.count(name) > 1:
             raise ModelError(
@@ -81,7 +89,7 @@ class _Reader:
         self._rows[key] = row
 
     def read(self, table: Table) -> None:
-        names = [name.lower() for name in table.header]
+        names = list(map(_column, table.header))
         for number, cells in table.rows:
             row = dict.fromkeys(COLUMNS, "") | dict(zip(names, cells, strict=True))
             for part in (self._state, self._transition, self._parameter, self._setting):

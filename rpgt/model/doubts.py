@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from rpgt.errors import located, suggest
@@ -19,6 +20,9 @@ def doubts(model: Model) -> tuple[str, ...]:
     for diagram in model.diagrams:
         found += map(diagram.place, _of_diagram(diagram, starts | {diagram.initial}))
         starts = set(diagram.handover.values())
+    found += (doubt for pair in pairwise(model.diagrams) for doubt in _of_handover(*pair))
+    if not model.phases and "initial" not in model.source and "rules" not in model.source:
+        found += _of_start(model.diagram())
     return tuple(located(model.origin, doubt) for doubt in found)
 
 
@@ -48,4 +52,25 @@ def _of_diagram(diagram: Diagram, starts: set[int]) -> Iterator[str]:
         yield (
             f"handover does not list state {diagram.named(unlisted)}, "
             "from which the next phase starts in its own initial state."
+        )
+
+
+def _of_start(diagram: Diagram) -> Iterator[str]:
+    """Sorting the rows of a table changes which state comes first."""
+    first = diagram.states[diagram.initial]
+    if first.status != "up" and any(state.status == "up" for state in diagram.states):
+        yield (
+            f"the system starts in state {first.name}, which is listed first but is "
+            f"{first.status}. "
+            "List an up state first, or set initial."
+        )
+
+
+def _of_handover(diagram: Diagram, following: Diagram) -> Iterator[str]:
+    alive = set(range(len(diagram.states))) - diagram.failed - {diagram.initial}
+    again = [k for k in alive if diagram.states[k].name in following.positions]
+    if again and not diagram.handover:
+        yield diagram.place(
+            f"it has no handover, so state {diagram.named(again)} does not carry on into phase "
+            f"{following.phase}, which starts afresh. Add a handover if it should."
         )

@@ -84,7 +84,8 @@ class Measures:
         of_phases = [known for known in self.definitions if known.endswith(f".{wanted}")]
         if of_phases:
             raise ModelError(f"{name} is a measure of one phase. Ask for {listed(of_phases)}.")
-        choice = suggest(name, self.definitions, f"There are {listed(self.definitions, 30)}.")
+        like = "MTSF" if wanted.lower() == "mttf" else name
+        choice = suggest(like, self.definitions, f"There are {listed(self.definitions, 30)}.")
         raise ModelError(f"there is no measure {name}.{choice}")
 
     def needed(self, names: Iterable[str]) -> list[str]:

@@ -159,7 +159,7 @@ def require_values(model: Model, names: list[str], values: Mapping[str, Number])
     faults = Faults(model.origin)
     spare = [name for name in model.parameters if name in model.unused] + list(model.measures)
     for name in (name for name in names if values[name] is None):
-        remedy = f"Give it one under [parameters], or with --set {name}=VALUE."
+        remedy = f"Give it one in the file, or with --set {name}=VALUE."
         faults.add("", f"parameter {name} has no value.{suggest(name, spare, remedy)}")
     for clock in model.general_clocks:
         faults.add(

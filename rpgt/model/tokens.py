@@ -35,6 +35,7 @@ _TOKEN = re.compile(
 
 
 def tokens(source: str) -> list[Token]:
+    _refuse_print(source)
     found: list[Token] = []
     for position, piece in enumerate(_QUOTED.split(tidy(source).translate(_SIGNS))):
         found += [Token("text", piece[1:-1])] if position % 2 else _unquoted(piece)
@@ -48,10 +49,6 @@ def _unquoted(text: str) -> list[Token]:
     if fraction := re.search("[¼-¾⅐-⅞]", text):
         raise ModelError(f"write {fraction[0]} with a slash, as in 1/2.")
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
-    if flattened := re.search(r"\d ?\* ?10-(\d+)", text):
-        raise ModelError(
-            f"its exponent seems to have been lost in pasting. Write 10^-{flattened[1]}."
-        )
     found, position = [], 0
     while position < len(text):
         if text[position] == " " or re.match(r"\\[A-Za-z]", text[position : position + 2]):
@@ -80,3 +77,15 @@ def _continues_name(text: str, position: int) -> bool:
     if text[position] == ".":
         return text[position + 1 : position + 2].isidentifier()
     return ("a" + text[position]).isidentifier()
+
+
+def _refuse_print(text: str) -> None:
+    """Numbers as they are printed, which as arithmetic would silently be other numbers."""
+    if slip := re.search(r"(?:^\s*(?=10.\d+\s*$)|[\d.]\s?[×·⋅*xX]\s?)10[-−–](\d+)", text):
+        raise ModelError(f"an exponent seems to have been lost in pasting. Write 10^-{slip[1]}.")
+    if slip := re.search(r"(?<![\w.])([\d.]+)\s?[xX]\s?10(?=[\^⁻])", text):
+        raise ModelError(f"the letter x is not a sign of multiplication. Write {slip[1]}*10.")
+    if slip := re.search(r"(?<![\w.^])(\d+)[·⋅∙](?!10[\^⁻⁰¹²³⁴-⁹])(\d+)", text):
+        raise ModelError(
+            f"{slip[0]} is ambiguous. Write {slip[1]}.{slip[2]} or {slip[1]}*{slip[2]}."
+        )

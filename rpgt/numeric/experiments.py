@@ -115,7 +115,7 @@ class Experiment:
             _advance(walkers, share * horizon)
             earned.append(walkers.earned.copy())
         earlier, later = np.diff(earned, axis=0) / (0.4 * horizon)
-        if tables.clockwork:
+        if tables.clockwork and tables.longest_stay:
             batch.slack = max(batch.slack, 4 * len(tables.names) / max(walkers.moves.min(), 1))
         for quantity in wanted:
             key, column = (quantity, None), self._columns[phase][quantity.of]

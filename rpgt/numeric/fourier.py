@@ -7,6 +7,7 @@ than that to a break is reached by extrapolation from the smooth side.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ class Series:
 
     def __init__(self, latest: float, terms: int) -> None:
         self.period = _PERIOD * latest
+        self.horizon = 2.5 * latest
+        """What happens after this cannot reach back to the times wanted."""
         self.damping = _DAMPING / self.period
         self._spacing = 2 * np.pi / self.period
         self.s = self.damping + 1j * self._spacing * np.arange(terms)
@@ -76,12 +79,10 @@ class Series:
         return result.reshape(masses.shape[1], -1).T
 
     def _blurred(self, transform: Array, times: Array, terms: int) -> Array:
-        weights = special.erfc(_SHARPNESS * (np.arange(terms) / terms - 0.5)) / self.period
-        weights[0] /= 2
         waves = np.exp(np.outer(times, self.s[:256]))
         coarse = np.exp(np.outer(times, self.s[:terms:256] - self.damping))
         whole = (coarse[:, :, None] * waves[:, None, :]).reshape(len(times), terms)
-        return ((whole * weights) @ transform[:terms]).real
+        return ((whole * _filter(terms)) @ transform[:terms]).real / self.period
 
     def invert(self, transform: Array, times: Array, breaks: Breaks) -> tuple[Array, Array]:
         """The values, by time and column, and an estimate of the error of each."""
@@ -109,6 +110,13 @@ class Series:
             doubt = 2 * abs(best - rougher)
             value, error = np.where(doubt < error, best, value), np.minimum(doubt, error)
         return value, error
+
+
+@lru_cache(maxsize=2)
+def _filter(terms: int) -> Array:
+    weights = special.erfc(_SHARPNESS * (np.arange(terms) / terms - 0.5))
+    weights[0] /= 2
+    return weights
 
 
 def _lagrange(nodes: Array) -> Array:

@@ -41,6 +41,7 @@ class Running:
             (position[m.source], size, point.machine(m.rate)) for m in period.leaving if not m.clock
         ]
         self._flow = Flow(rate_matrix(size + 1, arcs))
+        self._leaving = sum(rate for _, _, rate in arcs)
         self._start = np.eye(size + 1)[0]
         self._end = min(law.support()[1] for law in self.laws)
         tied = [
@@ -102,7 +103,12 @@ class Running:
                 rows.append(
                     np.nan_to_num(law.pdf(times)) * np.delete(alive, k, axis=0).prod(axis=0)
                 )
-        chances = self._flow.at(self._start, times)[0][:, :-1]
+        alone = len(self.period.states) == 1
+        chances = (
+            np.exp(-self._leaving * times[:, None])
+            if alone
+            else self._flow.at(self._start, times)[0][:, :-1]
+        )
         return np.stack(rows, axis=1)[:, :, None] * chances[:, None, :]
 
     def _panels(self, lows: Array, highs: Array) -> Masses:

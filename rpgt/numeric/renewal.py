@@ -59,36 +59,41 @@ class _Renewal:
 
     def invert(self, times: Array) -> tuple[Array, float]:
         """Values and then integrals, at times within a factor of four, with their error."""
+        found, errors = np.empty((len(times), 2 * len(self.columns))), np.empty(len(times))
+        pending, terms = np.arange(len(times)), _FEWEST_TERMS
+        while len(pending):
+            last = not self._can_afford(2 * terms)
+            found[pending], errors[pending] = self._attempt(times[pending], terms)
+            if last and not errors.max() < _WORST:
+                raise LimitError(
+                    f"by t = {times[errors.argmax()]:g} the jumps or the rhythm of the clocks are "
+                    "too fine to resolve. Ask for an earlier time or the long run, or use "
+                    "`rpgt simulate --time`."
+                )
+            unsettled = (errors > _TOLERANCE) | np.isnan(found).any(axis=1)
+            pending, terms = np.flatnonzero(unsettled & (not last)), 2 * terms
+        return found, max(float(errors.max()), 1e-13)
+
+    def _can_afford(self, terms: int) -> bool:
+        fits = terms * len(self.columns) <= _MOST_VALUES
+        return fits and terms <= _MOST_TERMS and terms * self._work <= _MOST_WORK
+
+    def _attempt(self, times: Array, terms: int) -> tuple[Array, Array]:
+        """The values, with NaN for a doubtful rate of firing, and the error at each time."""
         delays = {edge for law in self._laws for edge in law.support() if 0 < edge < np.inf}
-        breaks = Breaks(sorted(delays), 2 * times.max())
+        series, breaks = Series(times.max(), terms), Breaks(sorted(delays), 2 * times.max())
+        transform, kernel = self._transform(series)
+        values, errors = series.invert(
+            np.hstack([transform, transform / series.s[:, None]]), times, breaks
+        )
         is_rate = np.array(
             [clock is not None for _, clock in self.columns] + [False] * len(self.columns)
         )
-        terms = _FEWEST_TERMS
-        while True:
-            series = Series(times.max(), terms)
-            transform, kernel = self._transform(series)
-            values, errors = series.invert(
-                np.hstack([transform, transform / series.s[:, None]]), times, breaks
-            )
-            shares = errors / self._sizes(values, times)
-            error, doubtful = float(shares[:, ~is_rate].max()), is_rate & (shares > _RATE_TOLERANCE)
-            sound = self._no_hidden_wave(series, kernel, times.min())
-            terms *= 2
-            last = (
-                terms > _MOST_TERMS
-                or terms * self._work > _MOST_WORK
-                or terms * len(self.columns) > _MOST_VALUES
-            )
-            if sound and (error < _WORST if last else error < _TOLERANCE and not doubtful.any()):
-                values = np.where(values > errors * np.where(is_rate, 5, 1), values, 0.0)
-                return np.where(doubtful, np.nan, values), max(error, 1e-13)
-            if last:
-                raise LimitError(
-                    f"by t = {times.max():g} the jumps or the rhythm of the clocks are too fine to "
-                    "resolve. Ask for an earlier time or the long run, or use `rpgt "
-                    "simulate --time`."
-                )
+        shares = errors / self._sizes(values, times)
+        values = np.where(values > errors * np.where(is_rate, 5, 1), values, 0.0)
+        values[is_rate & (shares > _RATE_TOLERANCE)] = np.nan
+        sound = self._no_hidden_wave(series, kernel, times.min())
+        return values, shares[:, ~is_rate].max(axis=1) + (0 if sound else np.inf)
 
     def _sizes(self, values: Array, times: Array) -> Array:
         """What each error is a share of: 1 for a probability, and for a count of firings itself."""
@@ -107,7 +112,7 @@ class _Renewal:
         uses: dict[int, dict[tuple[int, str | None], Array]] = {}
         for state in self._rows:
             if running := self.running.get(state):
-                layout = running.laid_out(series.widest_panel, series.period)
+                layout = running.laid_out(series.widest_panel, series.horizon)
                 uses[state] = running.keyed(series.transform(layout.times, layout.masses))
             else:
                 total = sum(self._point.machine(move.rate) for move in self._chain.exits[state])

@@ -7,7 +7,7 @@ import os
 import tempfile
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from rpgt.errors import LimitError
@@ -87,17 +87,24 @@ def refuse_large(model: Model) -> None:
         )
 
 
-def scene_of(model: Model, *, rates: bool = True, title: str = "") -> Scene:
+def scene_of(model: Model, *, rates: bool = True, title: str = "", indices: bool = False) -> Scene:
     """The legend at the bottom, and above it the diagrams, the first phase on top."""
     refuse_large(model)
     scene = _legend(model)
     for diagram in reversed(model.diagrams):
-        _place(scene, diagram, rates)
+        _place(scene, _indexed(diagram) if indices else diagram, rates)
         if diagram.phase:
             _caption(scene, f"Phase {diagram.phase}")
     for line in reversed(textwrap.wrap(title, max(40, int(scene.size[0] / 6.5)))):
         _caption(scene, line)
     return scene
+
+
+def _indexed(diagram: Diagram) -> Diagram:
+    """With the index that stands for a state in subscripts before its name, where they differ."""
+    pairs = zip(diagram.states, diagram.tags, strict=True)
+    states = (s if s.name == tag else s._replace(name=f"{tag}: {s.name}") for s, tag in pairs)
+    return replace(diagram, states=tuple(states))
 
 
 def _caption(scene: Scene, text: str) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 from rpgt.errors import ModelError, listed, suggest
 from rpgt.model.model import Model
-from rpgt.render.document import Block, Heading, Paragraph, plain
+from rpgt.render.document import Block, Figure, Heading, Paragraph, plain
 from rpgt.render.report_formulas import FormulaSections, up_to_a_limit
 from rpgt.render.report_numbers import NumberSections
 from rpgt.studies.asking import with_asked
@@ -56,7 +57,7 @@ def report_blocks(model: Model, options: Options) -> list[Block]:
             section = getattr(formulas, name, None) or getattr(numbers, name)
             if content := list(up_to_a_limit(section)):
                 found += [Heading(heading), *_said_once(content)]
-    return found
+    return _numbered(found)
 
 
 def _said_once(blocks: list[Block]) -> Iterator[Block]:
@@ -68,3 +69,11 @@ def _said_once(blocks: list[Block]) -> Iterator[Block]:
             yield block
         if text.endswith("."):
             said.add(text)
+
+
+def _numbered(blocks: list[Block]) -> list[Block]:
+    numbers = count(1)
+    return [
+        replace(b, caption=f"Figure {next(numbers)}. {b.caption}") if isinstance(b, Figure) else b
+        for b in blocks
+    ]

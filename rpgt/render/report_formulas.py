@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import pairwise
 
 from rpgt.errors import LimitError
+from rpgt.model.diagram import Diagram
 from rpgt.model.expression import ZERO, Name
 from rpgt.model.model import Model
 from rpgt.model.parser import parse
@@ -97,6 +99,7 @@ class FormulaSections:
             )
             if not self.large:
                 yield states_table(diagram)
+        yield from (_handover(*pair) for pair in pairwise(model.diagrams))
         if values := results.own_values(model):
             yield prose("Numbers are for {values}.", values=values)
         for clock in (c for c, law in model.scope.clocks.items() if law.kind == "exponential"):
@@ -108,7 +111,7 @@ class FormulaSections:
     def diagram(self) -> Iterator[Block]:
         if not self.large:
             rates = all(len(arrow_labels(d)) <= _MOST_ARROWS for d in self._model.diagrams)
-            scene = scene_of(self._model, rates=rates)
+            scene = scene_of(self._model, rates=rates, indices=self._has_working)
             caption = "The states and transitions." + " The rates are too many to show." * (
                 not rates
             )
@@ -173,6 +176,20 @@ class FormulaSections:
                 d.qualified(kind) for d in diagrams for kind in ("reliability", "availability")
             ]
             yield from transform_blocks(self._forms, names, _BREVITY)
+
+
+def _handover(diagram: Diagram, following: Diagram) -> Paragraph:
+    start = following.states[following.initial].name
+    moves = [
+        f"{diagram.states[k].name} → {following.states[j].name}"
+        for k, j in diagram.handover.items()
+    ]
+    how = (
+        f"carries on from it: {'; '.join(moves)}; any other → {start}"
+        if moves
+        else f"starts afresh in state {start}"
+    )
+    return Paragraph(f"After phase {diagram.phase}, phase {following.phase} {how}.")
 
 
 def _equal_rates(model: Model) -> list[Case]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from rpgt.errors import ModelError, listed
+from rpgt.errors import ModelError, ModelWarning, listed
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.point import Point
@@ -20,9 +21,10 @@ from rpgt.render import plots, results
 from rpgt.render.document import Block, Figure, Paragraph, Table, number_of, prose
 from rpgt.studies.asking import times_of
 from rpgt.studies.break_even import break_even
+from rpgt.studies.engine import Check
 from rpgt.studies.grid import time_name
 from rpgt.studies.sensitivity import sensitivity
-from rpgt.studies.solve import Solution, solve
+from rpgt.studies.solve import Solution, solve, time_notes
 from rpgt.studies.sweep import sweep
 
 _MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
@@ -44,6 +46,7 @@ class NumberSections:
         self._model, self._asked, self._large = model, asked, large
         self._vary, self._times = vary, times_of(time)
         missing = [name for name in model.diagram_parameters if model.parameters[name] is None]
+        self._checked = Check()
         self._lacking = [*missing, *model.general_clocks]
 
     @cached_property
@@ -77,8 +80,12 @@ class NumberSections:
         life = Point(self._model).machine(diagram.duration).real if diagram.duration else 3 * mtsf
         settled = min(life, 10 * mttr) if mttr > 0 else life
         for kind, span in (("reliability", life), ("availability", settled)):
-            name, times = diagram.qualified(kind), self._times or np.linspace(0, _round(span), 101)
+            name, times = (
+                diagram.qualified(kind),
+                self._times or np.linspace(0, _round(span), 51 if diagram.clocks else 101),
+            )
             found = sweep(self._model, {time_name(self._model): times}, measures=name)
+            self._checked |= Check(time_error=found.check.time_error)
             yield plots.Curve(name, np.array(times), found[name])
 
     def time(self) -> Iterator[Block]:
@@ -89,6 +96,11 @@ class NumberSections:
             "Reliability is the probability of no failure up to time $t$, and availability that of "
             "working at time $t$."
         )
+        if self._model.phases:
+            yield Paragraph("Here each phase is taken by itself, from its own initial state.")
+        for note in time_notes(self._checked):
+            warnings.warn(note, ModelWarning, stacklevel=2)
+            yield Paragraph(note)
         every = max(1, (len(pairs[0][0].x) - 1) // 10)
         for pair in pairs:
             header = [heading for curve in pair for heading in (results.symbol("t"), curve.name)]
@@ -145,7 +157,7 @@ class NumberSections:
 
     def check(self) -> Iterator[Block]:
         if self._solution is not None:
-            yield from results.check_blocks(self._solution.check)
+            yield from results.check_blocks(self._solution.check | self._checked)
 
 
 def _around(model: Model) -> dict[str, list[float]]:

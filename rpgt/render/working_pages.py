@@ -103,6 +103,8 @@ def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
         **_marks(forms),
     )
     yield from _arc_table(forms, arcs)
+    if not all(arc.density for arc in arcs):
+        yield Paragraph("Where clocks race or states form a cycle, no density is given.")
     known = {arc.mark for arc in arcs}
     if clocked and (more := [arc for arc in stopped.arcs() if arc.mark not in known]):
         yield Paragraph("For the time to failure, the system stops at its first failed state:")
@@ -138,10 +140,9 @@ def _routes(diagram: Diagram, routes: Iterable[Sequence[int]]) -> str:
 
 def base_text(working: Working) -> str:
     where = f" of phase {working.diagram.phase}" if working.diagram.phase else ""
-    return (
-        f"The base state{where} is {working.diagram.states[working.base].name}, "
-        f"{working.base_reason}."
-    )
+    name, tag = working.diagram.states[working.base].name, working.diagram.tags[working.base]
+    index = f" (index {tag})" * (tag != name)
+    return f"The base state{where} is {name}{index}, {working.base_reason}."
 
 
 def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
@@ -207,7 +208,7 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
         **_marks(forms),
     )
     for excursion in working.excursions:
-        root = working.diagram.states[excursion.root].name
+        root = working.diagram.tags[excursion.root]
         if excursion is working.to_failure:
             yield Paragraph(
                 f"From the initial state {root}, along failure-free paths (marked with a ring):"

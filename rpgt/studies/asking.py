@@ -94,6 +94,8 @@ def values_of(given: Any) -> Any:
     if isinstance(given, Spaced):
         return given
     if isinstance(given, str):
+        if re.search(r"\d,0\d\d(?![\d.])", given):
+            raise ModelError(f"commas separate the values in {quoted(given)}. Write 1000 or 0.005.")
         parts = [_part(part) for part in given.split(",")]
         if len(parts) == 1:
             return parts[0]

@@ -65,6 +65,10 @@ def sensitivity(
     ]
     study = _Study(Engine(model), names, times)
     chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters)
+    if not chosen and not study.notes:
+        raise ModelError(
+            "the model has no parameters. Write a name in place of a rate, and give it a value."
+        )
     slopes: dict[str, Mapping[str, Array]] = {}
     for done, parameter in enumerate(chosen, 1):
         slopes[parameter] = study.slopes(parameter)

@@ -13,7 +13,7 @@ import numpy as np
 
 from rpgt.errors import ModelError, listed
 from rpgt.model.display import Displayed
-from rpgt.model.expression import Expr, Quantity
+from rpgt.model.expression import ONE, Expr, Quantity
 from rpgt.model.measures import NEED_TIME, OF_MISSION, RELIABILITY, REWARD, TIME, UNRELIABILITY
 from rpgt.model.model import Model
 from rpgt.model.point import Point
@@ -155,7 +155,7 @@ class _Judge:
         definitions = self._point.model.definitions
         keys = [self._key(q, time) for q in definitions.quantities([name]) if q != TIME]
         alone = definitions.definitions[name]
-        if isinstance(alone, Quantity) and alone.kind in _COUNTED and keys[0] not in self._certain:
+        if isinstance(alone, Quantity) and alone != TIME and self._is_count(keys[0]):
             return self._proportion(self._samples[keys[0]])
         if doubts := [doubt for key in keys if (doubt := self._doubt(key))]:
             return Estimate(math.nan, math.nan, math.nan, doubts[0])
@@ -180,6 +180,14 @@ class _Judge:
         reach = float(stats.t.isf(self._tail, _GROUPS - 1) * np.std(others) * (_GROUPS - 1) ** 0.5)
         reach += abs(whole) * self._slack * any(key in self._drifts for key in keys)
         return Estimate(float(whole), float(whole - reach), float(whole + reach))
+
+    def _is_count(self, key: Key) -> bool:
+        """Whether each run gives either 0 or 1."""
+        quantity, time = key
+        if key in self._certain or quantity.kind != REWARD or time is None:
+            return quantity.kind in _COUNTED and key not in self._certain
+        reward = self._point.model.definitions.reward(quantity)
+        return not reward.moves and all(weight == ONE for weight in reward.states.values())
 
     def _proportion(self, samples: Any) -> Estimate:
         """Clopper and Pearson's interval, which holds however few failures there are."""

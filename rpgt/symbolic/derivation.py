@@ -116,7 +116,7 @@ class Derivation(Displayed):
     def probabilities(self, phase: str = "") -> dict[str, Any]:
         """The closed form of each p and μ, under names such as "p_1_1_via_2" and "mu_0"."""
         working = self._forms.working(phase)
-        known = working.whole.definitions | working.failure_free.definitions
+        known = working.failure_free.definitions | working.whole.definitions
         return self._reduced(list(known), known)
 
     def visits(self, phase: str = "") -> dict[str, Any]:

@@ -252,5 +252,5 @@ class Working:
 
     def definitions(self) -> dict[Expr, Expr]:
         """Every mark of the parts enumerated so far, but for the integrals."""
-        found = dict(self.whole.definitions) | self.failure_free.definitions | self._chances
+        found = self.failure_free.definitions | self.whole.definitions | self._chances
         return found | dict(pair for excursion in self._made for pair in excursion.definitions())
