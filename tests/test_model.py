@@ -175,7 +175,13 @@ def test_a_constant_reshapes_the_diagram():
 
 def test_a_rule_that_never_stops_names_its_variable():
     with pytest.raises(rpgt.RpgtError, match="500,000 states: n runs away"):
-        rules({"set": {"n": "n + 1"}, "rate": "1"}, {"set": {"side": "1 - side"}, "rate": "1"})
+        rules(
+            {"set": {"n": "n + 1"}, "rate": "(n + 1)*x"}, {"set": {"side": "1 - side"}, "rate": "1"}
+        )
+
+
+def test_a_rate_that_comes_to_zero_bounds_a_large_diagram():
+    assert len(rules({"set": {"n": "n + 1"}, "rate": "(1 - n/10100)*x"}).states) == 10_101
 
 
 def test_a_negative_rate_names_its_rule_and_state():

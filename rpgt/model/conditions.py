@@ -84,6 +84,10 @@ class PerState(Generic[T]):
         self._case: Reader = operator.itemgetter(*positions) if positions else lambda values: ()
         self._known: dict[object, T] = {}
 
+    @property
+    def cases(self) -> int:
+        return len(self._known)
+
     def __call__(self, values: Values) -> T:
         case = self._case(values)
         if case not in self._known:

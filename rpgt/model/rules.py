@@ -1,17 +1,16 @@
-"""A diagram given by variables and guarded rules, explored breadth first."""
+"""A diagram given by variables and guarded rules."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
 
 from rpgt.errors import Faults, ModelError, listed, quoted, suggest
-from rpgt.model import limits
 from rpgt.model.conditions import PerState, Reader, Values, reader
 from rpgt.model.diagram import State, Transition, default_fuzziness
-from rpgt.model.listing import Sketch, along, read_options
-from rpgt.model.moves import Way, ways
+from rpgt.model.exploration import Exploration, Rule, named
+from rpgt.model.expression import Expr, names_in, number, substitute
+from rpgt.model.listing import Sketch, read_options
+from rpgt.model.moves import ways
 from rpgt.model.names import canonical, checked
 from rpgt.model.parser import parse_range
 from rpgt.model.scope import Scope, of_variables
@@ -19,20 +18,6 @@ from rpgt.model.sections import Table, declared, keyed, table, whole_number
 
 _RULE_KEYS = ("name", "when", "for", "set", "rate", "restart")
 _CONDITIONS = ("failed", "down", "reduced", "idle")
-
-
-@dataclass(frozen=True)
-class _Rule:
-    """Its readers take the variables followed by the rule's own `for` counters."""
-
-    title: str
-    early_guard: Reader | None
-    ranges: tuple[tuple[Reader, Reader], ...]
-    late_guard: Reader | None
-    changes: tuple[tuple[int, Reader], ...]
-    ways: PerState[tuple[Way, ...]]
-    restart: bool
-    events: tuple[str, ...]
 
 
 def read_rules(source: Table, scope: Scope, faults: Faults, place: str, most: int) -> Sketch:
@@ -47,7 +32,7 @@ def read_rules(source: Table, scope: Scope, faults: Faults, place: str, most: in
     rules = list(_rules(source.get("rules", []), variables, scope, faults, place))
     if len(faults) == before:
         with faults.at(place.removesuffix(": ")):
-            found, transitions = _Exploration(typed, start, most).run(rules)
+            found, transitions = Exploration(typed, start, most).run(rules)
             events = tuple(dict.fromkeys(name for rule in rules for name in rule.events))
             return _sketch(found, transitions, typed, conditions)._replace(events=events)
     return Sketch([], [])
@@ -80,7 +65,7 @@ def _shaping(value: object, variables: Sequence[str], scope: Scope) -> Reader:
 
 def _rules(
     given: object, variables: tuple[str, ...], scope: Scope, faults: Faults, place: str
-) -> Iterator[_Rule]:
+) -> Iterator[Rule]:
     if not isinstance(given, list | tuple):
         faults.add(f"{place}rules", "start each rule with [[rules]], in double brackets.")
         return
@@ -98,7 +83,7 @@ def _rules(
 
 def _rule(
     title: str, rule: Table, counters: Table, changes: Table, state: tuple[str, ...], scope: Scope
-) -> _Rule:
+) -> Rule:
     names, ranges = state, []
     for counter, span in counters.items():
         _check_unused(checked(counter), names, scope)
@@ -118,92 +103,28 @@ def _rule(
             choice = suggest(name, state, f"The variables are {listed(state)}.")
             raise ModelError(f"it sets {quoted(key)}, which is not a variable.{choice}")
         setters.append((state.index(name), _shaping(value, names, scope)))
-    rate = PerState(scope.read(rule["rate"], names), names, lambda e: ways(e, scope.clocks))
-    return _Rule(title, early, tuple(ranges), late, tuple(setters), rate, *read_options(rule))
+    expr = scope.read(rule["rate"], names)
+    rate = PerState(expr, names, lambda filled: ways(filled, scope.clocks))
+    return Rule(
+        title,
+        early,
+        tuple(ranges),
+        late,
+        tuple(setters),
+        rate,
+        _probe(expr, names),
+        *read_options(rule),
+    )
 
 
-class _Exploration:
-    def __init__(self, variables: tuple[str, ...], start: Values, most: int) -> None:
-        self._variables = variables
-        self._most = most
-        self._found = [start]
-        self._positions = {start: 0}
-        self._transitions: list[Transition] = []
-        self._cases_left = limits.TRANSITIONS_PER_STATE * max(most, limits.STATES)
-
-    def run(self, rules: Sequence[_Rule]) -> tuple[list[Values], list[Transition]]:
-        for source, state in enumerate(self._found):  # the list grows as we go
-            for rule in rules:
-                try:
-                    if rule.early_guard is None or rule.early_guard(state):
-                        self._apply(rule, source, state)
-                except ModelError as error:
-                    name = _named(self._variables, state)
-                    raise ModelError(f"{rule.title} in state {name}: {error}") from None
-        return self._found, self._transitions
-
-    def _apply(self, rule: _Rule, source: int, state: Values) -> None:
-        for values in self._cases(rule.ranges, state) if rule.ranges else (state,):
-            if rule.late_guard and not rule.late_guard(values):
-                continue
-            for way in rule.ways(values):
-                changed = list(state)
-                for position, read in rule.changes:
-                    value = read(values)
-                    changed[position] = value if type(value) is int else _whole(value)
-                target = self._position(tuple(changed))
-                move = along(way, source, target, rule.restart, rule.events, rule.title)
-                self._transitions.append(move)
-
-    def _cases(self, ranges: Sequence[tuple[Reader, Reader]], state: Values) -> list[Values]:
-        cases = [state]
-        for low, high in ranges:
-            longer: list[Values] = []
-            for values in cases:
-                first, last = _whole(low(values)), _whole(high(values))
-                if len(longer) + last - first >= limits.FOR_RANGE:
-                    raise ModelError(f"for runs over more than {limits.FOR_RANGE:,} values.")
-                longer += [(*values, counter) for counter in range(first, last + 1)]
-            cases = longer
-            self._cases_left -= len(cases)
-            if self._cases_left < 0:
-                raise self._runaway("millions of transitions")
-        return cases
-
-    def _position(self, state: Values) -> int:
-        position = self._positions.setdefault(state, len(self._found))
-        if position == len(self._found):
-            self._found.append(state)
-            if position >= self._most:
-                raise self._runaway(f"more than {self._most:,} states")
-            if max(state) > limits.VARIABLE or min(state) < -limits.VARIABLE:
-                raise self._runaway("a value beyond 10^15")
-        return position
-
-    def _runaway(self, what: str) -> ModelError:
-        """Blame the variables that were still spreading over the later half of the search."""
-        half = max(len(self._found) // 2, 1)
-        spreading = []
-        for name, column in zip(self._variables, zip(*self._found, strict=True), strict=True):
-            low, high = min(column), max(column)
-            if low < min(column[:half]) or high > max(column[:half]):
-                spreading.append((high - low, name, low if -low > high else high))
-        widest = max((span for span, _, _ in spreading), default=0)
-        blamed = [f"{n} runs away, reaching {end:.6g}" for w, n, end in spreading if w * 4 > widest]
-        return ModelError(
-            f"the rules make {what}: {' and '.join(blamed) or 'there are too many combinations'}. "
-            "Bound it in a rule's `when`, or raise --max-states if the diagram is that large."
-        )
-
-
-def _whole(value: Fraction | bool) -> int:
-    if value.denominator != 1:
-        raise ModelError(f"it gives {value} where a whole number is needed.")
-    return int(value)
-
-
-def _named(variables: Sequence[str], values: Values) -> str:
-    return ",".join([f"{name}={value}" for name, value in zip(variables, values, strict=True)])
+def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
+    """The rate with odd whole numbers for its parameters: enough to tell where it is zero."""
+    others = (name for name in names_in(rate) if name not in variables)
+    odd = {name: number(1009 + 97 * k * k) for k, name in enumerate(others)}
+    try:
+        return reader(substitute(rate, odd), variables)
+    except ModelError:
+        return lambda values: 0
 
 
 def _sketch(
@@ -217,7 +138,7 @@ def _sketch(
     for values in found:
         status = next((key for key, holds in conditions.items() if holds(values)), "up")
         states.append(
-            State(_named(variables, values), status, default_fuzziness(status), "", values)
+            State(named(variables, values), status, default_fuzziness(status), "", values)
         )
     idle = frozenset(k for k, values in enumerate(found) if is_idle(values)) if is_idle else None
     return Sketch(states, transitions, variables, idle=idle)

@@ -90,16 +90,14 @@ def derivation_data(forms: Forms, names: Sequence[str], parts: Sequence[str]) ->
         }
     except LimitError as error:
         notes.append(str(error))
-    data["formulas"] = {
-        name: grammar(f.closed.expr) if f.closed else None for name, f in formulas.items()
-    }
+    data["formulas"] = {name: f.closed.text if f.closed else None for name, f in formulas.items()}
     notes += [f"{name}: {formula.reason}" for name, formula in formulas.items() if formula.reason]
     stepped = [name for name in names if name not in formulas or formulas[name].has_steps]
     data["steps"] = {name: _steps_data(forms.numbered([name])) for name in stepped}
     timed = [name for name in names if model.definitions.varies(name)]
     optional = {
         "working": (names, lambda name: _steps_data(forms.worked(name))),
-        "transforms": (timed, lambda name: grammar(forms.transform(name).expr)),
+        "transforms": (timed, lambda name: forms.transform(name).text),
     }
     for part, (wanted, make) in optional.items():
         for name in wanted if part in parts else ():
@@ -120,7 +118,7 @@ def sensitivity_data(result: Sensitivity, forms: Forms | None) -> Data:
         formulas = data.setdefault("formulas", {})[name] = dict.fromkeys(slopes)
         for parameter in slopes:
             with suppress(LimitError):
-                formulas[parameter] = forms and grammar(forms.slope(name, parameter).expr)
+                formulas[parameter] = forms and forms.slope(name, parameter).text
     return data | {"check": result.check, "notes": result.notes}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -22,11 +23,12 @@ from rpgt.model.expression import (
     Num,
     Pow,
     children,
+    mul,
     number,
     rewrite,
 )
 from rpgt.model.names import alphabetical, natural
-from rpgt.model.printing import grammar
+from rpgt.model.printing import ATOM, grammar
 from rpgt.symbolic.field import Factored, Field, Polynomial
 from rpgt.symbolic.steps import Steps, leaves
 
@@ -55,6 +57,18 @@ class Closed:
             base = self.written(polynomial)
             parts.append(base if n == 1 else Pow(base, number(n)))
         return Mul(tuple(parts)) if len(parts) > 1 else parts[0]
+
+    @property
+    def text(self) -> str:
+        """In the model's grammar. FLINT writes a long polynomial far faster than we do."""
+        if self.terms < 500:
+            return grammar(self.expr)
+        names = {f"x{k}": grammar.within(v, ATOM) for k, v in enumerate(self.variables)}
+        parts: list[Expr] = [Num(self.scale)]
+        for polynomial, n in self.factors:
+            text = re.sub(r"x\d+", lambda found: names[found[0]], str(polynomial))
+            parts.append(Name(f"({text})") ** n)
+        return grammar(mul(parts))
 
     def written(self, polynomial: Polynomial) -> Expr:
         powers = [

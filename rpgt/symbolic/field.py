@@ -85,6 +85,9 @@ class Field:
 
     def sum(self, terms: Sequence[Factored]) -> Factored:
         pending = [self._refined(term) for term in terms if term.scale]
+        if len(pending) > 64:  # one long chain of additions would take quadratic time
+            half = len(pending) // 2
+            return self.sum([self.sum(pending[:half]), self.sum(pending[half:])])
         if len(pending) == 2:
             return self._over_one_line(pending)
         # Terms over the same denominator first: they add with no multiplication at all.
