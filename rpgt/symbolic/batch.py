@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from rpgt.model.point import Point
 from rpgt.symbolic.kernel import Integral
 from rpgt.symbolic.pointwise import UNDERFLOW
 from rpgt.symbolic.tape import Array, Machine, Register, Tape
+from rpgt.symbolic.threads import in_threads, processors
 
 _PER_THREAD = 100_000
 
@@ -97,7 +96,7 @@ class Batch:
         if not varying:
             return
         machine = Machine(tape, [value for value, _ in varying])
-        threads = max(1, min(_processors(), len(doubtful) // _PER_THREAD))
+        threads = max(1, min(processors(), len(doubtful) // _PER_THREAD))
         share = -(-len(doubtful) // threads)
 
         def work(start: int) -> None:
@@ -106,13 +105,19 @@ class Batch:
                 [c[part] for c in inputs], [out[part] for _, out in varying], doubtful[part]
             )
 
-        if threads == 1:
-            work(0)
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(work, range(0, len(doubtful), share)))
+        in_threads(work, range(0, len(doubtful), share))
 
 
-def _processors() -> int:
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(available or 1, 4)
+def ranges_of(columns: Mapping[str, Array]) -> dict[str, tuple[float, float]]:
+    """The least and greatest of each column. A NaN in it gives NaN."""
+
+    def ends(column: Array) -> tuple[float, float]:
+        # Block by block, so that the second pass finds the values in the cache.
+        blocks = np.split(column, range(50_000, len(column), 50_000))
+        lows, highs = zip(*((block.min(), block.max()) for block in blocks), strict=True)
+        return np.min(lows), np.max(highs)
+
+    long = any(len(column) > _PER_THREAD for column in columns.values())
+    return dict(
+        zip(columns, in_threads(ends, list(columns.values()), worthwhile=long), strict=True)
+    )

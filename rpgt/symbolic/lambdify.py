@@ -15,7 +15,7 @@ from rpgt.model.expression import Call, Expr, Num, Quantity, is_negative, names_
 from rpgt.model.names import canonical
 from rpgt.model.parser import exact
 from rpgt.model.point import NOT_NEGATIVE, Point, require_values
-from rpgt.symbolic.batch import Batch
+from rpgt.symbolic.batch import Batch, ranges_of
 from rpgt.symbolic.pointwise import Programs
 from rpgt.symbolic.tape import Array
 
@@ -73,7 +73,7 @@ class GridFunction:
     def _fill(
         self, fixed: Mapping[str, Fraction], columns: Mapping[str, Array], outputs: list[Array]
     ) -> None:
-        ranges = {name: (column.min(), column.max()) for name, column in columns.items()}
+        ranges = ranges_of(columns)
         for name, (low, high) in ranges.items():
             if not np.isfinite([low, high]).all():
                 bad = high if np.isfinite(low) else low

@@ -16,6 +16,7 @@ from rpgt.model.chain import Period
 from rpgt.model.expression import Expr
 from rpgt.model.laws import Law
 from rpgt.symbolic.densities import SHAPES, Array, Shape
+from rpgt.symbolic.threads import in_threads
 
 _LEVELS = range(3, 11)
 _AGREEMENT = 1e-9  # between two levels; the finer has about twice the digits
@@ -30,12 +31,13 @@ def integrate(
     exprs = period.expressions(laws)
     columns = np.stack(np.broadcast_arrays(*map(value, exprs)), axis=1)
     block = max(1, _ELEMENTS // (60 * (len(period.states) + 20)))
-    parts = []
-    with np.errstate(all="ignore"):
-        for start in range(0, len(columns), block):
+
+    def part(start: int) -> Array:
+        with np.errstate(all="ignore"):
             values = dict(zip(exprs, columns[start : start + block].T, strict=True))
-            parts.append(_block(period, laws, values))
-    whole = np.concatenate(parts)
+            return _block(period, laws, values)
+
+    whole = np.concatenate(in_threads(part, range(0, len(columns), block)))
     return {
         (state, clock): whole[:, row, k]
         for row, clock in enumerate((None, *period.clocks))

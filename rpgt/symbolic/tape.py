@@ -139,7 +139,7 @@ def _parted(
 class Machine:
     """Runs a tape block by block, so that its working arrays stay in the processor's cache."""
 
-    BLOCK = 24_576
+    BLOCK = 32_768
 
     def __init__(self, tape: Tape, results: Sequence[Register]) -> None:
         self._tape = tape
