@@ -64,7 +64,9 @@ class FormulaSections:
         self, model: Model, asked: list[str], cases: Sequence[Case] | None, *, chosen: bool
     ) -> None:
         self._model, self._asked, self._chosen = model, asked, chosen
-        self._names = asked or model.definitions.headline()
+        # With those that they are made of, so that no formula holds a name left undefined.
+        needed = model.definitions.needed(asked or model.definitions.headline())
+        self._names = [name for name in model.measures if name in needed]
         self._cases = _equal_rates(model) if cases is None else cases
         self._forms = Forms(model, max_terms=_MOST_TERMS)
         self.large = max(len(diagram.states) for diagram in model.diagrams) > _MOST_STATES

@@ -33,6 +33,7 @@ PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \usepackage{amsmath,array,booktabs,graphicx,longtable,tikz}
 \usetikzlibrary{arrows.meta,shapes.geometric}
 \allowdisplaybreaks
+\widowpenalty=10000 \displaywidowpenalty=10000 \clubpenalty=10000
 \setlength{\jot}{5pt}
 \renewcommand{\arraystretch}{1.12}
 \setlength{\parindent}{0pt}
