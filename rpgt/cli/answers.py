@@ -150,33 +150,21 @@ def derive(
     model, asked = with_asked(o.loaded(path, settings, max_states, encoding, phase), measures)
     flags = {"working": working, "steps": steps, "transforms": transforms, "equations": equations}
     parts = [part for part, wanted in flags.items() if wanted]
+    on_screen = notation == Notation.text and not output
     with busy("Deriving"):
         forms = Forms(model, base=base, fix=fix or (), max_terms=max_terms)
         names = asked or usual_measures(forms, parts, everything=notation == Notation.json)
-        command = o.again("derive", path, settings) + "".join(
-            f" --fix '{name}'" for name in fix or ()
-        )
-        brief = notation == Notation.text and not asked and not output
-        brevity = (
-            Brevity(60, command=command + (f" --phase {phase}" if phase else ""))
-            if brief
-            else Brevity()
-        )
-        blocks = (
-            list(derivation_blocks(forms, names, parts, brevity))
-            if notation in ("text", "latex")
-            else []
-        )
         if notation == Notation.json:
             text = json_text(derivation_data(forms, names, parts))
-        elif blocks:
-            text = (
-                tex.body(blocks)
-                if notation == Notation.latex
-                else terminal_text(blocks)
-                if output
-                else ""
-            )
+        elif notation in (Notation.text, Notation.latex):
+            command = o.again("derive", path, settings)
+            command += "".join(f" --fix '{name}'" for name in fix or ())
+            command += f" --phase {phase}" if phase else ""
+            brief = on_screen and not asked
+            brevity = Brevity(60, command=command) if brief else Brevity()
+            blocks = list(derivation_blocks(forms, names, parts, brevity))
+            written = tex.body if notation == Notation.latex else terminal_text
+            text = "" if on_screen else written(blocks)
         elif set(parts) - {"steps"}:
             raise ModelError(f"code is written from the steps alone. Leave out --{parts[0]}.")
         else:
@@ -184,10 +172,10 @@ def derive(
     if output:
         write_text(output, text, [path])
         print(f"Wrote {output}.")
-    elif text:
-        sys.stdout.write(text)
-    else:
+    elif on_screen:
         show(blocks)
+    else:
+        sys.stdout.write(text)
 
 
 class Layout(StrEnum):

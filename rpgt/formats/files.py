@@ -25,6 +25,7 @@ _MARKS = (
 )
 _SIGNS = b"\x80\x85\x91\x92\x93\x94\x96\x97\xa0\xb0\xb2\xb3\xb5\xb7\xd7"  # quotes, dashes, µ, ×
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1251, 1253, 1250, 1254, 1255, 1256, 932, 936, 949, 950)]
+XLSX_START, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_bytes(path: PathLike) -> bytes:

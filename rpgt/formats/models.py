@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from rpgt.errors import ModelError, listed, suggest
-from rpgt.formats.files import PathLike, decode, read_bytes, replacing, suffix_of
+from rpgt.formats.files import (
+    XLS_START,
+    XLSX_START,
+    PathLike,
+    decode,
+    read_bytes,
+    replacing,
+    suffix_of,
+)
 from rpgt.formats.toml import read_toml, toml_text
 from rpgt.model import limits
 from rpgt.model.graphs import source_of_graph
@@ -38,7 +46,7 @@ def read_source(data: bytes, origin: str, encoding: str | None = None) -> dict[s
 
 
 def _is_table(data: bytes, suffix: str) -> bool:
-    if suffix in _TABLES or data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if suffix in _TABLES or data.startswith((XLSX_START, XLS_START)):
         return True
     header = rb'(?im)^[^=#\n]{0,200}\bfrom[" ]*[,;\t]'
     return suffix != ".toml" and bool(re.search(header, data[:20_000].replace(b"\0", b"")))

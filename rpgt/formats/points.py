@@ -10,12 +10,11 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from rpgt.errors import Faults, ModelError, ModelWarning, listed, quoted, suggest
+from rpgt.errors import Faults, ModelError, ModelWarning, listed, suggest
 from rpgt.formats.files import PathLike, read_bytes
 from rpgt.formats.tables import Table, find_table, read_sheets
-from rpgt.model.expression import Num
 from rpgt.model.names import canonical
-from rpgt.model.parser import decimal_number, parse
+from rpgt.model.parser import decimal_number, one_number
 from rpgt.model.settings import matching
 
 _BLANKS = ("", "-", "–", "—", "n/a", "undefined")
@@ -129,6 +128,4 @@ def _cell(text: str, *, finite: bool) -> Cell:
         return Cell(text, value, Fraction(10) ** int(Decimal(written).as_tuple().exponent))
     if not text:
         raise ModelError("it is empty. Give a value on every row.")
-    if not isinstance(expr := parse(text), Num):
-        raise ModelError(f"{quoted(text)} is not a number. Give one.")
-    return Cell(text, expr.value, Fraction(0))
+    return Cell(text, one_number(text), Fraction(0))

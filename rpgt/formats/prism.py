@@ -12,7 +12,7 @@ from rpgt.model.expression import ONE, Call, Expr, Name, Num, Pow, Quantity, add
 from rpgt.model.measures import AVERAGE, LIMIT, MTSF, RELIABILITY, REWARD, UNRELIABILITY
 from rpgt.model.model import Model
 from rpgt.model.point import Point
-from rpgt.model.printing import ATOM, Printer, decimal_text, grammar
+from rpgt.model.printing import ATOM, Printer, as_decimal, grammar
 
 _RESERVED = (
     "A bool ceil clock const ctmc C double dtmc E endinit endinvariant endmodule endobservables "
@@ -67,11 +67,7 @@ def prism_text(model: Model, *, values: bool = True) -> str:
         )
     lines = [f"// {model.title}".rstrip(), "ctmc", ""]
     for name, value in model.parameters.items():
-        given = (
-            f" = {write(Num(value, bool(decimal_text(value))))}"
-            if values and value is not None
-            else ""
-        )
+        given = f" = {write(as_decimal(value))}" if values and value is not None else ""
         lines.append(f"const double {write.name(name)}{given};")
     lines += [
         "",
@@ -126,9 +122,8 @@ def _labels(diagram: Diagram) -> Iterator[str]:
 def _rewards(model: Model, write: _Prism) -> Iterator[str]:
     """A structure for each reward, and then each measure as a property."""
     measures = model.definitions
-    names = [
-        n for n in model.measures if n in measures.own or n in (*measures.long_run(), RELIABILITY)
-    ]
+    wanted = {*measures.own, *measures.long_run(), RELIABILITY}
+    names = [name for name in model.measures if name in wanted]
     titles: dict[Expr | None, str] = {}
     yield 'rewards "time"\n  true : 1;\nendrewards'
     for quantity in (q for q in measures.quantities(names) if q.of is not None):

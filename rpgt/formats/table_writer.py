@@ -13,11 +13,10 @@ from rpgt.formats.diagram_table import COLUMNS, NEEDED
 from rpgt.formats.tables import guarded
 from rpgt.formats.toml import plain_value
 from rpgt.model.diagram import Diagram, default_fuzziness
+from rpgt.model.exploration import named
 from rpgt.model.graphs import arrows
 from rpgt.model.model import Model
 from rpgt.model.printing import grammar
-
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
 def write_separated(file: TextIO, rows: Iterable[Sequence[object]], separator: str = ",") -> None:
@@ -81,9 +80,7 @@ def _details(diagram: Diagram, position: int) -> dict[str, str]:
         "label": state.label,
         "fuzziness": grammar(state.fuzziness)
         * (state.fuzziness != default_fuzziness(state.status)),
-        "variables": ",".join(
-            f"{n}={v}" for n, v in zip(diagram.variables, state.values, strict=True)
-        ),
+        "variables": named(diagram.variables, state.values),
     }
     return {column: text for column, text in details.items() if text}
 

@@ -12,7 +12,7 @@ from functools import cached_property
 from itertools import islice
 
 from rpgt.errors import Faults, ModelError, located, quoted
-from rpgt.formats.files import decode
+from rpgt.formats.files import XLS_START, XLSX_START, decode
 from rpgt.model import limits
 from rpgt.model.names import tidy
 
@@ -75,10 +75,10 @@ class Table:
 
 
 def is_workbook(data: bytes, origin: str) -> bool:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(XLS_START):
         fault = "it is an old .xls workbook or has a password. Save it as a plain .xlsx or as CSV."
         raise ModelError(located(origin, fault))
-    return data.startswith(b"PK\x03\x04") or origin.lower().endswith((".xlsx", ".xlsm"))
+    return data.startswith(XLSX_START) or origin.lower().endswith((".xlsx", ".xlsm"))
 
 
 def read_sheets(

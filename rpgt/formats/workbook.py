@@ -29,9 +29,8 @@ def workbook_rows(
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_BYTES:
                 raise ModelError(
-                    "unpacked, it is larger than the limit of "
-                    f"{limits.UNPACKED_BYTES // 10**6} MB. "
-                    "Copy the table into a new workbook."
+                    f"unpacked, it is larger than the limit of {limits.UNPACKED_BYTES // 10**6} "
+                    "MB. Copy the table into a new workbook."
                 )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read

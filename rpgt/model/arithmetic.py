@@ -124,8 +124,6 @@ class Scalars:
             return choose(
                 arguments, key=lambda value: (self.rounded(value).real, self.rounded(value).imag)
             )
-        if function == "pi":
-            return +self.mp.pi
         if function == "laplace":
             raise LimitError("g*(s) has no value until its clock has a law.")
         value = self.rounded(arguments[0])

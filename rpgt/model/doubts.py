@@ -50,8 +50,8 @@ def _of_diagram(diagram: Diagram, starts: set[int]) -> Iterator[str]:
         )
     if diagram.handover and (unlisted := unfailed - set(diagram.handover)):
         yield (
-            f"handover does not list state {diagram.named(unlisted)}, "
-            "from which the next phase starts in its own initial state."
+            f"handover does not list state {diagram.named(unlisted)}, from which the next phase "
+            "starts in its own initial state."
         )
 
 

@@ -6,7 +6,7 @@ A difference is a sum with a factor -1, and a quotient is a product with a power
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -208,6 +208,11 @@ def mul(factors: Iterable[Expr]) -> Expr:
     return Mul(rest) if len(rest) > 1 else rest[0]
 
 
+def product_of(factors: Sequence[Expr]) -> Expr:
+    """The factors just as they stand, where `mul` would gather them."""
+    return Mul(tuple(factors)) if len(factors) > 1 else factors[0] if factors else ONE
+
+
 def power(base: Expr, exponent: Expr) -> Expr:
     if not isinstance(exponent, Num):
         return Pow(base, exponent)
@@ -314,6 +319,13 @@ def is_negative(term: Expr) -> bool:
     """Whether the term is written with a minus sign."""
     first = term.factors[0] if isinstance(term, Mul) else term
     return isinstance(first, Num) and first.value < 0
+
+
+def is_irrational(node: Expr) -> bool:
+    """Whether the node itself is more than arithmetic: a function, a root or a symbolic power."""
+    if isinstance(node, Pow):
+        return not isinstance(node.exponent, Num) or node.exponent.value.denominator != 1
+    return isinstance(node, Call)
 
 
 def split_linear(expr: Expr, unknown: Callable[[Expr], bool]) -> dict[Expr, Expr] | None:

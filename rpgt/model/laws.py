@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rpgt.errors import ModelError, listed, suggest
-from rpgt.model.expression import Expr, substitute
+from rpgt.model.expression import Expr
 from rpgt.model.parser import parse_call
 from rpgt.model.printing import grammar
 
@@ -34,9 +34,6 @@ class Law:
 
     def named(self) -> list[tuple[str, Expr]]:
         return list(zip(ARGUMENTS[self.kind], self.arguments, strict=True))
-
-    def substituted(self, values: Mapping[str, Expr]) -> Law:
-        return Law(self.kind, tuple(substitute(argument, values) for argument in self.arguments))
 
     def __str__(self) -> str:
         if len(self.arguments) == 1:

@@ -39,6 +39,7 @@ RELIABILITY, UNRELIABILITY = "reliability", "unreliability"
 SURVIVAL, LOSS = "mission_reliability", "mission_unreliability"  # up to the end of a phase
 TIME = Quantity("time")
 
+TIMELESS = frozenset({REWARD, LIMIT, MTSF, TTF_SQUARE})  # given by steps, or by a linear solve
 NEED_TIME = frozenset({AVERAGE, RELIABILITY, UNRELIABILITY, TIME.kind})
 OF_MISSION = frozenset({SURVIVAL, LOSS})
 
@@ -105,6 +106,10 @@ class Measures:
 
     def kinds(self, name: str) -> set[str]:
         return {quantity.kind for quantity in self.quantities([name])}
+
+    def is_timeless(self, name: str) -> bool:
+        """Whether it can be had without following the system through time."""
+        return self.kinds(name) <= TIMELESS
 
     def varies(self, name: str) -> bool:
         """Whether it has a value at each time."""

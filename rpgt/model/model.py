@@ -174,9 +174,13 @@ class Model(Displayed):
         return [name for name in self.parameters if name in used]
 
     @cached_property
+    def running_clocks(self) -> list[str]:
+        """The clocks that run in some diagram. An exponential one is a plain rate there."""
+        return list(dict.fromkeys(clock for diagram in self.diagrams for clock in diagram.clocks))
+
+    @cached_property
     def general_clocks(self) -> list[str]:
-        used = dict.fromkeys(clock for diagram in self.diagrams for clock in diagram.clocks)
-        return [name for name in used if self.scope.clocks[name].kind == "general"]
+        return [name for name in self.running_clocks if self.scope.clocks[name].kind == "general"]
 
     @cached_property
     def _used(self) -> frozenset[str]:

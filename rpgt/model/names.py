@@ -52,8 +52,8 @@ def checked(name: object) -> str:
     result = canonical(str(name))
     if not result.isidentifier() or len(result) > 100:
         raise ModelError(
-            f"{quoted(name)} cannot be a name. Start with a letter, "
-            "and use only letters, digits and _."
+            f"{quoted(name)} cannot be a name. Start with a letter, and use only letters, digits "
+            "and _."
         )
     if result in KEYWORDS or result.lower() in NOT_NUMBERS:
         raise ModelError(f"{result} is a word of the expression grammar. Choose another name.")

@@ -63,6 +63,12 @@ def parse(value: object) -> Expr:
     return decimal_number(str(value))
 
 
+def one_number(value: object) -> Fraction:
+    if not isinstance(expr := parse(value), Num):
+        raise ModelError(f"{quoted(value)} is not a number. Give one.")
+    return expr.value
+
+
 def exact(value: float) -> Fraction:
     """The decimal that a float was most likely typed as."""
     return Fraction(repr(float(value)))

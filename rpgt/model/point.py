@@ -68,7 +68,7 @@ def requirements(model: Model) -> list[Requirement]:
 
 
 def _of_clocks(model: Model) -> Iterator[Requirement]:
-    for name in dict.fromkeys(clock for diagram in model.diagrams for clock in diagram.clocks):
+    for name in model.running_clocks:
         law, place = model.scope.clocks[name], f"clock {name}"
         for key, argument in law.named():
             special = {("lognormal", "mu"): FINITE, ("uniform", "low"): NOT_NEGATIVE}

@@ -46,6 +46,11 @@ def decimal_text(value: Fraction) -> str | None:
     return format(quotient, "f" if -6 <= quotient.adjusted() < 16 else "e").replace("e+", "e")
 
 
+def as_decimal(value: Fraction) -> Num:
+    """A number that prints as a decimal if one ends, and else as a fraction."""
+    return Num(value, bool(decimal_text(value)))
+
+
 def in_reading_order(expr: Expr) -> Expr:
     """A sum with its positive terms first, Greek letters before Latin ones, and λ₂ before λ₁₀."""
 

@@ -70,8 +70,8 @@ def of_variables(expr: Expr, variables: Collection[str]) -> Expr:
     if others := [name for name in names_in(expr) if name not in variables]:
         known = f" The variables are {listed(variables)}." if variables else ""
         raise ModelError(
-            f"{quoted(grammar(expr))} depends on {listed(others)}, "
-            f"but only constants and variables can shape a diagram.{known}"
+            f"{quoted(grammar(expr))} depends on {listed(others)}, but only constants and "
+            f"variables can shape a diagram.{known}"
         )
     return expr
 

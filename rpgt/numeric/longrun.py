@@ -12,7 +12,7 @@ from rpgt.model.arithmetic import Number
 from rpgt.model.chain import Chain, closed_classes
 from rpgt.model.diagram import Diagram
 from rpgt.model.expression import Expr, Quantity
-from rpgt.model.measures import LIMIT, MTSF, REWARD, TTF_SQUARE
+from rpgt.model.measures import LIMIT, MTSF, REWARD
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 from rpgt.numeric.linear import Exact
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from rpgt.numeric.sparse import Sparse
 
 EXACT_STATES = 300
-TIMELESS = frozenset({REWARD, LIMIT, MTSF, TTF_SQUARE})
 Use = dict[tuple[int, str | None], Any]
 """By state and clock, how often it fires there; by state and None, the time spent there."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,8 @@ _MOST_VALUES = 200_000_000
 class OverTime:
     """`error` estimates the largest absolute error of any probability given so far."""
 
-    def __init__(self, point: Point, times: Sequence[float], *, estimate: bool = True) -> None:
-        self._point, self._estimate = point, estimate
+    def __init__(self, point: Point, times: Sequence[float]) -> None:
+        self._point = point
         self.times = np.array(times, float)
         self.error = 0.0
         self._courses: dict[tuple[str, bool], Course] = {}
@@ -69,6 +70,7 @@ class OverTime:
         vector = vector.astype(np.result_type(vector, rates.dtype, times))
         mass = vector.sum()
 
+        @cache
         def limit() -> Array:
             shares = Equations(chain, self._point, Sparse()).long_run(
                 {k: p / mass for k, p in start.items()}
@@ -76,9 +78,7 @@ class OverTime:
             return np.array([shares.get((k, None), 0.0) for k in range(size)], vector.dtype)
 
         now, so_far = (mass * part for part in Flow(rates).at(vector / mass, times, limit))
-        other = (
-            mass * Flow(rates, 1.37).at(vector / mass, times, limit)[0] if self._estimate else now
-        )
+        other = mass * Flow(rates, 1.37).at(vector / mass, times, limit)[0]
         error = max(float(abs(now - other).max()), 1e-16)
         return Course({(k, None): k for k in range(size)}, now, so_far, error)
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from rpgt.model.expression import (
     MINUS_ONE,
-    ONE,
     Add,
     Call,
     Expr,
@@ -19,6 +18,7 @@ from rpgt.model.expression import (
     Pow,
     is_negative,
     names_in,
+    product_of,
 )
 from rpgt.model.names import free_letter
 from rpgt.model.printing import PRODUCT, Printer, as_fraction
@@ -145,23 +145,19 @@ class _Breaker:
         under = (
             [Pow(factor, MINUS_ONE) for factor in self._side(below, below=True)] if below else []
         )
-        return _product([*sign, *self._side(above, below=False), *under])
+        return product_of([*sign, *self._side(above, below=False), *under])
 
     def _short(self, expr: Expr) -> Expr:
         return self._name(expr) if width(expr) > 6 else expr
 
     def _side(self, factors: list[Expr], *, below: bool) -> list[Expr]:
         """One side of a fraction, with its widest sum named, or failing that all of it."""
-        if self._fits(_product(factors)):
+        if self._fits(product_of(factors)):
             return factors
         widest = max(factors, key=width)
-        if isinstance(widest, Add) and width(_product(factors)) - width(widest) < self._room / 3:
+        if isinstance(widest, Add) and width(product_of(factors)) - width(widest) < self._room / 3:
             return [self._name(f, below=below) if f is widest else f for f in factors]
-        return [self._name(_product(factors), below=below)]
-
-
-def _product(factors: Sequence[Expr]) -> Expr:
-    return Mul(tuple(factors)) if len(factors) > 1 else factors[0] if factors else ONE
+        return [self._name(product_of(factors), below=below)]
 
 
 def aligned_tex(lines: Sequence[Line], printer: Printer) -> str:

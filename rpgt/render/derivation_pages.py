@@ -25,7 +25,6 @@ from rpgt.render.working_pages import (
     states_table,
 )
 from rpgt.symbolic.forms import Forms
-from rpgt.symbolic.program import IN_STEPS
 
 
 def usual_measures(forms: Forms, parts: Collection[str], *, everything: bool = False) -> list[str]:
@@ -38,13 +37,13 @@ def usual_measures(forms: Forms, parts: Collection[str], *, everything: bool = F
     ]
     if "transforms" in parts and not {"working", "steps"} & set(parts):
         return over_time
-    names = [name for name in definitions.headline() if definitions.kinds(name) <= IN_STEPS]
+    names = [name for name in definitions.headline() if definitions.is_timeless(name)]
     if (
         everything
         and "steps" not in parts
         and all(map(Brevity(5_000).fits, (f.closed for f in forms.formulas(names).values())))
     ):
-        return [name for name in definitions.long_run() if definitions.kinds(name) <= IN_STEPS]
+        return [name for name in definitions.long_run() if definitions.is_timeless(name)]
     return names
 
 
@@ -67,7 +66,9 @@ def derivation_blocks(
     if not parts:
         yield from formula_blocks(forms, names, brevity)
     elif "working" in parts:
-        yield from formula_blocks(forms, [n for n in names if kinds(n) - IN_STEPS], brevity)
+        yield from formula_blocks(
+            forms, [n for n in names if not model.definitions.is_timeless(n)], brevity
+        )
     if not parts and any(not kinds(name) & NEED_TIME for name in names):
         bases = " ".join(base_text(forms.working(diagram.phase)) for diagram in model.diagrams)
         yield Paragraph(f"{bases} {idle_text(model)}")

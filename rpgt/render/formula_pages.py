@@ -23,7 +23,6 @@ from rpgt.symbolic.closed import Closed
 from rpgt.symbolic.equations import kolmogorov
 from rpgt.symbolic.field import TooManyTermsError
 from rpgt.symbolic.forms import Forms, Formula
-from rpgt.symbolic.program import IN_STEPS
 from rpgt.symbolic.steps import Steps
 
 _LETTERS = {"reliability": "R", "availability": "A"}
@@ -77,7 +76,7 @@ def formula_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iter
 
 def brief_formulas(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
     """For the side of a table of numbers: the short formulas, and one line for all the rest."""
-    formulas = forms.formulas([n for n in names if forms.model.definitions.kinds(n) <= IN_STEPS])
+    formulas = forms.formulas([n for n in names if forms.model.definitions.is_timeless(n)])
     short = {n: f.closed.expr for n, f in formulas.items() if f.closed and brevity.fits(f.closed)}
     yield from (equation(Name(name), expr) for name, expr in short.items())
     yield from too_long({n: f for n, f in formulas.items() if n not in short}, brevity)
@@ -114,7 +113,7 @@ def transform_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> It
             long = paragraph(left, f" has {transform.terms:,} terms, too many to read here.{hint}")
             yield equation(left, transform.expr) if brevity.fits(transform) else long
             left = _function(forms, name, transformed=False)
-            inverse = Closed(special=forms.in_time(name))
+            inverse = Closed(special=forms.in_time(transform))
             long = paragraph(left, f" is too long to read here.{hint}")
             yield equation(left, inverse.expr) if brevity.fits(inverse) else long
         except TooManyTermsError:
@@ -164,7 +163,7 @@ def slope_blocks(
 def law_notation(forms: Forms) -> Iterator[Block]:
     """What the symbols that come from clocks stand for."""
     model, letters = forms.model, forms.letters
-    for clock in dict.fromkeys(clock for diagram in model.diagrams for clock in diagram.clocks):
+    for clock in model.running_clocks:
         general, g = model.scope.clocks[clock].kind == "general", letters.law(clock)
         yield prose(
             "Clock {clock} is {law}, with density {density} and Laplace transform {transform}."
@@ -177,13 +176,10 @@ def law_notation(forms: Forms) -> Iterator[Block]:
         )
     if any(forms.transforms.formula(integral) is None for integral in forms.integrals().values()):
         yield prose(
-            "From a regeneration in state $i$ until the next, {tau} is the mean time "
-            "spent in state "
-            "$k$, and {phi} the probability that the clock fires there. "
-            "With a cycle or a race they "
-            "have no formula, and are integrated numerically. "
-            "A ring means that the system stops at "
-            "its first failure.",
+            "From a regeneration in state $i$ until the next, {tau} is the mean time spent in "
+            "state $k$, and {phi} the probability that the clock fires there. With a cycle or a "
+            "race they have no formula, and are integrated numerically. A ring means that the "
+            "system stops at its first failure.",
             tau=Mark(letters["tau"], ("i", "k")),
             phi=Mark(letters["phi"], ("i", "k")),
         )

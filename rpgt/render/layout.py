@@ -81,8 +81,7 @@ def refuse_large(model: Model) -> None:
     if states > limits.DRAWN_STATES or arrows > 4 * limits.DRAWN_STATES:
         raise LimitError(
             f"a drawing is limited to {limits.DRAWN_STATES} states and "
-            f"{4 * limits.DRAWN_STATES:,} arrows, "
-            f"and this one has {states:,} and {arrows:,}. "
+            f"{4 * limits.DRAWN_STATES:,} arrows, and this one has {states:,} and {arrows:,}. "
             "Make it smaller with --set, or write a .dot file."
         )
 

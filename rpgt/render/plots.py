@@ -50,12 +50,12 @@ def _symbol(name: str) -> str:
     )
 
 
-def _panels(count: int, height: float = 2.3, across: int = 2) -> tuple[Any, list[Any]]:
+def _panels(count: int, height: float = 2.3) -> tuple[Any, list[Any]]:
     if count > _MOST_PANELS:
         raise LimitError(
             f"a plot holds {_MOST_PANELS} measures at most. Choose some with --measure."
         )
-    across = min(count, across)
+    across = min(count, 2)
     down = math.ceil(count / across)
     figure = new_figure(
         7, 3.6 if count == 1 and height < 3.6 else down * height + 0.3, layout="constrained"
@@ -232,18 +232,14 @@ def _edges(centres: Array) -> Array:
     return np.concatenate([x[:1], middles, x[-1:]])
 
 
-def solution_figure(solution: Solution, names: Sequence[str] = ()) -> Any:
+def solution_figure(solution: Solution) -> Any:
     if (transient := solution.transient) is None or not transient.measures:
         raise ModelError("there is nothing over time to plot. Give times, as in --time 0:100:51.")
     usual = [
         n for n in transient.measures if n.rpartition(".")[2] in ("reliability", "availability")
     ]
-    if not names:
-        names = (
-            list(transient.measures)
-            if len(transient.measures) <= 6
-            else usual + list(solution.model.definitions.own)[:4]
-        )
+    few = len(transient.measures) <= 6
+    names = list(transient.measures) if few else usual + list(solution.model.definitions.own)[:4]
     panels = {
         n: [Curve("", transient.time, transient.measures[n])]
         for n in names

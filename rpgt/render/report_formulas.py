@@ -148,18 +148,13 @@ class FormulaSections:
         names = self._asked or [n for n in self._names if n not in self._model.definitions.own]
         for case in () if self.large else self._cases:
             forms = Forms(self._model.set(case), max_terms=_MOST_TERMS)
-            yield prose("With {case}:", case=joined(self._described(case), " and "))
+            yield prose("With {case}:", case=joined(self._described(case, forms.model), " and "))
             yield from brief_formulas(forms, names, Brevity(terms=120))
 
-    def _described(self, case: Case) -> Iterator[Inline]:
+    def _described(self, case: Case, changed: Model) -> Iterator[Inline]:
         model, alike = self._model, dict[str, list[str]]()
+        known = [*model.parameters, *model.constants, *model.scope.clocks, *changed.parameters]
         for pattern, value in case.items():
-            known = [
-                *model.parameters,
-                *model.constants,
-                *model.scope.clocks,
-                *model.set(case).parameters,
-            ]
             alike.setdefault(str(value), []).extend(matching(pattern, dict.fromkeys(known)))
         for value, names in alike.items():
             if names[0] in model.scope.clocks:
@@ -172,7 +167,7 @@ class FormulaSections:
     def equations(self) -> Iterator[Block]:
         diagrams = self._model.diagrams
         wanted = self._chosen or any(d.variables for d in diagrams) or not self._has_working
-        if wanted and not self.large and not any(diagram.clocks for diagram in diagrams):
+        if wanted and not self.large and not self._model.running_clocks:
             yield from equation_blocks(self._forms, with_names=self._chosen)
             names = [
                 d.qualified(kind) for d in diagrams for kind in ("reliability", "availability")

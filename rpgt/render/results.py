@@ -322,9 +322,8 @@ def audit_blocks(result: Audit) -> Iterator[Block]:
             )
     yield Table([*header, *names], rows, "r" * len(header) + "l" * len(names), max(len(header), 1))
     yield Paragraph(
-        f"{result.agreeing} of {result.cells} cells agree. "
-        "Each shows the printed value and then the "
-        "true one, with = where they are less than one unit of the last printed digit apart."
+        f"{result.agreeing} of {result.cells} cells agree. Each shows the printed value and then "
+        "the true one, with = where they are less than one unit of the last printed digit apart."
     )
     yield from notes(time_notes(result.check))
     yield from check_blocks(result.check)

@@ -31,7 +31,7 @@ PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[margin=2.2cm]{geometry}
 \usepackage{amsmath,array,booktabs,graphicx,longtable,tikz}
-\usetikzlibrary{arrows.meta,shapes.geometric}
+\usetikzlibrary{arrows.meta}
 \allowdisplaybreaks
 \widowpenalty=10000 \displaywidowpenalty=10000 \clubpenalty=10000
 \setlength{\jot}{5pt}

@@ -23,7 +23,6 @@ from rpgt.render.document import (
 from rpgt.render.formula_pages import Brevity, some_steps, too_long
 from rpgt.render.widths import width
 from rpgt.symbolic.forms import Forms
-from rpgt.symbolic.program import IN_STEPS
 from rpgt.symbolic.sojourns import Arc, Sojourns, short_forms
 from rpgt.symbolic.steps import leaves
 from rpgt.symbolic.working import Excursion, Working
@@ -70,8 +69,7 @@ def _in_table(
     header: Sequence[Inline], rows: Sequence[Sequence[Definition | None]]
 ) -> Iterator[Block]:
     """Rows of definitions as a table; one with a part too wide for a cell follows as equations."""
-    room = _CELL
-    fits = [all(width(cell[0]) + width(cell[1]) < room for cell in row if cell) for row in rows]
+    fits = [all(width(cell[0]) + width(cell[1]) < _CELL for cell in row if cell) for row in rows]
     if sum(fits) > len(rows) / 2:
         cells = [
             [math_of(c[0], EQUALS, c[1]) if c else "" for c in row]
@@ -146,18 +144,14 @@ def base_text(working: Working) -> str:
 
 
 def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
-    levels = {k: [*working.circuits.levels(k), [], [], []] for k in working.whole.kernel.rows}
-    rows = [
-        [*each[:3], list(dict.fromkeys(c for level in each[3:] for c in level))]
-        for each in levels.values()
-    ]
+    states = working.whole.kernel.rows
+    rows = [list(working.circuits.classified(k).values()) for k in states]
     size = 4 if any(row[3] for row in rows) else 3
     header = ["state", "primary", "secondary", "tertiary", "deeper"][: size + 1]
     yield Paragraph(
-        "A primary circuit passes through the state itself. "
-        "A secondary circuit hangs on a later state "
-        "of a primary one and avoids its earlier states; "
-        "a tertiary one hangs likewise on a secondary."
+        "A primary circuit passes through the state itself. A secondary circuit hangs on a later "
+        "state of a primary one and avoids its earlier states; a tertiary one hangs likewise on "
+        "a secondary."
     )
     few = sum(len(level) for row in rows for level in row) <= most
     if not few:
@@ -170,7 +164,7 @@ def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
                 for level in row[:size]
             ),
         ]
-        for k, row in zip(levels, rows, strict=True)
+        for k, row in zip(states, rows, strict=True)
     ]
     yield Table(header, cells, "l" + ("w" if few else "r") * size)
     yield Paragraph(f"{base_text(working)} No measure depends on the choice.")
@@ -199,12 +193,10 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
             "`rpgt derive --working` lists them."
         )
     yield prose(
-        "{V}, the mean number of visits to state $j$ between visits to state $i$, is "
-        "a sum over the "
-        "simple paths from $i$ to $j$. Each path's probability is divided by {rest} for each later "
-        "state on it. The loop factor {L} is the sum over all the circuits through "
-        "that state which "
-        "avoid the earlier ones.",
+        "{V}, the mean number of visits to state $j$ between visits to state $i$, is a sum over "
+        "the simple paths from $i$ to $j$. Each path's probability is divided by {rest} for each "
+        "later state on it. The loop factor {L} is the sum over all the circuits through that "
+        "state which avoid the earlier ones.",
         **_marks(forms),
     )
     for excursion in working.excursions:
@@ -229,7 +221,7 @@ def measure_blocks(
     forms: Forms, names: Sequence[str], brevity: Brevity, *, in_marks: bool = True
 ) -> Iterator[Block]:
     """Each measure from its RPGT formula to its closed form, or else to its steps."""
-    names = [name for name in names if forms.model.definitions.kinds(name) <= IN_STEPS]
+    names = [name for name in names if forms.model.definitions.is_timeless(name)]
     long, used = {}, []
     for name, formula in forms.formulas(names).items():
         derived, worked = _of_measures(forms, name), None
@@ -243,7 +235,8 @@ def measure_blocks(
             )
         if not fits and not derived:
             long[name] = formula
-    times = [mark for mark in dict.fromkeys(used) if mark in forms.integrals()]
+    integrals = forms.integrals() if used else {}
+    times = [mark for mark in dict.fromkeys(used) if mark in integrals]
     pairs = [
         (m, c)
         for m, c in zip(times, short_forms(forms, times, {}, 60), strict=True)

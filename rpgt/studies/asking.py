@@ -12,10 +12,10 @@ from typing import Any
 from rpgt.errors import LimitError, ModelError, quoted
 from rpgt.model import limits
 from rpgt.model.arithmetic import to_float
-from rpgt.model.expression import Name, Num
+from rpgt.model.expression import Name
 from rpgt.model.model import Model
 from rpgt.model.names import canonical, free_letter, tidy
-from rpgt.model.parser import parse
+from rpgt.model.parser import one_number, parse
 
 
 def with_asked(model: Model, asked: Iterable[str] | str | None) -> tuple[Model, list[str]]:
@@ -52,12 +52,6 @@ def _fresh(model: Model, text: str) -> str:
     return next(name for k in range(1, len(taken) + 2) if (name := f"{stem}_{k}") not in taken)
 
 
-def one_number(value: object) -> Fraction:
-    if not isinstance(expr := parse(value), Num):
-        raise ModelError(f"{quoted(value)} is not a number. Give one.")
-    return expr.value
-
-
 @dataclass(frozen=True)
 class Spaced:
     """`count` values from `low` to `high`, made only when they are needed."""
@@ -91,8 +85,6 @@ def values_of(given: Any) -> Any:
     """Numbers from a list, or from text: `a,b,c`, `a:b:n`, `a:b:n:log` or whole numbers `a..b`."""
     import numpy as np
 
-    if isinstance(given, Spaced):
-        return given
     if isinstance(given, str):
         if re.search(r"\d,0\d\d(?![\d.])", given):
             raise ModelError(f"commas separate the values in {quoted(given)}. Write 1000 or 0.005.")

@@ -19,7 +19,6 @@ from rpgt.model.expression import (
     ZERO,
     Expr,
     Name,
-    Num,
     add,
     names_in,
     split_linear,
@@ -27,9 +26,10 @@ from rpgt.model.expression import (
     terms_of,
 )
 from rpgt.model.model import Model
-from rpgt.model.printing import decimal_text, grammar, in_reading_order
+from rpgt.model.parser import one_number
+from rpgt.model.printing import as_decimal, grammar, in_reading_order
 from rpgt.model.settings import matching
-from rpgt.studies.asking import one_number, times_of, with_asked
+from rpgt.studies.asking import times_of, with_asked
 from rpgt.studies.engine import Check
 from rpgt.studies.grid import time_name
 from rpgt.studies.tabulate import Array, Tabulator
@@ -78,7 +78,7 @@ def break_even(
     if len(times := times_of(time)) > 1:
         raise ModelError("give one time to break even at.")
     at = {time_name(model): np.array(times)} if times else {}
-    aim = Num(goal, bool(decimal_text(goal)))
+    aim = as_decimal(goal)
     tabulator = Tabulator(model, [measure])
     expr = _in_measures(model, measure, name, aim)
     ends = _ends(model, name, between)
@@ -154,7 +154,7 @@ def _in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | Non
     except LimitError:
         return None
     hidden = any(name in names_in(v) for v in gap.variables if v != Name(name))
-    if hidden or Name(name) not in gap.variables or any(d.clocks for d in model.diagrams):
+    if hidden or Name(name) not in gap.variables or model.running_clocks:
         return None
     position = gap.variables.index(Name(name))
     holders = [p for p, n in gap.factors if n > 0 and p.degrees()[position]]

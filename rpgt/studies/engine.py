@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from rpgt.errors import CrossCheckError, ModelError, listed
 from rpgt.model.arithmetic import Number, Scalars, is_undefined, to_float
 from rpgt.model.expression import Expr, Quantity
-from rpgt.model.measures import NEED_TIME, OF_MISSION, REWARD
+from rpgt.model.measures import NEED_TIME, OF_MISSION, REWARD, TIMELESS
 from rpgt.model.model import Model
 from rpgt.model.point import Point, require_values
-from rpgt.numeric.longrun import TIMELESS, LinearSolve
+from rpgt.numeric.longrun import LinearSolve
 from rpgt.symbolic.elimination import TooManyStepsError
 from rpgt.symbolic.pointwise import Programs
 
@@ -154,12 +154,12 @@ class Engine:
     ) -> Check:
         """Compare long-run measures, and state probabilities, with the linear solve's."""
         definitions, linear = self.model.definitions, self.linear(point)
-        names = [name for name in found if definitions.kinds(name) <= TIMELESS]
+        names = [name for name in found if definitions.is_timeless(name)]
         known = linear.values(definitions.quantities(names))
         if self.large:
             return Check(linear.solver.name, residual=linear.solver.residual, points=1)
         scalars = point.scalars
-        rough = linear.solver.rough or any(diagram.clocks for diagram in self.model.diagrams)
+        rough = linear.solver.rough or bool(self.model.running_clocks)
         slack = _Slack(scalars, 1e-3 if rough else 1e-30)
         expected = definitions.evaluate(
             names,

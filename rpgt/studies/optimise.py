@@ -15,12 +15,11 @@ from rpgt.model import limits
 from rpgt.model.display import Displayed
 from rpgt.model.expression import Call
 from rpgt.model.model import Model
-from rpgt.model.parser import parse
+from rpgt.model.parser import one_number, parse
 from rpgt.model.printing import grammar
 from rpgt.model.settings import matching
 from rpgt.studies.asking import (
     listed_out,
-    one_number,
     times_of,
     values_of,
     with_asked,

@@ -14,11 +14,10 @@ import numpy as np
 from rpgt.errors import ModelError, listed
 from rpgt.model.arithmetic import Number, Scalars, to_float
 from rpgt.model.display import Displayed
-from rpgt.model.expression import Call, Expr, Num, Pow, names_in, walk
+from rpgt.model.expression import is_irrational, names_in, walk
 from rpgt.model.model import Model
 from rpgt.model.point import Point
 from rpgt.model.settings import matching
-from rpgt.numeric.longrun import TIMELESS
 from rpgt.studies.asking import times_of, with_asked
 from rpgt.studies.engine import Check, Engine
 from rpgt.studies.workers import Progress
@@ -106,23 +105,26 @@ class _Study:
                 self.point, {name: value[0] for name, value in found.items()}
             )
             self.check.insist()
-        clocked = any(diagram.clocks for diagram in model.diagrams)
+        clocked = bool(model.running_clocks)
         inverted = [
             n
             for n in names
-            if model.definitions.kinds(n) - TIMELESS or (times and model.definitions.varies(n))
+            if not model.definitions.is_timeless(n) or (times and model.definitions.varies(n))
         ]
         exprs = [
             *(need.expr for need in model.requirements),
             *model.definitions.definitions.values(),
         ]
-        self._may_kink = clocked or any(_is_rough(node) for expr in exprs for node in walk(expr))
+        # A corner or an infinite slope, as min and a root have.
+        self._may_kink = clocked or any(
+            is_irrational(node) for expr in exprs for node in walk(expr)
+        )
         self._by_difference = inverted if clocked else []
         if self._by_difference:
             self.notes.append(
-                f"{listed(self._by_difference)} comes from a numerical inversion with "
-                "general laws, so its "
-                "derivatives are central differences, good to about 1e-6 where the curve is smooth."
+                f"{listed(self._by_difference)} comes from a numerical inversion with general "
+                "laws, so its derivatives are central differences, good to about 1e-6 where the "
+                "curve is smooth."
             )
 
     def shaped(self, values: Array) -> Any:
@@ -225,10 +227,3 @@ class _Study:
                 if not np.isnan(best).any():
                     break
         return dict(zip(names, best, strict=True))
-
-
-def _is_rough(node: Expr) -> bool:
-    """Whether it may have a corner or an infinite slope, as min and a root do."""
-    if isinstance(node, Pow):
-        return not isinstance(node.exponent, Num) or node.exponent.value.denominator > 1
-    return isinstance(node, Call)

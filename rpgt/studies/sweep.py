@@ -106,7 +106,6 @@ class Plan:
 
     def _spans(self) -> Iterator[tuple[Grid, int, int, list[int]]]:
         """Each piece's grid, its first and last rows, and the rows in it to cross-check."""
-        clocked = any(diagram.clocks for diagram in self.model.diagrams)
         quick = self._tabulator.is_quick(self.inputs)
         random = np.random.default_rng(0)
         for grid in self.grids:
@@ -118,7 +117,7 @@ class Plan:
             shared = max(
                 shared, math.prod(map(len, grid.axes[constants[-1] + 1 :])) if constants else 1
             )
-            length = _CLOCKED_PIECE if clocked else _QUICK_PIECE
+            length = _CLOCKED_PIECE if self.model.running_clocks else _QUICK_PIECE
             length = length if quick else min(length, _SLOW_PIECE * shared)
             count = max(_SAMPLE // len(self.grids), 2)
             sample = {0, grid.size - 1, *random.integers(grid.size, size=count - 2).tolist()}

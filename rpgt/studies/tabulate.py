@@ -14,7 +14,6 @@ from rpgt.model.arithmetic import to_float
 from rpgt.model.model import Model
 from rpgt.model.parser import exact
 from rpgt.model.point import Point
-from rpgt.numeric.longrun import TIMELESS
 from rpgt.studies.engine import Check, Engine
 from rpgt.studies.grid import time_name
 from rpgt.symbolic.elimination import TooManyStepsError
@@ -36,7 +35,7 @@ class Tabulator:
         if broken := [f"{name} = {value:g}" for name, value in constants if value % 1]:
             raise ModelError(f"a constant is a whole number, which {listed(broken)} is not.")
         engine = Engine(self.model.set({name: int(value) for name, value in constants}))
-        if any(engine.model.definitions.kinds(name) - TIMELESS for name in self.names):
+        if not all(map(engine.model.definitions.is_timeless, self.names)):
             return engine, None
         try:
             return engine, GridFunction(engine.programs, self.names)

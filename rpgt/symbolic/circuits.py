@@ -139,6 +139,13 @@ class Circuits:
             routes = [route for loop in loops for route in self.routes(loop)]
             loops = list(dict.fromkeys(loop for route in routes for loop in route.loops))
 
+    def classified(self, state: int) -> dict[str, list[tuple[int, ...]]]:
+        """The circuits at a state under the names of their levels."""
+        levels = [*self.levels(state), [], [], []]
+        primary, secondary, tertiary, *rest = levels
+        deeper = list(dict.fromkeys(circuit for level in rest for circuit in level))
+        return {"primary": primary, "secondary": secondary, "tertiary": tertiary, "deeper": deeper}
+
     def base(self, candidates: list[int]) -> int:
         """The most primary circuits; then the fewest secondary, the fewest tertiary, the first."""
         levels = {state: self.levels(state) for state in candidates}

@@ -15,7 +15,6 @@ from rpgt.model.expression import (
     INFINITY,
     UNDEFINED,
     Add,
-    Call,
     Expr,
     Mark,
     Mul,
@@ -23,8 +22,10 @@ from rpgt.model.expression import (
     Num,
     Pow,
     children,
+    is_irrational,
     mul,
     number,
+    product_of,
     rewrite,
 )
 from rpgt.model.names import alphabetical, natural
@@ -56,7 +57,7 @@ class Closed:
         for polynomial, n in self.factors:
             base = self.written(polynomial)
             parts.append(base if n == 1 else Pow(base, number(n)))
-        return Mul(tuple(parts)) if len(parts) > 1 else parts[0]
+        return product_of(parts)
 
     @property
     def text(self) -> str:
@@ -80,7 +81,7 @@ class Closed:
             factors = [each[n] for each, n in zip(powers, exponents, strict=False) if n]
             if scale != 1 or not factors:
                 factors.insert(0, number(int(scale)))
-            terms.append((scale < 0, Mul(tuple(factors)) if len(factors) > 1 else factors[0]))
+            terms.append((scale < 0, product_of(factors)))
         if terms[0][0] or isinstance(terms[-1][1], Num):
             terms.reverse()  # 1 - q and 1 + ρ, as they are usually written
         return Add(tuple(term for _, term in terms)) if len(terms) > 1 else terms[0][1]
@@ -89,8 +90,8 @@ class Closed:
 def closed_forms(steps: Steps, most_terms: int) -> list[Closed]:
     """The closed form of each result."""
     found = attempts(steps, most_terms)
-    for error in (each for each in found if isinstance(each, LimitError)):
-        raise error
+    if errors := [each for each in found if isinstance(each, LimitError)]:
+        raise errors[0]
     return [each for each in found if isinstance(each, Closed)]
 
 
@@ -182,7 +183,7 @@ def _with_atoms(steps: Steps) -> tuple[Steps, dict[Expr, Expr]]:
     symbols: dict[Expr, Expr] = {}
 
     def atom(node: Expr) -> Expr | None:
-        if not _is_atom(node):
+        if not is_irrational(node):
             return None
         return symbols.setdefault(rewrite(node, written_out), Mark("atom", (str(len(symbols)),)))
 
@@ -199,11 +200,5 @@ def _with_atoms(steps: Steps) -> tuple[Steps, dict[Expr, Expr]]:
     return Steps(definitions, results), {symbol: expr for expr, symbol in symbols.items()}
 
 
-def _is_atom(node: Expr) -> bool:
-    if isinstance(node, Pow):
-        return not isinstance(node.exponent, Num) or node.exponent.value.denominator != 1
-    return isinstance(node, Call)
-
-
 def _has_atom(expr: Expr) -> bool:
-    return type(expr) is not Name and (_is_atom(expr) or any(map(_has_atom, children(expr))))
+    return type(expr) is not Name and (is_irrational(expr) or any(map(_has_atom, children(expr))))

@@ -10,7 +10,7 @@ from functools import reduce
 
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.model.expression import Call, Expr, Mark, Name, Num, Pow, walk
-from rpgt.model.printing import ATOM, POWER, Printer, decimal_text, grammar
+from rpgt.model.printing import ATOM, POWER, Printer, as_decimal, grammar
 from rpgt.symbolic.forms import Forms
 
 _CAVEAT = "The steps divide by exit rates: where one is 0, use rpgt itself."
@@ -123,13 +123,13 @@ def code(forms: Forms, names: Sequence[str], language: str) -> str:
         )
     write = _Code(language)
     defaults = {
-        write.name(name): None if value is None else write(Num(value, bool(decimal_text(value))))
+        write.name(name): None if value is None else write(as_decimal(value))
         for name, value in model.parameters.items()
         if Name(name) in inputs
     }
     lines = [(write(symbol), write(expr)) for symbol, expr in steps.definitions]
     results = dict(zip(names, map(write, steps.results), strict=True))
-    notes = [_CAVEAT, *([_CANCELS] if any(d.clocks for d in model.diagrams) else [])]
+    notes = [_CAVEAT, *([_CANCELS] if model.running_clocks else [])]
     if language == "matlab":
         results = {_Code(language).name(name): text for name, text in results.items()}
     writer = {"python": _python, "matlab": _matlab, "mathematica": _mathematica}[language]

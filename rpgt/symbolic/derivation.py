@@ -16,10 +16,8 @@ from rpgt.model.settings import matching
 from rpgt.symbolic.closed import Closed
 from rpgt.symbolic.code import code
 from rpgt.symbolic.forms import Forms
-from rpgt.symbolic.program import IN_STEPS
 from rpgt.symbolic.steps import Steps
 
-LEVELS = ("primary", "secondary", "tertiary")
 _FORMS = ("closed", "steps", "working")
 
 
@@ -106,11 +104,9 @@ class Derivation(Displayed):
         position, states = working.diagram.position(state), working.diagram.states
         if position not in working.whole.kernel.rows:
             raise ModelError(f"state {state} is not regenerative, so it has no circuits.")
-        levels = [*working.circuits.levels(position), [], [], []]
-        deeper = list(dict.fromkeys(circuit for level in levels[3:] for circuit in level))
         return {
             name: [[states[k].name for k in circuit] for circuit in level]
-            for name, level in zip((*LEVELS, "deeper"), (*levels[:3], deeper), strict=True)
+            for name, level in working.circuits.classified(position).items()
         }
 
     def probabilities(self, phase: str = "") -> dict[str, Any]:
@@ -132,9 +128,7 @@ class Derivation(Displayed):
     def _names(self, measures: Sequence[str] | str | None) -> list[str]:
         definitions = self.model.definitions
         if measures is None:
-            return [
-                name for name in definitions.headline() if not definitions.kinds(name) - IN_STEPS
-            ]
+            return list(filter(definitions.is_timeless, definitions.headline()))
         return list(
             dict.fromkeys(
                 map(definitions.find, [measures] if isinstance(measures, str) else measures)

@@ -32,7 +32,6 @@ from rpgt.symbolic.closed import Closed, attempts, closed_forms
 from rpgt.symbolic.inversion import inverted
 from rpgt.symbolic.kernel import Integral
 from rpgt.symbolic.pointwise import Programs
-from rpgt.symbolic.program import IN_STEPS
 from rpgt.symbolic.steps import Steps
 from rpgt.symbolic.transforms import Transforms
 from rpgt.symbolic.working import Working
@@ -79,14 +78,14 @@ class Forms:
             self._workings[phase] = Working(self.program, phase, self._base.get(phase))
         return self._workings[phase]
 
-    def integrals(self, phases: Iterable[str] | None = None) -> dict[Mark, Integral]:
-        phases = self.model.definitions.diagrams if phases is None else phases
+    def integrals(self) -> dict[Mark, Integral]:
+        phases = self.model.definitions.diagrams
         return self.program.integrals(Quantity(kind, p) for p in phases for kind in (REWARD, MTSF))
 
     def written_out(self, steps: Steps) -> Steps:
         """With the integrals in g*(s) where they can be, and the fixed parameters as numbers."""
         known = dict(steps.definitions)
-        if any(diagram.clocks for diagram in self.model.diagrams):
+        if self.model.running_clocks:
             used = set(steps.inputs)
             known |= self.transforms.definitions(
                 {m: i for m, i in self.integrals().items() if m in used}
@@ -121,20 +120,22 @@ class Forms:
 
     def formulas(self, names: Sequence[str]) -> dict[str, Formula]:
         """Several at once share their algebra. One past a limit says so, and does not raise."""
-        kinds = self.model.definitions.kinds
         missing = [name for name in names if name not in self._formulas]
-        if together := [name for name in missing if kinds(name) <= IN_STEPS]:
+        if together := list(filter(self.model.definitions.is_timeless, missing)):
             with suppress(LimitError):
                 found = attempts(self.steps(together), self.max_terms)
                 self._formulas |= {n: _formula(c) for n, c in zip(together, found, strict=True)}
         for name in (name for name in missing if name not in self._formulas):
             try:
-                alone = Closed(special=self.in_time(name)) if kinds(name) & NEED_TIME else None
-                outcome = alone or attempts(self.steps([name]), self.max_terms)[0]
-                self._formulas[name] = _formula(outcome)
+                self._formulas[name] = _formula(self._alone(name))
             except LimitError as error:
                 self._formulas[name] = Formula(None, reason=str(error))
         return {name: self._formulas[name] for name in names}
+
+    def _alone(self, name: str) -> Closed | LimitError:
+        if self.model.definitions.kinds(name) & NEED_TIME:
+            return Closed(special=self.in_time(self.transform(name)))
+        return attempts(self.steps([name]), self.max_terms)[0]
 
     def closed(self, names: Sequence[str]) -> list[Closed]:
         found = self.formulas(names)
@@ -171,8 +172,8 @@ class Forms:
         total = add(weight * transformed(part) for part, weight in parts.items())
         return self.reduced([total], self.program.builder.definitions, self.max_terms)[0]
 
-    def in_time(self, name: str) -> Expr:
-        return inverted(self.transform(name), Name(self.letters["s"]), Name(self.letters["t"]))
+    def in_time(self, transform: Closed) -> Expr:
+        return inverted(transform, Name(self.letters["s"]), Name(self.letters["t"]))
 
     def slope(self, name: str, parameter: str) -> Closed:
         """The derivative of a long-run measure."""

@@ -93,16 +93,14 @@ def _at_pair(
 def _in_square(expr: Expr, r: Name, square: Expr) -> Expr:
     """An even function of r, with r² written out."""
     closed = closed_forms(Steps((), (expr,)), 50 * _MOST_TERMS)[0]
-    if r not in closed.variables or not closed.scale:
+    if r not in closed.variables or not closed.scale or not closed.factors:
         return closed.expr
     position, halves = closed.variables.index(r), []
     for sign in (1, -1):
-        product = closed.factors[0][0] ** 0 if closed.factors else None
+        product = closed.factors[0][0] ** 0
         for polynomial, n in closed.factors:
             product = product * polynomial ** max(0, sign * n)
-        scales = (
-            _coefficients(closed, product, position)[::2] if product else [Num(closed.scale**0)]
-        )
+        scales = _coefficients(closed, product, position)[::2]
         halves.append(add(c * square**k for k, c in enumerate(scales)))
     return _reduced(Num(closed.scale) * halves[0] / halves[1])
 

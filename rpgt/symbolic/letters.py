@@ -33,8 +33,7 @@ class Letters:
     def __init__(self, model: Model) -> None:
         taken = [*model.parameters, *map(canonical, model.definitions.own)]
         self._letters = {role: free_letter(options, taken) for role, options in _CHOICES.items()}
-        self._taken = taken
-        self._clocks = list(dict.fromkeys(c for d in model.diagrams for c in d.clocks))
+        self._clocks = model.running_clocks
         self._tags = {diagram.phase: diagram.tags for diagram in model.diagrams}
         if model.phases and len({t for d in model.diagrams for t in d.tags}) < len(model.states):
             self._tags = {d.phase: tuple(map(d.qualified, d.tags)) for d in model.diagrams}

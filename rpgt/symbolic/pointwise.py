@@ -147,7 +147,7 @@ class _WithTransforms(Scalars):
 def _trapezoid(mp: Any, function: Callable[[Number], Number], low: Number, high: Number) -> Number:
     """For a smooth function that dies away at both ends, each halving doubles the digits.
 
-    mpmath's own rule is for finite ranges, and takes a hundred times as long on these.
+    mpmath's own rule crowds its points at the ends, where these functions are already nil.
     """
     count = int(4 * (high - low))
     step = (high - low) / count

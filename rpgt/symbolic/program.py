@@ -11,15 +11,13 @@ from rpgt.model import limits
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
 from rpgt.model.expression import INFINITY, ONE, ZERO, Expr, Mark, Name, Quantity, rewrite
-from rpgt.model.measures import LIMIT, MTSF, OF_MISSION, RELIABILITY, REWARD, TTF_SQUARE
+from rpgt.model.measures import LIMIT, MTSF, OF_MISSION, RELIABILITY, REWARD, TIMELESS, TTF_SQUARE
 from rpgt.model.model import Model
 from rpgt.model.rewards import Reward
 from rpgt.symbolic.elimination import TooManyStepsError, balance, occupation, until_leaving
 from rpgt.symbolic.kernel import Integral, Kernel
 from rpgt.symbolic.letters import Letters
 from rpgt.symbolic.steps import Builder, Steps, over, plus, times
-
-IN_STEPS = frozenset({REWARD, LIMIT, MTSF, TTF_SQUARE})
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ class Program:
         return found
 
     def quantity(self, quantity: Quantity) -> Expr:
-        if quantity.kind not in IN_STEPS:
+        if quantity.kind not in TIMELESS:
             what = "the durations of the phases" if quantity.kind in OF_MISSION else "time"
             raise LimitError(
                 f"a measure that depends on {what} has no step form. "

@@ -43,7 +43,7 @@ class _Sympy:
 
 
 def to_sympy(expr: Expr) -> Any:
-    if expr is INFINITY or expr is UNDEFINED or expr in (INFINITY, UNDEFINED):
+    if expr in (INFINITY, UNDEFINED):
         return sympy.oo if expr == INFINITY else sympy.nan
     return evaluate(expr, lambda leaf: sympy.Symbol(grammar(leaf)), _Sympy())
 

@@ -20,6 +20,7 @@ from rpgt.model.expression import (
     Pow,
     Quantity,
     add,
+    product_of,
 )
 from rpgt.model.measures import LIMIT, MTSF, REWARD
 from rpgt.model.rewards import Reward
@@ -77,9 +78,7 @@ class Excursion:
         for route in routes:
             factors = [self.embedded.p(source, target) for source, target in pairwise(route.states)]
             factors += [Pow(self._rest(loop), MINUS_ONE) for loop in route.loops]
-            terms.append(
-                Mul(tuple(factors)) if len(factors) > 1 else factors[0] if factors else ONE
-            )
+            terms.append(product_of(factors))
         return add(terms) if any(isinstance(term, Add) for term in terms) else plus(terms)
 
     def _rest(self, loop: Loop) -> Expr:
