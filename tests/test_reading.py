@@ -83,6 +83,12 @@ def test_ordinary_tables_give_the_clean_result(file, form):
     assert rpgt.solve(model).measures["availability"] == close(AVAILABILITY, 1e-15)
 
 
+@pytest.mark.parametrize("unit", ["%", "per cent", "per million hours", "FIT", "per hour"])
+def test_a_scale_in_a_heading_is_not_dropped_silently(cli, file, unit):
+    path = file(f"from,to,Rate ({unit}),status\na,b,5,up\nb,a,50,failed\n", "model.csv")
+    assert ("is not applied" in cli("solve", path).err) == (unit != "per hour")
+
+
 def test_a_guessed_code_page_is_not_silent(cli, file):
     path = file(FORMS["greek code page"], "model.csv")
     assert "cp1253, which gives: λ1 μ" in cli("derive", path).err

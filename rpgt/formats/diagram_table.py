@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted, suggest
@@ -18,6 +18,9 @@ OF_STATE = ("status", "label", "fuzziness", "variables")
 COLUMNS = (*NEEDED, *OF_STATE[1:], "restart", "event", "parameter", "value", "setting", "text")
 _YES, _NO = ("true", "yes", "1", "x"), ("", "false", "no", "0")
 _SETTINGS = ("title", "initial", "idle", "base", "constant", "clock", "measure")
+_SCALED = re.compile(
+    r"[%‰]|\b(per ?cent\w*|pct|mille|hundred|thousand|[mb]illion|fits?|fpmh|ppm)\b"
+)
 
 
 def _column(heading: str) -> str:
@@ -68,11 +71,23 @@ def _diagram(sheets: list[Sheet], origin: str) -> Table:
     if others := [name for name in names if name not in COLUMNS]:
         doubt = f"the column {listed(others)} is not read.{suggest(others[0], COLUMNS)}"
         warnings.warn(located(table.place, doubt), ModelWarning, stacklevel=2)
+    _doubt_scales(table.header, table.place)
     for sheet in sheets:
         if sheet.rows and sheet.name and not table.place.endswith(f"sheet {sheet.name}"):
             doubt = f"sheet {sheet.name} is not read. Values belong in a sheet named parameters."
             warnings.warn(located(origin, doubt), ModelWarning, stacklevel=2)
     return table
+
+
+def _doubt_scales(headings: Iterable[str], place: str) -> None:
+    """A unit in a heading is dropped, which is harmless for "per hour" and not for "%"."""
+    for heading in headings:
+        if _column(heading) in ("rate", "value") and _SCALED.search(heading.lower()):
+            doubt = (
+                f"the unit in the heading {quoted(heading)} is not applied, so 5 is read as 5. "
+                "Write each number in full, such as 0.05 or 5e-6."
+            )
+            warnings.warn(located(place, doubt), ModelWarning, stacklevel=2)
 
 
 class _Reader:
