@@ -72,3 +72,18 @@ def test_the_break_even_revenue(cli):
     found = cli("break-even", MISSION, "--measure", "profit", "--parameter", "C_0", "--json").json
     assert round(found["value"], 4) == 20180.7835
     assert found["formula"] == "(C_2*BR_0 + C_3*VR_0 + C_4 - C_1*DT_0)/UT_0"
+
+
+@pytest.mark.parametrize("command", [["solve"], ["derive"], ["sensitivity", "--formulas"]])
+def test_a_suggested_command_keeps_the_phase(cli, file, command):
+    # Enough arrows, each with its own rate, for formulas that are too long to print unasked.
+    arrows = [(i, (i + k) % 5) for i in range(5) for k in (1, 2, 3)]
+    path = file(
+        "[parameters]\n"
+        + "".join(f"r_{i}{j} = 1\n" for i, j in arrows)
+        + "[phases.cruise]\nduration = 1\n"
+        + 'states = { 0 = "up", 1 = "up", 2 = "up", 3 = "up", 4 = "failed" }\n'
+        + "[phases.cruise.transitions]\n"
+        + "".join(f'{i}.{j} = "r_{i}{j}"\n' for i, j in arrows)
+    )
+    assert "--phase cruise" in " ".join(cli(*command, path, "--phase", "cruise").out.split())

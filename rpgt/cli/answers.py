@@ -55,7 +55,7 @@ def solve(
     if as_json:
         sys.stdout.write(json_text(solution_data(solution)))
     else:
-        command = o.again("derive", path, settings) + (f" --phase {phase}" if phase else "")
+        command = o.again("derive", path, settings, phase)
         show(
             solution_blocks(
                 solution, list(_short_formulas(solution, bool(measures), command)), states=states
@@ -157,9 +157,8 @@ def derive(
         if notation == Notation.json:
             text = json_text(derivation_data(forms, names, parts))
         elif notation in (Notation.text, Notation.latex):
-            command = o.again("derive", path, settings)
+            command = o.again("derive", path, settings, phase)
             command += "".join(f" --fix '{name}'" for name in fix or ())
-            command += f" --phase {phase}" if phase else ""
             brief = on_screen and not asked
             brevity = Brevity(60, command=command) if brief else Brevity()
             blocks = list(derivation_blocks(forms, names, parts, brevity))

@@ -89,11 +89,10 @@ def loaded(
     return model.phase(phase) if phase else model
 
 
-def again(command: str, path: str, settings: list[str] | None) -> str:
+def again(command: str, path: str, settings: list[str] | None, phase: str | None) -> str:
     """The start of a command for the same model."""
-    return shlex.join(
-        ["rpgt", command, path, *(part for text in settings or () for part in ("--set", text))]
-    )
+    options = [part for text in settings or () for part in ("--set", text)]
+    return shlex.join(["rpgt", command, path, *options, *(["--phase", phase] if phase else [])])
 
 
 @contextmanager

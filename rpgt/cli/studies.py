@@ -105,7 +105,9 @@ def sensitivity(
         publish.plot(result, plot)
     forms = Forms(result.model) if formulas else None
     brevity = (
-        Brevity() if parameters else Brevity(60, command=o.again("sensitivity", path, settings))
+        Brevity()
+        if parameters
+        else Brevity(60, command=o.again("sensitivity", path, settings, phase))
     )
     wanted = {name: list(slopes) for name, slopes in result.derivatives.items()}
     blocks = list(slope_blocks(forms, wanted, brevity)) if forms and not as_json else []
