@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support import COLD, FEED, NAMES, WARM
+from support import COLD, FEED, NAMES, QUEUE, WARM
 
 import rpgt
 
@@ -101,3 +101,8 @@ def test_the_public_names():
     )
     assert rpgt.__all__ == released.split()
     assert all(callable(getattr(rpgt, name)) for name in rpgt.__all__)
+
+
+def test_a_formula_given_up_on_is_not_called_long(cli):
+    # Its availability is β/(α+β), but the algebra on the way there is large.
+    assert "too long to work out or read here: availability" in cli("solve", QUEUE).out

@@ -88,7 +88,9 @@ def too_long(formulas: Mapping[str, Formula], brevity: Brevity) -> Iterator[Bloc
         hint = brevity.hint(
             f"--measure {next(iter(formulas))}", "one" if len(formulas) > 1 else "it"
         )
-        yield Paragraph(f"Closed forms too long to read here: {', '.join(sizes)}.{hint}")
+        # One that was given up on may yet be short: the limit holds on the way to it too.
+        task = "read" if all(f.closed for f in formulas.values()) else "work out or read"
+        yield Paragraph(f"Closed forms too long to {task} here: {', '.join(sizes)}.{hint}")
 
 
 def some_steps(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
@@ -118,7 +120,9 @@ def transform_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> It
             yield equation(left, inverse.expr) if brevity.fits(inverse) else long
         except TooManyTermsError:
             remedy = " Put in values with --fix, or raise --max-terms." * bool(brevity.command)
-            yield paragraph(left, f" has more than {forms.max_terms:,} terms.{remedy}")
+            yield paragraph(
+                left, f" takes more than {forms.max_terms:,} terms to work out.{remedy}"
+            )
         except LimitError as error:
             yield paragraph(left, f": {error}")
 
