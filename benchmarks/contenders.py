@@ -28,7 +28,7 @@ def probe(model):
 def clear_caches():
     from sympy.core.cache import clear_cache
 
-    from rpgt.model import names, parser
+    from rpgt.expressions import names, parser
 
     clear_cache()
     parser._parse_text.cache_clear()
@@ -39,7 +39,7 @@ def rpgt_fractions(path):
     """From the model in memory to reduced and factored fractions on FLINT."""
     import flint
 
-    from rpgt.symbolic.forms import Forms
+    from rpgt.formulas.forms import Forms
 
     model = rpgt.load(path)
     point = probe(model)
@@ -77,7 +77,7 @@ def storm(path, solver):
     import stormpy
     from stormpy.environments import Environment, EquationSolverType
 
-    from rpgt.formats.prism import prism_text
+    from rpgt.formats.prism.writer import prism_text
 
     model = rpgt.load(path)
     point = probe(model)
@@ -108,7 +108,7 @@ def storm(path, solver):
 
 def _arcs(model):
     """The states' statuses, and each (source, target, rate) with the rate in sympy."""
-    from rpgt.symbolic.to_sympy import to_sympy
+    from rpgt.expressions.to_sympy import to_sympy
 
     diagram = model.diagram()
     arcs = [(move.source, move.target, to_sympy(move.rate)) for move in diagram.transitions]

@@ -6,10 +6,12 @@ Names are imported when first used, so that the command starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rpgt.display import Displayed
 from rpgt.errors import CrossCheckError, LimitError, ModelError, ModelWarning, RpgtError
 
 if TYPE_CHECKING:
     from rpgt.formats.models import example, load, save
+    from rpgt.formulas.derivation import derive
     from rpgt.model.model import Model
     from rpgt.render.publish import draw, plot, report
     from rpgt.studies.audit import audit
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
     from rpgt.studies.simulate import simulate
     from rpgt.studies.solve import solve
     from rpgt.studies.sweep import sweep
-    from rpgt.symbolic.derivation import derive
 
 __version__ = "0.1.0"
 
@@ -48,7 +49,7 @@ __all__ = [
 
 _HOMES = {
     "Model": "model.model",
-    "derive": "symbolic.derivation",
+    "derive": "formulas.derivation",
     **dict.fromkeys(("example", "load", "save"), "formats.models"),
     **dict.fromkeys(("draw", "plot", "report"), "render.publish"),
 }
@@ -62,3 +63,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _markdown(thing: object) -> str:
+    from rpgt.render.writers.markdown import markdown_of
+
+    return markdown_of(thing)
+
+
+Displayed.renderer = _markdown

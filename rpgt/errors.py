@@ -38,6 +38,17 @@ class ModelWarning(UserWarning):
     """The model can be solved, but something in it looks unintended."""
 
 
+class Reader:
+    """Who reads our messages. The command sets this, in its own process and in its workers."""
+
+    at_terminal = False
+
+
+def worded(*, command: str, python: str) -> str:
+    """A piece of a message in the reader's own terms: a flag, or a Python argument."""
+    return command if Reader.at_terminal else python
+
+
 class Faults:
     """Collects the faults of one input, so that the user sees them all at once."""
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from rpgt import limits
 from rpgt.cli import options as o
 from rpgt.cli.console import busy, complain, progress_bar, show
 from rpgt.errors import CrossCheckError, ModelError
-from rpgt.model import limits
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from rpgt.render.document import Block
+    from rpgt.render.blocks import Block
     from rpgt.studies.solve import Solution
 
 
@@ -36,8 +36,8 @@ def solve(
     encoding: o.Encoding = None,
 ) -> None:
     """Give the measures, their short formulas and the cross-check."""
-    from rpgt.render.json_data import json_text, solution_data
-    from rpgt.render.results import solution_blocks
+    from rpgt.render.documents.results import solution_blocks
+    from rpgt.render.writers.json_data import json_text, solution_data
     from rpgt.studies import solve as study
 
     model = o.loaded(path, settings, max_states, encoding, phase)
@@ -64,8 +64,8 @@ def solve(
 
 
 def _short_formulas(solution: "Solution", asked: bool, command: str) -> "Iterator[Block]":
-    from rpgt.render.formula_pages import Brevity, brief_formulas
-    from rpgt.symbolic.forms import Forms
+    from rpgt.formulas.forms import Forms
+    from rpgt.render.documents.formulas import Brevity, brief_formulas
 
     if solution.check.residual is None:
         usual = solution.model.definitions.headline()
@@ -136,14 +136,14 @@ def derive(
 ) -> None:
     """Give the formulas, and on request their working."""
     from rpgt.formats.files import refuse_overwriting, suffix_of, write_text
-    from rpgt.render import tex
-    from rpgt.render.derivation_pages import derivation_blocks, usual_measures
-    from rpgt.render.formula_pages import Brevity
-    from rpgt.render.json_data import derivation_data, json_text
-    from rpgt.render.terminal import terminal_text
-    from rpgt.studies.asking import with_asked
-    from rpgt.symbolic.code import code
-    from rpgt.symbolic.forms import Forms
+    from rpgt.formulas.exported_code import code
+    from rpgt.formulas.forms import Forms
+    from rpgt.render.documents.derivation import derivation_blocks, usual_measures
+    from rpgt.render.documents.formulas import Brevity
+    from rpgt.render.writers import tex
+    from rpgt.render.writers.json_data import derivation_data, json_text
+    from rpgt.render.writers.terminal import terminal_text
+    from rpgt.studies.arguments import with_asked
 
     refuse_overwriting(output or "", [path])
     notation = notation or Notation(_ENDINGS[suffix_of(output, _ENDINGS)] if output else "text")
@@ -226,8 +226,10 @@ def sweep(
 ) -> None:
     """Tabulate or plot the measures over a grid of values."""
     from rpgt.formats.files import replacing, suffix_of
-    from rpgt.render import publish, results, sweep_files
-    from rpgt.render.document import Paragraph
+    from rpgt.render import publish
+    from rpgt.render.blocks import Paragraph
+    from rpgt.render.documents import results
+    from rpgt.render.writers import sweep_files
     from rpgt.studies.grid import time_name
     from rpgt.studies.solve import time_notes
     from rpgt.studies.sweep import Plan

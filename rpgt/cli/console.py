@@ -13,10 +13,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from rpgt.model.names import GREEK
+from rpgt.expressions.names import GREEK
 
 if TYPE_CHECKING:
-    from rpgt.render.document import Block
+    from rpgt.render.blocks import Block
 
 _PLAIN = {letter: word for word, letter in GREEK.items()}
 _PLAIN |= {"−": "-", "·": "*", "─": "-", "—": "-", "→": "->", "∞": "inf", "≠": "!=", "…": "..."}
@@ -44,7 +44,7 @@ def complain(kind: str, message: str) -> None:
 
 
 def show(blocks: Iterable[Block]) -> None:
-    from rpgt.render.terminal import terminal_text
+    from rpgt.render.writers.terminal import terminal_text
 
     terminal = sys.stdout.isatty()
     columns = max(shutil.get_terminal_size((100, 24)).columns, 40)

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from rpgt import limits
 from rpgt.cli import options as o
 from rpgt.cli.console import busy
-from rpgt.model import limits
 
 _SECTIONS = (
     "notation, diagram, probabilities, circuits, paths, measures, cases, equations, values, time, "

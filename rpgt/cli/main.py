@@ -14,7 +14,7 @@ import typer
 import rpgt
 from rpgt.cli import answers, files, studies
 from rpgt.cli.console import complain, prepare_streams
-from rpgt.errors import CrossCheckError, ModelWarning, RpgtError
+from rpgt.errors import CrossCheckError, ModelWarning, Reader, RpgtError
 
 DISAGREES, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 
@@ -63,6 +63,7 @@ def _root(
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    Reader.at_terminal = True
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", ModelWarning)
@@ -86,6 +87,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
+    finally:
+        Reader.at_terminal = False
     return 0
 
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from rpgt import limits
 from rpgt.cli import options as o
 from rpgt.cli.console import busy, progress_bar, show
 from rpgt.errors import ModelError
-from rpgt.model import limits
 
 if TYPE_CHECKING:
-    from rpgt.render.document import Block
+    from rpgt.render.blocks import Block
 
 OneTime = Annotated[
     str | None, Option("--time", metavar="T", help="At this time, and not in the long run.")
@@ -20,7 +20,7 @@ OneTime = Annotated[
 
 
 def _answer(data: dict[str, Any] | None, blocks: "Iterable[Block]") -> None:
-    from rpgt.render.json_data import json_text
+    from rpgt.render.writers.json_data import json_text
 
     if data is None:
         show(blocks)
@@ -49,7 +49,8 @@ def simulate(
     encoding: o.Encoding = None,
 ) -> None:
     """Estimate the measures of any model by simulation."""
-    from rpgt.render import json_data, results
+    from rpgt.render.documents import results
+    from rpgt.render.writers import json_data
     from rpgt.studies.simulate import simulate as study
 
     model = o.loaded(path, settings, max_states, encoding, phase)
@@ -91,10 +92,12 @@ def sensitivity(
     encoding: o.Encoding = None,
 ) -> None:
     """Rank the parameters by their effect on the measures."""
-    from rpgt.render import json_data, publish, results
-    from rpgt.render.formula_pages import Brevity, slope_blocks
+    from rpgt.formulas.forms import Forms
+    from rpgt.render import publish
+    from rpgt.render.documents import results
+    from rpgt.render.documents.formulas import Brevity, slope_blocks
+    from rpgt.render.writers import json_data
     from rpgt.studies.sensitivity import sensitivity as study
-    from rpgt.symbolic.forms import Forms
 
     if formulas and time:
         raise ModelError("--formulas is for long-run measures. Leave it out, or leave out --time.")
@@ -146,7 +149,8 @@ def optimise(
     encoding: o.Encoding = None,
 ) -> None:
     """Find the best constants and parameters, under constraints."""
-    from rpgt.render import json_data, results
+    from rpgt.render.documents import results
+    from rpgt.render.writers import json_data
     from rpgt.studies.optimise import optimise as study
 
     model, free = (
@@ -184,7 +188,8 @@ def break_even(
     encoding: o.Encoding = None,
 ) -> None:
     """Find the value of a parameter at which a measure reaches a target."""
-    from rpgt.render import json_data, results
+    from rpgt.render.documents import results
+    from rpgt.render.writers import json_data
     from rpgt.studies.break_even import break_even as study
 
     model = o.loaded(path, settings, max_states, encoding, phase)
@@ -210,7 +215,8 @@ def audit(
     encoding: o.Encoding = None,
 ) -> None:
     """Compare a printed table with the true values."""
-    from rpgt.render import json_data, results
+    from rpgt.render.documents import results
+    from rpgt.render.writers import json_data
     from rpgt.studies.audit import audit as study
 
     model = o.loaded(path, settings, max_states, encoding, phase)

@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from rpgt import limits
 from rpgt.errors import ModelError, ModelWarning, located, suggest
-from rpgt.model import limits
 
 PathLike = str | os.PathLike[str]
 _MARKS = (

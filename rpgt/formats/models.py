@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from rpgt import limits
 from rpgt.errors import ModelError, listed, suggest
 from rpgt.formats.files import (
     XLS_START,
@@ -18,8 +19,7 @@ from rpgt.formats.files import (
     suffix_of,
 )
 from rpgt.formats.toml import read_toml, toml_text
-from rpgt.model import limits
-from rpgt.model.graphs import source_of_graph
+from rpgt.model.building.from_graph import source_of_graph
 from rpgt.model.model import Model, build, warned
 
 _TABLES = (".csv", ".tsv", ".xlsx")
@@ -40,7 +40,7 @@ def load(
 def read_source(data: bytes, origin: str, encoding: str | None = None) -> dict[str, Any]:
     if not _is_table(data, Path(origin).suffix.lower()):
         return read_toml(decode(data, origin, encoding), origin)
-    from rpgt.formats.diagram_table import read_diagram_table
+    from rpgt.formats.tables.diagram_reader import read_diagram_table
 
     return read_diagram_table(data, origin, encoding)
 
@@ -75,11 +75,11 @@ def save(model: Model, path: PathLike) -> None:
     suffix = suffix_of(path, (".toml", *_TABLES, ".prism", ".sm"))
     with replacing(path, [model.origin]) as draft:
         if suffix in _TABLES:
-            from rpgt.formats.table_writer import write_model_table
+            from rpgt.formats.tables.writer import write_model_table
 
             write_model_table(model, draft, suffix)
         else:
-            from rpgt.formats.prism import prism_text
+            from rpgt.formats.prism.writer import prism_text
 
             text = toml_text(model.source) if suffix == ".toml" else prism_text(model)
             draft.write_text(text, encoding="utf-8", newline="\n")

@@ -10,9 +10,9 @@ from decimal import Decimal
 from typing import Any
 
 from rpgt.errors import ModelError, located, quoted
-from rpgt.model.expression import Num
-from rpgt.model.parser import parse
-from rpgt.model.printing import grammar
+from rpgt.expressions.parser import parse
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import Num
 from rpgt.model.sections import FORMAT, SCALAR_KEYS, Table
 
 _STRINGS = r'''"""(?:[^\\]|\\.)*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*'''

@@ -1,1 +1,1 @@
-"""The immutable model: expressions, laws, rules, measures, phases and validation."""
+"""The immutable model: diagrams, laws, measures and their validation."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from rpgt.errors import LimitError, listed
+from rpgt.expressions.tree import Expr
 from rpgt.model.diagram import Diagram, Transition
-from rpgt.model.expression import Expr
 from rpgt.model.laws import Law
 
 

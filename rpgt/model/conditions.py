@@ -9,7 +9,8 @@ from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
 from rpgt.errors import ModelError
-from rpgt.model.expression import (
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import (
     COMPARISONS,
     Add,
     Call,
@@ -22,7 +23,6 @@ from rpgt.model.expression import (
     number,
     substitute,
 )
-from rpgt.model.printing import grammar
 
 T = TypeVar("T")
 Values = tuple[int, ...]

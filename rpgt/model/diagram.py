@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from rpgt.errors import ModelError, listed, located, suggest
-from rpgt.model.expression import ONE, ZERO, Expr, Name
-from rpgt.model.names import state_name
+from rpgt.expressions.names import state_name
+from rpgt.expressions.tree import ONE, ZERO, Expr, Name
 
 STATUSES = ("up", "reduced", "down", "failed")
 

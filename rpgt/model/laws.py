@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rpgt.errors import ModelError, listed, suggest
-from rpgt.model.expression import Expr
-from rpgt.model.parser import parse_call
-from rpgt.model.printing import grammar
+from rpgt.expressions.parser import parse_call
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import Expr
 
 ARGUMENTS: Mapping[str, tuple[str, ...]] = {
     "general": (),

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rpgt.errors import Faults, ModelError, listed, suggest
-from rpgt.model.arithmetic import Arithmetic, Number, evaluate
-from rpgt.model.diagram import Diagram
-from rpgt.model.expression import (
+from rpgt.expressions.evaluation import Arithmetic, Number, evaluate
+from rpgt.expressions.names import canonical
+from rpgt.expressions.parser import OF_DIAGRAM, parse
+from rpgt.expressions.tree import (
     LOGIC,
     ONE,
     Call,
@@ -23,8 +24,7 @@ from rpgt.model.expression import (
     substitute,
     walk,
 )
-from rpgt.model.names import canonical
-from rpgt.model.parser import OF_DIAGRAM, parse
+from rpgt.model.diagram import Diagram
 from rpgt.model.rewards import Reward, reward
 from rpgt.model.scope import Scope
 from rpgt.model.sections import Table, declared, in_dependency_order

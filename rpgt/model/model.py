@@ -10,21 +10,26 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from rpgt import limits
+from rpgt.display import Displayed
 from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted
-from rpgt.model import limits
+from rpgt.expressions.names import canonical, natural, tidy
+from rpgt.expressions.parser import parse
+from rpgt.expressions.tree import Expr, Num, Quantity, names_in, walk
+from rpgt.model.building.from_graph import (
+    Successors,
+    graph_of,
+    source_of_graph,
+    source_of_successors,
+)
+from rpgt.model.building.mission import read_diagrams
 from rpgt.model.diagram import Diagram
-from rpgt.model.display import Displayed
-from rpgt.model.doubts import doubts
-from rpgt.model.expression import Expr, Num, Quantity, names_in, walk
-from rpgt.model.graphs import Successors, graph_of, source_of_graph, source_of_successors
 from rpgt.model.measures import Measures, read_measures
-from rpgt.model.names import canonical, natural, tidy
-from rpgt.model.parser import parse
-from rpgt.model.phases import read_diagrams
+from rpgt.model.overrides import read_settings
 from rpgt.model.point import Requirement, requirements
 from rpgt.model.scope import Scope, read_scope
 from rpgt.model.sections import DIAGRAM_KEYS, FORMAT, MODEL_KEYS, Table, keyed
-from rpgt.model.settings import read_settings
+from rpgt.model.validation import doubts
 
 if TYPE_CHECKING:
     import networkx as nx

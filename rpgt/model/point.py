@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt.errors import Faults, listed, suggest
-from rpgt.model.arithmetic import Number, Scalars, evaluate, is_undefined, to_machine
-from rpgt.model.expression import ONE, Call, Expr, Name, Pow, children, names_in
-from rpgt.model.printing import grammar
+from rpgt.expressions.evaluation import Number, Scalars, evaluate, is_undefined, to_machine
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import ONE, Call, Expr, Name, Pow, children, names_in
 
 if TYPE_CHECKING:
     from rpgt.model.model import Model

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from rpgt.errors import ModelError, listed, suggest
+from rpgt.expressions.names import canonical
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Text
 from rpgt.model.conditions import PerState, reader
 from rpgt.model.diagram import Diagram, State, Transition
-from rpgt.model.expression import ONE, ZERO, Call, Expr, Name, Text
-from rpgt.model.names import canonical
 from rpgt.model.scope import of_variables, plain
 
 

@@ -6,9 +6,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+from rpgt import limits
 from rpgt.errors import Faults, ModelError, listed, quoted
-from rpgt.model import limits
-from rpgt.model.expression import (
+from rpgt.expressions.parser import OF_DIAGRAM, parse
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import (
     LOGIC,
     Call,
     Expr,
@@ -21,8 +23,6 @@ from rpgt.model.expression import (
     walk,
 )
 from rpgt.model.laws import Law, parse_law
-from rpgt.model.parser import OF_DIAGRAM, parse
-from rpgt.model.printing import grammar
 from rpgt.model.sections import Table, declared, in_dependency_order, whole_number
 
 _MOST_NODES = 1_000_000

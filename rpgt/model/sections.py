@@ -7,8 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from rpgt.errors import Faults, ModelError, listed, quoted, suggest
-from rpgt.model.expression import Expr, Num, names_in
-from rpgt.model.names import checked, tidy
+from rpgt.expressions.names import checked, tidy
+from rpgt.expressions.tree import Expr, Num, names_in
 
 Table = Mapping[str, Any]
 

@@ -1,1 +1,1 @@
-"""Linear solves, behaviour over time and simulation. Knows nothing of the symbolic side."""
+"""The routes that need no formula, and share nothing with RPGT but the model."""

@@ -11,7 +11,7 @@ from rpgt.errors import LimitError, ModelError, listed
 from rpgt.model.chain import Period
 from rpgt.model.point import Point
 from rpgt.numeric.distributions import Fixed, distribution
-from rpgt.numeric.flow import Flow, rate_matrix
+from rpgt.numeric.uniformisation import Flow, rate_matrix
 
 Array = Any
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)

@@ -13,8 +13,8 @@ from typing import Any
 from rpgt.errors import ModelWarning
 from rpgt.formats.files import PathLike, replacing, suffix_of, write_text
 from rpgt.model.model import Model
-from rpgt.render import tex
-from rpgt.render.document import Block, Figure
+from rpgt.render.blocks import Block, Figure
+from rpgt.render.writers import tex
 
 PICTURES = (".svg", ".png", ".pdf")
 
@@ -31,8 +31,8 @@ def report(
     time: Sequence[float] | str | None = None,
 ) -> None:
     """Write the analysis as .tex, .pdf, .html or .docx. A .tex has a folder of plots beside it."""
-    from rpgt.render import html, word
-    from rpgt.render.report import Options, report_blocks
+    from rpgt.render.documents.report import Options, report_blocks
+    from rpgt.render.writers import html, word
 
     suffix = suffix_of(path, (".tex", ".pdf", ".html", ".docx"))
     if suffix in (".pdf", ".docx"):  # say what is missing before the work, not after
@@ -53,7 +53,7 @@ def report(
 
 
 def _with_figures(blocks: Sequence[Block], path: Path) -> str:
-    from rpgt.render.pictures import picture_bytes
+    from rpgt.render.figures.pictures import picture_bytes
 
     folder = (
         re.sub(r"[^A-Za-z0-9-]", lambda c: f"-{ord(c[0]):x}" if c[0] > "~" else "-", path.stem)
@@ -82,8 +82,8 @@ def _whole(body: str) -> str:
 
 def draw(model: Model, path: PathLike | None = None) -> Any:
     """Write the diagram as .svg, .png, .pdf, .dot or .tex. With no path, return the figure."""
-    from rpgt.render.diagrams import dot_text, figure_of, tikz_of
-    from rpgt.render.layout import scene_of
+    from rpgt.render.figures.diagrams import dot_text, figure_of, tikz_of
+    from rpgt.render.figures.layout import scene_of
 
     suffix = suffix_of(path, (*PICTURES, ".dot", ".tex")) if path is not None else ""
     if path is None or suffix in PICTURES:
@@ -99,13 +99,13 @@ def draw(model: Model, path: PathLike | None = None) -> Any:
 
 def plot(result: Any, path: PathLike | None = None) -> Any:
     """Plot a sweep, a solution over time or a sensitivity. With no path, return the figure."""
-    from rpgt.render.plots import figure_for
+    from rpgt.render.figures.plots import figure_for
 
     return _delivered(figure_for(result), path, result.model)
 
 
 def _delivered(figure: Any, path: PathLike | None, model: Model) -> Any:
-    from rpgt.render.pictures import picture_bytes
+    from rpgt.render.figures.pictures import picture_bytes
 
     if path is None:
         return figure

@@ -4,21 +4,10 @@ from __future__ import annotations
 
 from itertools import chain
 
-from rpgt.model.expression import (
-    Add,
-    Call,
-    Expr,
-    Mark,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    Text,
-    is_negative,
-)
-from rpgt.model.names import GREEK
-from rpgt.model.printing import as_fraction, grammar
-from rpgt.render.document import Inline, Sign, pieces
+from rpgt.expressions.names import GREEK
+from rpgt.expressions.printing import as_fraction, grammar
+from rpgt.expressions.tree import Add, Call, Expr, Mark, Mul, Name, Num, Pow, Text, is_negative
+from rpgt.render.blocks import Inline, Sign, pieces
 
 ROOM = 46.0
 """The width of a line, in ems."""

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
+from rpgt.aliases import Progress
+from rpgt.display import Displayed
 from rpgt.errors import Faults, ModelError
+from rpgt.expressions.evaluation import Number, is_undefined, to_float, to_fraction
 from rpgt.formats.files import PathLike
-from rpgt.formats.points import Cell, read_numbers
-from rpgt.model.arithmetic import Number, is_undefined, to_float, to_fraction
-from rpgt.model.display import Displayed
+from rpgt.formats.tables.numbers import Cell, read_numbers
+from rpgt.methods.engine import Check, Engine
 from rpgt.model.model import Model
-from rpgt.studies.engine import Check, Engine
 from rpgt.studies.grid import input_names, time_name
-from rpgt.studies.workers import Progress
 
 
 class Verdict(NamedTuple):

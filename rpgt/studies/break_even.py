@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
-from rpgt.model.arithmetic import to_float
-from rpgt.model.display import Displayed
-from rpgt.model.expression import (
+from rpgt.expressions.evaluation import to_float
+from rpgt.expressions.parser import one_number
+from rpgt.expressions.printing import as_decimal, grammar, in_reading_order
+from rpgt.expressions.tree import (
     ONE,
     ZERO,
     Expr,
@@ -25,17 +27,15 @@ from rpgt.model.expression import (
     substitute,
     terms_of,
 )
+from rpgt.formulas.closed.form import closed_forms
+from rpgt.formulas.forms import Forms
+from rpgt.formulas.steps import Steps
+from rpgt.methods.engine import Check
 from rpgt.model.model import Model
-from rpgt.model.parser import one_number
-from rpgt.model.printing import as_decimal, grammar, in_reading_order
-from rpgt.model.settings import matching
-from rpgt.studies.asking import times_of, with_asked
-from rpgt.studies.engine import Check
+from rpgt.model.overrides import matching
+from rpgt.studies.arguments import times_of, with_asked
 from rpgt.studies.grid import time_name
 from rpgt.studies.tabulate import Array, Tabulator
-from rpgt.symbolic.closed import closed_forms
-from rpgt.symbolic.forms import Forms
-from rpgt.symbolic.steps import Steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class BreakEven(Displayed):
     @property
     def formula(self) -> Any:
         """The solution in sympy, where the equation is linear in the parameter; otherwise None."""
-        from rpgt.symbolic.to_sympy import to_sympy
+        from rpgt.expressions.to_sympy import to_sympy
 
         return None if self.expr is None else to_sympy(self.expr)
 

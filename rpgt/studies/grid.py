@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from rpgt import limits
 from rpgt.errors import Faults, LimitError, ModelError, listed
+from rpgt.expressions.evaluation import to_float
 from rpgt.formats.files import PathLike
-from rpgt.model import limits
-from rpgt.model.arithmetic import to_float
 from rpgt.model.model import Model
-from rpgt.model.settings import matching
-from rpgt.studies.asking import values_of
+from rpgt.model.overrides import matching
+from rpgt.studies.arguments import values_of
 
 Array = Any
 
@@ -113,7 +113,7 @@ def _table(model: Model, points: Mapping[str, Any] | PathLike, encoding: str | N
         if len({len(values) for values in columns.values()}) != 1:
             raise ModelError("the columns of a table of points must be equally long.")
         return Axis("", columns)
-    from rpgt.formats.points import read_numbers
+    from rpgt.formats.tables.numbers import read_numbers
 
     table = read_numbers(points, input_names(model), model.measures, encoding)
     if not table.inputs:

@@ -10,25 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rpgt import limits
+from rpgt.aliases import Progress
+from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed, quoted
-from rpgt.model import limits
-from rpgt.model.display import Displayed
-from rpgt.model.expression import Call
+from rpgt.expressions.parser import one_number, parse
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import Call
+from rpgt.methods.engine import Check
 from rpgt.model.model import Model
-from rpgt.model.parser import one_number, parse
-from rpgt.model.printing import grammar
-from rpgt.model.settings import matching
-from rpgt.studies.asking import (
-    listed_out,
-    times_of,
-    values_of,
-    with_asked,
-    with_expression,
-)
-from rpgt.studies.engine import Check
+from rpgt.model.overrides import matching
+from rpgt.studies.arguments import listed_out, times_of, values_of, with_asked, with_expression
 from rpgt.studies.grid import time_name
 from rpgt.studies.tabulate import Array, Tabulator
-from rpgt.studies.workers import Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from rpgt.aliases import Progress
+from rpgt.display import Displayed
 from rpgt.errors import ModelError, listed
-from rpgt.model.arithmetic import Number, Scalars, to_float
-from rpgt.model.display import Displayed
-from rpgt.model.expression import is_irrational, names_in, walk
+from rpgt.expressions.evaluation import Number, Scalars, to_float
+from rpgt.expressions.tree import is_irrational, names_in, walk
+from rpgt.methods.engine import Check, Engine
 from rpgt.model.model import Model
+from rpgt.model.overrides import matching
 from rpgt.model.point import Point
-from rpgt.model.settings import matching
-from rpgt.studies.asking import times_of, with_asked
-from rpgt.studies.engine import Check, Engine
-from rpgt.studies.workers import Progress
+from rpgt.studies.arguments import times_of, with_asked
 
 Array = Any
 _STEP = Fraction(1, 10**20)

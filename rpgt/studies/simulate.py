@@ -11,17 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rpgt.aliases import Progress
+from rpgt.display import Displayed
 from rpgt.errors import ModelError, listed
-from rpgt.model.display import Displayed
-from rpgt.model.expression import ONE, Expr, Quantity
+from rpgt.expressions.arrays import Arrays
+from rpgt.expressions.tree import ONE, Expr, Quantity
+from rpgt.methods.engine import Engine
 from rpgt.model.measures import NEED_TIME, OF_MISSION, RELIABILITY, REWARD, TIME, UNRELIABILITY
 from rpgt.model.model import Model
 from rpgt.model.point import Point
-from rpgt.numeric.experiments import Batch, Experiment, Key
-from rpgt.studies.arrays import Arrays
-from rpgt.studies.asking import times_of, with_asked
-from rpgt.studies.engine import Engine
-from rpgt.studies.workers import Progress, in_order
+from rpgt.numeric.simulation.experiment import Batch, Experiment, Key
+from rpgt.studies.arguments import times_of, with_asked
+from rpgt.studies.workers import in_order
 
 _BATCH, _GROUPS, _FEWEST, _MOST_RUNS = 1_000, 100, 20, 10_000_000
 _COUNTED = {RELIABILITY, UNRELIABILITY, *OF_MISSION}

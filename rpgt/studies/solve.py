@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from rpgt import limits
+from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
-from rpgt.model import limits
-from rpgt.model.arithmetic import Number, Scalars, context, is_undefined, to_float
-from rpgt.model.display import Displayed
+from rpgt.expressions.evaluation import Number, Scalars, context, is_undefined, to_float
+from rpgt.methods.engine import TIME_TOLERANCE, Check, Engine
 from rpgt.model.measures import NEED_TIME, OF_MISSION, state_quantity
 from rpgt.model.model import Model
 from rpgt.model.point import Point
-from rpgt.studies.asking import times_of, with_asked
-from rpgt.studies.engine import TIME_TOLERANCE, Check, Engine
+from rpgt.studies.arguments import times_of, with_asked
 
 
 @dataclass(frozen=True, eq=False)

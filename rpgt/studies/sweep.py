@@ -11,17 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rpgt import limits
+from rpgt.aliases import Progress
+from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.formats.files import PathLike
-from rpgt.model import limits
-from rpgt.model.display import Displayed
+from rpgt.methods.engine import Check
 from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model
-from rpgt.studies.asking import with_asked
-from rpgt.studies.engine import Check
+from rpgt.studies.arguments import with_asked
 from rpgt.studies.grid import Grid, grids, time_name
 from rpgt.studies.tabulate import Array, Tabulator
-from rpgt.studies.workers import Progress, in_order, packed, unpacked
+from rpgt.studies.workers import in_order, packed, unpacked
 
 _SAMPLE = 8
 _QUICK_PIECE, _CLOCKED_PIECE, _SLOW_PIECE = 65_536, 16_384, 8

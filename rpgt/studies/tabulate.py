@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from rpgt.errors import ModelError, listed
-from rpgt.model.arithmetic import to_float
+from rpgt.expressions.evaluation import to_float
+from rpgt.expressions.parser import exact
+from rpgt.formulas.elimination import TooManyStepsError
+from rpgt.formulas.grid_function import GridFunction
+from rpgt.methods.engine import Check, Engine
 from rpgt.model.model import Model
-from rpgt.model.parser import exact
 from rpgt.model.point import Point
-from rpgt.studies.engine import Check, Engine
 from rpgt.studies.grid import time_name
-from rpgt.symbolic.elimination import TooManyStepsError
-from rpgt.symbolic.lambdify import GridFunction
 
 Array = Any
 Columns = Mapping[str, Array]

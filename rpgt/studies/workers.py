@@ -13,8 +13,6 @@ from rpgt.formats.toml import plain_value
 from rpgt.model.model import Model, build
 
 T = TypeVar("T")
-Progress = Callable[[int, int], None]
-"""Told how much is done, and of how much."""
 
 _WAITING = 32
 

@@ -1,0 +1,1 @@
+"""The safe grammar, the expression tree, its evaluation, derivatives and printers."""

@@ -1,0 +1,87 @@
+"""Derivatives of expressions and of steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from rpgt.errors import LimitError
+from rpgt.expressions.tree import (
+    HALF,
+    ONE,
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Mark,
+    Mul,
+    Name,
+    Num,
+    Pow,
+    add,
+    call,
+    mul,
+    number,
+)
+from rpgt.formulas.steps import Builder, Steps
+
+
+def derivative(expr: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
+    if isinstance(expr, Name | Mark):
+        return of_leaf(expr)
+    if isinstance(expr, Add):
+        return add(derivative(term, of_leaf) for term in expr.terms)
+    if isinstance(expr, Mul):
+        slopes = enumerate(derivative(factor, of_leaf) for factor in expr.factors)
+        return add(
+            mul((*expr.factors[:k], d, *expr.factors[k + 1 :])) for k, d in slopes if d != ZERO
+        )
+    if isinstance(expr, Pow):
+        base, exponent = derivative(expr.base, of_leaf), derivative(expr.exponent, of_leaf)
+        if isinstance(expr.exponent, Num) and expr.exponent.value.denominator == 1:
+            return ZERO if base == ZERO else expr.exponent * expr.base ** (expr.exponent - 1) * base
+        return expr * (exponent * call("log", expr.base) + expr.exponent * base / expr.base)
+    return _of_call(expr, of_leaf) if isinstance(expr, Call) else ZERO
+
+
+def _of_call(expr: Call, of_leaf: Callable[[Expr], Expr]) -> Expr:
+    slopes = [derivative(argument, of_leaf) for argument in expr.arguments]
+    if all(slope == ZERO for slope in slopes):
+        return ZERO
+    x = expr.arguments[0]
+    if expr.function == "laplace" and slopes[0] == ZERO:
+        order = expr.arguments[2] if len(expr.arguments) > 2 else ZERO
+        return Call("laplace", (x, expr.arguments[1], order + 1)) * slopes[1]
+    outer: dict[str, Callable[[], Expr]] = {
+        "exp": lambda: expr,
+        "log": lambda: ONE / x,
+        "sin": lambda: call("cos", x),
+        "cos": lambda: -call("sin", x),
+        "erfc": lambda: call("exp", -(x**2)) * number(-2) / Call("gammafn", (HALF,)),
+    }
+    if expr.function not in outer:
+        raise NoDerivativeError
+    return outer[expr.function]() * slopes[0]
+
+
+class NoDerivativeError(LimitError):
+    def __init__(self) -> None:
+        super().__init__(
+            "the parameter enters through a law or function whose derivative has no formula here. "
+            "Its sensitivity is still given as a number."
+        )
+
+
+def differentiated(steps: Steps, parameter: str, opaque: Callable[[Expr], bool]) -> Steps:
+    """Steps for the derivative of each result. An `opaque` symbol hides the parameter within it."""
+    builder = Builder("∂")
+    slopes: dict[Expr, Expr] = {Name(parameter): ONE}
+
+    def of_leaf(leaf: Expr) -> Expr:
+        if leaf not in slopes and opaque(leaf):
+            raise NoDerivativeError
+        return slopes.get(leaf, ZERO)
+
+    for symbol, expr in steps.definitions:
+        slopes[symbol] = builder.name(derivative(expr, of_leaf))
+    results = [derivative(result, of_leaf) for result in steps.results]
+    return Steps.leading_to(results, dict(steps.definitions) | builder.definitions)

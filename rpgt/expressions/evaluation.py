@@ -1,0 +1,171 @@
+"""Evaluating an expression: one walk of the tree, and any kind of number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import cache
+from typing import Any, Protocol
+
+import mpmath
+
+from rpgt import limits
+from rpgt.errors import LimitError, ModelError
+from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow, bounded, names_in
+
+Number = Any
+"""A Fraction, an mpmath number, or whatever else an arithmetic works in."""
+
+
+class Arithmetic(Protocol):
+    def number(self, value: Fraction) -> Number: ...
+    def sum(self, terms: Sequence[Number]) -> Number: ...
+    def product(self, factors: Sequence[Number]) -> Number: ...
+    def power(self, base: Number, exponent: Number) -> Number: ...
+    def call(self, function: str, arguments: Sequence[Number]) -> Number: ...
+
+
+def evaluate(expr: Expr, leaf: Callable[[Expr], Number], arithmetic: Arithmetic) -> Number:
+    """The value of `expr`, where `leaf` gives the values of its names and marks."""
+    if type(expr) is Mul:
+        return arithmetic.product([evaluate(part, leaf, arithmetic) for part in expr.factors])
+    if type(expr) is Add:
+        return arithmetic.sum([evaluate(part, leaf, arithmetic) for part in expr.terms])
+    if type(expr) is Pow:
+        base = evaluate(expr.base, leaf, arithmetic)
+        return arithmetic.power(base, evaluate(expr.exponent, leaf, arithmetic))
+    if type(expr) is Call:
+        return arithmetic.call(
+            expr.function, [evaluate(a, leaf, arithmetic) for a in expr.arguments]
+        )
+    return arithmetic.number(expr.value) if type(expr) is Num else leaf(expr)
+
+
+@cache
+def context(digits: int) -> Any:
+    """A private mpmath context, so that we neither disturb nor depend on the user's."""
+    private = mpmath.MPContext()
+    private.dps = digits
+    return private
+
+
+class Scalars:
+    """Fractions for as long as a result is rational, then numbers of many digits.
+
+    x/0 is infinite and 0/0 is NaN, which results report as undefined.
+    """
+
+    _FUNCTIONS: Mapping[str, str] = {"gammafn": "gamma"}
+
+    def __init__(self, digits: int = 50, *, exact: bool = False) -> None:
+        self.digits = digits
+        self.exact = exact
+        self.mp = context(digits)
+        self._noise = self.mp.mpf(10) ** (5 - digits)
+
+    def rounded(self, value: Number) -> Number:
+        """The value as a number of many digits."""
+        if isinstance(value, Fraction):
+            return self.mp.mpf(value.numerator) / value.denominator
+        return self.mp.convert(value)
+
+    def working(self, value: Number) -> Number:
+        """The value as a long calculation should carry it: fractions grow, so only on request."""
+        return value if self.exact and isinstance(value, Fraction) else self.rounded(value)
+
+    def number(self, value: Fraction) -> Number:
+        return value
+
+    def sum(self, terms: Sequence[Number]) -> Number:
+        if all(isinstance(term, Fraction) for term in terms):
+            return sum(terms, Fraction(0))
+        rounded = [self.rounded(term) for term in terms]
+        total = self.mp.fsum(rounded)
+        if isinstance(total, self.mp.mpc):
+            real = self._settled(total.real, [term.real for term in rounded])
+            return self.mp.mpc(real, self._settled(total.imag, [term.imag for term in rounded]))
+        return self._settled(total, rounded)
+
+    def _settled(self, total: Number, terms: Sequence[Number]) -> Number:
+        """Zero in place of the rounding that is left when terms cancel."""
+        if all(term >= 0 for term in terms) or not self.mp.isfinite(total):
+            return total
+        return self.mp.zero if abs(total) < self._noise * max(map(abs, terms)) else total
+
+    def product(self, factors: Sequence[Number]) -> Number:
+        if all(isinstance(factor, Fraction) for factor in factors):
+            return math.prod(factors, start=Fraction(1))
+        return math.prod(map(self.rounded, factors))
+
+    def power(self, base: Number, exponent: Number) -> Number:
+        if is_undefined(base) or is_undefined(exponent):
+            return self.mp.nan
+        if abs(exponent) > limits.EXPONENT:
+            raise ModelError(f"an exponent is above {limits.EXPONENT:,}. Check the powers.")
+        if base == 0 and exponent.real < 0:
+            return self.mp.inf
+        if isinstance(exponent, Fraction) and exponent.denominator == 1:
+            whole = int(exponent)
+            if whole < 0 and abs(base) == math.inf:
+                return Fraction(0)
+            if isinstance(base, Fraction):
+                return base**whole if abs(whole) <= 1 else bounded(base, whole)
+            return base**whole
+        if base.real < 0:
+            return self.mp.nan
+        return self.rounded(base) ** self.rounded(exponent)
+
+    def call(self, function: str, arguments: Sequence[Number]) -> Number:
+        if any(map(is_undefined, arguments)):
+            return self.mp.nan
+        if function in ("min", "max"):
+            choose = min if function == "min" else max
+            return choose(
+                arguments, key=lambda value: (self.rounded(value).real, self.rounded(value).imag)
+            )
+        if function == "laplace":
+            raise LimitError("g*(s) has no value until its clock has a law.")
+        value = self.rounded(arguments[0])
+        if function in ("log", "gammafn") and value.real <= 0:
+            return self.mp.ninf if function == "log" and value == 0 else self.mp.nan
+        if function != "log" and abs(value) > 1e18:
+            limit = {"exp": (0, math.inf), "erfc": (2, 0)}.get(function, (math.nan, math.nan))
+            return self.mp.mpf(limit[int(value.real > 0)])
+        return getattr(self.mp, self._FUNCTIONS.get(function, function))(value)
+
+
+def always_zero(expr: Expr) -> bool:
+    """An identity test, at two points too odd to be a coincidence."""
+    for seed in (1009, 7919):
+        values: dict[Expr, Fraction] = {
+            Name(n): Fraction(seed + 97 * k * k, 104729) for k, n in enumerate(names_in(expr))
+        }
+        if evaluate(expr, values.__getitem__, Scalars()) != 0:
+            return False
+    return True
+
+
+def is_undefined(value: Number) -> bool:
+    return bool(value != value)
+
+
+def to_float(value: Number) -> float:
+    """The nearest float, which is infinite for a number beyond their range."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def to_fraction(value: Number) -> Fraction:
+    """A finite number exactly as it is stored."""
+    if hasattr(value, "_mpf_"):
+        sign, mantissa, exponent, _ = value._mpf_
+        return (-1 if sign else 1) * int(mantissa) * Fraction(2) ** int(exponent)
+    return Fraction(value)
+
+
+def to_machine(value: Number) -> float | complex:
+    """A float, or a complex number when a derivative rides in the imaginary part."""
+    return complex(value) if value.imag else to_float(value.real)

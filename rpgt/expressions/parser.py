@@ -1,0 +1,289 @@
+"""The expression grammar. Nothing that a user types ever reaches eval or sympify."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from rpgt import limits
+from rpgt.errors import ModelError, quoted
+from rpgt.expressions.names import NOT_NUMBERS, canonical
+from rpgt.expressions.tokens import Token, tokens
+from rpgt.expressions.tree import (
+    COMPARISONS,
+    FUNCTIONS,
+    HALF,
+    MINUS_ONE,
+    Call,
+    Expr,
+    Name,
+    Num,
+    Text,
+    add,
+    bounded,
+    call,
+    mul,
+    power,
+)
+
+T = TypeVar("T")
+
+OF_DIAGRAM = frozenset({"entries", "probability", "frequency", "mean", "accumulated"})
+_TAKE_NAMES = frozenset({"entries", "probability", "frequency"})
+_ARITY = dict.fromkeys((*FUNCTIONS, "sqrt", "ln", "mean", "accumulated"), (1, 1))
+_ARITY |= dict.fromkeys(("min", "max", *_TAKE_NAMES), (1, limits.STATES))
+_ARITY |= {"laplace": (2, 3)}
+# Read as a parameter times a bracket, these would give a wrong formula silently.
+_UNSUPPORTED = frozenset(
+    {"abs", "ceil", "floor", "log_2", "log_10", "pow", "rootsum", "round", "sum", "tan"}
+)
+
+
+def parse(value: object) -> Expr:
+    """An expression from text, a number or a sympy expression. Decimals are exact.
+
+    >>> parse("2λ₁") == parse("2*lambda_1"), parse(0.15).value
+    (True, Fraction(3, 20))
+    """
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, str):
+        return _parse_text(value)
+    if hasattr(value, "free_symbols"):
+        return _from_sympy(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise ModelError(f"expected a number or an expression, not {quoted(value)}.")
+    if isinstance(value, numbers.Rational):
+        return Num(bounded(Fraction(int(value.numerator), int(value.denominator))))
+    return decimal_number(str(value))
+
+
+def one_number(value: object) -> Fraction:
+    if not isinstance(expr := parse(value), Num):
+        raise ModelError(f"{quoted(value)} is not a number. Give one.")
+    return expr.value
+
+
+def exact(value: float) -> Fraction:
+    """The decimal that a float was most likely typed as."""
+    return Fraction(repr(float(value)))
+
+
+def decimal_number(text: str) -> Num:
+    try:
+        value = Decimal(text)
+    except InvalidOperation:
+        value = Decimal(math.nan)
+    if not value.is_finite():
+        raise ModelError(f"{quoted(text)} is not a finite number. Give an ordinary value.")
+    if abs(value.adjusted()) > limits.EXPONENT or len(text) > 4000:
+        raise ModelError(f"{quoted(text)} is too large, too small or too long a number.")
+    return Num(Fraction(value), decimal=not text.isdecimal())
+
+
+def parse_range(text: object) -> tuple[Expr, Expr]:
+    """The two ends of `low .. high`."""
+
+    def ends(parser: _Parser) -> tuple[Expr, Expr]:
+        low = parser.expression()
+        parser.expect("..")
+        return low, parser.expression()
+
+    return _whole(str(text), ends)
+
+
+def parse_call(text: str) -> tuple[str, list[tuple[str | None, Expr]]]:
+    """A name with arguments that may be named, as in `gamma(shape=2, rate=mu)`."""
+    return _whole(text, _Parser.named_call)
+
+
+@lru_cache(maxsize=4096)
+def _parse_text(text: str) -> Expr:
+    return _whole(text, _Parser.expression)
+
+
+def _whole(text: str, rule: Callable[[_Parser], T]) -> T:
+    try:
+        parser = _Parser(tokens(text))
+        result = rule(parser)
+        parser.expect("")
+    except ModelError as error:
+        raise ModelError(f"cannot read {quoted(text)}: {error}") from None
+    return result
+
+
+def _from_sympy(value: Any) -> Expr:
+    if any(atom.is_NumberSymbol or not (atom.is_Symbol or atom.is_real) for atom in value.atoms()):
+        raise ModelError(f"{quoted(value)} holds a sympy constant. Use a decimal or a Symbol.")
+    if any(not canonical(symbol.name).isidentifier() for symbol in value.free_symbols):
+        raise ModelError(f"a symbol in {quoted(value)} is not a plain name. Rename it.")
+    text = str(value)
+    # In our grammar f(x) is a product, so an unknown function must not slip through.
+    for node in _sympy_nodes(value):
+        if node.is_Function and str(node.func) not in FUNCTIONS:
+            raise ModelError(f"{quoted(text)} uses {node.func}, which a model cannot hold.")
+    return _parse_text(text.replace("Min(", "min(").replace("Max(", "max("))
+
+
+def _sympy_nodes(value: Any) -> list[Any]:
+    return [value, *(node for argument in value.args for node in _sympy_nodes(argument))]
+
+
+class _Parser:
+    """Recursive descent, loosest binding first. Sums and products are loops, not recursion."""
+
+    def __init__(self, found: list[Token]) -> None:
+        self._tokens = found
+        self._at = 0
+        self._depth = 0
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[self._at]
+
+    def _accept(self, *signs: str) -> str | None:
+        token = self._next
+        if token.kind != "sign" or token.text not in signs:
+            return None
+        self._at += 1
+        return token.text
+
+    def expect(self, sign: str) -> None:
+        if not self._accept(sign) and (sign or self._next.kind != "end"):
+            raise self._unexpected(repr(sign) if sign else "an operator")
+
+    def _unexpected(self, wanted: str) -> ModelError:
+        token = self._next
+        if token.kind == "end":
+            return ModelError(f"it ends where {wanted} should follow.")
+        hint = {
+            ",": " Write decimals with a point, and no thousands separators.",
+            "=": " To compare, write ==.",
+        }.get(token.text, "")
+        return ModelError(f"found {quoted(token.text)} where {wanted} should be.{hint}")
+
+    def _nested(self, rule: Callable[[], Expr]) -> Expr:
+        self._depth += 1
+        if self._depth > limits.NESTING:
+            raise ModelError(f"it is nested more than {limits.NESTING} deep. Name parts of it.")
+        result = rule()
+        self._depth -= 1
+        return result
+
+    def expression(self) -> Expr:
+        value = self._joined("or", lambda: self._joined("and", self._negation))
+        if not self._accept("if"):
+            return value
+        condition = self._joined("or", lambda: self._joined("and", self._negation))
+        self.expect("else")
+        return call("if", condition, value, self._nested(self.expression))
+
+    def _joined(self, word: str, rule: Callable[[], Expr]) -> Expr:
+        parts = [rule()]
+        while self._accept(word):
+            parts.append(rule())
+        return call(word, *parts) if len(parts) > 1 else parts[0]
+
+    def _negation(self) -> Expr:
+        if self._accept("not"):
+            return call("not", self._nested(self._negation))
+        left, links = self._sum(), []
+        while sign := self._accept(*COMPARISONS):
+            right = self._sum()
+            links.append(call(sign, left, right))
+            left = right
+        return call("and", *links) if len(links) > 1 else links[0] if links else left
+
+    def _sum(self) -> Expr:
+        terms = [self._product()]
+        while sign := self._accept("+", "-"):
+            terms.append(self._product() if sign == "+" else -self._product())
+        return add(terms) if len(terms) > 1 else terms[0]
+
+    def _product(self) -> Expr:
+        factors, divided = [self._signed()], False
+        while True:
+            if sign := self._accept("*", "/"):
+                divided = sign == "/"
+                factors.append(power(self._signed(), MINUS_ONE) if divided else self._signed())
+            elif self._next.kind == "name" or self._next == ("sign", "("):
+                if divided:
+                    raise ModelError("a/b c is read two ways. Write a/(b*c) or a/b*c.")
+                factors.append(self._signed())
+            else:
+                return mul(factors) if len(factors) > 1 else factors[0]
+
+    def _signed(self) -> Expr:
+        if sign := self._accept("+", "-"):
+            value = self._nested(self._signed)
+            return -value if sign == "-" else value
+        base = self._atom()
+        return power(base, self._nested(self._signed)) if self._accept("^", "**") else base
+
+    def _atom(self) -> Expr:
+        if self._accept("("):
+            inner = self._nested(self.expression)
+            self.expect(")")
+            return inner
+        token = self._next
+        if token.kind not in ("number", "name"):
+            raise self._unexpected("a number or a name")
+        self._at += 1
+        if token.kind == "number":
+            return decimal_number(token.text)
+        name = canonical(token.text)
+        function = name.rpartition(".")[2]
+        if function in _ARITY and self._accept("("):
+            return self._nested(lambda: self._call(name, function))
+        if self._next == ("sign", "(") and name.lower() in _UNSUPPORTED | _ARITY.keys():
+            known = "sqrt, exp, log, min and max"
+            raise ModelError(f"there is no function {token.text}. The usual ones are {known}.")
+        if name.lower() in NOT_NUMBERS:
+            raise ModelError(f"{name} is not a finite number. Give an ordinary value.")
+        return Name(name)
+
+    def _call(self, name: str, function: str) -> Expr:
+        if name != function and function not in OF_DIAGRAM:
+            raise ModelError(f"{function} is not a measure of a phase. Write {function}(...).")
+        arguments = [self._argument(function)]
+        while self._accept(","):
+            arguments.append(self._argument(function))
+        self.expect(")")
+        least, most = _ARITY[function]
+        if not least <= len(arguments) <= most:
+            raise ModelError(f"{function} cannot take {len(arguments)} arguments.")
+        if function == "sqrt":
+            return power(arguments[0], HALF)
+        if function in OF_DIAGRAM:
+            return Call(name, tuple(arguments))
+        return call("log" if function == "ln" else name, *arguments)
+
+    def _argument(self, function: str) -> Expr:
+        token = self._next
+        if function in _TAKE_NAMES and token.kind in ("name", "number", "text"):
+            after = self._tokens[self._at + 1]
+            if after.kind == "sign" and after.text in (",", ")"):
+                self._at += 1
+                return Text(token.text)
+        return self.expression()
+
+    def named_call(self) -> tuple[str, list[tuple[str | None, Expr]]]:
+        name = self._next
+        if name.kind != "name":
+            raise self._unexpected("the name of a law")
+        self._at += 1
+        arguments: list[tuple[str | None, Expr]] = []
+        if self._accept("("):
+            while not arguments or self._accept(","):
+                key = None
+                if self._next.kind == "name" and self._tokens[self._at + 1] == ("sign", "="):
+                    key = canonical(self._next.text)
+                    self._at += 2
+                arguments.append((key, self.expression()))
+            self.expect(")")
+        return name.text, arguments

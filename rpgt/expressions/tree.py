@@ -1,0 +1,348 @@
+"""Expressions as immutable trees, and constructors that fold what is plainly constant.
+
+A difference is a sum with a factor -1, and a quotient is a product with a power -1.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from rpgt import limits
+from rpgt.errors import ModelError
+
+
+class Expr:
+    """A node of an expression. The operators fold numbers and gather like terms."""
+
+    __slots__ = ()
+
+    def __add__(self, other: Expr | int) -> Expr:
+        return add((self, _lifted(other)))
+
+    def __sub__(self, other: Expr | int) -> Expr:
+        return add((self, -_lifted(other)))
+
+    def __mul__(self, other: Expr | int) -> Expr:
+        return mul((self, _lifted(other)))
+
+    def __truediv__(self, other: Expr | int) -> Expr:
+        return mul((self, power(_lifted(other), MINUS_ONE)))
+
+    def __pow__(self, other: Expr | int) -> Expr:
+        return power(self, _lifted(other))
+
+    def __neg__(self) -> Expr:
+        if isinstance(self, Add):
+            return Add(tuple(-term for term in self.terms))
+        return mul((MINUS_ONE, self))
+
+
+@dataclass(frozen=True, slots=True)
+class Num(Expr):
+    """An exact number. `decimal` remembers that it was written 0.15 rather than 3/20."""
+
+    value: Fraction
+    decimal: bool = field(default=False, compare=False)
+
+    def __hash__(self) -> int:
+        return hash(self.value.as_integer_ratio())  # several times faster than a Fraction's
+
+
+@dataclass(frozen=True, slots=True)
+class Name(Expr):
+    name: str
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+
+@dataclass(frozen=True, slots=True)
+class Text(Expr):
+    """The name of a state, rule or clock, as an argument."""
+
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Mark(Expr):
+    """A symbol of the working, such as p with index (1, 4) by way of (2, 3)."""
+
+    letter: str
+    index: tuple[str, ...] = ()
+    via: tuple[str, ...] = ()
+    prime: bool = False
+    bar: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity(Expr):
+    """Something that only solving a diagram can give. Measures are arithmetic on these."""
+
+    kind: str
+    phase: str = ""
+    of: Expr | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Add(Expr):
+    terms: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Mul(Expr):
+    factors: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Pow(Expr):
+    base: Expr
+    exponent: Expr
+
+
+@dataclass(frozen=True, slots=True)
+class Call(Expr):
+    """A function, a comparison, a connective, or `if` with (condition, then, otherwise).
+
+    Results may also hold `laplace` with (g, s) or (g, s, order), `at` with (g, t) for g(t), and
+    `rootsum` with (term, s, polynomial) for the sum of the term over the polynomial's roots in s.
+    """
+
+    function: str
+    arguments: tuple[Expr, ...] = ()
+
+
+def number(value: int | Fraction) -> Num:
+    return Num(Fraction(value))
+
+
+ZERO, ONE, MINUS_ONE, HALF = number(0), number(1), number(-1), number(Fraction(1, 2))
+INFINITY = Mul((ONE, Pow(ZERO, MINUS_ONE)))
+UNDEFINED = Mul((ZERO, Pow(ZERO, MINUS_ONE)))
+
+COMPARISONS: Mapping[str, Callable[[Any, Any], Any]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+LOGIC = frozenset({*COMPARISONS, "and", "or", "not", "if"})
+FUNCTIONS = frozenset({"exp", "log", "sin", "cos", "erfc", "gammafn"})
+
+_MOST_BITS = int(limits.NUMBER_DIGITS * 3.33)
+
+
+def _lifted(value: Expr | int) -> Expr:
+    return value if isinstance(value, Expr) else number(value)
+
+
+def bounded(value: Fraction, exponent: int = 1) -> Fraction:
+    """`value` to a whole power, refused before it is computed if it would be enormous."""
+    bits = max(value.numerator.bit_length(), value.denominator.bit_length()) - 1
+    if bits * abs(exponent) > _MOST_BITS:
+        raise ModelError(
+            f"a number in it has more than {limits.NUMBER_DIGITS:,} digits. Check its powers."
+        )
+    return value if exponent == 1 else value**exponent
+
+
+def coefficient(term: Expr) -> tuple[Num, Expr]:
+    """A term's numeric factor, and the rest of it."""
+    if isinstance(term, Num):
+        return term, ONE
+    if isinstance(term, Mul) and isinstance(term.factors[0], Num):
+        rest = term.factors[1:]
+        return term.factors[0], rest[0] if len(rest) == 1 else Mul(rest)
+    return ONE, term
+
+
+def terms_of(expr: Expr) -> tuple[Expr, ...]:
+    return expr.terms if isinstance(expr, Add) else (expr,)
+
+
+def factors_of(expr: Expr) -> tuple[Expr, ...]:
+    return expr.factors if isinstance(expr, Mul) else (expr,)
+
+
+def add(terms: Iterable[Expr]) -> Expr:
+    gathered: dict[Expr, tuple[Expr, Num]] = {}
+    for term in (part for whole in terms for part in terms_of(whole)):
+        scale, rest = coefficient(term)
+        if rest in gathered:
+            before = gathered[rest][1]
+            scale = Num(bounded(before.value + scale.value), before.decimal or scale.decimal)
+            term = mul((scale, rest))
+        gathered[rest] = term, scale
+    kept = tuple(term for term, _ in gathered.values() if term != ZERO)
+    return Add(kept) if len(kept) > 1 else kept[0] if kept else ZERO
+
+
+def mul(factors: Iterable[Expr]) -> Expr:
+    scale, decimal = ONE.value, False
+    # Powers of one sign are gathered. x/x is left alone: it is undefined where x is 0.
+    powers: dict[tuple[Expr, bool], Fraction] = {}
+    for factor in (part for whole in factors for part in factors_of(whole)):
+        if isinstance(factor, Num):
+            scale, decimal = bounded(scale * factor.value), decimal or factor.decimal
+            continue
+        base, exponent = factor, ONE.value
+        if isinstance(factor, Pow) and isinstance(factor.exponent, Num):
+            base, exponent = factor.base, factor.exponent.value
+        key = base, exponent < 0
+        powers[key] = powers[key] + exponent if key in powers else exponent
+    if (ZERO, True) in powers:
+        if not scale:
+            return UNDEFINED
+        if len(powers) == 1 and scale > 0:
+            return INFINITY
+    elif not scale:
+        return ZERO
+    rest = tuple(base if n == 1 else Pow(base, Num(n)) for (base, _), n in powers.items())
+    if scale != 1 or not rest:
+        rest = (Num(scale, decimal), *rest)
+    return Mul(rest) if len(rest) > 1 else rest[0]
+
+
+def product_of(factors: Sequence[Expr]) -> Expr:
+    """The factors just as they stand, where `mul` would gather them."""
+    return Mul(tuple(factors)) if len(factors) > 1 else factors[0] if factors else ONE
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if not isinstance(exponent, Num):
+        return Pow(base, exponent)
+    n = exponent.value
+    if abs(n) > limits.EXPONENT:
+        raise ModelError(f"an exponent in it is above {limits.EXPONENT:,}. Check its powers.")
+    if n in (0, 1):
+        return base if n else ONE
+    if base == ZERO:
+        return ZERO if n > 0 else INFINITY
+    if base == ONE:
+        return ONE
+    if base in (INFINITY, UNDEFINED):
+        return ZERO if n < 0 and base == INFINITY else base
+    if n.denominator == 1:
+        if isinstance(base, Num):
+            return Num(bounded(base.value, int(n)), base.decimal and n > 0)
+        if isinstance(base, Mul):
+            return mul(power(factor, exponent) for factor in base.factors)
+        if isinstance(base, Pow) and isinstance(base.exponent, Num):
+            return power(base.base, Num(base.exponent.value * n))
+    return Pow(base, exponent)
+
+
+def call(function: str, *arguments: Expr) -> Expr:
+    if function == "if" and isinstance(arguments[0], Num):
+        return arguments[1] if arguments[0].value else arguments[2]
+    values = [argument.value for argument in arguments if isinstance(argument, Num)]
+    if not arguments or len(values) < len(arguments):
+        return Call(function, arguments)
+    if function in COMPARISONS:
+        return ONE if COMPARISONS[function](*values) else ZERO
+    if function in ("and", "or", "not"):
+        holds = all(values) if function == "and" else any(values) == (function == "or")
+        return ONE if holds else ZERO
+    if function in ("min", "max"):
+        return arguments[values.index(min(values) if function == "min" else max(values))]
+    if (function, values[0]) in (("exp", ZERO.value), ("log", ONE.value)):
+        return ONE if function == "exp" else ZERO
+    return Call(function, arguments)
+
+
+def children(expr: Expr) -> tuple[Expr, ...]:
+    if isinstance(expr, Add):
+        return expr.terms
+    if isinstance(expr, Mul):
+        return expr.factors
+    if isinstance(expr, Pow):
+        return expr.base, expr.exponent
+    return expr.arguments if isinstance(expr, Call) else ()
+
+
+def walk(expr: Expr) -> Iterator[Expr]:
+    """Every node, parents first, from left to right."""
+    pending = [expr]
+    while pending:
+        node = pending.pop()
+        yield node
+        pending.extend(reversed(children(node)))
+
+
+def names_in(*exprs: Expr) -> list[str]:
+    """The names used, in order of first use."""
+    found = (node.name for expr in exprs for node in walk(expr) if isinstance(node, Name))
+    return list(dict.fromkeys(found))
+
+
+def rewrite(expr: Expr, change: Callable[[Expr], Expr | None]) -> Expr:
+    """Replace each outermost node for which `change` gives something, and fold again."""
+    changed = change(expr)
+    if changed is not None:
+        return changed
+    if isinstance(expr, Call) and expr.function in ("if", "and", "or"):
+        return _rewrite_lazily(expr, change)
+    parts = [rewrite(child, change) for child in children(expr)]
+    if isinstance(expr, Add):
+        return add(parts)
+    if isinstance(expr, Mul):
+        return mul(parts)
+    if isinstance(expr, Pow):
+        return power(*parts)
+    return call(expr.function, *parts) if isinstance(expr, Call) else expr
+
+
+def _rewrite_lazily(expr: Call, change: Callable[[Expr], Expr | None]) -> Expr:
+    """Leave out what a condition rules out: it may be meaningless, as 1/n is where n is 0."""
+    parts: list[Expr] = []
+    for argument in expr.arguments:
+        part = rewrite(argument, change)
+        if isinstance(part, Num):
+            if expr.function == "if" and not parts:
+                return rewrite(expr.arguments[1 if part.value else 2], change)
+            if expr.function == ("or" if part.value else "and"):
+                return ONE if part.value else ZERO
+        parts.append(part)
+    return call(expr.function, *parts)
+
+
+def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
+    return rewrite(expr, lambda node: values.get(node.name) if isinstance(node, Name) else None)
+
+
+def is_negative(term: Expr) -> bool:
+    """Whether the term is written with a minus sign."""
+    first = term.factors[0] if isinstance(term, Mul) else term
+    return isinstance(first, Num) and first.value < 0
+
+
+def is_irrational(node: Expr) -> bool:
+    """Whether the node itself is more than arithmetic: a function, a root or a symbolic power."""
+    if isinstance(node, Pow):
+        return not isinstance(node.exponent, Num) or node.exponent.value.denominator != 1
+    return isinstance(node, Call)
+
+
+def split_linear(expr: Expr, unknown: Callable[[Expr], bool]) -> dict[Expr, Expr] | None:
+    """The coefficient of each unknown, with the constant part under ONE. None if not linear."""
+    if unknown(expr):
+        return {expr: ONE}
+    if not any(map(unknown, walk(expr))):
+        return {ONE: expr}
+    parts = [split_linear(child, unknown) for child in children(expr)]
+    linear = [part for part in parts if part is not None]
+    if len(linear) < len(parts) or not isinstance(expr, Add | Mul):
+        return None
+    if isinstance(expr, Add):
+        keys = dict.fromkeys(key for part in linear for key in part)
+        return {key: add(part[key] for part in linear if key in part) for key in keys}
+    varying = [part for part in linear if set(part) != {ONE}]
+    if len(varying) > 1:
+        return None
+    scale = mul(part[ONE] for part in linear if part is not varying[0])
+    return {key: scale * value for key, value in varying[0].items()}

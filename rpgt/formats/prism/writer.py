@@ -1,0 +1,177 @@
+"""A model in the PRISM language, so that PRISM and Storm can check our numbers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from rpgt.errors import LimitError, listed
+from rpgt.expressions.printing import ATOM, Printer, as_decimal, grammar
+from rpgt.expressions.tree import ONE, Call, Expr, Name, Num, Pow, Quantity, add, rewrite
+from rpgt.model.diagram import Diagram
+from rpgt.model.measures import AVERAGE, LIMIT, MTSF, RELIABILITY, REWARD, UNRELIABILITY
+from rpgt.model.model import Model
+from rpgt.model.point import Point
+
+_RESERVED = (
+    "A bool ceil clock const ctmc C double dtmc E endinit endinvariant endmodule endobservables "
+    "endplayer endrewards endsystem false filter floor formula func F global G init invariant I "
+    "int label log ma max mdp min mod module X nondeterministic observable observables of player "
+    "Pmax Pmin P pomdp popta pow probabilistic prob pta rate rewards Rmax Rmin round R S smg "
+    "stochastic system T true U W LRA multi state diagram"
+)
+
+
+class _Prism(Printer):
+    def __init__(self) -> None:
+        self._spellings: dict[str, str] = {}
+        self.verbatim: set[str] = set()
+
+    def name(self, name: str) -> str:
+        if name in self.verbatim:
+            return name
+        if name not in self._spellings:
+            text = re.sub(r"[^A-Za-z0-9_]", lambda c: f"u{ord(c[0]):x}", name)
+            while text in _RESERVED.split() or text in self._spellings.values():
+                text += "_"
+            self._spellings[name] = text
+        return self._spellings[name]
+
+    def number(self, expr: Num) -> tuple[str, int]:
+        text = super().number(expr)[0]
+        return text + ".0" * (text.isdecimal() and len(text) > 4), ATOM  # its integers overflow
+
+    def power(self, expr: Pow) -> tuple[str, int]:
+        return f"pow({self(expr.base)}, {self(expr.exponent)})", ATOM
+
+    def function(self, expr: Call) -> str:
+        if expr.function not in ("min", "max"):
+            raise LimitError(
+                f"the PRISM language has no {expr.function}(...). Put a parameter in its place."
+            )
+        return super().function(expr) if len(expr.arguments) > 1 else f"({self(expr.arguments[0])})"
+
+
+def prism_text(model: Model, *, values: bool = True) -> str:
+    """Without `values` the parameters are left open, for a parametric engine."""
+    if model.phases:
+        raise LimitError("PRISM holds one diagram, and this is a mission. Choose one with --phase.")
+    diagram, write = model.diagram(), _Prism()
+    if diagram.clocks:
+        raise LimitError(
+            f"PRISM has exponential times only, and clock {listed(diagram.clocks)} is "
+            "not exponential. "
+            f"Change it, as in --set '{diagram.clocks[0]}=exponential(0.2)', or write "
+            "its stages out."
+        )
+    lines = [f"// {model.title}".rstrip(), "ctmc", ""]
+    for name, value in model.parameters.items():
+        given = f" = {write(as_decimal(value))}" if values and value is not None else ""
+        lines.append(f"const double {write.name(name)}{given};")
+    lines += [
+        "",
+        *_module(diagram, write, _vanishing(model)),
+        "",
+        *_labels(diagram),
+        "",
+        *_rewards(model, write),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _vanishing(model: Model) -> frozenset[Expr]:
+    known = all(model.parameters[name] is not None for name in model.diagram_parameters)
+    return Point(model).checked().zero if known else frozenset()
+
+
+def _module(diagram: Diagram, write: _Prism, zero: frozenset[Expr]) -> Iterator[str]:
+    yield "module diagram"
+    yield f"  state : [0..{max(len(diagram.states) - 1, 1)}] init {diagram.initial};"
+    rates: list[dict[int, list[Expr]]] = [{} for _ in diagram.states]
+    for move in diagram.transitions:
+        if move.source != move.target:
+            rates[move.source].setdefault(move.target, []).append(move.rate)
+    for k, (state, row) in enumerate(zip(diagram.states, rates, strict=True)):
+        if all(rate in zero for each in row.values() for rate in each):
+            row[k] = [ONE]  # changes nothing, and Storm cannot build a state with no way out
+        moves = " + ".join(f"({write(add(each))}) : (state'={j})" for j, each in row.items())
+        about = " ".join(filter(None, (state.name, state.label)))
+        yield f"  [] state={k} -> {moves}; // {about}"
+    yield "endmodule"
+
+
+def _among(states: Iterable[int]) -> str:
+    runs = [
+        [k for _, k in run] for _, run in groupby(enumerate(sorted(states)), lambda p: p[1] - p[0])
+    ]
+    tests = [f"state={r[0]}" if len(r) == 1 else f"(state>={r[0]} & state<={r[-1]})" for r in runs]
+    return " | ".join(tests) or "false"
+
+
+def _labels(diagram: Diagram) -> Iterator[str]:
+    statuses = {"up": ("up", "reduced"), "full": ("up",)} | {
+        s: (s,) for s in ("reduced", "down", "failed")
+    }
+    for label, chosen in statuses.items():
+        states = (k for k, state in enumerate(diagram.states) if state.status in chosen)
+        yield f'label "{label}" = {_among(states)};'
+    yield f'label "idle" = {_among(diagram.idle)};'
+
+
+def _rewards(model: Model, write: _Prism) -> Iterator[str]:
+    """A structure for each reward, and then each measure as a property."""
+    measures = model.definitions
+    wanted = {*measures.own, *measures.long_run(), RELIABILITY}
+    names = [name for name in model.measures if name in wanted]
+    titles: dict[Expr | None, str] = {}
+    yield 'rewards "time"\n  true : 1;\nendrewards'
+    for quantity in (q for q in measures.quantities(names) if q.of is not None):
+        if quantity.of in titles:
+            continue
+        same = [n for n in names if measures.definitions[n] == quantity and n != "time"]
+        stem = (
+            same[0]
+            if same
+            else quantity.of.name
+            if isinstance(quantity.of, Name)
+            else f"reward_{len(titles)}"
+        )
+        titles[quantity.of] = write.name(stem)
+        reward = measures.reward(quantity)
+        earned = {k: [weight] for k, weight in reward.states.items()}
+        for move in reward.moves:
+            earned.setdefault(move.source, []).append(move.rate)
+        alike: dict[str, list[int]] = {}
+        for k, terms in earned.items():
+            alike.setdefault(write(add(terms)), []).append(k)
+        body = [f"  {_among(states)} : {text};" for text, states in alike.items()] or [
+            "  true : 0;"
+        ]
+        yield "\n".join(
+            [f'rewards "{titles[quantity.of]}" // {grammar(quantity)}', *body, "endrewards"]
+        )
+
+    def asked(node: Expr) -> Expr | None:
+        if isinstance(node, Name) and node.name in measures.definitions:
+            return rewrite(measures.definitions[node.name], asked)
+        if not isinstance(node, Quantity):
+            return None
+        reward = f'R{{"{titles.get(node.of)}"}}=?'
+        texts = dict.fromkeys((REWARD, LIMIT), f"{reward} [S]") | {
+            MTSF: 'R{"time"}=? [F "failed"]',
+            RELIABILITY: 'P=? [G<=t !"failed"]',
+            UNRELIABILITY: 'P=? [F<=t "failed"]',
+            AVERAGE: f"{reward} [C<=t]/t",
+            "time": "t",
+        }
+        if node.kind not in texts:
+            raise LimitError(
+                "PRISM has no variance of the time to failure. Take it out of [measures]."
+            )
+        write.verbatim.add(f"({texts[node.kind]})")
+        return Name(f"({texts[node.kind]})")
+
+    yield "\n// The measures, as properties:"
+    for name in names:
+        yield f"// {name}: {write(rewrite(measures.definitions[name], asked))}"

@@ -1,0 +1,214 @@
+"""A model from a table with the columns from, to, rate and status."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted, suggest
+from rpgt.expressions.names import canonical, checked, state_name
+from rpgt.expressions.parser import parse
+from rpgt.formats.tables.sheets import Sheet, Table, find_table, read_sheets
+from rpgt.model.building.listing import read_status
+
+NEEDED = ("from", "to", "rate", "status")
+OF_STATE = ("status", "label", "fuzziness", "variables")
+COLUMNS = (*NEEDED, *OF_STATE[1:], "restart", "event", "parameter", "value", "setting", "text")
+_YES, _NO = ("true", "yes", "1", "x"), ("", "false", "no", "0")
+_SETTINGS = ("title", "initial", "idle", "base", "constant", "clock", "measure")
+_SCALED = re.compile(
+    r"[%‰]|\b(per ?cent\w*|pct|mille|hundred|thousand|[mb]illion|fits?|fpmh|ppm)\b"
+)
+
+
+def _column(heading: str) -> str:
+    """What a heading such as "From state" or "Rate (per hour)" names."""
+    return re.sub(
+        r"\s*[(\[][^\d]*[)\]]$|(?<=from) state$|(?<=to) state$", "", heading[:200].lower()
+    )
+
+
+def _known(cell: str) -> bool:
+    return _column(cell) in COLUMNS
+
+
+def read_diagram_table(data: bytes, origin: str, encoding: str | None = None) -> dict[str, Any]:
+    """The contents of a model file that says what the table says."""
+    sheets = read_sheets(data, origin, _known, encoding)
+    extra = [sheet for sheet in sheets if sheet.name.strip().lower() == "parameters"]
+    reader = _Reader()
+    reader.read(_diagram([sheet for sheet in sheets if sheet not in extra], origin))
+    for sheet in extra:
+        reader.read_parameters(sheet, origin)
+    reader.faults.raise_any()
+    return reader.source
+
+
+def _diagram(sheets: list[Sheet], origin: str) -> Table:
+    tables = [
+        t for sheet in sheets if (t := find_table(sheet, origin, lambda c: _column(c) in NEEDED, 2))
+    ]
+    if len(tables) > 1:
+        raise ModelError(
+            f"{listed(t.place for t in tables)}: each holds a diagram. Keep one of them."
+        )
+    if not tables:
+        raise ModelError(
+            located(origin, f"no row names the columns {listed(NEEDED)}. Add that header.")
+        )
+    table, names = tables[0], list(map(_column, tables[0].header))
+    for name in COLUMNS:
+        if names.count(name) > 1:
+            raise ModelError(
+                located(table.place, f"two columns are named {name}. Keep one of them.")
+            )
+        if name in NEEDED and name not in names:
+            raise ModelError(
+                located(table.place, f"it has no column {name}. Name the columns {listed(NEEDED)}.")
+            )
+    if others := [name for name in names if name not in COLUMNS]:
+        doubt = f"the column {listed(others)} is not read.{suggest(others[0], COLUMNS)}"
+        warnings.warn(located(table.place, doubt), ModelWarning, stacklevel=2)
+    _doubt_scales(table.header, table.place)
+    for sheet in sheets:
+        if sheet.rows and sheet.name and not table.place.endswith(f"sheet {sheet.name}"):
+            doubt = f"sheet {sheet.name} is not read. Values belong in a sheet named parameters."
+            warnings.warn(located(origin, doubt), ModelWarning, stacklevel=2)
+    return table
+
+
+def _doubt_scales(headings: Iterable[str], place: str) -> None:
+    """A unit in a heading is dropped, which is harmless for "per hour" and not for "%"."""
+    for heading in headings:
+        if _column(heading) in ("rate", "value") and _SCALED.search(heading.lower()):
+            doubt = (
+                f"the unit in the heading {quoted(heading)} is not applied, so 5 is read as 5. "
+                "Write each number in full, such as 0.05 or 5e-6."
+            )
+            warnings.warn(located(place, doubt), ModelWarning, stacklevel=2)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.faults = Faults()
+        self.source: dict[str, Any] = {"parameters": {}, "states": {}, "transitions": {}}
+        self._rows: dict[tuple[object, ...], int] = {}
+
+    def _once(
+        self, key: tuple[object, ...], row: int, what: str, remedy: str = "Keep one."
+    ) -> None:
+        if key in self._rows:
+            raise ModelError(f"{what} is given twice, here and in row {self._rows[key]}. {remedy}")
+        self._rows[key] = row
+
+    def read(self, table: Table) -> None:
+        names = list(map(_column, table.header))
+        for number, cells in table.rows:
+            row = dict.fromkeys(COLUMNS, "") | dict(zip(names, cells, strict=True))
+            for part in (self._state, self._transition, self._parameter, self._setting):
+                with self.faults.at(table.at(number)):
+                    part(row, number, table)
+        states = self.source["states"]
+        if not states and not len(self.faults):
+            self.faults.add(table.place, "it has no rows below its header. Add the transitions.")
+        for (kind, *key), number in self._rows.items():
+            if kind == "move" and key[1] not in states:
+                remedy = suggest(
+                    str(key[1]), states, "Add a row with it under from, and its status."
+                )
+                self.faults.add(table.at(number), f"state {key[1]} has no row of its own.{remedy}")
+            if kind == "state" and ("status", key[0]) not in self._rows:
+                self.faults.add(table.at(number), f"state {key[0]} has no status. Give it one.")
+
+    def _state(self, row: Mapping[str, str], number: int, table: Table) -> None:
+        if not (name := state_name(row["from"])):
+            if any(row[column] for column in COLUMNS[:9]):
+                raise ModelError("from is empty. Repeat the state on each of its rows.")
+            return
+        state = self.source["states"].setdefault(name, {})
+        self._rows.setdefault(("state", name), number)
+        for column in (column for column in OF_STATE if row[column]):
+            first = self._rows.setdefault((column, name), number)
+            read = {"status": read_status, "fuzziness": table.decimal, "variables": _variables}
+            value = read[column](row[column]) if column in read else row[column]
+            if state.setdefault(column, value) != value:
+                raise ModelError(
+                    f"state {name} has the {column} {value} here, and {state[column]} "
+                    f"in row {first}. "
+                    f"Keep one: the {column} is that of the from state."
+                )
+
+    def _transition(self, row: Mapping[str, str], number: int, table: Table) -> None:
+        start, end = state_name(row["from"]), state_name(row["to"])
+        if not start or not (end or row["rate"]):
+            return
+        if not (end and row["rate"]):
+            raise ModelError(
+                f"{'rate' if end else 'to'} is empty. Fill in both to and rate, or neither."
+            )
+        if row["restart"].lower() not in _YES + _NO:
+            raise ModelError(f"restart is {quoted(row['restart'])}. Write true, or leave it empty.")
+        restart = row["restart"].lower() in _YES
+        key = ("move", start, end, restart, row["event"])
+        self._once(
+            key, number, f"the transition {start} → {end}", "Keep one, or add the rates in one row."
+        )
+        move: dict[str, Any] = {"rate": table.decimal(row["rate"])}
+        parse(move["rate"])
+        move |= {k: value for k, value in (("restart", restart), ("name", row["event"])) if value}
+        moves = self.source["transitions"].setdefault(start, {}).setdefault(end, [])
+        moves.append(move if len(move) > 1 else move["rate"])
+
+    def _parameter(self, row: Mapping[str, str], number: int, table: Table) -> None:
+        if row["parameter"] or row["value"]:
+            name = checked(row["parameter"])
+            self._once(("parameter", name), number, f"parameter {name}")
+            self.source["parameters"][name] = value = table.decimal(row["value"])
+            if value:
+                parse(value)
+
+    def _setting(self, row: Mapping[str, str], number: int, table: Table) -> None:
+        if not (row["setting"] or row["text"]):
+            return
+        kind, _, name = row["setting"].partition(" ")
+        kind = kind.lower()
+        if kind not in _SETTINGS or bool(name) != (kind in _SETTINGS[4:]):
+            choices = [*_SETTINGS[:4], *(f"{word} NAME" for word in _SETTINGS[4:])]
+            raise ModelError(f"{quoted(row['setting'])} is not a setting. Write {listed(choices)}.")
+        if kind == "idle":
+            self.source.setdefault(kind, []).extend([row["text"]] if row["text"] else [])
+            return
+        self._once(("setting", kind, canonical(name)), number, row["setting"])
+        (self.source.setdefault(f"{kind}s", {}) if name else self.source)[name or kind] = row[
+            "text"
+        ]
+
+    def read_parameters(self, sheet: Sheet, origin: str) -> None:
+        """Names, and values beside them. A header, and a title above it, are optional."""
+        table = Table(located(origin, f"sheet {sheet.name}"), [], sheet.rows, sheet.typed)
+        headers = [
+            k
+            for k, (_, cells) in enumerate(sheet.rows)
+            if {"value", "values"} & set(map(str.lower, cells))
+        ]
+        rows = sheet.rows[headers[0] + 1 :] if headers else sheet.rows
+        used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
+        if headers and used:
+            heading = [cell.lower().rstrip("s") for cell in sheet.rows[headers[0]][1]]
+            value = heading.index("value")
+            named = [k for k, cell in enumerate(heading) if cell in ("name", "parameter", "symbol")]
+            used = [(named or used)[0], value]
+        for number, cells in rows:
+            name, text = ([cells[k] if k < len(cells) else "" for k in used] + [""])[:2]
+            if text or headers or number != rows[0][0] or " " not in name:
+                with self.faults.at(table.at(number)):
+                    self._parameter({"parameter": name, "value": text}, number, table)
+
+
+def _variables(text: str) -> dict[str, str]:
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(sign for _, sign, _ in pairs):
+        raise ModelError(f"write the variables as n=2,stage=1, not {quoted(text)}.")
+    return {name.strip(): value.strip() for name, _, value in pairs}

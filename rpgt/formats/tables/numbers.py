@@ -1,0 +1,131 @@
+"""A table of numbers whose columns are named after a model's parameters and measures."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from rpgt.errors import Faults, ModelError, ModelWarning, listed, suggest
+from rpgt.expressions.names import canonical
+from rpgt.expressions.parser import decimal_number, one_number
+from rpgt.formats.files import PathLike, read_bytes
+from rpgt.formats.tables.sheets import Table, find_table, read_sheets
+from rpgt.model.overrides import matching
+
+_BLANKS = ("", "-", "–", "—", "n/a", "undefined")
+_PLAIN = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:(?:[eE]|[×x*·]10\^?)\(?([-+]?\d{1,4})\)?)?(%?)", re.ASCII
+)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--", " ")
+
+
+class Cell(NamedTuple):
+    """A number as written. `unit` is one in its last digit; `value` is None for infinity."""
+
+    text: str
+    value: Fraction | None
+    unit: Fraction
+
+
+@dataclass(frozen=True)
+class Numbers:
+    inputs: list[str]
+    outputs: list[str]
+    rows: list[tuple[str, dict[str, Cell]]]
+    """Each with its place. An empty output has no entry."""
+
+
+def read_numbers(
+    path: PathLike,
+    inputs: Collection[str],
+    outputs: Collection[str] = (),
+    encoding: str | None = None,
+) -> Numbers:
+    """A heading with * in it stands for several inputs at once."""
+
+    def known(cell: str) -> bool:
+        return bool(_meanings(cell, inputs, outputs))
+
+    sheets = read_sheets(read_bytes(path), str(path), known, encoding, as_shown=True)
+    tables = [table for sheet in sheets if (table := find_table(sheet, str(path), known))]
+    if len(tables) != 1:
+        fault = (
+            "several sheets hold such a table. Keep one."
+            if tables
+            else (
+                "no row names its columns. "
+                f"Head them with names from {listed([*inputs, *outputs], 30)}."
+            )
+        )
+        raise ModelError(f"{path}: {fault}")
+    table, faults = tables[0], Faults()
+    columns = _columns(table, inputs, outputs)
+    rows = []
+    for number, cells in table.rows:
+        row: dict[str, Cell] = {}
+        for name, k in columns.items():
+            if name in inputs or cells[k].lower() not in _BLANKS:
+                with faults.at(table.at(number, table.header[k])):
+                    row[name] = _cell(table.decimal(cells[k]), finite=name in inputs)
+        rows.append((table.at(number), row))
+    if not rows:
+        faults.add(table.place, "it has no rows below its header. Add some.")
+    faults.raise_any()
+    return Numbers(
+        [n for n in columns if n in inputs], [n for n in columns if n not in inputs], rows
+    )
+
+
+def _meanings(heading: str, inputs: Collection[str], outputs: Collection[str]) -> list[str]:
+    if not heading or len(heading) > 200:
+        return []
+    if "*" in heading:
+        try:
+            return matching(heading, inputs)
+        except ModelError:
+            return []
+    names, wanted = [*inputs, *outputs], canonical(heading).replace(" ", "_")
+    exact = [name for name in names if canonical(name) == wanted]
+    alike = [name for name in names if canonical(name).lower() == canonical(wanted.lower())]
+    return exact[:1] or (alike if len(alike) == 1 else [])
+
+
+def _columns(table: Table, inputs: Collection[str], outputs: Collection[str]) -> dict[str, int]:
+    faults, columns = Faults(table.place), {}
+    for k, heading in enumerate(table.header):
+        names = _meanings(heading, inputs, outputs)
+        if not names and not any(
+            _PLAIN.match(cells[k].translate(_RAISED)) for _, cells in table.rows
+        ):
+            doubt = f"{table.place}: the column {heading} holds no numbers, and is not read."
+            warnings.warn(doubt, ModelWarning, stacklevel=2)
+        elif not names:
+            remedy = suggest(
+                canonical(heading), [*inputs, *outputs], "Rename or remove the column."
+            )
+            faults.add(
+                f"column {heading}", f"the model has nothing of that name to put here.{remedy}"
+            )
+        for name in names:
+            if name in columns:
+                faults.add(f"column {heading}", f"another column also gives {name}. Keep one.")
+            columns[name] = k
+    faults.raise_any()
+    return columns
+
+
+def _cell(text: str, *, finite: bool) -> Cell:
+    if not finite and text.lower() in ("inf", "∞", "infinity"):
+        return Cell(text, None, Fraction(0))
+    if plain := _PLAIN.fullmatch(text.translate(_RAISED)):
+        written = f"{plain[1]}e{int(plain[2] or 0) - 2 * bool(plain[3])}"
+        value = decimal_number(written).value
+        return Cell(text, value, Fraction(10) ** int(Decimal(written).as_tuple().exponent))
+    if not text:
+        raise ModelError("it is empty. Give a value on every row.")
+    return Cell(text, one_number(text), Fraction(0))

@@ -1,0 +1,99 @@
+"""Tables out: rows to CSV, TSV or xlsx, and a model as such rows."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, TextIO
+
+from rpgt.errors import LimitError
+from rpgt.expressions.printing import grammar
+from rpgt.formats.tables.diagram_reader import COLUMNS, NEEDED
+from rpgt.formats.tables.sheets import guarded
+from rpgt.formats.toml import plain_value
+from rpgt.model.building.exploration import named
+from rpgt.model.building.from_graph import arrows
+from rpgt.model.diagram import Diagram, default_fuzziness
+from rpgt.model.model import Model
+
+
+def write_separated(file: TextIO, rows: Iterable[Sequence[object]], separator: str = ",") -> None:
+    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+    writer.writerows([guarded(c) if isinstance(c, str) else c for c in row] for row in rows)
+
+
+def write_model_table(model: Model, path: Path, suffix: str) -> None:
+    if model.phases:
+        raise LimitError(
+            "a table holds one diagram, and this is a mission. Choose one with --phase."
+        )
+    if "rules" in model.source:
+        raise LimitError(
+            "a table cannot hold rules. Add --expand to write the states that they make at the "
+            "present constants."
+        )
+    parameters = [
+        {"parameter": k, "value": v}
+        for k, v in plain_value(model.source.get("parameters", {})).items()
+    ]
+    sides = [_transitions(model), [] if suffix == ".xlsx" else parameters, _settings(model)]
+    merged = [a | b | c for a, b, c in zip_longest(*sides, fillvalue={})]
+    header = [
+        column for column in COLUMNS if column in NEEDED or any(column in row for row in merged)
+    ]
+    rows = [header, *([row.get(column, "") for column in header] for row in merged)]
+    if suffix == ".xlsx":
+        from rpgt.formats.tables.workbook import write_workbook
+
+        values = [["parameter", "value"], *(list(row.values()) for row in parameters)]
+        write_workbook(path, {"diagram": rows, "parameters": values})
+        return
+    # Without the mark at its start, Excel reads UTF-8 as a code page.
+    encoding = "utf-8" if repr(rows).isascii() else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as file:
+        write_separated(file, rows, "\t" if suffix == ".tsv" else ",")
+
+
+def _transitions(model: Model) -> Iterator[dict[str, Any]]:
+    diagram = model.diagram()
+    leaving: list[list[dict[str, Any]]] = [[] for _ in diagram.states]
+    for (source, target, restart, name), rate in arrows(diagram, model.scope.clocks).items():
+        options = {
+            key: value for key, value in (("restart", "true" * restart), ("event", name)) if value
+        }
+        leaving[source].append({"to": diagram.states[target].name, "rate": rate, **options})
+    for k, (state, moves) in enumerate(zip(diagram.states, leaving, strict=True)):
+        for count, move in enumerate(moves or [{}]):
+            yield {
+                "from": state.name,
+                "status": state.status,
+                **move,
+                **({} if count else _details(diagram, k)),
+            }
+
+
+def _details(diagram: Diagram, position: int) -> dict[str, str]:
+    state = diagram.states[position]
+    details = {
+        "label": state.label,
+        "fuzziness": grammar(state.fuzziness)
+        * (state.fuzziness != default_fuzziness(state.status)),
+        "variables": named(diagram.variables, state.values),
+    }
+    return {column: text for column, text in details.items() if text}
+
+
+def _settings(model: Model) -> Iterator[dict[str, Any]]:
+    diagram = model.diagram()
+    names = [state.name for state in diagram.states]
+    found = [("title", model.title)] if model.title else []
+    found += [("initial", names[diagram.initial])] if diagram.initial else []
+    found += [("base", names[diagram.base])] if diagram.base is not None else []
+    if diagram.idle != {diagram.initial}:
+        found += [("idle", names[k]) for k in sorted(diagram.idle)] or [("idle", "")]
+    for kind in ("constant", "clock", "measure"):
+        entries = plain_value(model.source.get(f"{kind}s", {}))
+        found += [(f"{kind} {name}", " ".join(str(text).split())) for name, text in entries.items()]
+    return ({"setting": setting, "text": text} for setting, text in found)

@@ -1,0 +1,108 @@
+"""Eliminating states one at a time, by the rule of Grassmann, Taksar and Heyman.
+
+A state's exit rate is the sum of the arcs that it has left, so nothing is ever subtracted.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Mapping
+
+from rpgt import limits
+from rpgt.errors import LimitError
+from rpgt.expressions.tree import ONE, Expr
+from rpgt.formulas.steps import Builder, over, times
+
+Arcs = Mapping[int, Mapping[int, Expr]]
+_SOURCE, _SINK = -1, -2
+
+
+class TooManyStepsError(LimitError):
+    def __init__(self) -> None:
+        super().__init__(
+            f"formulas are limited to {limits.STEP_STATES:,} states and "
+            f"{limits.STEP_OPERATIONS:,} operations, and this diagram needs more. "
+            "`rpgt solve` and `rpgt sweep` still give its numbers."
+        )
+
+
+def occupation(builder: Builder, arcs: Arcs, start: Mapping[int, Expr]) -> dict[int, Expr]:
+    """How much each state of `arcs` is used, from `start` until an arc leads out of them."""
+    network = _Network(builder, {**arcs, _SOURCE: start})
+    return network.solve(keep=0)
+
+
+def until_leaving(builder: Builder, arcs: Arcs, start: int) -> tuple[dict[int, Expr], Expr]:
+    """`occupation` from one state, as uses and what to divide them by.
+
+    Counting from one visit to the start until the next keeps the polynomials far smaller.
+    """
+    others = {k: row for k, row in arcs.items() if k != start}
+    onward = {k: weight for k, weight in arcs[start].items() if k in others}
+    use = {start: ONE, **occupation(builder, others, onward)}
+    ways_out = {k: [w for j, w in row.items() if j not in arcs] for k, row in arcs.items()}
+    return use, builder.total([times(use[k], builder.total(w)) for k, w in ways_out.items() if w])
+
+
+def balance(builder: Builder, arcs: Arcs) -> dict[int, Expr]:
+    """The long-run use of each state of a closed class, in proportion."""
+    return _Network(builder, arcs).solve(keep=1)
+
+
+class _Network:
+    def __init__(self, builder: Builder, arcs: Arcs) -> None:
+        self._builder = builder
+        self._operations = 0
+        self._out: dict[int, dict[int, list[Expr]]] = {k: {} for k in arcs}
+        self._in: dict[int, dict[int, None]] = {k: {} for k in (*arcs, _SINK)}
+        for source, row in arcs.items():
+            for target, weight in row.items():
+                self._join(source, target if target in arcs else _SINK, builder.name(weight))
+
+    def _join(self, source: int, target: int, weight: Expr) -> None:
+        if source != target:
+            self._out[source].setdefault(target, []).append(weight)
+            self._in[target][source] = None
+
+    def _cost(self, state: int) -> tuple[int, int]:
+        # Of equals, the last listed: it is usually the farthest from the start.
+        return len(self._in[state]) * len(self._out[state]), -state
+
+    def solve(self, keep: int) -> dict[int, Expr]:
+        queue = sorted(self._cost(k) for k in self._out if k >= 0)
+        left = len(queue)
+        shares: list[tuple[int, dict[int, Expr]]] = []
+        while left > keep:
+            cost = heapq.heappop(queue)
+            state = -cost[1]
+            if state in self._out and cost == self._cost(state):
+                touched = [k for k in (*self._in[state], *self._out[state]) if k >= 0]
+                shares.append((state, self._eliminate(state)))
+                left -= 1
+                for other in touched:
+                    heapq.heappush(queue, self._cost(other))
+        use: dict[int, Expr] = dict.fromkeys(self._out, ONE)
+        for state, share in reversed(shares):
+            use[state] = self._builder.total([times(use[k], part) for k, part in share.items()])
+        use.pop(_SOURCE, None)
+        return dict(sorted(use.items()))
+
+    def _eliminate(self, state: int) -> dict[int, Expr]:
+        """Route every arc through the state around it. Returns its use per use of each source."""
+        builder = self._builder
+        self._operations += self._cost(state)[0]
+        if 2 * self._operations > limits.STEP_OPERATIONS:
+            raise TooManyStepsError
+        onward = {k: builder.total(terms) for k, terms in self._out.pop(state).items()}
+        exit_rate = builder.total(list(onward.values()))
+        for target in onward:
+            del self._in[target][state]
+        share = {}
+        for source in self._in.pop(state):
+            inward = builder.total(self._out[source].pop(state))
+            share[source] = builder.name(over(inward, exit_rate))
+            for target, weight in onward.items():
+                if target != source:
+                    only = len(onward) == 1
+                    self._join(source, target, inward if only else times(share[source], weight))
+        return share

@@ -1,0 +1,128 @@
+"""The first tables of a paper: q_ij(t), p_ij and m_ij; R_i(t), μ_i and μ'_i."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from rpgt.expressions.names import GREEK
+from rpgt.expressions.printing import in_reading_order
+from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, add, call, mul, substitute
+from rpgt.formulas.closed.form import Closed, attempts
+from rpgt.formulas.forms import Forms
+from rpgt.formulas.steps import Steps
+from rpgt.model.chain import Period
+from rpgt.model.diagram import Transition
+from rpgt.technique.embedded_chain import Embedded
+from rpgt.technique.regeneration import Integral
+
+
+class Arc(NamedTuple):
+    mark: Mark
+    density: Expr | None
+    """q(t); None where the period has a cycle or a race."""
+    chance: Expr
+    mean: tuple[Mark, Expr] | None
+    """m, the part of the mean sojourn that ends this way. Given for diagrams with clocks."""
+
+
+class Sojourn(NamedTuple):
+    state: int
+    survival: Expr
+    means: list[tuple[Mark, Expr]]
+
+
+def short_forms(
+    forms: Forms, exprs: Sequence[Expr], known: Mapping[Expr, Expr], most: int
+) -> list[Expr | None]:
+    """Each in closed form, or None if that has more than `most` terms."""
+    steps = forms.written_out(Steps.leading_to(exprs, {**known, **forms.transforms.steps}))
+    found = attempts(steps, 50 * most)
+    return [c.expr if isinstance(c, Closed) and c.terms <= most else None for c in found]
+
+
+class Sojourns:
+    def __init__(self, forms: Forms, embedded: Embedded) -> None:
+        self._forms, self._embedded = forms, embedded
+        self._t = Name(forms.letters["t"])
+        self._chain = embedded.kernel.chain
+
+    def _short(self, expr: Expr) -> Expr:
+        if not self._chain.diagram.clocks:
+            return substitute(expr, self._forms.fixed)
+        return short_forms(self._forms, [expr], self._embedded.definitions, 60)[0] or expr
+
+    def _decay(self, rate: Expr) -> Expr:
+        return call(
+            "exp", mul((-ONE, in_reading_order(substitute(rate, self._forms.fixed)), self._t))
+        )
+
+    def _law(self, clock: str, *, cumulative: bool) -> Expr:
+        stem, bar, index = self._forms.letters.law(clock).name.partition("_")
+        capital = (
+            stem.capitalize()
+            if stem.islower() and (stem.capitalize() in GREEK or len(stem) == 1)
+            else f"F_{stem}"
+        )
+        return Call("at", (Name((capital if cumulative else stem) + bar + index), self._t))
+
+    def arcs(self) -> list[Arc]:
+        found = []
+        for (source, _), ways in self._embedded.ways.items():
+            for mark, moves in ways.items():
+                chance = self._embedded.definitions[mark]
+                if period := self._chain.periods.get(source):
+                    density, mean = self._clocked(period, moves)
+                else:
+                    rate = substitute(add(move.rate for move in moves), self._forms.fixed)
+                    density = rate * self._decay(self._embedded.exit_rate(source))
+                    mean = (
+                        chance * self._embedded.period(source)
+                        if self._chain.diagram.clocks
+                        else None
+                    )
+                means = (
+                    (replace(mark, letter=self._forms.letters["m"]), self._short(mean))
+                    if mean
+                    else None
+                )
+                found.append(Arc(mark, density, self._short(chance), means))
+        return found
+
+    def _clocked(
+        self, period: Period, moves: Iterable[Transition]
+    ) -> tuple[Expr | None, Expr | None]:
+        transforms, densities, means = self._forms.transforms, [], []
+        for move in moves:
+            curve = transforms.curve(period, move.source)
+            mean = transforms.formula(Integral(period, move.source, move.clock), 1)
+            if curve is None or mean is None:
+                return None, None
+            there = add(self._short(c) * self._t**m * self._decay(a) for (a, m), c in curve.items())
+            law = self._law(period.clocks[0], cumulative=not move.clock)
+            densities.append(
+                self._short(move.rate)
+                * in_reading_order(there)
+                * (law if move.clock else ONE - law)
+            )
+            means.append(move.rate * mean)
+        return add(densities), add(means)
+
+    def stays(self) -> list[Sojourn]:
+        found, definitions = [], self._embedded.definitions
+        for state in (k for k in self._embedded.kernel.rows if k not in self._chain.final):
+            moves = [m for m in self._chain.exits[state] if not m.clock and m.target != state]
+            running = (
+                ONE - self._law(clock, cumulative=True) for clock in self._chain.clocks[state]
+            )
+            survival = self._decay(add(move.rate for move in moves)) * mul(running)
+            marks = dict.fromkeys((self._embedded.mark("mu", state), self._embedded.period(state)))
+            found.append(
+                Sojourn(
+                    state,
+                    survival,
+                    [(m, self._short(definitions[m])) for m in marks if m in definitions],
+                )
+            )
+        return found

@@ -1,0 +1,140 @@
+"""Steps: named definitions, each in terms of earlier ones."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from rpgt.expressions.evaluation import Arithmetic, Number, evaluate
+from rpgt.expressions.tree import (
+    MINUS_ONE,
+    ONE,
+    ZERO,
+    Add,
+    Expr,
+    Mark,
+    Mul,
+    Name,
+    Num,
+    Pow,
+    children,
+    rewrite,
+)
+
+Step = tuple[Expr, Expr]
+
+
+class Builder:
+    """Names each distinct expression once."""
+
+    def __init__(self, letter: str) -> None:
+        self.letter = letter
+        self.definitions: dict[Expr, Expr] = {}
+        self._names: dict[Expr, Expr] = {}
+
+    def name(self, expr: Expr) -> Expr:
+        if isinstance(expr, Name | Mark | Num):
+            return expr
+        fresh = Name(f"{self.letter}_{len(self._names) + 1}")
+        name = self._names.setdefault(expr, fresh)
+        if name is fresh:
+            self.definitions[name] = expr
+        return name
+
+    def total(self, terms: Sequence[Expr]) -> Expr:
+        return self.name(plus(terms))
+
+
+# These three gather nothing, and so are several times faster than the operators of Expr.
+def plus(terms: Sequence[Expr]) -> Expr:
+    return Add(tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+
+
+def times(left: Expr, right: Expr) -> Expr:
+    if isinstance(left, Name) and isinstance(right, Name) and left != right:
+        return Mul((left, right))
+    return right if left is ONE else left if right is ONE else left * right
+
+
+def over(above: Expr, below: Expr) -> Expr:
+    if isinstance(above, Name) and isinstance(below, Name):
+        return ONE if above == below else Mul((above, Pow(below, MINUS_ONE)))
+    return above / below
+
+
+def leaves(expr: Expr) -> list[Expr]:
+    if type(expr) is Name or type(expr) is Mark:
+        return [expr]
+    found: list[Expr] = []
+    for child in children(expr):
+        found += (child,) if type(child) is Name else leaves(child)
+    return found
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Definitions in the order of their use, and the results that they lead to."""
+
+    definitions: tuple[Step, ...]
+    results: tuple[Expr, ...]
+
+    @classmethod
+    def leading_to(cls, results: Iterable[Expr], known: Mapping[Expr, Expr]) -> Steps:
+        """Only the definitions that the results need."""
+        results = tuple(results)
+        ordered: list[Step] = []
+        seen: set[Expr] = set()
+        pending = [(leaf, False) for result in results for leaf in leaves(result)][::-1]
+        while pending:
+            symbol, ready = pending.pop()
+            if ready:
+                ordered.append((symbol, known[symbol]))
+            elif symbol not in seen and symbol in known:
+                seen.add(symbol)
+                pending.append((symbol, True))
+                pending += [(leaf, False) for leaf in reversed(leaves(known[symbol]))]
+        return cls(tuple(ordered), results)
+
+    @property
+    def expressions(self) -> list[Expr]:
+        return [*(expr for _, expr in self.definitions), *self.results]
+
+    @property
+    def inputs(self) -> list[Expr]:
+        """The symbols that are used and not defined."""
+        defined = {symbol for symbol, _ in self.definitions}
+        used = dict.fromkeys(leaf for expr in self.expressions for leaf in leaves(expr))
+        return [leaf for leaf in used if leaf not in defined]
+
+    def values(self, leaf: Callable[[Expr], Number], arithmetic: Arithmetic) -> list[Number]:
+        known: dict[Expr, Number] = {}
+
+        def value(node: Expr) -> Number:
+            found = known.get(node)
+            if found is None:
+                found = known[node] = leaf(node)
+            return found
+
+        for symbol, expr in self.definitions:
+            known[symbol] = evaluate(expr, value, arithmetic)
+        return [evaluate(result, value, arithmetic) for result in self.results]
+
+    def for_reading(self, letter: str) -> Steps:
+        """Short steps that are used once are written in place, and the rest counted from 1."""
+        uses = Counter(leaf for expr in self.expressions for leaf in leaves(expr))
+        changes: dict[Expr, Expr] = {}
+        kept: list[Step] = []
+
+        def changed(expr: Expr) -> Expr:
+            return rewrite(expr, lambda node: changes.get(node) if isinstance(node, Name) else None)
+
+        for symbol, old in self.definitions:
+            expr = changed(old)
+            if isinstance(symbol, Name) and symbol.name.startswith(f"{letter}_"):
+                if uses[symbol] == 1 and isinstance(expr, Mul) and len(expr.factors) < 4:
+                    changes[symbol] = expr
+                    continue
+                changes[symbol] = Name(f"{letter}_{len(kept) + 1}")
+            kept.append((changes.get(symbol, symbol), expr))
+        return Steps(tuple(kept), tuple(map(changed, self.results)))

@@ -1,0 +1,186 @@
+"""A period's integrals as formulas in g*(s), its derivatives and the mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from math import factorial
+
+from rpgt.expressions.evaluation import always_zero
+from rpgt.expressions.tree import HALF, ONE, ZERO, Call, Expr, Mark, add, call, mul, number
+from rpgt.formulas.steps import Builder
+from rpgt.model.chain import Period
+from rpgt.model.laws import Law
+from rpgt.model.model import Model
+from rpgt.technique.notation import Letters
+from rpgt.technique.regeneration import Integral
+
+Curve = dict[tuple[Expr, int], Expr]
+"""A sum of c·tᵐ·exp(−at), as c by (a, m)."""
+
+_ROOT_HALF_PI = Call("gammafn", (HALF,)) / number(2) ** HALF
+
+
+class Transforms:
+    """`is_zero` tells equal exit rates apart from unequal ones: equal ones give derivatives."""
+
+    def __init__(
+        self, model: Model, letters: Letters, is_zero: Callable[[Expr], bool] = always_zero
+    ) -> None:
+        self._laws, self._letters, self._is_zero = model.scope.clocks, letters, is_zero
+        self._builder = Builder(letters["c"])
+        self._rates: list[Expr] = [ZERO]
+        self._curves: dict[int, dict[int, Curve] | None] = {}
+
+    @property
+    def steps(self) -> Mapping[Expr, Expr]:
+        """The definitions that the formulas given so far use."""
+        return self._builder.definitions
+
+    def definitions(self, integrals: Mapping[Mark, Integral]) -> dict[Expr, Expr]:
+        """A formula for each integral that has one, and the steps that those use."""
+        found = {mark: self.formula(integral) for mark, integral in integrals.items()}
+        return {**self.steps, **{mark: expr for mark, expr in found.items() if expr is not None}}
+
+    def formula(self, integral: Integral, power: int = 0) -> Expr | None:
+        """The integral, with its integrand multiplied by a power of t."""
+        period, state, fires = integral
+        if (curve := self.curve(period, state)) is None:
+            return None
+        part = self.moment if fires else self._survival
+        return add(c * part(period.clocks[0], a, m + power) for (a, m), c in curve.items())
+
+    def curve(self, period: Period, state: int) -> Curve | None:
+        if id(period) not in self._curves:
+            self._curves[id(period)] = self._solve(period)
+        return (self._curves[id(period)] or {}).get(state)
+
+    def _solve(self, period: Period) -> dict[int, Curve] | None:
+        """The chance of being in each state t after the start. None for a cycle or a race."""
+        sources = {k: [m.source for m in period.inner if m.target == k] for k in period.states}
+        try:
+            order = list(TopologicalSorter(sources).static_order())
+        except CycleError:
+            return None
+        if len(period.clocks) > 1:
+            return None
+        curves: dict[int, Curve] = {}
+        for state in order:
+            moves = (*period.inner, *period.leaving)
+            rate = self._known(add(m.rate for m in moves if m.source == state and not m.clock))
+            terms: dict[tuple[Expr, int], list[Expr]] = {} if sources[state] else {(rate, 0): [ONE]}
+            for move in (m for m in period.inner if m.target == state):
+                for (before, m), c in curves[move.source].items():
+                    for key, weight in _convolved(before, m, rate):
+                        terms.setdefault(key, []).append(c * move.rate * weight)
+            curves[state] = {key: self._builder.name(add(parts)) for key, parts in terms.items()}
+        return curves
+
+    def _known(self, rate: Expr) -> Expr:
+        """One spelling for each distinct exit rate."""
+        for other in self._rates:
+            if self._is_zero(rate - other):
+                return other
+        self._rates.append(rate)
+        return rate
+
+    def _survival(self, clock: str, s: Expr, m: int) -> Expr:
+        """∫ tᵐ exp(−st) (1 − G(t)) dt, by parts."""
+        if s == ZERO:
+            return self.moment(clock, s, m + 1) / (m + 1)
+        before = self._survival(clock, s, m - 1) * m if m else ONE
+        return self._builder.name((before - self.moment(clock, s, m)) / s)
+
+    def moment(self, clock: str, s: Expr, m: int) -> Expr:
+        """∫ tᵐ exp(−st) dG(t), which is ± the m-th derivative of g*(s)."""
+        law = self._laws[clock]
+        if s == ZERO and m < 2:
+            return (mean_of(law) or self._letters.mean(clock)) if m else ONE
+        if law.kind in _MOMENTS:
+            return _MOMENTS[law.kind](s, m, *law.arguments)
+        order = (number(m),) if m else ()
+        transform = Call("laplace", (self._letters.law(clock), s, *order))
+        return -transform if m % 2 else transform
+
+
+def _convolved(before: Expr, m: int, rate: Expr) -> list[tuple[tuple[Expr, int], Expr]]:
+    """The convolution of tᵐ·exp(−before·t) with exp(−rate·t)."""
+    if before is rate:
+        return [((rate, m + 1), ONE / (m + 1))]
+    gap = rate - before
+    weights = [
+        gap ** (j - m - 1) * ((-1) ** (m - j) * factorial(m) // factorial(j)) for j in range(m + 1)
+    ]
+    return [*(((before, j), w) for j, w in enumerate(weights)), ((rate, 0), -weights[0])]
+
+
+def mean_of(law: Law) -> Expr | None:
+    means: dict[str, Callable[..., Expr]] = {
+        "deterministic": lambda value: value,
+        "erlang": lambda shape, rate: shape / rate,
+        "gamma": lambda shape, rate: shape / rate,
+        "weibull": lambda shape, scale: scale * call("gammafn", ONE + ONE / shape),
+        "lognormal": lambda mu, sigma: call("exp", mu + sigma**2 / 2),
+        "uniform": lambda low, high: (low + high) / 2,
+        "rayleigh": lambda sigma: sigma * _ROOT_HALF_PI,
+        "lindley": lambda theta: (theta + 2) / (theta * (theta + 1)),
+        "inverse_gaussian": lambda mean, shape: mean,
+    }
+    return means[law.kind](*law.arguments) if law.kind in means else None
+
+
+def _deterministic(s: Expr, m: int, value: Expr) -> Expr:
+    return value**m * call("exp", -(s * value))
+
+
+def _gamma(s: Expr, m: int, shape: Expr, rate: Expr) -> Expr:
+    return mul(shape + j for j in range(m)) * (rate / (rate + s)) ** shape / (rate + s) ** m
+
+
+def _lindley(s: Expr, m: int, theta: Expr) -> Expr:
+    return theta**2 * (s + theta + (m + 1)) * factorial(m) / ((theta + 1) * (s + theta) ** (m + 2))
+
+
+def _uniform(s: Expr, m: int, low: Expr, high: Expr) -> Expr:
+    return add(
+        (_deterministic(s, j, low) - _deterministic(s, j, high))
+        * s ** (j - m - 1)
+        * (factorial(m) // factorial(j))
+        for j in range(m + 1)
+    ) / (high - low)
+
+
+def _inverse_gaussian(s: Expr, m: int, mean: Expr, shape: Expr) -> Expr:
+    root = (ONE + mean**2 * s * 2 / shape) ** HALF
+    series = add(
+        (mean / (shape * root * 2)) ** j
+        * (factorial(m - 1 + j) // factorial(m - 1 - j))
+        / factorial(j)
+        for j in range(m)
+    )
+    return call("exp", shape * (ONE - root) / mean) * (mean / root) ** m * (series if m else ONE)
+
+
+def _rayleigh(s: Expr, m: int, sigma: Expr) -> Expr:
+    # With x = σs, Jₙ = ∫ uⁿ exp(−xu − u²/2) du obeys Jₙ₊₁ = n·Jₙ₋₁ − x·Jₙ, and is a + b·J₀.
+    x = sigma * s
+    first = _ROOT_HALF_PI * call("exp", x**2 / 2) * call("erfc", x / number(2) ** HALF)
+    before: dict[tuple[int, int], int] = {(0, 1): 1}
+    now = {(0, 0): 1, (1, 1): -1}
+    for n in range(1, m + 1):
+        after = {key: n * c for key, c in before.items()}
+        for (degree, kind), c in now.items():
+            after[degree + 1, kind] = after.get((degree + 1, kind), 0) - c
+        before, now = now, after
+    return sigma**m * add(x**degree * first**kind * c for (degree, kind), c in now.items())
+
+
+_MOMENTS: Mapping[str, Callable[..., Expr]] = {
+    "deterministic": _deterministic,
+    "erlang": _gamma,
+    "gamma": _gamma,
+    "lindley": _lindley,
+    "uniform": _uniform,
+    "inverse_gaussian": _inverse_gaussian,
+    "rayleigh": _rayleigh,
+}

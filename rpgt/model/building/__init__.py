@@ -1,0 +1,1 @@
+"""One module for each way to describe a diagram: a listing, rules, a graph, a mission."""

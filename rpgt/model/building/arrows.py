@@ -1,0 +1,112 @@
+"""From the expression on an arrow to its transitions: a rate, and a branch of each clock."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from rpgt.errors import Faults, ModelError, quoted
+from rpgt.expressions.evaluation import always_zero
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import (
+    ONE,
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Name,
+    Pow,
+    add,
+    is_negative,
+    names_in,
+    split_linear,
+    terms_of,
+    walk,
+)
+from rpgt.model.diagram import Transition
+from rpgt.model.laws import Law
+from rpgt.model.scope import Scope
+
+
+class Way(NamedTuple):
+    """One way along an arrow: at a rate, or by a branch of a clock."""
+
+    rate: Expr
+    clock: str | None
+
+
+def ways(expr: Expr, clocks: Mapping[str, Law]) -> tuple[Way, ...]:
+    parts = split_linear(expr, lambda node: isinstance(node, Name) and node.name in clocks)
+    if parts is None:
+        raise ModelError(
+            f"in {quoted(grammar(expr))} a clock is not simply multiplied by a probability. "
+            'Write "repair", "p*repair" or "repair + theta".'
+        )
+    found = []
+    for clock, rate in parts.items():
+        if any(
+            isinstance(node, Pow) and node.base == ZERO and is_negative(node.exponent)
+            for node in walk(rate)
+        ):
+            raise ModelError("the rate divides by zero.")
+        if _plainly_negative(rate):
+            raise ModelError(f"the rate {grammar(rate)} is negative. A rate is 0 or more.")
+        if rate != ZERO:
+            found.append(Way(rate, clock.name if isinstance(clock, Name) else None))
+    return tuple(found)
+
+
+def _plainly_negative(rate: Expr) -> bool:
+    """Negative for all positive parameters. Other rates are judged at their values."""
+    inner = (node for term in terms_of(rate) for node in walk(term))
+    return all(map(is_negative, terms_of(rate))) and not any(
+        isinstance(node, Add | Call) or (isinstance(node, Pow) and is_negative(node.base))
+        for node in inner
+    )
+
+
+def branch_sums(
+    transitions: Iterable[Transition], names: list[str], scope: Scope, faults: Faults, place: str
+) -> dict[Expr, str]:
+    """Check that each clock's branches add up to 1, and return the sums that depend on values."""
+    branches: dict[tuple[int, str], list[Expr]] = {}
+    for move in transitions:
+        if move.clock:
+            branches.setdefault((move.source, move.clock), []).append(move.rate)
+    seen: set[tuple[Expr, ...]] = set()
+    open_sums: dict[Expr, str] = {}
+    for (state, clock), parts in branches.items():
+        if tuple(parts) in seen:
+            continue
+        seen.add(tuple(parts))
+        total = add(parts)
+        where = f"{place}clock {clock} in state {names[state]}"
+        if total == ONE or always_zero(total - 1):
+            continue
+        if names_in(total) and all(scope.defaults.get(n) is not None for n in names_in(total)):
+            open_sums[total] = where
+        else:
+            faults.add(
+                where,
+                f"its branches add up to {grammar(total)}, not 1. Share it out as p*{clock} and "
+                f"(1 - p)*{clock}. For several units under repair at once, use a clock for each.",
+            )
+    return open_sums
+
+
+def without_exponential_clocks(
+    transitions: list[Transition], clocks: Mapping[str, Law]
+) -> tuple[Transition, ...]:
+    """An exponential clock has no age to keep, so it is a plain rate."""
+    rates = {name: law.arguments[0] for name, law in clocks.items() if law.kind == "exponential"}
+    products: dict[tuple[Expr, str], tuple[Expr, Expr]] = {}
+
+    def lowered(move: Transition) -> Transition:
+        if move.clock is None or move.clock not in rates:
+            return move
+        key = move.rate, move.clock
+        if key not in products:
+            products[key] = move.rate * rates[move.clock], move.written
+        return move._replace(rate=products[key][0], clock=None, as_written=products[key][1])
+
+    return tuple(map(lowered, transitions) if rates else transitions)

@@ -1,0 +1,109 @@
+"""Models to and from networkx graphs, and from a successor function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from rpgt.errors import Faults, ModelError
+from rpgt.expressions.names import canonical, state_name
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import add
+from rpgt.model.diagram import Diagram, Transition
+from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, Table
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Successors = Callable[[Any], Mapping[Any, object] | Iterable[tuple[Any, object]]]
+
+
+def source_of_graph(graph: nx.DiGraph) -> dict[str, Any]:
+    """The contents of a model file that says what the graph says."""
+    if not hasattr(graph, "is_directed") or not graph.is_directed():
+        raise ModelError("a diagram needs a directed graph: a networkx DiGraph or MultiDiGraph.")
+    faults = Faults()
+    source = {key: value for key, value in graph.graph.items() if key in MODEL_KEYS + DIAGRAM_KEYS}
+    states: dict[str, Any] = {}
+    for node, data in graph.nodes(data=True):
+        if state_name(node) in states:
+            faults.add(f"node {node!r}", "another node has the same name. Rename one of them.")
+        keys = ("status", "label", "fuzziness", "variables")
+        states[state_name(node)] = {key: data[key] for key in keys if key in data}
+    transitions: dict[str, dict[str, list[Table]]] = {}
+    for start, end, data in graph.edges(data=True):
+        if "rate" not in data:
+            faults.add(f"edge {start} → {end}", 'it has no rate. Add rate="lambda" or a number.')
+        move = {key: data[key] for key in ("rate", "restart", "name") if key in data}
+        transitions.setdefault(state_name(start), {}).setdefault(state_name(end), []).append(move)
+    faults.raise_any()
+    return source | {"states": states, "transitions": transitions}
+
+
+def source_of_successors(
+    start: Hashable, successors: Successors, status: Callable[[Any], str], most: int
+) -> tuple[dict[str, Any], dict[Any, str]]:
+    """The states and transitions found from `start`, and the name given to each state."""
+    names, found = {start: _name_of(start)}, [start]
+    transitions: dict[str, dict[str, list[object]]] = {}
+    for state in found:
+        moves = successors(state)
+        for target, rate in moves.items() if isinstance(moves, Mapping) else moves:
+            if target not in names:
+                if len(found) >= most:
+                    raise ModelError(
+                        f"the successor function makes more than {most:,} states, the last being "
+                        f"{_name_of(target)}. Bound it, or raise max_states."
+                    )
+                names[target] = _name_of(target)
+                found.append(target)
+            transitions.setdefault(names[state], {}).setdefault(names[target], []).append(rate)
+    if len(set(names.values())) < len(names):
+        raise ModelError("two different states print alike. Give them distinct str() forms.")
+    states = {names[s]: {"status": status(s), "variables": _variables_of(s)} for s in found}
+    return {"states": states, "transitions": transitions}, names
+
+
+def _variables_of(state: Any) -> dict[str, int]:
+    """A named tuple of whole numbers has variables, for use in mean and probability."""
+    fields = state._asdict() if hasattr(state, "_asdict") else {}
+    whole = all(isinstance(value, int) for value in fields.values())
+    return {name: int(value) for name, value in fields.items()} if whole else {}
+
+
+def _name_of(state: Any) -> str:
+    variables = _variables_of(state)
+    return ",".join(f"{name}={value}" for name, value in variables.items()) or state_name(state)
+
+
+def arrows(diagram: Diagram, clocks: Collection[str]) -> dict[tuple[int, int, bool, str], str]:
+    """The expression on each arrow, by source, target, restart and the name of its rule."""
+    grouped: dict[tuple[int, int, bool, str], list[Transition]] = {}
+    for move in diagram.transitions:
+        name = next((event for event in move.events if event not in clocks), "")
+        grouped.setdefault((move.source, move.target, move.restart, name), []).append(move)
+    return {key: grammar(add(move.written for move in moves)) for key, moves in grouped.items()}
+
+
+def graph_of(diagram: Diagram, settings: Table) -> nx.DiGraph:
+    """A frozen graph that `Model.from_networkx` reads back as the same diagram."""
+    import networkx as nx
+
+    edges = arrows(diagram, [canonical(name) for name in settings.get("clocks", ())])
+    parallel = len({key[:2] for key in edges}) < len(edges)
+    graph = (nx.MultiDiGraph if parallel else nx.DiGraph)(**settings)
+    names = [state.name for state in diagram.states]
+    graph.graph |= {"initial": names[diagram.initial]}
+    graph.graph |= {"idle": [names[k] for k in sorted(diagram.idle)]}
+    graph.graph |= {} if diagram.base is None else {"base": names[diagram.base]}
+    for state in diagram.states:
+        graph.add_node(state.name, status=state.status, fuzziness=grammar(state.fuzziness))
+        if state.label:
+            graph.nodes[state.name]["label"] = state.label
+        if state.values:
+            values = dict(zip(diagram.variables, state.values, strict=True))
+            graph.nodes[state.name]["variables"] = values
+    for (source, target, restart, name), rate in edges.items():
+        extras = {key: value for key, value in (("restart", restart), ("name", name)) if value}
+        graph.add_edge(names[source], names[target], rate=rate, **extras)
+    return nx.freeze(graph)

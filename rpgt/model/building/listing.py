@@ -1,0 +1,140 @@
+"""A diagram given state by state, in [states] and [transitions]."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from rpgt.errors import Faults, ModelError, listed, quoted, suggest
+from rpgt.expressions.names import canonical, checked, state_name, tidy
+from rpgt.expressions.parser import parse
+from rpgt.model.building.arrows import Way, ways
+from rpgt.model.diagram import STATUSES, State, Transition, default_fuzziness, find_state
+from rpgt.model.scope import Scope
+from rpgt.model.sections import SCALAR_KEYS, Table, keyed, misplaced, table, whole_number
+
+
+class Sketch(NamedTuple):
+    """States and transitions, before the rest of the diagram is read."""
+
+    states: list[State]
+    transitions: list[Transition]
+    variables: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
+    idle: frozenset[int] | None = None
+
+
+def read_listing(source: Table, scope: Scope, faults: Faults, place: str) -> Sketch:
+    states, variables = _states(source, scope, faults, place)
+    positions = {state.name: k for k, state in enumerate(states)}
+    transitions: list[Transition] = []
+    named: dict[str, None] = {}
+    known: dict[str, tuple[Way, ...]] = {}
+    for start, end, value in _arrows(source, positions, faults, place):
+        where = f"{place}transition {start} → {end}"
+        ends = []
+        for name in (start, end):
+            with faults.at(where):
+                ends.append(find_state(positions, name))
+        with faults.at(where):
+            if isinstance(value, Mapping):
+                value = keyed(value, ("rate", "restart", "name"), where, faults)
+                if "rate" not in value:
+                    raise ModelError('it has no rate. Write { rate = "...", restart = true }.')
+            else:
+                value = {"rate": value}
+            key = repr(value["rate"])
+            if key not in known:
+                known[key] = ways(scope.read(value["rate"]), scope.clocks)
+            restart, events = read_options(value)
+            named |= dict.fromkeys(events)
+            if len(ends) == 2:
+                transitions += [along(way, ends[0], ends[1], restart, events) for way in known[key]]
+    return Sketch(states, transitions, variables, tuple(named))
+
+
+def along(
+    way: Way, source: int, target: int, restart: bool, events: tuple[str, ...], rule: str = ""
+) -> Transition:
+    counted = (*events, way.clock) if way.clock else events
+    return Transition(source, target, way.rate, way.clock, restart, counted, rule)
+
+
+def read_options(move: Table) -> tuple[bool, tuple[str, ...]]:
+    """Whether a move restarts the clocks, and the name that `frequency` knows it by."""
+    restart = move.get("restart", False)
+    if not isinstance(restart, bool):
+        raise ModelError("restart must be true or false, without quotes.")
+    return restart, (canonical(str(move["name"])),) if "name" in move else ()
+
+
+def read_status(value: object) -> str:
+    status = tidy(str(value)).lower()
+    if status not in STATUSES:
+        choice = f"Write one of {listed(STATUSES)}."
+        raise ModelError(f"{quoted(value)} is not a status.{suggest(status, STATUSES, choice)}")
+    return status
+
+
+def _states(
+    source: Table, scope: Scope, faults: Faults, place: str
+) -> tuple[list[State], tuple[str, ...]]:
+    states: dict[str, State] = {}
+    variables: tuple[str, ...] | None = None
+    for key, value in table(source.get("states", {}), f"{place}[states]", faults).items():
+        name = state_name(key)
+        where = f"{place}state {name}"
+        if key in SCALAR_KEYS and not _describes_state(value):
+            faults.add(f"{place}[states]", misplaced(key))
+            continue
+        if not name or name in states:
+            faults.add(where, "two states have this name." if name else "its name is empty.")
+        states[name] = State(name, "up", default_fuzziness("up"))  # stands in if it is at fault
+        with faults.at(where):
+            entry = value if isinstance(value, Mapping) else {"status": value}
+            keyed(entry, ("status", "label", "fuzziness", "variables"), where, faults)
+            values = table(entry.get("variables", {}), where, faults)
+            variables = tuple(map(str, values)) if variables is None else variables
+            states[name] = _state(name, entry, scope, _values(values, variables))
+    blank = (0,) * len(variables or ())  # for those that stand in
+    found = [state if state.values else state._replace(values=blank) for state in states.values()]
+    return found, variables or ()
+
+
+def _describes_state(value: object) -> bool:
+    return isinstance(value, Mapping) or tidy(str(value)).lower() in STATUSES
+
+
+def _values(given: Table, variables: tuple[str, ...]) -> tuple[int, ...]:
+    if set(given) != set(variables):
+        raise ModelError(f"every state needs the same variables: {listed(variables) or 'none'}.")
+    return tuple(whole_number(parse(given[name])) for name in variables if checked(name))
+
+
+def _state(name: str, entry: Table, scope: Scope, values: tuple[int, ...]) -> State:
+    if entry.get("status") is None:
+        raise ModelError(f"it has no status. Give one of {listed(STATUSES)}.")
+    status = read_status(entry["status"])
+    fuzziness = scope.read_timeless(entry.get("fuzziness", default_fuzziness(status)))
+    return State(name, status, fuzziness, tidy(str(entry.get("label", ""))), values)
+
+
+def _arrows(
+    source: Table, positions: Mapping[str, int], faults: Faults, place: str
+) -> Iterator[tuple[str, str, Any]]:
+    seen: set[tuple[str, str]] = set()
+    for key, row in table(source.get("transitions", {}), f"{place}[transitions]", faults).items():
+        start = state_name(key)
+        if isinstance(row, Mapping):
+            for target, value in row.items():
+                end = state_name(target)
+                if (start, end) in seen:
+                    faults.add(f"{place}transition {start} → {end}", "it is given twice.")
+                seen.add((start, end))
+                for move in value if isinstance(value, list | tuple) else [value]:
+                    yield start, end, move
+        elif key in SCALAR_KEYS and start not in positions:
+            faults.add(f"{place}[transitions]", misplaced(key))
+        else:
+            form = f'{start} = {{ target = "rate" }}'
+            faults.add(f"{place}transitions from {start}", f"write them as {form}.")

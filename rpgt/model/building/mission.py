@@ -1,0 +1,107 @@
+"""Reading the diagram of a model, or the diagram of each phase of a mission."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from rpgt.errors import Faults, ModelError, listed
+from rpgt.expressions.names import tidy
+from rpgt.model.building.arrows import branch_sums, without_exponential_clocks
+from rpgt.model.building.listing import read_listing
+from rpgt.model.building.rules import read_rules
+from rpgt.model.diagram import Diagram, find_state
+from rpgt.model.scope import Scope
+from rpgt.model.sections import DIAGRAM_KEYS, PHASE_KEYS, Table, keyed, table
+
+
+def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> list[Diagram]:
+    """The diagrams in order. Where one is at fault, the list is short."""
+    if "phases" not in source:
+        only = _diagram(source, "", scope, faults, most)
+        return [only] if only else []
+    if stray := [key for key in DIAGRAM_KEYS if key in source]:
+        faults.add("", f"in a mission, {listed(stray)} must stand inside a [phases.NAME].")
+    phases = table(source["phases"], "[phases]", faults)
+    if not phases:
+        faults.add("[phases]", "a mission needs at least one [phases.NAME].")
+    diagrams = []
+    for key, value in phases.items():
+        name = tidy(str(key))
+        if not name.isidentifier():
+            faults.add(f"phase {name}", "start its name with a letter, as in I or phase_1.")
+        phase = keyed(value, PHASE_KEYS, f"phase {name}", faults)
+        if "duration" not in phase:
+            faults.add(f"phase {name}", 'it needs a duration, such as duration = "T_1".')
+        if diagram := _diagram(phase, name, scope, faults, most):
+            diagrams.append(diagram)
+    if len(diagrams) < len(phases):
+        return []
+    following = [*diagrams[1:], None]
+    return [
+        _handed_over(diagram, after, phase, faults)
+        for diagram, after, phase in zip(diagrams, following, phases.values(), strict=False)
+    ]
+
+
+def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int) -> Diagram | None:
+    place, before = f"phase {phase}: " if phase else "", len(faults)
+    if any(key in source for key in ("variables", "rules", "status")):
+        if "states" in source or "transitions" in source:
+            faults.add(place[:-2], "give [states] and [transitions], or rules, but not both.")
+            return None
+        if "initial" in source:
+            faults.add(f"{place}initial", "with rules, [variables] gives the initial state.")
+        sketch = read_rules(source, scope, faults, place, most)
+    else:
+        sketch = read_listing(source, scope, faults, place)
+    if not sketch.states:
+        if len(faults) == before:
+            faults.add(place[:-2], 'there are no states. List them under [states], as 0 = "up".')
+        return None
+    names = [state.name for state in sketch.states]
+    sums = {}
+    if len(faults) == before:
+        sums = branch_sums(sketch.transitions, names, scope, faults, place)
+    positions = {name: k for k, name in enumerate(names)}
+    chosen: dict[str, list[int]] = {}
+    for key in (key for key in ("initial", "base", "idle") if key in source):
+        with faults.at(place + key):
+            if key == "idle" and sketch.idle is not None:
+                raise ModelError("it is given under [status] too. Keep one of the two.")
+            several = key == "idle" and isinstance(source[key], list | tuple | set | frozenset)
+            chosen[key] = [
+                find_state(positions, n) for n in (source[key] if several else [source[key]])
+            ]
+    duration = None
+    if phase and "duration" in source:
+        with faults.at(place + "duration"):
+            duration = scope.read_timeless(source["duration"])
+    initial = chosen.get("initial", [0])[0]
+    return Diagram(
+        states=tuple(sketch.states),
+        transitions=without_exponential_clocks(sketch.transitions, scope.clocks),
+        initial=initial,
+        idle=frozenset(chosen.get("idle", [initial])) if sketch.idle is None else sketch.idle,
+        variables=sketch.variables,
+        events=(*sketch.events, *scope.clocks),
+        base=chosen["base"][0] if "base" in chosen else None,
+        phase=phase,
+        duration=duration,
+        unit_sums=sums,
+    )
+
+
+def _handed_over(diagram: Diagram, after: Diagram | None, source: Table, faults: Faults) -> Diagram:
+    if "handover" not in source:
+        return diagram
+    place = diagram.place("handover")
+    if after is None:
+        faults.add(place, "the last phase has no phase to hand over to. Remove it.")
+        return diagram
+    given: Mapping[str, object] = table(source["handover"], place, faults)
+    handover = {}
+    for start, end in given.items():
+        with faults.at(f"{place} {start} → {end}"):
+            handover[diagram.position(start)] = after.position(end)
+    return replace(diagram, handover=handover)

@@ -1,0 +1,144 @@
+"""A diagram given by variables and guarded rules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from rpgt.errors import Faults, ModelError, listed, quoted, suggest
+from rpgt.expressions.names import canonical, checked
+from rpgt.expressions.parser import parse_range
+from rpgt.expressions.tree import Expr, names_in, number, substitute
+from rpgt.model.building.arrows import ways
+from rpgt.model.building.exploration import Exploration, Rule, named
+from rpgt.model.building.listing import Sketch, read_options
+from rpgt.model.conditions import PerState, Reader, Values, reader
+from rpgt.model.diagram import State, Transition, default_fuzziness
+from rpgt.model.scope import Scope, of_variables
+from rpgt.model.sections import Table, declared, keyed, table, whole_number
+
+_RULE_KEYS = ("name", "when", "for", "set", "rate", "restart")
+_CONDITIONS = ("failed", "down", "reduced", "idle")
+
+
+def read_rules(source: Table, scope: Scope, faults: Faults, place: str, most: int) -> Sketch:
+    before = len(faults)
+    typed, start = _variables(source, scope, faults, place)
+    variables = tuple(map(canonical, typed))
+    conditions: dict[str, Reader] = {}
+    status = keyed(source.get("status", {}), _CONDITIONS, f"{place}[status]", faults)
+    for key in (key for key in _CONDITIONS if key in status):
+        with faults.at(f"{place}status {key}"):
+            conditions[key] = _shaping(status[key], variables, scope)
+    rules = list(_rules(source.get("rules", []), variables, scope, faults, place))
+    if len(faults) == before:
+        with faults.at(place.removesuffix(": ")):
+            found, transitions = Exploration(typed, start, most).run(rules)
+            events = tuple(dict.fromkeys(name for rule in rules for name in rule.events))
+            return _sketch(found, transitions, typed, conditions)._replace(events=events)
+    return Sketch([], [])
+
+
+def _variables(
+    source: Table, scope: Scope, faults: Faults, place: str
+) -> tuple[tuple[str, ...], Values]:
+    start: dict[str, int] = {}
+    for name, typed, value in declared(source, "variables", faults):
+        start[typed] = 0
+        with faults.at(f"{place}variable {typed}"):
+            _check_unused(name, (), scope)
+            start[typed] = whole_number(scope.read(value))
+    if not start:
+        faults.add(f"{place}[variables]", "rules need variables. Give their start, as in n = 0.")
+    return tuple(start), tuple(start.values())
+
+
+def _check_unused(name: str, variables: Sequence[str], scope: Scope) -> None:
+    if any(name in names for names in (variables, scope.defined, scope.defaults, scope.clocks)):
+        raise ModelError(f"the name {name} is already taken. Rename one of the two.")
+
+
+def _shaping(value: object, variables: Sequence[str], scope: Scope) -> Reader:
+    if isinstance(value, bool):
+        return lambda values: value
+    return reader(of_variables(scope.read(value, variables), variables), variables)
+
+
+def _rules(
+    given: object, variables: tuple[str, ...], scope: Scope, faults: Faults, place: str
+) -> Iterator[Rule]:
+    if not isinstance(given, list | tuple):
+        faults.add(f"{place}rules", "start each rule with [[rules]], in double brackets.")
+        return
+    for count, entry in enumerate(given, 1):
+        title = f"rule {count}"
+        rule = keyed(entry, _RULE_KEYS, place + title, faults)
+        title += f" ({rule['name']})" if "name" in rule else ""
+        with faults.at(place + title):
+            if missing := [key for key in ("set", "rate") if key not in rule]:
+                raise ModelError(f"it needs {' and '.join(missing)}.")
+            counters = table(rule.get("for", {}), f"{place}{title}: for", faults)
+            changes = table(rule["set"], f"{place}{title}: set", faults)
+            yield _rule(title, rule, counters, changes, variables, scope)
+
+
+def _rule(
+    title: str, rule: Table, counters: Table, changes: Table, state: tuple[str, ...], scope: Scope
+) -> Rule:
+    names, ranges = state, []
+    for counter, span in counters.items():
+        _check_unused(checked(counter), names, scope)
+        low, high = parse_range(span)
+        ranges.append((_shaping(low, names, scope), _shaping(high, names, scope)))
+        names = (*names, checked(counter))
+    early = late = None
+    if "when" in rule:
+        late = _shaping(rule["when"], names, scope)
+        try:
+            early, late = _shaping(rule["when"], state, scope), None
+        except ModelError:
+            early = None  # it depends on a counter
+    setters = []
+    for key, value in changes.items():
+        if (name := canonical(str(key))) not in state:
+            choice = suggest(name, state, f"The variables are {listed(state)}.")
+            raise ModelError(f"it sets {quoted(key)}, which is not a variable.{choice}")
+        setters.append((state.index(name), _shaping(value, names, scope)))
+    expr = scope.read(rule["rate"], names)
+    rate = PerState(expr, names, lambda filled: ways(filled, scope.clocks))
+    return Rule(
+        title,
+        early,
+        tuple(ranges),
+        late,
+        tuple(setters),
+        rate,
+        _probe(expr, names),
+        *read_options(rule),
+    )
+
+
+def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
+    """The rate with odd whole numbers for its parameters: enough to tell where it is zero."""
+    others = (name for name in names_in(rate) if name not in variables)
+    odd = {name: number(1009 + 97 * k * k) for k, name in enumerate(others)}
+    try:
+        return reader(substitute(rate, odd), variables)
+    except ModelError:
+        return lambda values: 0
+
+
+def _sketch(
+    found: list[Values],
+    transitions: list[Transition],
+    variables: tuple[str, ...],
+    conditions: dict[str, Reader],
+) -> Sketch:
+    is_idle = conditions.pop("idle", None)
+    states = []
+    for values in found:
+        status = next((key for key, holds in conditions.items() if holds(values)), "up")
+        states.append(
+            State(named(variables, values), status, default_fuzziness(status), "", values)
+        )
+    idle = frozenset(k for k, values in enumerate(found) if is_idle(values)) if is_idle else None
+    return Sketch(states, transitions, variables, idle=idle)

@@ -1,0 +1,89 @@
+"""--set: new values for parameters, constants and clocks, applied to a model's source."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from rpgt.errors import Faults, ModelError, listed, suggest
+from rpgt.expressions.names import GREEK, canonical, tidy
+from rpgt.expressions.parser import parse
+from rpgt.expressions.tree import Name, names_in
+from rpgt.model.laws import parse_law
+from rpgt.model.scope import Scope
+from rpgt.model.sections import Table
+
+
+def matching(pattern: str, names: Collection[str]) -> list[str]:
+    """The names that a pattern stands for, in which * is any run of characters."""
+    wanted = canonical(pattern)
+    for word, letter in GREEK.items():
+        wanted = wanted.replace(f"{letter}*", f"{word}*")
+    regex = re.compile(".*".join(map(re.escape, re.split(r"\*+", wanted, maxsplit=4))))
+    if found := [name for name in names if regex.fullmatch(name)]:
+        return found
+    choice = suggest(wanted, names, f"There are {listed(names, 30)}." if names else "")
+    raise ModelError(f"the model has nothing named {tidy(pattern)} to set.{choice}")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Values by canonical name, for each section of the file."""
+
+    parameters: Mapping[str, object]
+    constants: Mapping[str, object]
+    clocks: Mapping[str, object]
+
+    def applied_to(self, source: Table) -> Table:
+        changed = dict(source)
+        for section, values in vars(self).items():
+            if values:
+                before = {canonical(str(k)): v for k, v in source.get(section, {}).items()}
+                changed[section] = before | dict(values)
+        return changed
+
+
+def read_settings(
+    values: Mapping[str, object],
+    scope: Scope,
+    parameters: Mapping[str, Fraction | None],
+    faults: Faults,
+) -> Settings:
+    """Later values override earlier ones. A value may bring in a new parameter."""
+    known = dict.fromkeys([*parameters, *scope.defined, *scope.clocks])
+    chosen: dict[str, object] = {}
+    later: dict[str, object] = {}
+    for pattern, value in values.items():
+        try:
+            names = matching(str(pattern), known)
+        except ModelError:
+            later[pattern] = value
+        else:
+            chosen |= dict.fromkeys(names, value)
+    # A new parameter starts from the value of those that it replaces, if they agree.
+    inherited: dict[str, set[Fraction | None]] = {}
+    for name, value in list(chosen.items()):
+        with faults.at(f"--set {name}"):
+            exprs = parse_law(value).arguments if name in scope.clocks else (parse(value),)
+            if exprs == (Name(name),):
+                del chosen[name]
+            for new in (used for used in names_in(*exprs) if used not in known):
+                inherited.setdefault(new, set())
+                if exprs == (Name(new),) and name in parameters:
+                    inherited[new].add(parameters[name])
+    chosen |= {
+        new: old.pop() for new, old in inherited.items() if len(old) == 1 and None not in old
+    }
+    for pattern, value in later.items():
+        with faults.at(f"--set {pattern}"):
+            parse(value)
+            chosen |= dict.fromkeys(matching(str(pattern), [*known, *inherited]), value)
+    faults.raise_any()
+    others = {*scope.constants, *scope.clocks}
+    return Settings(
+        parameters={name: value for name, value in chosen.items() if name not in others},
+        constants={name: value for name, value in chosen.items() if name in scope.constants},
+        clocks={name: value for name, value in chosen.items() if name in scope.clocks},
+    )

@@ -1,0 +1,1 @@
+"""The long run and the time to failure, from the balance equations."""

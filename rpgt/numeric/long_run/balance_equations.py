@@ -1,0 +1,156 @@
+"""Long-run quantities and the time to failure, by solving linear equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from rpgt.errors import LimitError, listed
+from rpgt.expressions.evaluation import Number
+from rpgt.expressions.tree import Expr, Quantity
+from rpgt.model.chain import Chain, closed_classes
+from rpgt.model.diagram import Diagram
+from rpgt.model.measures import LIMIT, MTSF, REWARD
+from rpgt.model.point import Point
+from rpgt.model.rewards import Reward
+from rpgt.numeric.long_run.exact import Exact
+
+if TYPE_CHECKING:
+    from rpgt.numeric.long_run.sparse import Sparse
+
+EXACT_STATES = 300
+Use = dict[tuple[int, str | None], Any]
+"""By state and clock, how often it fires there; by state and None, the time spent there."""
+
+
+class Equations:
+    """The balance equations of one chain at one point."""
+
+    def __init__(self, chain: Chain, point: Point, solver: Exact | Sparse) -> None:
+        self.chain, self._point, self._solver = chain, point, solver
+        self._lifted: dict[int, Any] = {}
+        self._periods: dict[int, Use] = {}
+        self.weights: dict[int, dict[int, Any]] = {}
+        pending = list(chain.starts)
+        while pending:
+            if (state := pending.pop()) not in self.weights:
+                self.weights[state] = self._row(state)
+                pending += self.weights[state]
+
+    def value(self, expr: Expr) -> Any:
+        if id(expr) not in self._lifted:
+            self._lifted[id(expr)] = self._solver.lift(self._point(expr))
+        return self._lifted[id(expr)]
+
+    def _row(self, state: int) -> dict[int, Any]:
+        if self.chain.clocks[state]:
+            from rpgt.numeric.periods import Running
+
+            period = self.chain.periods[state]
+            totals = Running(period, self._point).totals
+            use = self._periods[state] = {key: self._solver.lift(v) for key, v in totals.items()}
+            arcs = [(m.target, use[m.source, m.clock] * self.value(m.rate)) for m in period.leaving]
+        else:
+            arcs = [(move.target, self.value(move.rate)) for move in self.chain.exits[state]]
+        row: dict[int, Any] = {}
+        for target, weight in arcs:
+            if target != state and weight != 0:
+                row[target] = row[target] + weight if target in row else weight
+        return row
+
+    @cached_property
+    def classes(self) -> list[list[int]]:
+        return closed_classes(self.weights)
+
+    @cached_property
+    def passing(self) -> list[int]:
+        return sorted(self.weights.keys() - {k for states in self.classes for k in states})
+
+    def _use(self, visits: Mapping[int, Any]) -> tuple[Use, Any]:
+        """The use of all states for these visits to the regenerative ones, and its time."""
+        use: Use = {(k, None): count for k, count in visits.items() if k not in self._periods}
+        for state in self._periods.keys() & visits.keys():
+            for key, amount in self._periods[state].items():
+                use[key] = use.get(key, 0) + visits[state] * amount
+        return use, sum(amount for (_, clock), amount in use.items() if clock is None)
+
+    def long_run(self, start: Mapping[int, Any]) -> Use:
+        entries = dict(start)
+        if len(self.classes) > 1:
+            inside = {k: chance for k, chance in start.items() if k in self.passing}
+            for state, count in self._solver.occupation(self.weights, self.passing, inside).items():
+                for target, weight in self.weights[state].items():
+                    entries[target] = entries.get(target, 0) + count * weight
+        shares: Use = {}
+        for states in self.classes:
+            chance = sum(entries.get(k, 0) for k in states) if len(self.classes) > 1 else 1
+            use, time = self._use(self._solver.balance(self.weights, states))
+            for key, amount in use.items():
+                shares[key] = shares.get(key, 0) + chance * amount / time
+        return shares
+
+    def to_failure(self, order: int) -> Any:
+        """The mean of the time to failure, or of its square. None if that is infinite."""
+        if any(states[0] not in self.chain.final for states in self.classes):
+            return None
+        if not self.passing:
+            return 0
+        visits = self._solver.occupation(self.weights, self.passing, {self.chain.starts[0]: 1})
+        if order == 1:
+            return self._use(visits)[1]
+        if self._periods:
+            raise LimitError(
+                "the variance of the time to failure needs exponential times, and clock "
+                f"{listed(self.chain.diagram.clocks)} is not exponential."
+            )
+        return 2 * sum(self._solver.occupation(self.weights, self.passing, visits).values())
+
+    def earned(self, shares: Use, reward: Reward) -> Any:
+        held = (shares.get((k, None), 0) * self.value(w) for k, w in reward.states.items())
+        moved = (shares.get((m.source, m.clock), 0) * self.value(m.rate) for m in reward.moves)
+        return sum(held) + sum(moved)
+
+
+class LinearSolve:
+    """Exact for small diagrams, sparse for large ones and for derivatives."""
+
+    def __init__(self, point: Point) -> None:
+        self._point = point
+        largest = max(len(diagram.states) for diagram in point.model.diagrams)
+        self.solver: Exact | Sparse = Exact()
+        if largest > EXACT_STATES or any(value.imag for value in point.values.values() if value):
+            from rpgt.numeric.long_run import sparse
+
+            self.solver = sparse.Sparse()
+        self._shares: dict[str, tuple[Equations, Use]] = {}
+
+    def equations(self, diagram: Diagram, *, until_failure: bool = False) -> Equations:
+        chain = Chain(diagram, self._point.zero, until_failure=until_failure)
+        return Equations(chain, self._point, self.solver)
+
+    def _long_run(self, diagram: Diagram) -> tuple[Equations, Use]:
+        if diagram.phase not in self._shares:
+            equations = self.equations(diagram)
+            self._shares[diagram.phase] = equations, equations.long_run({diagram.initial: 1})
+        return self._shares[diagram.phase]
+
+    def probabilities(self, diagram: Diagram) -> Iterable[Number]:
+        shares = self._long_run(diagram)[1]
+        return (self.solver.lower(shares.get((k, None), 0)) for k in range(len(diagram.states)))
+
+    def values(self, quantities: Sequence[Quantity]) -> dict[Quantity, Number]:
+        return {quantity: self._value(quantity) for quantity in quantities}
+
+    def _value(self, quantity: Quantity) -> Number:
+        model = self._point.model
+        diagram = model.diagram(quantity.phase)
+        if quantity.kind in (REWARD, LIMIT):
+            equations, shares = self._long_run(diagram)
+            value = equations.earned(shares, model.definitions.reward(quantity))
+        else:
+            value = self.equations(diagram, until_failure=True).to_failure(
+                1 + (quantity.kind != MTSF)
+            )
+        return math.inf if value is None else self.solver.lower(value)

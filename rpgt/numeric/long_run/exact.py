@@ -1,0 +1,49 @@
+"""Solving x·(D − W) = b exactly, where D holds the sums of the rows of the weights W."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import flint
+
+from rpgt.expressions.evaluation import Number, to_fraction
+
+Weights = Mapping[int, Mapping[int, Any]]
+"""From each state, the weight of each arc to another state."""
+
+
+class Exact:
+    """Rational arithmetic throughout: the only error is in what it is given."""
+
+    name = "exact linear solve"
+    residual = 0.0
+    rough = False
+
+    def lift(self, value: Number) -> Any:
+        fraction = to_fraction(value)
+        return flint.fmpq(fraction.numerator, fraction.denominator)
+
+    def lower(self, value: Any) -> Number:
+        value = flint.fmpq(value)
+        return Fraction(int(value.p), int(value.q))
+
+    def occupation(
+        self, weights: Weights, states: Sequence[int], start: Mapping[int, Any]
+    ) -> dict[int, Any]:
+        """How much each of `states` is used, from `start` until an arc leads out of them."""
+        position = {state: k for k, state in enumerate(states)}
+        matrix, given = flint.fmpq_mat(len(states), len(states)), flint.fmpq_mat(len(states), 1)
+        for state, k in position.items():
+            matrix[k, k] = sum(weights[state].values())
+            given[k, 0] = start.get(state, 0)
+            for target, weight in weights[state].items():
+                if target in position:
+                    matrix[position[target], k] = -weight
+        return dict(zip(states, matrix.solve(given).entries(), strict=True)) if states else {}
+
+    def balance(self, weights: Weights, states: Sequence[int]) -> dict[int, Any]:
+        """The long-run use of each state of a closed class, in proportion."""
+        first = states[0]
+        return {first: flint.fmpq(1), **self.occupation(weights, states[1:], weights[first])}

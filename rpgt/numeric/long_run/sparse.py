@@ -1,0 +1,143 @@
+"""The same solve for large diagrams: sparse LU, refined until every entry has settled."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from rpgt.errors import LimitError
+from rpgt.expressions.evaluation import Number, context, to_machine
+from rpgt.numeric.long_run.exact import Weights
+
+Array = Any
+_SETTLED = 1e-11
+_MOST_OPERATIONS = 20_000_000
+
+
+class Sparse:
+    """`residual` is the worst imbalance of any state's flows, as a share of the largest flow."""
+
+    name = "sparse linear solve"
+    rough = True
+
+    def __init__(self) -> None:
+        self.residual = 0.0
+
+    def lift(self, value: Number) -> Any:
+        return to_machine(value)
+
+    def lower(self, value: Any) -> Number:
+        return value
+
+    def occupation(
+        self, weights: Weights, states: Sequence[int], start: Mapping[int, Any]
+    ) -> dict[int, Any]:
+        if len(start) > 1 or len(states) == 1:
+            return self._solved(weights, states, start)
+        # Counting from one return to the next stays well conditioned however rare the way out.
+        (first,), inside = start, set(states)
+        cycle = {
+            first: 1.0,
+            **self._solved(weights, [k for k in states if k != first], weights[first]),
+        }
+        escape = sum(
+            x * w for k, x in cycle.items() for j, w in weights[k].items() if j not in inside
+        )
+        if abs(escape) < 1e-250:
+            return _eliminated(weights, states, start)
+        return {k: x * start[first] / escape for k, x in cycle.items()}
+
+    def balance(self, weights: Weights, states: Sequence[int]) -> dict[int, Any]:
+        """Pins one state at 1. If that state proves to be rare, a likelier one does better."""
+        for pinned in dict.fromkeys((states[0], states[-1])):
+            others = [k for k in states if k != pinned]
+            if (found := self._by_lu(weights, others, weights[pinned])) is not None:
+                return {pinned: 1.0, **found}
+        return {pinned: 1.0, **_eliminated(weights, others, weights[pinned])}
+
+    def _solved(
+        self, weights: Weights, states: Sequence[int], start: Mapping[int, Any]
+    ) -> dict[int, Any]:
+        found = self._by_lu(weights, states, start)
+        return _eliminated(weights, states, start) if found is None else found
+
+    def _by_lu(
+        self, weights: Weights, states: Sequence[int], start: Mapping[int, Any]
+    ) -> dict[int, Any] | None:
+        if not states:
+            return {}
+        size, position = len(states), {state: k for k, state in enumerate(states)}
+        sources = np.repeat(np.arange(size), [len(weights[k]) for k in states])
+        targets = np.array([position.get(j, size) for k in states for j in weights[k]])
+        values = np.array([w for k in states for w in weights[k].values()])
+        given = np.array([start.get(k, 0.0) for k in states])
+        if values.dtype == object or given.dtype == object:
+            return None
+        narrow = np.result_type(values, given, float)
+        wide = np.result_type(narrow, np.longdouble)
+        arcs = sparse.csr_array((values.astype(wide), (targets, sources)), shape=(size + 1, size))
+        exits = np.ones(size + 1, wide) @ arcs
+        matrix = sparse.csc_array(sparse.diags_array(exits) - arcs[:size])
+        with np.errstate(all="ignore"):
+            try:
+                factors = splu(
+                    matrix.astype(narrow), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0
+                )
+            except RuntimeError:  # singular in floats
+                return None
+            x = factors.solve(given.astype(narrow)).astype(wide)
+            for _ in range(8):
+                change = factors.solve((given - matrix @ x).astype(narrow))
+                x += change
+                if np.all(abs(change) <= _SETTLED * x.real + 1e-280) and abs(x).max() < 1e250:
+                    flow = max(abs(x * exits).max(), 1e-300)
+                    self.residual = max(self.residual, float(abs(given - matrix @ x).max() / flow))
+                    return dict(zip(states, x.astype(narrow).tolist(), strict=True))
+        return None
+
+
+def _eliminated(
+    weights: Weights, states: Sequence[int], start: Mapping[int, Any]
+) -> dict[int, Any]:
+    """Gaussian elimination in 50 digits with no limit of range, where floats give out."""
+    convert, source, sink = context(50).convert, -1, -2
+    out: dict[int, dict[int, Any]] = {k: {} for k in (*states, source)}
+    into: dict[int, set[int]] = {k: set() for k in (*states, sink)}
+
+    def join(i: int, j: int, weight: Any) -> None:
+        if i != j:
+            out[i][j] = out[i][j] + weight if j in out[i] else weight
+            into[j].add(i)
+
+    for i in out:
+        for j, weight in (start if i == source else weights[i]).items():
+            join(i, j if j in into else sink, convert(weight))
+    queue = sorted((len(into[k]) * len(out[k]), k) for k in states)
+    order, work = [], 0
+    while queue:
+        cost, k = heapq.heappop(queue)
+        if cost < (now := len(into[k]) * len(out[k])):
+            heapq.heappush(queue, (now, k))
+            continue
+        if (work := work + now) > _MOST_OPERATIONS:
+            raise LimitError(
+                "the rates are too far apart to solve a diagram this large accurately. "
+                "Make it smaller, or bring the rates closer together."
+            )
+        row = out.pop(k)
+        total = sum(row.values())
+        shares = {i: out[i].pop(k) / total for i in into.pop(k)}
+        order.append((k, shares))
+        for j, weight in row.items():
+            into[j].remove(k)
+            for i, share in shares.items():
+                join(i, j, share * weight)
+    use = {source: convert(1)}
+    for k, shares in reversed(order):
+        use[k] = sum(use[i] * share for i, share in shares.items())
+    return {k: use[k] for k in states}

@@ -1,0 +1,201 @@
+"""One batch of simulated runs of a whole model. A batch depends on its seed and nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rpgt.errors import LimitError
+from rpgt.expressions.tree import Quantity
+from rpgt.model.diagram import Diagram
+from rpgt.model.measures import (
+    AVERAGE,
+    LIMIT,
+    LOSS,
+    MTSF,
+    OF_MISSION,
+    RELIABILITY,
+    REWARD,
+    SURVIVAL,
+    TTF_SQUARE,
+)
+from rpgt.model.point import Point
+from rpgt.numeric.simulation.runs import Array, Tables, Walkers
+
+MOVES_IN_LONG_RUN = 2_000
+MOVES_TO_FAILURE = 2_000
+_STAYS = 25  # a run must be this many times the longest stay, or the start is not forgotten
+_MOST_MOVES = 1_000_000
+_UNSETTLED = (
+    "the runs had not reached the states that they end among. Use --time, or raise --horizon"
+)
+_NO_FAILURES = (
+    "too few failures were seen: most runs went on without one. Use `rpgt solve` if it can"
+)
+
+Key = tuple[Quantity, int | None]
+"""A quantity, and which of the times it is taken at."""
+
+
+@dataclass
+class Batch:
+    samples: dict[Key, Array] = field(default_factory=dict)
+    """A value for each run."""
+    drifts: dict[Key, Array] = field(default_factory=dict)
+    """For a long-run quantity, each run's later half less its earlier."""
+    doubts: dict[Key, str] = field(default_factory=dict)
+    certain: set[Key] = field(default_factory=set)
+    """Quantities for which runs that all agree are no sign of too few events."""
+    mixing: set[Key] = field(default_factory=set)
+    """Long-run quantities to which every run tends alike, as there is one closed class."""
+    slack: float = 0.0
+    """With no chance in it at all, a run's only error is where in its cycle it stops."""
+
+
+class Experiment:
+    def __init__(
+        self,
+        point: Point,
+        timeless: Sequence[Quantity],
+        timed: Sequence[Quantity],
+        times: Sequence[float],
+    ) -> None:
+        self._timeless, self._timed, self._times = timeless, timed, times
+        model = point.model
+        self._columns: dict[str, dict[Any, int]] = {}
+        self._tables: dict[str, Tables] = {}
+        for diagram in model.diagrams:
+            own = {q.of: q for q in (*timeless, *timed) if q.phase == diagram.phase and q.of}
+            self._columns[diagram.phase] = {of: k for k, of in enumerate(own)}
+            self._tables[diagram.phase] = Tables(
+                diagram, point, list(map(model.definitions.reward, own.values()))
+            )
+        self._legs = [
+            _leg(d, after, point)
+            for d, after in zip(model.diagrams, (*model.diagrams[1:], None), strict=True)
+        ]
+        self.horizons: dict[str, float] = {}
+
+    def _walkers(self, phase: str, runs: int, random: np.random.Generator) -> Walkers:
+        return Walkers(self._tables[phase], np.full(runs, self._tables[phase].initial), random)
+
+    def set_horizons(self, horizon: float | None, random: np.random.Generator) -> None:
+        """By default, about the time that a trial run takes for `MOVES_IN_LONG_RUN` moves."""
+        for phase, tables in self._tables.items():
+            trial, needed = self._walkers(phase, 32, random), _STAYS * tables.longest_stay
+            if horizon:
+                self.horizons[phase] = horizon
+            elif trial.advance(np.inf, most_moves=MOVES_IN_LONG_RUN):
+                self.horizons[phase] = float(100 * trial.time.max() or 1)
+            else:
+                usual = float(np.median(trial.time[trial.moves == MOVES_IN_LONG_RUN]))
+                self.horizons[phase] = needed if usual < needed < 10 * usual else usual
+
+    def run(self, runs: int, seed: np.random.SeedSequence) -> Batch:
+        random = np.random.default_rng(seed)
+        batch = Batch()
+        for phase in self._tables:
+            for part in (self._long_run, self._to_failure, self._over_time):
+                part(phase, self._walkers(phase, runs, random), batch)
+        if any(q.kind in OF_MISSION for q in self._timeless):
+            self._mission(runs, random, batch.samples)
+        return batch
+
+    def _long_run(self, phase: str, walkers: Walkers, batch: Batch) -> None:
+        wanted = [q for q in self._timeless if q.phase == phase and q.kind in (REWARD, LIMIT)]
+        if not wanted:
+            return
+        tables, horizon, earned = self._tables[phase], self.horizons[phase], []
+        _advance(walkers, 0.2 * horizon)  # the first fifth is left out, to forget the start
+        settled = tables.recurrent[walkers.states].all()
+        for share in (0.2, 0.6, 1.0):
+            _advance(walkers, share * horizon)
+            earned.append(walkers.earned.copy())
+        earlier, later = np.diff(earned, axis=0) / (0.4 * horizon)
+        if tables.clockwork and tables.longest_stay:
+            batch.slack = max(batch.slack, 4 * len(tables.names) / max(walkers.moves.min(), 1))
+        for quantity in wanted:
+            key, column = (quantity, None), self._columns[phase][quantity.of]
+            batch.samples[key] = (earlier + later)[:, column] / 2
+            batch.drifts[key] = (later - earlier)[:, column]
+            batch.mixing |= {key} if tables.one_class else set()
+            if not settled:
+                batch.doubts[key] = _UNSETTLED
+            elif tables.clockwork or tables.is_constant(column, tables.recurrent):
+                batch.certain.add(key)
+            elif horizon < (needed := _STAYS * tables.longest_stay):
+                batch.doubts[key] = (
+                    "the runs are short beside the longest stay in a state. "
+                    f"Use --horizon {1.1 * needed:.2g}"
+                )
+
+    def _to_failure(self, phase: str, walkers: Walkers, batch: Batch) -> None:
+        wanted = [q for q in self._timeless if q.phase == phase and q.kind in (MTSF, TTF_SQUARE)]
+        tables = self._tables[phase]
+        if wanted and tables.must_fail:
+            walkers.advance(np.inf, stop_at_failure=True, most_moves=MOVES_TO_FAILURE)
+            if tables.failed[walkers.states].mean() > 0.1:
+                walkers.advance(np.inf, stop_at_failure=True, most_moves=200 * MOVES_TO_FAILURE)
+        time = np.where(tables.failed[walkers.states], walkers.time, np.inf)
+        for quantity in wanted:
+            batch.samples[quantity, None] = time if quantity.kind == MTSF else time**2
+            if tables.must_fail and np.isinf(time).any():
+                batch.doubts[quantity, None] = _NO_FAILURES
+            elif tables.clockwork or not time.any():
+                batch.certain.add((quantity, None))
+
+    def _over_time(self, phase: str, walkers: Walkers, batch: Batch) -> None:
+        tables, wanted = self._tables[phase], [q for q in self._timed if q.phase == phase]
+        for k in np.argsort(self._times) if wanted else ():
+            time = self._times[k]
+            _advance(walkers, time)
+            whole = (walkers.failures == 0) & ~tables.failed[tables.initial]
+            for quantity in wanted:
+                key, column = (quantity, int(k)), self._columns[phase].get(quantity.of)
+                if column is None:
+                    batch.samples[key] = 1.0 * (whole == (quantity.kind == RELIABILITY))
+                elif quantity.kind == AVERAGE and time:
+                    batch.samples[key] = walkers.earned[:, column] / time
+                else:
+                    batch.samples[key] = tables.expected[walkers.states, column]
+                    if tables.counts_firings[column]:
+                        batch.doubts[key] = (
+                            "runs cannot show how often a clock fires at one instant"
+                        )
+                if (
+                    not time
+                    or tables.clockwork
+                    or (column is not None and tables.is_constant(column))
+                ):
+                    batch.certain.add(key)
+
+    def _mission(self, runs: int, random: np.random.Generator, samples: dict[Key, Array]) -> None:
+        states = np.full(runs, next(iter(self._tables.values())).initial)
+        alive = np.ones(runs, bool)
+        for (phase, tables), (duration, handover) in zip(
+            self._tables.items(), self._legs, strict=True
+        ):
+            walkers = Walkers(tables, states, random)
+            _advance(walkers, duration, stop_at_failure=True)
+            alive = alive & ~tables.failed[walkers.states]
+            samples[Quantity(SURVIVAL, phase), None] = 1.0 * alive
+            samples[Quantity(LOSS, phase), None] = 1.0 * ~alive
+            states = handover[walkers.states]
+
+
+def _leg(diagram: Diagram, after: Diagram | None, point: Point) -> tuple[float, Array]:
+    """A phase's duration, and the state that each of its states hands over to."""
+    duration = point.machine(diagram.duration).real if diagram.duration is not None else 0.0
+    start = after.initial if after else 0
+    return duration, np.array([diagram.handover.get(k, start) for k in range(len(diagram.states))])
+
+
+def _advance(walkers: Walkers, until: float, *, stop_at_failure: bool = False) -> None:
+    if not walkers.advance(until, stop_at_failure=stop_at_failure, most_moves=_MOST_MOVES):
+        raise LimitError(
+            f"a run makes more than {_MOST_MOVES:,} moves before t = {until:g}. "
+            "Simulate a shorter time."
+        )

@@ -1,0 +1,1 @@
+"""Values at given times, and the reliability of a mission."""

@@ -1,0 +1,24 @@
+"""A chain's course over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Array = Any
+
+
+class Trajectory(NamedTuple):
+    """By time and column: a state's probability, or a clock's rate of firing in a state."""
+
+    columns: Mapping[tuple[int, str | None], int]
+    now: Array
+    so_far: Array
+    """The integrals from time 0."""
+    error: float
+
+    def probabilities(self, states: int) -> Array:
+        padded = np.concatenate([self.now, 0 * self.now[:, :1]], axis=1)
+        return padded[:, [self.columns.get((k, None), -1) for k in range(states)]]

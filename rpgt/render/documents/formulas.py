@@ -1,0 +1,195 @@
+"""The pages that show formulas: closed forms, steps, transforms, equations and derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from rpgt.errors import LimitError
+from rpgt.expressions.tree import Call, Mark, Name, walk
+from rpgt.formulas.closed.form import Closed
+from rpgt.formulas.closed.rational_functions import TooManyTermsError
+from rpgt.formulas.forms import Forms, Formula
+from rpgt.formulas.kolmogorov import kolmogorov
+from rpgt.formulas.steps import Steps
+from rpgt.model.measures import NEED_TIME
+from rpgt.render.blocks import (
+    Block,
+    Math,
+    Paragraph,
+    Sign,
+    equation,
+    joined,
+    math_of,
+    paragraph,
+    prose,
+)
+
+_LETTERS = {"reliability": "R", "availability": "A"}
+
+
+@dataclass(frozen=True)
+class Brevity:
+    """How much of a formula is worth showing. `command` is the one that prints all of it."""
+
+    terms: float = float("inf")
+    steps: float = float("inf")
+    command: str = ""
+
+    def fits(self, closed: Closed | None) -> bool:
+        size = sum(1 for _ in walk(closed.special)) / 5 if closed and closed.special else 0
+        return closed is not None and max(closed.terms, size) <= self.terms
+
+    def hint(self, options: str, what: str = "it") -> str:
+        return f" To print {what}:\n  {self.command} {options}" if self.command else ""
+
+
+def steps_blocks(steps: Steps, names: Sequence[str]) -> Iterator[Block]:
+    yield from (equation(symbol, expr) for symbol, expr in steps.definitions)
+    yield from (
+        equation(Name(name), result) for name, result in zip(names, steps.results, strict=True)
+    )
+
+
+def _function(forms: Forms, name: str, *, transformed: bool) -> Math:
+    phase, dot, kind = name.rpartition(".")
+    letter = _LETTERS.get(kind, kind)
+    head = Name(phase + dot + (kind if letter in forms.model.parameters else letter))
+    if transformed:
+        return math_of(Call("laplace", (head, Name(forms.letters["s"]))))
+    return math_of(Call("at", (head, Name(forms.letters["t"]))))
+
+
+def formula_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
+    """Each closed form that is short enough, then what there is to say of the others."""
+    timed = [name for name in names if forms.model.definitions.kinds(name) & NEED_TIME]
+    formulas = forms.formulas([name for name in names if name not in timed])
+    yield from brief_formulas(forms, [n for n, f in formulas.items() if f.closed], brevity)
+    for reason in dict.fromkeys(formula.reason for formula in formulas.values() if formula.reason):
+        yield Paragraph(
+            f"{', '.join(n for n, f in formulas.items() if f.reason == reason)}: {reason}"
+        )
+    if stepped := [name for name, formula in formulas.items() if formula.has_steps]:
+        yield from some_steps(forms, stepped, brevity)
+    yield from transform_blocks(forms, timed, brevity)
+
+
+def brief_formulas(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
+    """For the side of a table of numbers: the short formulas, and one line for all the rest."""
+    formulas = forms.formulas([n for n in names if forms.model.definitions.is_timeless(n)])
+    short = {n: f.closed.expr for n, f in formulas.items() if f.closed and brevity.fits(f.closed)}
+    yield from (equation(Name(name), expr) for name, expr in short.items())
+    yield from too_long({n: f for n, f in formulas.items() if n not in short}, brevity)
+
+
+def too_long(formulas: Mapping[str, Formula], brevity: Brevity) -> Iterator[Block]:
+    if formulas:
+        sizes = (f"{n} ({f.closed.terms:,} terms)" if f.closed else n for n, f in formulas.items())
+        hint = brevity.hint(
+            f"--measure {next(iter(formulas))}", "one" if len(formulas) > 1 else "it"
+        )
+        # One that was given up on may yet be short: the limit holds on the way to it too.
+        task = "read" if all(f.closed for f in formulas.values()) else "work out or read"
+        yield Paragraph(f"Closed forms too long to {task} here: {', '.join(sizes)}.{hint}")
+
+
+def some_steps(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
+    steps = forms.numbered(names)
+    if len(steps.definitions) <= brevity.steps:
+        yield Paragraph(f"These steps give {', '.join(names)} exactly:")
+        yield from steps_blocks(steps, names)
+    else:
+        hint = brevity.hint("--steps", "them") or " The command rpgt derive --steps lists them."
+        yield Paragraph(
+            f"The steps number {len(steps.definitions):,}, too many to read here.{hint}"
+        )
+
+
+def transform_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
+    """The transform of each measure, and its formula in t if it has one."""
+    for name in names:
+        hint = brevity.hint(f"--transforms --measure {name}")
+        left = _function(forms, name, transformed=True)
+        try:
+            transform = forms.transform(name)
+            long = paragraph(left, f" has {transform.terms:,} terms, too many to read here.{hint}")
+            yield equation(left, transform.expr) if brevity.fits(transform) else long
+            left = _function(forms, name, transformed=False)
+            inverse = Closed(special=forms.in_time(transform))
+            long = paragraph(left, f" is too long to read here.{hint}")
+            yield equation(left, inverse.expr) if brevity.fits(inverse) else long
+        except TooManyTermsError:
+            remedy = " Put in values with --fix, or raise --max-terms." * bool(brevity.command)
+            yield paragraph(
+                left, f" takes more than {forms.max_terms:,} terms to work out.{remedy}"
+            )
+        except LimitError as error:
+            yield paragraph(left, f": {error}")
+
+
+def equation_blocks(forms: Forms, *, with_names: bool = True) -> Iterator[Block]:
+    t = forms.letters["t"]
+    for diagram in forms.model.diagrams:
+        equations = kolmogorov(diagram, forms.letters)
+        if with_names and diagram.tags != tuple(state.name for state in diagram.states):
+            numbers = "; ".join(f"{k} is {state.name}" for k, state in enumerate(diagram.states))
+            yield Paragraph(f"The states are numbered: {numbers}.")
+        yield prose(
+            "{some} is the probability of state $i$ at time {t}. At time 0, {start} is 1.",
+            some=Mark(forms.letters["P"], ("i",)),
+            t=Name(t),
+            start=equations[diagram.initial][0],
+        )
+        for chance, change in equations:
+            left = math_of(Sign("d", r"\frac{d"), chance, Sign(f"/d{t}", f"}}{{d{t}}}"))
+            yield equation(left, change)
+
+
+def slope_blocks(
+    forms: Forms, wanted: Mapping[str, Sequence[str]], brevity: Brevity
+) -> Iterator[Block]:
+    for name, parameters in wanted.items():
+        for parameter in parameters:
+            top, middle = Sign("∂", r"\frac{\partial\,"), Sign("/∂", r"}{\partial")
+            left = math_of(top, Name(name), middle, Name(parameter), Sign("", "}"))
+            try:
+                slope = forms.slope(name, parameter)
+            except LimitError as error:
+                yield paragraph(left, f": {error}")
+                continue
+            long = (
+                f" has {slope.terms:,} "
+                f"terms.{brevity.hint(f'--formulas --measure {name} --parameter {parameter}')}"
+            )
+            yield equation(left, slope.expr) if brevity.fits(slope) else paragraph(left, long)
+
+
+def law_notation(forms: Forms) -> Iterator[Block]:
+    """What the symbols that come from clocks stand for."""
+    model, letters = forms.model, forms.letters
+    for clock in model.running_clocks:
+        general, g = model.scope.clocks[clock].kind == "general", letters.law(clock)
+        yield prose(
+            "Clock {clock} is {law}, with density {density} and Laplace transform {transform}."
+            + " Its mean is {mean}." * general,
+            clock=Name(clock),
+            law=law_inline(forms, clock),
+            density=Call("at", (g, Name(letters["t"]))),
+            transform=Call("laplace", (g, Name(letters["s"]))),
+            mean=letters.mean(clock),
+        )
+    if any(forms.transforms.formula(integral) is None for integral in forms.integrals().values()):
+        yield prose(
+            "From a regeneration in state $i$ until the next, {tau} is the mean time spent in "
+            "state $k$, and {phi} the probability that the clock fires there. With a cycle or a "
+            "race they have no formula, and are integrated numerically. A ring means that the "
+            "system stops at its first failure.",
+            tau=Mark(letters["tau"], ("i", "k")),
+            phi=Mark(letters["phi"], ("i", "k")),
+        )
+
+
+def law_inline(forms: Forms, clock: str) -> tuple[str | Math, ...]:
+    law = forms.model.scope.clocks[clock]
+    arguments = joined((f"{key} ", math_of(value)) for key, value in law.named())
+    return (law.kind.replace("_", " "), *((" (", *arguments, ")") if arguments else ()))

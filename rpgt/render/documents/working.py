@@ -1,0 +1,251 @@
+"""The pages of the RPGT working, in the order of a paper."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from rpgt.errors import LimitError
+from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, Quantity, walk
+from rpgt.formulas.forms import Forms
+from rpgt.formulas.kernel_table import Arc, Sojourns, short_forms
+from rpgt.formulas.steps import leaves
+from rpgt.model.chain import Chain
+from rpgt.model.diagram import Diagram
+from rpgt.render.blocks import EQUALS, Block, Inline, Paragraph, Table, equation, math_of, prose
+from rpgt.render.documents.formulas import Brevity, some_steps, too_long
+from rpgt.render.widths import width
+from rpgt.technique.working import Excursion, Working
+
+_CELL = 21.0
+Definition = tuple[Expr, Expr]
+
+
+def states_table(diagram: Diagram) -> Table:
+    regenerative = set(Chain(diagram).regenerative)
+    columns: dict[str, list[Inline]] = {
+        "index": list(diagram.tags),
+        "state": [state.name for state in diagram.states],
+        "label": [state.label for state in diagram.states],
+        "status": [state.status for state in diagram.states],
+        "fuzziness": [math_of(state.fuzziness) for state in diagram.states],
+        "repairman": ["idle" if k in diagram.idle else "busy" for k in range(len(diagram.states))],
+        "regenerative": ["yes" if k in regenerative else "no" for k in range(len(diagram.states))],
+    }
+    unneeded = {"index": columns["index"] == columns["state"], "label": not any(columns["label"])}
+    unneeded["regenerative"] = not diagram.clocks
+    kept = {name: cells for name, cells in columns.items() if not unneeded.get(name)}
+    align = "".join("w" if name in ("state", "label") else "l" for name in kept)
+    return Table(list(kept), list(zip(*kept.values(), strict=True)), align)
+
+
+def _marks(forms: Forms) -> dict[str, Expr]:
+    """The symbols of the working at any states i, j and k, for the sentences that explain them."""
+    letters, t = forms.letters, Name(forms.letters["t"])
+    found: dict[str, Expr] = {role: Mark(letters[role], ("i", "j")) for role in ("p", "m", "V")}
+    return found | {
+        "q": Call("at", (Mark(letters["q"], ("i", "j")), t)),
+        "R": Call("at", (Mark(letters["R"], ("i",)), t)),
+        "mu": Mark(letters["mu"], ("i",)),
+        "period": Mark(letters["mu"], ("i",), prime=True),
+        "tau": Mark(letters["tau"], ("i", "k")),
+        "L": Name(letters["L"]),
+        "rest": ONE - Name(letters["L"]),
+        "t": t,
+    }
+
+
+def _in_table(
+    header: Sequence[Inline], rows: Sequence[Sequence[Definition | None]]
+) -> Iterator[Block]:
+    """Rows of definitions as a table; one with a part too wide for a cell follows as equations."""
+    fits = [all(width(cell[0]) + width(cell[1]) < _CELL for cell in row if cell) for row in rows]
+    if sum(fits) > len(rows) / 2:
+        cells = [
+            [math_of(c[0], EQUALS, c[1]) if c else "" for c in row]
+            for row, fit in zip(rows, fits, strict=True)
+            if fit
+        ]
+        yield Table(header, cells, "l" * len(header))
+        rows = [row for row, fit in zip(rows, fits, strict=True) if not fit]
+    yield from (equation(*cell) for row in rows for cell in row if cell)
+
+
+def _arc_table(forms: Forms, arcs: Iterable[Arc]) -> Iterator[Block]:
+    def density(arc: Arc) -> Definition | None:
+        q = Call("at", (replace(arc.mark, letter=forms.letters["q"]), Name(forms.letters["t"])))
+        return (q, arc.density) if arc.density else None
+
+    return _in_table(["density", "probability"], [[density(a), (a.mark, a.chance)] for a in arcs])
+
+
+def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
+    whole, stopped = (Sojourns(forms, e) for e in (working.whole, working.failure_free))
+    arcs, clocked = whole.arcs(), bool(working.diagram.clocks)
+    yield prose(
+        "{q} is the density of the time from a regeneration in state $i$ to the next, in state "
+        "$j$, and {p} is its integral."
+        + clocked
+        * " States in brackets are passed on the way, while a clock runs on. A capital letter is "
+        "a law's distribution function.",
+        **_marks(forms),
+    )
+    yield from _arc_table(forms, arcs)
+    if not all(arc.density for arc in arcs):
+        yield Paragraph("Where clocks race or states form a cycle, no density is given.")
+    known = {arc.mark for arc in arcs}
+    if clocked and (more := [arc for arc in stopped.arcs() if arc.mark not in known]):
+        yield Paragraph("For the time to failure, the system stops at its first failed state:")
+        yield from _arc_table(forms, more)
+        arcs += more
+    yield prose(
+        "{R} is the probability of staying in state $i$ beyond {t}, and {mu} the "
+        "mean sojourn time.",
+        **_marks(forms),
+    )
+    stays, t = whole.stays(), Name(forms.letters["t"])
+    rows = [
+        [(Call("at", (working.whole.mark("R", s.state), t)), s.survival), s.means[0]] for s in stays
+    ]
+    yield from _in_table(["survival", "mean sojourn time"], rows)
+    if clocked:
+        yield prose(
+            "{period} is the mean time to the next regeneration, and {m} the part of it that ends "
+            "in state $j$. A ring marks what differs when the system stops at failure.",
+            **_marks(forms),
+        )
+        means = dict(pair for stay in (*stays, *stopped.stays()) for pair in stay.means)
+        shown = {stay.means[0][0] for stay in stays}
+        yield from (equation(mark, expr) for mark, expr in means.items() if mark not in shown)
+        yield from (equation(*arc.mean) for arc in arcs if arc.mean)
+
+
+def _routes(diagram: Diagram, routes: Iterable[Sequence[int]]) -> str:
+    return (
+        " ".join("(" + ",".join(diagram.tags[k] for k in route) + ")" for route in routes) or "none"
+    )
+
+
+def base_text(working: Working) -> str:
+    where = f" of phase {working.diagram.phase}" if working.diagram.phase else ""
+    name, tag = working.diagram.states[working.base].name, working.diagram.tags[working.base]
+    index = f" (index {tag})" * (tag != name)
+    return f"The base state{where} is {name}{index}, {working.base_reason}."
+
+
+def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
+    states = working.whole.kernel.rows
+    rows = [list(working.circuits.classified(k).values()) for k in states]
+    size = 4 if any(row[3] for row in rows) else 3
+    header = ["state", "primary", "secondary", "tertiary", "deeper"][: size + 1]
+    yield Paragraph(
+        "A primary circuit passes through the state itself. A secondary circuit hangs on a later "
+        "state of a primary one and avoids its earlier states; a tertiary one hangs likewise on "
+        "a secondary."
+    )
+    few = sum(len(level) for row in rows for level in row) <= most
+    if not few:
+        yield Paragraph("They are too many to list, so the table counts them.")
+    cells = [
+        [
+            working.diagram.tags[k],
+            *(
+                _routes(working.diagram, level) if few else f"{len(level):,}"
+                for level in row[:size]
+            ),
+        ]
+        for k, row in zip(states, rows, strict=True)
+    ]
+    yield Table(header, cells, "l" + ("w" if few else "r") * size)
+    yield Paragraph(f"{base_text(working)} No measure depends on the choice.")
+
+
+def _excursion(forms: Forms, working: Working, excursion: Excursion) -> Iterator[Block]:
+    diagram, known = working.diagram, working.definitions()
+    visits, loops = list(excursion.visits.values()), list(excursion.loops.values())
+    rows: list[list[Inline]] = [[math_of(v.mark), _routes(diagram, v.paths)] for v in visits]
+    yield Table(["visits", "simple paths"], rows, "lw")
+    if loops:
+        yield Table(
+            ["loop factor", "its circuits"],
+            [[math_of(x.mark), _routes(diagram, x.circuits)] for x in loops],
+            "lw",
+        )
+    yield from (equation(loop.mark, loop.expr) for loop in loops)
+    short = short_forms(forms, [v.mark for v in visits], known, 8)
+    yield from (equation(v.mark, v.expr, closed) for v, closed in zip(visits, short, strict=True))
+
+
+def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
+    if working.routes > most:
+        raise LimitError(
+            f"the working has {working.routes:,} paths and circuits, too many to print here. "
+            "`rpgt derive --working` lists them."
+        )
+    yield prose(
+        "{V}, the mean number of visits to state $j$ between visits to state $i$, is a sum over "
+        "the simple paths from $i$ to $j$. Each path's probability is divided by {rest} for each "
+        "later state on it. The loop factor {L} is the sum over all the circuits through that "
+        "state which avoid the earlier ones.",
+        **_marks(forms),
+    )
+    for excursion in working.excursions:
+        root = working.diagram.tags[excursion.root]
+        if excursion is working.to_failure:
+            yield Paragraph(
+                f"From the initial state {root}, along failure-free paths (marked with a ring):"
+            )
+        elif excursion is working.approach:
+            yield Paragraph(
+                f"From the initial state {root}, until a set of states that is never left:"
+            )
+        else:
+            yield Paragraph(f"From the base state {root}:")
+        yield from _excursion(forms, working, excursion)
+    if endings := working.endings:
+        yield Paragraph("The probability of ending among the states of each base state:")
+        yield from (equation(*ending) for ending in endings)
+
+
+def measure_blocks(
+    forms: Forms, names: Sequence[str], brevity: Brevity, *, in_marks: bool = True
+) -> Iterator[Block]:
+    """Each measure from its RPGT formula to its closed form, or else to its steps."""
+    names = [name for name in names if forms.model.definitions.is_timeless(name)]
+    long, used = {}, []
+    for name, formula in forms.formulas(names).items():
+        derived, worked = _of_measures(forms, name), None
+        with suppress(LimitError):
+            worked = forms.in_marks(name) if in_marks or derived else None
+        used += leaves(worked) if worked else []
+        fits = (Brevity(12) if derived else brevity).fits(formula.closed)
+        if worked or fits:
+            yield equation(
+                Name(name), worked, formula.closed.expr if formula.closed and fits else None
+            )
+        if not fits and not derived:
+            long[name] = formula
+    integrals = forms.integrals() if used else {}
+    times = [mark for mark in dict.fromkeys(used) if mark in integrals]
+    pairs = [
+        (m, c)
+        for m, c in zip(times, short_forms(forms, times, {}, 60), strict=True)
+        if c and c != m
+    ]
+    if pairs:
+        yield prose(
+            "{tau} is the mean time spent in state $k$ from a regeneration in state $i$ "
+            "until the next:",
+            **_marks(forms),
+        )
+        yield from (equation(*pair) for pair in pairs)
+    if long:
+        yield from (*too_long(long, brevity), *some_steps(forms, list(long), brevity))
+
+
+def _of_measures(forms: Forms, name: str) -> bool:
+    """Whether it is plain arithmetic on other measures, as a profit is."""
+    return not any(
+        isinstance(node, Quantity) for node in walk(forms.model.definitions.definitions[name])
+    )

@@ -1,0 +1,1 @@
+"""Transition diagrams and plots."""

@@ -1,0 +1,66 @@
+"""What plots and diagrams share: a figure with no global state, safe labels, and its bytes."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+
+from rpgt.errors import ModelWarning
+from rpgt.expressions.latex import latex
+from rpgt.render.blocks import Inline, Math, pieces, plain
+
+_MOST_PIXELS = 8_000
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+
+class Picture(Figure):
+    """A figure that shows itself in a notebook without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return picture_bytes(self, "png", dpi=110)
+
+
+def new_figure(width: float, height: float, *, layout: Any = None) -> Figure:
+    figure = Picture((width, height), layout=layout)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def label(inline: Inline) -> str:
+    """For matplotlib, which reads what lies between dollar signs as mathematics."""
+    return "".join(
+        _typeset(piece) if isinstance(piece, Math) else piece.replace("$", r"\$")
+        for piece in pieces(inline)
+    )
+
+
+def _typeset(math: Math) -> str:
+    tex = f"${math.tex(latex)}$".replace(r"\frac", r"\dfrac")
+    try:
+        if r"\text" not in tex:
+            MathTextParser("path").parse(tex)
+            return tex
+    except (ValueError, RecursionError):
+        pass
+    return plain(math).replace("$", r"\$")
+
+
+def picture_bytes(figure: Figure, kind: str, dpi: float = 200) -> bytes:
+    data = io.BytesIO()
+    dpi = min(dpi, _MOST_PIXELS / max(figure.get_size_inches()))
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        matplotlib.rc_context({"svg.hashsalt": "rpgt", "pdf.fonttype": 42}),
+    ):
+        warnings.simplefilter("always")
+        figure.savefig(data, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+    if any("Glyph" in str(warning.message) for warning in caught):
+        doubt = "the picture's font lacks some letters of a name. A .dot file keeps them as text."
+        warnings.warn(doubt, ModelWarning, stacklevel=2)
+    return data.getvalue()

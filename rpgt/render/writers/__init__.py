@@ -1,0 +1,1 @@
+"""One module for each kind of output: terminal, LaTeX, HTML, Word, Markdown and JSON."""

@@ -1,0 +1,125 @@
+"""Documents as one HTML file, with MathML and its pictures inside it."""
+
+from __future__ import annotations
+
+import base64
+import re
+from collections.abc import Callable, Sequence
+from html import escape
+
+from latex2mathml.converter import convert
+
+from rpgt.expressions.latex import Latex
+from rpgt.render.blocks import (
+    Block,
+    Figure,
+    Heading,
+    Inline,
+    Paragraph,
+    Table,
+    pieces,
+    plain,
+    printable,
+)
+from rpgt.render.figures.pictures import picture_bytes
+from rpgt.render.writers.line_breaking import Aligned, Set, broken
+
+_STYLE = """
+body { font: 17px/1.5 Cambria, Georgia, serif; color: #111; background: #fff;
+       max-width: 54em; margin: 2em auto; padding: 0 1em; overflow-wrap: break-word; }
+h1 { text-align: center; font-weight: normal; line-height: 1.2; }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc; }
+math { font-family: "Latin Modern Math", "Cambria Math", "STIX Two Math", math;
+       math-style: normal; }
+.prime { font-size: 1.4em; position: relative; top: .35em; }
+.wide { overflow-x: auto; overflow-y: hidden; margin: 1em 0; }
+table { border-collapse: collapse; margin: auto; border-block: 2px solid #111; }
+th { border-bottom: 1px solid #111; }
+th, td { padding: .2em .7em; text-align: left; }
+.r { text-align: right; white-space: nowrap; font-variant-numeric: lining-nums tabular-nums; }
+.equation { display: grid; grid-template-columns: auto 1fr; gap: .45em .3em; align-items: baseline;
+            padding: .25em 0 .25em 2em; margin: .2em 0; }
+.equation > :nth-child(odd) { text-align: right; }
+figure { margin: 1.5em 0; text-align: center; }
+figcaption { font-size: .9em; }
+img { max-width: 100%; }
+"""
+
+
+def _mathml(write: Callable[[Latex], Sequence[str]]) -> list[str]:
+    """The user's own words never pass through the converter: numbers stand in for them."""
+    words: list[str] = []
+
+    def stand_in(text: str) -> str:
+        words.append(text)
+        return f"WORDS{len(words) - 1}"
+
+    def restored(markup: str) -> str:
+        markup = markup.replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+        markup = re.sub("<(m[io])>&#x02032;", r'<\1 class="prime">&#x02032;', markup)
+        return re.sub(
+            r"<mtext>WORDS(\d+)<",
+            lambda m: f"<mtext>{escape(printable(words[int(m[1])]))}<",
+            markup,
+        )
+
+    return [restored(convert(tex)) if tex else "" for tex in write(Latex(stand_in))]
+
+
+def _inline(inline: Inline) -> str:
+    return "".join(
+        escape(piece)
+        if isinstance(piece, str)
+        else _mathml(lambda printer: [piece.tex(printer)])[0]  # noqa: B023
+        for piece in pieces(inline)
+    )
+
+
+def _row(cells: Sequence[Inline], align: str, tag: str) -> str:
+    pairs = zip(cells, align, strict=True)
+    return (
+        "<tr>"
+        + "".join(f'<{tag} class="{kind}">{_inline(cell)}</{tag}>' for cell, kind in pairs)
+        + "</tr>"
+    )
+
+
+def _block(block: Set) -> str:
+    if isinstance(block, Heading):
+        return f"<h{block.level + 1}>{_inline(block.text)}</h{block.level + 1}>"
+    if isinstance(block, Paragraph):
+        return f"<p>{_inline(block.text)}</p>"
+    if isinstance(block, Aligned):
+        lines = [line for equation in block.equations for line in equation]
+        cells = _mathml(lambda printer: [cell for line in lines for cell in line.tex(printer)])
+        return (
+            '<div class="wide equation">'
+            + "".join(f"<span>{cell}</span>" for cell in cells)
+            + "</div>"
+        )
+    if isinstance(block, Table):
+        rows = "\n".join(_row(row, block.align, "td") for row in block.rows)
+        head = _row(block.header, block.align, "th")
+        return (
+            f'<div class="wide"><table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table></div>'
+        )
+    assert isinstance(block, Figure)
+    data, caption = (
+        base64.b64encode(picture_bytes(block.make(), "svg")).decode(),
+        _inline(block.caption),
+    )
+    image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+
+
+def html_text(blocks: Sequence[Block]) -> str:
+    title = next((plain(block.text) for block in blocks if isinstance(block, Heading)), "")
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+            *map(_block, broken(blocks)),
+            "</body>\n</html>\n",
+        ]
+    )

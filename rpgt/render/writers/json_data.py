@@ -1,0 +1,166 @@
+"""Results as the JSON that the commands print. Infinity is "inf", and undefined is null."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from rpgt.errors import LimitError
+from rpgt.expressions.printing import grammar
+from rpgt.formulas.derivation import Derivation
+from rpgt.formulas.forms import Forms
+from rpgt.formulas.kolmogorov import kolmogorov
+from rpgt.formulas.steps import Steps
+from rpgt.methods.engine import Check
+from rpgt.render.blocks import number_text
+from rpgt.studies.solve import Solution
+
+if TYPE_CHECKING:
+    from rpgt.studies.audit import Audit
+    from rpgt.studies.break_even import BreakEven
+    from rpgt.studies.optimise import Optimum
+    from rpgt.studies.sensitivity import Sensitivity
+    from rpgt.studies.simulate import Estimate, Simulation
+
+Data = dict[str, Any]
+
+
+def jsonable(value: Any) -> Any:
+    """Fractions and numbers of many digits become text, since JSON's numbers would round them."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    if isinstance(value, Check):
+        figures = (
+            "method",
+            "agrees",
+            "max_relative_difference",
+            "residual",
+            "time_error",
+            "points",
+        )
+        return {name: jsonable(getattr(value, name)) for name in figures}
+    if isinstance(value, Mapping):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(jsonable, value))
+    if hasattr(value, "tolist"):
+        return jsonable(value.tolist())
+    return number_text(value) if isinstance(value, Fraction) or hasattr(value, "_mpf_") else value
+
+
+def json_text(data: Data) -> str:
+    return json.dumps(jsonable(data), indent=1, allow_nan=False) + "\n"
+
+
+def solution_data(solution: Solution) -> Data:
+    data: Data = {"measures": solution.measures, "states": solution.states}
+    if transient := solution.transient:
+        data["transient"] = {
+            **transient.measures,
+            "time": transient.time,
+            "states": transient.states,
+        }
+    idle = [d.qualified(d.states[k].name) for d in solution.model.diagrams for k in sorted(d.idle)]
+    return data | {"idle": idle, "check": solution.check, "notes": solution.notes}
+
+
+def _steps_data(steps: Steps) -> Data:
+    definitions = [[grammar(symbol), grammar(expr)] for symbol, expr in steps.definitions]
+    return {"definitions": definitions, "result": grammar(steps.results[0])}
+
+
+def derivation_data(forms: Forms, names: Sequence[str], parts: Sequence[str]) -> Data:
+    """`parts` may hold "steps", "working", "transforms" and "equations"."""
+    model, derivation, notes = forms.model, Derivation(forms), []
+    formulas = {} if "steps" in parts else forms.formulas(names)
+    data: Data = {
+        "base": derivation.base,
+        "regenerative": derivation.regenerative,
+        "circuits": None,
+    }
+    try:
+        data["circuits"] = {
+            d.qualified(d.states[k].name): derivation.circuits(d.states[k].name, d.phase)
+            for d in model.diagrams
+            for k in forms.working(d.phase).whole.kernel.rows
+        }
+    except LimitError as error:
+        notes.append(str(error))
+    data["formulas"] = {name: f.closed.text if f.closed else None for name, f in formulas.items()}
+    notes += [f"{name}: {formula.reason}" for name, formula in formulas.items() if formula.reason]
+    stepped = [name for name in names if name not in formulas or formulas[name].has_steps]
+    data["steps"] = {name: _steps_data(forms.numbered([name])) for name in stepped}
+    timed = [name for name in names if model.definitions.varies(name)]
+    optional = {
+        "working": (names, lambda name: _steps_data(forms.worked(name))),
+        "transforms": (timed, lambda name: forms.transform(name).text),
+    }
+    for part, (wanted, make) in optional.items():
+        for name in wanted if part in parts else ():
+            try:
+                data.setdefault(part, {})[name] = make(name)  # type: ignore[no-untyped-call]
+            except LimitError as error:
+                notes.append(f"{name}: {error}")
+    if "equations" in parts:
+        pairs = (pair for diagram in model.diagrams for pair in kolmogorov(diagram, forms.letters))
+        data["equations"] = {grammar(chance): grammar(change) for chance, change in pairs}
+    return data | {"notes": notes}
+
+
+def sensitivity_data(result: Sensitivity, forms: Forms | None) -> Data:
+    data: Data = {"time": result.time, "measures": result.measures}
+    data |= {"derivatives": result.derivatives, "relative": result.relative}
+    for name, slopes in result.derivatives.items() if forms else ():
+        formulas = data.setdefault("formulas", {})[name] = dict.fromkeys(slopes)
+        for parameter in slopes:
+            with suppress(LimitError):
+                formulas[parameter] = forms and forms.slope(name, parameter).text
+    return data | {"check": result.check, "notes": result.notes}
+
+
+def optimum_data(result: Optimum) -> Data:
+    fields = (
+        "measure",
+        "maximised",
+        "feasible",
+        "best",
+        "value",
+        "constraints",
+        "on_bounds",
+        "check",
+        "notes",
+    )
+    return {name: getattr(result, name) for name in fields}
+
+
+def break_even_data(result: BreakEven) -> Data:
+    fields = ("measure", "parameter", "target", "value", "values", "check", "notes")
+    return {name: getattr(result, name) for name in fields} | {
+        "formula": result.expr and grammar(result.expr)
+    }
+
+
+def audit_data(result: Audit) -> Data:
+    rows = [
+        {
+            "parameters": row.parameters,
+            "measures": {name: v._asdict() for name, v in row.measures.items()},
+        }
+        for row in result.rows
+    ]
+    return {"cells": result.cells, "agreeing": result.agreeing, "rows": rows, "check": result.check}
+
+
+def simulation_data(result: Simulation) -> Data:
+    def entry(estimate: Estimate) -> Data:
+        return {key: value for key, value in estimate._asdict().items() if value != ""}
+
+    data: Data = {"measures": {name: entry(estimate) for name, estimate in result.measures.items()}}
+    if result.time:
+        curves = {name: list(map(entry, curve)) for name, curve in result.transient.items()}
+        data["transient"] = {**curves, "time": result.time}
+    return data | {"seed": result.seed, "runs": result.runs, "confidence": result.confidence}

@@ -1,0 +1,167 @@
+"""Breaking long formulas over lines, and naming the parts that cannot be broken in place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+from rpgt.expressions.names import free_letter
+from rpgt.expressions.printing import PRODUCT, Printer, as_fraction
+from rpgt.expressions.tree import (
+    MINUS_ONE,
+    Add,
+    Call,
+    Expr,
+    Mul,
+    Name,
+    Num,
+    Pow,
+    is_negative,
+    names_in,
+    product_of,
+)
+from rpgt.render.blocks import Block, Equation, Figure, Heading, Math, Paragraph, Table, math_of
+from rpgt.render.widths import ROOM, inline_width, width
+
+
+class Line(NamedTuple):
+    left: Math | None
+    """None on a line that carries on from the one above."""
+    relation: str
+    """=, or + or × where a sum or product carries on."""
+    rights: tuple[Expr, ...]
+
+    def tex(self, printer: Printer) -> tuple[str, str]:
+        """The parts before and after the point of alignment."""
+        left, first = self.left.tex(printer) if self.left else "", self.rights[0]
+        if self.relation == "=":
+            return left, " ".join(f"= {printer(right)}" for right in self.rights)
+        if self.relation == "×":
+            return left, rf"\quad \times {printer.within(first, PRODUCT)}"
+        terms = first.terms if isinstance(first, Add) else (first,)
+        return left, r"\quad {}" + "".join(map(printer.continued, terms))
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """Equations that follow one another, each as its lines."""
+
+    equations: Sequence[Sequence[Line]]
+
+
+Set = Heading | Paragraph | Table | Figure | Aligned
+
+
+def broken(blocks: Iterable[Block], room: float = ROOM) -> Iterator[Set]:
+    """The blocks, with each run of equations fitted to the page."""
+    blocks = list(blocks)
+    equations = [block for block in blocks if isinstance(block, Equation)]
+    lefts = (part for e in equations for part in e.left.parts if isinstance(part, Expr))
+    breaker = _Breaker(names_in(*lefts, *(right for e in equations for right in e.rights)))
+    for _, group in groupby(blocks, lambda block: isinstance(block, Equation)):
+        run = list(group)
+        yield from (block for block in run if not isinstance(block, Equation))
+        if equations := [block for block in run if isinstance(block, Equation)]:
+            margin = max(2, *(inline_width(equation.left) for equation in equations))
+            yield Aligned([breaker.lines(e, max(room - margin - 2.5, 12)) for e in equations])
+
+
+class _Breaker:
+    """A named part keeps its name throughout the document, and is defined where first used."""
+
+    def __init__(self, taken: list[str]) -> None:
+        self._letters = {
+            False: free_letter(("N", "U"), taken),
+            True: free_letter(("D", "W"), taken),
+        }
+        self._names: dict[Expr, Name] = {}
+        self._counts = {False: 0, True: 0}
+        self._undefined: list[Expr] = []
+        self._room = ROOM
+
+    def lines(self, equation: Equation, room: float) -> list[Line]:
+        self._room = room
+        lines = self._chain(equation.left, equation.rights)
+        while self._undefined:
+            part = self._undefined.pop(0)
+            lines += self._chain(math_of(self._names[part]), [part])
+        return lines
+
+    def _chain(self, left: Math, rights: Sequence[Expr]) -> list[Line]:
+        lines: list[Line] = []
+        for relation, expr in (part for right in rights for part in self._broken(right)):
+            joins = lines and relation == lines[-1].relation == "=" and not isinstance(expr, Add)
+            if joins and sum(width(e) + 1.5 for e in (*lines[-1].rights, expr)) < self._room:
+                lines[-1] = lines[-1]._replace(rights=(*lines[-1].rights, expr))
+            else:
+                lines.append(Line(None if lines else left, relation, (expr,)))
+        return lines
+
+    def _name(self, expr: Expr, *, below: bool = False) -> Expr:
+        if isinstance(expr, Name | Num):
+            return expr
+        if expr not in self._names:
+            self._counts[below] += 1
+            self._names[expr] = Name(f"{self._letters[below]}_{self._counts[below]}")
+            self._undefined.append(expr)
+        return self._names[expr]
+
+    def _broken(self, expr: Expr) -> Iterator[tuple[str, Expr]]:
+        if isinstance(expr, Add):
+            for k, row in enumerate(self._rows([self._narrowed(term) for term in expr.terms])):
+                yield "+" if k else "=", Add(tuple(row)) if len(row) > 1 else row[0]
+        elif isinstance(expr, Mul) and not as_fraction(expr)[1]:
+            for k, row in enumerate(self._rows(list(map(self._narrowed, expr.factors)))):
+                yield "×" if k else "=", Mul(tuple(row))  # a lone sum in it keeps its brackets
+        else:
+            yield "=", self._narrowed(expr)
+
+    def _rows(self, items: Sequence[Expr]) -> list[list[Expr]]:
+        rows: list[list[Expr]] = []
+        used = self._room + 1
+        for item in items:
+            if (used := used + (size := width(item) + 1.25)) > self._room + 1:
+                rows.append([])
+                used = size
+            rows[-1].append(item)
+        return rows
+
+    def _fits(self, expr: Expr) -> bool:
+        return width(expr) <= self._room - 1.5
+
+    def _narrowed(self, expr: Expr) -> Expr:
+        if self._fits(expr) or not isinstance(expr, Add | Mul | Pow | Call):
+            return expr
+        if isinstance(expr, Add):
+            return self._name(expr)
+        if isinstance(expr, Call):
+            return Call(expr.function, tuple(map(self._short, expr.arguments)))
+        above, below = as_fraction(expr)
+        if isinstance(expr, Pow) and not below:
+            return Pow(self._short(expr.base), self._short(expr.exponent))
+        sign = [MINUS_ONE] if is_negative(expr) else []
+        under = (
+            [Pow(factor, MINUS_ONE) for factor in self._side(below, below=True)] if below else []
+        )
+        return product_of([*sign, *self._side(above, below=False), *under])
+
+    def _short(self, expr: Expr) -> Expr:
+        return self._name(expr) if width(expr) > 6 else expr
+
+    def _side(self, factors: list[Expr], *, below: bool) -> list[Expr]:
+        """One side of a fraction, with its widest sum named, or failing that all of it."""
+        if self._fits(product_of(factors)):
+            return factors
+        widest = max(factors, key=width)
+        if isinstance(widest, Add) and width(product_of(factors)) - width(widest) < self._room / 3:
+            return [self._name(f, below=below) if f is widest else f for f in factors]
+        return [self._name(product_of(factors), below=below)]
+
+
+def aligned_tex(lines: Sequence[Line], printer: Printer) -> str:
+    rows = [line.tex(printer) for line in lines]
+    if len(rows) == 1:
+        return " ".join(rows[0])
+    return r"\begin{aligned}" + r" \\ ".join(f"{a} &{b}" for a, b in rows) + r"\end{aligned}"

@@ -1,1 +1,0 @@
-"""RPGT: kernel, circuits, paths, steps, closed forms, and numbers from the steps."""

@@ -1,0 +1,58 @@
+"""The symbols of the working, chosen so that none can be taken for a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from rpgt.expressions.names import GREEK, canonical, free_letter
+from rpgt.expressions.tree import Mark, Name
+from rpgt.model.diagram import Diagram
+from rpgt.model.model import Model
+
+_CHOICES = {
+    "p": ("p", "rho"),
+    "P": ("P", "pi"),
+    "mu": ("mu", "eta", "zeta"),
+    "m": ("m", "M", "kappa"),
+    "q": ("q", "Q"),
+    "R": ("R", "S", "H"),
+    "tau": ("tau", "upsilon"),
+    "phi": ("phi", "psi", "chi"),
+    "L": ("L", "Lambda"),
+    "V": ("V", "W"),
+    "a": ("a", "Pi"),
+    "z": ("z", "y", "u"),
+    "c": ("c", "kappa", "b"),
+    "s": ("s", "sigma", "xi"),
+    "t": ("t", "x"),
+    "g": ("g", "h", "f"),
+}
+
+
+class Letters:
+    def __init__(self, model: Model) -> None:
+        taken = [*model.parameters, *map(canonical, model.definitions.own)]
+        self._letters = {role: free_letter(options, taken) for role, options in _CHOICES.items()}
+        self._clocks = model.running_clocks
+        self._tags = {diagram.phase: diagram.tags for diagram in model.diagrams}
+        if model.phases and len({t for d in model.diagrams for t in d.tags}) < len(model.states):
+            self._tags = {d.phase: tuple(map(d.qualified, d.tags)) for d in model.diagrams}
+
+    def __getitem__(self, role: str) -> str:
+        return self._letters[role]
+
+    def tags(self, diagram: Diagram, states: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self._tags[diagram.phase][k] for k in states)
+
+    def mark(self, role: str, diagram: Diagram, *states: int, bar: bool = False) -> Mark:
+        return Mark(self[role], self.tags(diagram, states), bar=bar)
+
+    def law(self, clock: str) -> Name:
+        """What a clock's density is called: the g of g*(s)."""
+        stem = clock.partition("_")[0]
+        if len(stem) == 1 or stem in GREEK:
+            return Name(clock)
+        return Name(self["g"] if len(self._clocks) == 1 else f"{self['g']}_{clock}")
+
+    def mean(self, clock: str) -> Name:
+        return Name(f"{self['m']}_{self.law(clock).name.replace('_', '')}")

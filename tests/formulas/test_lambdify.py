@@ -1,0 +1,53 @@
+"""Measures as functions of arrays."""
+
+import numpy as np
+import pytest
+from support import FEED, WARM, close, diagram, exact_measures, random_source
+
+import rpgt
+
+
+def test_arrays_broadcast_and_defaults_fill_the_rest():
+    x, w = np.linspace(0, 1, 400)[:, None], np.linspace(0.1, 2, 700)
+    found = rpgt.derive(rpgt.load(FEED)).lambdify(["mtsf", "availability"])(lambda_4=x, w_5=w)
+    np.testing.assert_allclose(found["mtsf"], 1 / (x + 0.1) + 0 * w, rtol=1e-14)
+    np.testing.assert_allclose(found["availability"], 1 / (1 + x / 0.8 + 0.1 / w), rtol=1e-14)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_arrays_with_zeros_are_the_diagram_without_those_rates(seed):
+    source = random_source(seed)
+    points = np.random.default_rng(seed).choice([0, 0.5, 2], (6, 3))
+    function = rpgt.derive(
+        rpgt.Model.from_dict(source | {"parameters": dict.fromkeys("abc", 1)})
+    ).lambdify()
+    found = function(dict(zip("abc", points.T, strict=True)))
+    for k, point in enumerate(points):
+        expected = exact_measures(source | {"parameters": dict(zip("abc", point, strict=True))})
+        assert {n: v[k] for n, v in found.items()} == close({n: float(expected[n]) for n in found})
+
+
+def test_a_rate_that_vanishes_by_subtraction():
+    model = diagram("a b x - y; b a 1", "b", parameters={"x": 0.3, "y": 0.1})
+    found = rpgt.derive(model).lambdify("mtsf")(x=[0.3, 0.3, 0.4], y=[0.3, 0.29999999999, 0.3])
+    assert found["mtsf"] == close([np.inf, 1e11, 10])
+
+
+def test_a_difference_of_measures_keeps_its_digits():
+    model = diagram("a b x; b a 1", "b", parameters={"x": 1}, measures={"loss": "1 - availability"})
+    assert rpgt.sweep(model, {"x": [1e-15, 1]})["loss"] == close([1e-15, 0.5])
+
+
+@pytest.mark.parametrize("bad", [-1, np.nan, np.inf])
+def test_a_bad_value_anywhere_is_refused_by_name(bad):
+    model, values = rpgt.load(WARM), np.append(np.linspace(0.1, 1, 50_000), bad)
+    with pytest.raises(rpgt.ModelError, match="w_1"):
+        rpgt.derive(model).lambdify()(w_1=values)
+    with pytest.raises(rpgt.ModelError, match="w_1"):
+        rpgt.sweep(model, {"w_1": values})
+
+
+def test_a_branch_above_one_is_refused_in_an_array():
+    model = diagram("a b 1 - q; b a 1", "b", parameters={"q": 0.5})
+    with pytest.raises(rpgt.ModelError, match=r"a → b.*q = 1\.5"):
+        rpgt.derive(model).lambdify()(q=[0.5, 1.5, 0.2])
