@@ -49,6 +49,10 @@ def worded(*, command: str, python: str) -> str:
     return command if Reader.at_terminal else python
 
 
+def solve_at_times() -> str:
+    return worded(command="`rpgt solve --time`", python="rpgt.solve with time=")
+
+
 class Faults:
     """Collects the faults of one input, so that the user sees them all at once."""
 

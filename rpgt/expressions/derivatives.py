@@ -1,4 +1,4 @@
-"""Derivatives of expressions and of steps."""
+"""Derivatives of expressions."""
 
 from __future__ import annotations
 
@@ -22,7 +22,6 @@ from rpgt.expressions.tree import (
     mul,
     number,
 )
-from rpgt.formulas.steps import Builder, Steps
 
 
 def derivative(expr: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
@@ -69,19 +68,3 @@ class NoDerivativeError(LimitError):
             "the parameter enters through a law or function whose derivative has no formula here. "
             "Its sensitivity is still given as a number."
         )
-
-
-def differentiated(steps: Steps, parameter: str, opaque: Callable[[Expr], bool]) -> Steps:
-    """Steps for the derivative of each result. An `opaque` symbol hides the parameter within it."""
-    builder = Builder("∂")
-    slopes: dict[Expr, Expr] = {Name(parameter): ONE}
-
-    def of_leaf(leaf: Expr) -> Expr:
-        if leaf not in slopes and opaque(leaf):
-            raise NoDerivativeError
-        return slopes.get(leaf, ZERO)
-
-    for symbol, expr in steps.definitions:
-        slopes[symbol] = builder.name(derivative(expr, of_leaf))
-    results = [derivative(result, of_leaf) for result in steps.results]
-    return Steps.leading_to(results, dict(steps.definitions) | builder.definitions)

@@ -3,88 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cmp_to_key
-from typing import Any
+from fractions import Fraction
 
 import sympy
 
 from rpgt.expressions.evaluation import evaluate
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import INFINITY, UNDEFINED, Expr, Name
-from rpgt.formulas.closed.form import Closed
-from rpgt.formulas.closed.rational_functions import Polynomial
+from rpgt.expressions.tree import INFINITY, UNDEFINED, Expr
 
 _FUNCTIONS = {"gammafn": "gamma", "min": "Min", "max": "Max"}
-_CANONICAL = cmp_to_key(sympy.Basic.compare)
 
 
 class _Sympy:
-    def number(self, value: Any) -> Any:
+    def number(self, value: Fraction) -> sympy.Expr:
         return sympy.Rational(value.numerator, value.denominator)
 
-    def sum(self, terms: Sequence[Any]) -> Any:
+    def sum(self, terms: Sequence[sympy.Expr]) -> sympy.Expr:
         return sympy.Add(*terms)
 
-    def product(self, factors: Sequence[Any]) -> Any:
+    def product(self, factors: Sequence[sympy.Expr]) -> sympy.Expr:
         return sympy.Mul(*factors)
 
-    def power(self, base: Any, exponent: Any) -> Any:
+    def power(self, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         return base**exponent
 
-    def call(self, function: str, arguments: Sequence[Any]) -> Any:
+    def call(self, function: str, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
         if function == "rootsum":
             term, s, polynomial = arguments
             return sympy.RootSum(polynomial, sympy.Lambda(s, term), s, auto=False)
         if function != "laplace":
-            return getattr(sympy, _FUNCTIONS.get(function, function))(*arguments)
+            return sympy_function(function)(*arguments)
         law, at, *order = arguments
         transform, s = sympy.Function(f"{law.name}^*"), sympy.Symbol("s")
         return sympy.Subs(transform(s).diff(s, *order), s, at) if order else transform(at)
 
 
-def to_sympy(expr: Expr) -> Any:
+def sympy_function(name: str) -> sympy.FunctionClass:
+    return getattr(sympy, _FUNCTIONS.get(name, name))
+
+
+def to_sympy(expr: Expr) -> sympy.Expr:
     if expr in (INFINITY, UNDEFINED):
         return sympy.oo if expr == INFINITY else sympy.nan
     return evaluate(expr, lambda leaf: sympy.Symbol(grammar(leaf)), _Sympy())
-
-
-def closed_to_sympy(closed: Closed) -> Any:
-    if closed.special is not None or not all(isinstance(v, Name) for v in closed.variables):
-        return to_sympy(closed.expr)
-    symbols = [to_sympy(variable) for variable in closed.variables]
-    bases = [(_polynomial(polynomial, symbols), n) for polynomial, n in closed.factors]
-    # The ** operator would first put questions to every term.
-    factors = [b if n == 1 else sympy.Pow(b, n, evaluate=not b.is_Add) for b, n in bases]
-    return sympy.Mul(_Sympy().number(closed.scale), *factors)
-
-
-def _polynomial(polynomial: Polynomial, symbols: list[Any]) -> Any:
-    """What sympy.Add and sympy.Mul would build, without their search for like terms.
-
-    There are none to find, and the search costs far more than our algebra. Sympy's order of
-    arguments is reproduced from the ranks of the few distinct factors.
-    """
-    if len(polynomial) < 20:
-        return sympy.Add(
-            *(
-                sympy.Mul(int(c), *(x ** int(n) for x, n in zip(symbols, e, strict=True) if n))
-                for e, c in polynomial.terms()
-            )
-        )
-    scales = [int(c) for c in polynomial.coeffs()]
-    degrees = [range(int(degree) + 1) for degree in polynomial.degrees()]
-    powers = [[symbol**n for n in each] for symbol, each in zip(symbols, degrees, strict=True)]
-    numbers = {c: sympy.Integer(c) for c in set(scales)}
-    ordered = sorted({*numbers.values(), *(p for each in powers for p in each)}, key=_CANONICAL)
-    rank = {factor: k for k, factor in enumerate(ordered)}
-    ranks = [[rank[p] for p in each] for each in powers]
-    leading = {c: [] if c == 1 else [rank[value]] for c, value in numbers.items()}
-    keys = [
-        leading[c] + sorted([each[n] for each, n in zip(ranks, exponents, strict=True) if n])
-        for exponents, c in zip(polynomial.monoms(), scales, strict=True)
-    ]
-    simple = [ordered[key[0]] if key else sympy.S.One for key in keys if len(key) < 2]
-    keys = sorted(sorted(key for key in keys if len(key) > 1), key=len)
-    build = sympy.Mul._from_args
-    products = [build(tuple([ordered[k] for k in key]), True) for key in keys]
-    return sympy.Add._from_args((*sorted(simple, key=_CANONICAL), *products), True)

@@ -208,6 +208,11 @@ def mul(factors: Iterable[Expr]) -> Expr:
     return Mul(rest) if len(rest) > 1 else rest[0]
 
 
+def sum_of(terms: Sequence[Expr]) -> Expr:
+    """The terms just as they stand, where `add` would gather them."""
+    return Add(tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+
+
 def product_of(factors: Sequence[Expr]) -> Expr:
     """The factors just as they stand, where `mul` would gather them."""
     return Mul(tuple(factors)) if len(factors) > 1 else factors[0] if factors else ONE

@@ -79,7 +79,7 @@ class Derivation(Displayed):
         """A function from parameters, as numbers or arrays, to an array for each measure."""
         from rpgt.formulas.grid_function import GridFunction
 
-        return GridFunction(self._forms.programs, self._names(measures))
+        return GridFunction(self._forms.step_forms, self._names(measures))
 
     @property
     def base(self) -> str | dict[str, str]:
@@ -159,7 +159,7 @@ def derive(
 
 
 def _sympy(closed: Closed) -> Any:
-    from rpgt.expressions.to_sympy import closed_to_sympy
+    from rpgt.formulas.closed.to_sympy import closed_to_sympy
 
     return closed_to_sympy(closed)
 

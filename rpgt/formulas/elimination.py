@@ -9,21 +9,32 @@ import heapq
 from collections.abc import Mapping
 
 from rpgt import limits
-from rpgt.errors import LimitError
+from rpgt.errors import LimitError, worded
 from rpgt.expressions.tree import ONE, Expr
 from rpgt.formulas.steps import Builder, over, times
+from rpgt.model.diagram import Diagram
 
 Arcs = Mapping[int, Mapping[int, Expr]]
 _SOURCE, _SINK = -1, -2
 
 
 class TooManyStepsError(LimitError):
+    reason = (
+        f"formulas are limited to {limits.STEP_STATES:,} states and "
+        f"{limits.STEP_OPERATIONS:,} operations, and this diagram needs more."
+    )
+
     def __init__(self) -> None:
-        super().__init__(
-            f"formulas are limited to {limits.STEP_STATES:,} states and "
-            f"{limits.STEP_OPERATIONS:,} operations, and this diagram needs more. "
-            "`rpgt solve` and `rpgt sweep` still give its numbers."
-        )
+        super().__init__(f"{self.reason} {solve_and_sweep()} still give its numbers.")
+
+
+def solve_and_sweep() -> str:
+    return worded(command="`rpgt solve` and `rpgt sweep`", python="rpgt.solve and rpgt.sweep")
+
+
+def require_few_states(*diagrams: Diagram) -> None:
+    if any(len(diagram.states) > limits.STEP_STATES for diagram in diagrams):
+        raise TooManyStepsError
 
 
 def occupation(builder: Builder, arcs: Arcs, start: Mapping[int, Expr]) -> dict[int, Expr]:

@@ -8,8 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rpgt import limits
-from rpgt.errors import LimitError, ModelError, listed
-from rpgt.expressions.derivatives import differentiated
+from rpgt.errors import LimitError, ModelError, listed, worded
 from rpgt.expressions.evaluation import always_zero
 from rpgt.expressions.tree import (
     ONE,
@@ -27,13 +26,14 @@ from rpgt.expressions.tree import (
 )
 from rpgt.formulas.closed.form import Closed, attempts, closed_forms
 from rpgt.formulas.closed.partial_fractions import inverted
-from rpgt.formulas.evaluation import Programs
-from rpgt.formulas.steps import Steps
+from rpgt.formulas.step_form import StepForms
+from rpgt.formulas.steps import Steps, differentiated
 from rpgt.formulas.transforms import Transforms
+from rpgt.model.chain import Integral
 from rpgt.model.measures import MTSF, NEED_TIME, RELIABILITY, REWARD, UNRELIABILITY
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.technique.regeneration import Integral
+from rpgt.technique.measures import formula_of
 from rpgt.technique.working import Working
 
 
@@ -57,11 +57,13 @@ class Forms:
         max_terms: int = limits.TERMS,
     ) -> None:
         self.model, self.max_terms = model, max_terms
-        self.programs = Programs(model)
+        self.step_forms = StepForms(model)
         self.fixed = _fixed(model, fix)
         rates = (rate for diagram in model.diagrams for rate in diagram.rates) if self.fixed else ()
-        self.program = self.programs.program(frozenset(r for r in rates if self._fix(r) == ZERO))
-        self.letters = self.program.letters
+        self._step_form = self.step_forms.without(
+            frozenset(r for r in rates if self._fix(r) == ZERO)
+        )
+        self.letters = self._step_form.letters
         self._base = _bases(model, base)
         self.transforms = Transforms(model, self.letters, self._is_zero)
         self._workings: dict[str, Working] = {}
@@ -75,12 +77,14 @@ class Forms:
 
     def working(self, phase: str = "") -> Working:
         if phase not in self._workings:
-            self._workings[phase] = Working(self.program, phase, self._base.get(phase))
+            self._workings[phase] = Working(self._step_form.kernels(phase), self._base.get(phase))
         return self._workings[phase]
 
     def integrals(self) -> dict[Mark, Integral]:
         phases = self.model.definitions.diagrams
-        return self.program.integrals(Quantity(kind, p) for p in phases for kind in (REWARD, MTSF))
+        return self._step_form.integrals(
+            Quantity(kind, p) for p in phases for kind in (REWARD, MTSF)
+        )
 
     def written_out(self, steps: Steps) -> Steps:
         """With the integrals in g*(s) where they can be, and the fixed parameters as numbers."""
@@ -96,7 +100,7 @@ class Forms:
         return Steps.leading_to(map(self._fix, steps.results), known)
 
     def steps(self, names: Sequence[str]) -> Steps:
-        return self.written_out(self.program.of_measures(names))
+        return self.written_out(self._step_form.of_measures(names))
 
     def worked(self, name: str) -> Steps:
         """A measure from the paths and circuits of the working."""
@@ -111,7 +115,9 @@ class Forms:
         return rewrite(
             self.model.definitions.definitions[name],
             lambda node: (
-                self.working(node.phase).quantity(node) if isinstance(node, Quantity) else None
+                formula_of(node, self.working(node.phase), self.model.definitions)
+                if isinstance(node, Quantity)
+                else None
             ),
         )
 
@@ -167,10 +173,10 @@ class Forms:
                 return ONE / s
             if part.kind == UNRELIABILITY:
                 return ONE / s - transformed(replace(part, kind=RELIABILITY))
-            return self.program.transform(part)
+            return self._step_form.transform(part)
 
         total = add(weight * transformed(part) for part, weight in parts.items())
-        return self.reduced([total], self.program.builder.definitions, self.max_terms)[0]
+        return self.reduced([total], self._step_form.builder.definitions, self.max_terms)[0]
 
     def in_time(self, transform: Closed) -> Expr:
         return inverted(transform, Name(self.letters["s"]), Name(self.letters["t"]))
@@ -197,7 +203,8 @@ def _formula(outcome: Closed | LimitError) -> Formula:
 def _fixed(model: Model, patterns: Iterable[str]) -> dict[str, Expr]:
     names = [name for pattern in patterns for name in matching(pattern, model.parameters)]
     if missing := [name for name in names if model.parameters[name] is None]:
-        raise ModelError(f"{listed(missing)} has no value to fix. Give one with --set.")
+        setter = worded(command="--set", python="model.set")
+        raise ModelError(f"{listed(missing)} has no value to fix. Give one with {setter}.")
     return {name: number(model.parameters[name] or 0) for name in names}
 
 

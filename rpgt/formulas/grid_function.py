@@ -1,36 +1,41 @@
-"""Measures as a function of numpy arrays, from their steps."""
+"""The function that `Derivation.lambdify` returns. It sorts points by the steps that hold there."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from rpgt.aliases import Array
 from rpgt.errors import ModelError, listed, quoted, suggest
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.names import canonical
 from rpgt.expressions.parser import exact
-from rpgt.expressions.tree import Call, Expr, Num, Quantity, is_negative, names_in, walk
-from rpgt.formulas.batch import Batch, ranges_of
-from rpgt.formulas.evaluation import Programs
-from rpgt.formulas.tape import Array
-from rpgt.model.point import NOT_NEGATIVE, Point, require_values
+from rpgt.expressions.tree import Call, Expr, Name, Num, Quantity, is_negative, names_in, walk
+from rpgt.formulas.columns import Batch, ranges_of
+from rpgt.formulas.evaluation import quantities_at
+from rpgt.formulas.step_form import StepForm, StepForms
+from rpgt.formulas.steps import Steps
+from rpgt.model.laws.family import NOT_NEGATIVE
+from rpgt.model.point import Point, require_values
 
 
 class GridFunction:
     """Call it with parameters as numbers or arrays. They broadcast, and defaults fill the rest."""
 
-    def __init__(self, programs: Programs, names: Sequence[str]) -> None:
-        self._programs, self._model = programs, programs.model
+    def __init__(self, forms: StepForms, names: Sequence[str]) -> None:
+        self._forms, self._model = forms, forms.model
         self.measures = tuple(names)
         self._quantities = self._model.definitions.quantities(names)
         self._needed = self._model.parameters_of(list(names))
-        programs.steps(programs.program(), self._quantities)
+        forms.without().of_quantities(self._quantities)  # a diagram too large is refused now
 
-    def __call__(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Array]:
+    def __call__(
+        self, values: Mapping[str, ArrayLike] | None = None, /, **more: ArrayLike
+    ) -> dict[str, Array]:
         given = {
             self._parameter(key): _array(key, v) for key, v in {**(values or {}), **more}.items()
         }
@@ -40,16 +45,13 @@ class GridFunction:
         except ValueError:
             shapes = listed(f"{name} {array.shape}" for name, array in given.items())
             raise ModelError(f"these shapes do not broadcast together: {shapes}.") from None
-        size = int(np.prod(shape))
-        outputs = [np.empty(size) for _ in self.measures]
-        if size:
-            columns = {
-                name: array.ravel()[:1]
-                if array.size == 1
-                else np.broadcast_to(array, shape).ravel()
-                for name, array in given.items()
-            }
-            self._fill({}, columns, outputs)
+        if not (size := int(np.prod(shape))):
+            return {name: np.empty(shape) for name in self.measures}
+        columns = {
+            name: (array if array.size == 1 else np.broadcast_to(array, shape)).ravel()
+            for name, array in given.items()
+        }
+        outputs = self._values({}, columns, size)
         return {name: out.reshape(shape) for name, out in zip(self.measures, outputs, strict=True)}
 
     def _parameter(self, key: str) -> str:
@@ -70,9 +72,9 @@ class GridFunction:
         subtracted = names_in(*(need.expr for need in needs if not _plainly_positive(need.expr)))
         return {n: (0, 1) if n in subtracted else (0,) for n in self._model.diagram_parameters}
 
-    def _fill(
-        self, fixed: Mapping[str, Fraction], columns: Mapping[str, Array], outputs: list[Array]
-    ) -> None:
+    def _values(
+        self, fixed: Mapping[str, Fraction], columns: Mapping[str, Array], size: int
+    ) -> list[Array]:
         ranges = ranges_of(columns)
         for name, (low, high) in ranges.items():
             if not np.isfinite([low, high]).all():
@@ -85,42 +87,46 @@ class GridFunction:
         for name, column in columns.items():
             for edge in self._edges.get(name, ()):
                 if ranges[name][0] <= edge <= ranges[name][1] and (there := column == edge).any():
+                    outputs = np.empty((len(self.measures), size))
                     for chosen in (there, ~there):
-                        parts = [np.empty(chosen.sum()) for _ in outputs]
-                        self._fill(fixed, {n: c[chosen] for n, c in columns.items()}, parts)
-                        for output, part in zip(outputs, parts, strict=True):
-                            output[chosen] = part
-                    return
+                        part = {n: c[chosen] for n, c in columns.items()}
+                        outputs[:, chosen] = self._values(fixed, part, chosen.sum())
+                    return list(outputs)
         if columns:
-            self._on_arrays(Batch(self._point(fixed, columns, 0), columns, ranges), outputs)
-        else:
-            self._at_point(self._point(fixed, {}, 0), outputs, slice(None))
+            return self._on_arrays(Batch(self._point(fixed, columns, 0), columns, ranges))
+        return [np.full(size, value) for value in self._at_point(self._point(fixed, {}, 0))]
 
     def _point(self, fixed: Mapping[str, Number], columns: Mapping[str, Array], k: int) -> Point:
         values = {**fixed, **{name: exact(column[k]) for name, column in columns.items()}}
         return Point(self._model, values).checked()
 
-    def _at_point(self, point: Point, outputs: list[Array], where: int | slice) -> None:
-        values = self._programs.measures(point, self.measures)
-        for output, name in zip(outputs, self.measures, strict=True):
-            output[where] = to_float(values[name])
+    def _steps(self, form: StepForm) -> Steps:
+        """To the quantities, and from them to the measures just as those are written."""
+        steps, measures = form.of_quantities(self._quantities), self._model.definitions
+        quantities = zip(self._quantities, steps.results, strict=True)
+        own = ((Name(name), measures.definitions[name]) for name in measures.needed(self.measures))
+        return Steps((*steps.definitions, *quantities, *own), tuple(map(Name, self.measures)))
 
-    def _on_arrays(self, batch: Batch, outputs: list[Array]) -> None:
+    def _at_point(self, point: Point) -> list[float]:
+        known = quantities_at(self._forms, point, self._quantities)
+        values = self._model.definitions.evaluate(
+            self.measures,
+            lambda n: known[n] if isinstance(n, Quantity) else point(n),
+            point.scalars,
+        )
+        return list(map(to_float, values.values()))
+
+    def _on_arrays(self, batch: Batch) -> list[Array]:
         zero = frozenset(rate for rate in batch.first.zero if batch.is_constant(rate))
         for k in self._suspects(batch, zero):
             self._point(batch.first.values, batch.columns, k)
-        vanishing = batch.integrate(self._programs.program(zero).integrals(self._quantities))
-        steps = self._programs.steps(self._programs.program(zero, vanishing), self._quantities)
-        tape, inputs, leaf = batch.tape()
-        known = dict(zip(self._quantities, steps.values(leaf, tape), strict=True))
-        values = self._model.definitions.evaluate(
-            self.measures,
-            lambda node: known[node] if isinstance(node, Quantity) else leaf(node),
-            tape,
-        )
-        batch.run(tape, inputs, list(values.values()), outputs)
-        for k in np.flatnonzero(batch.doubtful).tolist():
-            self._at_point(self._point(batch.first.values, batch.columns, k), outputs, k)
+        vanishing = batch.integrate(self._forms.without(zero).integrals(self._quantities))
+        outputs, doubtful = batch.run(self._steps(self._forms.without(zero, vanishing)))
+        for k in np.flatnonzero(doubtful | batch.doubtful).tolist():
+            values = self._at_point(self._point(batch.first.values, batch.columns, k))
+            for output, value in zip(outputs, values, strict=True):
+                output[k] = value
+        return outputs
 
     def _suspects(self, batch: Batch, zero: frozenset[Expr]) -> Iterator[int]:
         """Points that may be out of range. Those at which a rate may vanish are marked doubtful."""
@@ -144,7 +150,7 @@ class GridFunction:
         return frozenset(rate for diagram in self._model.diagrams for rate in diagram.rates)
 
 
-def _array(name: str, value: Any) -> Array:
+def _array(name: str, value: ArrayLike) -> Array:
     try:
         if np.iscomplexobj(value):
             raise TypeError

@@ -12,10 +12,10 @@ from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, add, call, mul, s
 from rpgt.formulas.closed.form import Closed, attempts
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Steps
-from rpgt.model.chain import Period
+from rpgt.model.chain import Integral, Period
 from rpgt.model.diagram import Transition
 from rpgt.technique.embedded_chain import Embedded
-from rpgt.technique.regeneration import Integral
+from rpgt.technique.transition_probabilities import exit_rate
 
 
 class Arc(NamedTuple):
@@ -76,7 +76,7 @@ class Sojourns:
                     density, mean = self._clocked(period, moves)
                 else:
                     rate = substitute(add(move.rate for move in moves), self._forms.fixed)
-                    density = rate * self._decay(self._embedded.exit_rate(source))
+                    density = rate * self._decay(exit_rate(self._embedded.kernel, source))
                     mean = (
                         chance * self._embedded.period(source)
                         if self._chain.diagram.clocks

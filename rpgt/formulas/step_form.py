@@ -6,18 +6,23 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from rpgt import limits
-from rpgt.errors import LimitError, listed
-from rpgt.expressions.tree import INFINITY, ONE, ZERO, Expr, Mark, Name, Quantity, rewrite
-from rpgt.formulas.elimination import TooManyStepsError, balance, occupation, until_leaving
-from rpgt.formulas.steps import Builder, Steps, over, plus, times
-from rpgt.model.chain import Chain
-from rpgt.model.diagram import Diagram
+from rpgt.errors import LimitError, listed, solve_at_times
+from rpgt.expressions.tree import INFINITY, ONE, ZERO, Expr, Mark, Name, Quantity, rewrite, sum_of
+from rpgt.formulas.elimination import (
+    TooManyStepsError,
+    balance,
+    occupation,
+    require_few_states,
+    solve_and_sweep,
+    until_leaving,
+)
+from rpgt.formulas.steps import Builder, Steps, over, times
+from rpgt.model.chain import Integral
 from rpgt.model.measures import LIMIT, MTSF, OF_MISSION, RELIABILITY, REWARD, TIMELESS, TTF_SQUARE
 from rpgt.model.model import Model
 from rpgt.model.rewards import Reward
 from rpgt.technique.notation import Letters
-from rpgt.technique.regeneration import Integral, Kernel
+from rpgt.technique.regeneration import Kernel, Kernels
 
 
 @dataclass(frozen=True)
@@ -30,38 +35,50 @@ class _Use:
     """States that most measures treat alike, whose sums are worth sharing."""
 
 
-class Program:
-    """For the diagrams without their `zero` rates and `vanishing` integrals."""
+class StepForms:
+    """A model's step forms. A rate that is zero changes the diagram, and so the steps."""
 
-    def __init__(
-        self, model: Model, zero: Collection[Expr] = (), vanishing: Collection[Mark] = ()
-    ) -> None:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._forms: dict[tuple[frozenset[Expr], frozenset[Mark]], StepForm] = {}
+
+    def without(
+        self, zero: frozenset[Expr] = frozenset(), vanishing: frozenset[Mark] = frozenset()
+    ) -> StepForm:
+        """That of the diagrams without these rates and these integrals."""
+        if (zero, vanishing) not in self._forms:
+            self._forms[zero, vanishing] = StepForm(self.model, zero, vanishing)
+        return self._forms[zero, vanishing]
+
+
+class StepForm:
+    """The steps to any of a model's quantities, with those that they share named once."""
+
+    def __init__(self, model: Model, zero: Collection[Expr], vanishing: Collection[Mark]) -> None:
         self.model = model
         self.letters = Letters(model)
         self.builder = Builder(self.letters["z"])
-        self.zero, self._vanishing = zero, vanishing
-        self._solvers: dict[str, _Solver] = {}
+        self._diagrams = {
+            d.phase: _Eliminations(Kernels(d, self.letters, zero, vanishing), self.builder)
+            for d in model.diagrams
+        }
         self._known: dict[Quantity, Expr] = {}
+        self._steps: dict[tuple[Quantity, ...], Steps | None] = {}
 
-    def solver(self, phase: str) -> _Solver:
-        if phase not in self._solvers:
-            diagram = self.model.diagram(phase)
-            if len(diagram.states) > limits.STEP_STATES:
-                raise TooManyStepsError
-            self._solvers[phase] = _Solver(self, diagram)
-        return self._solvers[phase]
+    def _of(self, phase: str) -> _Eliminations:
+        require_few_states(self.model.diagram(phase))
+        return self._diagrams[phase]
 
-    def kernel(self, diagram: Diagram, *, until_failure: bool) -> Kernel:
-        chain = Chain(diagram, self.zero, until_failure=until_failure)
-        return Kernel(chain, self.letters, self._vanishing)
+    def kernels(self, phase: str) -> Kernels:
+        return self._of(phase).kernels
 
     def integrals(self, quantities: Iterable[Quantity]) -> dict[Mark, Integral]:
         """The integrals of the kernels that these quantities rest on."""
         found: dict[Mark, Integral] = {}
         for phase, to_failure in {(q.phase, q.kind in (MTSF, TTF_SQUARE)): 0 for q in quantities}:
-            solver = self.solver(phase)
-            if solver.diagram.clocks:
-                found |= (solver.failure_free if to_failure else solver.whole).integrals
+            kernels = self.kernels(phase)
+            if kernels.diagram.clocks:
+                found |= (kernels.failure_free if to_failure else kernels.whole).integrals
         return found
 
     def quantity(self, quantity: Quantity) -> Expr:
@@ -69,25 +86,33 @@ class Program:
             what = "the durations of the phases" if quantity.kind in OF_MISSION else "time"
             raise LimitError(
                 f"a measure that depends on {what} has no step form. "
-                "`rpgt solve` and `rpgt sweep` give its numbers."
+                f"{solve_and_sweep()} give its numbers."
             )
         if quantity not in self._known:
-            solver = self.solver(quantity.phase)
+            diagram = self._of(quantity.phase)
             if quantity.kind in (REWARD, LIMIT):
-                self._known[quantity] = solver.long_run(self.model.definitions.reward(quantity))
+                self._known[quantity] = diagram.long_run(self.model.definitions.reward(quantity))
             else:
-                self._known[quantity] = solver.moment(1 if quantity.kind == MTSF else 2)
+                self._known[quantity] = diagram.moment(1 if quantity.kind == MTSF else 2)
         return self._known[quantity]
 
     def transform(self, quantity: Quantity) -> Expr:
         """The Laplace transform of reliability, or of a reward at time t."""
-        solver, s = self.solver(quantity.phase), Name(self.letters["s"])
+        diagram, s = self._of(quantity.phase), Name(self.letters["s"])
         if quantity.kind == RELIABILITY:
-            return solver.transform(s, None)
-        return solver.transform(s, self.model.definitions.reward(quantity))
+            return diagram.transform(s, None)
+        return diagram.transform(s, self.model.definitions.reward(quantity))
 
-    def of_quantities(self, quantities: Iterable[Quantity]) -> Steps:
-        return Steps.leading_to(list(map(self.quantity, quantities)), self.builder.definitions)
+    def of_quantities(self, quantities: Sequence[Quantity]) -> Steps:
+        if (key := tuple(quantities)) not in self._steps:
+            try:
+                results = list(map(self.quantity, key))
+                self._steps[key] = Steps.leading_to(results, self.builder.definitions)
+            except TooManyStepsError:
+                self._steps[key] = None  # it takes long to find this out
+        if (steps := self._steps[key]) is None:
+            raise TooManyStepsError
+        return steps
 
     def of_measures(self, names: Sequence[str]) -> Steps:
         measures = self.model.definitions
@@ -101,21 +126,11 @@ class Program:
         return Steps.leading_to([own[Name(n)] for n in names], self.builder.definitions | own)
 
 
-class _Solver:
+class _Eliminations:
     """One elimination serves all the long-run measures of a diagram, and one its MTSF."""
 
-    def __init__(self, program: Program, diagram: Diagram) -> None:
-        self._program = program
-        self._builder = program.builder
-        self.diagram = diagram
-
-    @cached_property
-    def whole(self) -> Kernel:
-        return self._program.kernel(self.diagram, until_failure=False)
-
-    @cached_property
-    def failure_free(self) -> Kernel:
-        return self._program.kernel(self.diagram, until_failure=True)
+    def __init__(self, kernels: Kernels, builder: Builder) -> None:
+        self.kernels, self.diagram, self._builder = kernels, kernels.diagram, builder
 
     def _use(self, kernel: Kernel, visits: Mapping[int, Expr]) -> _Use:
         spent: dict[int, list[Expr]] = {}
@@ -148,7 +163,7 @@ class _Solver:
         for move in reward.moves:
             key = move.source, move.clock or ""
             source = use.firings.get(key) if move.clock else use.times.get(move.source)
-            if source is not None and move.rate not in self._program.zero:
+            if source is not None and move.rate not in self.kernels.zero:
                 rates.setdefault(source, []).append(move.rate)
         return total(terms + [times(source, total(each)) for source, each in rates.items()])
 
@@ -158,7 +173,7 @@ class _Solver:
     @cached_property
     def _classes(self) -> list[tuple[Expr, _Use, Expr]]:
         """For each closed class: the chance of ending in it, its use, and the sum of its times."""
-        kernel, builder = self.whole, self._builder
+        kernel, builder = self.kernels.whole, self._builder
         chances = [ONE] if len(kernel.closed_classes) == 1 else self._endings()
         found = []
         for chance, members in zip(chances, kernel.closed_classes, strict=True):
@@ -168,7 +183,7 @@ class _Solver:
         return found
 
     def _endings(self) -> list[Expr]:
-        kernel = self.whole
+        kernel = self.kernels.whole
         arcs = {k: kernel.rows[k].weights for k in kernel.passing}
         entries: dict[int, list[Expr]] = {}
         for k, count in occupation(self._builder, arcs, {self.diagram.initial: ONE}).items():
@@ -185,11 +200,11 @@ class _Solver:
             earned = self._earned(use, reward)
             if earned != ZERO:
                 parts.append(times(chance, over(earned, whole)))
-        return plus(parts)
+        return sum_of(parts)
 
     def moment(self, order: int) -> Expr:
         """The mean time to failure, or its mean square."""
-        kernel = self.failure_free
+        kernel = self.kernels.failure_free
         if self.diagram.initial in self.diagram.failed:
             return ZERO
         if not kernel.failure_is_certain:
@@ -203,7 +218,7 @@ class _Solver:
         return self._builder.total(list(again.values())) * 2 / failures
 
     def transform(self, s: Expr, reward: Reward | None) -> Expr:
-        kernel = self.whole if reward else self.failure_free
+        kernel = self.kernels.whole if reward else self.kernels.failure_free
         self._require_rates(kernel, "a formula in s or t")
         if self.diagram.initial in kernel.chain.final:
             return ZERO
@@ -218,5 +233,5 @@ class _Solver:
         if kernel.integrals:
             raise LimitError(
                 f"{what} needs exponential times, and clock {listed(self.diagram.clocks)} is not "
-                "exponential. `rpgt solve --time` gives numbers over time."
+                f"exponential. {solve_at_times()} gives numbers over time."
             )

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from rpgt.expressions.derivatives import NoDerivativeError, derivative
 from rpgt.expressions.evaluation import Arithmetic, Number, evaluate
 from rpgt.expressions.tree import (
     MINUS_ONE,
     ONE,
     ZERO,
-    Add,
     Expr,
     Mark,
     Mul,
@@ -20,6 +20,7 @@ from rpgt.expressions.tree import (
     Pow,
     children,
     rewrite,
+    sum_of,
 )
 
 Step = tuple[Expr, Expr]
@@ -43,14 +44,10 @@ class Builder:
         return name
 
     def total(self, terms: Sequence[Expr]) -> Expr:
-        return self.name(plus(terms))
+        return self.name(sum_of(terms))
 
 
-# These three gather nothing, and so are several times faster than the operators of Expr.
-def plus(terms: Sequence[Expr]) -> Expr:
-    return Add(tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
-
-
+# These two gather nothing, and so are several times faster than the operators of Expr.
 def times(left: Expr, right: Expr) -> Expr:
     if isinstance(left, Name) and isinstance(right, Name) and left != right:
         return Mul((left, right))
@@ -138,3 +135,19 @@ class Steps:
                 changes[symbol] = Name(f"{letter}_{len(kept) + 1}")
             kept.append((changes.get(symbol, symbol), expr))
         return Steps(tuple(kept), tuple(map(changed, self.results)))
+
+
+def differentiated(steps: Steps, parameter: str, opaque: Callable[[Expr], bool]) -> Steps:
+    """Steps for the derivative of each result. An `opaque` symbol hides the parameter within it."""
+    builder = Builder("∂")
+    slopes: dict[Expr, Expr] = {Name(parameter): ONE}
+
+    def of_leaf(leaf: Expr) -> Expr:
+        if leaf not in slopes and opaque(leaf):
+            raise NoDerivativeError
+        return slopes.get(leaf, ZERO)
+
+    for symbol, expr in steps.definitions:
+        slopes[symbol] = builder.name(derivative(expr, of_leaf))
+    results = [derivative(result, of_leaf) for result in steps.results]
+    return Steps.leading_to(results, dict(steps.definitions) | builder.definitions)

@@ -7,18 +7,14 @@ from graphlib import CycleError, TopologicalSorter
 from math import factorial
 
 from rpgt.expressions.evaluation import always_zero
-from rpgt.expressions.tree import HALF, ONE, ZERO, Call, Expr, Mark, add, call, mul, number
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Mark, add, number
 from rpgt.formulas.steps import Builder
-from rpgt.model.chain import Period
-from rpgt.model.laws import Law
+from rpgt.model.chain import Integral, Period
 from rpgt.model.model import Model
 from rpgt.technique.notation import Letters
-from rpgt.technique.regeneration import Integral
 
 Curve = dict[tuple[Expr, int], Expr]
 """A sum of c·tᵐ·exp(−at), as c by (a, m)."""
-
-_ROOT_HALF_PI = Call("gammafn", (HALF,)) / number(2) ** HALF
 
 
 class Transforms:
@@ -95,9 +91,10 @@ class Transforms:
         """∫ tᵐ exp(−st) dG(t), which is ± the m-th derivative of g*(s)."""
         law = self._laws[clock]
         if s == ZERO and m < 2:
-            return (mean_of(law) or self._letters.mean(clock)) if m else ONE
-        if law.kind in _MOMENTS:
-            return _MOMENTS[law.kind](s, m, *law.arguments)
+            mean = law.family.mean(*law.arguments) if law.family.mean else self._letters.mean(clock)
+            return mean if m else ONE
+        if law.family.moment:
+            return law.family.moment(s, m, *law.arguments)
         order = (number(m),) if m else ()
         transform = Call("laplace", (self._letters.law(clock), s, *order))
         return -transform if m % 2 else transform
@@ -112,75 +109,3 @@ def _convolved(before: Expr, m: int, rate: Expr) -> list[tuple[tuple[Expr, int],
         gap ** (j - m - 1) * ((-1) ** (m - j) * factorial(m) // factorial(j)) for j in range(m + 1)
     ]
     return [*(((before, j), w) for j, w in enumerate(weights)), ((rate, 0), -weights[0])]
-
-
-def mean_of(law: Law) -> Expr | None:
-    means: dict[str, Callable[..., Expr]] = {
-        "deterministic": lambda value: value,
-        "erlang": lambda shape, rate: shape / rate,
-        "gamma": lambda shape, rate: shape / rate,
-        "weibull": lambda shape, scale: scale * call("gammafn", ONE + ONE / shape),
-        "lognormal": lambda mu, sigma: call("exp", mu + sigma**2 / 2),
-        "uniform": lambda low, high: (low + high) / 2,
-        "rayleigh": lambda sigma: sigma * _ROOT_HALF_PI,
-        "lindley": lambda theta: (theta + 2) / (theta * (theta + 1)),
-        "inverse_gaussian": lambda mean, shape: mean,
-    }
-    return means[law.kind](*law.arguments) if law.kind in means else None
-
-
-def _deterministic(s: Expr, m: int, value: Expr) -> Expr:
-    return value**m * call("exp", -(s * value))
-
-
-def _gamma(s: Expr, m: int, shape: Expr, rate: Expr) -> Expr:
-    return mul(shape + j for j in range(m)) * (rate / (rate + s)) ** shape / (rate + s) ** m
-
-
-def _lindley(s: Expr, m: int, theta: Expr) -> Expr:
-    return theta**2 * (s + theta + (m + 1)) * factorial(m) / ((theta + 1) * (s + theta) ** (m + 2))
-
-
-def _uniform(s: Expr, m: int, low: Expr, high: Expr) -> Expr:
-    return add(
-        (_deterministic(s, j, low) - _deterministic(s, j, high))
-        * s ** (j - m - 1)
-        * (factorial(m) // factorial(j))
-        for j in range(m + 1)
-    ) / (high - low)
-
-
-def _inverse_gaussian(s: Expr, m: int, mean: Expr, shape: Expr) -> Expr:
-    root = (ONE + mean**2 * s * 2 / shape) ** HALF
-    series = add(
-        (mean / (shape * root * 2)) ** j
-        * (factorial(m - 1 + j) // factorial(m - 1 - j))
-        / factorial(j)
-        for j in range(m)
-    )
-    return call("exp", shape * (ONE - root) / mean) * (mean / root) ** m * (series if m else ONE)
-
-
-def _rayleigh(s: Expr, m: int, sigma: Expr) -> Expr:
-    # With x = σs, Jₙ = ∫ uⁿ exp(−xu − u²/2) du obeys Jₙ₊₁ = n·Jₙ₋₁ − x·Jₙ, and is a + b·J₀.
-    x = sigma * s
-    first = _ROOT_HALF_PI * call("exp", x**2 / 2) * call("erfc", x / number(2) ** HALF)
-    before: dict[tuple[int, int], int] = {(0, 1): 1}
-    now = {(0, 0): 1, (1, 1): -1}
-    for n in range(1, m + 1):
-        after = {key: n * c for key, c in before.items()}
-        for (degree, kind), c in now.items():
-            after[degree + 1, kind] = after.get((degree + 1, kind), 0) - c
-        before, now = now, after
-    return sigma**m * add(x**degree * first**kind * c for (degree, kind), c in now.items())
-
-
-_MOMENTS: Mapping[str, Callable[..., Expr]] = {
-    "deterministic": _deterministic,
-    "erlang": _gamma,
-    "gamma": _gamma,
-    "lindley": _lindley,
-    "uniform": _uniform,
-    "inverse_gaussian": _inverse_gaussian,
-    "rayleigh": _rayleigh,
-}

@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
-from rpgt.errors import LimitError, listed
+import networkx as nx
+
+from rpgt.errors import LimitError, listed, worded
 from rpgt.expressions.tree import Expr
 from rpgt.model.diagram import Diagram, Transition
-from rpgt.model.laws import Law
+from rpgt.model.graph import Graph, graph_of, reachable
+from rpgt.model.laws.law import Law
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,14 @@ class Period:
         """The rates and the laws' arguments that decide how it runs."""
         rates = [move.rate for move in (*self.inner, *self.leaving) if not move.clock]
         return rates + [argument for clock in self.clocks for argument in laws[clock].arguments]
+
+
+class Integral(NamedTuple):
+    """In a period: the chance that `clock` fires in `state`, or with none the time spent there."""
+
+    period: Period
+    state: int
+    clock: str | None
 
 
 class Chain:
@@ -55,14 +67,12 @@ class Chain:
                     )
 
     @cached_property
+    def graph(self) -> Graph:
+        return graph_of({k: [move.target for move in moves] for k, moves in enumerate(self.exits)})
+
+    @cached_property
     def reachable(self) -> list[int]:
-        found, seen = list(self.starts), set(self.starts)
-        for state in found:
-            for move in self.exits[state]:
-                if move.target not in seen:
-                    seen.add(move.target)
-                    found.append(move.target)
-        return sorted(seen)
+        return reachable(self.graph, self.starts)
 
     def kept(self, move: Transition) -> tuple[str, ...]:
         """The clocks that keep their age across a move."""
@@ -84,21 +94,24 @@ class Chain:
         """The period of each regenerative state that has a clock."""
         return {k: self._period(k) for k in self.regenerative if self.clocks[k]}
 
+    @cached_property
+    def _ageing(self) -> nx.DiGraph:
+        """The graph of the moves across which a clock keeps its age."""
+        exits = enumerate(self.exits)
+        return nx.DiGraph({k: [m.target for m in moves if self.kept(m)] for k, moves in exits})
+
     def _period(self, start: int) -> Period:
-        clocks, states = self.clocks[start], [start]
-        seen, inner, leaving = {start}, [], []
-        for state in states:
-            for move in self.exits[state]:
-                if not self.kept(move):
-                    leaving.append(move)
-                elif move.clock or self.clocks[move.target] != clocks:
-                    raise self._overlap(move)
-                elif move.target != state:
-                    inner.append(move)
-                    if move.target not in seen:
-                        seen.add(move.target)
-                        states.append(move.target)
-        return Period(clocks, tuple(states), tuple(inner), tuple(leaving))
+        clocks = self.clocks[start]
+        states = (start, *(target for _, target in nx.bfs_edges(self._ageing, start)))
+        inner, leaving = [], []
+        for move in (move for state in states for move in self.exits[state]):
+            if not self.kept(move):
+                leaving.append(move)
+            elif move.clock or self.clocks[move.target] != clocks:
+                raise self._overlap(move)
+            elif move.target != move.source:
+                inner.append(move)
+        return Period(clocks, states, tuple(inner), tuple(leaving))
 
     def _overlap(self, move: Transition) -> LimitError:
         source, target = (self.diagram.states[k].name for k in (move.source, move.target))
@@ -108,36 +121,8 @@ class Chain:
             self.diagram.place(
                 f"on the move from state {source} to state {target}, clock {listed(kept)} keeps "
                 f"its age while clock {listed(others)} starts or stops, so their ages overlap and "
-                "the diagram has no regenerative solution. Estimate it with `rpgt simulate`, "
+                "the diagram has no regenerative solution. Estimate it with "
+                f"{worded(command='`rpgt simulate`', python='rpgt.simulate')}, "
                 "or write restart = true on that move if the clock starts again."
             )
         )
-
-
-def closed_classes(successors: Mapping[int, Iterable[int]]) -> list[list[int]]:
-    """The sets of states that reach each other and nothing else."""
-    first = next(iter(successors))
-    predecessors: dict[int, list[int]] = {k: [] for k in successors}
-    for source, targets in successors.items():
-        for target in targets:
-            predecessors[target].append(source)
-    ends = [k for k, targets in successors.items() if not targets]
-    # The two usual cases need no networkx, which takes longer to import than they to solve.
-    if len(_reach(ends, predecessors)) == len(successors):
-        return [[k] for k in sorted(ends)]
-    if len(_reach([first], predecessors)) == len(successors):
-        return [sorted(_reach([first], successors))]
-    import networkx as nx
-
-    graph = nx.DiGraph({k: list(targets) for k, targets in successors.items()})
-    return sorted(map(sorted, nx.attracting_components(graph)))
-
-
-def _reach(starts: list[int], neighbours: Mapping[int, Iterable[int]]) -> set[int]:
-    found, seen = list(starts), set(starts)
-    for state in found:
-        for other in neighbours[state]:
-            if other not in seen:
-                seen.add(other)
-                found.append(other)
-    return seen

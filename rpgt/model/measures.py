@@ -16,7 +16,6 @@ from rpgt.expressions.tree import (
     Expr,
     Name,
     Quantity,
-    Text,
     add,
     names_in,
     rewrite,
@@ -53,10 +52,6 @@ REWARDS = (
     "failure_frequency",
 )
 ON_REQUEST = ("ttf_variance", LOSS)
-
-
-def state_quantity(diagram: Diagram, position: int) -> Quantity:
-    return Quantity(REWARD, diagram.phase, Text(diagram.states[position].name))
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,10 +26,10 @@ from rpgt.model.building.mission import read_diagrams
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import Measures, read_measures
 from rpgt.model.overrides import read_settings
-from rpgt.model.point import Requirement, requirements
+from rpgt.model.requirements import Requirement, requirements
 from rpgt.model.scope import Scope, read_scope
 from rpgt.model.sections import DIAGRAM_KEYS, FORMAT, MODEL_KEYS, Table, keyed
-from rpgt.model.validation import doubts
+from rpgt.model.validation import doubts_about_diagrams, doubts_about_names
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -137,7 +137,12 @@ class Model(Displayed):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return doubts(self)
+        valueless = [name for name, value in self.parameters.items() if value is None]
+        doubts = (
+            *doubts_about_names(self.unused, self.scope.clocks, valueless),
+            *doubts_about_diagrams(self.diagrams, self.source),
+        )
+        return tuple(located(self.origin, doubt) for doubt in doubts)
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -164,7 +169,7 @@ class Model(Displayed):
 
     @cached_property
     def requirements(self) -> list[Requirement]:
-        return requirements(self)
+        return requirements(self.diagrams, {c: self.scope.clocks[c] for c in self.running_clocks})
 
     @cached_property
     def diagram_parameters(self) -> list[str]:

@@ -11,7 +11,7 @@ from rpgt.errors import Faults, ModelError, listed, suggest
 from rpgt.expressions.names import GREEK, canonical, tidy
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import Name, names_in
-from rpgt.model.laws import parse_law
+from rpgt.model.laws.law import parse_law
 from rpgt.model.scope import Scope
 from rpgt.model.sections import Table
 

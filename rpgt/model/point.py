@@ -3,89 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt.errors import Faults, listed, suggest
 from rpgt.expressions.evaluation import Number, Scalars, evaluate, is_undefined, to_machine
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import ONE, Call, Expr, Name, Pow, children, names_in
-
-if TYPE_CHECKING:
-    from rpgt.model.model import Model
-
-NOT_NEGATIVE, POSITIVE, SHARE, UNITY, COUNT, FINITE = (
-    "0 or more",
-    "above 0",
-    "between 0 and 1",
-    "1",
-    "a whole number above 0",
-    "a finite number",
-)
-
-
-class Requirement(NamedTuple):
-    """What an expression of the model must come to for the model to make sense."""
-
-    expr: Expr
-    must_be: str
-    place: str
-    what: str
-
-    def holds(self, value: Number) -> Number:
-        """Whether a finite value will do. Works on arrays too."""
-        if self.must_be == COUNT:
-            return (value > 0) & (value % 1 == 0)
-        if self.must_be == UNITY:
-            return abs(value - 1) < 1e-14
-        if self.must_be == SHARE:
-            return (value >= 0) & (value <= 1)
-        if self.must_be == FINITE:
-            return value == value
-        return value > 0 if self.must_be == POSITIVE else value >= 0
-
-
-def requirements(model: Model) -> list[Requirement]:
-    found = list(_of_clocks(model))
-    for diagram in model.diagrams:
-        for rate, move in diagram.rates.items():
-            what = f"the branch of {move.clock}" if move.clock else "the rate"
-            found.append(Requirement(rate, NOT_NEGATIVE, diagram.place_of(move), what))
-        for total, place in diagram.unit_sums.items():
-            found.append(Requirement(total, UNITY, place, "the sum of its branches"))
-        for state in {id(state.fuzziness): state for state in diagram.states}.values():
-            place = diagram.place(f"state {state.name}")
-            found.append(Requirement(state.fuzziness, SHARE, place, "the fuzziness"))
-        if diagram.duration is not None:
-            found.append(
-                Requirement(diagram.duration, NOT_NEGATIVE, diagram.place(), "the duration")
-            )
-    signed = (name for need in found if need.must_be != FINITE for name in _bases(need.expr))
-    own = [Requirement(Name(n), NOT_NEGATIVE, f"parameter {n}", "") for n in dict.fromkeys(signed)]
-    return own + found
-
-
-def _of_clocks(model: Model) -> Iterator[Requirement]:
-    for name in model.running_clocks:
-        law, place = model.scope.clocks[name], f"clock {name}"
-        for key, argument in law.named():
-            special = {("lognormal", "mu"): FINITE, ("uniform", "low"): NOT_NEGATIVE}
-            special["erlang", "shape"] = COUNT
-            must_be = special.get((law.kind, key), POSITIVE)
-            yield Requirement(argument, must_be, place, f"the {key}")
-        if law.kind == "uniform":
-            yield Requirement(law.arguments[1] - law.arguments[0], POSITIVE, place, "high - low")
-
-
-def _bases(expr: Expr) -> Iterator[str]:
-    """The names in an expression, but for those in exponents, which may well be negative."""
-    if isinstance(expr, Name):
-        yield expr.name
-    elif not (isinstance(expr, Call) and expr.function == "exp"):
-        for child in (expr.base,) if isinstance(expr, Pow) else children(expr):
-            yield from _bases(child)
+from rpgt.expressions.tree import ONE, Expr, Name, names_in
+from rpgt.model.model import Model
+from rpgt.model.requirements import Requirement
 
 
 class Point:
@@ -152,6 +79,15 @@ class Point:
         result = "undefined" if is_undefined(value) else shown(value)
         where = f" at {listed(values)}" if values and not isinstance(need.expr, Name) else ""
         return f"{subject} is {result}{where}, but must be {need.must_be}."
+
+
+def checked_point(
+    model: Model, values: Mapping[str, Number], names: Sequence[str], scalars: Scalars | None = None
+) -> Point:
+    """The point with these values, if the measures `names` have all that they need there."""
+    point = Point(model, values, scalars)
+    require_values(model, model.parameters_of(list(names)), point.values)
+    return point.checked()
 
 
 def require_values(model: Model, names: list[str], values: Mapping[str, Number]) -> None:

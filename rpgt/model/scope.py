@@ -22,7 +22,7 @@ from rpgt.expressions.tree import (
     substitute,
     walk,
 )
-from rpgt.model.laws import Law, parse_law
+from rpgt.model.laws.law import Law, parse_law
 from rpgt.model.sections import Table, declared, in_dependency_order, whole_number
 
 _MOST_NODES = 1_000_000

@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
-from rpgt.errors import located, suggest
+from rpgt.errors import suggest
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
-
-if TYPE_CHECKING:
-    from rpgt.model.model import Model
+from rpgt.model.sections import Table
 
 
-def doubts(model: Model) -> tuple[str, ...]:
-    found = list(_of_names(model))
+def doubts_about_diagrams(diagrams: Sequence[Diagram], source: Table) -> Iterator[str]:
     starts: set[int] = set()
-    for diagram in model.diagrams:
-        found += map(diagram.place, _of_diagram(diagram, starts | {diagram.initial}))
+    for diagram in diagrams:
+        yield from map(diagram.place, _of_diagram(diagram, starts | {diagram.initial}))
         starts = set(diagram.handover.values())
-    found += (doubt for pair in pairwise(model.diagrams) for doubt in _of_handover(*pair))
-    if not model.phases and "initial" not in model.source and "rules" not in model.source:
-        found += _of_start(model.diagram())
-    return tuple(located(model.origin, doubt) for doubt in found)
+    for pair in pairwise(diagrams):
+        yield from _of_handover(*pair)
+    if not source.keys() & {"phases", "initial", "rules"}:
+        yield from _of_start(diagrams[0])
 
 
-def _of_names(model: Model) -> Iterator[str]:
-    valueless = [name for name, value in model.parameters.items() if value is None]
-    for name in model.unused:
-        kind = "clock" if name in model.scope.clocks else "parameter"
+def doubts_about_names(
+    unused: Sequence[str], clocks: Collection[str], valueless: Sequence[str]
+) -> Iterator[str]:
+    for name in unused:
+        kind = "clock" if name in clocks else "parameter"
         meant = suggest(name, valueless).removeprefix(" Did you mean ").removesuffix("?")
         yield f"{kind} {name} is never used." + (f" Is {meant} a slip for it?" if meant else "")
 

@@ -11,13 +11,15 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from rpgt.errors import LimitError, ModelError, listed
-from rpgt.expressions.tree import Expr
-from rpgt.model.chain import Period
-from rpgt.model.laws import Law
-from rpgt.quadrature.densities import SHAPES, Array, Shape
+from rpgt.aliases import Array
+from rpgt.errors import LimitError, ModelError, listed, worded
+from rpgt.expressions.tree import Expr, Mark
+from rpgt.model.chain import Integral, Period
+from rpgt.model.laws.family import Shape
+from rpgt.model.laws.law import Law
 from rpgt.threads import in_threads
 
+UNDERFLOW = 1e-290
 _LEVELS = range(3, 11)
 _AGREEMENT = 1e-9  # between two levels; the finer has about twice the digits
 _NEGLIGIBLE = 1e-70
@@ -25,9 +27,18 @@ _ELEMENTS = 400_000
 
 
 def integrate(
+    integrals: Mapping[Mark, Integral], laws: Mapping[str, Law], value: Callable[[Expr], Array]
+) -> dict[Mark, Array]:
+    """Each integral at each point. `value` gives an expression at those points, as a 1-d array."""
+    periods = {id(integral.period): integral.period for integral in integrals.values()}
+    solved = {key: _of_period(period, laws, value) for key, period in periods.items()}
+    return {mark: solved[id(i.period)][i.state, i.clock] for mark, i in integrals.items()}
+
+
+def _of_period(
     period: Period, laws: Mapping[str, Law], value: Callable[[Expr], Array]
 ) -> dict[tuple[int, str | None], Array]:
-    """By state and clock, or by state and None for the time spent. `value` gives 1-d arrays."""
+    """By state and clock, or by state and None for the time spent."""
     exprs = period.expressions(laws)
     columns = np.stack(np.broadcast_arrays(*map(value, exprs)), axis=1)
     block = max(1, _ELEMENTS // (60 * (len(period.states) + 20)))
@@ -48,7 +59,7 @@ def integrate(
 def _block(period: Period, laws: Mapping[str, Law], values: Mapping[Expr, Array]) -> Array:
     """Indexed by point, then time or clock, then state."""
     shapes = [
-        SHAPES[laws[c].kind](*(values[a][:, None] for a in laws[c].arguments))
+        laws[c].family.on_arrays(*(values[a][:, None] for a in laws[c].arguments))
         for c in period.clocks
     ]
     _refuse_ties(period, shapes)
@@ -63,7 +74,8 @@ def _block(period: Period, laws: Mapping[str, Law], values: Mapping[Expr, Array]
     if not np.all(abs(ended - 1) < 1e-10):
         raise LimitError(
             f"the law of clock {listed(period.clocks)} is too extreme to integrate accurately. "
-            "Check its arguments, or use `rpgt simulate`."
+            "Check its arguments, or use "
+            + worded(command="`rpgt simulate`.", python="rpgt.simulate.")
         )
     return result
 
@@ -83,7 +95,7 @@ def _refuse_ties(period: Period, shapes: Sequence[Shape]) -> None:
 
 def _continuous(chain: _Uniformised, shapes: Sequence[Shape]) -> Array:
     """Halve the step of the rules until the sums settle."""
-    total = previous = 0.0
+    total: Array = np.zeros(1)
     for level in _LEVELS:
         times, widths = (
             np.concatenate(part, axis=1) for part in zip(*_nodes(shapes, level), strict=True)
@@ -97,10 +109,10 @@ def _continuous(chain: _Uniformised, shapes: Sequence[Shape]) -> Array:
         used = abs(weights) > _NEGLIGIBLE * abs(weights).max(axis=2, keepdims=True)
         used |= times.real[:, None] < shapes[0].landmarks[0].real[:, None]
         needed = used.any(axis=1)
+        previous = total
         total = total / 2 + (weights * used) @ chain.at(np.where(needed, times, 0))
         if np.all(abs(total - previous) <= _AGREEMENT * abs(total) + 1e-60):
             return total
-        previous = total
     return total * np.nan
 
 

@@ -14,8 +14,10 @@ from rpgt.errors import Faults, ModelError
 from rpgt.expressions.evaluation import Number, is_undefined, to_float, to_fraction
 from rpgt.formats.files import PathLike
 from rpgt.formats.tables.numbers import Cell, read_numbers
-from rpgt.methods.engine import Check, Engine
+from rpgt.methods.cross_check import Check
+from rpgt.methods.solver import Solver
 from rpgt.model.model import Model
+from rpgt.model.point import checked_point
 from rpgt.studies.grid import input_names, time_name
 
 
@@ -49,15 +51,15 @@ def audit(
             f"{table}: it has no values of a measure. Add a column such as mtsf or availability."
         )
     faults, rows, check = Faults(), [], Check()
-    engines: dict[tuple[object, ...], Engine] = {}
+    solvers: dict[tuple[object, ...], Solver] = {}
     for done, (place, cells) in enumerate(numbers.rows, 1):
         inputs = {name: cells[name].value or Fraction(0) for name in numbers.inputs}
         names = [name for name in numbers.outputs if name in cells]
         with faults.at(place):
             constants = {name: value for name, value in inputs.items() if name in model.constants}
-            if (key := tuple(constants.values())) not in engines:
-                engines[key] = Engine(model.set(constants))
-            true, checked = _true_values(engines[key], inputs, names)
+            if (key := tuple(constants.values())) not in solvers:
+                solvers[key] = Solver(model.set(constants))
+            true, checked = _true_values(solvers[key], inputs, names)
             verdicts = {
                 n: Verdict(cells[n].text, to_float(true[n]), _agrees(cells[n], true[n]))
                 for n in names
@@ -73,16 +75,15 @@ def audit(
 
 
 def _true_values(
-    engine: Engine, inputs: Mapping[str, Fraction], names: list[str]
+    solver: Solver, inputs: Mapping[str, Fraction], names: list[str]
 ) -> tuple[Mapping[str, Number], Check]:
-    model = engine.model
-    point = engine.point({n: value for n, value in inputs.items() if n in model.parameters}, names)
+    model = solver.model
+    point = checked_point(model, {n: v for n, v in inputs.items() if n in model.parameters}, names)
     if (time := inputs.get(time_name(model))) is None:
-        values, check = engine.long_run(point, names)
-        return values, check | engine.check(point, values)
-    course = engine.over_time(point, [to_float(time)])
-    values = {name: curve.item() for name, curve in engine.curves(point, names, course).items()}
-    return values, Check(time_error=course.error)
+        values, _, check = solver.long_run(point, names)
+        return values, check | solver.cross_check(point, values)
+    curves, _, check = solver.over_time(point, names, [to_float(time)])
+    return {name: curve.item() for name, curve in curves.items()}, check
 
 
 def _agrees(cell: Cell, true: Number) -> bool:

@@ -17,7 +17,7 @@ from rpgt.errors import LimitError, ModelError, listed, quoted
 from rpgt.expressions.parser import one_number, parse
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call
-from rpgt.methods.engine import Check
+from rpgt.methods.cross_check import Check
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.studies.arguments import listed_out, times_of, values_of, with_asked, with_expression

@@ -16,10 +16,11 @@ from rpgt.display import Displayed
 from rpgt.errors import ModelError, listed
 from rpgt.expressions.evaluation import Number, Scalars, to_float
 from rpgt.expressions.tree import is_irrational, names_in, walk
-from rpgt.methods.engine import Check, Engine
+from rpgt.methods.cross_check import Check
+from rpgt.methods.solver import Solver
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.model.point import Point
+from rpgt.model.point import Point, checked_point
 from rpgt.studies.arguments import times_of, with_asked
 
 Array = Any
@@ -62,7 +63,7 @@ def sensitivity(
     names = names or [
         name for name in model.measures if name in usual or name.rpartition(".")[2] in usual[:2]
     ]
-    study = _Study(Engine(model), names, times)
+    study = _Study(Solver(model), names, times)
     chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters)
     if not chosen and not study.notes:
         raise ModelError(
@@ -92,16 +93,16 @@ def sensitivity(
 
 
 class _Study:
-    def __init__(self, engine: Engine, names: list[str], times: list[float]) -> None:
-        self._engine, self._names, self._times = engine, names, times
-        self._model = model = engine.model
+    def __init__(self, solver: Solver, names: list[str], times: list[float]) -> None:
+        self._solver, self._names, self._times = solver, names, times
+        self._model = model = solver.model
         self.notes: list[str] = []
-        self.point = engine.point({}, names, Scalars(80))
+        self.point = checked_point(model, {}, names, Scalars(80))
         self.check = Check()
         found = self._evaluate(self.point, names)
         self.values = {name: np.array(list(map(to_float, value))) for name, value in found.items()}
         if not times:
-            self.check |= engine.check(
+            self.check |= solver.cross_check(
                 self.point, {name: value[0] for name, value in found.items()}
             )
             self.check.insist()
@@ -154,14 +155,15 @@ class _Study:
         ]
 
     def _evaluate(self, point: Point, names: list[str]) -> Mapping[str, Sequence[Number]]:
-        if not self._times:
-            values, check = self._engine.long_run(point, names)
-            self.check |= check
-            return {name: [value] for name, value in values.items()}
-        course = self._engine.over_time(point, self._times)
-        curves = self._engine.curves(point, names, course)
-        self.check |= Check(time_error=course.error)
-        return curves
+        if self._times:
+            found = self._solver.over_time(point, names, self._times)
+        else:
+            found = self._solver.long_run(point, names)
+        # A residual at a complex point would say nothing of the derivative.
+        self.check |= (
+            found.check if point is self.point else Check(time_error=found.check.time_error)
+        )
+        return {name: value if self._times else [value] for name, value in found.measures.items()}
 
     def slopes(self, parameter: str) -> dict[str, Array]:
         stepped = [name for name in self._names if name not in self._by_difference]
@@ -213,7 +215,9 @@ class _Study:
         best = np.full(here.shape, math.nan)
         for step in (_DIFFERENCE * scale / 2**k for k in range(8)):
             try:
-                ends = [self._engine.point({parameter: value + s}, names) for s in (step, -step)]
+                ends = [
+                    checked_point(self._model, {parameter: value + s}, names) for s in (step, -step)
+                ]
             except ModelError:  # it is at the edge of its range
                 break
             above, below = (

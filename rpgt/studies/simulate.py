@@ -13,13 +13,13 @@ import numpy as np
 
 from rpgt.aliases import Progress
 from rpgt.display import Displayed
-from rpgt.errors import ModelError, listed
+from rpgt.errors import ModelError
 from rpgt.expressions.arrays import Arrays
 from rpgt.expressions.tree import ONE, Expr, Quantity
-from rpgt.methods.engine import Engine
+from rpgt.methods.solver import require_no_time
 from rpgt.model.measures import NEED_TIME, OF_MISSION, RELIABILITY, REWARD, TIME, UNRELIABILITY
 from rpgt.model.model import Model
-from rpgt.model.point import Point
+from rpgt.model.point import Point, checked_point
 from rpgt.numeric.simulation.experiment import Batch, Experiment, Key
 from rpgt.studies.arguments import times_of, with_asked
 from rpgt.studies.workers import in_order
@@ -69,9 +69,8 @@ def simulate(
     times, definitions = times_of(time), model.definitions
     names = [n for n in asked or definitions.long_run() if not definitions.kinds(n) & NEED_TIME]
     timed = [n for n in asked or definitions.over_time() if times and definitions.varies(n)]
-    if lacking := [name for name in asked if name not in names + timed]:
-        raise ModelError(f"{listed(lacking)} is a measure at a time. Give one, as in --time 10.")
-    point = Engine(model).point({}, names + timed)
+    require_no_time(model, [name for name in asked if name not in names + timed])
+    point = checked_point(model, {}, names + timed)
     moving = [q for q in definitions.quantities(timed) if q.kind in (REWARD, *NEED_TIME)]
     fixed = [
         *definitions.quantities(names),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,10 +12,11 @@ from rpgt import limits
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.expressions.evaluation import Number, Scalars, context, is_undefined, to_float
-from rpgt.methods.engine import TIME_TOLERANCE, Check, Engine
-from rpgt.model.measures import NEED_TIME, OF_MISSION, state_quantity
+from rpgt.methods.cross_check import TIME_TOLERANCE, Check
+from rpgt.methods.solver import Solver
+from rpgt.model.measures import NEED_TIME, OF_MISSION
 from rpgt.model.model import Model
-from rpgt.model.point import Point
+from rpgt.model.point import checked_point
 from rpgt.studies.arguments import times_of, with_asked
 
 
@@ -56,22 +57,19 @@ def solve(
     if digits is not None and (exact or not 1 <= digits <= limits.DIGITS):
         raise ModelError(f"ask for between 1 and {limits.DIGITS:,} digits, or for exact fractions.")
     model, asked = with_asked(model.set(values), measures)
-    engine, times, definitions = Engine(model), times_of(time), model.definitions
+    solver, times, definitions = Solver(model), times_of(time), model.definitions
     names, timed, notes = _chosen(model, asked, bool(times))
     fine = exact or digits is not None
-    point = engine.point({}, [*names, *timed], Scalars((digits or 20) + 30, exact=exact))
-    found, check = engine.long_run(point, names, all_digits=fine)
-    states = _states(engine, point, all_digits=fine)
-    if fine and engine.large:
-        raise LimitError("this diagram is too large for --exact and --digits. Leave them out.")
-    check |= engine.check(point, found, states)
+    point = checked_point(model, {}, [*names, *timed], Scalars((digits or 20) + 30, exact=exact))
+    found, states, check = solver.long_run(point, names, states=True, all_digits=fine)
+    check |= solver.cross_check(point, found, states)
     transient = None
     if times:
-        course = engine.over_time(point, times)
-        transient = Transient(
-            course.times, engine.curves(point, timed, course), _curves(model, course)
-        )
-        check |= Check(time_error=course.error)
+        import numpy as np
+
+        curves = solver.over_time(point, timed, times, states=True)
+        transient = Transient(np.array(times), curves.measures, curves.states)
+        check |= replace(curves.check, points=0)
     floats = [name for name in names if definitions.kinds(name) & OF_MISSION]
     if fine and (floats or times):
         notes.append(
@@ -112,22 +110,6 @@ def _chosen(
         for name, missing in lacking.items()
     ]
     return [n for n in names if n not in lacking], [n for n in timed if n not in lacking], notes
-
-
-def _states(engine: Engine, point: Point, *, all_digits: bool) -> dict[str, Number]:
-    diagrams = engine.model.diagrams
-    if not engine.large and max(len(diagram.states) for diagram in diagrams) <= limits.STEP_STATES:
-        quantities = [state_quantity(d, k) for d in diagrams for k in range(len(d.states))]
-        values = list(engine.timeless(point, quantities, all_digits=all_digits).values())
-    else:
-        engine.large = True
-        values = [value for d in diagrams for value in engine.linear(point).probabilities(d)]
-    return dict(zip(engine.model.states, values, strict=True))
-
-
-def _curves(model: Model, course: Any) -> dict[str, Any]:
-    columns = (c for d in model.diagrams for c in course.course(d).probabilities(len(d.states)).T)
-    return dict(zip(model.states, columns, strict=True))
 
 
 def _as_asked(name: str, value: Number, exact: bool, digits: int | None) -> Any:

@@ -16,7 +16,7 @@ from rpgt.aliases import Progress
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.formats.files import PathLike
-from rpgt.methods.engine import Check
+from rpgt.methods.cross_check import Check
 from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model
 from rpgt.studies.arguments import with_asked

@@ -14,9 +14,10 @@ from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.parser import exact
 from rpgt.formulas.elimination import TooManyStepsError
 from rpgt.formulas.grid_function import GridFunction
-from rpgt.methods.engine import Check, Engine
+from rpgt.methods.cross_check import Check
+from rpgt.methods.solver import Solver
 from rpgt.model.model import Model
-from rpgt.model.point import Point
+from rpgt.model.point import Point, checked_point
 from rpgt.studies.grid import time_name
 
 Array = Any
@@ -27,24 +28,24 @@ class Tabulator:
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         self.model, self.names = model, list(names)
         self._time = time_name(model)
-        self._engine = lru_cache(maxsize=16)(self._reshaped)
+        self._solver = lru_cache(maxsize=16)(self._reshaped)
 
     def _reshaped(
         self, constants: tuple[tuple[str, float], ...]
-    ) -> tuple[Engine, GridFunction | None]:
+    ) -> tuple[Solver, GridFunction | None]:
         if broken := [f"{name} = {value:g}" for name, value in constants if value % 1]:
             raise ModelError(f"a constant is a whole number, which {listed(broken)} is not.")
-        engine = Engine(self.model.set({name: int(value) for name, value in constants}))
-        if not all(map(engine.model.definitions.is_timeless, self.names)):
-            return engine, None
+        solver = Solver(self.model.set({name: int(value) for name, value in constants}))
+        if not all(map(solver.model.definitions.is_timeless, self.names)):
+            return solver, None
         try:
-            return engine, GridFunction(engine.programs, self.names)
+            return solver, GridFunction(solver.step_forms, self.names)
         except TooManyStepsError:
-            return engine, None
+            return solver, None
 
     def is_quick(self, inputs: Collection[str]) -> bool:
         """Whether whole arrays of points go through the steps at once."""
-        return all(n in self.model.parameters for n in inputs) and self._engine(())[1] is not None
+        return all(n in self.model.parameters for n in inputs) and self._solver(())[1] is not None
 
     def __call__(
         self, columns: Columns, sample: Collection[int] = ()
@@ -55,19 +56,19 @@ class Tabulator:
         for constants, rows in _groups(
             {n: c for n, c in columns.items() if n in self.model.constants}, size
         ):
-            engine, function = self._engine(constants)
-            parameters = {n: c[rows] for n, c in columns.items() if n in engine.model.parameters}
+            solver, function = self._solver(constants)
+            parameters = {n: c[rows] for n, c in columns.items() if n in solver.model.parameters}
             if function and self._time not in columns:
                 for name, values in function(parameters).items():
                     found[name][rows] = values
                 for row in sorted(set(sample).intersection(rows.tolist()) if sample else ()):
                     check |= self._checked(
-                        engine, columns, row, {n: found[n][row].item() for n in found}
+                        solver, columns, row, {n: found[n][row].item() for n in found}
                     )
                 continue
             for _, part in _groups(parameters, len(rows)):
                 check |= self._at_point(
-                    engine,
+                    solver,
                     columns,
                     rows[part],
                     found,
@@ -75,39 +76,33 @@ class Tabulator:
                 )
         return found, check
 
-    def _point(self, engine: Engine, columns: Columns, row: int) -> Point:
-        values = {n: exact(c[row]) for n, c in columns.items() if n in engine.model.parameters}
-        return engine.point(values, self.names)
+    def _point(self, solver: Solver, columns: Columns, row: int) -> Point:
+        values = {n: exact(c[row]) for n, c in columns.items() if n in solver.model.parameters}
+        return checked_point(solver.model, values, self.names)
 
     def _checked(
-        self, engine: Engine, columns: Columns, row: int, values: Mapping[str, Any]
+        self, solver: Solver, columns: Columns, row: int, values: Mapping[str, Any]
     ) -> Check:
-        check = engine.check(self._point(engine, columns, row), values)
+        check = solver.cross_check(self._point(solver, columns, row), values)
         where = listed(f"{name} = {column[row]:g}" for name, column in columns.items())
         return replace(check, worst=f"at {where}, {check.worst}")
 
     def _at_point(
-        self, engine: Engine, columns: Columns, rows: Array, found: Columns, sampled: bool
+        self, solver: Solver, columns: Columns, rows: Array, found: Columns, sampled: bool
     ) -> Check:
-        point = self._point(engine, columns, rows[0])
+        point = self._point(solver, columns, rows[0])
         if self._time in columns:
-            course = engine.over_time(point, columns[self._time][rows].tolist())
-            for name, curve in engine.curves(point, self.names, course).items():
+            times = columns[self._time][rows].tolist()
+            curves, _, check = solver.over_time(point, self.names, times)
+            for name, curve in curves.items():
                 found[name][rows] = curve
-            fixed = [name for name in self.names if not engine.model.definitions.varies(name)]
-            values, check = (
-                {n: found[n][rows[0]].item() for n in fixed},
-                Check(time_error=course.error),
-            )
+            varies = solver.model.definitions.varies
+            values = {name: curve[0].item() for name, curve in curves.items() if not varies(name)}
         else:
-            values, check = engine.long_run(point, self.names)
+            values, _, check = solver.long_run(point, self.names)
             for name, value in values.items():
                 found[name][rows] = to_float(value)
-        if values and engine.large:
-            return check | engine.check(point, {})
-        return (
-            check | self._checked(engine, columns, rows[0], values) if values and sampled else check
-        )
+        return check | self._checked(solver, columns, rows[0], values) if sampled else check
 
 
 def _groups(columns: Columns, size: int) -> Iterator[tuple[tuple[tuple[str, float], ...], Array]]:

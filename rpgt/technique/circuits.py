@@ -1,31 +1,32 @@
-"""Simple paths and circuits, and the hierarchy of circuits that hang on them.
+"""Primary, secondary and tertiary circuits.
 
-A set of states is an integer with a bit for each. A circuit can use only the states that reach each
-other within what is allowed, so that set identifies a loop, and equal loops are found once.
+A primary circuit at a state is a simple cycle through it. A secondary circuit passes through a
+later state of a primary one, and avoids its earlier states. A tertiary circuit hangs likewise on a
+secondary one, and so on to any depth.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
+
+import networkx as nx
 
 from rpgt import limits
 from rpgt.errors import LimitError
 
+Route = tuple[int, ...]
+"""The states of a simple path, or of a circuit with its first state again at the end."""
+States = frozenset[int]
+
 
 class Loop(NamedTuple):
-    """All the circuits through `state` that keep `within` a set of states."""
+    """All the circuits through `state` that keep `within` a set of states.
+
+    The set is a strongly connected component, so that loops with the same circuits are equal.
+    """
 
     state: int
-    within: int
-
-
-class Route(NamedTuple):
-    """A simple path or circuit, and the loops at its later states that avoid the earlier ones."""
-
-    states: tuple[int, ...]
-    loops: tuple[Loop, ...]
+    within: States
 
 
 class TooManyCircuitsError(LimitError):
@@ -37,122 +38,73 @@ class TooManyCircuitsError(LimitError):
         )
 
 
-def bits(states: Iterable[int]) -> int:
-    return sum(1 << k for k in set(states))
-
-
-def members(states: int) -> Iterator[int]:
-    while states:
-        lowest = states & -states
-        yield lowest.bit_length() - 1
-        states ^= lowest
-
-
 class Circuits:
-    """Enumerates on demand, and no more than `limits.CIRCUITS` routes in all."""
+    """The circuits of a graph, enumerated on demand, and no more than `most` in all."""
 
-    def __init__(self, successors: Mapping[int, Iterable[int]]) -> None:
-        if len(successors) > limits.WORKING_STATES:
+    def __init__(self, graph: nx.DiGraph, most: int) -> None:
+        if len(graph) > limits.WORKING_STATES:
             raise TooManyCircuitsError
-        self.everything = bits(successors)
-        self._after = {k: bits(targets) for k, targets in successors.items()}
-        self._before = dict.fromkeys(successors, 0)
-        for source, targets in successors.items():
-            for target in targets:
-                self._before[target] |= 1 << source
-        self._routes: dict[Loop, list[Route]] = {}
-        self._loops: dict[tuple[int, int], Loop | None] = {}
-        self._walks: dict[Loop, list[tuple[int, ...]]] = {}
-        self._count = 0
+        self.graph, self._left = graph, most
+        self._components: dict[States, dict[int, States]] = {}
+        self._cycles: dict[States, list[list[int]]] = {}
+        self._circuits: dict[Loop, list[Route]] = {}
 
-    def _spend(self, states: tuple[int, ...]) -> tuple[int, ...]:
-        self._count += max(1, len(states) // 10)  # a long one takes as long as several
-        if self._count > limits.CIRCUITS:
+    def counted(self, route: Route) -> Route:
+        self._left -= max(1, len(route) // 10)  # a long one takes as long as several
+        if self._left < 0:
             raise TooManyCircuitsError
-        return states
+        return route
 
-    @staticmethod
-    def _reach(state: int, allowed: int, neighbours: Mapping[int, int]) -> int:
-        """The allowed states one or more moves away."""
-        found = fresh = neighbours[state] & allowed
-        while fresh:
-            step = 0
-            while fresh:
-                k = fresh.bit_length() - 1
-                step, fresh = step | neighbours[k], fresh ^ (1 << k)
-            fresh = step & allowed & ~found
-            found |= fresh
-        return found
+    def _component(self, state: int, allowed: States) -> States:
+        if allowed not in self._components:
+            found = map(frozenset, nx.strongly_connected_components(self.graph.subgraph(allowed)))
+            self._components[allowed] = {k: component for component in found for k in component}
+        return self._components[allowed][state]
 
-    def loop(self, state: int, allowed: int) -> Loop | None:
-        if (state, allowed) not in self._loops:
-            ahead = self._reach(state, allowed, self._after)
-            within = self._reach(state, ahead, self._before) if ahead >> state & 1 else 0
-            self._loops[state, allowed] = Loop(state, within) if within else None
-        return self._loops[state, allowed]
+    def loop(self, state: int, allowed: States) -> Loop | None:
+        """The loop at a state among the allowed ones, if there is any circuit through it."""
+        within = self._component(state, allowed)
+        return Loop(state, within) if len(within) > 1 or self.graph.has_edge(state, state) else None
 
-    def _route(self, states: tuple[int, ...], allowed: int) -> Route:
-        loops = []
-        for before, state in pairwise(states):
-            allowed &= ~(1 << before)
-            if state != states[0] and (loop := self.loop(state, allowed)):
-                loops.append(loop)
-        return Route(states, tuple(loops))
+    def of(self, loop: Loop) -> list[Route]:
+        """The circuits of a loop, each from its state and back."""
+        if loop not in self._circuits:
+            state, within = loop
+            cycles = (c for c in self._cycles_near(state) if state in c and within.issuperset(c))
+            turned = sorted(c[c.index(state) :] + c[: c.index(state)] for c in cycles)
+            self._circuits[loop] = [self.counted((*cycle, state)) for cycle in turned]
+        return self._circuits[loop]
 
-    def paths(self, start: int, allowed: int) -> Iterator[Route]:
-        """Every simple path from `start`."""
-        pending: list[tuple[tuple[int, ...], int]] = [((start,), allowed & ~(1 << start))]
-        while pending:
-            states, free = pending.pop()
-            yield self._route(self._spend(states), allowed)
-            onward = reversed(list(members(self._after[states[-1]] & free)))
-            pending += [((*states, k), free & ~(1 << k)) for k in onward]
+    def _cycles_near(self, state: int) -> list[list[int]]:
+        """The simple cycles of a state's component. Each is a circuit of some level at it."""
+        component = self._component(state, frozenset(self.graph))
+        if component not in self._cycles:
+            cycles = nx.simple_cycles(self.graph.subgraph(component))
+            self._cycles[component] = list(islice(cycles, max(self._left, 0) + 1))
+            if len(self._cycles[component]) > self._left:
+                self._left = -1
+        if self._left < 0:
+            raise TooManyCircuitsError
+        return self._cycles[component]
 
-    def _closed_walks(self, loop: Loop) -> Iterator[tuple[int, ...]]:
-        start = loop.state
-        pending: list[tuple[tuple[int, ...], int]] = [((start,), loop.within & ~(1 << start))]
-        while pending:
-            states, free = pending.pop()
-            if self._after[states[-1]] >> start & 1:
-                yield self._spend((*states, start))
-            # Only states that can still get back, so that no time goes on dead ends.
-            free = self._reach(start, free, self._before)
-            onward = reversed(list(members(self._after[states[-1]] & free)))
-            pending += [((*states, k), free & ~(1 << k)) for k in onward]
+    def hanging_on(self, route: Route, allowed: States) -> Iterator[Loop]:
+        """The loop at each later state of a path or circuit that avoids its earlier states."""
+        for k, state in enumerate(route):
+            if state != route[0] and (loop := self.loop(state, allowed.difference(route[:k]))):
+                yield loop
 
-    def walks(self, loop: Loop) -> list[tuple[int, ...]]:
-        if loop not in self._walks:
-            self._walks[loop] = list(self._closed_walks(loop))
-        return self._walks[loop]
-
-    def routes(self, loop: Loop) -> list[Route]:
-        if loop not in self._routes:
-            self._routes[loop] = [self._route(walk, loop.within) for walk in self.walks(loop)]
-        return self._routes[loop]
-
-    def levels(self, state: int) -> Iterator[list[tuple[int, ...]]]:
+    def levels(self, state: int) -> Iterator[list[Route]]:
         """The primary circuits at a state, then the secondary, the tertiary, and so on."""
-        first = self.loop(state, self.everything)
-        loops = [first] if first else []
+        primary = self.loop(state, frozenset(self.graph))
+        loops = [primary] if primary else []
         while loops:
-            yield list(dict.fromkeys(walk for loop in loops for walk in self.walks(loop)))
-            routes = [route for loop in loops for route in self.routes(loop)]
-            loops = list(dict.fromkeys(loop for route in routes for loop in route.loops))
+            circuits = [(circuit, loop.within) for loop in loops for circuit in self.of(loop)]
+            yield list(dict.fromkeys(circuit for circuit, _ in circuits))
+            loops = list(dict.fromkeys(x for each in circuits for x in self.hanging_on(*each)))
 
-    def classified(self, state: int) -> dict[str, list[tuple[int, ...]]]:
+    def classified(self, state: int) -> dict[str, list[Route]]:
         """The circuits at a state under the names of their levels."""
         levels = [*self.levels(state), [], [], []]
         primary, secondary, tertiary, *rest = levels
         deeper = list(dict.fromkeys(circuit for level in rest for circuit in level))
         return {"primary": primary, "secondary": secondary, "tertiary": tertiary, "deeper": deeper}
-
-    def base(self, candidates: list[int]) -> int:
-        """The most primary circuits; then the fewest secondary, the fewest tertiary, the first."""
-        levels = {state: self.levels(state) for state in candidates}
-        for sign in (-1, 1, 1):
-            counts = {state: sign * len(next(levels[state], ())) for state in candidates}
-            best = min(counts.values())
-            candidates = [state for state in candidates if counts[state] == best]
-            if len(candidates) == 1:
-                break
-        return candidates[0]

@@ -1,33 +1,40 @@
-"""The semi-Markov kernel: from each regenerative state, where next and how long where."""
+"""Regenerative states: those that can be entered with no clock of any age.
 
-from __future__ import annotations
+From such an entry the past can be forgotten. While a clock with distribution G then runs, the
+exponential moves among the states that keep it form a chain with generator Q, and
+
+    φᵢₖ = ∫ exp(Qt)ᵢₖ dG(t)            the probability that the clock fires in state k
+    τᵢₖ = ∫ exp(Qt)ᵢₖ (1 − G(t)) dt    the mean time spent in state k
+
+These give the semi-Markov kernel: from each regenerative state, where next and how long where.
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+
+import networkx as nx
 
 from rpgt.expressions.tree import ONE, Expr, Mark, add
-from rpgt.model.chain import Chain, Period, closed_classes
-from rpgt.model.diagram import Transition
+from rpgt.model.chain import Chain, Integral, Period
+from rpgt.model.diagram import Diagram, Transition
+from rpgt.model.graph import closed_classes, graph_of, reachable
 from rpgt.technique.notation import Letters
-
-
-class Integral(NamedTuple):
-    """In a period: the chance that `clock` fires in `state`, or with none the time spent there."""
-
-    period: Period
-    state: int
-    clock: str | None
 
 
 @dataclass(frozen=True)
 class Row:
-    """All in one proportion. A state with no clock has its rates, against a time of 1."""
+    """What happens from one regeneration until the next. Only the ratios of its entries matter.
+
+    So a state with no clock can have its rates as weights, against a time of 1.
+    """
 
     weights: Mapping[int, Expr]
+    """How often each regenerative state is the next."""
     times: Mapping[int, Expr]
+    """The time spent in each state: τ."""
     firings: Mapping[tuple[int, str], Expr]
+    """How often each clock fires in each state: φ."""
 
     def flow(self, move: Transition) -> Expr | None:
         """How often the move is made."""
@@ -39,20 +46,23 @@ class Row:
 
 
 class Kernel:
-    """`vanishing` are the integrals that are zero, as when one fixed time always beats another."""
+    """A row for each regenerative state, and the `graph` of which can follow which.
+
+    `vanishing` are the integrals that are zero, as when one fixed time always beats another.
+    """
 
     def __init__(self, chain: Chain, letters: Letters, vanishing: Collection[Mark] = ()) -> None:
         self.chain = chain
         self.integrals: dict[Mark, Integral] = {}
         self._letters, self._vanishing = letters, vanishing
-        self.rows: dict[int, Row] = {}
-        found, seen = list(chain.starts), set(chain.starts)
-        for state in found:
-            period = chain.periods.get(state)
-            self.rows[state] = self._clocked(period) if period else self._plain(state)
-            found += [k for k in self.rows[state].weights if k not in seen]
-            seen.update(self.rows[state].weights)
-        self.rows = dict(sorted(self.rows.items()))
+        self.rows = {
+            k: self._clocked(chain.periods[k]) if k in chain.periods else self._plain(k)
+            for k in chain.regenerative
+        }
+        self.graph: nx.DiGraph = graph_of({k: row.weights for k, row in self.rows.items()})
+        if vanishing:
+            self.rows = {k: self.rows[k] for k in reachable(self.graph, chain.starts)}
+            self.graph = self.graph.subgraph(self.rows)
 
     def _plain(self, state: int) -> Row:
         moves = ((m.target, m.rate) for m in self.chain.exits[state] if m.target != state)
@@ -86,17 +96,40 @@ class Kernel:
     @cached_property
     def closed_classes(self) -> list[list[int]]:
         """The sets of regenerative states that, once entered, are never left."""
-        return closed_classes({k: row.weights for k, row in self.rows.items()})
+        return closed_classes(self.graph, self.chain.starts)
+
+    @cached_property
+    def recurrent(self) -> list[int]:
+        return sorted(k for members in self.closed_classes for k in members)
 
     @cached_property
     def passing(self) -> list[int]:
         """The regenerative states that are left for good, sooner or later."""
-        recurrent = {k for members in self.closed_classes for k in members}
-        return [k for k in self.rows if k not in recurrent]
+        return sorted(self.rows.keys() - self.recurrent)
 
     @property
     def failure_is_certain(self) -> bool:
         return all(members[0] in self.chain.final for members in self.closed_classes)
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """The two kernels of a diagram without its `zero` rates, each made when first asked for."""
+
+    diagram: Diagram
+    letters: Letters
+    zero: Collection[Expr] = ()
+    vanishing: Collection[Mark] = ()
+
+    @cached_property
+    def whole(self) -> Kernel:
+        return Kernel(Chain(self.diagram, self.zero), self.letters, self.vanishing)
+
+    @cached_property
+    def failure_free(self) -> Kernel:
+        """That of the system which stops at its first failure."""
+        chain = Chain(self.diagram, self.zero, until_failure=True)
+        return Kernel(chain, self.letters, self.vanishing)
 
 
 def _gathered(pairs: Iterable[tuple[int, Expr]]) -> dict[int, Expr]:

@@ -266,7 +266,7 @@ def test_overlapping_ages_point_to_simulation():
         clocks={"one": "rayleigh(1)", "two": "rayleigh(2)"},
     )
     with pytest.raises(
-        rpgt.LimitError, match=r"state b to state c, clock one .* two .*rpgt simulate"
+        rpgt.LimitError, match=r"state b to state c, clock one .* two .*rpgt\.simulate"
     ):
         rpgt.solve(model)
 

@@ -26,7 +26,7 @@ def imported(*arguments):
 def test_heavy_libraries_are_loaded_only_when_needed(arguments):
     modules = imported(*arguments)
     assert "typer" in modules
-    assert not modules & {"sympy", "scipy", "numpy", "networkx", "matplotlib"}
+    assert not modules & {"sympy", "scipy", "numpy", "matplotlib"}
 
 
 def test_a_closed_pipe():

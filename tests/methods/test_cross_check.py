@@ -8,9 +8,9 @@ from rpgt.formulas import step_form as program
 
 @pytest.fixture
 def wrong_steps(monkeypatch):
-    right = program._Solver.moment
+    right = program._Eliminations.moment
     monkeypatch.setattr(
-        program._Solver, "moment", lambda self, order: right(self, order) * 1_000_001 / 10**6
+        program._Eliminations, "moment", lambda self, order: right(self, order) * 1_000_001 / 10**6
     )
 
 

@@ -46,7 +46,7 @@ def test_reports_compile_with_no_line_off_the_page(tmp_path, name, values):
     rpgt.report(model := rpgt.example(name).set(values), tmp_path / "my report.tex")
     text = typeset(tmp_path / "my report.tex")
     assert model.title in text
-    assert ("There are no numbers" if values else "RPGT agrees") in text
+    assert ("There are no numbers" if values else "exact linear solve agree") in text
 
 
 @needs_tex

@@ -30,7 +30,8 @@ from rpgt.expressions.tree import (
     product_of,
     rewrite,
 )
-from rpgt.formulas.closed.rational_functions import Factored, Field, Polynomial
+from rpgt.formulas.closed.factoring import Polynomial
+from rpgt.formulas.closed.rational_functions import Factored, Field
 from rpgt.formulas.steps import Steps, leaves
 
 T = TypeVar("T")

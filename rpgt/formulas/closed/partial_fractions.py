@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from math import factorial
 
-from rpgt.errors import LimitError
-from rpgt.expressions.derivatives import differentiated
+from rpgt.errors import LimitError, solve_at_times
 from rpgt.expressions.tree import HALF, ZERO, Call, Expr, Name, Num, add, call, substitute
+from rpgt.formulas.closed.factoring import Polynomial
 from rpgt.formulas.closed.form import Closed, closed_forms
-from rpgt.formulas.closed.rational_functions import Polynomial
-from rpgt.formulas.steps import Steps
+from rpgt.formulas.steps import Steps, differentiated
 
 _MOST_TERMS = 2_000
 
@@ -21,7 +20,7 @@ def inverted(transform: Closed, s: Name, t: Name) -> Expr:
     position = transform.variables.index(s)
     poles = [(p, -n) for p, n in transform.factors if n < 0 and p.degrees()[position]]
     if transform.terms > _MOST_TERMS or any(n > 1 and p.degrees()[position] > 2 for p, n in poles):
-        raise LimitError("it has no useful formula in t. `rpgt solve --time` gives its values.")
+        raise LimitError(f"it has no useful formula in t. {solve_at_times()} gives its values.")
     terms: list[Expr] = []
     for polynomial, order in poles:
         scales = _coefficients(transform, polynomial, position)

@@ -10,15 +10,14 @@ import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import flint
 from flint.utils.flint_exceptions import DomainError
 
-from rpgt.errors import LimitError
-from rpgt.formulas.closed.factoring import irreducible_factors
+from rpgt.errors import LimitError, worded
+from rpgt.formulas.closed.factoring import Polynomial, irreducible_factors
 
-Polynomial = Any
 _WORK_PER_TERM = 100
 """Products of terms allowed in one multiplication, for each term allowed in a formula."""
 
@@ -27,7 +26,10 @@ class TooManyTermsError(LimitError):
     def __init__(self, most: int) -> None:
         super().__init__(
             f"the closed form takes more than {most:,} terms. Use the steps, which are exact too; "
-            "make rates equal with --set; or raise the limit with --max-terms."
+            + worded(
+                command="make rates equal with --set; or raise the limit with --max-terms.",
+                python="make rates equal with model.set; or raise the limit with max_terms.",
+            )
         )
 
 

@@ -24,7 +24,7 @@ from rpgt.expressions.tree import (
     walk,
 )
 from rpgt.model.diagram import Transition
-from rpgt.model.laws import Law
+from rpgt.model.laws.law import Law
 from rpgt.model.scope import Scope
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from rpgt.errors import LimitError, listed
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import Expr, Quantity
-from rpgt.model.chain import Chain, closed_classes
+from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
+from rpgt.model.graph import closed_classes, graph_of, reachable
 from rpgt.model.measures import LIMIT, MTSF, REWARD
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
@@ -32,12 +33,8 @@ class Equations:
         self.chain, self._point, self._solver = chain, point, solver
         self._lifted: dict[int, Any] = {}
         self._periods: dict[int, Use] = {}
-        self.weights: dict[int, dict[int, Any]] = {}
-        pending = list(chain.starts)
-        while pending:
-            if (state := pending.pop()) not in self.weights:
-                self.weights[state] = self._row(state)
-                pending += self.weights[state]
+        self.weights = {state: self._row(state) for state in chain.regenerative}
+        self._graph = graph_of(self.weights)
 
     def value(self, expr: Expr) -> Any:
         if id(expr) not in self._lifted:
@@ -62,11 +59,12 @@ class Equations:
 
     @cached_property
     def classes(self) -> list[list[int]]:
-        return closed_classes(self.weights)
+        return closed_classes(self._graph, self.chain.starts)
 
     @cached_property
     def passing(self) -> list[int]:
-        return sorted(self.weights.keys() - {k for states in self.classes for k in states})
+        recurrent = {k for states in self.classes for k in states}
+        return [k for k in reachable(self._graph, self.chain.starts) if k not in recurrent]
 
     def _use(self, visits: Mapping[int, Any]) -> tuple[Use, Any]:
         """The use of all states for these visits to the regenerative ones, and its time."""
@@ -113,7 +111,7 @@ class Equations:
         return sum(held) + sum(moved)
 
 
-class LinearSolve:
+class LongRun:
     """Exact for small diagrams, sparse for large ones and for derivatives."""
 
     def __init__(self, point: Point) -> None:
@@ -140,10 +138,7 @@ class LinearSolve:
         shares = self._long_run(diagram)[1]
         return (self.solver.lower(shares.get((k, None), 0)) for k in range(len(diagram.states)))
 
-    def values(self, quantities: Sequence[Quantity]) -> dict[Quantity, Number]:
-        return {quantity: self._value(quantity) for quantity in quantities}
-
-    def _value(self, quantity: Quantity) -> Number:
+    def value(self, quantity: Quantity) -> Number:
         model = self._point.model
         diagram = model.diagram(quantity.phase)
         if quantity.kind in (REWARD, LIMIT):

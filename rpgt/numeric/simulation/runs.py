@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from rpgt.errors import ModelError
-from rpgt.model.chain import Chain, closed_classes
+from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
+from rpgt.model.graph import closed_classes
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 from rpgt.numeric.distributions import Fixed, distribution
@@ -59,11 +60,12 @@ class Tables:
         )
         self.counts_firings = self.counted[~plain].any(axis=0)
         self._sources = groups // len(causes)
-        classes = _classes(chain)
+        classes = closed_classes(chain.graph, chain.starts)
         self.one_class = len(classes) == 1
         self.recurrent = np.isin(np.arange(size), np.concatenate(classes))
         stopped = Chain(diagram, point.zero, until_failure=True)
-        self.must_fail = bool(self.failed[np.concatenate(_classes(stopped))].all())
+        ends = closed_classes(stopped.graph, stopped.starts)
+        self.must_fail = bool(self.failed[np.concatenate(ends)].all())
         fixed = all(isinstance(law, Fixed) for law in self.laws)
         self.clockwork = fixed and not plain.any() and len(set(groups)) == len(groups)
 
@@ -89,11 +91,6 @@ class Tables:
         groups = states * (1 + len(self.clocks)) + causes
         found = np.searchsorted(self._axis, self._origins[groups] + uniform, side="right")
         return np.clip(found, self._first[groups], self._last[groups])
-
-
-def _classes(chain: Chain) -> list[list[int]]:
-    successors = {k: [move.target for move in chain.exits[k]] for k in chain.reachable}
-    return closed_classes(successors)
 
 
 class Walkers:

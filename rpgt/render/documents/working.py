@@ -16,7 +16,8 @@ from rpgt.model.diagram import Diagram
 from rpgt.render.blocks import EQUALS, Block, Inline, Paragraph, Table, equation, math_of, prose
 from rpgt.render.documents.formulas import Brevity, some_steps, too_long
 from rpgt.render.widths import width
-from rpgt.technique.working import Excursion, Working
+from rpgt.technique.path_probabilities import Excursion
+from rpgt.technique.working import Working
 
 _CELL = 21.0
 Definition = tuple[Expr, Expr]

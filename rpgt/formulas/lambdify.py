@@ -1,0 +1,219 @@
+"""Steps as a function of numpy arrays: `sympy.lambdify`, with the steps as its `cse`."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from sympy.printing.numpy import SciPyPrinter
+
+from rpgt.aliases import Array, Mask
+from rpgt.expressions.arrays import Arrays
+from rpgt.expressions.evaluation import Number, Scalars, evaluate, is_undefined
+from rpgt.expressions.to_sympy import sympy_function
+from rpgt.expressions.tree import Expr
+from rpgt.formulas.steps import Steps, leaves
+from rpgt.threads import in_threads
+
+_BLOCK = 16_384
+"""Points at a time: few enough for the processor's cache, and enough that numpy takes the time."""
+_CANCELLED = sympy.Float(1e-4)
+"""A sum this much smaller than its terms has lost too many digits to trust."""
+_SPECIAL = {
+    "erfc": lambda x: Arrays().call("erfc", [x.astype(float)]),
+    "gamma": lambda x: Arrays().call("gammafn", [x.astype(float)]),
+}
+
+
+class Column(NamedTuple):
+    values: Array
+    positive: bool
+
+
+def on_arrays(
+    steps: Steps, columns: Mapping[Expr, Column], constant: Callable[[Expr], Number], size: int
+) -> tuple[list[Array], Mask]:
+    """Each result at each point, and the points at which floats could not be trusted."""
+    translation = _Translation(columns, constant)
+    results = translation.of(steps)
+    function = sympy.lambdify(
+        [*translation.inputs, *translation.constants.values()],
+        [*results, *translation.margins],
+        modules=[_SPECIAL],
+        printer=_Printer({"fully_qualified_modules": False}),
+        cse=lambda exprs: (translation.definitions, exprs),
+        use_imps=False,
+        docstring_limit=0,
+    )
+    outputs, doubtful = [np.empty(size) for _ in results], np.zeros(size, bool)
+    constants = [_binary(value) for value in translation.constants]
+
+    def run(block: slice, kind: type[np.floating]) -> list[Array]:
+        arrays = (column.values[block].astype(kind, copy=False) for column in columns.values())
+        found: list[Array] = function(*arrays, *(np.ldexp(kind(m), n) for m, n in constants))
+        with np.errstate(all="ignore"):
+            for output, values in zip(outputs, found, strict=False):
+                output[block] = values
+            for margin in found[len(outputs) :]:
+                doubtful[block] |= ~(margin > 0)
+        return found[: len(outputs)]
+
+    def fill(start: int) -> None:
+        block = slice(start, start + _BLOCK)
+        try:
+            with np.errstate(all="raise"):
+                run(block, np.float64)
+        except FloatingPointError:  # again in a wider range, where the machine has one
+            try:
+                with np.errstate(over="raise", under="raise", divide="ignore", invalid="ignore"):
+                    for values in run(block, np.longdouble):
+                        doubtful[block] |= ~np.isfinite(values) & (np.ndim(values) > 0)
+            except FloatingPointError:
+                doubtful[block] = True
+
+    in_threads(fill, range(0, size, _BLOCK), worthwhile=size > 8 * _BLOCK)
+    return outputs, doubtful
+
+
+def is_constant(
+    expr: Expr, columns: Mapping[Expr, Column], constant: Callable[[Expr], Number]
+) -> bool:
+    translation = _Translation(columns, constant)
+    return not isinstance(evaluate(expr, translation.value, translation), _Varying)
+
+
+def _binary(value: Number) -> tuple[float, int]:
+    """A mantissa and an exponent, since a constant may lie beyond the range of floats."""
+    mp = Scalars().mp
+    mantissa, exponent = mp.frexp(value) if mp.isfinite(value) else (value, 0)
+    return float(mantissa), max(-20_000, min(20_000, exponent))
+
+
+class _Varying(NamedTuple):
+    expr: sympy.Expr
+    positive: bool
+
+
+class _Translation:
+    """An `Arithmetic` that works out constants at once, to many digits, and the rest into sympy.
+
+    sympy is kept from rearranging anything, which could bring in a subtraction.
+    """
+
+    def __init__(self, columns: Mapping[Expr, Column], constant: Callable[[Expr], Number]) -> None:
+        self._scalars, self._constant = Scalars(), constant
+        self._fresh = (sympy.Symbol(f"x{k}") for k in count())
+        self.inputs = [next(self._fresh) for _ in columns]
+        self._known: dict[Expr, Number] = {
+            leaf: _Varying(symbol, columns[leaf].positive)
+            for leaf, symbol in zip(columns, self.inputs, strict=True)
+        }
+        self.constants: dict[Number, sympy.Symbol] = {}
+        self.definitions: list[tuple[sympy.Symbol, sympy.Expr]] = []
+        self.margins: list[sympy.Expr] = []
+        """One for each sum that may cancel. It is not positive where the sum has."""
+
+    def of(self, steps: Steps) -> list[sympy.Expr]:
+        """A step takes over the symbol of one that is done with, so that few arrays are held."""
+        used = list(map(leaves, steps.expressions))
+        last_use = {leaf: k for k, each in enumerate(used) for leaf in each}
+        held: dict[Expr, sympy.Symbol] = {}
+        free: list[sympy.Symbol] = []
+        for k, (name, expr) in enumerate(steps.definitions):
+            value = evaluate(expr, self.value, self)
+            free += [held.pop(leaf) for leaf in used[k] if last_use[leaf] == k and leaf in held]
+            if isinstance(value, _Varying):
+                value = self._named(value, free.pop() if free else None)
+                held[name] = value.expr
+            self._known[name] = value
+        return [self._in_sympy(evaluate(result, self.value, self)) for result in steps.results]
+
+    def value(self, leaf: Expr) -> Number:
+        if leaf not in self._known:
+            self._known[leaf] = self._scalars.rounded(self._constant(leaf))
+        return self._known[leaf]
+
+    def _named(self, value: _Varying, symbol: sympy.Symbol | None = None) -> _Varying:
+        self.definitions.append((next(self._fresh) if symbol is None else symbol, value.expr))
+        return value._replace(expr=self.definitions[-1][0])
+
+    def _in_sympy(self, value: Number) -> sympy.Expr:
+        if isinstance(value, _Varying):
+            return value.expr
+        if (value := self._scalars.rounded(value)) not in self.constants:
+            self.constants[value] = next(self._fresh)
+        return self.constants[value]
+
+    def _applied(self, function: Callable[..., sympy.Expr], parts: Sequence[Number]) -> _Varying:
+        return _Varying(function(*map(self._in_sympy, parts), evaluate=False), _positive(parts))
+
+    def number(self, value: Fraction) -> Number:
+        return value
+
+    def sum(self, terms: Sequence[Number]) -> Number:
+        varying, constant = _parted(terms, self._scalars.sum)
+        if not varying or is_undefined(constant) or abs(constant) == math.inf:
+            return constant
+        parts = [*varying, constant] if constant else varying
+        if len(parts) == 1 or _positive(parts):
+            return self._applied(sympy.Add, parts)
+        parts = [self._named(part) if isinstance(part, _Varying) else part for part in parts]
+        total = self._named(self._applied(sympy.Add, parts))
+        size, *sizes = (self._applied(sympy.Abs, [part]) for part in (total, *parts))
+        margin = size.expr - _CANCELLED * self._applied(sympy.Add, sizes).expr
+        self.margins.append(self._named(_Varying(margin, False)).expr)
+        return total
+
+    def product(self, factors: Sequence[Number]) -> Number:
+        varying, constant = _parted(factors, self._scalars.product)
+        settled = constant == 0 or abs(constant) == math.inf
+        if not varying or is_undefined(constant) or (settled and _positive(varying)):
+            return constant
+        return self._applied(sympy.Mul, varying if constant == 1 else [*varying, constant])
+
+    def power(self, base: Number, exponent: Number) -> Number:
+        if not isinstance(base, _Varying) and not isinstance(exponent, _Varying):
+            return self._scalars.power(base, exponent)
+        if isinstance(exponent, Fraction) and exponent.denominator == 1:
+            exponent = _Varying(sympy.Integer(exponent.numerator), True)
+        return self._applied(sympy.Pow, [base, exponent])._replace(positive=_positive([base]))
+
+    def call(self, function: str, arguments: Sequence[Number]) -> Number:
+        if not any(isinstance(argument, _Varying) for argument in arguments):
+            return self._scalars.call(function, arguments)
+        value = self._applied(sympy_function(function), arguments)
+        if function in ("min", "max"):
+            return value
+        return value._replace(positive=function in ("exp", "erfc"))
+
+
+def _positive(values: Sequence[Number]) -> bool:
+    return all(v.positive if isinstance(v, _Varying) else v > 0 for v in values)
+
+
+def _parted(
+    values: Sequence[Number], fold: Callable[[list[Number]], Number]
+) -> tuple[list[_Varying], Number]:
+    """The values that vary, and the others folded into one."""
+    varying = [value for value in values if isinstance(value, _Varying)]
+    return varying, fold([value for value in values if not isinstance(value, _Varying)])
+
+
+class _Printer(SciPyPrinter):  # type: ignore[misc]
+    """Writes sums and products as they stand. Sorting them would take longer than a small grid."""
+
+    def doprint(self, expr: sympy.Expr) -> str:
+        return expr.name if expr.is_Symbol else self._print(expr)  # type: ignore[no-any-return]
+
+    def _print_Add(self, expr: sympy.Add) -> str:
+        if len(terms := list(map(self.doprint, expr.args))) > 200:  # too deep for Python's compiler
+            return f"sum([{', '.join(terms)}])"
+        return f"({' + '.join(terms)})"
+
+    def _print_Mul(self, expr: sympy.Mul) -> str:
+        below = [f for f in expr.args if f.is_Pow and f.exp is sympy.S.NegativeOne]
+        above = "*".join(self.doprint(f) for f in expr.args if f not in below) or "1"
+        return f"({'/'.join([above, *(f'({self.doprint(f.base)})' for f in below)])})"

@@ -1,0 +1,28 @@
+"""The long run from the balance equations: exact for small diagrams, and sparse for large."""
+
+from functools import lru_cache
+
+from rpgt.errors import worded
+from rpgt.formulas.step_form import StepForms
+from rpgt.methods.method import LONG_RUN, Answer, Method, Question
+from rpgt.numeric.long_run.balance_equations import LongRun
+
+
+class LinearSolve(Method):
+    name, kind = "linear solve", LONG_RUN
+
+    def __init__(self, step_forms: StepForms) -> None:
+        super().__init__(step_forms)
+        self._solved_at = lru_cache(maxsize=1)(LongRun)
+
+    def objection(self, question: Question) -> str:
+        options = worded(command="--exact and --digits", python="exact and digits")
+        return f"it cannot give {options}. Leave them out." if question.all_digits else ""
+
+    def answer(self, question: Question) -> Answer:
+        solved = self._solved_at(question.point)
+        values = {quantity: solved.value(quantity) for quantity in question.quantities}
+        diagrams = self.model.diagrams if question.states else ()
+        states = [chance for diagram in diagrams for chance in solved.probabilities(diagram)]
+        solver = solved.solver
+        return Answer(solver.name, values, states, solver.rough, solver.residual)

@@ -1,0 +1,96 @@
+"""The long run from RPGT's own working, for diagrams whose paths and circuits are few."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+
+from rpgt import limits
+from rpgt.errors import LimitError
+from rpgt.expressions.evaluation import Number, Scalars, evaluate, to_fraction
+from rpgt.expressions.tree import Expr, Mark, Quantity
+from rpgt.formulas.evaluation import integrals_at
+from rpgt.formulas.step_form import StepForm, StepForms
+from rpgt.formulas.steps import Steps
+from rpgt.methods.method import LONG_RUN, Answer, Method, Question
+from rpgt.model.measures import MTSF
+from rpgt.model.point import Point
+from rpgt.technique.measures import formula_of
+from rpgt.technique.regeneration import Kernel
+from rpgt.technique.working import Working
+
+
+class PathsAndCircuits(Method):
+    """It works in fractions: where failures are rare, 1 − L would lose every digit in floats."""
+
+    name, kind = "RPGT's paths and circuits", LONG_RUN
+
+    def __init__(self, step_forms: StepForms) -> None:
+        super().__init__(step_forms)
+        self._workings: dict[tuple[StepForm, str], Working] = {}
+
+    def _working(self, form: StepForm, phase: str) -> Working:
+        if (form, phase) not in self._workings:
+            kernels = form.kernels(phase)
+            # Any base will do, and the model's own may not recur where a rate is zero.
+            base = kernels.diagram.states[kernels.whole.recurrent[0]].name
+            self._workings[form, phase] = Working(kernels, base, limits.CHECKED_CIRCUITS)
+        return self._workings[form, phase]
+
+    def objection(self, question: Question) -> str:
+        if question.all_digits:
+            return "they are evaluated in ordinary precision."
+        if any(len(diagram.states) > limits.CHECKED_STATES for diagram in self.model.diagrams):
+            return f"they are evaluated for up to {limits.CHECKED_STATES} states."
+        try:
+            form = self.step_forms.without(question.point.zero)
+            for quantity in question.with_states:
+                formula_of(quantity, self._working(form, quantity.phase), self.model.definitions)
+        except LimitError as error:
+            return str(error)
+        return ""
+
+    def answer(self, question: Question) -> Answer:
+        wanted = question.with_states
+        form, integrals = integrals_at(self.step_forms, question.point, wanted)
+        found: dict[Quantity, Number] = {}
+        for phase, to_failure in {(q.phase, q.kind == MTSF) for q in wanted}:
+            working = self._working(form, phase)
+            chain = working.failure_free if to_failure else working.whole
+            own = [q for q in wanted if (q.phase, q.kind == MTSF) == (phase, to_failure)]
+            formulas = [formula_of(q, working, self.model.definitions) for q in own]
+            steps = Steps.leading_to(formulas, working.definitions() | chain.definitions)
+            known = _adding_up_to_one(chain.kernel, integrals, question.point)
+            values = steps.values(partial(_leaf, question.point, known), _Fractions())
+            found |= zip(own, values, strict=True)
+        return Answer(self.name, found, [found[q] for q in wanted[len(question.quantities) :]])
+
+
+def _leaf(point: Point, integrals: dict[Mark, Number], node: Expr) -> Fraction:
+    return to_fraction(integrals[node] if isinstance(node, Mark) else point(node))
+
+
+def _adding_up_to_one(
+    kernel: Kernel, integrals: dict[Mark, Number], point: Point
+) -> dict[Mark, Number]:
+    """The integrals, scaled by their rounding error so that Σⱼ pᵢⱼ is exactly 1."""
+    scaled: dict[Mark, Number] = {}
+    leaf, fractions = partial(_leaf, point, integrals), _Fractions()
+    for state, row in kernel.rows.items():
+        if state in kernel.chain.periods:
+            total = sum(evaluate(weight, leaf, fractions) for weight in row.weights.values())
+            marks = (*row.times.values(), *row.firings.values())
+            scaled |= {mark: leaf(mark) / total for mark in marks if isinstance(mark, Mark)}
+    return scaled
+
+
+class _Fractions(Scalars):
+    """Rounds each root or function to a fraction, and does all the rest exactly."""
+
+    def power(self, base: Number, exponent: Number) -> Number:
+        if base == 0 or abs(exponent) == 1:
+            return super().power(base, exponent)
+        rounded = to_fraction(super().power(self.rounded(base), abs(exponent)))
+        return rounded if exponent > 0 else 1 / rounded
+
+    def call(self, function: str, arguments: Sequence[Number]) -> Number:
+        return to_fraction(super().call(function, arguments))

@@ -1,0 +1,60 @@
+"""A diagram as a graph, and the questions asked of it. States are known by their positions.
+
+networkx answers them. A diagram too large for formulas is a sparse matrix, for scipy's csgraph.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, TypeAlias
+
+import networkx as nx
+
+from rpgt import limits
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Graph: TypeAlias = "nx.DiGraph | csr_array"
+
+
+def graph_of(successors: Mapping[int, Iterable[int]]) -> Graph:
+    arcs = [(source, target) for source, targets in successors.items() for target in targets]
+    if len(successors) > limits.STEP_STATES:
+        from scipy.sparse import csr_array
+
+        size = max(successors) + 1
+        sources, targets = ([arc[end] for arc in arcs] for end in (0, 1))
+        return csr_array(([1.0] * len(arcs), (sources, targets)), shape=(size, size))
+    graph = nx.DiGraph()
+    graph.add_nodes_from(successors)
+    graph.add_edges_from(arcs)
+    return graph
+
+
+def reachable(graph: Graph, starts: Collection[int]) -> list[int]:
+    """The states to which a path leads from one of `starts`, those included, in order."""
+    if isinstance(graph, nx.DiGraph):
+        return sorted(state for layer in nx.bfs_layers(graph, list(starts)) for state in layer)
+    from scipy.sparse import csgraph
+
+    distances = csgraph.dijkstra(graph, indices=list(starts), min_only=True)
+    return [state for state, distance in enumerate(distances.tolist()) if distance < float("inf")]
+
+
+def closed_classes(graph: Graph, starts: Collection[int]) -> list[list[int]]:
+    """The sets of states that reach each other and nothing else, and that `starts` lead to."""
+    if isinstance(graph, nx.DiGraph):
+        components = nx.strongly_connected_components(graph)
+        closed = [c for c in components if all(c.issuperset(graph.succ[k]) for k in c)]
+    else:
+        from scipy.sparse import csgraph
+
+        labels = csgraph.connected_components(graph, connection="strong")[1]
+        sources, targets = (labels[ends] for ends in graph.nonzero())
+        left = set(sources[sources != targets].tolist())
+        members: dict[int, set[int]] = {}
+        for state, label in enumerate(labels.tolist()):
+            if label not in left:
+                members.setdefault(label, set()).add(state)
+        closed = list(members.values())
+    entered = set(reachable(graph, starts)) if len(closed) > 1 else closed[0]
+    return sorted(sorted(states) for states in closed if states <= entered)

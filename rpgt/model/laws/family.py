@@ -1,0 +1,53 @@
+"""What defines a family of laws, such as the Weibull."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, NoReturn
+
+from rpgt.aliases import Array
+from rpgt.errors import LimitError
+from rpgt.expressions.evaluation import Number
+from rpgt.expressions.tree import Expr
+
+NOT_NEGATIVE, POSITIVE = "0 or more", "above 0"
+COUNT, FINITE = "a whole number above 0", "a finite number"
+
+
+class Shape(NamedTuple):
+    """A law as functions of arrays. A tiny imaginary part carries a derivative through them."""
+
+    density: Callable[[Array], Array] | None
+    """None for a fixed time."""
+    survival: Callable[[Array], Array]
+    landmarks: tuple[Array, ...]
+    """Its kinks, or else where its mass lies. Quadrature is cut there."""
+    bounded: bool = False
+    singular: bool = False
+    """Whether the density is infinite at 0."""
+
+
+class Smoothed(NamedTuple):
+    """The time as a function of a variable u, whose density is smooth and nil beyond two ends."""
+
+    time: Callable[[Number], Number]
+    density: Callable[[Number], Number]
+    low: Number
+    high: Number
+
+
+def _no_numbers(*arguments: object) -> NoReturn:
+    raise LimitError("this law has no numbers of that kind. Choose another.")
+
+
+class Family(NamedTuple):
+    """Each function takes the law's arguments last, in order."""
+
+    arguments: Mapping[str, str]
+    """Their names, and what each must be."""
+    mean: Callable[..., Expr] | None = None
+    moment: Callable[..., Expr] | None = None
+    """Given s and m, the formula of ∫ tᵐ exp(−st) dG(t). Without it, formulas keep g*(s)."""
+    on_arrays: Callable[..., Shape] = _no_numbers
+    smoothed: Callable[..., Smoothed] = _no_numbers
+    """For many digits with no `moment`: given mpmath's context, the log of the range, and m."""
+    positive: Callable[..., Mapping[str, Expr]] = lambda *arguments: {}
+    """Whatever else must be above 0, by name."""

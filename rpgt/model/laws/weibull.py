@@ -1,0 +1,37 @@
+"""G(t) = 1 − exp(−(t/scale)^shape)."""
+
+import numpy as np
+from mpmath import MPContext
+
+from rpgt.aliases import Array
+from rpgt.expressions.evaluation import Number
+from rpgt.expressions.tree import ONE, Expr, call
+from rpgt.model.laws.family import POSITIVE, Family, Shape, Smoothed
+
+
+def _mean(shape: Expr, scale: Expr) -> Expr:
+    return scale * call("gammafn", ONE + ONE / shape)
+
+
+def on_arrays(shape: Array, scale: Array) -> Shape:
+    def hazard(t: Array) -> Array:
+        exponent = shape * np.log(t / scale)
+        return np.exp(np.where(exponent.real < 7, exponent, 7))
+
+    def density(t: Array) -> Array:
+        accumulated = hazard(t)
+        return shape * accumulated * np.exp(-accumulated) / t
+
+    singular = bool(np.any(np.real(shape) < 1))
+    return Shape(density, lambda t: np.exp(-hazard(t)), (scale,), singular=singular)
+
+
+def _smoothed(mp: MPContext, far: float, m: int, shape: Number, scale: Number) -> Smoothed:
+    """u is the logarithm of a unit exponential."""
+    high = mp.log(far) + 1 + m / shape
+    return Smoothed(
+        lambda u: scale * mp.exp(u / shape), lambda u: mp.exp(u - mp.exp(u)), -far, high
+    )
+
+
+FAMILY = Family({"shape": POSITIVE, "scale": POSITIVE}, _mean, None, on_arrays, _smoothed)

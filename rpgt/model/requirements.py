@@ -1,0 +1,71 @@
+"""What a model's rates, branches and laws must come to, for the model to make sense."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from rpgt.expressions.evaluation import Number
+from rpgt.expressions.tree import Call, Expr, Name, Pow, children
+from rpgt.model.diagram import Diagram
+from rpgt.model.laws.family import COUNT, FINITE, NOT_NEGATIVE, POSITIVE
+from rpgt.model.laws.law import Law
+
+SHARE, UNITY = "between 0 and 1", "1"
+
+
+class Requirement(NamedTuple):
+    """What an expression of the model must come to for the model to make sense."""
+
+    expr: Expr
+    must_be: str
+    place: str
+    what: str
+
+    def holds(self, value: Number) -> Number:
+        """Whether a finite value will do. Works on arrays too."""
+        if self.must_be == COUNT:
+            return (value > 0) & (value % 1 == 0)
+        if self.must_be == UNITY:
+            return abs(value - 1) < 1e-14
+        if self.must_be == SHARE:
+            return (value >= 0) & (value <= 1)
+        if self.must_be == FINITE:
+            return value == value
+        return value > 0 if self.must_be == POSITIVE else value >= 0
+
+
+def requirements(diagrams: Sequence[Diagram], clocks: Mapping[str, Law]) -> list[Requirement]:
+    found = list(_of_clocks(clocks))
+    for diagram in diagrams:
+        for rate, move in diagram.rates.items():
+            what = f"the branch of {move.clock}" if move.clock else "the rate"
+            found.append(Requirement(rate, NOT_NEGATIVE, diagram.place_of(move), what))
+        for total, place in diagram.unit_sums.items():
+            found.append(Requirement(total, UNITY, place, "the sum of its branches"))
+        for state in {id(state.fuzziness): state for state in diagram.states}.values():
+            place = diagram.place(f"state {state.name}")
+            found.append(Requirement(state.fuzziness, SHARE, place, "the fuzziness"))
+        if diagram.duration is not None:
+            found.append(
+                Requirement(diagram.duration, NOT_NEGATIVE, diagram.place(), "the duration")
+            )
+    signed = (name for need in found if need.must_be != FINITE for name in _bases(need.expr))
+    own = [Requirement(Name(n), NOT_NEGATIVE, f"parameter {n}", "") for n in dict.fromkeys(signed)]
+    return own + found
+
+
+def _of_clocks(clocks: Mapping[str, Law]) -> Iterator[Requirement]:
+    for name, law in clocks.items():
+        place = f"clock {name}"
+        for key, argument in law.named():
+            yield Requirement(argument, law.family.arguments[key], place, f"the {key}")
+        for what, expr in law.family.positive(*law.arguments).items():
+            yield Requirement(expr, POSITIVE, place, what)
+
+
+def _bases(expr: Expr) -> Iterator[str]:
+    """The names in an expression, but for those in exponents, which may well be negative."""
+    if isinstance(expr, Name):
+        yield expr.name
+    elif not (isinstance(expr, Call) and expr.function == "exp"):
+        for child in (expr.base,) if isinstance(expr, Pow) else children(expr):
+            yield from _bases(child)

@@ -1,0 +1,71 @@
+"""The measures of a system, from its visits V and its mean sojourn times μ."""
+
+from collections.abc import Iterator
+
+from rpgt.errors import LimitError
+from rpgt.expressions.tree import INFINITY, ONE, ZERO, Expr, Quantity, add
+from rpgt.model.measures import LIMIT, MTSF, REWARD, Measures
+from rpgt.model.rewards import Reward
+from rpgt.technique.embedded_chain import Embedded
+from rpgt.technique.path_probabilities import Excursion
+from rpgt.technique.working import Working
+
+
+def formula_of(quantity: Quantity, working: Working, measures: Measures) -> Expr:
+    """A quantity in the symbols of the working."""
+    if quantity.kind in (REWARD, LIMIT):
+        return long_run(working, measures.reward(quantity))
+    if quantity.kind == MTSF:
+        return mtsf(working)
+    raise LimitError("RPGT has no working for this measure. Ask for its closed form or steps.")
+
+
+def mtsf(working: Working) -> Expr:
+    """MTSF = Σⱼ V°(0, j)·μⱼ / (1 − L°(0)), along failure-free paths from the initial state 0."""
+    if (excursion := working.to_failure) is None:
+        return ZERO if working.diagram.initial in working.diagram.failed else INFINITY
+    times = {k: working.failure_free.period(k) for k in excursion.visits}
+    return excursion.total(times) / excursion.never_back()
+
+
+def long_run(working: Working, reward: Reward) -> Expr:
+    """Σⱼ V(ξ, j)·eⱼ / Σⱼ V(ξ, j)·μ′ⱼ, where eⱼ is earned from j until the next regeneration.
+
+    For availability eⱼ = fⱼ·μⱼ, with the fuzziness fⱼ. For the busy period it is the time for which
+    the repairman is busy, and for his visits the probability that he is called.
+    With several closed classes, each is weighted by the probability of ending in it.
+    """
+    chances = [mark for mark, _ in working.endings] or [ONE]
+    ratios = (_ratio(working.whole, cycle, reward) for cycle in working.cycles)
+    return add(chance * ratio for chance, ratio in zip(chances, ratios, strict=True))
+
+
+def _ratio(chain: Embedded, cycle: Excursion, reward: Reward) -> Expr:
+    if not chain.kernel.rows[cycle.root].weights:  # the state is never left
+        loops = (move.rate for move in reward.moves if move.source == cycle.root)
+        return reward.states.get(cycle.root, ZERO) + add(loops)
+    earned = {k: add([*_held(chain, reward, k), *_moved(chain, reward, k)]) for k in cycle.visits}
+    return cycle.total(earned) / cycle.total({k: chain.period(k) for k in cycle.visits})
+
+
+def _held(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
+    """What time earns: fμ′ if all the states on the way earn alike, and else Σₖ fₖ·τₖ."""
+    times = chain.kernel.rows[state].times
+    weights = {reward.states.get(k) for k in times}
+    if len(weights) == 1:
+        yield from (weight * chain.period(state) for weight in weights if weight)
+    else:
+        yield from (reward.states[k] * time for k, time in times.items() if k in reward.states)
+
+
+def _moved(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
+    """What moves earn: each p whose moves all count, and how often each other move is made."""
+    row = chain.kernel.rows[state]
+    moves = [move for k in row.times for move in reward.moves if move.source == k]
+    ways = {p: way for j in row.weights for p, way in chain.ways[state, j].items()}
+    whole = [p for p, way in ways.items() if all(move in moves for move in way)]
+    yield from whole if len(whole) < len(ways) else [ONE]
+    for move in moves:
+        if not any(move in ways[p] for p in whole):
+            flow = row.flow(move) if row.firings else chain.period(state) * move.rate
+            yield from [flow] if flow else []

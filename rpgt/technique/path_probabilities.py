@@ -1,0 +1,93 @@
+"""Path probabilities: the visits V and the loop factors L.
+
+V(ξ, j), the mean number of visits to j between visits to ξ, is a sum over the simple paths
+ξ = m₀, m₁, …, mₖ = j:
+
+    V(ξ, j) = Σ Πᵢ p(mᵢ₋₁, mᵢ) / (1 − L(mᵢ | m₀ … mᵢ₋₁))
+
+The loop factor L(m | T) is the probability of coming back to m without touching the states T.
+It is the same sum, over the circuits through m that avoid T.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import networkx as nx
+
+from rpgt.expressions.tree import MINUS_ONE, ONE, Add, Expr, Mark, Pow, add, product_of, sum_of
+from rpgt.technique.circuits import Circuits, Loop, Route, States
+from rpgt.technique.embedded_chain import Embedded
+
+
+class LoopFactor(NamedTuple):
+    mark: Mark
+    circuits: Sequence[Route]
+    expr: Expr
+
+
+class Visits(NamedTuple):
+    mark: Mark
+    paths: Sequence[Route]
+    expr: Expr
+
+
+class Excursion:
+    """The V's and L's from one visit to `root` until the next, within `states`."""
+
+    def __init__(self, chain: Embedded, root: int, states: list[int], most: int) -> None:
+        self.root, self._chain, self._states = root, chain, frozenset(states)
+        self.loops: dict[Loop, LoopFactor] = {}
+        self._marks: dict[Loop, Mark] = {}
+        self._circuits = Circuits(chain.kernel.graph, most)
+        every = nx.all_simple_paths(chain.kernel.graph.subgraph(states), root, states)
+        paths: dict[int, list[Route]] = {k: [] for k in states}
+        for path in sorted(self._circuits.counted(tuple(path)) for path in every):
+            paths[path[-1]].append(path)
+        self.visits = {
+            k: Visits(
+                replace(chain.mark("V", root, k), bar=chain.stopped),
+                each,
+                self._path_probability(each, self._states),
+            )
+            for k, each in paths.items()
+        }
+        self._define_loops()
+
+    def _path_probability(self, routes: Sequence[Route], allowed: States) -> Expr:
+        """Σ Π p/(1 − L), built directly: there may be thousands of terms, and no two are alike."""
+        terms = []
+        for route in routes:
+            factors = [self._chain.p(source, target) for source, target in pairwise(route)]
+            loops = self._circuits.hanging_on(route, allowed)
+            terms.append(product_of(factors + [Pow(self._one_less(x), MINUS_ONE) for x in loops]))
+        return add(terms) if any(isinstance(term, Add) for term in terms) else sum_of(terms)
+
+    def _one_less(self, loop: Loop) -> Expr:
+        """1 − L. A loop is numbered when it is first met."""
+        if loop not in self._marks:
+            self._marks[loop] = self._chain.next_loop()
+        return Add((ONE, -self._marks[loop]))
+
+    def _define_loops(self) -> None:
+        while len(self.loops) < len(self._marks):  # defining one brings in those that hang on it
+            for loop in list(self._marks)[len(self.loops) :]:
+                circuits = self._circuits.of(loop)
+                factor = self._path_probability(circuits, loop.within)
+                self.loops[loop] = LoopFactor(self._marks[loop], circuits, factor)
+
+    def never_back(self) -> Expr:
+        """1 − L(ξ), the probability of not returning to the root."""
+        loop = self._circuits.loop(self.root, self._states)
+        chance = self._one_less(loop) if loop else ONE
+        self._define_loops()
+        return chance
+
+    def total(self, each: Mapping[int, Expr]) -> Expr:
+        """Σⱼ V(ξ, j)·each[j]."""
+        return add(visits.mark * each[k] for k, visits in self.visits.items() if k in each)
+
+    def definitions(self) -> Iterator[tuple[Expr, Expr]]:
+        yield from ((loop.mark, loop.expr) for loop in self.loops.values())
+        yield from ((visits.mark, visits.expr) for visits in self.visits.values())

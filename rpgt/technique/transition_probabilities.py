@@ -1,0 +1,57 @@
+"""Transition probabilities: pᵢⱼ, that j is the next regenerative state after i."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import networkx as nx
+
+from rpgt.expressions.printing import in_reading_order
+from rpgt.expressions.tree import ONE, Expr, add
+from rpgt.model.chain import Period
+from rpgt.model.diagram import Transition
+from rpgt.technique.regeneration import Kernel
+
+
+class Probability(NamedTuple):
+    """pᵢⱼ⁽ᵏ⁾: to the `target` j, `via` the non-regenerative states k, by one of `moves`."""
+
+    target: int
+    via: tuple[int, ...]
+    moves: list[Transition]
+    expr: Expr
+
+
+def exit_rate(kernel: Kernel, state: int) -> Expr:
+    """λᵢ = Σⱼ λᵢⱼ, for a state with no clock."""
+    return in_reading_order(add(kernel.rows[state].weights.values()))
+
+
+def transition_probabilities(kernel: Kernel, state: int) -> Iterator[Probability]:
+    """With no clock, pᵢⱼ = λᵢⱼ/λᵢ.
+
+    With one, pᵢⱼ⁽ᵏ⁾ = φᵢₖ·bₖⱼ + τᵢₖ·λₖⱼ, where bₖⱼ is the clock's branch from k to j.
+    """
+    row, period = kernel.rows[state], kernel.chain.periods.get(state)
+    total = ONE if period else exit_rate(kernel, state)
+    for target, weight in row.weights.items():
+        ending = period.leaving if period else kernel.chain.exits[state]
+        ways: dict[tuple[int, ...], list[Transition]] = {}
+        for move in (move for move in ending if move.target == target):
+            ways.setdefault(_by_way_of(period, move.source) if period else (), []).append(move)
+        for via, moves in ways.items():
+            if period:
+                yield Probability(target, via, moves, add(filter(None, map(row.flow, moves))))
+            else:
+                yield Probability(
+                    target, via, moves, weight / total if len(row.weights) > 1 else ONE
+                )
+
+
+def _by_way_of(period: Period, last: int) -> tuple[int, ...]:
+    """The states that can be passed through before the period is left from `last`."""
+    start, *later = period.states
+    if last == start:
+        return ()
+    graph = nx.DiGraph([(m.source, m.target) for m in period.inner if m.target != start])
+    before = nx.ancestors(graph, last)
+    return (*(state for state in later if state in before), last)
