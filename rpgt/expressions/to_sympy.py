@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import sympy
@@ -42,7 +42,7 @@ def sympy_function(name: str) -> sympy.FunctionClass:
     return getattr(sympy, _FUNCTIONS.get(name, name))
 
 
-def to_sympy(expr: Expr) -> sympy.Expr:
+def to_sympy(expr: Expr, spelling: Callable[[Expr], str] = grammar) -> sympy.Expr:
     if expr in (INFINITY, UNDEFINED):
         return sympy.oo if expr == INFINITY else sympy.nan
-    return evaluate(expr, lambda leaf: sympy.Symbol(grammar(leaf)), _Sympy())
+    return evaluate(expr, lambda leaf: sympy.Symbol(spelling(leaf)), _Sympy())

@@ -1,97 +1,153 @@
-"""The public face of a derivation."""
+"""The public face of a derivation. sympy is slow to import, so it comes when first needed."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rpgt import limits
+from rpgt.aliases import Array
 from rpgt.display import Displayed
 from rpgt.errors import ModelError, listed
 from rpgt.expressions.latex import latex
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Expr
 from rpgt.formulas.closed.form import Closed
-from rpgt.formulas.exported_code import code
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Steps
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 
+if TYPE_CHECKING:
+    import sympy
+
+    SympySteps = tuple[list[tuple[sympy.Symbol, sympy.Expr]], sympy.Expr]
+
+Names = Sequence[str] | str | None
 _FORMS = ("closed", "steps", "working")
 
 
 class Derivation(Displayed):
-    """The formulas of a model. Nothing is worked out until it is asked for.
+    """The formulas of a `model`, as `derive` gives them. Each is worked out when it is asked for.
 
-    Formulas are plain sympy expressions in plain symbols, named as in `model.parameters`.
+    Formulas are plain sympy, in symbols named as in `model.parameters`. `measure` is a measure's
+    name. `measures` are several, by default MTSF, availability, busy period, visits and your own.
+
+    Examples
+    --------
+    >>> rpgt.derive(rpgt.example("feed-plant")).formula("mtsf")
+    1/(lambda_4 + lambda_5)
     """
 
     def __init__(self, forms: Forms) -> None:
         self._forms = forms
         self.model = forms.model
 
-    def formula(self, measure: str) -> Any:
-        """The closed form: one reduced and factored fraction. For reliability, a formula in t."""
+    def formula(self, measure: str) -> sympy.Expr:
+        """The closed form of a `measure`: one factored fraction, or for reliability a formula in t.
+
+        >>> rpgt.derive(rpgt.example("feed-plant")).formula("reliability")
+        exp(-t*(lambda_4 + lambda_5))
+        """
         return _sympy(self._closed(measure))
 
-    def formulas(self, measures: Sequence[str] | None = None) -> dict[str, Any]:
-        """Several closed forms, which is quicker than asking for each."""
-        names = self._names(measures)
-        self._forms.closed(names)
-        return {name: self.formula(name) for name in names}
+    def formulas(self, measures: Names = None) -> dict[str, sympy.Expr]:
+        """The closed forms of several `measures`, which is quicker than asking for each.
 
-    def steps(self, measure: str) -> tuple[list[tuple[Any, Any]], Any]:
-        """(symbol, expression) pairs, each using earlier ones, and the measure in their terms."""
+        >>> rpgt.derive(rpgt.example("feed-plant")).formulas(["mtsf"])
+        {'mtsf': 1/(lambda_4 + lambda_5)}
+        """
+        names = self._names(measures)
+        return dict(zip(names, map(_sympy, self._forms.closed(names)), strict=True))
+
+    def steps(self, measure: str) -> SympySteps:
+        """(symbol, expression) pairs, each using earlier ones, and the `measure` in their terms.
+
+        >>> rpgt.derive(rpgt.example("feed-plant")).steps("mtsf")[0][0]
+        (z_1, lambda_4 + lambda_5 + w_1)
+        """
         return _pairs(self._steps(measure, "steps"))
 
-    def working(self, measure: str) -> tuple[list[tuple[Any, Any]], Any]:
-        """As `steps`, but in RPGT's own p's, μ's, loop factors and V's."""
+    def working(self, measure: str) -> SympySteps:
+        """As `steps`, but with the `measure` in RPGT's own p's, μ's, loop factors and V's.
+
+        >>> rpgt.derive(rpgt.example("cold-standby")).working("visits")[1]
+        V_one_both/(V_one_both*mu_both + V_one_one*muprime_one)
+        """
         return _pairs(self._steps(measure, "working"))
 
     def latex(self, measure: str, form: str = "closed") -> str:
-        """A formula in LaTeX. The forms "steps" and "working" are an aligned list."""
+        r"""A `measure` in LaTeX. The `form` is "closed", or an aligned list: "steps" or "working".
+
+        >>> print(rpgt.derive(rpgt.example("feed-plant")).latex("mtsf"))
+        \frac{1}{\lambda_{4} + \lambda_{5}}
+        """
         if form == "closed":
             return latex(self._closed(measure).expr)
         steps = self._steps(measure, form)
         lines = [f"{latex(symbol)} &= {latex(expr)}" for symbol, expr in steps.definitions]
-        lines.append(f"{latex.name(self._names([measure])[0])} &= {latex(steps.results[0])}")
+        lines.append(f"{latex.name(self._names(measure)[0])} &= {latex(steps.results[0])}")
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
-    def code(self, language: str, measures: Sequence[str] | None = None) -> str:
-        """A function in "python", "matlab" or "mathematica" that computes the measures."""
+    def code(self, language: str, measures: Names = None) -> str:
+        """A function that computes the `measures`, in a `language`: python, matlab or mathematica.
+
+        >>> rpgt.derive(rpgt.example("feed-plant")).code("matlab").splitlines()[0]
+        'function result = measures(given)'
+        """
+        from rpgt.formulas.exported_code import code
+
         return code(self._forms, self._names(measures), language)
 
-    def transform(self, measure: str) -> Any:
-        """The Laplace transform in s of a measure at time t, such as R*(s) or A*(s)."""
-        return _sympy(self._forms.transform(self._names([measure])[0]))
+    def transform(self, measure: str) -> sympy.Expr:
+        """The Laplace transform in s of a `measure` at time t, such as R*(s) or A*(s).
 
-    def derivative(self, measure: str, parameter: str) -> Any:
-        """The closed form of a long-run measure's derivative."""
+        >>> rpgt.derive(rpgt.example("feed-plant")).transform("reliability")
+        1/(lambda_4 + lambda_5 + s)
+        """
+        return _sympy(self._forms.transform(self._names(measure)[0]))
+
+    def derivative(self, measure: str, parameter: str) -> sympy.Expr:
+        """The closed form of a long-run `measure`'s derivative with respect to a `parameter`.
+
+        >>> rpgt.derive(rpgt.example("feed-plant")).derivative("mtsf", "lambda_4")
+        -1/(lambda_4 + lambda_5)**2
+        """
         found = matching(parameter, self.model.parameters)
         if len(found) > 1:
             raise ModelError(f"choose one parameter of {listed(found)}.")
-        return _sympy(self._forms.slope(self._names([measure])[0], found[0]))
+        return _sympy(self._forms.slope(self._names(measure)[0], found[0]))
 
-    def lambdify(
-        self, measures: Sequence[str] | str | None = None
-    ) -> Callable[..., dict[str, Any]]:
-        """A function from parameters, as numbers or arrays, to an array for each measure."""
+    def lambdify(self, measures: Names = None) -> Callable[..., dict[str, Array]]:
+        """A function from parameters, as numbers or arrays, to an array for each of `measures`.
+
+        It is `sympy.lambdify` of the steps, with care for zero rates, overflow and cancellation.
+
+        >>> rpgt.derive(rpgt.example("feed-plant")).lambdify("mtsf")(lambda_4=[0, 0.1, 0.4])
+        {'mtsf': array([10.,  5.,  2.])}
+        """
         from rpgt.formulas.grid_function import GridFunction
 
         return GridFunction(self._forms.step_forms, self._names(measures))
 
     @property
     def base(self) -> str | dict[str, str]:
-        """The base state; for a mission, that of each phase."""
-        bases = {
-            d.phase: d.states[self._forms.working(d.phase).base].name for d in self.model.diagrams
-        }
+        """The base state; for a mission, that of each phase.
+
+        >>> rpgt.derive(rpgt.example("warm-standby")).base
+        '7'
+        """
+        working = self._forms.working
+        bases = {d.phase: d.states[working(d.phase).base].name for d in self.model.diagrams}
         return bases.get("", bases)
 
     @property
     def regenerative(self) -> tuple[str, ...]:
-        """The states at whose entry the past can be forgotten."""
+        """The states at whose entry the past can be forgotten.
+
+        >>> rpgt.derive(rpgt.example("cold-standby")).regenerative
+        ('both', 'one')
+        """
         return tuple(
             d.qualified(d.states[k].name)
             for d in self.model.diagrams
@@ -99,7 +155,11 @@ class Derivation(Displayed):
         )
 
     def circuits(self, state: object, phase: str = "") -> dict[str, list[list[str]]]:
-        """The "primary", "secondary", "tertiary" and "deeper" circuits at a state."""
+        """The "primary", "secondary", "tertiary" and "deeper" circuits at a `state` of a `phase`.
+
+        >>> rpgt.derive(rpgt.example("feed-plant")).circuits(2)["secondary"]
+        [['1', '0', '1'], ['1', '8', '1']]
+        """
         working = self._forms.working(phase)
         position, states = working.diagram.position(state), working.diagram.states
         if position not in working.whole.kernel.rows:
@@ -109,42 +169,45 @@ class Derivation(Displayed):
             for name, level in working.circuits.classified(position).items()
         }
 
-    def probabilities(self, phase: str = "") -> dict[str, Any]:
-        """The closed form of each p and μ, under names such as "p_1_1_via_2" and "mu_0"."""
+    def probabilities(self, phase: str = "") -> dict[str, sympy.Expr]:
+        """The closed form of each p and μ, by name. For a mission, name a `phase`.
+
+        >>> rpgt.derive(rpgt.example("cold-standby")).probabilities()["p_one_one_via_none"]
+        1 - exp(-d*lambda)
+        """
         working = self._forms.working(phase)
         known = working.failure_free.definitions | working.whole.definitions
         return self._reduced(list(known), known)
 
-    def visits(self, phase: str = "") -> dict[str, Any]:
-        """The closed form of each V from the base state, under names such as "V_0_1"."""
+    def visits(self, phase: str = "") -> dict[str, sympy.Expr]:
+        """The closed form of each V from the base state, by name. For a mission, name a `phase`.
+
+        >>> rpgt.derive(rpgt.example("cold-standby")).visits()
+        {'V_one_both': exp(-d*lambda), 'V_one_one': 1}
+        """
         working = self._forms.working(phase)
         marks = [visits.mark for cycle in working.cycles for visits in cycle.visits.values()]
         return self._reduced(marks, working.definitions())
 
-    def _reduced(self, marks: Sequence[Expr], known: dict[Expr, Expr]) -> dict[str, Any]:
+    def _reduced(self, marks: Sequence[Expr], known: dict[Expr, Expr]) -> dict[str, sympy.Expr]:
         closed = self._forms.reduced(marks, known, self._forms.max_terms)
         return {grammar(mark): _sympy(c) for mark, c in zip(marks, closed, strict=True)}
 
-    def _names(self, measures: Sequence[str] | str | None) -> list[str]:
+    def _names(self, measures: Names) -> list[str]:
         definitions = self.model.definitions
         if measures is None:
             return list(filter(definitions.is_timeless, definitions.headline()))
-        return list(
-            dict.fromkeys(
-                map(definitions.find, [measures] if isinstance(measures, str) else measures)
-            )
-        )
+        asked = [measures] if isinstance(measures, str) else measures
+        return list(dict.fromkeys(map(definitions.find, asked)))
 
     def _closed(self, measure: str) -> Closed:
-        return self._forms.closed(self._names([measure]))[0]
+        return self._forms.closed(self._names(measure))[0]
 
     def _steps(self, measure: str, form: str) -> Steps:
         if form not in _FORMS:
             raise ModelError(f"there is no form {form}. The forms are {listed(_FORMS)}.")
-        name = self._names([measure])[0]
-        if form == "working":
-            return self._forms.worked(name)
-        return self._forms.numbered([name])
+        (name,) = self._names(measure)
+        return self._forms.worked(name) if form == "working" else self._forms.numbered([name])
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model!r}>"
@@ -153,18 +216,31 @@ class Derivation(Displayed):
 def derive(
     model: Model, *, base: object = None, fix: Iterable[str] = (), max_terms: int = limits.TERMS
 ) -> Derivation:
-    """The formulas of a model. Parameters that match `fix` are replaced by their values."""
+    """The formulas of a model.
+
+    Parameters
+    ----------
+    model : The model.
+    base : The base state of the working. By default it is chosen by its circuits.
+    fix : Parameters to replace by their values. A name may hold `*`.
+    max_terms : The most terms in a closed form.
+
+    Examples
+    --------
+    >>> rpgt.derive(rpgt.example("feed-plant"), fix="lambda_5").formula("mtsf")
+    10/(10*lambda_4 + 1)
+    """
     fix = [fix] if isinstance(fix, str) else fix
     return Derivation(Forms(model, base=base, fix=fix, max_terms=max_terms))
 
 
-def _sympy(closed: Closed) -> Any:
+def _sympy(closed: Closed) -> sympy.Expr:
     from rpgt.formulas.closed.to_sympy import closed_to_sympy
 
     return closed_to_sympy(closed)
 
 
-def _pairs(steps: Steps) -> tuple[list[tuple[Any, Any]], Any]:
+def _pairs(steps: Steps) -> SympySteps:
     from rpgt.expressions.to_sympy import to_sympy
 
     return [(to_sympy(s), to_sympy(e)) for s, e in steps.definitions], to_sympy(steps.results[0])

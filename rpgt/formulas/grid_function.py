@@ -66,10 +66,15 @@ class GridFunction:
         raise ModelError(f"there is no parameter {key}.{choice}")
 
     @cached_property
+    def _of_any_sign(self) -> set[Expr]:
+        """The required expressions that need not be above zero when their names are."""
+        exprs = {need.expr for need in self._model.requirements}
+        return {expr for expr in exprs if any(map(_may_subtract, walk(expr)))}
+
+    @cached_property
     def _edges(self) -> Mapping[str, tuple[int, ...]]:
         """The values of each parameter at which a transition may vanish."""
-        needs = self._model.requirements
-        subtracted = names_in(*(need.expr for need in needs if not _plainly_positive(need.expr)))
+        subtracted = names_in(*self._of_any_sign)
         return {n: (0, 1) if n in subtracted else (0,) for n in self._model.diagram_parameters}
 
     def _values(
@@ -132,7 +137,7 @@ class GridFunction:
         """Points that may be out of range. Those at which a rate may vanish are marked doubtful."""
         for need in self._model.requirements:
             names = [name for name in names_in(need.expr) if name in batch.columns]
-            plain = need.must_be == NOT_NEGATIVE and _plainly_positive(need.expr)
+            plain = need.must_be == NOT_NEGATIVE and need.expr not in self._of_any_sign
             if (
                 not names
                 or need.expr in zero
@@ -159,7 +164,5 @@ def _array(name: str, value: ArrayLike) -> Array:
         raise ModelError(f"parameter {name}: expected numbers, not {quoted(value)}.") from None
 
 
-def _plainly_positive(expr: Expr) -> bool:
-    """Whether it is above zero whenever its names are."""
-    nodes = list(walk(expr))
-    return not any(isinstance(n, Call) or (isinstance(n, Num) and is_negative(n)) for n in nodes)
+def _may_subtract(node: Expr) -> bool:
+    return isinstance(node, Call) or (isinstance(node, Num) and is_negative(node))

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import cache, reduce
 from itertools import count
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,8 @@ _BLOCK = 16_384
 """Points at a time: few enough for the processor's cache, and enough that numpy takes the time."""
 _CANCELLED = sympy.Float(1e-4)
 """A sum this much smaller than its terms has lost too many digits to trust."""
-_SPECIAL = {
+_FUNCTIONS = {
+    "iadd": iadd,
     "erfc": lambda x: Arrays().call("erfc", [x.astype(float)]),
     "gamma": lambda x: Arrays().call("gammafn", [x.astype(float)]),
 }
@@ -42,7 +45,7 @@ def on_arrays(
     function = sympy.lambdify(
         [*translation.inputs, *translation.constants.values()],
         [*results, *translation.margins],
-        modules=[_SPECIAL],
+        modules=[_FUNCTIONS],
         printer=_Printer({"fully_qualified_modules": False}),
         cse=lambda exprs: (translation.definitions, exprs),
         use_imps=False,
@@ -85,6 +88,11 @@ def is_constant(
     return not isinstance(evaluate(expr, translation.value, translation), _Varying)
 
 
+@cache
+def _symbol(k: int) -> sympy.Symbol:
+    return sympy.Symbol(f"x{k}")
+
+
 def _binary(value: Number) -> tuple[float, int]:
     """A mantissa and an exponent, since a constant may lie beyond the range of floats."""
     mp = Scalars().mp
@@ -105,7 +113,7 @@ class _Translation:
 
     def __init__(self, columns: Mapping[Expr, Column], constant: Callable[[Expr], Number]) -> None:
         self._scalars, self._constant = Scalars(), constant
-        self._fresh = (sympy.Symbol(f"x{k}") for k in count())
+        self._fresh = map(_symbol, count())
         self.inputs = [next(self._fresh) for _ in columns]
         self._known: dict[Expr, Number] = {
             leaf: _Varying(symbol, columns[leaf].positive)
@@ -147,17 +155,22 @@ class _Translation:
             self.constants[value] = next(self._fresh)
         return self.constants[value]
 
-    def _applied(self, function: Callable[..., sympy.Expr], parts: Sequence[Number]) -> _Varying:
-        return _Varying(function(*map(self._in_sympy, parts), evaluate=False), _positive(parts))
+    def _applied(self, function: type[sympy.Expr], parts: Sequence[Number]) -> _Varying:
+        arguments = tuple(map(self._in_sympy, parts))
+        if function in (sympy.Add, sympy.Mul):  # as with evaluate=False, and several times quicker
+            return _Varying(function._from_args(arguments, True), _positive(parts))
+        return _Varying(function(*arguments, evaluate=False), _positive(parts))
 
     def number(self, value: Fraction) -> Number:
         return value
 
     def sum(self, terms: Sequence[Number]) -> Number:
-        varying, constant = _parted(terms, self._scalars.sum)
-        if not varying or is_undefined(constant) or abs(constant) == math.inf:
-            return constant
-        parts = [*varying, constant] if constant else varying
+        parts, constants = _parted(terms)
+        if constants:
+            constant = self._scalars.sum(constants)
+            if not parts or is_undefined(constant) or abs(constant) == math.inf:
+                return constant
+            parts += [constant] if constant else []
         if len(parts) == 1 or _positive(parts):
             return self._applied(sympy.Add, parts)
         parts = [self._named(part) if isinstance(part, _Varying) else part for part in parts]
@@ -168,11 +181,14 @@ class _Translation:
         return total
 
     def product(self, factors: Sequence[Number]) -> Number:
-        varying, constant = _parted(factors, self._scalars.product)
-        settled = constant == 0 or abs(constant) == math.inf
-        if not varying or is_undefined(constant) or (settled and _positive(varying)):
-            return constant
-        return self._applied(sympy.Mul, varying if constant == 1 else [*varying, constant])
+        parts, constants = _parted(factors)
+        if constants:
+            constant = self._scalars.product(constants)
+            settled = constant == 0 or abs(constant) == math.inf
+            if not parts or is_undefined(constant) or (settled and _positive(parts)):
+                return constant
+            parts += [constant] if constant != 1 else []
+        return self._applied(sympy.Mul, parts)
 
     def power(self, base: Number, exponent: Number) -> Number:
         if not isinstance(base, _Varying) and not isinstance(exponent, _Varying):
@@ -194,12 +210,10 @@ def _positive(values: Sequence[Number]) -> bool:
     return all(v.positive if isinstance(v, _Varying) else v > 0 for v in values)
 
 
-def _parted(
-    values: Sequence[Number], fold: Callable[[list[Number]], Number]
-) -> tuple[list[_Varying], Number]:
-    """The values that vary, and the others folded into one."""
+def _parted(values: Sequence[Number]) -> tuple[list[Number], list[Number]]:
+    """The values that vary, and the constants."""
     varying = [value for value in values if isinstance(value, _Varying)]
-    return varying, fold([value for value in values if not isinstance(value, _Varying)])
+    return varying, [value for value in values if not isinstance(value, _Varying)]
 
 
 class _Printer(SciPyPrinter):  # type: ignore[misc]
@@ -209,9 +223,14 @@ class _Printer(SciPyPrinter):  # type: ignore[misc]
         return expr.name if expr.is_Symbol else self._print(expr)  # type: ignore[no-any-return]
 
     def _print_Add(self, expr: sympy.Add) -> str:
-        if len(terms := list(map(self.doprint, expr.args))) > 200:  # too deep for Python's compiler
-            return f"sum([{', '.join(terms)}])"
-        return f"({' + '.join(terms)})"
+        """Each term is added into an array that the sum itself made, which spares the cache."""
+        first, *rest = sorted(expr.args, key=lambda term: bool(term.is_Symbol))
+        if len(rest) > 50:  # nested, it would be too deep for Python's parser
+            return f"sum([{', '.join(map(self.doprint, expr.args))}])"
+        text = self.doprint(first)
+        if first.is_Symbol:
+            text = f"({text} + {self.doprint(rest.pop(0))})"
+        return reduce(lambda total, term: f"iadd({total}, {self.doprint(term)})", rest, text)
 
     def _print_Mul(self, expr: sympy.Mul) -> str:
         below = [f for f in expr.args if f.is_Pow and f.exp is sympy.S.NegativeOne]

@@ -112,8 +112,8 @@ def _continuous(chain: _Uniformised, shapes: Sequence[Shape]) -> Array:
         previous = total
         total = total / 2 + (weights * used) @ chain.at(np.where(needed, times, 0))
         if np.all(abs(total - previous) <= _AGREEMENT * abs(total) + 1e-60):
-            return total
-    return total * np.nan
+            return np.asarray(total)
+    return np.full_like(total, np.nan)
 
 
 def _nodes(shapes: Sequence[Shape], level: int) -> Iterator[tuple[Array, Array]]:
