@@ -1,7 +1,5 @@
 """Reading a file as text however it was saved, and writing one without risk to the old."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import re
@@ -13,9 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rpgt import limits
-from rpgt.errors import ModelError, ModelWarning, located, suggest
+from rpgt.errors import ModelError, ModelWarning, located, suggest, worded
 
 PathLike = str | os.PathLike[str]
+PICTURES = (".svg", ".png", ".pdf")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,10 +39,8 @@ def read_bytes(path: PathLike) -> bytes:
     except (OSError, ValueError) as error:
         raise ModelError(f"{path}: it cannot be read: {_reason(error)}. Name a file.") from None
     if len(data) > limits.FILE_BYTES:
-        raise ModelError(
-            f"{path}: it is larger than the limit of {limits.FILE_BYTES // 10**6} MB. "
-            "Give a large diagram as rules."
-        )
+        fault = f"it is larger than the limit of {limits.FILE_BYTES // 10**6} MB."
+        raise ModelError(f"{path}: {fault} Give a large diagram as rules.")
     return data
 
 
@@ -52,7 +49,7 @@ def _reason(error: Exception) -> str:
 
 
 def decode(data: bytes, origin: str, encoding: str | None = None) -> str:
-    """Text with \\n for every line end."""
+    """The text of a file, with \\n for every line end."""
     guessed = False
     if not (chosen := encoding or _unicode_form(data)):
         chosen, guessed = _code_page(data), True
@@ -68,9 +65,10 @@ def decode(data: bytes, origin: str, encoding: str | None = None) -> str:
         raise ModelError(located(origin, fault))
     if guessed:
         sample = " ".join(list(dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]+\w*", text)))[:5])[:60]
+        option = worded(command="--encoding", python="encoding=")
         doubt = (
             f"it is not UTF-8, and was read as Windows {chosen}, which gives: {sample}. "
-            "If that looks wrong, save it as UTF-8 or name the encoding with --encoding."
+            f"If that looks wrong, save it as UTF-8 or name the encoding with {option}."
         )
         warnings.warn(located(origin, doubt), ModelWarning, stacklevel=2)
     return re.sub("\r+\n|\r", "\n", text)
@@ -94,9 +92,8 @@ def _unicode_form(data: bytes) -> str | None:
 
 def _code_page(data: bytes) -> str:
     """A model has too few letters for statistics, so the usual cases are told by their shape."""
-    words = re.findall(
-        rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", data[:100_000].translate(None, _SIGNS)
-    )
+    letters = data[:100_000].translate(None, _SIGNS)
+    words = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", letters)
     lone = all(len(word) == 1 and word >= b"\xc1" for word in words)
     if lone and set(words) - {b"\xe0"} and _fits(data, "cp1253"):
         return "cp1253"  # lone letters are λ and μ, not ë and ì
@@ -126,11 +123,9 @@ def _fits(data: bytes, encoding: str) -> bool:
 
 
 def refuse_overwriting(target: PathLike, inputs: Iterable[PathLike]) -> None:
-    for source in inputs:
-        if Path(target).is_file() and Path(source).is_file() and Path(target).samefile(source):
-            raise ModelError(
-                f"{target} is an input, and would be overwritten. Choose another name."
-            )
+    files = (source for source in map(Path, inputs) if source.is_file())
+    if Path(target).is_file() and any(source.samefile(target) for source in files):
+        raise ModelError(f"{target} is an input, and would be overwritten. Choose another name.")
 
 
 @contextmanager
@@ -155,10 +150,8 @@ def replacing(target: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Pat
             shutil.copymode(path, draft)
         draft.replace(path)
     except OSError as error:
-        raise ModelError(
-            f"{target} cannot be written: {_reason(error)}. Close it if it is open elsewhere, "
-            "or choose another place."
-        ) from None
+        remedy = "Close it if it is open elsewhere, or choose another place."
+        raise ModelError(f"{target} cannot be written: {_reason(error)}. {remedy}") from None
     finally:
         draft.unlink(missing_ok=True)
 

@@ -1,24 +1,17 @@
 """Loading and saving models."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from rpgt import limits
 from rpgt.errors import ModelError, listed, suggest
-from rpgt.formats.files import (
-    XLS_START,
-    XLSX_START,
-    PathLike,
-    decode,
-    read_bytes,
-    replacing,
-    suffix_of,
-)
-from rpgt.formats.toml import read_toml, toml_text
+from rpgt.formats import files
+from rpgt.formats.files import PathLike, decode, read_bytes, replacing, suffix_of
+from rpgt.formats.prism.writer import prism_text
+from rpgt.formats.tables.diagram_reader import read_diagram_table
+from rpgt.formats.tables.writer import write_model_table
+from rpgt.formats.toml import Source, read_toml, toml_text
 from rpgt.model.building.from_graph import source_of_graph
 from rpgt.model.model import Model, build, warned
 
@@ -32,55 +25,79 @@ def load(
     max_states: int = limits.STATES,
     encoding: str | None = None,
 ) -> Model:
-    """A model from a TOML, CSV, TSV or xlsx file. `values` are as for `Model.set`."""
+    """Read a model from a file.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML, CSV, TSV or xlsx file.
+    values : dict, optional
+        Other parameters, constants or clocks than the file's, as for `Model.set`.
+    max_states : int
+        The most states that its rules may make.
+    encoding : str, optional
+        The file's encoding, if it is guessed wrongly.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> rpgt.save(rpgt.example("feed-plant"), "plant.toml")
+    >>> rpgt.load("plant.toml", {"w_1": 0.25}).parameters["w_1"]
+    Fraction(1, 4)
+    """
     source = read_source(read_bytes(path), str(path), encoding)
     return warned(built(source, str(path), values or {}, max_states))
 
 
-def read_source(data: bytes, origin: str, encoding: str | None = None) -> dict[str, Any]:
+def read_source(data: bytes, origin: str, encoding: str | None = None) -> Source:
     if not _is_table(data, Path(origin).suffix.lower()):
         return read_toml(decode(data, origin, encoding), origin)
-    from rpgt.formats.tables.diagram_reader import read_diagram_table
-
     return read_diagram_table(data, origin, encoding)
 
 
 def _is_table(data: bytes, suffix: str) -> bool:
-    if suffix in _TABLES or data.startswith((XLSX_START, XLS_START)):
+    if suffix in _TABLES or data.startswith((files.XLSX_START, files.XLS_START)):
         return True
     header = rb'(?im)^[^=#\n]{0,200}\bfrom[" ]*[,;\t]'
     return suffix != ".toml" and bool(re.search(header, data[:20_000].replace(b"\0", b"")))
 
 
-def built(
-    source: dict[str, Any], origin: str, values: Mapping[str, object], max_states: int
-) -> Model:
+def built(source: Source, origin: str, values: Mapping[str, object], max_states: int) -> Model:
     """Constants are set first: the file's own might make a diagram too large to build."""
     constants = source.get("constants")
     early = {k: v for k, v in values.items() if isinstance(constants, dict) and k in constants}
     if early and constants:
         source = {**source, "constants": constants | early}
-    return build(source, origin, max_states).set(
-        {k: v for k, v in values.items() if k not in early}
-    )
+    late = {k: v for k, v in values.items() if k not in early}
+    return build(source, origin, max_states).set(late)
 
 
 def expanded(model: Model) -> Model:
-    """With the states that its rules make written out one by one."""
+    """The same model, with the states that its rules make written out one by one."""
     return build(source_of_graph(model.graph), model.origin, model.max_states)
 
 
 def save(model: Model, path: PathLike) -> None:
-    """Write a model as .toml, .csv, .tsv, .xlsx or .prism. What would be lost is an error."""
+    """Write a model to a file. It is an error if the format would lose any of it.
+
+    Parameters
+    ----------
+    model : Model
+    path : str or path
+        A .toml, .csv, .tsv, .xlsx or .prism file.
+
+    Examples
+    --------
+    >>> rpgt.save(rpgt.example("feed-plant"), "plant.csv")
+    """
     suffix = suffix_of(path, (".toml", *_TABLES, ".prism", ".sm"))
     with replacing(path, [model.origin]) as draft:
         if suffix in _TABLES:
-            from rpgt.formats.tables.writer import write_model_table
-
             write_model_table(model, draft, suffix)
         else:
-            from rpgt.formats.prism.writer import prism_text
-
             text = toml_text(model.source) if suffix == ".toml" else prism_text(model)
             draft.write_text(text, encoding="utf-8", newline="\n")
 
@@ -88,21 +105,33 @@ def save(model: Model, path: PathLike) -> None:
 def example_files() -> dict[str, Path]:
     package = Path(__file__).parent.parent
     # A checkout keeps them beside the package, and a wheel inside it.
-    folder = (
-        package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
-    )
+    folder = (package if (package / "examples").is_dir() else package.parent) / "examples"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def example_file(name: str) -> Path:
-    files, name = example_files(), name.removesuffix(".toml")
-    if name not in files:
-        raise ModelError(
-            f"there is no example {name}.{suggest(name, files, f'There are {listed(files)}.')}"
-        )
-    return files[name]
+    known, name = example_files(), name.removesuffix(".toml")
+    if name not in known:
+        choice = suggest(name, known, f"There are {listed(known)}.")
+        raise ModelError(f"there is no example {name}.{choice}")
+    return known[name]
 
 
 def example(name: str) -> Model:
-    """One of the models that come with rpgt, such as "warm-standby"."""
+    """Load one of the models that come with rpgt.
+
+    Parameters
+    ----------
+    name : str
+        Such as "warm-standby". The command `rpgt example` lists them.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> rpgt.example("cold-standby").running_clocks
+    ('repair',)
+    """
     return load(example_file(name))

@@ -1,7 +1,5 @@
 """Model files in TOML, with a remedy for each of the usual slips."""
 
-from __future__ import annotations
-
 import numbers
 import re
 import tomllib
@@ -15,11 +13,14 @@ from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Num
 from rpgt.model.sections import FORMAT, SCALAR_KEYS, Table
 
+Source = dict[str, Any]
+"""The contents of a model file, not yet checked."""
+
 _STRINGS = r'''"""(?:[^\\]|\\.)*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*'''
 _ODD_SPACES = "\u00a0\u2007\u2009\u202f\u3000"
 
 
-def read_toml(text: str, origin: str) -> dict[str, Any]:
+def read_toml(text: str, origin: str) -> Source:
     if any(space in text for space in _ODD_SPACES):
         text = text.translate(dict.fromkeys(map(ord, _ODD_SPACES), " "))
     if re.search(r"(?:\.[\w\"' -]+){200}", text):
@@ -69,7 +70,7 @@ def _remedy(reason: str, line: str) -> str:
     return f'this is not TOML ({reason.lower()}). Write name = "value", with commas inside {{ }}.'
 
 
-def plain_value(value: Any) -> Any:
+def plain_value(value: object) -> Any:
     """A value of a model's source in the types that a file can hold, with no digit lost."""
     if isinstance(value, Mapping):
         return {str(key): plain_value(item) for key, item in value.items()}
@@ -82,50 +83,41 @@ def plain_value(value: Any) -> Any:
     if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
         return int(value)
     expr = parse(value)
-    if (
-        isinstance(value, numbers.Real | Decimal)
-        and isinstance(expr, Num)
-        and abs(expr.value) < 1e300
-        and parse(float(value)) == expr
-    ):
-        return float(value)
+    if isinstance(value, numbers.Real | Decimal) and isinstance(expr, Num):
+        exact = abs(expr.value) < 1e300 and parse(float(value)) == expr
+        return float(value) if exact else grammar(expr)
     return grammar(expr)
 
 
 def toml_text(source: Table) -> str:
     import tomlkit
 
-    def inline(value: Any) -> Any:
+    def inline(value: object) -> object:
+        if isinstance(value, list) and len(value) == 1:
+            return inline(value[0])
         if isinstance(value, list):
-            return (
-                inline(value[0])
-                if len(value) == 1
-                else tomlkit.array().__iadd__(list(map(inline, value)))
-            )
-        if not isinstance(value, dict):
-            return value
-        table = tomlkit.inline_table()
-        table.update({key: inline(item) for key, item in value.items()})
-        return table
+            array = tomlkit.array()
+            array.extend(map(inline, value))
+            return array
+        return with_inline(tomlkit.inline_table(), value) if isinstance(value, dict) else value
 
-    def section(entries: Mapping[str, Any]) -> Any:
-        table = tomlkit.table()
+    def with_inline(table: Source, entries: Table) -> Source:
         table.update({key: inline(value) for key, value in entries.items()})
         return table
 
-    def filled(holder: Any, entries: Mapping[str, Any]) -> Any:
+    def filled(holder: Source, entries: Table) -> Source:
         for key in sorted(entries, key=lambda key: key not in (*SCALAR_KEYS, "duration")):
             value = entries[key]
             if key == "phases":
                 holder[key] = tomlkit.table(is_super_table=True)
-                holder[key].update(
-                    {n: filled(tomlkit.table(), phase) for n, phase in value.items()}
-                )
+                holder[key].update({n: filled(tomlkit.table(), each) for n, each in value.items()})
             elif key == "rules":
                 holder[key] = tomlkit.aot()
-                holder[key].extend(map(section, value))
+                holder[key].extend(with_inline(tomlkit.table(), rule) for rule in value)
+            elif isinstance(value, dict):
+                holder[key] = with_inline(tomlkit.table(), value)
             else:
-                holder[key] = section(value) if isinstance(value, dict) else value
+                holder[key] = value
         return holder
 
     return tomlkit.dumps(filled(tomlkit.document(), {"format": FORMAT, **plain_value(source)}))

@@ -1,12 +1,10 @@
 """A model in the PRISM language, so that PRISM and Storm can check our numbers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from rpgt.errors import LimitError, listed
+from rpgt.errors import LimitError, listed, worded
 from rpgt.expressions.printing import ATOM, Printer, as_decimal, grammar
 from rpgt.expressions.tree import ONE, Call, Expr, Name, Num, Pow, Quantity, add, rewrite
 from rpgt.model.diagram import Diagram
@@ -40,43 +38,39 @@ class _Prism(Printer):
 
     def number(self, expr: Num) -> tuple[str, int]:
         text = super().number(expr)[0]
-        return text + ".0" * (text.isdecimal() and len(text) > 4), ATOM  # its integers overflow
+        large = text.isdecimal() and len(text) > 4  # PRISM's integers overflow
+        return f"{text}.0" if large else text, ATOM
 
     def power(self, expr: Pow) -> tuple[str, int]:
         return f"pow({self(expr.base)}, {self(expr.exponent)})", ATOM
 
     def function(self, expr: Call) -> str:
         if expr.function not in ("min", "max"):
-            raise LimitError(
-                f"the PRISM language has no {expr.function}(...). Put a parameter in its place."
-            )
+            fault = f"the PRISM language has no {expr.function}(...)."
+            raise LimitError(f"{fault} Put a parameter in its place.")
         return super().function(expr) if len(expr.arguments) > 1 else f"({self(expr.arguments[0])})"
 
 
 def prism_text(model: Model, *, values: bool = True) -> str:
-    """Without `values` the parameters are left open, for a parametric engine."""
+    """The model's text. Without `values` its parameters are left open, for a parametric engine."""
     if model.phases:
-        raise LimitError("PRISM holds one diagram, and this is a mission. Choose one with --phase.")
+        how = worded(command="--phase", python="model.phase(...)")
+        raise LimitError(f"PRISM holds one diagram, and this is a mission. Choose one with {how}.")
     diagram, write = model.diagram(), _Prism()
     if diagram.clocks:
+        name, law = diagram.clocks[0], "exponential(0.2)"
+        how = worded(command=f"--set '{name}={law}'", python=f"model.set({{{name!r}: {law!r}}})")
         raise LimitError(
             f"PRISM has exponential times only, and clock {listed(diagram.clocks)} is "
-            "not exponential. "
-            f"Change it, as in --set '{diagram.clocks[0]}=exponential(0.2)', or write "
-            "its stages out."
+            f"not exponential. Change it, as in {how}, or write its stages out."
         )
     lines = [f"// {model.title}".rstrip(), "ctmc", ""]
     for name, value in model.parameters.items():
         given = f" = {write(as_decimal(value))}" if values and value is not None else ""
         lines.append(f"const double {write.name(name)}{given};")
-    lines += [
-        "",
-        *_module(diagram, write, _vanishing(model)),
-        "",
-        *_labels(diagram),
-        "",
-        *_rewards(model, write),
-    ]
+    module = _module(diagram, write, _vanishing(model))
+    for part in (module, _labels(diagram), _rewards(model, write)):
+        lines += ["", *part]
     return "\n".join(lines) + "\n"
 
 
@@ -102,17 +96,15 @@ def _module(diagram: Diagram, write: _Prism, zero: frozenset[Expr]) -> Iterator[
 
 
 def _among(states: Iterable[int]) -> str:
-    runs = [
-        [k for _, k in run] for _, run in groupby(enumerate(sorted(states)), lambda p: p[1] - p[0])
-    ]
+    groups = groupby(enumerate(sorted(states)), lambda pair: pair[1] - pair[0])
+    runs = [[k for _, k in run] for _, run in groups]
     tests = [f"state={r[0]}" if len(r) == 1 else f"(state>={r[0]} & state<={r[-1]})" for r in runs]
     return " | ".join(tests) or "false"
 
 
 def _labels(diagram: Diagram) -> Iterator[str]:
-    statuses = {"up": ("up", "reduced"), "full": ("up",)} | {
-        s: (s,) for s in ("reduced", "down", "failed")
-    }
+    statuses = {"up": ("up", "reduced"), "full": ("up",)}
+    statuses |= {status: (status,) for status in ("reduced", "down", "failed")}
     for label, chosen in statuses.items():
         states = (k for k, state in enumerate(diagram.states) if state.status in chosen)
         yield f'label "{label}" = {_among(states)};'
@@ -130,14 +122,8 @@ def _rewards(model: Model, write: _Prism) -> Iterator[str]:
         if quantity.of in titles:
             continue
         same = [n for n in names if measures.definitions[n] == quantity and n != "time"]
-        stem = (
-            same[0]
-            if same
-            else quantity.of.name
-            if isinstance(quantity.of, Name)
-            else f"reward_{len(titles)}"
-        )
-        titles[quantity.of] = write.name(stem)
+        stem = quantity.of.name if isinstance(quantity.of, Name) else f"reward_{len(titles)}"
+        titles[quantity.of] = write.name(same[0] if same else stem)
         reward = measures.reward(quantity)
         earned = {k: [weight] for k, weight in reward.states.items()}
         for move in reward.moves:
@@ -145,12 +131,9 @@ def _rewards(model: Model, write: _Prism) -> Iterator[str]:
         alike: dict[str, list[int]] = {}
         for k, terms in earned.items():
             alike.setdefault(write(add(terms)), []).append(k)
-        body = [f"  {_among(states)} : {text};" for text, states in alike.items()] or [
-            "  true : 0;"
-        ]
-        yield "\n".join(
-            [f'rewards "{titles[quantity.of]}" // {grammar(quantity)}', *body, "endrewards"]
-        )
+        yield f'rewards "{titles[quantity.of]}" // {grammar(quantity)}'
+        body = [f"  {_among(states)} : {text};" for text, states in alike.items()]
+        yield from (*(body or ["  true : 0;"]), "endrewards")
 
     def asked(node: Expr) -> Expr | None:
         if isinstance(node, Name) and node.name in measures.definitions:
@@ -166,9 +149,8 @@ def _rewards(model: Model, write: _Prism) -> Iterator[str]:
             "time": "t",
         }
         if node.kind not in texts:
-            raise LimitError(
-                "PRISM has no variance of the time to failure. Take it out of [measures]."
-            )
+            fault = "PRISM has no variance of the time to failure. Take it out of [measures]."
+            raise LimitError(fault)
         write.verbatim.add(f"({texts[node.kind]})")
         return Name(f"({texts[node.kind]})")
 

@@ -1,16 +1,14 @@
 """A model from a table with the columns from, to, rate and status."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted, suggest
 from rpgt.expressions.names import canonical, checked, state_name
 from rpgt.expressions.parser import parse
 from rpgt.formats.tables.sheets import Sheet, Table, find_table, read_sheets
+from rpgt.formats.toml import Source
 from rpgt.model.building.listing import read_status
 
 NEEDED = ("from", "to", "rate", "status")
@@ -25,16 +23,15 @@ _SCALED = re.compile(
 
 def _column(heading: str) -> str:
     """What a heading such as "From state" or "Rate (per hour)" names."""
-    return re.sub(
-        r"\s*[(\[][^\d]*[)\]]$|(?<=from) state$|(?<=to) state$", "", heading[:200].lower()
-    )
+    extras = r"\s*[(\[][^\d]*[)\]]$|(?<=from) state$|(?<=to) state$"
+    return re.sub(extras, "", heading[:200].lower())
 
 
 def _known(cell: str) -> bool:
     return _column(cell) in COLUMNS
 
 
-def read_diagram_table(data: bytes, origin: str, encoding: str | None = None) -> dict[str, Any]:
+def read_diagram_table(data: bytes, origin: str, encoding: str | None = None) -> Source:
     """The contents of a model file that says what the table says."""
     sheets = read_sheets(data, origin, _known, encoding)
     extra = [sheet for sheet in sheets if sheet.name.strip().lower() == "parameters"]
@@ -47,27 +44,21 @@ def read_diagram_table(data: bytes, origin: str, encoding: str | None = None) ->
 
 
 def _diagram(sheets: list[Sheet], origin: str) -> Table:
-    tables = [
-        t for sheet in sheets if (t := find_table(sheet, origin, lambda c: _column(c) in NEEDED, 2))
-    ]
+    found = (find_table(sheet, origin, lambda cell: _column(cell) in NEEDED, 2) for sheet in sheets)
+    tables, needed = [table for table in found if table], listed(NEEDED)
     if len(tables) > 1:
-        raise ModelError(
-            f"{listed(t.place for t in tables)}: each holds a diagram. Keep one of them."
-        )
+        places = listed(table.place for table in tables)
+        raise ModelError(f"{places}: each holds a diagram. Keep one of them.")
     if not tables:
-        raise ModelError(
-            located(origin, f"no row names the columns {listed(NEEDED)}. Add that header.")
-        )
+        raise ModelError(located(origin, f"no row names the columns {needed}. Add that header."))
     table, names = tables[0], list(map(_column, tables[0].header))
     for name in COLUMNS:
         if names.count(name) > 1:
-            raise ModelError(
-                located(table.place, f"two columns are named {name}. Keep one of them.")
-            )
+            fault = f"two columns are named {name}. Keep one of them."
+            raise ModelError(located(table.place, fault))
         if name in NEEDED and name not in names:
-            raise ModelError(
-                located(table.place, f"it has no column {name}. Name the columns {listed(NEEDED)}.")
-            )
+            fault = f"it has no column {name}. Name the columns {needed}."
+            raise ModelError(located(table.place, fault))
     if others := [name for name in names if name not in COLUMNS]:
         doubt = f"the column {listed(others)} is not read.{suggest(others[0], COLUMNS)}"
         warnings.warn(located(table.place, doubt), ModelWarning, stacklevel=2)
@@ -93,7 +84,7 @@ def _doubt_scales(headings: Iterable[str], place: str) -> None:
 class _Reader:
     def __init__(self) -> None:
         self.faults = Faults()
-        self.source: dict[str, Any] = {"parameters": {}, "states": {}, "transitions": {}}
+        self.source: Source = {"parameters": {}, "states": {}, "transitions": {}}
         self._rows: dict[tuple[object, ...], int] = {}
 
     def _once(
@@ -115,9 +106,8 @@ class _Reader:
             self.faults.add(table.place, "it has no rows below its header. Add the transitions.")
         for (kind, *key), number in self._rows.items():
             if kind == "move" and key[1] not in states:
-                remedy = suggest(
-                    str(key[1]), states, "Add a row with it under from, and its status."
-                )
+                otherwise = "Add a row with it under from, and its status."
+                remedy = suggest(str(key[1]), states, otherwise)
                 self.faults.add(table.at(number), f"state {key[1]} has no row of its own.{remedy}")
             if kind == "state" and ("status", key[0]) not in self._rows:
                 self.faults.add(table.at(number), f"state {key[0]} has no status. Give it one.")
@@ -135,9 +125,8 @@ class _Reader:
             value = read[column](row[column]) if column in read else row[column]
             if state.setdefault(column, value) != value:
                 raise ModelError(
-                    f"state {name} has the {column} {value} here, and {state[column]} "
-                    f"in row {first}. "
-                    f"Keep one: the {column} is that of the from state."
+                    f"state {name} has the {column} {value} here, and {state[column]} in row "
+                    f"{first}. Keep one: the {column} is that of the from state."
                 )
 
     def _transition(self, row: Mapping[str, str], number: int, table: Table) -> None:
@@ -145,17 +134,15 @@ class _Reader:
         if not start or not (end or row["rate"]):
             return
         if not (end and row["rate"]):
-            raise ModelError(
-                f"{'rate' if end else 'to'} is empty. Fill in both to and rate, or neither."
-            )
+            empty = "rate" if end else "to"
+            raise ModelError(f"{empty} is empty. Fill in both to and rate, or neither.")
         if row["restart"].lower() not in _YES + _NO:
             raise ModelError(f"restart is {quoted(row['restart'])}. Write true, or leave it empty.")
         restart = row["restart"].lower() in _YES
         key = ("move", start, end, restart, row["event"])
-        self._once(
-            key, number, f"the transition {start} → {end}", "Keep one, or add the rates in one row."
-        )
-        move: dict[str, Any] = {"rate": table.decimal(row["rate"])}
+        remedy = "Keep one, or add the rates in one row."
+        self._once(key, number, f"the transition {start} → {end}", remedy)
+        move: dict[str, object] = {"rate": table.decimal(row["rate"])}
         parse(move["rate"])
         move |= {k: value for k, value in (("restart", restart), ("name", row["event"])) if value}
         moves = self.source["transitions"].setdefault(start, {}).setdefault(end, [])
@@ -181,18 +168,14 @@ class _Reader:
             self.source.setdefault(kind, []).extend([row["text"]] if row["text"] else [])
             return
         self._once(("setting", kind, canonical(name)), number, row["setting"])
-        (self.source.setdefault(f"{kind}s", {}) if name else self.source)[name or kind] = row[
-            "text"
-        ]
+        holder = self.source.setdefault(f"{kind}s", {}) if name else self.source
+        holder[name or kind] = row["text"]
 
     def read_parameters(self, sheet: Sheet, origin: str) -> None:
-        """Names, and values beside them. A header, and a title above it, are optional."""
+        """Read names and the values beside them. A header, and a title above it, are optional."""
         table = Table(located(origin, f"sheet {sheet.name}"), [], sheet.rows, sheet.typed)
-        headers = [
-            k
-            for k, (_, cells) in enumerate(sheet.rows)
-            if {"value", "values"} & set(map(str.lower, cells))
-        ]
+        lowered = (set(map(str.lower, cells)) for _, cells in sheet.rows)
+        headers = [k for k, cells in enumerate(lowered) if {"value", "values"} & cells]
         rows = sheet.rows[headers[0] + 1 :] if headers else sheet.rows
         used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
         if headers and used:

@@ -1,7 +1,5 @@
 """A table of numbers whose columns are named after a model's parameters and measures."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Collection
@@ -37,7 +35,7 @@ class Numbers:
     inputs: list[str]
     outputs: list[str]
     rows: list[tuple[str, dict[str, Cell]]]
-    """Each with its place. An empty output has no entry."""
+    """Each row comes with its place in the file. An empty output has no entry."""
 
 
 def read_numbers(
@@ -53,16 +51,11 @@ def read_numbers(
 
     sheets = read_sheets(read_bytes(path), str(path), known, encoding, as_shown=True)
     tables = [table for sheet in sheets if (table := find_table(sheet, str(path), known))]
-    if len(tables) != 1:
-        fault = (
-            "several sheets hold such a table. Keep one."
-            if tables
-            else (
-                "no row names its columns. "
-                f"Head them with names from {listed([*inputs, *outputs], 30)}."
-            )
-        )
-        raise ModelError(f"{path}: {fault}")
+    if len(tables) > 1:
+        raise ModelError(f"{path}: several sheets hold such a table. Keep one.")
+    if not tables:
+        names = listed([*inputs, *outputs], 30)
+        raise ModelError(f"{path}: no row names its columns. Head them with names from {names}.")
     table, faults = tables[0], Faults()
     columns = _columns(table, inputs, outputs)
     rows = []
@@ -76,9 +69,8 @@ def read_numbers(
     if not rows:
         faults.add(table.place, "it has no rows below its header. Add some.")
     faults.raise_any()
-    return Numbers(
-        [n for n in columns if n in inputs], [n for n in columns if n not in inputs], rows
-    )
+    given = [name for name in columns if name in inputs]
+    return Numbers(given, [name for name in columns if name not in inputs], rows)
 
 
 def _meanings(heading: str, inputs: Collection[str], outputs: Collection[str]) -> list[str]:
@@ -98,22 +90,17 @@ def _meanings(heading: str, inputs: Collection[str], outputs: Collection[str]) -
 def _columns(table: Table, inputs: Collection[str], outputs: Collection[str]) -> dict[str, int]:
     faults, columns = Faults(table.place), {}
     for k, heading in enumerate(table.header):
-        names = _meanings(heading, inputs, outputs)
-        if not names and not any(
-            _PLAIN.match(cells[k].translate(_RAISED)) for _, cells in table.rows
-        ):
+        names, place = _meanings(heading, inputs, outputs), f"column {heading}"
+        numeric = (_PLAIN.match(cells[k].translate(_RAISED)) for _, cells in table.rows)
+        if not names and not any(numeric):
             doubt = f"{table.place}: the column {heading} holds no numbers, and is not read."
             warnings.warn(doubt, ModelWarning, stacklevel=2)
         elif not names:
-            remedy = suggest(
-                canonical(heading), [*inputs, *outputs], "Rename or remove the column."
-            )
-            faults.add(
-                f"column {heading}", f"the model has nothing of that name to put here.{remedy}"
-            )
+            hint = suggest(canonical(heading), [*inputs, *outputs], "Rename or remove the column.")
+            faults.add(place, f"the model has nothing of that name to put here.{hint}")
         for name in names:
             if name in columns:
-                faults.add(f"column {heading}", f"another column also gives {name}. Keep one.")
+                faults.add(place, f"another column also gives {name}. Keep one.")
             columns[name] = k
     faults.raise_any()
     return columns

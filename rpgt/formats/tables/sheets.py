@@ -1,7 +1,5 @@
 """CSV, TSV and xlsx as people save them, read into a header and rows of tidy text."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re
@@ -46,32 +44,28 @@ class Table:
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks that some cell plainly uses."""
-        numbers = (
-            re.fullmatch(r"[-−+]?\d+([.,])\d+([eE].\d+)?", c)
-            for _, cells in self.rows
-            for c in cells
-        )
+        cells = (cell for _, row in self.rows for cell in row)
+        numbers = (re.fullmatch(r"[-−+]?\d+([.,])\d+([eE].\d+)?", cell) for cell in cells)
         return {n[1] for n in numbers if n and not re.fullmatch(_THOUSANDS.format("[.,]"), n[0])}
 
     def decimal(self, cell: str) -> str:
         """A number or expression with its decimal commas as points."""
         if "," not in cell and (self.typed or "," not in self._marks):
             return cell
+        if re.search(r"(min|max)\(", cell):
+            return cell
         for mark in ",.":
-            grouped = re.search(
-                rf"(?<![\w.,]){_THOUSANDS.format(re.escape(mark))}(?![\d.,eE])", cell
-            )
-            plainly_decimal = (
-                self._marks == {mark} and not cell.endswith(",000") and cell.count(mark) == 1
-            )
-            if grouped and not plainly_decimal and not re.search(r"(min|max)\(", cell):
+            thousands = _THOUSANDS.format(re.escape(mark))
+            grouped = re.search(rf"(?<![\w.,]){thousands}(?![\d.,eE])", cell)
+            decimal = self._marks == {mark} and not cell.endswith(",000") and cell.count(mark) == 1
+            if grouped and not decimal:
                 whole, part = grouped[0].replace(mark, ""), grouped[0].replace(",", ".", 1)
                 raise ModelError(
                     f"{grouped[0]} is ambiguous: "
                     f"it may be {whole} or {part.rstrip('0').rstrip('.')}. "
                     "Write it with no thousands separator, or with four decimals."
                 )
-        return cell if re.search(r"(min|max)\(", cell) else _COMMA_DECIMAL.sub(r"\1.\2", cell)
+        return _COMMA_DECIMAL.sub(r"\1.\2", cell)
 
 
 def is_workbook(data: bytes, origin: str) -> bool:
@@ -118,10 +112,8 @@ def _split(text: str, separator: str, origin: str) -> Iterator[tuple[int, Sequen
             yield line, [cell[1:] if _GUARDED.match(cell) else cell for cell in cells]
             line = reader.line_num + 1
     except csv.Error:
-        fault = (
-            f"row {line}: a quotation mark is not closed where its cell ends. Close or remove it."
-        )
-        raise ModelError(located(origin, fault)) from None
+        fault = "a quotation mark is not closed where its cell ends. Close or remove it."
+        raise ModelError(located(origin, f"row {line}", fault)) from None
 
 
 def _tidied(rows: Iterator[tuple[int, Sequence[str]]], origin: str) -> Rows:

@@ -1,18 +1,17 @@
 """Excel workbooks, in and out."""
 
-from __future__ import annotations
-
 import io
 import math
 import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import openpyxl
-from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell import Cell, WriteOnlyCell
+from openpyxl.worksheet.worksheet import Worksheet
 
 from rpgt import limits
 from rpgt.errors import LimitError, ModelError, RpgtError, located
@@ -28,16 +27,12 @@ def workbook_rows(
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_BYTES:
-                raise ModelError(
-                    f"unpacked, it is larger than the limit of {limits.UNPACKED_BYTES // 10**6} "
-                    "MB. Copy the table into a new workbook."
-                )
+                fault = f"it is larger than the limit of {limits.UNPACKED_BYTES // 10**6} MB."
+                raise ModelError(f"unpacked, {fault} Copy the table into a new workbook.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            books = [
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=d)
-                for d in (True, False)
-            ]
+            read = partial(openpyxl.load_workbook, read_only=True)
+            books = [read(io.BytesIO(data), data_only=saved) for saved in (True, False)]
             sheets = zip(*(book.worksheets for book in books), strict=True)
             return {values.title: iter(_rows(values, typed, as_shown)) for values, typed in sheets}
     except RpgtError as error:
@@ -47,26 +42,21 @@ def workbook_rows(
         raise ModelError(located(origin, fault)) from None
 
 
-def _rows(values: Any, typed: Any, as_shown: bool) -> list[tuple[int, Sequence[str]]]:
+def _rows(values: Worksheet, typed: Worksheet, as_shown: bool) -> list[tuple[int, Sequence[str]]]:
     found: list[tuple[int, Sequence[str]]] = []
     count = 0
     for sheet in (values, typed):
         sheet.reset_dimensions()  # the stated size is often wrong
     for number, (cells, sources) in enumerate(zip(values.rows, typed.rows, strict=True), 1):
         if (count := count + len(cells) + 1) > limits.TABLE_CELLS:
-            raise ModelError(
-                f"it has more than {limits.TABLE_CELLS:,} cells. Split it, or use rules."
-            )
-        found.append(
-            (
-                number,
-                [_text(c, s, values.title, as_shown) for c, s in zip(cells, sources, strict=True)],
-            )
-        )
+            fault = f"it has more than {limits.TABLE_CELLS:,} cells. Split it, or use rules."
+            raise ModelError(fault)
+        pairs = zip(cells, sources, strict=True)
+        found.append((number, [_text(c, source, values.title, as_shown) for c, source in pairs]))
     return found
 
 
-def _text(cell: Any, source: Any, sheet: str, as_shown: bool) -> str:
+def _text(cell: Cell, source: Cell, sheet: str, as_shown: bool) -> str:
     value, fault = cell.value, ""
     if value is None and source.data_type == "f" and cell.data_type not in ("s", "str"):
         fault = "its formula has no saved value. Open the workbook and save it, or type the value."
@@ -92,23 +82,21 @@ def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[object]]])
             sheet = book.create_sheet(name)
             for number, row in enumerate(rows, 1):
                 if number > MOST_ROWS:
-                    raise LimitError(
-                        f"a sheet holds {MOST_ROWS:,} rows at most. Write a .csv file."
-                    )
+                    fault = f"a sheet holds {MOST_ROWS:,} rows at most. Write a .csv file."
+                    raise LimitError(fault)
                 sheet.append([_cell(sheet, value) for value in row])
     finally:
         book.save(path)  # also closes its temporary files
 
 
-def _cell(sheet: Any, value: object) -> object:
+def _cell(sheet: Worksheet, value: object) -> object:
     if isinstance(value, float) and not math.isfinite(value):
         value = "undefined" if math.isnan(value) else str(value)
     if not isinstance(value, str) or not value:
         return None if value == "" else value
     if len(value) > _MOST_CHARACTERS or re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", value):
-        raise LimitError(
-            "a cell cannot hold text so long, or with control characters. Write a .csv file."
-        )
+        fault = "a cell cannot hold text so long, or with control characters. Write a .csv file."
+        raise LimitError(fault)
     cell = WriteOnlyCell(sheet, value)
     cell.data_type = "s"  # never a formula
     return cell

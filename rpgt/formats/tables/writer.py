@@ -1,14 +1,12 @@
 """Tables out: rows to CSV, TSV or xlsx, and a model as such rows."""
 
-from __future__ import annotations
-
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
-from rpgt.errors import LimitError
+from rpgt.errors import LimitError, worded
 from rpgt.expressions.printing import grammar
 from rpgt.formats.tables.diagram_reader import COLUMNS, NEEDED
 from rpgt.formats.tables.sheets import guarded
@@ -26,23 +24,19 @@ def write_separated(file: TextIO, rows: Iterable[Sequence[object]], separator: s
 
 def write_model_table(model: Model, path: Path, suffix: str) -> None:
     if model.phases:
+        how = worded(command="--phase", python="model.phase(...)")
         raise LimitError(
-            "a table holds one diagram, and this is a mission. Choose one with --phase."
+            f"a table holds one diagram, and this is a mission. Choose one with {how}."
         )
     if "rules" in model.source:
-        raise LimitError(
-            "a table cannot hold rules. Add --expand to write the states that they make at the "
-            "present constants."
-        )
-    parameters = [
-        {"parameter": k, "value": v}
-        for k, v in plain_value(model.source.get("parameters", {})).items()
-    ]
+        how = worded(command="Add --expand", python="Save Model.from_networkx(model.graph)")
+        remedy = f"{how} to write the states that they make at the present constants."
+        raise LimitError(f"a table cannot hold rules. {remedy}")
+    given = plain_value(model.source.get("parameters", {}))
+    parameters = [{"parameter": name, "value": value} for name, value in given.items()]
     sides = [_transitions(model), [] if suffix == ".xlsx" else parameters, _settings(model)]
     merged = [a | b | c for a, b, c in zip_longest(*sides, fillvalue={})]
-    header = [
-        column for column in COLUMNS if column in NEEDED or any(column in row for row in merged)
-    ]
+    header = [name for name in COLUMNS if name in NEEDED or any(name in row for row in merged)]
     rows = [header, *([row.get(column, "") for column in header] for row in merged)]
     if suffix == ".xlsx":
         from rpgt.formats.tables.workbook import write_workbook
@@ -56,36 +50,31 @@ def write_model_table(model: Model, path: Path, suffix: str) -> None:
         write_separated(file, rows, "\t" if suffix == ".tsv" else ",")
 
 
-def _transitions(model: Model) -> Iterator[dict[str, Any]]:
+def _transitions(model: Model) -> Iterator[dict[str, object]]:
     diagram = model.diagram()
-    leaving: list[list[dict[str, Any]]] = [[] for _ in diagram.states]
+    leaving: list[list[dict[str, object]]] = [[] for _ in diagram.states]
     for (source, target, restart, name), rate in arrows(diagram, model.scope.clocks).items():
-        options = {
-            key: value for key, value in (("restart", "true" * restart), ("event", name)) if value
-        }
-        leaving[source].append({"to": diagram.states[target].name, "rate": rate, **options})
+        move: dict[str, object] = {"to": diagram.states[target].name, "rate": rate}
+        options = {"restart": "true" if restart else "", "event": name}
+        leaving[source].append(move | {key: value for key, value in options.items() if value})
     for k, (state, moves) in enumerate(zip(diagram.states, leaving, strict=True)):
         for count, move in enumerate(moves or [{}]):
-            yield {
-                "from": state.name,
-                "status": state.status,
-                **move,
-                **({} if count else _details(diagram, k)),
-            }
+            details = {} if count else _details(diagram, k)
+            yield {"from": state.name, "status": state.status, **move, **details}
 
 
 def _details(diagram: Diagram, position: int) -> dict[str, str]:
     state = diagram.states[position]
+    usual = state.fuzziness == default_fuzziness(state.status)
     details = {
         "label": state.label,
-        "fuzziness": grammar(state.fuzziness)
-        * (state.fuzziness != default_fuzziness(state.status)),
+        "fuzziness": "" if usual else grammar(state.fuzziness),
         "variables": named(diagram.variables, state.values),
     }
     return {column: text for column, text in details.items() if text}
 
 
-def _settings(model: Model) -> Iterator[dict[str, Any]]:
+def _settings(model: Model) -> Iterator[dict[str, object]]:
     diagram = model.diagram()
     names = [state.name for state in diagram.states]
     found = [("title", model.title)] if model.title else []
