@@ -9,13 +9,17 @@ import shutil
 import sys
 import time
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from threading import Timer
+from typing import TYPE_CHECKING
 
+from rpgt.aliases import Progress
 from rpgt.expressions.names import GREEK
 
 if TYPE_CHECKING:
+    import rich.progress
+
     from rpgt.render.blocks import Block
 
 _PLAIN = {letter: word for word, letter in GREEK.items()}
@@ -57,13 +61,24 @@ def show(blocks: Iterable[Block]) -> None:
     sys.stdout.write(text)
 
 
+def answer(result: dict[str, object] | Iterable[Block]) -> None:
+    """Print data as JSON, or blocks as text."""
+    from rpgt.render.writers.json_data import json_text
+
+    if isinstance(result, dict):
+        sys.stdout.write(json_text(result))
+    else:
+        show(result)
+
+
 @contextmanager
-def progress_bar(what: str) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(what: str) -> Iterator[Progress | None]:
     """A bar on a terminal only, and only once the work has taken a second."""
     if not sys.stderr.isatty():
         yield None
         return
-    started, bars = time.monotonic(), list[Any]()
+    started = time.monotonic()
+    bars: list[rich.progress.Progress] = []
     with ExitStack() as stack:
 
         def update(done: int, total: int) -> None:
@@ -76,11 +91,12 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None] | None]:
         yield update
 
 
-def _bar() -> Any:
-    from rich.console import Console
-    from rich.progress import Progress
+def _bar() -> rich.progress.Progress:
+    import rich.console
+    import rich.progress
 
-    return Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    console = rich.console.Console(stderr=True)
+    return rich.progress.Progress(console=console, transient=True, redirect_stdout=False)
 
 
 @contextmanager
@@ -89,8 +105,6 @@ def busy(what: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
-    from threading import Timer
-
     bar = _bar()
     bar.add_task(what, total=None)
     timer = Timer(1, bar.start)

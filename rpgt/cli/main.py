@@ -1,22 +1,24 @@
 """The entry point: the commands, and what becomes of each kind of failure."""
 
-from __future__ import annotations
-
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 import rpgt
-from rpgt.cli import answers, files, studies
 from rpgt.cli.console import complain, prepare_streams
 from rpgt.errors import CrossCheckError, ModelWarning, Reader, RpgtError
 
 DISAGREES, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+COMMANDS = (
+    "solve derive sweep simulate sensitivity optimise break_even audit report draw convert example"
+)
+"""In the order of the help. Each is a function in the module of its name in `rpgt.cli.commands`."""
 
 app = typer.Typer(
     add_completion=False,
@@ -25,22 +27,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    answers.solve,
-    answers.derive,
-    answers.sweep,
-    studies.simulate,
-    studies.sensitivity,
-    studies.optimise,
-    studies.break_even,
-    studies.audit,
-    files.report,
-    files.draw,
-    files.convert,
-    files.example,
-):
+for name in COMMANDS.split():
+    command = getattr(import_module(f"rpgt.cli.commands.{name}"), name)
     app.command()(command)
-app.command("optimize", hidden=True)(studies.optimise)
+    if name == "optimise":
+        app.command("optimize", hidden=True)(command)
 
 
 def _version(asked: bool) -> None:

@@ -1,140 +1,102 @@
-"""The options that the commands share, and the model and workers that they describe."""
-
-from __future__ import annotations
+"""The options that the commands share, and the model that they describe."""
 
 import shlex
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import wraps
+from inspect import Signature, signature
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import rpgt
+from rpgt import limits
 from rpgt.cli.console import busy
-from rpgt.errors import LimitError, ModelError, quoted
+from rpgt.errors import ModelError, quoted
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+Text = str | None
+Texts = list[str] | None
 
-    from rpgt.model.model import Model
+
+def option(names: str, metavar: str, about: str) -> object:
+    """An option that takes a value. `names` holds its spellings, with spaces between them."""
+    return Option(*names.split(), metavar=metavar, help=about)
+
 
 ModelFile = Annotated[str, Argument(metavar="MODEL", help="A .toml, .csv, .tsv or .xlsx file.")]
-Set = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="NAME=VALUE",
-        help="Change a parameter, constant or clock. NAME may hold *. Repeatable.",
-    ),
-]
-Measures = Annotated[
-    list[str] | None,
-    Option(
-        "--measure",
-        "-m",
-        metavar="NAME",
-        help="A measure, or an expression of measures. Repeatable.",
-    ),
-]
-Times = Annotated[
-    str | None, Option("--time", metavar="TIMES", help="Times: 0,10,100, or from:to:count.")
-]
+_SET = "Change a parameter, constant or clock. NAME may hold *. Repeatable."
+Set = Annotated[Texts, option("--set", "NAME=VALUE", _SET)]
+_MEASURE = "A measure, or an expression of measures. Repeatable."
+Measures = Annotated[Texts, option("--measure -m", "NAME", _MEASURE)]
+Times = Annotated[Text, option("--time", "TIMES", "Times: 0,10,100, or from:to:count.")]
+OneTime = Annotated[Text, option("--time", "T", "At this time, and not in the long run.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Plot = Annotated[
-    str | None, Option("--plot", metavar="FILE", help="Also plot, to .png, .svg or .pdf.")
-]
-Phase = Annotated[
-    str | None, Option("--phase", metavar="NAME", help="Take one phase of a mission by itself.")
-]
+Plot = Annotated[Text, option("--plot", "FILE", "Also plot, to .png, .svg or .pdf.")]
+Phase = Annotated[Text, option("--phase", "NAME", "Take one phase of a mission by itself.")]
 MaxStates = Annotated[
     int, Option("--max-states", metavar="N", min=1, help="The most states that rules may make.")
 ]
-Encoding = Annotated[
-    str | None,
-    Option("--encoding", metavar="NAME", help="The files' encoding, if it is guessed wrongly."),
-]
+_ENCODING = "The files' encoding, if it is guessed wrongly."
+Encoding = Annotated[Text, option("--encoding", "NAME", _ENCODING)]
 Jobs = Annotated[
     int, Option("--jobs", "-j", metavar="N", min=1, max=256, help="Work in N local processes.")
 ]
-Scheduler = Annotated[
-    str | None,
-    Option("--scheduler", metavar="ADDRESS", help="Work on the Dask cluster at this address."),
-]
+_SCHEDULER = "Work on the Dask cluster at this address."
+Scheduler = Annotated[Text, option("--scheduler", "ADDRESS", _SCHEDULER)]
 
 
-def pairs(texts: Iterable[str] | None, option: str, example: str) -> dict[str, str]:
-    """NAME=VALUE, in order. A name that is set again moves to the end, so that it wins."""
+def pairs(texts: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:
+    """Read NAME=VALUE texts in order. A name set again moves to the end, so that it wins."""
     found: dict[str, str] = {}
     for text in texts or ():
         name, sign, value = (part.strip() for part in text.strip().strip("'").partition("="))
         if not (name and sign and value):
-            raise ModelError(f"{option} {quoted(text)}: write it as in {option} '{example}'.")
-        if found.pop(name, None) and option != "--set":
-            raise ModelError(f"{option} {name} is given twice. Give all its values in one place.")
+            raise ModelError(f"{flag} {quoted(text)}: write it as in {flag} '{example}'.")
+        if found.pop(name, None) and flag != "--set":
+            raise ModelError(f"{flag} {name} is given twice. Give all its values in one place.")
         found[name] = value
     return found
 
 
-def loaded(
-    path: str,
-    settings: list[str] | None,
-    max_states: int,
-    encoding: str | None,
-    phase: str | None = None,
-) -> Model:
-    from rpgt.formats.models import load
+@dataclass(frozen=True)
+class Source:
+    """The argument and the options with which every command names its model."""
 
-    values = pairs(settings, "--set", "lambda=0.1")
-    with busy("Reading"):
-        model = load(path, values, max_states=max_states, encoding=encoding)
-    return model.phase(phase) if phase else model
+    path: ModelFile
+    settings: Set = None
+    phase: Phase = None
+    max_states: MaxStates = limits.STATES
+    encoding: Encoding = None
 
+    def load(self) -> "rpgt.Model":
+        values = pairs(self.settings, "--set", "lambda=0.1")
+        with busy("Reading"):
+            model = rpgt.load(self.path, values, max_states=self.max_states, encoding=self.encoding)
+        return model.phase(self.phase) if self.phase else model
 
-def again(command: str, path: str, settings: list[str] | None, phase: str | None) -> str:
-    """The start of a command for the same model."""
-    options = [part for text in settings or () for part in ("--set", text)]
-    return shlex.join(["rpgt", command, path, *options, *(["--phase", phase] if phase else [])])
-
-
-@contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
-    if scheduler is not None:
-        if jobs > 1:
-            raise ModelError("choose --jobs or --scheduler, not both.")
-        with _cluster(scheduler) as executor:
-            yield executor
-    elif jobs > 1:
-        import multiprocessing
-        import signal
-        from concurrent.futures import ProcessPoolExecutor
-
-        ignore = signal.SIGINT, signal.SIG_IGN  # Ctrl-C is for the main process to handle
-        with ProcessPoolExecutor(
-            jobs, multiprocessing.get_context("spawn"), signal.signal, ignore
-        ) as pool:
-            yield pool
-    else:
-        yield None
+    def again(self, command: str) -> str:
+        """The start of another command line for the same model."""
+        options = [part for text in self.settings or () for part in ("--set", text)]
+        phase = ["--phase", self.phase] if self.phase else []
+        return shlex.join(["rpgt", command, self.path, *options, *phase])
 
 
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise LimitError(
-            "--scheduler needs Dask. Install it: pip install 'dask[distributed]'"
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, RuntimeError):
-        raise ModelError(
-            f"no Dask scheduler answers at {address}. Check the address, and that it is running."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise ModelError(
-                f"the Dask scheduler at {address} has no workers. Start some."
-            ) from None
-        yield client.get_executor(pure=False)
+def takes_model(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of `Source` in place of the command's parameter `source`.
+
+    In the help, --set stands where `source` does. The other options come last, unless the command
+    lists one itself to give it a place.
+    """
+    shared, own = signature(Source).parameters, signature(command).parameters
+    listed = [shared["settings"] if name == "source" else own[name] for name in own]
+    ordered = {p.name: p for p in (shared["path"], *listed, *shared.values())}
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        source = Source(**{name: given[name] for name in shared})
+        command(source=source, **{name: given[name] for name in own if name != "source"})
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in ordered.values()]
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run

@@ -1,18 +1,15 @@
 """A document as data. Pages are built from these blocks, and each writer sets them its own way."""
 
-from __future__ import annotations
-
-import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from rpgt.expressions.evaluation import to_float
-from rpgt.expressions.printing import digits_of
-from rpgt.expressions.tree import Expr
+from rpgt.expressions.tree import Expr, Name
 from rpgt.expressions.unicode import readable
+
+if TYPE_CHECKING:
+    import matplotlib.figure
 
 
 class Sign(NamedTuple):
@@ -44,13 +41,17 @@ def math_of(*parts: Expr | Sign | str) -> Math:
     return Math(tuple(Sign(part, part) if isinstance(part, str) else part for part in parts))
 
 
+def symbol(name: str) -> Math:
+    return math_of(Name(name))
+
+
 def pieces(inline: Inline) -> tuple[str | Math, ...]:
     found = inline if isinstance(inline, tuple) else (inline,)
     return tuple(printable(piece) if isinstance(piece, str) else piece for piece in found)
 
 
 def printable(text: str) -> str:
-    """Without the control characters that would steer a terminal or break XML."""
+    """The text without the control characters that would steer a terminal or break XML."""
     return re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 
@@ -76,7 +77,7 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Equation:
-    """left = rights[0] = rights[1] ..."""
+    """A chain of equalities: left = rights[0] = rights[1], and so on."""
 
     left: Math
     rights: tuple[Expr, ...]
@@ -95,16 +96,15 @@ class Table:
 @dataclass(frozen=True)
 class Figure:
     caption: str
-    make: Callable[[], Any]
-    """Gives a matplotlib figure."""
+    make: Callable[[], "matplotlib.figure.Figure"]
     tikz: str = ""
 
 
 Block = Heading | Paragraph | Equation | Table | Figure
 
 
-def paragraph(*parts: str | Math) -> Paragraph:
-    return Paragraph(parts)
+def paragraph(*parts: Inline) -> Paragraph:
+    return Paragraph(tuple(piece for part in parts for piece in pieces(part)))
 
 
 def prose(template: str, **parts: Inline | Expr) -> Paragraph:
@@ -121,38 +121,6 @@ def equation(left: Expr | Math, *rights: Expr | None) -> Equation:
     return Equation(left if isinstance(left, Math) else math_of(left), sides)
 
 
-def sentence(text: str) -> str:
-    """A message as a sentence, unless it starts with a name, whose case matters."""
-    usual = text.partition(" ")[0] in ("the", "a", "it", "this", "formulas", "too", "runs")
-    return (text[0].upper() + text[1:] if usual else text).rstrip(".") + "."
-
-
-def number_text(value: Any, digits: int = 10) -> str:
-    if isinstance(value, Fraction):
-        return digits_of(value.numerator) + (
-            f"/{digits_of(value.denominator)}" * (value.denominator > 1)
-        )
-    if hasattr(value, "_mpf_"):
-        return str(value)
-    value = to_float(value)
-    if not math.isfinite(value):
-        return "undefined" if math.isnan(value) else "∞" if value > 0 else "-∞"
-    return re.sub(r"e\+?(-?)0*", r"e\1", format(value + 0.0, f".{digits}g"))
-
-
-def number_sign(value: Any, digits: int = 10) -> Sign:
-    text = number_text(value, digits)
-    mantissa, _, exponent = text.partition("e") if text[-1].isdigit() else (text, "", "")
-    tex = mantissa.replace("∞", r"\infty").replace("undefined", r"\text{undefined}")
-    return Sign(text, tex + (rf" \times 10^{{{exponent}}}" if exponent else ""))
-
-
-def number_of(value: Any, digits: int = 10) -> Inline:
-    """A number for a table. It can be copied from a terminal, and is typeset elsewhere."""
-    sign = number_sign(value, digits)
-    return math_of(sign) if sign.text[0] == "-" or r"\times" in sign.tex else sign.text
-
-
 def cut(table: Table, widths: Sequence[float], room: float) -> list[Table]:
     """The table in as many parts, side by side, as it takes for each to fit."""
     keys = list(range(table.keys if sum(widths[: table.keys]) < 0.7 * room else 1))
@@ -161,11 +129,9 @@ def cut(table: Table, widths: Sequence[float], room: float) -> list[Table]:
         if parts[-1] and sum(widths[k] for k in (*keys, *parts[-1], column)) > room:
             parts.append([])
         parts[-1].append(column)
-    return [
-        Table(
-            [table.header[k] for k in chosen],
-            [[row[k] for k in chosen] for row in table.rows],
-            "".join(table.align[k] for k in chosen),
-        )
-        for chosen in ([*keys, *part] for part in parts)
-    ]
+    return [_columns(table, [*keys, *part]) for part in parts]
+
+
+def _columns(table: Table, chosen: list[int]) -> Table:
+    header, *rows = ([row[k] for k in chosen] for row in (table.header, *table.rows))
+    return Table(header, rows, "".join(table.align[k] for k in chosen))

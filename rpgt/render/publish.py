@@ -1,22 +1,26 @@
 """Writing reports, diagrams and plots to files."""
 
-from __future__ import annotations
-
 import re
 import shutil
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+
+from matplotlib.figure import Figure
 
 from rpgt.errors import ModelWarning
-from rpgt.formats.files import PathLike, replacing, suffix_of, write_text
+from rpgt.formats.files import PICTURES, PathLike, replacing, suffix_of, write_text
 from rpgt.model.model import Model
-from rpgt.render.blocks import Block, Figure
-from rpgt.render.writers import tex
-
-PICTURES = (".svg", ".png", ".pdf")
+from rpgt.render.blocks import Block
+from rpgt.render.blocks import Figure as FigureBlock
+from rpgt.render.documents.report import report_blocks
+from rpgt.render.figures.diagrams import figure_of, tikz_of
+from rpgt.render.figures.layout import scene_of
+from rpgt.render.figures.pictures import picture_bytes
+from rpgt.render.figures.plots import Plottable, figure_for
+from rpgt.render.writers import dot, html, tex, word
+from rpgt.studies.report import Analysis
 
 
 def report(
@@ -26,19 +30,37 @@ def report(
     sections: Sequence[str] | None = None,
     skip: Sequence[str] = (),
     measures: Sequence[str] | None = None,
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, object] | None = None,
     cases: Sequence[Mapping[str, object]] | None = None,
     time: Sequence[float] | str | None = None,
 ) -> None:
-    """Write the analysis as .tex, .pdf, .html or .docx. A .tex has a folder of plots beside it."""
-    from rpgt.render.documents.report import Options, report_blocks
-    from rpgt.render.writers import html, word
+    """Write the whole analysis of a model, as a paper would.
 
+    Parameters
+    ----------
+    model : Model
+    path : str or path
+        A .tex, .pdf, .html or .docx file. A .tex file has a folder of plots beside it.
+    sections, skip : list of str, optional
+        The only sections to write, and those to leave out, as `rpgt report --help` names them.
+    measures : list of str, optional
+        Measures, or expressions of them, in place of the usual ones.
+    vary : dict, optional
+        The values of each parameter in the one-at-a-time tables.
+    cases : list of dict, optional
+        Particular cases, such as ``{"lambda_*": "lambda"}``. By default, that of equal rates.
+    time : list of float or str, optional
+        The times at which reliability and availability are given.
+
+    Examples
+    --------
+    >>> rpgt.report(rpgt.example("feed-plant"), "plant.html", sections=["notation", "values"])
+    """
     suffix = suffix_of(path, (".tex", ".pdf", ".html", ".docx"))
     if suffix in (".pdf", ".docx"):  # say what is missing before the work, not after
         (tex.engine if suffix == ".pdf" else word.pandoc)()
     with replacing(path, [model.origin]) as draft:
-        blocks = report_blocks(model, Options(sections, skip, measures, vary, cases, time))
+        blocks = report_blocks(Analysis(model, measures, vary, cases, time), sections or (), skip)
         if suffix == ".html":
             draft.write_text(html.html_text(blocks), encoding="utf-8")
         elif suffix == ".docx":
@@ -53,15 +75,10 @@ def report(
 
 
 def _with_figures(blocks: Sequence[Block], path: Path) -> str:
-    from rpgt.render.figures.pictures import picture_bytes
-
-    folder = (
-        re.sub(r"[^A-Za-z0-9-]", lambda c: f"-{ord(c[0]):x}" if c[0] > "~" else "-", path.stem)
-        + "-figures"
-    )
-    pictures = [
-        picture_bytes(b.make(), "pdf") for b in blocks if isinstance(b, Figure) and not b.tikz
-    ]
+    stem = re.sub(r"[^A-Za-z0-9-]", lambda c: f"-{ord(c[0]):x}" if c[0] > "~" else "-", path.stem)
+    folder = f"{stem}-figures"
+    figures = [block for block in blocks if isinstance(block, FigureBlock) and not block.tikz]
+    pictures = [picture_bytes(figure.make(), "pdf") for figure in figures]
     files = [f"{folder}/{k}.pdf" for k in range(1, len(pictures) + 1)]
     text = _whole(tex.body(blocks, files))
     for name, picture in zip(files, pictures, strict=True):
@@ -73,40 +90,63 @@ def _with_figures(blocks: Sequence[Block], path: Path) -> str:
 
 def _whole(body: str) -> str:
     if "{[}U+" in body:
-        doubt = (
-            "pdflatex lacks some letters of a name, and shows their codes. HTML and Word have them."
-        )
-        warnings.warn(doubt, ModelWarning, stacklevel=2)
+        doubt = "pdflatex lacks some letters of a name, and shows their codes."
+        warnings.warn(f"{doubt} HTML and Word have them.", ModelWarning, stacklevel=2)
     return tex.whole(body)
 
 
-def draw(model: Model, path: PathLike | None = None) -> Any:
-    """Write the diagram as .svg, .png, .pdf, .dot or .tex. With no path, return the figure."""
-    from rpgt.render.figures.diagrams import dot_text, figure_of, tikz_of
-    from rpgt.render.figures.layout import scene_of
+def draw(model: Model, path: PathLike | None = None) -> Figure | None:
+    """Draw the transition diagram.
 
-    suffix = suffix_of(path, (*PICTURES, ".dot", ".tex")) if path is not None else ""
-    if path is None or suffix in PICTURES:
+    Parameters
+    ----------
+    model : Model
+    path : str or path, optional
+        A .svg, .png, .pdf, .dot or .tex file.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or None
+        The figure, if there is no `path` to write it to.
+
+    Examples
+    --------
+    >>> rpgt.draw(rpgt.example("feed-plant"), "plant.dot")
+    """
+    if path is None or (suffix := suffix_of(path, (*PICTURES, ".dot", ".tex"))) in PICTURES:
         return _delivered(figure_of(scene_of(model, title=model.title)), path, model)
-    text = (
-        dot_text(model)
-        if suffix == ".dot"
-        else _whole("\\pagestyle{empty}\n" + tikz_of(scene_of(model, title=model.title)))
-    )
+    if suffix == ".dot":
+        text = dot.dot_text(model)
+    else:
+        text = _whole("\\pagestyle{empty}\n" + tikz_of(scene_of(model, title=model.title)))
     write_text(path, text, [model.origin])
     return None
 
 
-def plot(result: Any, path: PathLike | None = None) -> Any:
-    """Plot a sweep, a solution over time or a sensitivity. With no path, return the figure."""
-    from rpgt.render.figures.plots import figure_for
+def plot(result: Plottable, path: PathLike | None = None) -> Figure | None:
+    """Plot a sweep, a solution over time or a sensitivity.
 
+    Parameters
+    ----------
+    result : Sweep, Solution or Sensitivity
+    path : str or path, optional
+        A .svg, .png or .pdf file.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or None
+        The figure, if there is no `path` to write it to.
+
+    Examples
+    --------
+    >>> table = rpgt.sweep(rpgt.example("feed-plant"), {"w_4": "0.5:0.9:5"}, measures="busy")
+    >>> rpgt.plot(table).axes[0].get_ylabel()
+    'busy'
+    """
     return _delivered(figure_for(result), path, result.model)
 
 
-def _delivered(figure: Any, path: PathLike | None, model: Model) -> Any:
-    from rpgt.render.figures.pictures import picture_bytes
-
+def _delivered(figure: Figure, path: PathLike | None, model: Model) -> Figure | None:
     if path is None:
         return figure
     kind = suffix_of(path, PICTURES)[1:]

@@ -1,7 +1,5 @@
 """How wide text and formulas come out in print, in ems, estimated on the generous side."""
 
-from __future__ import annotations
-
 from itertools import chain
 
 from rpgt.expressions.names import GREEK
@@ -20,12 +18,11 @@ def text_width(text: str) -> float:
 
 def _character(c: str) -> float:
     if c > "\u017f":
-        return (
-            0.8 if c < "\u0400" or "\u2000" <= c < "\u2300" else 4.6
-        )  # LaTeX shows the rest by code
-    return (
-        0.95 if c in "mwMW%&#@" else 0.76 if c.isupper() else 0.34 if c in "il.,:;'()[] " else 0.53
-    )
+        known = c < "\u0400" or "\u2000" <= c < "\u2300"
+        return 0.8 if known else 4.6  # LaTeX shows the rest by code
+    if c in "mwMW%&#@":
+        return 0.95
+    return 0.76 if c.isupper() else 0.34 if c in "il.,:;'()[] " else 0.53
 
 
 def width(expr: Expr) -> float:
@@ -34,48 +31,33 @@ def width(expr: Expr) -> float:
         stem, _, index = expr.name.partition("_")
         if len(stem) > 1 and stem not in GREEK:
             return text_width(expr.name) + 0.8
-        return max(0.6, text_width(GREEK.get(stem, stem))) + _SMALL * text_width(
-            GREEK.get(index, index)
-        )
+        stem, index = GREEK.get(stem, stem), GREEK.get(index, index)
+        return max(0.6, text_width(stem)) + _SMALL * text_width(index)
     if isinstance(expr, Mark):
-        return 0.75 + _SMALL * max(
-            text_width(",".join(expr.index)), text_width(f"({','.join(expr.via)})")
-        )
+        lower, upper = ",".join(expr.index), f"({','.join(expr.via)})"
+        return 0.75 + _SMALL * max(text_width(lower), text_width(upper))
     if isinstance(expr, Add):
         return sum(map(width, expr.terms)) + 1.25 * (len(expr.terms) - 1)
     if isinstance(expr, Call):
         inner = sum(map(width, expr.arguments))
         if expr.function == "exp":
-            return 0.7 + _SMALL * max(
-                inner, sum(map(_bracketed, chain(*as_fraction(expr.arguments[0])))) + 1.3
-            )
-        return (
-            inner
-            + 1.4
-            + (
-                0
-                if expr.function in ("laplace", "at")
-                else text_width(expr.function) + len(expr.arguments)
-            )
-        )
+            flat = sum(map(_bracketed, chain(*as_fraction(expr.arguments[0])))) + 1.3
+            return 0.7 + _SMALL * max(inner, flat)
+        named = expr.function not in ("laplace", "at")
+        return inner + 1.4 + (text_width(expr.function) + len(expr.arguments) if named else 0)
     if not isinstance(expr, Num | Mul | Pow):
         return text_width(expr.text if isinstance(expr, Text) else grammar(expr))
     above, below = as_fraction(expr)
-    sides = (
-        sum(map(_bracketed, side)) if len(side) != 1 else _factor(side[0])
-        for side in (above, below)
-    )
+    sides = (_factor(s[0]) if len(s) == 1 else sum(map(_bracketed, s)) for s in (above, below))
     return max(sides) + 0.3 * bool(below) + 0.8 * is_negative(expr)
 
 
 def _factor(expr: Expr) -> float:
     if isinstance(expr, Num):
         return text_width(grammar(expr)) + 2 * ("e" in grammar(expr))
-    return (
-        _bracketed(expr.base) + _SMALL * width(expr.exponent)
-        if isinstance(expr, Pow)
-        else width(expr)
-    )
+    if isinstance(expr, Pow):
+        return _bracketed(expr.base) + _SMALL * width(expr.exponent)
+    return width(expr)
 
 
 def _bracketed(expr: Expr) -> float:

@@ -1,12 +1,10 @@
 """The pages that show formulas: closed forms, steps, transforms, equations and derivatives."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from rpgt.errors import LimitError
-from rpgt.expressions.tree import Call, Mark, Name, walk
+from rpgt.expressions.tree import Call, Mark, Name
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.closed.rational_functions import TooManyTermsError
 from rpgt.formulas.forms import Forms, Formula
@@ -24,6 +22,7 @@ from rpgt.render.blocks import (
     paragraph,
     prose,
 )
+from rpgt.studies.report import is_short
 
 _LETTERS = {"reliability": "R", "availability": "A"}
 
@@ -37,8 +36,7 @@ class Brevity:
     command: str = ""
 
     def fits(self, closed: Closed | None) -> bool:
-        size = sum(1 for _ in walk(closed.special)) / 5 if closed and closed.special else 0
-        return closed is not None and max(closed.terms, size) <= self.terms
+        return is_short(closed, self.terms)
 
     def hint(self, options: str, what: str = "it") -> str:
         return f" To print {what}:\n  {self.command} {options}" if self.command else ""
@@ -46,9 +44,7 @@ class Brevity:
 
 def steps_blocks(steps: Steps, names: Sequence[str]) -> Iterator[Block]:
     yield from (equation(symbol, expr) for symbol, expr in steps.definitions)
-    yield from (
-        equation(Name(name), result) for name, result in zip(names, steps.results, strict=True)
-    )
+    yield from map(equation, map(Name, names), steps.results)
 
 
 def _function(forms: Forms, name: str, *, transformed: bool) -> Math:
@@ -66,16 +62,15 @@ def formula_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iter
     formulas = forms.formulas([name for name in names if name not in timed])
     yield from brief_formulas(forms, [n for n, f in formulas.items() if f.closed], brevity)
     for reason in dict.fromkeys(formula.reason for formula in formulas.values() if formula.reason):
-        yield Paragraph(
-            f"{', '.join(n for n, f in formulas.items() if f.reason == reason)}: {reason}"
-        )
+        alike = (name for name, formula in formulas.items() if formula.reason == reason)
+        yield Paragraph(f"{', '.join(alike)}: {reason}")
     if stepped := [name for name, formula in formulas.items() if formula.has_steps]:
         yield from some_steps(forms, stepped, brevity)
     yield from transform_blocks(forms, timed, brevity)
 
 
 def brief_formulas(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
-    """For the side of a table of numbers: the short formulas, and one line for all the rest."""
+    """The short formulas, and one line that names all the others."""
     formulas = forms.formulas([n for n in names if forms.model.definitions.is_timeless(n)])
     short = {n: f.closed.expr for n, f in formulas.items() if f.closed and brevity.fits(f.closed)}
     yield from (equation(Name(name), expr) for name, expr in short.items())
@@ -85,9 +80,8 @@ def brief_formulas(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iter
 def too_long(formulas: Mapping[str, Formula], brevity: Brevity) -> Iterator[Block]:
     if formulas:
         sizes = (f"{n} ({f.closed.terms:,} terms)" if f.closed else n for n, f in formulas.items())
-        hint = brevity.hint(
-            f"--measure {next(iter(formulas))}", "one" if len(formulas) > 1 else "it"
-        )
+        what = "one" if len(formulas) > 1 else "it"
+        hint = brevity.hint(f"--measure {next(iter(formulas))}", what)
         # One that was given up on may yet be short: the limit holds on the way to it too.
         task = "read" if all(f.closed for f in formulas.values()) else "work out or read"
         yield Paragraph(f"Closed forms too long to {task} here: {', '.join(sizes)}.{hint}")
@@ -95,14 +89,12 @@ def too_long(formulas: Mapping[str, Formula], brevity: Brevity) -> Iterator[Bloc
 
 def some_steps(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
     steps = forms.numbered(names)
-    if len(steps.definitions) <= brevity.steps:
+    if (count := len(steps.definitions)) <= brevity.steps:
         yield Paragraph(f"These steps give {', '.join(names)} exactly:")
         yield from steps_blocks(steps, names)
     else:
         hint = brevity.hint("--steps", "them") or " The command rpgt derive --steps lists them."
-        yield Paragraph(
-            f"The steps number {len(steps.definitions):,}, too many to read here.{hint}"
-        )
+        yield Paragraph(f"The steps number {count:,}, too many to read here.{hint}")
 
 
 def transform_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
@@ -119,10 +111,9 @@ def transform_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> It
             long = paragraph(left, f" is too long to read here.{hint}")
             yield equation(left, inverse.expr) if brevity.fits(inverse) else long
         except TooManyTermsError:
-            remedy = " Put in values with --fix, or raise --max-terms." * bool(brevity.command)
-            yield paragraph(
-                left, f" takes more than {forms.max_terms:,} terms to work out.{remedy}"
-            )
+            fault = f" takes more than {forms.max_terms:,} terms to work out."
+            remedy = " Put in values with --fix, or raise --max-terms." if brevity.command else ""
+            yield paragraph(left, fault + remedy)
         except LimitError as error:
             yield paragraph(left, f": {error}")
 
@@ -146,7 +137,7 @@ def equation_blocks(forms: Forms, *, with_names: bool = True) -> Iterator[Block]
 
 
 def slope_blocks(
-    forms: Forms, wanted: Mapping[str, Sequence[str]], brevity: Brevity
+    forms: Forms, wanted: Mapping[str, Iterable[str]], brevity: Brevity
 ) -> Iterator[Block]:
     for name, parameters in wanted.items():
         for parameter in parameters:
@@ -157,10 +148,8 @@ def slope_blocks(
             except LimitError as error:
                 yield paragraph(left, f": {error}")
                 continue
-            long = (
-                f" has {slope.terms:,} "
-                f"terms.{brevity.hint(f'--formulas --measure {name} --parameter {parameter}')}"
-            )
+            hint = brevity.hint(f"--formulas --measure {name} --parameter {parameter}")
+            long = f" has {slope.terms:,} terms.{hint}"
             yield equation(left, slope.expr) if brevity.fits(slope) else paragraph(left, long)
 
 
@@ -171,7 +160,7 @@ def law_notation(forms: Forms) -> Iterator[Block]:
         general, g = model.scope.clocks[clock].kind == "general", letters.law(clock)
         yield prose(
             "Clock {clock} is {law}, with density {density} and Laplace transform {transform}."
-            + " Its mean is {mean}." * general,
+            + (" Its mean is {mean}." if general else ""),
             clock=Name(clock),
             law=law_inline(forms, clock),
             density=Call("at", (g, Name(letters["t"]))),

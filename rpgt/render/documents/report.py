@@ -1,18 +1,14 @@
 """The report: the mathematical part of a paper, section by section."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import count
-from typing import Any
 
 from rpgt.errors import ModelError, listed, suggest
-from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Figure, Heading, Paragraph, plain
 from rpgt.render.documents.report_formulas import FormulaSections, up_to_a_limit
 from rpgt.render.documents.report_numbers import NumberSections
-from rpgt.studies.arguments import with_asked
+from rpgt.studies.report import Analysis
 
 SECTIONS = {
     "notation": "States and notation",
@@ -32,28 +28,16 @@ SECTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class Options:
-    sections: Sequence[str] | None = None
-    skip: Sequence[str] = ()
-    measures: Sequence[str] | None = None
-    vary: Mapping[str, Any] | None = None
-    cases: Sequence[Mapping[str, object]] | None = None
-    time: Sequence[float] | str | None = None
-
-
-def report_blocks(model: Model, options: Options) -> list[Block]:
-    """A section with nothing to say is left out."""
-    for name in (*(options.sections or ()), *options.skip):
+def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[str]) -> list[Block]:
+    """The chosen `sections`, or else all. A section with nothing to say is left out."""
+    for name in (*sections, *skip):
         if name not in SECTIONS:
             choice = suggest(name, SECTIONS, f"There are {listed(SECTIONS, 20)}.")
             raise ModelError(f"there is no section {name}.{choice}")
-    model, asked = with_asked(model, options.measures)
-    formulas = FormulaSections(model, asked, options.cases, chosen=bool(options.sections))
-    numbers = NumberSections(model, asked, options.vary, options.time, large=formulas.large)
-    found: list[Block] = [Heading(model.title or "Reliability analysis", 0)]
+    formulas, numbers = FormulaSections(analysis, chosen=bool(sections)), NumberSections(analysis)
+    found: list[Block] = [Heading(analysis.model.title or "Reliability analysis", 0)]
     for name, heading in SECTIONS.items():
-        if name in (options.sections or SECTIONS) and name not in options.skip:
+        if name in (sections or SECTIONS) and name not in skip:
             section = getattr(formulas, name, None) or getattr(numbers, name)
             if content := list(up_to_a_limit(section)):
                 found += [Heading(heading), *_said_once(content)]

@@ -1,7 +1,5 @@
 """The pages of the RPGT working, in the order of a paper."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -61,15 +59,14 @@ def _in_table(
     header: Sequence[Inline], rows: Sequence[Sequence[Definition | None]]
 ) -> Iterator[Block]:
     """Rows of definitions as a table; one with a part too wide for a cell follows as equations."""
-    fits = [all(width(cell[0]) + width(cell[1]) < _CELL for cell in row if cell) for row in rows]
-    if sum(fits) > len(rows) / 2:
-        cells = [
-            [math_of(c[0], EQUALS, c[1]) if c else "" for c in row]
-            for row, fit in zip(rows, fits, strict=True)
-            if fit
-        ]
+
+    def fits(row: Sequence[Definition | None]) -> bool:
+        return all(width(cell[0]) + width(cell[1]) < _CELL for cell in row if cell)
+
+    if len(narrow := list(filter(fits, rows))) > len(rows) / 2:
+        cells = [[math_of(c[0], EQUALS, c[1]) if c else "" for c in row] for row in narrow]
         yield Table(header, cells, "l" * len(header))
-        rows = [row for row, fit in zip(rows, fits, strict=True) if not fit]
+        rows = [row for row in rows if not fits(row)]
     yield from (equation(*cell) for row in rows for cell in row if cell)
 
 
@@ -84,14 +81,14 @@ def _arc_table(forms: Forms, arcs: Iterable[Arc]) -> Iterator[Block]:
 def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
     whole, stopped = (Sojourns(forms, e) for e in (working.whole, working.failure_free))
     arcs, clocked = whole.arcs(), bool(working.diagram.clocks)
-    yield prose(
+    text = (
         "{q} is the density of the time from a regeneration in state $i$ to the next, in state "
         "$j$, and {p} is its integral."
-        + clocked
-        * " States in brackets are passed on the way, while a clock runs on. A capital letter is "
-        "a law's distribution function.",
-        **_marks(forms),
     )
+    if clocked:
+        text += " States in brackets are passed on the way, while a clock runs on."
+        text += " A capital letter is a law's distribution function."
+    yield prose(text, **_marks(forms))
     yield from _arc_table(forms, arcs)
     if not all(arc.density for arc in arcs):
         yield Paragraph("Where clocks race or states form a cycle, no density is given.")
@@ -101,8 +98,8 @@ def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
         yield from _arc_table(forms, more)
         arcs += more
     yield prose(
-        "{R} is the probability of staying in state $i$ beyond {t}, and {mu} the "
-        "mean sojourn time.",
+        "{R} is the probability of staying in state $i$ beyond {t}, "
+        "and {mu} the mean sojourn time.",
         **_marks(forms),
     )
     stays, t = whole.stays(), Name(forms.letters["t"])
@@ -123,15 +120,14 @@ def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
 
 
 def _routes(diagram: Diagram, routes: Iterable[Sequence[int]]) -> str:
-    return (
-        " ".join("(" + ",".join(diagram.tags[k] for k in route) + ")" for route in routes) or "none"
-    )
+    tags = (",".join(diagram.tags[k] for k in route) for route in routes)
+    return " ".join(f"({route})" for route in tags) or "none"
 
 
 def base_text(working: Working) -> str:
     where = f" of phase {working.diagram.phase}" if working.diagram.phase else ""
     name, tag = working.diagram.states[working.base].name, working.diagram.tags[working.base]
-    index = f" (index {tag})" * (tag != name)
+    index = f" (index {tag})" if tag != name else ""
     return f"The base state{where} is {name}{index}, {working.base_reason}."
 
 
@@ -148,16 +144,10 @@ def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
     few = sum(len(level) for row in rows for level in row) <= most
     if not few:
         yield Paragraph("They are too many to list, so the table counts them.")
-    cells = [
-        [
-            working.diagram.tags[k],
-            *(
-                _routes(working.diagram, level) if few else f"{len(level):,}"
-                for level in row[:size]
-            ),
-        ]
-        for k, row in zip(states, rows, strict=True)
-    ]
+    cells: list[list[str]] = []
+    for k, row in zip(states, rows, strict=True):
+        levels = (_routes(working.diagram, x) if few else f"{len(x):,}" for x in row[:size])
+        cells.append([working.diagram.tags[k], *levels])
     yield Table(header, cells, "l" + ("w" if few else "r") * size)
     yield Paragraph(f"{base_text(working)} No measure depends on the choice.")
 
@@ -168,11 +158,8 @@ def _excursion(forms: Forms, working: Working, excursion: Excursion) -> Iterator
     rows: list[list[Inline]] = [[math_of(v.mark), _routes(diagram, v.paths)] for v in visits]
     yield Table(["visits", "simple paths"], rows, "lw")
     if loops:
-        yield Table(
-            ["loop factor", "its circuits"],
-            [[math_of(x.mark), _routes(diagram, x.circuits)] for x in loops],
-            "lw",
-        )
+        rows = [[math_of(loop.mark), _routes(diagram, loop.circuits)] for loop in loops]
+        yield Table(["loop factor", "its circuits"], rows, "lw")
     yield from (equation(loop.mark, loop.expr) for loop in loops)
     short = short_forms(forms, [v.mark for v in visits], known, 8)
     yield from (equation(v.mark, v.expr, closed) for v, closed in zip(visits, short, strict=True))
@@ -194,15 +181,12 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
     for excursion in working.excursions:
         root = working.diagram.tags[excursion.root]
         if excursion is working.to_failure:
-            yield Paragraph(
-                f"From the initial state {root}, along failure-free paths (marked with a ring):"
-            )
+            start = f"the initial state {root}, along failure-free paths (marked with a ring)"
         elif excursion is working.approach:
-            yield Paragraph(
-                f"From the initial state {root}, until a set of states that is never left:"
-            )
+            start = f"the initial state {root}, until a set of states that is never left"
         else:
-            yield Paragraph(f"From the base state {root}:")
+            start = f"the base state {root}"
+        yield Paragraph(f"From {start}:")
         yield from _excursion(forms, working, excursion)
     if endings := working.endings:
         yield Paragraph("The probability of ending among the states of each base state:")
@@ -222,19 +206,14 @@ def measure_blocks(
         used += leaves(worked) if worked else []
         fits = (Brevity(12) if derived else brevity).fits(formula.closed)
         if worked or fits:
-            yield equation(
-                Name(name), worked, formula.closed.expr if formula.closed and fits else None
-            )
+            closed = formula.closed.expr if formula.closed and fits else None
+            yield equation(Name(name), worked, closed)
         if not fits and not derived:
             long[name] = formula
     integrals = forms.integrals() if used else {}
     times = [mark for mark in dict.fromkeys(used) if mark in integrals]
-    pairs = [
-        (m, c)
-        for m, c in zip(times, short_forms(forms, times, {}, 60), strict=True)
-        if c and c != m
-    ]
-    if pairs:
+    short = zip(times, short_forms(forms, times, {}, 60), strict=True)
+    if pairs := [(mark, closed) for mark, closed in short if closed and closed != mark]:
         yield prose(
             "{tau} is the mean time spent in state $k$ from a regeneration in state $i$ "
             "until the next:",
@@ -247,6 +226,5 @@ def measure_blocks(
 
 def _of_measures(forms: Forms, name: str) -> bool:
     """Whether it is plain arithmetic on other measures, as a profit is."""
-    return not any(
-        isinstance(node, Quantity) for node in walk(forms.model.definitions.definitions[name])
-    )
+    definition = forms.model.definitions.definitions[name]
+    return not any(isinstance(node, Quantity) for node in walk(definition))

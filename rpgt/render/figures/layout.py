@@ -1,17 +1,17 @@
 """Where the states and arrows of a diagram go. Graphviz decides; sizes are in points."""
 
-from __future__ import annotations
-
 import math
 import os
 import tempfile
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from pygraphviz import AGraph
 
 from rpgt import limits
-from rpgt.errors import LimitError
+from rpgt.errors import LimitError, worded
 from rpgt.expressions.printing import as_fraction
 from rpgt.expressions.tree import Expr, add
 from rpgt.model.chain import Chain
@@ -22,6 +22,7 @@ from rpgt.render.widths import inline_width, text_width
 
 Spot = tuple[float, float]
 SHAPES = {"up": "ellipse", "reduced": "hexagon", "down": "diamond", "failed": "box"}
+GREYS = {"up": 0, "reduced": 6, "down": 6, "failed": 20}
 _STRETCH = {"up": (1.3, 1.35), "reduced": (1.35, 1.25), "down": (1.8, 1.8), "failed": (1.05, 1.2)}
 FONT = 10
 
@@ -61,18 +62,13 @@ def arrow_labels(diagram: Diagram) -> dict[tuple[int, int], Inline]:
     for move in diagram.transitions:
         rates.setdefault((move.source, move.target), []).append(move.written)
     restarts = {(move.source, move.target) for move in diagram.transitions if move.restart}
-    return {
-        ends: (math_of(add(each)), *[" (restart)"] * (ends in restarts))
-        for ends, each in rates.items()
-    }
+    sums = {ends: math_of(add(each)) for ends, each in rates.items()}
+    return {ends: (rate, " (restart)") if ends in restarts else rate for ends, rate in sums.items()}
 
 
 def state_lines(state: State) -> tuple[str, ...]:
-    name = (
-        state.name.split(",")
-        if len(state.name) > 12 and state.values
-        else textwrap.wrap(state.name, 20)
-    )
+    by_variable = len(state.name) > 12 and state.values
+    name = state.name.split(",") if by_variable else textwrap.wrap(state.name, 20)
     return (*name, *textwrap.wrap(state.label, 20))
 
 
@@ -82,12 +78,13 @@ def refuse_large(model: Model) -> None:
         raise LimitError(
             f"a drawing is limited to {limits.DRAWN_STATES} states and "
             f"{4 * limits.DRAWN_STATES:,} arrows, and this one has {states:,} and {arrows:,}. "
-            "Make it smaller with --set, or write a .dot file."
+            f"Make it smaller with {worded(command='--set', python='model.set(...)')}, "
+            "or write a .dot file."
         )
 
 
 def scene_of(model: Model, *, rates: bool = True, title: str = "", indices: bool = False) -> Scene:
-    """The legend at the bottom, and above it the diagrams, the first phase on top."""
+    """Lay out the legend at the bottom and the diagrams above it, with the first phase on top."""
     refuse_large(model)
     scene = _legend(model)
     for diagram in reversed(model.diagrams):
@@ -100,7 +97,7 @@ def scene_of(model: Model, *, rates: bool = True, title: str = "", indices: bool
 
 
 def _indexed(diagram: Diagram) -> Diagram:
-    """With the index that stands for a state in subscripts before its name, where they differ."""
+    """Put before each state's name the index that stands for it in subscripts, if they differ."""
     pairs = zip(diagram.states, diagram.tags, strict=True)
     states = (s if s.name == tag else s._replace(name=f"{tag}: {s.name}") for s, tag in pairs)
     return replace(diagram, states=tuple(states))
@@ -122,11 +119,8 @@ def _legend(model: Model) -> Scene:
         if name == "regenerative":
             scene.dots.append((x + 14, 12))
         else:
-            scene.nodes.append(
-                Node(
-                    name if name in used else "up", (x + 9, 12), (18, 12), initial=name == "initial"
-                )
-            )
+            status = name if name in used else "up"
+            scene.nodes.append(Node(status, (x + 9, 12), (18, 12), initial=name == "initial"))
         scene.labels.append(Label((x + 23, 12), name, from_left=True))
         x += 34 + _across(name)
     scene.size = x, 30
@@ -135,25 +129,21 @@ def _legend(model: Model) -> Scene:
 
 def _node_size(state: State) -> Spot:
     lines, (wider, taller) = state_lines(state), _STRETCH[state.status]
-    return max(30, wider * (max(map(_across, lines)) + 10)), max(
-        28, taller * (12 * len(lines) + 10)
-    )
+    wide, high = max(map(_across, lines)) + 10, 12 * len(lines) + 10
+    return max(30, wider * wide), max(28, taller * high)
 
 
-def _graph(diagram: Diagram, **attributes: object) -> Any:
+def _graph(diagram: Diagram, **attributes: object) -> AGraph:
     """Graphviz sees only sizes: none of the user's text reaches it."""
-    import pygraphviz
-
-    graph = pygraphviz.AGraph(directed=True, strict=False, **attributes)
+    graph = AGraph(directed=True, strict=False, **attributes)
     for k, state in enumerate(diagram.states):
         wide, high = (size / 72 for size in _node_size(state))
-        graph.add_node(
-            k, shape=SHAPES[state.status], fixedsize=True, width=wide, height=high, label=""
-        )
+        shape = SHAPES[state.status]
+        graph.add_node(k, shape=shape, fixedsize=True, width=wide, height=high, label="")
     return graph
 
 
-def _in_ranks(diagram: Diagram, direction: str) -> Any:
+def _in_ranks(diagram: Diagram, direction: str) -> AGraph:
     hurried = {"nslimit": 2, "mclimit": 0.2} if len(diagram.transitions) > 200 else {}
     graph = _graph(diagram, rankdir=direction, nodesep=0.2, ranksep=0.3, **hurried)
     tall = {move[:2] for move in diagram.transitions if as_fraction(move.written)[1]}
@@ -164,20 +154,19 @@ def _in_ranks(diagram: Diagram, direction: str) -> Any:
     return _laid_out(graph, "dot")
 
 
-def _in_a_ring(diagram: Diagram) -> Any:
-    """For a dense diagram without its rates: straight arrows are then easier to follow."""
+def _in_a_ring(diagram: Diagram) -> AGraph:
+    """A dense diagram without its rates is easier to follow as a ring with straight arrows."""
     graph, count = _graph(diagram, splines="line"), len(diagram.states)
     radius = count * (16 + max(max(_node_size(state)) for state in diagram.states)) / (2 * math.pi)
     for k in range(count):
         angle = 2 * math.pi * k / count
-        graph.get_node(k).attr["pos"] = (
-            f"{radius * math.sin(angle) / 72},{radius * math.cos(angle) / 72}!"
-        )
+        x, y = radius * math.sin(angle) / 72, radius * math.cos(angle) / 72
+        graph.get_node(k).attr["pos"] = f"{x},{y}!"
     graph.add_edges_from(arrow_labels(diagram), arrowsize=0.5)
     return _laid_out(graph, "neato")
 
 
-def _laid_out(graph: Any, program: str) -> Any:
+def _laid_out(graph: AGraph, program: str) -> AGraph:
     # The font library inside Graphviz complains of the system's settings, though no font is used.
     with tempfile.TemporaryFile() as sink:
         kept = os.dup(2)
@@ -196,7 +185,7 @@ def _spots(text: str, dx: float, dy: float) -> Iterator[Spot]:
         yield x + dx, y + dy
 
 
-def _extent(graph: Any) -> Spot:
+def _extent(graph: AGraph) -> Spot:
     _, _, wide, high = map(float, graph.graph_attr["bb"].split(","))
     return wide, high
 
@@ -210,16 +199,8 @@ def _place(scene: Scene, diagram: Diagram, rates: bool) -> None:
     regenerative = set(Chain(diagram).regenerative)
     for k, state in enumerate(diagram.states):
         (at,) = _spots(graph.get_node(k).attr["pos"], dx, dy)
-        scene.nodes.append(
-            Node(
-                state.status,
-                at,
-                _node_size(state),
-                state_lines(state),
-                k in regenerative,
-                k == diagram.initial,
-            )
-        )
+        marks = k in regenerative, k == diagram.initial
+        scene.nodes.append(Node(state.status, at, _node_size(state), state_lines(state), *marks))
     for ends, text in arrow_labels(diagram).items():
         edge = graph.get_edge(*ends).attr
         tip, *curve = _spots(edge["pos"], dx, dy)

@@ -1,10 +1,8 @@
 """What plots and diagrams share: a figure with no global state, safe labels, and its bytes."""
 
-from __future__ import annotations
-
 import io
 import warnings
-from typing import Any
+from typing import Literal
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -26,14 +24,16 @@ class Picture(Figure):
         return picture_bytes(self, "png", dpi=110)
 
 
-def new_figure(width: float, height: float, *, layout: Any = None) -> Figure:
+def new_figure(
+    width: float, height: float, *, layout: Literal["constrained"] | None = None
+) -> Figure:
     figure = Picture((width, height), layout=layout)
     FigureCanvasAgg(figure)
     return figure
 
 
 def label(inline: Inline) -> str:
-    """For matplotlib, which reads what lies between dollar signs as mathematics."""
+    """The text for matplotlib, which reads what lies between dollar signs as mathematics."""
     return "".join(
         _typeset(piece) if isinstance(piece, Math) else piece.replace("$", r"\$")
         for piece in pieces(inline)
@@ -54,10 +54,8 @@ def _typeset(math: Math) -> str:
 def picture_bytes(figure: Figure, kind: str, dpi: float = 200) -> bytes:
     data = io.BytesIO()
     dpi = min(dpi, _MOST_PIXELS / max(figure.get_size_inches()))
-    with (
-        warnings.catch_warnings(record=True) as caught,
-        matplotlib.rc_context({"svg.hashsalt": "rpgt", "pdf.fonttype": 42}),
-    ):
+    style = matplotlib.rc_context({"svg.hashsalt": "rpgt", "pdf.fonttype": 42})
+    with warnings.catch_warnings(record=True) as caught, style:
         warnings.simplefilter("always")
         figure.savefig(data, format=kind, dpi=dpi, metadata=_UNDATED[kind])
     if any("Glyph" in str(warning.message) for warning in caught):

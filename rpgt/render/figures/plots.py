@@ -1,37 +1,31 @@
 """Plots of sweeps, of curves over time and of sensitivities."""
 
-from __future__ import annotations
-
 import math
 import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
 
-from rpgt.errors import LimitError, ModelError
+from rpgt.aliases import Array
+from rpgt.errors import LimitError, ModelError, worded
 from rpgt.expressions.evaluation import to_float
-from rpgt.expressions.tree import Name
-from rpgt.render.blocks import math_of, number_text
+from rpgt.render.blocks import symbol
 from rpgt.render.figures.pictures import label, new_figure
+from rpgt.render.numbers import number_text
 from rpgt.studies.grid import Axis
 from rpgt.studies.sensitivity import Sensitivity
 from rpgt.studies.solve import Solution
 from rpgt.studies.sweep import Sweep
 
-Array = Any
-_COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#000000",
-)  # Okabe and Ito's
+Plottable = Sweep | Solution | Sensitivity
+# The colours are Okabe and Ito's.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v"
 _MOST_CURVES, _MOST_PANELS = 20, 24
@@ -45,21 +39,17 @@ class Curve(NamedTuple):
 
 def _symbol(name: str) -> str:
     stem, star, _ = name.partition("*")
-    return label(
-        ("every ", math_of(Name(stem.rstrip("_")))) if star and stem else math_of(Name(name))
-    )
+    return label(("every ", symbol(stem.rstrip("_"))) if star and stem else symbol(name))
 
 
-def _panels(count: int, height: float = 2.3) -> tuple[Any, list[Any]]:
+def _panels(count: int, height: float = 2.3) -> tuple[Figure, list[Axes]]:
     if count > _MOST_PANELS:
-        raise LimitError(
-            f"a plot holds {_MOST_PANELS} measures at most. Choose some with --measure."
-        )
+        how = worded(command="--measure", python="measures=")
+        raise LimitError(f"a plot holds {_MOST_PANELS} measures at most. Choose some with {how}.")
     across = min(count, 2)
     down = math.ceil(count / across)
-    figure = new_figure(
-        7, 3.6 if count == 1 and height < 3.6 else down * height + 0.3, layout="constrained"
-    )
+    high = 3.6 if count == 1 and height < 3.6 else down * height + 0.3
+    figure = new_figure(7, high, layout="constrained")
     panels = [figure.add_subplot(down, across, k + 1) for k in range(count)]
     for axes in panels:
         axes.tick_params(labelsize=8, grid_color="0.85")
@@ -76,30 +66,19 @@ def _spans_decades(values: Array) -> bool:
     positive = finite[finite > 0]
     if len(positive) < 2 or finite.min() < 0 or len(positive) < 0.7 * len(finite):
         return False
-    return bool(
-        positive.max() > 99 * positive.min() and np.median(positive) < 0.11 * positive.max()
-    )
+    top = positive.max()
+    return bool(top > 99 * positive.min() and np.median(positive) < 0.11 * top)
 
 
-def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Any:
+def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Figure:
     figure, grid = _panels(len(panels))
     for axes, (name, curves) in zip(grid, panels.items(), strict=True):
         for k, curve in enumerate(curves):
             order = np.argsort(curve.x, kind="stable")
             marker = _MARKERS[k % 5] if len(order) <= 15 else ""
-            look = {
-                "c": _COLOURS[k % 7],
-                "ls": _DASHES[k % 4],
-                "marker": marker,
-                "ms": 3,
-                "lw": 1.2,
-            }
-            axes.plot(
-                curve.x[order],
-                np.where(np.isfinite(curve.y), curve.y, np.nan)[order],
-                label=curve.name,
-                **look,
-            )
+            x, y = curve.x[order], np.where(np.isfinite(curve.y), curve.y, np.nan)[order]
+            colour, dashes = _COLOURS[k % 7], _DASHES[k % 4]
+            axes.plot(x, y, label=curve.name, c=colour, ls=dashes, marker=marker, ms=3, lw=1.2)
         xs, ys = (np.concatenate(each) for each in list(zip(*curves, strict=True))[1:])
         if _spans_decades(xs) and xs.min() > 0:
             axes.set_xscale("log")
@@ -113,29 +92,27 @@ def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Any:
         axes.set_xlabel(across, size=9)
         axes.set_ylabel(label(name), size=9)
         axes.grid(linewidth=0.3)
-    lines = {
-        line.get_label(): line
-        for axes in grid
-        for line in axes.lines
-        if not line.get_label().startswith("_")
-    }
-    if lines:
+    named = {str(line.get_label()): line for axes in grid for line in axes.lines}
+    if lines := {name: line for name, line in named.items() if not name.startswith("_")}:
         figure.legend(lines.values(), lines, loc="outside right center", fontsize=8, frameon=False)
     return figure
 
 
+def _setting(name: str, value: float) -> str:
+    return f"{_symbol(name)} = {number_text(value, 6)}"
+
+
 def _values(axis: Axis) -> Array:
-    return next(iter(axis.columns.values()))[np.arange(len(axis))]
+    return np.asarray(next(iter(axis.columns.values()))[np.arange(len(axis))])
 
 
-def sweep_figure(sweep: Sweep) -> Any:
+def sweep_figure(sweep: Sweep) -> Figure:
     if len(sweep.grids) > 1:
         return _one_at_a_time(sweep)
     axes = [axis for axis in sweep.grids[0].axes if len(axis) > 1] or list(sweep.grids[0].axes[:1])
     if not axes[0].label and len(axes[0].columns) > 1:
-        raise ModelError(
-            "a table of points has no axis to plot along. Use --vary, or leave out --plot."
-        )
+        remedy = worded(command="Use --vary, or leave out --plot", python="Use vary=")
+        raise ModelError(f"a table of points has no axis to plot along. {remedy}.")
     timed = axes[-1].label in ("t", "time")
     if len(axes) == 2 and min(map(len, axes)) > (_MOST_CURVES // 2 if timed else 6):
         return _heat_map(sweep, *axes)
@@ -145,24 +122,17 @@ def sweep_figure(sweep: Sweep) -> Any:
         raise LimitError(
             f"a plot holds {_MOST_CURVES} curves, or a heat map of two parameters. Vary fewer."
         )
-    names = [
-        ", ".join(
-            f"{_symbol(a.label)} = {number_text(v, 6)}" for a, v in zip(others, values, strict=True)
-        )
-        for values in product(*map(_values, others))
-    ]
+    settings = ([_setting(axis.label, value) for value in _values(axis)] for axis in others)
+    names, x = list(map(", ".join, product(*settings))), _values(along)
     panels = {}
     for measure, values in sweep.measures.items():
-        rows = np.moveaxis(values.reshape(list(map(len, axes))), axes.index(along), -1).reshape(
-            -1, len(along)
-        )
-        panels[measure] = [
-            Curve(name, _values(along), row) for name, row in zip(names, rows, strict=True)
-        ]
+        table = np.moveaxis(values.reshape(list(map(len, axes))), axes.index(along), -1)
+        rows = zip(names, table.reshape(-1, len(along)), strict=True)
+        panels[measure] = [Curve(name, x, row) for name, row in rows]
     return curves_figure(panels, _symbol(along.label or next(iter(along.columns))))
 
 
-def _one_at_a_time(sweep: Sweep) -> Any:
+def _one_at_a_time(sweep: Sweep) -> Figure:
     if len(sweep.grids[0].axes) > 1:
         panels = {
             f"{measure}, by {grid.varied}": list(_families(sweep, grid.varied, measure))
@@ -171,32 +141,27 @@ def _one_at_a_time(sweep: Sweep) -> Any:
         }
         return _with_own_legends(curves_figure(panels, _symbol(sweep.grids[0].axes[1].label)))
     xs = {grid.varied: _values(grid.axes[0]) for grid in sweep.grids}
-    own = {
-        name: to_float({**sweep.model.parameters, **sweep.model.constants}[name] or 0)
-        for name in xs
-    }
+    given = {**sweep.model.parameters, **sweep.model.constants}
+    own = {name: to_float(given[name] or 0) for name in xs}
     relative = len({tuple(x) for x in xs.values()}) > 1 and all(own.values())
+    if relative:
+        xs = {name: x / own[name] for name, x in xs.items()}
     panels = {
-        measure: [
-            Curve(_symbol(name), x / own[name] if relative else x, values[sweep.varied == name])
-            for name, x in xs.items()
-        ]
+        measure: [Curve(_symbol(name), x, values[sweep.varied == name]) for name, x in xs.items()]
         for measure, values in sweep.measures.items()
     }
-    return curves_figure(
-        panels,
-        "parameter, as a multiple of its own value" if relative else "value of the parameter",
-    )
+    across = "parameter, as a multiple of its own value" if relative else "value of the parameter"
+    return curves_figure(panels, across)
 
 
 def _families(sweep: Sweep, varied: str, measure: str) -> Iterator[Curve]:
     values, times = map(_values, next(grid for grid in sweep.grids if grid.varied == varied).axes)
     rows = sweep.measures[measure][sweep.varied == varied].reshape(len(values), -1)
     for value, row in zip(values, rows, strict=True):
-        yield Curve(f"{_symbol(varied)} = {number_text(value, 6)}", times, row)
+        yield Curve(_setting(varied, value), times, row)
 
 
-def _with_own_legends(figure: Any) -> Any:
+def _with_own_legends(figure: Figure) -> Figure:
     figure.legends.clear()
     for axes in figure.axes:
         axes.legend(fontsize=7, frameon=False)
@@ -204,13 +169,12 @@ def _with_own_legends(figure: Any) -> Any:
     return figure
 
 
-def _heat_map(sweep: Sweep, first: Axis, second: Axis) -> Any:
+def _heat_map(sweep: Sweep, first: Axis, second: Axis) -> Figure:
     figure, grid = _panels(len(sweep.measures), 2.6)
     x, y = _values(first), _values(second)
+    rising = np.ix_(np.argsort(x), np.argsort(y))
     for axes, (name, values) in zip(grid, sweep.measures.items(), strict=True):
-        table = np.ma.masked_invalid(
-            values.reshape(len(x), len(y))[np.ix_(np.argsort(x), np.argsort(y))].T
-        )
+        table = np.ma.masked_invalid(values.reshape(len(x), len(y))[rising].T)
         norm = LogNorm() if _spans_decades(values) else None
         mesh = axes.pcolormesh(_edges(x), _edges(y), table, norm=norm, rasterized=True)
         for spread, scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
@@ -232,50 +196,33 @@ def _edges(centres: Array) -> Array:
     return np.concatenate([x[:1], middles, x[-1:]])
 
 
-def solution_figure(solution: Solution) -> Any:
+def solution_figure(solution: Solution) -> Figure:
     if (transient := solution.transient) is None or not transient.measures:
-        raise ModelError("there is nothing over time to plot. Give times, as in --time 0:100:51.")
-    usual = [
-        n for n in transient.measures if n.rpartition(".")[2] in ("reliability", "availability")
-    ]
-    few = len(transient.measures) <= 6
-    names = list(transient.measures) if few else usual + list(solution.model.definitions.own)[:4]
-    panels = {
-        n: [Curve("", transient.time, transient.measures[n])]
-        for n in names
-        if n in transient.measures
-    }
+        times = worded(command="--time 0:100:51", python='time="0:100:51"')
+        raise ModelError(f"there is nothing over time to plot. Give times, as in {times}.")
+    curves = transient.measures
+    usual = [n for n in curves if n.rpartition(".")[2] in ("reliability", "availability")]
+    names = list(curves) if len(curves) <= 6 else usual + list(solution.model.definitions.own)[:4]
+    panels = {n: [Curve("", transient.time, curves[n])] for n in names if n in curves}
     return curves_figure(panels, _symbol("t"))
 
 
-def sensitivity_figure(result: Sensitivity) -> Any:
+def sensitivity_figure(result: Sensitivity) -> Figure:
     if result.time is not None and len(result.time) > 1:
         order = list(result.model.parameters)
-        panels = {
-            f"{kind} of\n{name}": [
-                Curve(_symbol(p), result.time, shares[p])
-                for p in sorted(list(shares)[:12], key=order.index)
-            ]
-            for name in result.measures
-            for kind, shares in (
-                ("derivative", result.derivatives[name]),
-                ("relative sensitivity", result.relative[name]),
-            )
-        }
+        kinds = {"derivative": result.derivatives, "relative sensitivity": result.relative}
+        panels = {}
+        for name, (kind, slopes) in product(result.measures, kinds.items()):
+            first = sorted(list(slopes[name])[:12], key=order.index)
+            curves = [Curve(_symbol(p), result.time, slopes[name][p]) for p in first]
+            panels[f"{kind} of\n{name}"] = curves
         return curves_figure(panels, _symbol("t"))
     most = min(20, max(map(len, result.relative.values())))
     figure, grid = _panels(len(result.relative), 1 + 0.17 * most)
     for axes, (name, shares) in zip(grid, result.relative.items(), strict=True):
-        bars = {
-            p: np.ravel(share)[0]
-            for p, share in list(shares.items())[:most]
-            if np.isfinite(share).all()
-        }
-        axes.barh(
-            range(len(bars)),
-            list(bars.values()),
-            color=[_COLOURS[int(v < 0)] for v in bars.values()],
-        )
+        bars = {p: np.ravel(s)[0] for p, s in list(shares.items())[:most] if np.isfinite(s).all()}
+        colours = [_COLOURS[int(v < 0)] for v in bars.values()]
+        axes.barh(range(len(bars)), list(bars.values()), color=colours)
         axes.set_yticks(range(len(bars)), list(map(_symbol, bars)), size=9)
         axes.invert_yaxis()
         axes.axvline(0, color="black", linewidth=0.6)
@@ -285,7 +232,7 @@ def sensitivity_figure(result: Sensitivity) -> Any:
     return figure
 
 
-def figure_for(result: Sweep | Solution | Sensitivity) -> Any:
+def figure_for(result: Plottable) -> Figure:
     if isinstance(result, Sweep):
         figure = sweep_figure(result)
     elif isinstance(result, Solution):

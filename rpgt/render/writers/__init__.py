@@ -1,1 +1,1 @@
-"""One module for each kind of output: terminal, LaTeX, HTML, Word, Markdown and JSON."""
+"""One module for each kind of output: terminal, LaTeX, HTML, Word, Markdown, JSON and DOT."""

@@ -1,7 +1,5 @@
 """Documents as one HTML file, with MathML and its pictures inside it."""
 
-from __future__ import annotations
-
 import base64
 import re
 from collections.abc import Callable, Sequence
@@ -10,17 +8,7 @@ from html import escape
 from latex2mathml.converter import convert
 
 from rpgt.expressions.latex import Latex
-from rpgt.render.blocks import (
-    Block,
-    Figure,
-    Heading,
-    Inline,
-    Paragraph,
-    Table,
-    pieces,
-    plain,
-    printable,
-)
+from rpgt.render.blocks import Block, Heading, Inline, Math, Paragraph, Table, pieces, plain
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.writers.line_breaking import Aligned, Set, broken
 
@@ -51,37 +39,29 @@ def _mathml(write: Callable[[Latex], Sequence[str]]) -> list[str]:
     words: list[str] = []
 
     def stand_in(text: str) -> str:
-        words.append(text)
+        words.append(escape(plain(text)))
         return f"WORDS{len(words) - 1}"
 
     def restored(markup: str) -> str:
         markup = markup.replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
         markup = re.sub("<(m[io])>&#x02032;", r'<\1 class="prime">&#x02032;', markup)
-        return re.sub(
-            r"<mtext>WORDS(\d+)<",
-            lambda m: f"<mtext>{escape(printable(words[int(m[1])]))}<",
-            markup,
-        )
+        return re.sub(r"(?<=<mtext>)WORDS(\d+)(?=<)", lambda m: words[int(m[1])], markup)
 
     return [restored(convert(tex)) if tex else "" for tex in write(Latex(stand_in))]
 
 
+def _math(math: Math) -> str:
+    return _mathml(lambda printer: [math.tex(printer)])[0]
+
+
 def _inline(inline: Inline) -> str:
-    return "".join(
-        escape(piece)
-        if isinstance(piece, str)
-        else _mathml(lambda printer: [piece.tex(printer)])[0]  # noqa: B023
-        for piece in pieces(inline)
-    )
+    return "".join(escape(p) if isinstance(p, str) else _math(p) for p in pieces(inline))
 
 
 def _row(cells: Sequence[Inline], align: str, tag: str) -> str:
     pairs = zip(cells, align, strict=True)
-    return (
-        "<tr>"
-        + "".join(f'<{tag} class="{kind}">{_inline(cell)}</{tag}>' for cell, kind in pairs)
-        + "</tr>"
-    )
+    row = "".join(f'<{tag} class="{kind}">{_inline(cell)}</{tag}>' for cell, kind in pairs)
+    return f"<tr>{row}</tr>"
 
 
 def _block(block: Set) -> str:
@@ -92,34 +72,24 @@ def _block(block: Set) -> str:
     if isinstance(block, Aligned):
         lines = [line for equation in block.equations for line in equation]
         cells = _mathml(lambda printer: [cell for line in lines for cell in line.tex(printer)])
-        return (
-            '<div class="wide equation">'
-            + "".join(f"<span>{cell}</span>" for cell in cells)
-            + "</div>"
-        )
+        spans = "".join(f"<span>{cell}</span>" for cell in cells)
+        return f'<div class="wide equation">{spans}</div>'
     if isinstance(block, Table):
         rows = "\n".join(_row(row, block.align, "td") for row in block.rows)
         head = _row(block.header, block.align, "th")
-        return (
-            f'<div class="wide"><table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table></div>'
-        )
-    assert isinstance(block, Figure)
-    data, caption = (
-        base64.b64encode(picture_bytes(block.make(), "svg")).decode(),
-        _inline(block.caption),
-    )
+        table = f"<table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table>"
+        return f'<div class="wide">{table}</div>'
+    data = base64.b64encode(picture_bytes(block.make(), "svg")).decode()
+    caption = _inline(block.caption)
     image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
 def html_text(blocks: Sequence[Block]) -> str:
     title = next((plain(block.text) for block in blocks if isinstance(block, Heading)), "")
-    return "\n".join(
-        [
-            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-            *map(_block, broken(blocks)),
-            "</body>\n</html>\n",
-        ]
-    )
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+    ]
+    return "\n".join([*lines, *map(_block, broken(blocks)), "</body>\n</html>\n"])

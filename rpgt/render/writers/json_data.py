@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rpgt.errors import LimitError
 from rpgt.expressions.printing import grammar
@@ -16,7 +16,7 @@ from rpgt.formulas.forms import Forms
 from rpgt.formulas.kolmogorov import kolmogorov
 from rpgt.formulas.steps import Steps
 from rpgt.methods.engine import Check
-from rpgt.render.blocks import number_text
+from rpgt.render.numbers import number_text
 from rpgt.studies.solve import Solution
 
 if TYPE_CHECKING:
@@ -26,23 +26,19 @@ if TYPE_CHECKING:
     from rpgt.studies.sensitivity import Sensitivity
     from rpgt.studies.simulate import Estimate, Simulation
 
-Data = dict[str, Any]
+Data = dict[str, object]
 
 
-def jsonable(value: Any) -> Any:
+def _fields(result: object, names: str) -> Data:
+    return {name: getattr(result, name) for name in names.split()}
+
+
+def jsonable(value: object) -> object:
     """Fractions and numbers of many digits become text, since JSON's numbers would round them."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None if math.isnan(value) else str(value)
     if isinstance(value, Check):
-        figures = (
-            "method",
-            "agrees",
-            "max_relative_difference",
-            "residual",
-            "time_error",
-            "points",
-        )
-        return {name: jsonable(getattr(value, name)) for name in figures}
+        value = _fields(value, "method agrees max_relative_difference residual time_error points")
     if isinstance(value, Mapping):
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -59,11 +55,8 @@ def json_text(data: Data) -> str:
 def solution_data(solution: Solution) -> Data:
     data: Data = {"measures": solution.measures, "states": solution.states}
     if transient := solution.transient:
-        data["transient"] = {
-            **transient.measures,
-            "time": transient.time,
-            "states": transient.states,
-        }
+        curves = {**transient.measures, "time": transient.time}
+        data["transient"] = curves | {"states": transient.states}
     idle = [d.qualified(d.states[k].name) for d in solution.model.diagrams for k in sorted(d.idle)]
     return data | {"idle": idle, "check": solution.check, "notes": solution.notes}
 
@@ -77,11 +70,7 @@ def derivation_data(forms: Forms, names: Sequence[str], parts: Sequence[str]) ->
     """`parts` may hold "steps", "working", "transforms" and "equations"."""
     model, derivation, notes = forms.model, Derivation(forms), []
     formulas = {} if "steps" in parts else forms.formulas(names)
-    data: Data = {
-        "base": derivation.base,
-        "regenerative": derivation.regenerative,
-        "circuits": None,
-    }
+    data = _fields(derivation, "base regenerative") | {"circuits": None}
     try:
         data["circuits"] = {
             d.qualified(d.states[k].name): derivation.circuits(d.states[k].name, d.phase)
@@ -95,62 +84,53 @@ def derivation_data(forms: Forms, names: Sequence[str], parts: Sequence[str]) ->
     stepped = [name for name in names if name not in formulas or formulas[name].has_steps]
     data["steps"] = {name: _steps_data(forms.numbered([name])) for name in stepped}
     timed = [name for name in names if model.definitions.varies(name)]
-    optional = {
+    optional: dict[str, tuple[Sequence[str], Callable[[str], object]]] = {
         "working": (names, lambda name: _steps_data(forms.worked(name))),
         "transforms": (timed, lambda name: forms.transform(name).text),
     }
     for part, (wanted, make) in optional.items():
+        found: Data = {}
         for name in wanted if part in parts else ():
             try:
-                data.setdefault(part, {})[name] = make(name)  # type: ignore[no-untyped-call]
+                found[name] = make(name)
             except LimitError as error:
                 notes.append(f"{name}: {error}")
+        if found:
+            data[part] = found
     if "equations" in parts:
         pairs = (pair for diagram in model.diagrams for pair in kolmogorov(diagram, forms.letters))
         data["equations"] = {grammar(chance): grammar(change) for chance, change in pairs}
     return data | {"notes": notes}
 
 
-def sensitivity_data(result: Sensitivity, forms: Forms | None) -> Data:
-    data: Data = {"time": result.time, "measures": result.measures}
-    data |= {"derivatives": result.derivatives, "relative": result.relative}
-    for name, slopes in result.derivatives.items() if forms else ():
-        formulas = data.setdefault("formulas", {})[name] = dict.fromkeys(slopes)
-        for parameter in slopes:
-            with suppress(LimitError):
-                formulas[parameter] = forms and forms.slope(name, parameter).text
-    return data | {"check": result.check, "notes": result.notes}
+def sensitivity_data(result: Sensitivity, *, formulas: bool) -> Data:
+    data = _fields(result, "time measures derivatives relative")
+    if formulas and result.derivatives:
+        forms = Forms(result.model)
+        texts = {name: dict.fromkeys(slopes) for name, slopes in result.derivatives.items()}
+        for name, slopes in texts.items():
+            for parameter in slopes:
+                with suppress(LimitError):
+                    slopes[parameter] = forms.slope(name, parameter).text
+        data["formulas"] = texts
+    return data | _fields(result, "check notes")
 
 
 def optimum_data(result: Optimum) -> Data:
-    fields = (
-        "measure",
-        "maximised",
-        "feasible",
-        "best",
-        "value",
-        "constraints",
-        "on_bounds",
-        "check",
-        "notes",
+    return _fields(
+        result, "measure maximised feasible best value constraints on_bounds check notes"
     )
-    return {name: getattr(result, name) for name in fields}
 
 
 def break_even_data(result: BreakEven) -> Data:
-    fields = ("measure", "parameter", "target", "value", "values", "check", "notes")
-    return {name: getattr(result, name) for name in fields} | {
-        "formula": result.expr and grammar(result.expr)
-    }
+    data = _fields(result, "measure parameter target value values check notes")
+    return data | {"formula": result.expr and grammar(result.expr)}
 
 
 def audit_data(result: Audit) -> Data:
     rows = [
-        {
-            "parameters": row.parameters,
-            "measures": {name: v._asdict() for name, v in row.measures.items()},
-        }
-        for row in result.rows
+        {"parameters": parameters, "measures": {name: v._asdict() for name, v in verdicts.items()}}
+        for parameters, verdicts in result.rows
     ]
     return {"cells": result.cells, "agreeing": result.agreeing, "rows": rows, "check": result.check}
 

@@ -1,27 +1,14 @@
 """Breaking long formulas over lines, and naming the parts that cannot be broken in place."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
+from rpgt.expressions import tree
 from rpgt.expressions.names import free_letter
 from rpgt.expressions.printing import PRODUCT, Printer, as_fraction
-from rpgt.expressions.tree import (
-    MINUS_ONE,
-    Add,
-    Call,
-    Expr,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    is_negative,
-    names_in,
-    product_of,
-)
+from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow, product_of
 from rpgt.render.blocks import Block, Equation, Figure, Heading, Math, Paragraph, Table, math_of
 from rpgt.render.widths import ROOM, inline_width, width
 
@@ -59,7 +46,7 @@ def broken(blocks: Iterable[Block], room: float = ROOM) -> Iterator[Set]:
     blocks = list(blocks)
     equations = [block for block in blocks if isinstance(block, Equation)]
     lefts = (part for e in equations for part in e.left.parts if isinstance(part, Expr))
-    breaker = _Breaker(names_in(*lefts, *(right for e in equations for right in e.rights)))
+    breaker = _Breaker(tree.names_in(*lefts, *(right for e in equations for right in e.rights)))
     for _, group in groupby(blocks, lambda block: isinstance(block, Equation)):
         run = list(group)
         yield from (block for block in run if not isinstance(block, Equation))
@@ -72,10 +59,8 @@ class _Breaker:
     """A named part keeps its name throughout the document, and is defined where first used."""
 
     def __init__(self, taken: list[str]) -> None:
-        self._letters = {
-            False: free_letter(("N", "U"), taken),
-            True: free_letter(("D", "W"), taken),
-        }
+        above, below = free_letter(("N", "U"), taken), free_letter(("D", "W"), taken)
+        self._letters = {False: above, True: below}
         self._names: dict[Expr, Name] = {}
         self._counts = {False: 0, True: 0}
         self._undefined: list[Expr] = []
@@ -141,10 +126,9 @@ class _Breaker:
         above, below = as_fraction(expr)
         if isinstance(expr, Pow) and not below:
             return Pow(self._short(expr.base), self._short(expr.exponent))
-        sign = [MINUS_ONE] if is_negative(expr) else []
-        under = (
-            [Pow(factor, MINUS_ONE) for factor in self._side(below, below=True)] if below else []
-        )
+        sign = [tree.MINUS_ONE] if tree.is_negative(expr) else []
+        divisors = self._side(below, below=True) if below else []
+        under = [Pow(factor, tree.MINUS_ONE) for factor in divisors]
         return product_of([*sign, *self._side(above, below=False), *under])
 
     def _short(self, expr: Expr) -> Expr:

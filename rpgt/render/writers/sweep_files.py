@@ -1,15 +1,14 @@
 """A sweep written piece by piece, so that its size is no burden on memory."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 
+from rpgt.aliases import Array
 from rpgt.errors import LimitError
 from rpgt.formats.tables.writer import write_separated
 from rpgt.render.documents.results import sweep_table
@@ -19,14 +18,6 @@ from rpgt.render.writers.tex import body
 from rpgt.studies.sweep import Piece, Plan, Sweep
 
 _MOST_SET = 20_000
-FORMATS = {
-    ".csv": "csv",
-    ".tsv": "tsv",
-    ".json": "json",
-    ".xlsx": "xlsx",
-    ".tex": "latex",
-    ".txt": "table",
-}
 
 
 def write_sweep(
@@ -43,11 +34,8 @@ def write_sweep(
         if len(rows) > _MOST_SET:
             raise LimitError(f"{len(rows):,} rows are too many to typeset. Write a .csv file.")
         table = [sweep_table(rows)]
-        target.write(
-            "% Needs the packages amsmath, array, booktabs and longtable.\n" + body(table)
-            if kind == "latex"
-            else terminal_text(table, 10_000)
-        )
+        needs = "% Needs the packages amsmath, array, booktabs and longtable.\n"
+        target.write(needs + body(table) if kind == "latex" else terminal_text(table, 10_000))
     elif kind == "json":
         _write_json(target, plan, pieces)
     else:
@@ -55,14 +43,12 @@ def write_sweep(
 
 
 def _header(plan: Plan) -> list[str]:
-    return ["varied"] * bool(plan.grids[0].varied) + plan.inputs + plan.names
+    return (["varied"] if plan.grids[0].varied else []) + plan.inputs + plan.names
 
 
-def _texts(values: Any) -> list[str]:
+def _texts(values: Array) -> list[str]:
     """The shortest text that reads back exactly. Writing floats is slow, so repeats are shared."""
-    if len(np.unique(values[:200])) == len(values[:200]) and len(np.unique(values[::97])) == len(
-        values[::97]
-    ):
+    if all(len(np.unique(sample)) == len(sample) for sample in (values[:200], values[::97])):
         return list(map(repr, values.tolist()))
     distinct, positions = np.unique(values, return_inverse=True)
     texts = np.array([repr(value).removesuffix(".0") for value in distinct.tolist()], object)
@@ -76,9 +62,8 @@ def _write_text_rows(file: TextIO, plan: Plan, pieces: Iterable[Piece], separato
             write_separated(file, [_header(plan)], separator)
         columns = [_texts(values) for values in piece.columns.values()]
         start = f"{piece.varied}{separator}" if piece.varied else ""
-        file.write(
-            start + f"\n{start}".join(map(separator.join, zip(*columns, strict=True))) + "\n"
-        )
+        lines = map(separator.join, zip(*columns, strict=True))
+        file.write(start + f"\n{start}".join(lines) + "\n")
 
 
 def _rows(pieces: Iterable[Piece]) -> Iterator[Sequence[object]]:
@@ -92,7 +77,7 @@ def _write_json(file: TextIO, plan: Plan, pieces: Iterable[Piece]) -> None:
     inputs, names = json.dumps(plan.inputs), json.dumps(plan.names)
     before = f'{{"parameters": {inputs},\n "measures": {names},\n "rows": [\n'
     for row in _rows(pieces):
-        file.write(f"{before}  {json.dumps(dict(zip(header, jsonable(row), strict=True)))}")
+        file.write(f"{before}  {json.dumps(dict(zip(header, map(jsonable, row), strict=True)))}")
         before = ",\n"
     file.write(f'\n ],\n "check": {json.dumps(jsonable(plan.check))}}}\n')
 
@@ -101,8 +86,6 @@ def _write_sheet(path: Path, plan: Plan, pieces: Iterable[Piece]) -> None:
     from rpgt.formats.tables.workbook import MOST_ROWS, write_workbook
 
     if plan.size >= MOST_ROWS:
-        raise LimitError(
-            f"a sheet holds {MOST_ROWS:,} rows, and this sweep has {plan.size:,}. "
-            "Write a .csv file."
-        )
+        fault = f"a sheet holds {MOST_ROWS:,} rows, and this sweep has {plan.size:,}."
+        raise LimitError(f"{fault} Write a .csv file.")
     write_workbook(path, {"sweep": chain([_header(plan)], _rows(pieces))})

@@ -1,14 +1,13 @@
 """Documents as text for a terminal or a pipe."""
 
-from __future__ import annotations
-
 import io
+import re
 import textwrap
 from collections.abc import Iterable
 
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -56,31 +55,20 @@ def _equation(equation: Equation, columns: int) -> str:
     margin = " " * min(len(left) + 2, 24)
     lines = [f"{margin if k else '  ' + left} = {right}" for k, right in enumerate(rights)]
     # A line breaks before a sign, so the space after one is hidden from the wrapping.
-    tied = (
-        line.replace(" + ", " +\0").replace(" − ", " −\0").replace(" = ", "\0=\0") for line in lines
-    )
+    tied = (re.sub("( [+−]) ", "\\g<1>\0", line).replace(" = ", "\0=\0") for line in lines)
     return "\n".join(_wrapped(line, columns, margin + "   ") for line in tied).replace("\0", " ")
 
 
 def _tables(table: Table, columns: int) -> Iterable[str]:
-    sizes = [
-        max(cell_len(plain(cell)) for cell in column) + 2
-        for column in zip(table.header, *table.rows, strict=True)
-    ]
-    least = [
-        min(size, 16) if kind == "w" else size
-        for size, kind in zip(sizes, table.align, strict=True)
-    ]
+    by_column = zip(table.header, *table.rows, strict=True)
+    sizes = [max(cell_len(plain(cell)) for cell in column) + 2 for column in by_column]
+    least = [min(size, 16) if table.align[k] == "w" else size for k, size in enumerate(sizes)]
     for part in cut(table, least, columns):
         grid = RichTable(box=_RULED, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
         for heading, kind in zip(part.header, part.align, strict=True):
             fixed = kind != "w" and sum(least) <= columns
-            grid.add_column(
-                Text(plain(heading)),
-                justify="right" if kind == "r" else "left",
-                overflow="fold",
-                no_wrap=fixed,
-            )
+            justify: JustifyMethod = "right" if kind == "r" else "left"
+            grid.add_column(Text(plain(heading)), justify=justify, overflow="fold", no_wrap=fixed)
         for row in part.rows:
             grid.add_row(*(Text(plain(cell)) for cell in row))
         # A long exact number runs past the edge, since a fold would spoil it for copying.

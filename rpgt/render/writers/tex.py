@@ -1,17 +1,16 @@
 """Documents in LaTeX, and as PDF through a TeX engine."""
 
-from __future__ import annotations
-
 import os
-import re
 import shutil
 import subprocess
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from rpgt.errors import LimitError
-from rpgt.expressions.latex import escaped, latex
-from rpgt.render.blocks import Block, Figure, Heading, Inline, Math, Paragraph, Table, cut, pieces
+from rpgt.expressions.latex import latex
+from rpgt.render.blocks import Block, Figure, Heading, Math, Paragraph, Table, cut, pieces
+from rpgt.render.inline_tex import inline_tex
 from rpgt.render.widths import ROOM, inline_width
 from rpgt.render.writers.line_breaking import Aligned, Set, broken
 
@@ -40,34 +39,14 @@ _ENGINES = {
 }
 
 
-def inline_tex(inline: Inline, *, display: bool = False) -> str:
-    style = r"\displaystyle " if display else ""
-    return "".join(
-        _text(p) if isinstance(p, str) else f"${style}{p.tex(latex)}$" for p in pieces(inline)
-    )
-
-
-def _text(text: str) -> str:
-    """A long run with no space may break anywhere, as it would otherwise leave the page."""
-    words = re.split(r"(\s+)", text)
-    return "".join(
-        r"\allowbreak{}".join(map(escaped, w)) if inline_width(w) > 14 else escaped(w)
-        for w in words
-    )
-
-
 def body(blocks: Iterable[Block], figure_files: Sequence[str] = ()) -> str:
     """`figure_files` are the pictures of the figures that have no TikZ, in order."""
     files, text = iter(figure_files), ""
     for block in broken(blocks):
         # A display belongs to the paragraph before it, and what a colon announces stays with it.
-        gap = (
-            "\n\\nopagebreak\n"
-            if text.endswith(":")
-            else "\n"
-            if isinstance(block, Aligned)
-            else "\n\n"
-        )
+        gap = "\n" if isinstance(block, Aligned) else "\n\n"
+        if text.endswith(":"):
+            gap = "\n\\nopagebreak\n"
         text += gap + _block(block, files)
     return text.lstrip() + "\n"
 
@@ -76,7 +55,8 @@ def _equations(block: Aligned) -> Iterator[str]:
     rows = []
     for lines in block.equations:
         rows += [" &".join(line.tex(latex)) + r" \\" for line in lines]
-        rows[-1] += "[0.7ex]" * (len(lines) > 1)
+        if len(lines) > 1:
+            rows[-1] += "[0.7ex]"
     for first in range(0, len(rows), 400):  # TeX holds a whole alignment in memory
         text = "\n".join(rows[first : first + 400]).rpartition(r" \\")[0]
         yield f"\\begin{{align*}}\n{text}\n\\end{{align*}}"
@@ -103,14 +83,12 @@ def _block(block: Set, files: Iterator[str]) -> str:
 
 
 def _widths(table: Table, wrapped: float = ROOM) -> list[float]:
-    """With a column that may wrap counted at `wrapped`, or at its widest formula."""
+    """The columns' widths. One that may wrap counts as `wrapped`, or as its widest formula."""
     found = []
     for kind, column in zip(table.align, zip(table.header, *table.rows, strict=True), strict=True):
         natural = max(map(inline_width, column))
-        whole = max(
-            (inline_width(p) for cell in column for p in pieces(cell) if isinstance(p, Math)),
-            default=0,
-        )
+        formulas = (p for cell in column for p in pieces(cell) if isinstance(p, Math))
+        whole = max(map(inline_width, formulas), default=0)
         found.append(_GAP + min(natural, max(wrapped if kind == "w" else 22, whole)))
     return found
 
@@ -128,11 +106,10 @@ def _columns(table: Table) -> Iterator[str]:
 
 
 def _table(table: Table) -> str:
-    header, *rows = (
-        " & ".join(inline_tex(c, display=True) for c in row) for row in (table.header, *table.rows)
-    )
+    cell = partial(inline_tex, display=True)
+    header, *rows = (" & ".join(map(cell, row)) for row in (table.header, *table.rows))
     end = r" \\ \addlinespace" if any(r"\frac" in row for row in rows) else r" \\"
-    cells = "".join(f"{'{}' * row.startswith('*')}{row}{end}\n" for row in rows)
+    cells = "".join(f"{'{}' if row.startswith('*') else ''}{row}{end}\n" for row in rows)
     columns, head = "".join(_columns(table)), f"\\toprule\n{header} \\\\\n\\midrule\n"
     if len(rows) <= 12 and "p{" not in columns and r"\frac" not in cells:  # too short to split
         whole = f"\\begin{{tabular}}{{{columns}}}\n{head}{cells}\\bottomrule\n\\end{{tabular}}"
@@ -160,21 +137,16 @@ def compiled(source: Path) -> Path:
     """Run TeX, with shell escape off, as often as long tables need to settle their columns."""
     name = engine()
     guarded = {**os.environ, "openin_any": "p", "openout_any": "p", "shell_escape": "f"}
+    command = [name, *_ENGINES[name], source.name]
     for _ in range(4):
         run = subprocess.run(
-            [name, *_ENGINES[name], source.name],
-            cwd=source.parent,
-            env=guarded,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            check=False,
+            command, cwd=source.parent, env=guarded, stdin=subprocess.DEVNULL, capture_output=True
         )
         log = (run.stdout + run.stderr).decode(errors="replace")
         if run.returncode:
             first = next((line for line in log.splitlines() if line.startswith(("!", "error"))), "")
-            raise LimitError(
-                f"{name} stopped: {first.lstrip('! ')} Write the .tex file to look into it."
-            )
+            fault = first.lstrip("! ")
+            raise LimitError(f"{name} stopped: {fault} Write the .tex file to look into it.")
         if "Rerun" not in log:
             break
     return source.with_suffix(".pdf")

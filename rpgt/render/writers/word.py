@@ -1,41 +1,29 @@
 """Documents for Word, through pandoc's own tree, in which text can never be read as markup."""
 
-from __future__ import annotations
-
 import json
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from rpgt.errors import LimitError
 from rpgt.expressions.latex import Latex, escaped
-from rpgt.render.blocks import (
-    Block,
-    Figure,
-    Heading,
-    Inline,
-    Paragraph,
-    Table,
-    cut,
-    pieces,
-    printable,
-)
+from rpgt.render.blocks import Block, Heading, Inline, Paragraph, Table, cut, pieces, printable
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.widths import inline_width
 from rpgt.render.writers.line_breaking import Aligned, Set, broken
 
 _ROOM = 34.0
 _INDENT = "\\text{\u2003}"
-_PLAIN: list[Any] = ["", [], []]
+Node = dict[str, object]
+_PLAIN: list[object] = ["", [], []]
 
 
 def literal(text: str) -> str:
     """Words inside mathematics, for a reader that has Unicode but only TeX's commonest commands."""
-    return re.sub(
-        r"[_%&#${}\\]", lambda sign: escaped(sign[0]).replace("h{}", "h "), printable(text)
-    )
+    return re.sub(r"[_%&#${}\\]", lambda c: escaped(c[0]).replace("h{}", "h "), printable(text))
 
 
 _printer = Latex(literal)
@@ -46,23 +34,21 @@ def _upright(tex: str) -> str:
     return tex.replace(r"\mathrm{", r"\text{").replace(r"\quad {}", "").replace(r"\quad", "")
 
 
-def pandoc() -> Any:
+def pandoc() -> ModuleType:
     try:
-        import pypandoc
-
+        pypandoc = import_module("pypandoc")
         pypandoc.get_pandoc_version()
     except (ImportError, OSError):
-        raise LimitError(
-            "a Word file needs pandoc. Install it: pip install pypandoc-binary"
-        ) from None
+        fault = "a Word file needs pandoc. Install it: pip install pypandoc-binary"
+        raise LimitError(fault) from None
     return pypandoc
 
 
-def _node(kind: str, content: Any = None) -> dict[str, Any]:
+def _node(kind: str, content: object = None) -> Node:
     return {"t": kind} if content is None else {"t": kind, "c": content}
 
 
-def _inline(inline: Inline) -> list[Any]:
+def _inline(inline: Inline) -> list[Node]:
     return [
         _node("Str", piece)
         if isinstance(piece, str)
@@ -71,28 +57,17 @@ def _inline(inline: Inline) -> list[Any]:
     ]
 
 
-def _table(table: Table) -> dict[str, Any]:
-    def row(cells: Sequence[Inline]) -> list[Any]:
-        return [
-            _PLAIN,
-            [
-                [_PLAIN, _node("AlignDefault"), 1, 1, [_node("Plain", _inline(cell))]]
-                for cell in cells
-            ],
-        ]
+def _table(table: Table) -> Node:
+    def row(cells: Sequence[Inline]) -> list[object]:
+        default = _node("AlignDefault")
+        return [_PLAIN, [[_PLAIN, default, 1, 1, [_node("Plain", _inline(c))]] for c in cells]]
 
     widths = _widths(table)
-    columns = [
-        [
-            _node("AlignRight" if kind == "r" else "AlignLeft"),
-            _node("ColWidth", size / max(sum(widths), _ROOM)),
-        ]
-        for kind, size in zip(table.align, widths, strict=True)
-    ]
-    rows = [[_PLAIN, 0, [], list(map(row, table.rows))]]
-    return _node(
-        "Table", [_PLAIN, [None, []], columns, [_PLAIN, [row(table.header)]], rows, [_PLAIN, []]]
-    )
+    sides = (_node("AlignRight" if kind == "r" else "AlignLeft") for kind in table.align)
+    shares = (_node("ColWidth", size / max(sum(widths), _ROOM)) for size in widths)
+    columns = list(zip(sides, shares, strict=True))
+    head, body = [_PLAIN, [row(table.header)]], [[_PLAIN, 0, [], list(map(row, table.rows))]]
+    return _node("Table", [_PLAIN, [None, []], columns, head, body, [_PLAIN, []]])
 
 
 def _widths(table: Table) -> list[float]:
@@ -100,20 +75,17 @@ def _widths(table: Table) -> list[float]:
     columns = zip(table.header, *table.rows, strict=True)
     sizes = [min(max(map(inline_width, column)) * 1.1 + 1.5, 22) for column in columns]
     pairs = list(zip(sizes, table.align, strict=True))
-    share = (_ROOM - sum(size for size, kind in pairs if kind != "w")) / (
-        table.align.count("w") or 1
-    )
+    spare = _ROOM - sum(size for size, kind in pairs if kind != "w")
+    share = spare / (table.align.count("w") or 1)
     return [min(size, max(share, 7)) if kind == "w" else size for size, kind in pairs]
 
 
-def _blocks(block: Set, picture: Path) -> Iterator[dict[str, Any]]:
-    if isinstance(block, Heading):
-        title = [["", [], [["custom-style", "Title"]]], [_node("Para", _inline(block.text))]]
-        yield (
-            _node("Header", [block.level, _PLAIN, _inline(block.text)])
-            if block.level
-            else _node("Div", title)
-        )
+def _blocks(block: Set, picture: Path) -> Iterator[Node]:
+    if isinstance(block, Heading) and block.level:
+        yield _node("Header", [block.level, _PLAIN, _inline(block.text)])
+    elif isinstance(block, Heading):
+        style = ["", [], [["custom-style", "Title"]]]
+        yield _node("Div", [style, [_node("Para", _inline(block.text))]])
     elif isinstance(block, Paragraph):
         yield _node("Para", _inline(block.text))
     elif isinstance(block, Aligned):
@@ -125,15 +97,13 @@ def _blocks(block: Set, picture: Path) -> Iterator[dict[str, Any]]:
         for part in [block] if "w" in block.align else cut(block, _widths(block), _ROOM + 9):
             yield from (_table(part), _node("Para", [_node("Str", " ")]))
     else:
-        assert isinstance(block, Figure)
         figure = block.make()
         picture.write_bytes(picture_bytes(figure, "png"))
         wide, high = figure.get_size_inches()
         size = [["width", f"{wide * min(1, 6.3 / wide, 8 / high):.2f}in"]]
-        yield _node(
-            "Para", [_node("Image", [["", [], size], _inline(block.caption), [picture.name, ""]])]
-        )
-        yield _node("Para", [_node("Emph", _inline(block.caption))])
+        caption = _inline(block.caption)
+        yield _node("Para", [_node("Image", [["", [], size], caption, [picture.name, ""]])])
+        yield _node("Para", [_node("Emph", caption)])
 
 
 def write_word(blocks: Sequence[Block], path: Path) -> None:

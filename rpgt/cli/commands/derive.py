@@ -1,0 +1,61 @@
+"""rpgt derive: the formulas and their working."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Option
+
+from rpgt import limits
+from rpgt.cli import options as o
+from rpgt.cli.console import busy, show
+
+Notation = StrEnum("Notation", "text latex json python matlab octave mathematica")
+_FORMAT = "How to write them. [default: by the file's name, or text]"
+_TRANSFORMS = "Give R*(s), A*(s), R(t), A(t) and the variance of the time to failure."
+_EQUATIONS = "Give the Chapman-Kolmogorov equations."
+_FIX = "Put a parameter's value in place of its symbol. NAME may hold *."
+_MAX_TERMS = "The most terms in a closed form."
+
+
+@o.takes_model
+def derive(
+    source: o.Source,
+    measures: o.Measures = None,
+    notation: Annotated[Notation | None, Option("--format", help=_FORMAT)] = None,
+    working: Annotated[bool, Option("--working", help="Show the whole RPGT working.")] = False,
+    steps: Annotated[bool, Option("--steps", help="Give steps in place of closed forms.")] = False,
+    transforms: Annotated[bool, Option("--transforms", help=_TRANSFORMS)] = False,
+    equations: Annotated[bool, Option("--equations", help=_EQUATIONS)] = False,
+    base: Annotated[o.Text, Option(metavar="STATE", help="The base state of the working.")] = None,
+    fix: Annotated[o.Texts, Option(metavar="NAME", help=_FIX)] = None,
+    output: Annotated[o.Text, o.option("--output -o", "FILE", "Write to a file.")] = None,
+    phase: o.Phase = None,  # listed only for its place in the help
+    max_terms: Annotated[int, Option(metavar="N", min=1, help=_MAX_TERMS)] = limits.TERMS,
+) -> None:
+    """Give the formulas, and on request their working."""
+    from rpgt.formats.files import refuse_overwriting, write_text
+    from rpgt.formulas.forms import Forms
+    from rpgt.render.writers.notations import derivation_text, notation_of, screen_blocks
+    from rpgt.studies.arguments import with_asked
+
+    refuse_overwriting(output or "", [source.path])
+    chosen = notation or notation_of(output)
+    model, asked = with_asked(source.load(), measures)
+    flags = {"working": working, "steps": steps, "transforms": transforms, "equations": equations}
+    parts = [part for part, wanted in flags.items() if wanted]
+    on_screen = chosen == "text" and not output
+    with busy("Deriving"):
+        forms = Forms(model, base=base, fix=fix or (), max_terms=max_terms)
+        if on_screen:
+            command = source.again("derive") + "".join(f" --fix '{name}'" for name in fix or ())
+            blocks = screen_blocks(forms, asked, parts, command)
+        else:
+            text = derivation_text(forms, asked, parts, chosen)
+    if on_screen:
+        show(blocks)
+    elif output:
+        write_text(output, text, [source.path])
+        print(f"Wrote {output}.")
+    else:
+        sys.stdout.write(text)

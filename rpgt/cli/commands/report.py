@@ -1,0 +1,51 @@
+"""rpgt report: the whole analysis in a file."""
+
+import re
+from typing import Annotated
+
+from typer import Option
+
+import rpgt
+from rpgt.cli import options as o
+from rpgt.cli.console import busy
+
+_SECTION = (
+    "Only these sections: notation, diagram, probabilities, circuits, paths, measures, cases, "
+    "equations, values, time, tables, sensitivity, profit, check."
+)
+_VARY = "Values for the one-at-a-time tables. Repeatable."
+_EQUAL_RATES = "lambda_*=lambda; w_*=w"
+_CASE = f"A particular case: '{_EQUAL_RATES}'. Repeatable."
+
+
+@o.takes_model
+def report(
+    output: Annotated[str, o.option("--output -o", "FILE", "A .tex, .pdf, .html or .docx file.")],
+    source: o.Source,
+    measures: o.Measures = None,
+    sections: Annotated[o.Texts, o.option("--section", "NAME", _SECTION)] = None,
+    skip: Annotated[o.Texts, Option(metavar="NAME", help="Leave out these sections.")] = None,
+    vary: Annotated[o.Texts, Option(metavar="NAME=VALUES", help=_VARY)] = None,
+    cases: Annotated[o.Texts, o.option("--case", "SETTINGS", _CASE)] = None,
+    time: o.Times = None,
+) -> None:
+    """Write the whole analysis, as a paper would."""
+    model = source.load()
+    varied = o.pairs(vary, "--vary", "w_1=0.5:0.9:5")
+    settings = [o.pairs(case.split(";"), "--case", _EQUAL_RATES) for case in cases or ()]
+    with busy("Writing"):
+        rpgt.report(
+            model,
+            output,
+            sections=_words(sections) or None,
+            skip=_words(skip),
+            measures=measures,
+            vary=varied,
+            cases=settings or None,
+            time=time,
+        )
+    print(f"Wrote {output}.")
+
+
+def _words(texts: o.Texts) -> list[str]:
+    return re.findall(r"[^,\s]+", ",".join(texts or ()))

@@ -1,0 +1,45 @@
+"""rpgt solve: every measure at one point."""
+
+from typing import Annotated
+
+from typer import Option
+
+import rpgt
+from rpgt.cli import options as o
+from rpgt.cli.console import answer, busy, show
+from rpgt.errors import CrossCheckError
+
+
+@o.takes_model
+def solve(
+    source: o.Source,
+    measures: o.Measures = None,
+    time: o.Times = None,
+    exact: Annotated[bool, Option("--exact", help="Give fractions.")] = False,
+    digits: Annotated[int | None, Option(metavar="N", help="Give N significant digits.")] = None,
+    states: Annotated[
+        bool, Option("--states", help="Also show the probability of each state.")
+    ] = False,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+) -> None:
+    """Give the measures, their short formulas and the cross-check."""
+    from rpgt.render.documents.solution import short_formulas, solution_blocks
+    from rpgt.render.writers.json_data import solution_data
+    from rpgt.studies.solve import Solution
+
+    model = source.load()
+    try:
+        with busy("Solving"):
+            solution = rpgt.solve(model, measures=measures, time=time, exact=exact, digits=digits)
+    except CrossCheckError as error:
+        if as_json and isinstance(error.result, Solution):
+            answer(solution_data(error.result))
+        raise
+    if plot:
+        rpgt.plot(solution, plot)
+    if as_json:
+        answer(solution_data(solution))
+    else:
+        formulas = short_formulas(solution, source.again("derive"), asked=bool(measures))
+        show(solution_blocks(solution, formulas, states=states))

@@ -1,0 +1,131 @@
+"""The page that shows a solution, and the parts that other pages share with it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from rpgt.aliases import Array
+from rpgt.formulas.forms import Forms
+from rpgt.methods.engine import Check
+from rpgt.model.model import Model
+from rpgt.render.blocks import Block, Heading, Inline, Math, Paragraph, Table, paragraph, symbol
+from rpgt.render.documents.formulas import Brevity, brief_formulas
+from rpgt.render.numbers import number_of, number_table, settings
+from rpgt.studies.solve import Solution
+
+MEANINGS = {
+    "mtsf": "mean time to system failure",
+    "availability": "share of time working, weighted by fuzziness",
+    "unavailability": "1 − availability",
+    "up_fraction": "share of time at full capacity",
+    "reduced_fraction": "share of time at reduced capacity",
+    "busy": "share of time the repairman is busy",
+    "visits": "number of call-outs of the repairman per unit time",
+    "failure_frequency": "number of system failures per unit time",
+    "mtbf": "unfailed time per failure",
+    "mttr": "failed time per failure",
+    "ttf_variance": "variance of the time to failure",
+    "mission_reliability": "probability of no failure to the end",
+}
+
+
+def sentence(text: str) -> str:
+    """A message as a sentence, unless it starts with a name, whose case matters."""
+    usual = text.partition(" ")[0] in ("the", "a", "it", "this", "formulas", "too", "runs")
+    return (text[0].upper() + text[1:] if usual else text).rstrip(".") + "."
+
+
+def title(model: Model) -> list[Block]:
+    return [Heading(model.title, 0)] if model.title else []
+
+
+def own_values(model: Model) -> tuple[str | Math, ...]:
+    given = {name: value for name, value in model.parameters.items() if value is not None}
+    return settings({**model.constants, **given})
+
+
+def notes(texts: Sequence[str]) -> list[Block]:
+    return [Paragraph(sentence(text)) for text in texts]
+
+
+def check_blocks(check: Check) -> list[Block]:
+    parts: list[Inline] = []
+    if check.max_relative_difference is not None:
+        verdict = "agree" if check.agrees else "DISAGREE"
+        scope = "" if check.time_error is None else " of the long run"
+        points = f" at {check.points} points" if check.points > 1 else ""
+        compared = f"{', '.join(check.routes)} and an independent {check.method}"
+        start = f"Cross-check{scope}: {compared} {verdict}{points}; largest relative difference "
+        parts += [start, number_of(check.max_relative_difference, 2), ". "]
+    if check.residual is not None:
+        start = f"The diagram is too large for formulas, so this is a {check.method} with no "
+        parts += [f"{start}cross-check; its residual is ", number_of(check.residual, 2), ". "]
+    if check.time_error is not None:
+        start = "Probabilities at a time have an estimated error of "
+        parts += [start, number_of(check.time_error, 1), "."]
+    return [paragraph(*parts)] if parts else []
+
+
+def idle_text(model: Model) -> str:
+    parts = [
+        (f"phase {d.phase}: " if d.phase else "") + (d.named(d.idle) or "none")
+        for d in model.diagrams
+    ]
+    return f"Idle states, for busy and visits: {'; '.join(parts)}."
+
+
+def measures_table(solution: Solution) -> Iterator[Table]:
+    phases, values = solution.model.phases, dict(solution.measures)
+    kinds = list(dict.fromkeys(n.rpartition(".")[2] for n in values if "." in n))
+    if kinds := [k for k in kinds if all(f"{phase}.{k}" in values for phase in phases)]:
+        rows = [[k, *(number_of(values.pop(f"{phase}.{k}")) for phase in phases)] for k in kinds]
+        yield Table(["measure", *(f"phase {p}" for p in phases)], rows, "l" + "r" * len(phases))
+    rows = [[n, number_of(v), MEANINGS.get(n.rpartition(".")[2], "")] for n, v in values.items()]
+    if any(row[2] for row in rows) and all(isinstance(v, float) for v in values.values()):
+        yield Table(["measure", "value", "meaning"], rows, "lrw")
+    elif rows:
+        yield Table(["measure", "value"], [row[:2] for row in rows], "lr")
+
+
+def states_table(solution: Solution) -> Table:
+    statuses = [state.status for diagram in solution.model.diagrams for state in diagram.states]
+    pairs = zip(solution.states.items(), statuses, strict=True)
+    rows = [[name, status, number_of(chance)] for (name, chance), status in pairs]
+    return Table(["state", "status", "long-run probability"], rows, "llr")
+
+
+def _time_table(times: Array, curves: Mapping[str, Array]) -> Table:
+    """The times run across or down, whichever makes the table narrower."""
+    if len(times) < len(curves):
+        rows = [[name, *map(number_of, curve)] for name, curve in curves.items()]
+        return Table(["", *(settings({"t": t}) for t in times)], rows, "l" + "r" * len(times))
+    return number_table([symbol("t"), *curves], [times, *curves.values()], 10)
+
+
+def short_formulas(solution: Solution, command: str, *, asked: bool) -> list[Block]:
+    """The formulas that fit beside the numbers. `command` is the one that prints the others."""
+    if solution.check.residual is not None:
+        return []
+    usual = solution.model.definitions.headline()
+    names = [name for name in solution.measures if asked or name in usual]
+    forms = Forms(solution.model, max_terms=2_000)
+    return list(brief_formulas(forms, names, Brevity(20, 0, command)))
+
+
+def solution_blocks(
+    solution: Solution, formulas: Sequence[Block] = (), *, states: bool = False
+) -> Iterator[Block]:
+    yield from title(solution.model)
+    yield from measures_table(solution)
+    if formulas:
+        yield from (Heading("Formulas", 2), *formulas)
+    if states:
+        yield states_table(solution)
+    if transient := solution.transient:
+        yield Heading("Over time", 2)
+        if transient.measures:
+            yield _time_table(transient.time, transient.measures)
+        if states:
+            yield _time_table(transient.time, transient.states)
+    yield from notes(solution.notes)
+    if any(name.rpartition(".")[2] in ("busy", "visits") for name in solution.measures):
+        yield Paragraph(idle_text(solution.model))
+    yield from check_blocks(solution.check)

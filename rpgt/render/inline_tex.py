@@ -1,0 +1,20 @@
+"""A line of text and mathematics in LaTeX, for documents and for the labels of diagrams."""
+
+import re
+
+from rpgt.expressions.latex import escaped, latex
+from rpgt.render.blocks import Inline, pieces
+from rpgt.render.widths import inline_width
+
+
+def inline_tex(inline: Inline, *, display: bool = False) -> str:
+    style = r"\displaystyle " if display else ""
+    return "".join(
+        _text(p) if isinstance(p, str) else f"${style}{p.tex(latex)}$" for p in pieces(inline)
+    )
+
+
+def _text(text: str) -> str:
+    """A long run with no space may break anywhere, as it would otherwise leave the page."""
+    runs = (list(word) if inline_width(word) > 14 else [word] for word in re.split(r"(\s+)", text))
+    return "".join(r"\allowbreak{}".join(map(escaped, run)) for run in runs)

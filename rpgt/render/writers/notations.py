@@ -1,0 +1,41 @@
+"""A derivation in each notation that `rpgt derive` offers."""
+
+from collections.abc import Sequence
+
+from rpgt.errors import ModelError
+from rpgt.formats.files import suffix_of
+from rpgt.formulas.exported_code import code
+from rpgt.formulas.forms import Forms
+from rpgt.render.blocks import Block
+from rpgt.render.documents.derivation import derivation_blocks
+from rpgt.render.documents.formulas import Brevity
+from rpgt.render.writers import json_data, terminal, tex
+from rpgt.studies.report import usual_measures
+
+_DOCUMENTS = {".txt": "text", ".tex": "latex", ".json": "json"}
+_ENDINGS = _DOCUMENTS | {".py": "python", ".m": "matlab", ".wl": "mathematica"}
+
+
+def notation_of(path: str | None) -> str:
+    return _ENDINGS[suffix_of(path, _ENDINGS)] if path else "text"
+
+
+def screen_blocks(
+    forms: Forms, asked: Sequence[str], parts: list[str], command: str
+) -> list[Block]:
+    """Unless it was asked for, a long formula gives way to the `command` that prints it."""
+    brevity = Brevity() if asked else Brevity(60, command=command)
+    return list(derivation_blocks(forms, asked or usual_measures(forms, parts), parts, brevity))
+
+
+def derivation_text(forms: Forms, asked: Sequence[str], parts: list[str], notation: str) -> str:
+    """The text for a file or a pipe, in which nothing is left out for being long."""
+    names = asked or usual_measures(forms, parts, everything=notation == "json")
+    if notation == "json":
+        return json_data.json_text(json_data.derivation_data(forms, names, parts))
+    if notation in ("text", "latex"):
+        blocks = derivation_blocks(forms, names, parts, Brevity())
+        return tex.body(blocks) if notation == "latex" else terminal.terminal_text(blocks)
+    if set(parts) - {"steps"}:
+        raise ModelError(f"code is written from the steps alone. Leave out --{parts[0]}.")
+    return code(forms, names, notation)

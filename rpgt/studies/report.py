@@ -1,0 +1,162 @@
+"""What a report needs: which measures and cases to show, and the results of its studies.
+
+The studies that need numpy are imported when they are run, since `rpgt solve` comes here too.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from rpgt.errors import ModelError
+from rpgt.expressions.tree import walk
+from rpgt.formulas.closed.form import Closed
+from rpgt.formulas.forms import Forms
+from rpgt.methods.engine import Check
+from rpgt.model.diagram import Diagram
+from rpgt.model.model import Model
+from rpgt.model.point import Point
+from rpgt.studies.arguments import times_of, with_asked
+from rpgt.studies.solve import Solution, solve
+
+if TYPE_CHECKING:
+    from rpgt.studies.break_even import BreakEven
+    from rpgt.studies.sensitivity import Sensitivity
+    from rpgt.studies.sweep import Sweep
+
+Case = Mapping[str, object]
+_MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
+_MOST_VARIED, _MOST_STATES = 12, 60
+
+
+class Analysis:
+    """The studies behind a report. Each is run only if a section asks for it."""
+
+    def __init__(
+        self,
+        model: Model,
+        measures: Sequence[str] | None,
+        vary: Mapping[str, object] | None,
+        cases: Sequence[Case] | None,
+        time: Sequence[float] | str | None,
+    ) -> None:
+        self.model, self.asked = with_asked(model, measures)
+        self.cases = _equal_rates(self.model) if cases is None else cases
+        self.large = max(len(diagram.states) for diagram in model.diagrams) > _MOST_STATES
+        missing = [name for name in model.diagram_parameters if model.parameters[name] is None]
+        self.lacking = [*missing, *model.general_clocks]
+        self.time_check = Check()
+        self._vary, self._times = vary, times_of(time)
+
+    @cached_property
+    def solution(self) -> Solution | None:
+        return None if self.lacking else solve(self.model)
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The few measures that tables and plots follow."""
+        definitions = self.model.definitions
+        known = self.solution.measures if self.solution else {}
+        usual = [n for n in definitions.headline() if n not in definitions.own and "." not in n]
+        if self.model.phases:
+            usual += definitions.own[:2] or [f"{phase}.mtsf" for phase in self.model.phases]
+        money = [name for name in definitions.own if name.lower() in ("profit", "cost")]
+        return [name for name in dict.fromkeys(self.asked or [*usual, *money]) if name in known]
+
+    def curves(self, diagram: Diagram, values: Mapping[str, float]) -> Iterator[Sweep]:
+        """Reliability over the system's life, and availability until it settles."""
+        import numpy as np
+
+        from rpgt.studies.grid import time_name
+        from rpgt.studies.sweep import sweep
+
+        mtsf, mttr = (values[diagram.qualified(kind)] for kind in ("mtsf", "mttr"))
+        life = Point(self.model).machine(diagram.duration).real if diagram.duration else 3 * mtsf
+        settled = min(life, 10 * mttr) if mttr > 0 else life
+        for kind, span in (("reliability", life), ("availability", settled)):
+            times = self._times or np.linspace(0, _round(span), 51 if diagram.clocks else 101)
+            found = sweep(
+                self.model, {time_name(self.model): times}, measures=diagram.qualified(kind)
+            )
+            self.time_check |= Check(time_error=found.check.time_error)
+            yield found
+
+    def one_at_a_time(self) -> Sweep | None:
+        from rpgt.studies.sweep import sweep
+
+        if self.shown and (vary := self._vary or ({} if self.large else _around(self.model))):
+            return sweep(self.model, vary, measures=self.shown, one_at_a_time=True)
+        return None
+
+    def sensitivity(self) -> Sensitivity | None:
+        from rpgt.studies.sensitivity import sensitivity
+
+        values = self.solution.measures if self.solution else {}
+        names = [name for name in self.shown if self.asked or name not in ("busy", "visits")]
+        names = [name for name in names if math.isfinite(values[name]) and values[name]]
+        wanted = names and self.model.diagram_parameters and not self.large
+        return sensitivity(self.model, names) if wanted else None
+
+    def break_even(self, profit: str) -> BreakEven | None:
+        """Where a profit is 0, as the first of its prices varies."""
+        from rpgt.studies.break_even import break_even
+
+        model = self.model
+        prices = [p for p in model.parameters_of([profit]) if p not in model.diagram_parameters]
+        return break_even(model, profit, prices[0]) if prices else None
+
+
+def is_short(closed: Closed | None, terms: float) -> bool:
+    """Whether there is a closed form, and it is no longer to read than so many terms."""
+    size = sum(1 for _ in walk(closed.special)) / 5 if closed and closed.special else 0
+    return closed is not None and max(closed.terms, size) <= terms
+
+
+def usual_measures(forms: Forms, parts: Collection[str], *, everything: bool = False) -> list[str]:
+    """What is derived when no measure is named. `everything` adds the rest, if they are small."""
+    if "transforms" in parts and not {"working", "steps"} & set(parts):
+        kinds = ("reliability", "availability", "ttf_variance")
+        return [diagram.qualified(kind) for diagram in forms.model.diagrams for kind in kinds]
+    definitions = forms.model.definitions
+    names = list(filter(definitions.is_timeless, definitions.headline()))
+    more = everything and "steps" not in parts
+    if more and all(is_short(f.closed, 5_000) for f in forms.formulas(names).values()):
+        return list(filter(definitions.is_timeless, definitions.long_run()))
+    return names
+
+
+def _equal_rates(model: Model) -> list[Case]:
+    """The papers' usual case: λ₁ = λ₂ = ... = λ, and likewise each other numbered family."""
+    families: dict[str, list[str]] = {}
+    for name in model.parameters:
+        stem, _, index = name.partition("_")
+        if index.isdecimal() and name in model.diagram_parameters:
+            families.setdefault(stem, []).append(name)
+    taken = {*model.parameters, *model.scope.clocks, *model.measures, *model.scope.defined}
+    free = {stem: names for stem, names in families.items() if len(names) > 1 and stem not in taken}
+    case = {name: stem for stem, names in free.items() for name in names}
+    return [case] if case and not model.phases else []
+
+
+def _around(model: Model) -> dict[str, list[float]]:
+    """From half to one and a half times each rate, as far as the model allows."""
+    found: dict[str, list[float]] = {}
+    rates = {n: v for n, v in model.parameters.items() if v and n in model.diagram_parameters}
+    for name, value in list(rates.items())[:_MOST_VARIED]:
+        for multiple in _MULTIPLES:
+            with suppress(ModelError):
+                Point(model, {name: multiple * value}).checked()
+                found.setdefault(name, []).append(float(multiple * value))
+    return {name: values for name, values in found.items() if len(values) > 1}
+
+
+def _round(span: float) -> float:
+    """The next of 1, 2, 3 or 5 times a power of ten."""
+    if not 0 < span < 1e290:
+        return 100.0
+    unit = 10.0 ** math.floor(math.log10(span))
+    return next(step * unit for step in (1, 2, 3, 5, 10) if step * unit >= span * (1 - 1e-9))

@@ -1,0 +1,56 @@
+"""Messages name flags at the terminal, and arguments in Python."""
+
+import re
+
+import pytest
+from support import COLD, EXAMPLES, FEED, QUEUE
+
+import rpgt
+from rpgt.errors import Reader, worded
+from rpgt.studies.executors import workers
+
+MISSION = EXAMPLES / "phased-mission.toml"
+
+
+@pytest.mark.parametrize(
+    ("model", "output", "flag", "python"),
+    [
+        (MISSION, "m.csv", "--phase", "model.phase(...)"),
+        (MISSION, "m.prism", "--phase", "model.phase(...)"),
+        (QUEUE, "m.csv", "--expand", "Model.from_networkx(model.graph)"),
+        (COLD, "m.prism", "--set 'repair=", "model.set({'repair': 'exponential(0.2)'})"),
+    ],
+)
+def test_what_a_format_cannot_hold(cli, tmp_path, model, output, flag, python):
+    assert flag in cli("convert", model, "-o", tmp_path / output).err
+    with pytest.raises(rpgt.LimitError, match=re.escape(python)):
+        rpgt.save(rpgt.load(model), tmp_path / output)
+
+
+def test_the_remedies_for_python_work(tmp_path):
+    rpgt.save(rpgt.Model.from_networkx(rpgt.load(QUEUE).graph), tmp_path / "m.csv")
+    rpgt.save(rpgt.load(COLD).set({"repair": "exponential(0.2)"}), tmp_path / "m.prism")
+
+
+def test_a_guessed_encoding(cli, file):
+    path = file(b"# caf\xe9\n" + FEED.read_text("utf-8").encode("ascii", "ignore"))
+    assert "with --encoding." in cli("solve", path).err
+    with pytest.warns(rpgt.ModelWarning, match="with encoding="):
+        rpgt.load(path)
+
+
+def test_what_cannot_be_drawn():
+    model = rpgt.load(FEED)
+    with pytest.raises(rpgt.ModelError, match='time="0:100:51"'):
+        rpgt.plot(rpgt.solve(model))
+    with pytest.raises(rpgt.ModelError, match="Use vary="):
+        rpgt.plot(rpgt.sweep(model, points={"w_1": [1, 2], "w_2": [1, 2]}))
+    with pytest.raises(rpgt.LimitError, match=re.escape("model.set(...)")):
+        rpgt.draw(rpgt.load(QUEUE, {"N": 600}))
+
+
+def test_workers_word_for_the_same_reader(monkeypatch):
+    with workers(2, None) as executor:
+        for at_terminal, expected in ((True, "--set"), (False, "values=")):
+            monkeypatch.setattr(Reader, "at_terminal", at_terminal)
+            assert executor.submit(worded, command="--set", python="values=").result() == expected
