@@ -130,7 +130,7 @@ def refuse_overwriting(target: PathLike, inputs: Iterable[PathLike]) -> None:
 
 @contextmanager
 def replacing(target: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
-    """A path to write to, which takes the place of `target` only if the block succeeds."""
+    """Give a draft to write to, which takes the place of `target` only if the block succeeds."""
     refuse_overwriting(target, inputs)
     if Path(target).is_char_device() or Path(target).is_fifo():
         yield Path(target)

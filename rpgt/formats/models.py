@@ -131,7 +131,7 @@ def example(name: str) -> Model:
 
     Examples
     --------
-    >>> rpgt.example("cold-standby").running_clocks
-    ('repair',)
+    >>> len(rpgt.example("warm-standby").states)
+    15
     """
     return load(example_file(name))

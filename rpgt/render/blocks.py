@@ -122,7 +122,7 @@ def equation(left: Expr | Math, *rights: Expr | None) -> Equation:
 
 
 def cut(table: Table, widths: Sequence[float], room: float) -> list[Table]:
-    """The table in as many parts, side by side, as it takes for each to fit."""
+    """Cut a wide table between its columns, into as many parts as it takes for each to fit."""
     keys = list(range(table.keys if sum(widths[: table.keys]) < 0.7 * room else 1))
     parts: list[list[int]] = [[]]
     for column in range(len(keys), len(widths)):

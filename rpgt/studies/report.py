@@ -143,7 +143,7 @@ def _equal_rates(model: Model) -> list[Case]:
 
 
 def _around(model: Model) -> dict[str, list[float]]:
-    """From half to one and a half times each rate, as far as the model allows."""
+    """Values from half to one and a half times each rate, as far as the model allows."""
     found: dict[str, list[float]] = {}
     rates = {n: v for n, v in model.parameters.items() if v and n in model.diagram_parameters}
     for name, value in list(rates.items())[:_MOST_VARIED]:

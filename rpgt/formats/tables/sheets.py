@@ -130,7 +130,7 @@ def _tidied(rows: Iterator[tuple[int, Sequence[str]]], origin: str) -> Rows:
 def find_table(
     sheet: Sheet, origin: str, known: Callable[[str], bool], least: int = 1
 ) -> Table | None:
-    """What lies below the row that names the most known columns, if it names `least`."""
+    """The table below the row that names the most known columns, if that is `least` or more."""
     scores = [sum(map(known, cells)) for _, cells in sheet.rows[:_HEADER_WITHIN]]
     if max(scores, default=0) < least:
         return None

@@ -57,7 +57,7 @@ def _function(forms: Forms, name: str, *, transformed: bool) -> Math:
 
 
 def formula_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
-    """Each closed form that is short enough, then what there is to say of the others."""
+    """Show each closed form that is short enough, and then explain the others."""
     timed = [name for name in names if forms.model.definitions.kinds(name) & NEED_TIME]
     formulas = forms.formulas([name for name in names if name not in timed])
     yield from brief_formulas(forms, [n for n, f in formulas.items() if f.closed], brevity)

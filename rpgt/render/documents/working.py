@@ -196,7 +196,7 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
 def measure_blocks(
     forms: Forms, names: Sequence[str], brevity: Brevity, *, in_marks: bool = True
 ) -> Iterator[Block]:
-    """Each measure from its RPGT formula to its closed form, or else to its steps."""
+    """Take each measure from its RPGT formula to its closed form, or else to its steps."""
     names = [name for name in names if forms.model.definitions.is_timeless(name)]
     long, used = {}, []
     for name, formula in forms.formulas(names).items():
@@ -225,6 +225,6 @@ def measure_blocks(
 
 
 def _of_measures(forms: Forms, name: str) -> bool:
-    """Whether it is plain arithmetic on other measures, as a profit is."""
+    """Whether a measure is plain arithmetic on other measures, as a profit is."""
     definition = forms.model.definitions.definitions[name]
     return not any(isinstance(node, Quantity) for node in walk(definition))

@@ -38,7 +38,7 @@ class Node(NamedTuple):
 
 class Arrow(NamedTuple):
     curve: list[Spot]
-    """A start, and then two control points and an end for each piece."""
+    """The start, followed by two control points and an end for each Bézier piece."""
     tip: Spot
 
 

@@ -33,7 +33,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Aligned:
-    """Equations that follow one another, each as its lines."""
+    """A run of equations, each of which is broken into lines."""
 
     equations: Sequence[Sequence[Line]]
 

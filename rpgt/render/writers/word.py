@@ -30,7 +30,7 @@ _printer = Latex(literal)
 
 
 def _upright(tex: str) -> str:
-    """Word would set the letters of a name one by one."""
+    """Turn names into text, since Word would set their letters one by one."""
     return tex.replace(r"\mathrm{", r"\text{").replace(r"\quad {}", "").replace(r"\quad", "")
 
 
@@ -71,7 +71,7 @@ def _table(table: Table) -> Node:
 
 
 def _widths(table: Table) -> list[float]:
-    """Columns that may wrap give way first."""
+    """The columns' widths. Those that may wrap give way first."""
     columns = zip(table.header, *table.rows, strict=True)
     sizes = [min(max(map(inline_width, column)) * 1.1 + 1.5, 22) for column in columns]
     pairs = list(zip(sizes, table.align, strict=True))
