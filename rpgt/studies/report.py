@@ -16,7 +16,7 @@ from rpgt.errors import ModelError
 from rpgt.expressions.tree import walk
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.forms import Forms
-from rpgt.methods.engine import Check
+from rpgt.methods.cross_check import Check
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.point import Point

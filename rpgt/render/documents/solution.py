@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rpgt.aliases import Array
 from rpgt.formulas.forms import Forms
-from rpgt.methods.engine import Check
+from rpgt.methods.cross_check import Check
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Inline, Math, Paragraph, Table, paragraph, symbol
 from rpgt.render.documents.formulas import Brevity, brief_formulas

@@ -15,7 +15,7 @@ from rpgt.formulas.derivation import Derivation
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.kolmogorov import kolmogorov
 from rpgt.formulas.steps import Steps
-from rpgt.methods.engine import Check
+from rpgt.methods.cross_check import Check
 from rpgt.render.numbers import number_text
 from rpgt.studies.solve import Solution
 
