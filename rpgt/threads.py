@@ -1,7 +1,5 @@
 """Work on arrays shared among a few threads. numpy lets go of Python's lock while it computes."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor

@@ -1,7 +1,5 @@
 """Our expressions as plain sympy, with one Symbol for each parameter."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 

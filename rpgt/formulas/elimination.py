@@ -3,8 +3,6 @@
 A state's exit rate is the sum of the arcs that it has left, so nothing is ever subtracted.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """The steps at one point, in fractions or in many digits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 

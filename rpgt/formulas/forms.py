@@ -1,7 +1,5 @@
 """The three forms of a model's measures, in our own expressions, each made when asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace

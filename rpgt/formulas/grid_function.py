@@ -1,7 +1,5 @@
 """The function that `Derivation.lambdify` returns. It sorts points by the steps that hold there."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property

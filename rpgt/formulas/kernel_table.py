@@ -1,7 +1,5 @@
 """The first tables of a paper: q_ij(t), p_ij and m_ij; R_i(t), μ_i and μ'_i."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The Chapman-Kolmogorov equations of a diagram with exponential times."""
 
-from __future__ import annotations
-
 from rpgt.errors import LimitError, listed
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Expr, Mark, add

@@ -1,7 +1,5 @@
 """A period's integrals as formulas in g*(s), its derivatives and the mean."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from math import factorial

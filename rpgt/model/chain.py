@@ -1,7 +1,5 @@
 """What can happen in a diagram, and at which moments its past is forgotten."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The symbols of the working, chosen so that none can be taken for a parameter."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from rpgt.expressions.names import GREEK, canonical, free_letter

@@ -55,3 +55,9 @@ def test_the_stated_limits_are_the_real_ones():
         if name.isupper():
             stated = f"{value // 10**6} MB" if name.endswith("BYTES") else f"{value:,}"
             assert f"| {stated} " in manual, name
+
+
+def test_the_architecture_names_real_files():
+    files = {path.as_posix() for path in ROOT.glob("[rt]*/**/*.py")}
+    for name in re.findall(r"`([a-z_/]+\.py)`", TEXTS[ROOT / "docs" / "architecture.md"]):
+        assert any(file.endswith(f"/{name}") for file in files), name

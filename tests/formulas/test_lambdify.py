@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import sympy
+from scipy import special
 from support import FEED, WARM, close, diagram, exact_measures, random_source
 
 import rpgt
@@ -51,3 +53,22 @@ def test_a_branch_above_one_is_refused_in_an_array():
     model = diagram("a b 1 - q; b a 1", "b", parameters={"q": 0.5})
     with pytest.raises(rpgt.ModelError, match=r"a → b.*q = 1\.5"):
         rpgt.derive(model).lambdify()(q=[0.5, 1.5, 0.2])
+
+
+def test_it_is_sympys_lambdify_with_the_steps_as_its_cse(monkeypatch):
+    calls, real = [], sympy.lambdify
+    monkeypatch.setattr(sympy, "lambdify", lambda *a, **k: calls.append(k) or real(*a, **k))
+    found = rpgt.derive(rpgt.load(FEED)).lambdify("mtsf")(lambda_4=[0.1, 0.4])
+    assert found["mtsf"] == close([5, 2])
+    assert calls[0]["cse"]([])[0]
+
+
+def test_functions_long_sums_and_many_blocks_leave_the_inputs_alone():
+    arrows = [f"0 s{k} {k}*x; s{k} 0 min(y, 2)*erfc(x)/gammafn(1 + y)" for k in range(1, 300)]
+    model = diagram(";".join(arrows), parameters={"x": 1, "y": 1})
+    x, y = np.random.default_rng(0).uniform(0.5, 3, (2, 150_000))
+    kept = x.copy(), y.copy()
+    load = 44_850 * x * special.gamma(1 + y) / (np.minimum(y, 2) * special.erfc(x))
+    found = rpgt.derive(model).lambdify("busy")(x=x, y=y)["busy"]
+    np.testing.assert_allclose(found, load / (1 + load), rtol=1e-13)
+    np.testing.assert_array_equal((x, y), kept)

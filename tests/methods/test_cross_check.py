@@ -1,9 +1,14 @@
 """Which routes are compared, and what happens when they disagree."""
 
 import pytest
-from support import WARM
+from support import COLD, QUEUE, WARM
 
+import rpgt
+from rpgt import limits
 from rpgt.formulas import step_form as program
+from rpgt.methods import solver
+from rpgt.methods.method import LONG_RUN, Answer, Method
+from rpgt.technique.circuits import Circuits
 
 
 @pytest.fixture
@@ -23,3 +28,55 @@ def test_a_disagreement_is_loud(cli, wrong_steps, command):
     assert outcome.status == 1
     assert "CROSS-CHECK FAILED" in outcome.err
     assert "mtsf" in outcome.err
+
+
+ELIMINATION, WORKING = "state elimination", "RPGT's paths and circuits"
+
+
+def test_a_small_working_is_evaluated_and_named(cli):
+    sentence = f"{ELIMINATION}, {WORKING} and an independent exact linear solve agree"
+    assert sentence in " ".join(cli("solve", WARM).out.split())
+
+
+def test_rpgt_is_not_named_when_its_circuits_were_not_evaluated(cli, monkeypatch):
+    assert rpgt.solve(rpgt.load(QUEUE)).check.routes == (ELIMINATION,)
+    monkeypatch.setattr(limits, "CHECKED_CIRCUITS", 5)
+    outcome = cli("solve", WARM)
+    assert outcome.status == 0
+    assert "RPGT" not in outcome.out
+
+
+def test_a_circuit_left_out_is_caught(monkeypatch):
+    right = Circuits.of
+    monkeypatch.setattr(Circuits, "of", lambda self, loop: right(self, loop)[:2])
+    with pytest.raises(rpgt.CrossCheckError, match=WORKING):
+        rpgt.solve(rpgt.load(WARM))
+
+
+@pytest.mark.parametrize("rate", ["1e-12", "1e-80", "sqrt(2e-120)"])
+@pytest.mark.parametrize("law", ["exponential(0.2)", "deterministic(5)", "rayleigh(3)"])
+def test_the_working_keeps_its_digits_when_failures_are_rare(rate, law):
+    values = {"lambda": rate, "repair": law}
+    check = rpgt.solve(rpgt.load(COLD), values, measures=["mtsf", "unavailability"]).check
+    assert check.routes == (ELIMINATION, WORKING)
+    assert check.max_relative_difference < 1e-12
+
+
+def test_a_method_needs_only_a_place_in_the_list(monkeypatch):
+    class Guess(Method):
+        name, kind = "a guess", LONG_RUN
+
+        def objection(self, question):
+            return ""
+
+        def answer(self, question):
+            return Answer(self.name, dict.fromkeys(question.quantities, 1))
+
+    monkeypatch.setattr(solver, "METHODS", (*solver.METHODS, Guess))
+    with pytest.raises(rpgt.CrossCheckError, match="by a guess"):
+        rpgt.sweep(rpgt.load(WARM), {"w_1": [1, 2]})
+
+
+def test_a_refusal_gathers_each_methods_reason():
+    with pytest.raises(rpgt.LimitError, match=r"(?s)2,000 states.*ordinary precision.*and digits"):
+        rpgt.solve(rpgt.load(QUEUE, {"N": 600}), exact=True)

@@ -1,8 +1,9 @@
 """Circuits and the base state."""
 
-import networkx as nx
+import itertools
+
 import pytest
-from support import FEED, WARM, diagram
+from support import FEED, WARM, diagram, random_source
 
 import rpgt
 
@@ -30,12 +31,26 @@ def test_the_feed_plants_circuits_are_the_papers(cli, state, primary, secondary,
     assert levels == list(map(circuits, (primary, secondary, tertiary)))
 
 
-def test_primary_circuits_are_the_simple_cycles():
-    model = rpgt.load(WARM)
-    cycles, derivation = list(nx.simple_cycles(model.graph)), rpgt.derive(model)
-    for state in model.states:
-        expected = [[*c[c.index(state) :], *c[: c.index(state) + 1]] for c in cycles if state in c]
-        assert sorted(derivation.circuits(state)["primary"]) == sorted(expected)
+def closed_walks(arcs, state, allowed):
+    """By trying every order of every set of states, with no graph library."""
+    others = allowed - {state}
+    orders = (p for size in range(len(others) + 1) for p in itertools.permutations(others, size))
+    walks = ((state, *order, state) for order in orders)
+    return [walk for walk in walks if arcs.issuperset(itertools.pairwise(walk))]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_each_level_of_circuits_by_brute_force(seed):
+    source = random_source(seed)
+    derivation = rpgt.derive(rpgt.Model.from_dict(source))
+    arcs = {(i, j) for i, row in source["transitions"].items() for j in row if i != j}
+    for state in derivation.regenerative:
+        roots = {(state, frozenset(source["states"]))}
+        for level in ("primary", "secondary", "tertiary"):
+            found = [(w, free) for root, free in roots for w in closed_walks(arcs, root, free)]
+            listed = sorted(map(tuple, derivation.circuits(state)[level]))
+            assert listed == sorted({walk for walk, _ in found})
+            roots = {(w[k], free - set(w[:k])) for w, free in found for k in range(1, len(w) - 1)}
 
 
 def test_base_states_are_as_published():

@@ -1,7 +1,5 @@
 """Factoring polynomials that are nearly always irreducible, which is quick to prove."""
 
-from __future__ import annotations
-
 from typing import TypeAlias
 
 import flint

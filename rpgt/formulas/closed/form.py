@@ -1,7 +1,5 @@
 """Closed forms: steps run on rational functions, to one reduced and factored fraction."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """R(t) from R*(s), by partial fractions. A cubic or higher factor gives a sum over its roots."""
 
-from __future__ import annotations
-
 from math import factorial
 
 from rpgt.errors import LimitError, solve_at_times

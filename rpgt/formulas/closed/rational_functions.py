@@ -4,8 +4,6 @@ Whatever goes below the line is first split into irreducible factors. A sum then
 terms by trial division alone, with no gcd, and the factors common to its terms stay apart.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction

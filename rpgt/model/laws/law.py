@@ -1,7 +1,5 @@
 """A clock's law, as a model writes it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from importlib import import_module
 

@@ -1,3 +1,0 @@
-from rpgt.methods.cross_check import Check
-
-__all__ = ["Check"]
