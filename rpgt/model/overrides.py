@@ -1,4 +1,4 @@
-"""--set: new values for parameters, constants and clocks, applied to a model's source."""
+"""New values for parameters, constants and clocks, applied to a model's source."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from rpgt.errors import Faults, ModelError, listed, suggest
+from rpgt.errors import Faults, ModelError, listed, suggest, worded
 from rpgt.expressions.names import GREEK, canonical, tidy
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import Name, names_in
@@ -52,6 +52,7 @@ def read_settings(
     faults: Faults,
 ) -> Settings:
     """Later values override earlier ones. A value may bring in a new parameter."""
+    place = worded(command="--set", python="the value given for")
     known = dict.fromkeys([*parameters, *scope.defined, *scope.clocks])
     chosen: dict[str, object] = {}
     later: dict[str, object] = {}
@@ -65,7 +66,7 @@ def read_settings(
     # A new parameter starts from the value of those that it replaces, if they agree.
     inherited: dict[str, set[Fraction | None]] = {}
     for name, value in list(chosen.items()):
-        with faults.at(f"--set {name}"):
+        with faults.at(f"{place} {name}"):
             exprs = parse_law(value).arguments if name in scope.clocks else (parse(value),)
             if exprs == (Name(name),):
                 del chosen[name]
@@ -77,7 +78,7 @@ def read_settings(
         new: old.pop() for new, old in inherited.items() if len(old) == 1 and None not in old
     }
     for pattern, value in later.items():
-        with faults.at(f"--set {pattern}"):
+        with faults.at(f"{place} {pattern}"):
             parse(value)
             chosen |= dict.fromkeys(matching(str(pattern), [*known, *inherited]), value)
     faults.raise_any()

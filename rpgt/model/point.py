@@ -6,8 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from keyword import iskeyword
 
-from rpgt.errors import Faults, listed, suggest
+from rpgt.errors import Faults, listed, suggest, worded
 from rpgt.expressions.evaluation import Number, Scalars, evaluate, is_undefined, to_machine
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, Expr, Name, names_in
@@ -95,12 +96,19 @@ def require_values(model: Model, names: list[str], values: Mapping[str, Number])
     faults = Faults(model.origin)
     spare = [name for name in model.parameters if name in model.unused] + list(model.measures)
     for name in (name for name in names if values[name] is None):
-        remedy = f"Give it one in the file, or with --set {name}=VALUE."
+        remedy = f"Give it one in the file, or with {_setting(name, 'VALUE')}."
         faults.add("", f"parameter {name} has no value.{suggest(name, spare, remedy)}")
     for clock in model.general_clocks:
-        faults.add(
-            "",
-            f"clock {clock} has a general law, which gives formulas but no numbers. Choose a law, "
-            f"as in --set '{clock}=deterministic(5)' or --set '{clock}=weibull(shape=2, scale=5)'.",
-        )
+        laws = (_setting(clock, law) for law in ("deterministic(5)", "weibull(shape=2, scale=5)"))
+        fault = f"clock {clock} has a general law, which gives formulas but no numbers."
+        faults.add("", f"{fault} Choose a law, as in {' or '.join(laws)}.")
     faults.raise_any()
+
+
+def _setting(name: str, value: str) -> str:
+    """How the reader would set `name`. A law needs quotes, in a shell and in Python."""
+    flag, value = (
+        (f"'{name}={value}'", f'"{value}"') if "(" in value else (f"{name}={value}", value)
+    )
+    argument = f'{{"{name}": {value}}}' if iskeyword(name) else f"{name}={value}"
+    return worded(command=f"--set {flag}", python=f"model.set({argument})")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rpgt.errors import LimitError, ModelError, listed
+from rpgt.errors import LimitError, ModelError, listed, worded
 from rpgt.model.chain import Period
 from rpgt.model.point import Point
 from rpgt.numeric.distributions import Fixed, distribution
@@ -63,9 +63,10 @@ class Running:
             raise self._too_extreme()
 
     def _too_extreme(self) -> LimitError:
+        simulate = worded(command="`rpgt simulate`", python="rpgt.simulate")
         return LimitError(
             f"the law of clock {listed(self.period.clocks)} is too extreme to integrate "
-            "accurately. Check its arguments, or use `rpgt simulate`."
+            f"accurately. Check its arguments, or use {simulate}."
         )
 
     def keyed(self, totals: Array) -> dict[tuple[int, str | None], Any]:

@@ -52,7 +52,7 @@ def test_a_later_format_asks_for_an_upgrade():
 def test_a_parameter_with_no_value_gives_formulas_and_no_numbers():
     model = diagram("a b x", "b")
     assert rpgt.derive(model).formula("mtsf") == 1 / sympy.Symbol("x")
-    with pytest.raises(rpgt.ModelError, match="--set x=VALUE"):
+    with pytest.raises(rpgt.ModelError, match=r"model.set\(x=VALUE\)"):
         rpgt.solve(model)
 
 
@@ -175,3 +175,31 @@ def test_a_doubtful_start_or_a_missing_handover_is_warned_of():
         "transitions": {"a": {"b": 1}, "b": {"a": 1}},
     }
     assert "no handover" in rpgt.Model.from_dict({"phases": {"I": phase, "II": phase}}).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "python", "command"),
+    [
+        ("lambda", "2*", "the value given for lambda: cannot", "--set lambda: cannot"),
+        ("lambda", "x + 1", "model.set(x=VALUE)", "--set x=VALUE"),
+        ("repair", "general", 'model.set(repair="deterministic(5)")', "--set 'repair=determ"),
+    ],
+)
+def test_a_remedy_is_in_the_readers_terms(monkeypatch, name, value, python, command):
+    for at_terminal, expected in ((False, python), (True, command)):
+        monkeypatch.setattr(rpgt.errors.Reader, "at_terminal", at_terminal)
+        with pytest.raises(rpgt.ModelError) as caught:
+            rpgt.solve(rpgt.load(COLD), {name: value})
+        assert expected in str(caught.value)
+        assert ("--" in str(caught.value)) == at_terminal
+
+
+def test_a_remedy_for_a_python_keyword_uses_a_dictionary():
+    source = {"states": {"a": "up", "b": "failed"}, "transitions": {"a": {"b": "lambda"}}}
+    with pytest.raises(rpgt.ModelError, match=r'model.set\(\{"lambda": VALUE\}\)'):
+        rpgt.solve(rpgt.Model.from_dict(source))
+
+
+def test_too_many_states_names_the_python_argument():
+    with pytest.raises(rpgt.ModelError, match="or raise max_states if"):
+        rpgt.load(QUEUE, max_states=2)

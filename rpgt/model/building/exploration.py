@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from rpgt import limits
-from rpgt.errors import ModelError
+from rpgt.errors import ModelError, worded
 from rpgt.model.building.arrows import Way
 from rpgt.model.building.listing import along
 from rpgt.model.conditions import PerState, Reader, Values
@@ -119,9 +119,10 @@ class Exploration:
                 spreading.append((high - low, name, low if -low > high else high))
         widest = max((span for span, _, _ in spreading), default=0)
         blamed = [f"{n} runs away, reaching {end:.6g}" for w, n, end in spreading if w * 4 > widest]
+        limit = worded(command="--max-states", python="max_states")
         return ModelError(
             f"the rules make {what}: {' and '.join(blamed) or 'there are too many combinations'}. "
-            "Bound it in a rule's `when`, or raise --max-states if the diagram is that large."
+            f"Bound it in a rule's `when`, or raise {limit} if the diagram is that large."
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rpgt.errors import LimitError
+from rpgt.errors import LimitError, worded
 from rpgt.expressions.tree import Quantity
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import (
@@ -29,12 +29,10 @@ MOVES_IN_LONG_RUN = 2_000
 MOVES_TO_FAILURE = 2_000
 _STAYS = 25  # a run must be this many times the longest stay, or the start is not forgotten
 _MOST_MOVES = 1_000_000
-_UNSETTLED = (
-    "the runs had not reached the states that they end among. Use --time, or raise --horizon"
-)
-_NO_FAILURES = (
-    "too few failures were seen: most runs went on without one. Use `rpgt solve` if it can"
-)
+_UNSETTLED = "the runs had not reached the states that they end among."
+_TOO_SHORT = "the runs are short beside the longest stay in a state."
+_NO_FAILURES = "too few failures were seen: most runs went on without one."
+_AT_AN_INSTANT = "runs cannot show how often a clock fires at one instant"
 
 Key = tuple[Quantity, int | None]
 """A quantity, and which of the times it is taken at."""
@@ -123,14 +121,15 @@ class Experiment:
             batch.drifts[key] = (later - earlier)[:, column]
             batch.mixing |= {key} if tables.one_class else set()
             if not settled:
-                batch.doubts[key] = _UNSETTLED
+                remedy = worded(
+                    command="--time, or raise --horizon", python="time=, or raise horizon"
+                )
+                batch.doubts[key] = f"{_UNSETTLED} Use {remedy}"
             elif tables.clockwork or tables.is_constant(column, tables.recurrent):
                 batch.certain.add(key)
             elif horizon < (needed := _STAYS * tables.longest_stay):
-                batch.doubts[key] = (
-                    "the runs are short beside the longest stay in a state. "
-                    f"Use --horizon {1.1 * needed:.2g}"
-                )
+                option = worded(command="--horizon ", python="horizon=")
+                batch.doubts[key] = f"{_TOO_SHORT} Use {option}{1.1 * needed:.2g}"
 
     def _to_failure(self, phase: str, walkers: Walkers, batch: Batch) -> None:
         wanted = [q for q in self._timeless if q.phase == phase and q.kind in (MTSF, TTF_SQUARE)]
@@ -143,7 +142,8 @@ class Experiment:
         for quantity in wanted:
             batch.samples[quantity, None] = time if quantity.kind == MTSF else time**2
             if tables.must_fail and np.isinf(time).any():
-                batch.doubts[quantity, None] = _NO_FAILURES
+                solve = worded(command="`rpgt solve`", python="rpgt.solve")
+                batch.doubts[quantity, None] = f"{_NO_FAILURES} Use {solve} if it can"
             elif tables.clockwork or not time.any():
                 batch.certain.add((quantity, None))
 
@@ -162,14 +162,9 @@ class Experiment:
                 else:
                     batch.samples[key] = tables.expected[walkers.states, column]
                     if tables.counts_firings[column]:
-                        batch.doubts[key] = (
-                            "runs cannot show how often a clock fires at one instant"
-                        )
-                if (
-                    not time
-                    or tables.clockwork
-                    or (column is not None and tables.is_constant(column))
-                ):
+                        batch.doubts[key] = _AT_AN_INSTANT
+                constant = column is not None and tables.is_constant(column)
+                if not time or tables.clockwork or constant:
                     batch.certain.add(key)
 
     def _mission(self, runs: int, random: np.random.Generator, samples: dict[Key, Array]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rpgt.errors import LimitError
+from rpgt.errors import LimitError, worded
 from rpgt.model.chain import Chain
 from rpgt.model.point import Point
 from rpgt.numeric.periods import Running
@@ -42,6 +42,10 @@ def renewal_course(
     return Trajectory(renewal.columns, now, so_far, error)
 
 
+def _simulate() -> str:
+    return worded(command="`rpgt simulate --time`", python="rpgt.simulate with time=")
+
+
 class _Renewal:
     def __init__(self, chain: Chain, point: Point, start: Mapping[int, Any]) -> None:
         self._chain, self._point, self._start = chain, point, start
@@ -56,7 +60,7 @@ class _Renewal:
         if self._work * _FEWEST_TERMS > _MOST_WORK:
             raise LimitError(
                 f"{len(self._rows)} regenerative states are too many to follow over time with "
-                "general laws. Use `rpgt simulate --time`."
+                f"general laws. Use {_simulate()}."
             )
 
     def invert(self, times: Array) -> tuple[Array, float]:
@@ -70,7 +74,7 @@ class _Renewal:
                 raise LimitError(
                     f"by t = {times[errors.argmax()]:g} the jumps or the rhythm of the clocks are "
                     "too fine to resolve. Ask for an earlier time or the long run, or use "
-                    "`rpgt simulate --time`."
+                    f"{_simulate()}."
                 )
             unsettled = (errors > _TOLERANCE) | np.isnan(found).any(axis=1)
             pending, terms = np.flatnonzero(unsettled & (not last)), 2 * terms
