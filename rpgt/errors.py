@@ -1,7 +1,5 @@
 """The errors that rpgt raises. Each message names the place and the remedy."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

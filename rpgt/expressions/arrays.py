@@ -1,7 +1,5 @@
 """Floating-point arithmetic on arrays, for measures made of numbers that are floats already."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import reduce

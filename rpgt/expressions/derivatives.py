@@ -1,44 +1,27 @@
 """Derivatives of expressions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from rpgt.errors import LimitError
-from rpgt.expressions.tree import (
-    HALF,
-    ONE,
-    ZERO,
-    Add,
-    Call,
-    Expr,
-    Mark,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    add,
-    call,
-    mul,
-    number,
-)
+from rpgt.expressions import tree
+from rpgt.expressions.tree import HALF, ONE, ZERO, Add, Call, Expr, Mark, Mul, Name, Num, Pow
 
 
 def derivative(expr: Expr, of_leaf: Callable[[Expr], Expr]) -> Expr:
     if isinstance(expr, Name | Mark):
         return of_leaf(expr)
     if isinstance(expr, Add):
-        return add(derivative(term, of_leaf) for term in expr.terms)
+        return tree.add(derivative(term, of_leaf) for term in expr.terms)
     if isinstance(expr, Mul):
         slopes = enumerate(derivative(factor, of_leaf) for factor in expr.factors)
-        return add(
-            mul((*expr.factors[:k], d, *expr.factors[k + 1 :])) for k, d in slopes if d != ZERO
+        return tree.add(
+            tree.mul((*expr.factors[:k], d, *expr.factors[k + 1 :])) for k, d in slopes if d != ZERO
         )
     if isinstance(expr, Pow):
         base, exponent = derivative(expr.base, of_leaf), derivative(expr.exponent, of_leaf)
         if isinstance(expr.exponent, Num) and expr.exponent.value.denominator == 1:
             return ZERO if base == ZERO else expr.exponent * expr.base ** (expr.exponent - 1) * base
-        return expr * (exponent * call("log", expr.base) + expr.exponent * base / expr.base)
+        return expr * (exponent * tree.call("log", expr.base) + expr.exponent * base / expr.base)
     return _of_call(expr, of_leaf) if isinstance(expr, Call) else ZERO
 
 
@@ -53,9 +36,9 @@ def _of_call(expr: Call, of_leaf: Callable[[Expr], Expr]) -> Expr:
     outer: dict[str, Callable[[], Expr]] = {
         "exp": lambda: expr,
         "log": lambda: ONE / x,
-        "sin": lambda: call("cos", x),
-        "cos": lambda: -call("sin", x),
-        "erfc": lambda: call("exp", -(x**2)) * number(-2) / Call("gammafn", (HALF,)),
+        "sin": lambda: tree.call("cos", x),
+        "cos": lambda: -tree.call("sin", x),
+        "erfc": lambda: tree.call("exp", -(x**2)) * tree.number(-2) / Call("gammafn", (HALF,)),
     }
     if expr.function not in outer:
         raise NoDerivativeError

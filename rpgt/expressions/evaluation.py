@@ -1,11 +1,10 @@
 """Evaluating an expression: one walk of the tree, and any kind of number."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
+from itertools import count
 from typing import Any, Protocol
 
 import mpmath
@@ -36,9 +35,8 @@ def evaluate(expr: Expr, leaf: Callable[[Expr], Number], arithmetic: Arithmetic)
         base = evaluate(expr.base, leaf, arithmetic)
         return arithmetic.power(base, evaluate(expr.exponent, leaf, arithmetic))
     if type(expr) is Call:
-        return arithmetic.call(
-            expr.function, [evaluate(a, leaf, arithmetic) for a in expr.arguments]
-        )
+        arguments = [evaluate(part, leaf, arithmetic) for part in expr.arguments]
+        return arithmetic.call(expr.function, arguments)
     return arithmetic.number(expr.value) if type(expr) is Num else leaf(expr)
 
 
@@ -56,8 +54,6 @@ class Scalars:
     x/0 is infinite and 0/0 is NaN, which results report as undefined.
     """
 
-    _FUNCTIONS: Mapping[str, str] = {"gammafn": "gamma"}
-
     def __init__(self, digits: int = 50, *, exact: bool = False) -> None:
         self.digits = digits
         self.exact = exact
@@ -71,7 +67,7 @@ class Scalars:
         return self.mp.convert(value)
 
     def working(self, value: Number) -> Number:
-        """The value as a long calculation should carry it: fractions grow, so only on request."""
+        """The value for a long calculation. Fractions grow, so they are kept only if `exact`."""
         return value if self.exact and isinstance(value, Fraction) else self.rounded(value)
 
     def number(self, value: Fraction) -> Number:
@@ -121,9 +117,7 @@ class Scalars:
             return self.mp.nan
         if function in ("min", "max"):
             choose = min if function == "min" else max
-            return choose(
-                arguments, key=lambda value: (self.rounded(value).real, self.rounded(value).imag)
-            )
+            return choose(arguments, key=lambda x: (self.rounded(x).real, self.rounded(x).imag))
         if function == "laplace":
             raise LimitError("g*(s) has no value until its clock has a law.")
         value = self.rounded(arguments[0])
@@ -132,15 +126,14 @@ class Scalars:
         if function != "log" and abs(value) > 1e18:
             limit = {"exp": (0, math.inf), "erfc": (2, 0)}.get(function, (math.nan, math.nan))
             return self.mp.mpf(limit[int(value.real > 0)])
-        return getattr(self.mp, self._FUNCTIONS.get(function, function))(value)
+        return getattr(self.mp, "gamma" if function == "gammafn" else function)(value)
 
 
 def always_zero(expr: Expr) -> bool:
-    """An identity test, at two points too odd to be a coincidence."""
+    """Whether `expr` is identically zero, judged at two points too odd to be a coincidence."""
     for seed in (1009, 7919):
-        values: dict[Expr, Fraction] = {
-            Name(n): Fraction(seed + 97 * k * k, 104729) for k, n in enumerate(names_in(expr))
-        }
+        odd = (Fraction(seed + 97 * k * k, 104729) for k in count())
+        values: dict[Expr, Number] = dict(zip(map(Name, names_in(expr)), odd, strict=False))
         if evaluate(expr, values.__getitem__, Scalars()) != 0:
             return False
     return True

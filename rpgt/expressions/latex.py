@@ -1,13 +1,11 @@
 """Expressions and plain text in LaTeX that pdflatex sets with no special package."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Callable
 from itertools import pairwise
 
 from rpgt.expressions.names import GREEK
-from rpgt.expressions.printing import ATOM, POWER, PRODUCT, Printer, as_fraction
+from rpgt.expressions.printing import ATOM, POWER, PRODUCT, Printer, accents, as_fraction
 from rpgt.expressions.tree import HALF, Call, Expr, Mark, Name, Num, Pow, walk
 from rpgt.expressions.unicode import is_letter
 
@@ -71,16 +69,15 @@ class Latex(Printer):
             text = f"{self._part(stem)}_{{{self._part(index)}}}"
         else:
             text = self._part(own)
-        upright = (
-            rf"\mathrm{{{phase}}}" if phase.isascii() and phase.isalnum() else self.text(phase)
-        )
+        plain = phase.isascii() and phase.isalnum()
+        upright = rf"\mathrm{{{phase}}}" if plain else self.text(phase)
         return f"{upright}.{text}" if phase else text
 
     def text(self, text: str) -> str:
         return rf"\text{{{self._words(text)}}}"
 
     def mark(self, mark: Mark) -> str:
-        raised = r"\circ" * mark.bar + r"\prime" * mark.prime
+        raised = accents(mark, r"\circ", r"\prime")
         raised += f"({','.join(map(self._part, mark.via))})" if mark.via else ""
         lowered = f"_{{{','.join(map(self._part, mark.index))}}}" if mark.index else ""
         return self._part(mark.letter) + lowered + (f"^{{{raised}}}" if raised else "")

@@ -1,7 +1,5 @@
 """One spelling for each name: λ1, λ₁, λ_1, lambda1 and lambda_1 are one parameter."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
@@ -14,9 +12,7 @@ _WORDS = (
     "sigma tau upsilon phi chi psi omega"
 )
 GREEK = dict(zip(_WORDS.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
-GREEK |= {
-    word.capitalize(): letter.upper() for word, letter in GREEK.items() if letter in "γδθλξπσφψω"
-}
+GREEK |= {word.capitalize(): c.upper() for word, c in GREEK.items() if c in "γδθλξπσφψω"}
 del GREEK["omicron"]
 _SPELT = {letter: word for word, letter in GREEK.items()}
 
@@ -68,9 +64,8 @@ def state_name(value: object) -> str:
 
 def natural(name: str) -> tuple[tuple[int, str], ...]:
     """A sort key under which w_2 comes before w_10."""
-    return tuple(
-        (len(part), part) if part.isdecimal() else (0, part) for part in re.split(r"(\d+)", name)
-    )
+    parts = re.split(r"(\d+)", name)
+    return tuple((len(part) if part.isdecimal() else 0, part) for part in parts)
 
 
 def alphabetical(name: str) -> tuple[int, tuple[tuple[int, str], ...]]:

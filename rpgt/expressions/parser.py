@@ -8,34 +8,23 @@ from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from rpgt import limits
 from rpgt.errors import ModelError, quoted
+from rpgt.expressions import tree
 from rpgt.expressions.names import NOT_NUMBERS, canonical
 from rpgt.expressions.tokens import Token, tokens
-from rpgt.expressions.tree import (
-    COMPARISONS,
-    FUNCTIONS,
-    HALF,
-    MINUS_ONE,
-    Call,
-    Expr,
-    Name,
-    Num,
-    Text,
-    add,
-    bounded,
-    call,
-    mul,
-    power,
-)
+from rpgt.expressions.tree import HALF, MINUS_ONE, Call, Expr, Name, Num, Text
+
+if TYPE_CHECKING:
+    import sympy
 
 T = TypeVar("T")
 
 OF_DIAGRAM = frozenset({"entries", "probability", "frequency", "mean", "accumulated"})
 _TAKE_NAMES = frozenset({"entries", "probability", "frequency"})
-_ARITY = dict.fromkeys((*FUNCTIONS, "sqrt", "ln", "mean", "accumulated"), (1, 1))
+_ARITY = dict.fromkeys((*tree.FUNCTIONS, "sqrt", "ln", "mean", "accumulated"), (1, 1))
 _ARITY |= dict.fromkeys(("min", "max", *_TAKE_NAMES), (1, limits.STATES))
 _ARITY |= {"laplace": (2, 3)}
 # Read as a parameter times a bracket, these would give a wrong formula silently.
@@ -59,7 +48,7 @@ def parse(value: object) -> Expr:
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise ModelError(f"expected a number or an expression, not {quoted(value)}.")
     if isinstance(value, numbers.Rational):
-        return Num(bounded(Fraction(int(value.numerator), int(value.denominator))))
+        return Num(tree.bounded(Fraction(int(value.numerator), int(value.denominator))))
     return decimal_number(str(value))
 
 
@@ -117,21 +106,19 @@ def _whole(text: str, rule: Callable[[_Parser], T]) -> T:
     return result
 
 
-def _from_sympy(value: Any) -> Expr:
+def _from_sympy(value: sympy.Basic) -> Expr:
+    from sympy import preorder_traversal  # slow to import, but the caller has done so
+
     if any(atom.is_NumberSymbol or not (atom.is_Symbol or atom.is_real) for atom in value.atoms()):
         raise ModelError(f"{quoted(value)} holds a sympy constant. Use a decimal or a Symbol.")
     if any(not canonical(symbol.name).isidentifier() for symbol in value.free_symbols):
         raise ModelError(f"a symbol in {quoted(value)} is not a plain name. Rename it.")
     text = str(value)
     # In our grammar f(x) is a product, so an unknown function must not slip through.
-    for node in _sympy_nodes(value):
-        if node.is_Function and str(node.func) not in FUNCTIONS:
+    for node in preorder_traversal(value):
+        if node.is_Function and str(node.func) not in tree.FUNCTIONS:
             raise ModelError(f"{quoted(text)} uses {node.func}, which a model cannot hold.")
     return _parse_text(text.replace("Min(", "min(").replace("Max(", "max("))
-
-
-def _sympy_nodes(value: Any) -> list[Any]:
-    return [value, *(node for argument in value.args for node in _sympy_nodes(argument))]
 
 
 class _Parser:
@@ -181,49 +168,49 @@ class _Parser:
             return value
         condition = self._joined("or", lambda: self._joined("and", self._negation))
         self.expect("else")
-        return call("if", condition, value, self._nested(self.expression))
+        return tree.call("if", condition, value, self._nested(self.expression))
 
     def _joined(self, word: str, rule: Callable[[], Expr]) -> Expr:
         parts = [rule()]
         while self._accept(word):
             parts.append(rule())
-        return call(word, *parts) if len(parts) > 1 else parts[0]
+        return tree.call(word, *parts) if len(parts) > 1 else parts[0]
 
     def _negation(self) -> Expr:
         if self._accept("not"):
-            return call("not", self._nested(self._negation))
+            return tree.call("not", self._nested(self._negation))
         left, links = self._sum(), []
-        while sign := self._accept(*COMPARISONS):
+        while sign := self._accept(*tree.COMPARISONS):
             right = self._sum()
-            links.append(call(sign, left, right))
+            links.append(tree.call(sign, left, right))
             left = right
-        return call("and", *links) if len(links) > 1 else links[0] if links else left
+        return tree.call("and", *links) if len(links) > 1 else links[0] if links else left
 
     def _sum(self) -> Expr:
         terms = [self._product()]
         while sign := self._accept("+", "-"):
             terms.append(self._product() if sign == "+" else -self._product())
-        return add(terms) if len(terms) > 1 else terms[0]
+        return tree.add(terms) if len(terms) > 1 else terms[0]
 
     def _product(self) -> Expr:
         factors, divided = [self._signed()], False
         while True:
             if sign := self._accept("*", "/"):
                 divided = sign == "/"
-                factors.append(power(self._signed(), MINUS_ONE) if divided else self._signed())
+                factors.append(tree.power(self._signed(), MINUS_ONE) if divided else self._signed())
             elif self._next.kind == "name" or self._next == ("sign", "("):
                 if divided:
                     raise ModelError("a/b c is read two ways. Write a/(b*c) or a/b*c.")
                 factors.append(self._signed())
             else:
-                return mul(factors) if len(factors) > 1 else factors[0]
+                return tree.mul(factors) if len(factors) > 1 else factors[0]
 
     def _signed(self) -> Expr:
         if sign := self._accept("+", "-"):
             value = self._nested(self._signed)
             return -value if sign == "-" else value
         base = self._atom()
-        return power(base, self._nested(self._signed)) if self._accept("^", "**") else base
+        return tree.power(base, self._nested(self._signed)) if self._accept("^", "**") else base
 
     def _atom(self) -> Expr:
         if self._accept("("):
@@ -258,10 +245,10 @@ class _Parser:
         if not least <= len(arguments) <= most:
             raise ModelError(f"{function} cannot take {len(arguments)} arguments.")
         if function == "sqrt":
-            return power(arguments[0], HALF)
+            return tree.power(arguments[0], HALF)
         if function in OF_DIAGRAM:
             return Call(name, tuple(arguments))
-        return call("log" if function == "ln" else name, *arguments)
+        return tree.call("log" if function == "ln" else name, *arguments)
 
     def _argument(self, function: str) -> Expr:
         token = self._next

@@ -1,17 +1,13 @@
 """Writing an expression in the model grammar. Other notations override single methods."""
 
-from __future__ import annotations
-
 from decimal import Decimal, localcontext
 from fractions import Fraction
 
+from rpgt.expressions import tree
 from rpgt.expressions.names import alphabetical
 from rpgt.expressions.tree import (
-    COMPARISONS,
     HALF,
-    INFINITY,
     ONE,
-    UNDEFINED,
     Add,
     Call,
     Expr,
@@ -22,10 +18,6 @@ from rpgt.expressions.tree import (
     Pow,
     Quantity,
     Text,
-    factors_of,
-    is_negative,
-    names_in,
-    number,
 )
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
@@ -55,7 +47,7 @@ def in_reading_order(expr: Expr) -> Expr:
     """A sum with its positive terms first, Greek letters before Latin ones, and λ₂ before λ₁₀."""
 
     def key(term: Expr) -> tuple[bool, list[object]]:
-        return is_negative(term), [alphabetical(name) for name in names_in(term)]
+        return tree.is_negative(term), [alphabetical(name) for name in tree.names_in(term)]
 
     return Add(tuple(sorted(expr.terms, key=key))) if isinstance(expr, Add) else expr
 
@@ -64,19 +56,25 @@ def as_fraction(expr: Expr) -> tuple[list[Expr], list[Expr]]:
     """The factors above and below the line, without the sign."""
     above: list[Expr] = []
     below: list[Expr] = []
-    for factor in factors_of(expr):
+    for factor in tree.factors_of(expr):
         if isinstance(factor, Num):
             top, bottom = abs(factor.value.numerator), factor.value.denominator
             if factor.decimal and decimal_text(factor.value):
-                above += [Num(abs(factor.value), decimal=True)] * (top != bottom)
+                if top != bottom:
+                    above.append(Num(abs(factor.value), decimal=True))
             else:
-                above += [number(top)] if top != 1 else []
-                below += [number(bottom)] if bottom != 1 else []
+                above += [tree.number(top)] if top != 1 else []
+                below += [tree.number(bottom)] if bottom != 1 else []
         elif isinstance(factor, Pow) and isinstance(n := factor.exponent, Num) and n.value < 0:
             below.append(factor.base if n.value == -1 else Pow(factor.base, Num(-n.value)))
         else:
             above.append(factor)
     return above or [ONE], below
+
+
+def accents(mark: Mark, bar: str, prime: str) -> str:
+    """The mark's bar and prime, where it has them, as one notation writes them."""
+    return (bar if mark.bar else "") + (prime if mark.prime else "")
 
 
 class Printer:
@@ -99,11 +97,11 @@ class Printer:
             return self.name(expr.name), ATOM
         if isinstance(expr, Add):
             return self.sum(expr), SUM
-        if isinstance(expr, Mul) and expr in (INFINITY, UNDEFINED):
-            return self.infinity if expr == INFINITY else self.undefined, ATOM
+        if isinstance(expr, Mul) and expr in (tree.INFINITY, tree.UNDEFINED):
+            return self.infinity if expr == tree.INFINITY else self.undefined, ATOM
         if isinstance(expr, Num | Mul | Pow):
             text, rank = self.unsigned(expr)
-            return (self.minus + text, SUM) if is_negative(expr) else (text, rank)
+            return (self.minus + text, SUM) if tree.is_negative(expr) else (text, rank)
         if isinstance(expr, Call):
             return self.call(expr)
         if isinstance(expr, Mark):
@@ -128,7 +126,7 @@ class Printer:
 
     def continued(self, term: Expr) -> str:
         """A term after the first, with its sign."""
-        if is_negative(term):
+        if tree.is_negative(term):
             return f" {self.minus} {self.unsigned(term)[0]}"
         return f" + {self.within(term, PRODUCT)}"
 
@@ -144,7 +142,7 @@ class Printer:
         return text if plain else f"'{text}'" if '"' in text else f'"{text}"'
 
     def mark(self, mark: Mark) -> str:
-        parts = [mark.letter + "bar" * mark.bar + "prime" * mark.prime, *mark.index]
+        parts = [mark.letter + accents(mark, "bar", "prime"), *mark.index]
         return "_".join([*parts, *(["via", *mark.via] if mark.via else [])])
 
     def bracket(self, expr: Expr, text: str) -> str:
@@ -163,7 +161,7 @@ class Printer:
         return f"{self.within(expr.base, ATOM)}^{self.within(expr.exponent, ATOM)}", POWER
 
     def call(self, expr: Call) -> tuple[str, int]:
-        if expr.function in ("if", "not", "and", "or", *COMPARISONS):
+        if expr.function in ("if", "not", "and", "or", *tree.COMPARISONS):
             return self.logic(expr), CONDITION
         return self.function(expr), ATOM
 

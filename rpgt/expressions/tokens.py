@@ -1,7 +1,5 @@
 """Splitting an expression into tokens, as it is typed or as it is pasted out of a paper."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from typing import NamedTuple
@@ -80,12 +78,11 @@ def _continues_name(text: str, position: int) -> bool:
 
 
 def _refuse_print(text: str) -> None:
-    """Numbers as they are printed, which as arithmetic would silently be other numbers."""
+    """Refuse numbers pasted from print, which as arithmetic would silently be other numbers."""
     if slip := re.search(r"(?:^\s*(?=10.\d+\s*$)|[\d.]\s?[×·⋅*xX]\s?)10[-−–](\d+)", text):
         raise ModelError(f"an exponent seems to have been lost in pasting. Write 10^-{slip[1]}.")
     if slip := re.search(r"(?<![\w.])([\d.]+)\s?[xX]\s?10(?=[\^⁻])", text):
         raise ModelError(f"the letter x is not a sign of multiplication. Write {slip[1]}*10.")
     if slip := re.search(r"(?<![\w.^])(\d+)[·⋅∙](?!10[\^⁻⁰¹²³⁴-⁹])(\d+)", text):
-        raise ModelError(
-            f"{slip[0]} is ambiguous. Write {slip[1]}.{slip[2]} or {slip[1]}*{slip[2]}."
-        )
+        whole, left, right = slip.group(0, 1, 2)
+        raise ModelError(f"{whole} is ambiguous. Write {left}.{right} or {left}*{right}.")

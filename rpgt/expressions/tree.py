@@ -156,8 +156,7 @@ def coefficient(term: Expr) -> tuple[Num, Expr]:
     if isinstance(term, Num):
         return term, ONE
     if isinstance(term, Mul) and isinstance(term.factors[0], Num):
-        rest = term.factors[1:]
-        return term.factors[0], rest[0] if len(rest) == 1 else Mul(rest)
+        return term.factors[0], product_of(term.factors[1:])
     return ONE, term
 
 
@@ -178,8 +177,7 @@ def add(terms: Iterable[Expr]) -> Expr:
             scale = Num(bounded(before.value + scale.value), before.decimal or scale.decimal)
             term = mul((scale, rest))
         gathered[rest] = term, scale
-    kept = tuple(term for term, _ in gathered.values() if term != ZERO)
-    return Add(kept) if len(kept) > 1 else kept[0] if kept else ZERO
+    return sum_of([term for term, _ in gathered.values() if term != ZERO])
 
 
 def mul(factors: Iterable[Expr]) -> Expr:
@@ -205,7 +203,7 @@ def mul(factors: Iterable[Expr]) -> Expr:
     rest = tuple(base if n == 1 else Pow(base, Num(n)) for (base, _), n in powers.items())
     if scale != 1 or not rest:
         rest = (Num(scale, decimal), *rest)
-    return Mul(rest) if len(rest) > 1 else rest[0]
+    return product_of(rest)
 
 
 def sum_of(terms: Sequence[Expr]) -> Expr:
@@ -287,8 +285,7 @@ def names_in(*exprs: Expr) -> list[str]:
 
 def rewrite(expr: Expr, change: Callable[[Expr], Expr | None]) -> Expr:
     """Replace each outermost node for which `change` gives something, and fold again."""
-    changed = change(expr)
-    if changed is not None:
+    if (changed := change(expr)) is not None:
         return changed
     if isinstance(expr, Call) and expr.function in ("if", "and", "or"):
         return _rewrite_lazily(expr, change)

@@ -1,9 +1,9 @@
 """Expressions in Unicode, for people to read: 1/(λ₄+λ₅)."""
 
-from __future__ import annotations
+from itertools import pairwise
 
 from rpgt.expressions.names import GREEK
-from rpgt.expressions.printing import ATOM, POWER, Printer
+from rpgt.expressions.printing import ATOM, POWER, Printer, accents
 from rpgt.expressions.tree import HALF, Add, Call, Expr, Mark, Name, Num, Pow, is_negative
 
 _LOWERED = str.maketrans("0123456789ijk", "₀₁₂₃₄₅₆₇₈₉ᵢⱼₖ")
@@ -36,16 +36,13 @@ class Readable(Printer):
         return phase + dot + GREEK.get(stem, stem) + tail
 
     def mark(self, mark: Mark) -> str:
-        text = GREEK.get(mark.letter, mark.letter) + "°" * mark.bar + "′" * mark.prime
+        text = GREEK.get(mark.letter, mark.letter) + accents(mark, "°", "′")
         index, via = ",".join(mark.index), ",".join(mark.via)
         lowered = _digits(*mark.index) or set(mark.index) <= set("ijk")
         text += index.translate(_LOWERED) if lowered else f"[{index}]"
         if mark.via:
-            text += (
-                f"⁽{via.translate(_RAISED).replace(',', '˒')}⁾"
-                if _digits(*mark.via)
-                else f"^({via})"
-            )
+            raised = via.translate(_RAISED).replace(",", "˒")
+            text += f"⁽{raised}⁾" if _digits(*mark.via) else f"^({via})"
         return text
 
     def bracket(self, expr: Expr, text: str) -> str:
@@ -53,12 +50,10 @@ class Readable(Printer):
         return f"({text.replace(' + ', '+') if short else text})"
 
     def product(self, factors: list[Expr]) -> str:
-        text, before = "", None
-        for factor in factors:
+        text = self.within(factors[0], POWER) if factors else ""
+        for before, factor in pairwise(factors):
             piece = self.within(factor, POWER)
-            if before is not None:
-                text += "" if self._touch(before, text, factor, piece) else "·"
-            text, before = text + piece, factor
+            text += piece if self._touch(before, text, factor, piece) else f"·{piece}"
         return text
 
     @staticmethod

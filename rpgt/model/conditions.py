@@ -1,32 +1,20 @@
 """Expressions in the variables, made quick enough to ask of every state."""
 
-from __future__ import annotations
-
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
 from rpgt.errors import ModelError
+from rpgt.expressions import tree
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import (
-    COMPARISONS,
-    Add,
-    Call,
-    Expr,
-    Mul,
-    Name,
-    Num,
-    children,
-    names_in,
-    number,
-    substitute,
-)
+from rpgt.expressions.tree import COMPARISONS, Add, Call, Expr, Mul, Name, Num
 
 T = TypeVar("T")
 Values = tuple[int, ...]
-Reader = Callable[[Values], Any]
+Value = int | Fraction
+Reader = Callable[[Values], Value]
 
 
 def reader(expr: Expr, variables: Sequence[str]) -> Reader:
@@ -36,7 +24,7 @@ def reader(expr: Expr, variables: Sequence[str]) -> Reader:
         return lambda values: constant
     if isinstance(expr, Name):
         return operator.itemgetter(variables.index(expr.name))
-    parts = [reader(child, variables) for child in children(expr)]
+    parts = [reader(child, variables) for child in tree.children(expr)]
     function = expr.function if isinstance(expr, Call) else type(expr)
     if len(parts) == 2 and (quick := _binary(function, *parts)):
         return quick
@@ -49,14 +37,8 @@ def reader(expr: Expr, variables: Sequence[str]) -> Reader:
     return PerState(expr, variables, _rational)
 
 
-_GATHER: dict[object, Callable[..., Any]] = {
-    Add: sum,
-    Mul: math.prod,
-    "and": all,
-    "or": any,
-    "min": min,
-    "max": max,
-}
+_GATHER: dict[object, Callable[[Iterable[Value]], Value]] = {Add: sum, Mul: math.prod}
+_GATHER |= {"and": all, "or": any, "min": min, "max": max}
 
 
 def _binary(function: object, left: Reader, right: Reader) -> Reader | None:
@@ -74,12 +56,14 @@ def _rational(expr: Expr) -> Fraction:
 
 
 class PerState(Generic[T]):
-    """`finish` of an expression with the variables filled in, worked out once for each case."""
+    """Fills a state's variables into an expression and applies `finish`, once for each case."""
 
     def __init__(self, expr: Expr, variables: Sequence[str], finish: Callable[[Expr], T]) -> None:
         self._expr = expr
         self._finish = finish
-        self._used = {name: variables.index(name) for name in names_in(expr) if name in variables}
+        self._used = {
+            name: variables.index(name) for name in tree.names_in(expr) if name in variables
+        }
         positions = self._used.values()
         self._case: Reader = operator.itemgetter(*positions) if positions else lambda values: ()
         self._known: dict[object, T] = {}
@@ -91,6 +75,6 @@ class PerState(Generic[T]):
     def __call__(self, values: Values) -> T:
         case = self._case(values)
         if case not in self._known:
-            filled = {name: number(values[position]) for name, position in self._used.items()}
-            self._known[case] = self._finish(substitute(self._expr, filled))
+            filled = {name: tree.number(values[position]) for name, position in self._used.items()}
+            self._known[case] = self._finish(tree.substitute(self._expr, filled))
         return self._known[case]

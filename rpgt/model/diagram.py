@@ -1,7 +1,5 @@
 """A state-transition diagram, however it was given."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,28 +1,14 @@
 """Measures, built in and the user's own, as arithmetic on quantities of the diagrams."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rpgt.errors import Faults, ModelError, listed, suggest
+from rpgt.expressions import tree
 from rpgt.expressions.evaluation import Arithmetic, Number, evaluate
 from rpgt.expressions.names import canonical
 from rpgt.expressions.parser import OF_DIAGRAM, parse
-from rpgt.expressions.tree import (
-    LOGIC,
-    ONE,
-    Call,
-    Expr,
-    Name,
-    Quantity,
-    add,
-    names_in,
-    rewrite,
-    split_linear,
-    substitute,
-    walk,
-)
+from rpgt.expressions.tree import ONE, Call, Expr, Name, Quantity, names_in, rewrite, walk
 from rpgt.model.diagram import Diagram
 from rpgt.model.rewards import Reward, reward
 from rpgt.model.scope import Scope
@@ -42,21 +28,14 @@ TIMELESS = frozenset({REWARD, LIMIT, MTSF, TTF_SQUARE})  # given by steps, or by
 NEED_TIME = frozenset({AVERAGE, RELIABILITY, UNRELIABILITY, TIME.kind})
 OF_MISSION = frozenset({SURVIVAL, LOSS})
 
-REWARDS = (
-    "availability",
-    "unavailability",
-    "up_fraction",
-    "reduced_fraction",
-    "busy",
-    "visits",
-    "failure_frequency",
-)
+_SHARES = ("availability", "unavailability", "up_fraction", "reduced_fraction", "busy")
+REWARDS = (*_SHARES, "visits", "failure_frequency")
 ON_REQUEST = ("ttf_variance", LOSS)
 
 
 @dataclass(frozen=True, eq=False)
 class Measures:
-    """Each definition is in parameters, other measures and quantities."""
+    """A model's measures, each defined in terms of parameters, quantities and other measures."""
 
     definitions: Mapping[str, Expr]
     own: tuple[str, ...]
@@ -122,11 +101,8 @@ class Measures:
     def headline(self) -> list[str]:
         """The measures that a paper reports: the four of RPGT, and the user's own."""
         four = ("mtsf", "availability", "busy", "visits")
-        return [
-            name
-            for name in self.long_run()
-            if name in self.own or name == SURVIVAL or name.rpartition(".")[2] in four
-        ]
+        also = (*self.own, SURVIVAL)
+        return [name for name in self.long_run() if name in also or name.rpartition(".")[2] in four]
 
     def _usual(self) -> list[str]:
         return [name for name in self.definitions if name.rpartition(".")[2] not in ON_REQUEST]
@@ -138,8 +114,9 @@ class Measures:
         values: dict[str, Number] = {}
 
         def known(node: Expr) -> Number:
-            is_measure = isinstance(node, Name) and node.name in values
-            return values[node.name] if is_measure and isinstance(node, Name) else leaf(node)
+            return (
+                values[node.name] if isinstance(node, Name) and node.name in values else leaf(node)
+            )
 
         for name in self.needed(names):
             values[name] = evaluate(self.definitions[name], known, arithmetic)
@@ -179,9 +156,7 @@ def read_measures(
     for phase, holder in tables.items():
         for name, typed, value in declared(holder, "measures", faults):
             name, typed = (f"{phase}.{part}" if phase else part for part in (name, typed))
-            if name in spellings or any(
-                name in names for names in (scope.defaults, scope.defined, scope.clocks)
-            ):
+            if name in spellings or name in scope:
                 faults.add(f"measure {typed}", "that name is already taken. Choose another.")
             else:
                 spellings[name] = typed
@@ -191,7 +166,7 @@ def read_measures(
     for typed, phase, value in entries:
         definitions[typed] = ONE  # stands in if it is at fault
         with faults.at(f"measure {typed}"):
-            expr = substitute(parse(value), scope.defined)
+            expr = tree.substitute(parse(value), scope.defined)
             definitions[typed] = _Reader(measures, spellings, scope, phase).read(expr)
     with faults.at(""):
         for name in in_dependency_order(definitions, "measures"):
@@ -218,7 +193,7 @@ class _Reader:
         if not isinstance(node, Call):
             return None
         phase, _, function = node.function.rpartition(".")
-        if function in LOGIC or function == "laplace":
+        if function in tree.LOGIC or function == "laplace":
             raise ModelError("a condition can stand only inside probability(...) or mean(...).")
         if function == "accumulated":
             return Call(function, (self.read(node.arguments[0]),))
@@ -243,9 +218,8 @@ class _Reader:
             raise ModelError(f"{name} is a clock. For how often it fires, use frequency({name}).")
         if any(name in map(canonical, d.variables) for d in self.measures.diagrams.values()):
             raise ModelError(f"{name} is a variable. For its mean, write mean({name}).")
-        if name not in self.scope.defaults and (
-            "." in name or any(known.endswith(f".{name}") for known in self.spellings)
-        ):
+        of_phase = "." in name or any(known.endswith(f".{name}") for known in self.spellings)
+        if of_phase and name not in self.scope.defaults:
             self.measures.find(name)
         return Name(name)
 
@@ -267,13 +241,13 @@ def _accumulating(definitions: Mapping[str, Expr]) -> Callable[[Expr], Expr | No
     def change(node: Expr) -> Expr | None:
         if not isinstance(node, Call) or node.function != "accumulated":
             return None
-        parts = split_linear(rewrite(rewrite(node.arguments[0], change), written_out), varies)
+        parts = tree.split_linear(rewrite(rewrite(node.arguments[0], change), written_out), varies)
         if parts is None or any(isinstance(q, Quantity) and q.kind != REWARD for q in parts):
             raise ModelError(
                 "accumulated(...) takes a rate of cost or gain: a weighted sum of shares of time "
                 "and frequencies, with no product or ratio of them."
             )
-        return TIME * add(
+        return TIME * tree.add(
             weight * (Quantity(AVERAGE, q.phase, q.of) if isinstance(q, Quantity) else q)
             for q, weight in parts.items()
         )

@@ -3,36 +3,32 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import networkx as nx
 
 from rpgt import limits
 from rpgt.display import Displayed
 from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted
 from rpgt.expressions.names import canonical, natural, tidy
 from rpgt.expressions.parser import parse
-from rpgt.expressions.tree import Expr, Num, Quantity, names_in, walk
-from rpgt.model.building.from_graph import (
-    Successors,
-    graph_of,
-    source_of_graph,
-    source_of_successors,
-)
+from rpgt.expressions.tree import Num, Quantity, names_in, walk
+from rpgt.model.building import from_graph
 from rpgt.model.building.mission import read_diagrams
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import Measures, read_measures
 from rpgt.model.overrides import read_settings
 from rpgt.model.requirements import Requirement, requirements
 from rpgt.model.scope import Scope, read_scope
-from rpgt.model.sections import DIAGRAM_KEYS, FORMAT, MODEL_KEYS, Table, keyed
+from rpgt.model.sections import DIAGRAM_KEYS, FORMAT, MODEL_KEYS, Table, keyed, picked
 from rpgt.model.validation import doubts_about_diagrams, doubts_about_names
 
-if TYPE_CHECKING:
-    import networkx as nx
+_SHARED_KEYS = ("title", "parameters", "constants", "clocks")  # by all the phases
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,13 +57,13 @@ class Model(Displayed):
         Any other key of a model file, such as `parameters` or `initial`, is taken from the
         keyword arguments or from `graph.graph`.
         """
-        return warned(build(source_of_graph(graph) | sections))
+        return warned(build(from_graph.source_of_graph(graph) | sections))
 
     @classmethod
     def from_successors(
         cls,
         start: Hashable,
-        successors: Successors,
+        successors: from_graph.Successors,
         *,
         status: Callable[[Any], str],
         idle: Callable[[Any], bool] | None = None,
@@ -75,7 +71,7 @@ class Model(Displayed):
         **sections: Any,
     ) -> Model:
         """A model of all that can follow `start`; `successors(state)` gives (state, rate) pairs."""
-        source, names = source_of_successors(start, successors, status, max_states)
+        source, names = from_graph.source_of_successors(start, successors, status, max_states)
         if idle is not None:
             source["idle"] = [name for state, name in names.items() if idle(state)]
         return warned(build(source | sections, max_states=max_states))
@@ -138,26 +134,21 @@ class Model(Displayed):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         valueless = [name for name, value in self.parameters.items() if value is None]
-        doubts = (
-            *doubts_about_names(self.unused, self.scope.clocks, valueless),
-            *doubts_about_diagrams(self.diagrams, self.source),
-        )
+        doubts = list(doubts_about_names(self.unused, self.scope.clocks, valueless))
+        doubts += doubts_about_diagrams(self.diagrams, self.source)
         return tuple(located(self.origin, doubt) for doubt in doubts)
 
     @cached_property
     def graph(self) -> nx.DiGraph:
         """The diagram as a frozen networkx graph, which `from_networkx` reads back."""
-        keys = ("title", "parameters", "constants", "clocks", "measures")
-        settings = _copied({key: self.source[key] for key in keys if key in self.source})
-        return graph_of(self.diagram(), settings)
+        settings = _copied(picked(self.source, *_SHARED_KEYS, "measures"))
+        return from_graph.graph_of(self.diagram(), settings)
 
     def phase(self, name: str) -> Model:
         """One phase of a mission, as a model by itself."""
         position = self.diagrams.index(self.diagram(name))
         own = list(self.source["phases"].values())[position] if self.phases else self.source
-        keys = ("title", "parameters", "constants", "clocks")
-        source = {key: self.source[key] for key in keys if key in self.source}
-        source |= {key: own[key] for key in (*DIAGRAM_KEYS, "measures") if key in own}
+        source = picked(self.source, *_SHARED_KEYS) | picked(own, *DIAGRAM_KEYS, "measures")
         return build(source, self.origin, self.max_states)
 
     def diagram(self, phase: str = "") -> Diagram:
@@ -178,10 +169,13 @@ class Model(Displayed):
 
     def parameters_of(self, measures: list[str]) -> list[str]:
         """The parameters that numbers for these measures need."""
-        exprs = [self.definitions.definitions[name] for name in self.definitions.needed(measures)]
-        inside = [q.of for e in exprs for q in walk(e) if isinstance(q, Quantity) and q.of]
-        used = {*self.diagram_parameters, *names_in(*exprs, *inside)}
+        used = self._names_needed(self.definitions.needed(measures))
         return [name for name in self.parameters if name in used]
+
+    def _names_needed(self, measures: Iterable[str]) -> frozenset[str]:
+        exprs = [self.definitions.definitions[name] for name in measures]
+        inside = [q.of for e in exprs for q in walk(e) if isinstance(q, Quantity) and q.of]
+        return frozenset((*self.diagram_parameters, *names_in(*exprs, *inside)))
 
     @cached_property
     def running_clocks(self) -> list[str]:
@@ -194,11 +188,8 @@ class Model(Displayed):
 
     @cached_property
     def _used(self) -> frozenset[str]:
-        exprs: list[Expr] = [self.definitions.definitions[name] for name in self.definitions.own]
-        exprs += [q.of for e in exprs for q in walk(e) if isinstance(q, Quantity) and q.of]
         variables = {canonical(name) for diagram in self.diagrams for name in diagram.variables}
-        used = {*self.diagram_parameters, *names_in(*exprs)}
-        return frozenset(used - variables - self.definitions.definitions.keys())
+        return self._names_needed(self.definitions.own).difference(variables, self.measures)
 
     @cached_property
     def unused(self) -> list[str]:

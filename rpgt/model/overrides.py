@@ -1,7 +1,5 @@
 """New values for parameters, constants and clocks, applied to a model's source."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

@@ -17,7 +17,7 @@ from rpgt.model.requirements import Requirement
 
 
 class Point:
-    """Called with an expression in the parameters, it gives the value."""
+    """A model with values for its parameters. Call it with an expression to evaluate that."""
 
     def __init__(
         self,

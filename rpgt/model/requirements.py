@@ -45,9 +45,8 @@ def requirements(diagrams: Sequence[Diagram], clocks: Mapping[str, Law]) -> list
             place = diagram.place(f"state {state.name}")
             found.append(Requirement(state.fuzziness, SHARE, place, "the fuzziness"))
         if diagram.duration is not None:
-            found.append(
-                Requirement(diagram.duration, NOT_NEGATIVE, diagram.place(), "the duration")
-            )
+            place = diagram.place()
+            found.append(Requirement(diagram.duration, NOT_NEGATIVE, place, "the duration"))
     signed = (name for need in found if need.must_be != FINITE for name in _bases(need.expr))
     own = [Requirement(Name(n), NOT_NEGATIVE, f"parameter {n}", "") for n in dict.fromkeys(signed)]
     return own + found

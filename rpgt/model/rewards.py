@@ -1,7 +1,5 @@
 """Rewards: the measures that are a weighted share of time plus a count of moves."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -9,7 +7,7 @@ from rpgt.errors import ModelError, listed, suggest
 from rpgt.expressions.names import canonical
 from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Text
 from rpgt.model.conditions import PerState, reader
-from rpgt.model.diagram import Diagram, State, Transition
+from rpgt.model.diagram import Diagram, Transition
 from rpgt.model.scope import of_variables, plain
 
 
@@ -39,7 +37,8 @@ def _built_in(diagram: Diagram, name: str) -> Reward:
     if name == "busy":
         return _time_in(k for k in range(len(diagram.states)) if k not in idle)
     if name in ("availability", "unavailability"):
-        return _weighted(map(_fuzziness if name == "availability" else _shortfall, diagram.states))
+        weights = (state.fuzziness for state in diagram.states)
+        return _weighted(weights if name == "availability" else map(_shortfall, weights))
     statuses = {
         "up_fraction": ("up",),
         "reduced_fraction": ("reduced",),
@@ -49,12 +48,7 @@ def _built_in(diagram: Diagram, name: str) -> Reward:
     return _time_in(k for k, state in enumerate(diagram.states) if state.status in statuses)
 
 
-def _fuzziness(state: State) -> Expr:
-    return state.fuzziness
-
-
-def _shortfall(state: State) -> Expr:
-    weight = state.fuzziness
+def _shortfall(weight: Expr) -> Expr:
     return ZERO if weight is ONE else ONE if weight is ZERO else ONE - weight
 
 

@@ -1,27 +1,15 @@
 """The names that a model's diagrams share: constants, parameters and clocks."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from rpgt import limits
 from rpgt.errors import Faults, ModelError, listed, quoted
+from rpgt.expressions import tree
 from rpgt.expressions.parser import OF_DIAGRAM, parse
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import (
-    LOGIC,
-    Call,
-    Expr,
-    Name,
-    Num,
-    children,
-    names_in,
-    number,
-    substitute,
-    walk,
-)
+from rpgt.expressions.tree import Call, Expr, Name, Num, names_in, number, substitute
 from rpgt.model.laws.law import Law, parse_law
 from rpgt.model.sections import Table, declared, in_dependency_order, whole_number
 
@@ -37,6 +25,9 @@ class Scope:
     """Constants, and parameters given by an expression: both are substituted wherever used."""
     clocks: Mapping[str, Law]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.defaults or name in self.defined or name in self.clocks
+
     def read(self, value: object, variables: Collection[str] = ()) -> Expr:
         """An expression in the parameters and `variables`."""
         return plain(substitute(parse(value), self.defined), variables)
@@ -51,7 +42,7 @@ class Scope:
 
 def plain(expr: Expr, variables: Collection[str] = ()) -> Expr:
     """`expr`, if it holds no measure and its conditions depend on `variables` alone."""
-    for node in walk(expr):
+    for node in tree.walk(expr):
         if isinstance(node, Name) and "." in node.name:
             raise ModelError(f"{node.name} can be used only in [measures]. For a product, use *.")
         if isinstance(node, Call):
@@ -59,7 +50,7 @@ def plain(expr: Expr, variables: Collection[str] = ()) -> Expr:
                 raise ModelError(f"{node.function}(...) can be used only in [measures].")
             if node.function == "laplace":
                 raise ModelError("laplace(...) appears in results, and cannot be used in a model.")
-            if node.function in LOGIC:
+            if node.function in tree.LOGIC:
                 tested = node.arguments[:1] if node.function == "if" else node.arguments
                 of_variables(Call("and", tested), variables)
     return expr
@@ -93,14 +84,9 @@ def read_scope(source: Table, faults: Faults) -> Scope:
                 elif kind == "constant" or not (value is None or value == ""):
                     exprs[name] = parse(value)
     defaults, defined = _resolve(exprs, kinds, faults)
-    scope = Scope(
-        constants={n: whole_number(e) for n, e in defined.items() if kinds[n] == "constant"},
-        defaults={
-            n: defaults.get(n) for n in kinds if kinds[n] == "parameter" and n not in defined
-        },
-        defined=defined,
-        clocks=laws,
-    )
+    constants = {n: whole_number(e) for n, e in defined.items() if kinds[n] == "constant"}
+    symbols = [name for name in kinds if kinds[name] == "parameter" and name not in defined]
+    scope = Scope(constants, {name: defaults.get(name) for name in symbols}, defined, laws)
     for name, law in laws.items():
         with faults.at(f"clock {name}"):
             laws[name] = Law(law.kind, tuple(map(scope.read_timeless, law.arguments)))
@@ -138,7 +124,7 @@ def _expanded_size(expr: Expr, sizes: Mapping[str, tuple[int, int]]) -> tuple[in
     """The nodes and depth of `expr` once definitions are written out, refused if enormous."""
     if isinstance(expr, Name):
         return sizes.get(expr.name, (1, 0))
-    parts = [_expanded_size(child, sizes) for child in children(expr)]
+    parts = [_expanded_size(child, sizes) for child in tree.children(expr)]
     nodes = 1 + sum(count for count, _ in parts)
     depth = 1 + max((depth for _, depth in parts), default=0)
     if nodes > _MOST_NODES or depth > 3 * limits.NESTING:

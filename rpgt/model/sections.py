@@ -1,7 +1,5 @@
 """The keys of a model file, and reading its tables with every slip named."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -38,6 +36,11 @@ def keyed(value: object, known: Collection[str], place: str, faults: Faults) -> 
             choice = f"The keys here are {listed(known, 20)}."
             faults.add(place, f"{quoted(key)} is not a key here.{suggest(str(key), known, choice)}")
     return given
+
+
+def picked(source: Table, *keys: str) -> dict[str, object]:
+    """Those of the keys that the table has, with their values."""
+    return {key: source[key] for key in keys if key in source}
 
 
 def misplaced(key: str) -> str:
@@ -78,10 +81,7 @@ def _looks_misplaced(key: str, section: str, source: Table) -> bool:
 
 def in_dependency_order(definitions: Mapping[str, Expr], what: str) -> list[str]:
     """The names, each after those that it is defined by."""
-    uses = {
-        name: [used for used in names_in(expr) if used in definitions]
-        for name, expr in definitions.items()
-    }
+    uses = {name: [n for n in names_in(e) if n in definitions] for name, e in definitions.items()}
     try:
         return list(TopologicalSorter(uses).static_order())
     except CycleError as error:

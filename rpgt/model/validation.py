@@ -1,7 +1,5 @@
 """Warnings: things that a model may have, but seldom on purpose."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
@@ -53,13 +51,12 @@ def _of_diagram(diagram: Diagram, starts: set[int]) -> Iterator[str]:
 
 
 def _of_start(diagram: Diagram) -> Iterator[str]:
-    """Sorting the rows of a table changes which state comes first."""
+    """Doubt a start that is not up, since sorting a table's rows changes which is first."""
     first = diagram.states[diagram.initial]
     if first.status != "up" and any(state.status == "up" for state in diagram.states):
         yield (
             f"the system starts in state {first.name}, which is listed first but is "
-            f"{first.status}. "
-            "List an up state first, or set initial."
+            f"{first.status}. List an up state first, or set initial."
         )
 
 

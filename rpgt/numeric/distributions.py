@@ -1,7 +1,5 @@
 """The laws as scipy distributions, and fixed times."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

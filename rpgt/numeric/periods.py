@@ -1,8 +1,6 @@
 """What happens while clocks run: the numeric side's own kernel, by Gauss-Legendre panels."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,26 +26,21 @@ class Masses(NamedTuple):
 
 
 class Running:
-    """One period at one point."""
+    """The integrals over one period while its clocks run, at one set of parameter values."""
 
     def __init__(self, period: Period, point: Point) -> None:
         self.period = period
         self.laws = [distribution(point, clock) for clock in period.clocks]
         size, position = len(period.states), {k: i for i, k in enumerate(period.states)}
-        arcs = [
-            (position[m.source], position[m.target], point.machine(m.rate)) for m in period.inner
-        ]
-        arcs += [
-            (position[m.source], size, point.machine(m.rate)) for m in period.leaving if not m.clock
-        ]
+        moves = [(m, position[m.target]) for m in period.inner]
+        moves += [(m, size) for m in period.leaving if not m.clock]
+        arcs = [(position[m.source], target, point.machine(m.rate)) for m, target in moves]
         self._flow = Flow(rate_matrix(size + 1, arcs))
         self._leaving = sum(rate for _, _, rate in arcs)
         self._start = np.eye(size + 1)[0]
         self._end = min(law.support()[1] for law in self.laws)
         tied = [
-            c
-            for c, law in zip(period.clocks, self.laws, strict=True)
-            if law.support()[0] == self._end
+            period.clocks[k] for k, law in enumerate(self.laws) if law.support()[0] == self._end
         ]
         if len(tied) > 1:
             raise ModelError(
@@ -55,9 +48,8 @@ class Running:
                 "neither fires first. Make one a little longer, or use one clock with branches."
             )
         self._edges = self._refined(self._first_edges())
-        self.totals = {
-            key: v.item() for key, v in self.keyed(self.laid_out().masses.sum(axis=0)).items()
-        }
+        totals = self.keyed(self.laid_out().masses.sum(axis=0))
+        self.totals = {key: total.item() for key, total in totals.items()}
         ended = sum(self.totals[m.source, m.clock] * point.machine(m.rate) for m in period.leaving)
         if not abs(ended - 1) < 1e-10:
             raise self._too_extreme()
@@ -70,7 +62,7 @@ class Running:
         )
 
     def keyed(self, totals: Array) -> dict[tuple[int, str | None], Any]:
-        """By state and clock, or by state and None for the time spent."""
+        """The totals by state and clock, or by state and None for the time spent."""
         return {
             (state, clock): totals[..., row, k]
             for row, clock in enumerate((None, *self.period.clocks))
@@ -82,10 +74,8 @@ class Running:
         shortest = min(1 / self._flow.pace, *(law.mean() for law in self.laws))
         candidates = shortest * 4.0 ** np.arange(-400, 100)
         with np.errstate(all="ignore"):
-            busy = (
-                np.nan_to_num([law.pdf(candidates) for law in self.laws]).sum(0) * candidates
-                > 1e-18
-            )
+            density = np.nan_to_num([law.pdf(candidates) for law in self.laws]).sum(0)
+            busy = density * candidates > 1e-18
             alive = np.prod([np.nan_to_num(law.sf(candidates)) for law in self.laws], axis=0)
         first = min(int(np.argmax(busy)) if busy.any() else 400, 395)
         last = max(400, int(np.flatnonzero(alive > _NEGLIGIBLE)[-1]) + 1)
@@ -101,15 +91,12 @@ class Running:
             alive = np.nan_to_num([law.sf(times) for law in self.laws])
             rows = [alive.prod(axis=0)]
             for k, law in enumerate(self.laws):
-                rows.append(
-                    np.nan_to_num(law.pdf(times)) * np.delete(alive, k, axis=0).prod(axis=0)
-                )
-        alone = len(self.period.states) == 1
-        chances = (
-            np.exp(-self._leaving * times[:, None])
-            if alone
-            else self._flow.at(self._start, times)[0][:, :-1]
-        )
+                others = np.delete(alive, k, axis=0).prod(axis=0)
+                rows.append(np.nan_to_num(law.pdf(times)) * others)
+        if len(self.period.states) == 1:
+            chances = np.exp(-self._leaving * times[:, None])
+        else:
+            chances = self._flow.at(self._start, times)[0][:, :-1]
         return np.stack(rows, axis=1)[:, :, None] * chances[:, None, :]
 
     def _panels(self, lows: Array, highs: Array) -> Masses:
@@ -139,26 +126,20 @@ class Running:
         return np.unique(edges)
 
     def laid_out(self, widest: float = np.inf, until: float = np.inf) -> Masses:
-        """With no panel wider than `widest`, so that a wave can be integrated against it."""
+        """The period in panels no wider than `widest`, so that a wave can be integrated on it."""
         edges = self._edges
         if widest < np.inf:
             over = np.prod([law.sf(edges) for law in self.laws], axis=0) < 1e-30
             end = min(until, edges[np.argmax(over)] if over.any() else edges[-1])
             edges = np.unique([*edges[edges < end], *np.arange(0, end, widest), end])
-        smooth = self._panels(edges[:-1], edges[1:])
-        return _joined([smooth, *self._atoms()])
+        parts = [self._panels(edges[:-1], edges[1:]), *self._atoms()]
+        return Masses(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
-    def _atoms(self) -> list[Masses]:
-        found = []
+    def _atoms(self) -> Iterator[Masses]:
         for row, law in enumerate(self.laws, 1):
             if isinstance(law, Fixed) and law.value <= self._end:
                 moment = np.array([law.value])
                 masses = 0 * self._densities(moment)
                 others = np.prod([other.sf(moment) for other in self.laws if other is not law])
                 masses[:, row] = self._flow.at(self._start, moment)[0][:, :-1] * others
-                found.append(Masses(moment, masses))
-        return found
-
-
-def _joined(parts: Sequence[Masses]) -> Masses:
-    return Masses(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+                yield Masses(moment, masses)

@@ -1,7 +1,5 @@
 """A Markov chain over time, from positive terms alone, so that tiny chances keep their digits."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +14,7 @@ _SPARSE_WORK = 2e10
 
 
 class Flow:
-    """`rates` is sparse, with nothing on its diagonal. Another `slack` gives another time step."""
+    """A Markov chain of sparse `rates` with an empty diagonal. `slack` sets the time step."""
 
     def __init__(self, rates: Any, slack: float = 1.02) -> None:
         exits = np.asarray(rates.sum(axis=1)).ravel()
@@ -99,20 +97,16 @@ class Flow:
         return _scaled(now, 1), so_far / self.pace
 
     def _settled(self, vector: Array, final: Array) -> bool:
-        """State by state, so that rare states and the derivatives in imaginary parts count too."""
+        """Whether every state, however rare, has reached the long run, in its derivative too."""
         gap, slope = vector - final, abs(final.imag).max()
         real = abs(gap.real) <= self._tolerance * final.real + 1e-40
-        imaginary = (
-            abs(gap.imag) <= 100 * self._tolerance * (abs(final.imag) + slope * final.real) + 1e-60
-        )
-        return bool(real.all() and imaginary.all())
+        allowed = 100 * self._tolerance * (abs(final.imag) + slope * final.real) + 1e-60
+        return bool(real.all() and (abs(gap.imag) <= allowed).all())
 
 
 def _poisson(means: Array, terms: int) -> tuple[Array, Array]:
     """The chance of exactly n events, and of more than n, for means of at most 1."""
-    factors = np.concatenate(
-        [np.exp(-means)[:, None], means[:, None] / np.arange(1, terms + 1)], axis=1
-    )
+    factors = np.column_stack([np.exp(-means), means[:, None] / np.arange(1, terms + 1)])
     chances = np.cumprod(factors, axis=1)
     return chances[:, :-1], np.cumsum(chances[:, ::-1], axis=1)[:, -2::-1]
 

@@ -1,28 +1,13 @@
 """From the expression on an arrow to its transitions: a rate, and a branch of each clock."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from rpgt.errors import Faults, ModelError, quoted
+from rpgt.expressions import tree
 from rpgt.expressions.evaluation import always_zero
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import (
-    ONE,
-    ZERO,
-    Add,
-    Call,
-    Expr,
-    Name,
-    Pow,
-    add,
-    is_negative,
-    names_in,
-    split_linear,
-    terms_of,
-    walk,
-)
+from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Name, Pow, is_negative, walk
 from rpgt.model.diagram import Transition
 from rpgt.model.laws.law import Law
 from rpgt.model.scope import Scope
@@ -36,7 +21,7 @@ class Way(NamedTuple):
 
 
 def ways(expr: Expr, clocks: Mapping[str, Law]) -> tuple[Way, ...]:
-    parts = split_linear(expr, lambda node: isinstance(node, Name) and node.name in clocks)
+    parts = tree.split_linear(expr, lambda node: isinstance(node, Name) and node.name in clocks)
     if parts is None:
         raise ModelError(
             f"in {quoted(grammar(expr))} a clock is not simply multiplied by a probability. "
@@ -44,10 +29,8 @@ def ways(expr: Expr, clocks: Mapping[str, Law]) -> tuple[Way, ...]:
         )
     found = []
     for clock, rate in parts.items():
-        if any(
-            isinstance(node, Pow) and node.base == ZERO and is_negative(node.exponent)
-            for node in walk(rate)
-        ):
+        powers = (node for node in walk(rate) if isinstance(node, Pow))
+        if any(node.base == ZERO and is_negative(node.exponent) for node in powers):
             raise ModelError("the rate divides by zero.")
         if _plainly_negative(rate):
             raise ModelError(f"the rate {grammar(rate)} is negative. A rate is 0 or more.")
@@ -57,9 +40,9 @@ def ways(expr: Expr, clocks: Mapping[str, Law]) -> tuple[Way, ...]:
 
 
 def _plainly_negative(rate: Expr) -> bool:
-    """Negative for all positive parameters. Other rates are judged at their values."""
-    inner = (node for term in terms_of(rate) for node in walk(term))
-    return all(map(is_negative, terms_of(rate))) and not any(
+    """Whether it is negative for all positive parameters. Other rates are judged at their values."""
+    inner = (node for term in tree.terms_of(rate) for node in walk(term))
+    return all(map(is_negative, tree.terms_of(rate))) and not any(
         isinstance(node, Add | Call) or (isinstance(node, Pow) and is_negative(node.base))
         for node in inner
     )
@@ -79,11 +62,13 @@ def branch_sums(
         if tuple(parts) in seen:
             continue
         seen.add(tuple(parts))
-        total = add(parts)
+        total = tree.add(parts)
         where = f"{place}clock {clock} in state {names[state]}"
         if total == ONE or always_zero(total - 1):
             continue
-        if names_in(total) and all(scope.defaults.get(n) is not None for n in names_in(total)):
+        if tree.names_in(total) and all(
+            scope.defaults.get(n) is not None for n in tree.names_in(total)
+        ):
             open_sums[total] = where
         else:
             faults.add(
@@ -97,7 +82,7 @@ def branch_sums(
 def without_exponential_clocks(
     transitions: list[Transition], clocks: Mapping[str, Law]
 ) -> tuple[Transition, ...]:
-    """An exponential clock has no age to keep, so it is a plain rate."""
+    """The transitions with each exponential clock as a plain rate, since it keeps no age."""
     rates = {name: law.arguments[0] for name, law in clocks.items() if law.kind == "exponential"}
     products: dict[tuple[Expr, str], tuple[Expr, Expr]] = {}
 

@@ -1,7 +1,5 @@
 """Finding, breadth first, every state that rules can reach."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,7 +16,7 @@ _MANY_STATES = 10_000
 
 @dataclass(frozen=True)
 class Rule:
-    """Its readers take the variables followed by the rule's own `for` counters."""
+    """A guarded rule. Its readers take the variables, then the rule's own `for` counters."""
 
     title: str
     early_guard: Reader | None

@@ -1,19 +1,16 @@
 """Models to and from networkx graphs, and from a successor function."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import networkx as nx
 
 from rpgt.errors import Faults, ModelError
 from rpgt.expressions.names import canonical, state_name
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import add
 from rpgt.model.diagram import Diagram, Transition
-from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, Table
-
-if TYPE_CHECKING:
-    import networkx as nx
+from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, Table, picked
 
 Successors = Callable[[Any], Mapping[Any, object] | Iterable[tuple[Any, object]]]
 
@@ -28,13 +25,12 @@ def source_of_graph(graph: nx.DiGraph) -> dict[str, Any]:
     for node, data in graph.nodes(data=True):
         if state_name(node) in states:
             faults.add(f"node {node!r}", "another node has the same name. Rename one of them.")
-        keys = ("status", "label", "fuzziness", "variables")
-        states[state_name(node)] = {key: data[key] for key in keys if key in data}
+        states[state_name(node)] = picked(data, "status", "label", "fuzziness", "variables")
     transitions: dict[str, dict[str, list[Table]]] = {}
     for start, end, data in graph.edges(data=True):
         if "rate" not in data:
             faults.add(f"edge {start} → {end}", 'it has no rate. Add rate="lambda" or a number.')
-        move = {key: data[key] for key in ("rate", "restart", "name") if key in data}
+        move = picked(data, "rate", "restart", "name")
         transitions.setdefault(state_name(start), {}).setdefault(state_name(end), []).append(move)
     faults.raise_any()
     return source | {"states": states, "transitions": transitions}
@@ -87,15 +83,15 @@ def arrows(diagram: Diagram, clocks: Collection[str]) -> dict[tuple[int, int, bo
 
 def graph_of(diagram: Diagram, settings: Table) -> nx.DiGraph:
     """A frozen graph that `Model.from_networkx` reads back as the same diagram."""
-    import networkx as nx
-
     edges = arrows(diagram, [canonical(name) for name in settings.get("clocks", ())])
     parallel = len({key[:2] for key in edges}) < len(edges)
     graph = (nx.MultiDiGraph if parallel else nx.DiGraph)(**settings)
     names = [state.name for state in diagram.states]
-    graph.graph |= {"initial": names[diagram.initial]}
-    graph.graph |= {"idle": [names[k] for k in sorted(diagram.idle)]}
-    graph.graph |= {} if diagram.base is None else {"base": names[diagram.base]}
+    graph.graph.update(
+        initial=names[diagram.initial], idle=[names[k] for k in sorted(diagram.idle)]
+    )
+    if diagram.base is not None:
+        graph.graph["base"] = names[diagram.base]
     for state in diagram.states:
         graph.add_node(state.name, status=state.status, fuzziness=grammar(state.fuzziness))
         if state.label:

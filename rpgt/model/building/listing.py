@@ -1,7 +1,5 @@
 """A diagram given state by state, in [states] and [transitions]."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 

@@ -1,8 +1,5 @@
 """Reading the diagram of a model, or the diagram of each phase of a mission."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
 from dataclasses import replace
 
 from rpgt.errors import Faults, ModelError, listed
@@ -37,11 +34,8 @@ def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> lis
             diagrams.append(diagram)
     if len(diagrams) < len(phases):
         return []
-    following = [*diagrams[1:], None]
-    return [
-        _handed_over(diagram, after, phase, faults)
-        for diagram, after, phase in zip(diagrams, following, phases.values(), strict=False)
-    ]
+    legs = zip(diagrams, [*diagrams[1:], None], phases.values(), strict=False)
+    return [_handed_over(diagram, after, phase, faults) for diagram, after, phase in legs]
 
 
 def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int) -> Diagram | None:
@@ -70,9 +64,8 @@ def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int)
             if key == "idle" and sketch.idle is not None:
                 raise ModelError("it is given under [status] too. Keep one of the two.")
             several = key == "idle" and isinstance(source[key], list | tuple | set | frozenset)
-            chosen[key] = [
-                find_state(positions, n) for n in (source[key] if several else [source[key]])
-            ]
+            given = source[key] if several else [source[key]]
+            chosen[key] = [find_state(positions, name) for name in given]
     duration = None
     if phase and "duration" in source:
         with faults.at(place + "duration"):
@@ -99,9 +92,8 @@ def _handed_over(diagram: Diagram, after: Diagram | None, source: Table, faults:
     if after is None:
         faults.add(place, "the last phase has no phase to hand over to. Remove it.")
         return diagram
-    given: Mapping[str, object] = table(source["handover"], place, faults)
     handover = {}
-    for start, end in given.items():
+    for start, end in table(source["handover"], place, faults).items():
         with faults.at(f"{place} {start} → {end}"):
             handover[diagram.position(start)] = after.position(end)
     return replace(diagram, handover=handover)

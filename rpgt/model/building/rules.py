@@ -1,7 +1,5 @@
 """A diagram given by variables and guarded rules."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from rpgt.errors import Faults, ModelError, listed, quoted, suggest
@@ -12,7 +10,7 @@ from rpgt.model.building.arrows import ways
 from rpgt.model.building.exploration import Exploration, Rule, named
 from rpgt.model.building.listing import Sketch, read_options
 from rpgt.model.conditions import PerState, Reader, Values, reader
-from rpgt.model.diagram import State, Transition, default_fuzziness
+from rpgt.model.diagram import State, default_fuzziness
 from rpgt.model.scope import Scope, of_variables
 from rpgt.model.sections import Table, declared, keyed, table, whole_number
 
@@ -29,12 +27,15 @@ def read_rules(source: Table, scope: Scope, faults: Faults, place: str, most: in
     for key in (key for key in _CONDITIONS if key in status):
         with faults.at(f"{place}status {key}"):
             conditions[key] = _shaping(status[key], variables, scope)
+    is_idle = conditions.pop("idle", None)
     rules = list(_rules(source.get("rules", []), variables, scope, faults, place))
     if len(faults) == before:
         with faults.at(place.removesuffix(": ")):
             found, transitions = Exploration(typed, start, most).run(rules)
             events = tuple(dict.fromkeys(name for rule in rules for name in rule.events))
-            return _sketch(found, transitions, typed, conditions)._replace(events=events)
+            states = [_state(typed, values, conditions) for values in found]
+            idle = frozenset(k for k, v in enumerate(found) if is_idle(v)) if is_idle else None
+            return Sketch(states, transitions, typed, events, idle)
     return Sketch([], [])
 
 
@@ -53,7 +54,7 @@ def _variables(
 
 
 def _check_unused(name: str, variables: Sequence[str], scope: Scope) -> None:
-    if any(name in names for names in (variables, scope.defined, scope.defaults, scope.clocks)):
+    if name in variables or name in scope:
         raise ModelError(f"the name {name} is already taken. Rename one of the two.")
 
 
@@ -105,16 +106,8 @@ def _rule(
         setters.append((state.index(name), _shaping(value, names, scope)))
     expr = scope.read(rule["rate"], names)
     rate = PerState(expr, names, lambda filled: ways(filled, scope.clocks))
-    return Rule(
-        title,
-        early,
-        tuple(ranges),
-        late,
-        tuple(setters),
-        rate,
-        _probe(expr, names),
-        *read_options(rule),
-    )
+    probe = _probe(expr, names)
+    return Rule(title, early, tuple(ranges), late, tuple(setters), rate, probe, *read_options(rule))
 
 
 def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
@@ -127,18 +120,6 @@ def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
         return lambda values: 0
 
 
-def _sketch(
-    found: list[Values],
-    transitions: list[Transition],
-    variables: tuple[str, ...],
-    conditions: dict[str, Reader],
-) -> Sketch:
-    is_idle = conditions.pop("idle", None)
-    states = []
-    for values in found:
-        status = next((key for key, holds in conditions.items() if holds(values)), "up")
-        states.append(
-            State(named(variables, values), status, default_fuzziness(status), "", values)
-        )
-    idle = frozenset(k for k, values in enumerate(found) if is_idle(values)) if is_idle else None
-    return Sketch(states, transitions, variables, idle=idle)
+def _state(variables: tuple[str, ...], values: Values, conditions: dict[str, Reader]) -> State:
+    status = next((key for key, holds in conditions.items() if holds(values)), "up")
+    return State(named(variables, values), status, default_fuzziness(status), "", values)

@@ -112,7 +112,7 @@ class Equations:
 
 
 class LongRun:
-    """Exact for small diagrams, sparse for large ones and for derivatives."""
+    """Solves a model at a point: exactly if it is small, else (or for derivatives) sparsely."""
 
     def __init__(self, point: Point) -> None:
         self._point = point
@@ -145,7 +145,6 @@ class LongRun:
             equations, shares = self._long_run(diagram)
             value = equations.earned(shares, model.definitions.reward(quantity))
         else:
-            value = self.equations(diagram, until_failure=True).to_failure(
-                1 + (quantity.kind != MTSF)
-            )
+            order = 1 if quantity.kind == MTSF else 2
+            value = self.equations(diagram, until_failure=True).to_failure(order)
         return math.inf if value is None else self.solver.lower(value)

@@ -1,7 +1,5 @@
 """Solving x·(D − W) = b exactly, where D holds the sums of the rows of the weights W."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any

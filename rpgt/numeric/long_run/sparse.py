@@ -1,7 +1,5 @@
 """The same solve for large diagrams: sparse LU, refined until every entry has settled."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,7 +18,7 @@ _MOST_OPERATIONS = 20_000_000
 
 
 class Sparse:
-    """`residual` is the worst imbalance of any state's flows, as a share of the largest flow."""
+    """Solves in floats. `residual` is the worst imbalance at a state, over the largest flow."""
 
     name = "sparse linear solve"
     rough = True
@@ -41,13 +39,10 @@ class Sparse:
             return self._solved(weights, states, start)
         # Counting from one return to the next stays well conditioned however rare the way out.
         (first,), inside = start, set(states)
-        cycle = {
-            first: 1.0,
-            **self._solved(weights, [k for k in states if k != first], weights[first]),
-        }
-        escape = sum(
-            x * w for k, x in cycle.items() for j, w in weights[k].items() if j not in inside
-        )
+        others = [k for k in states if k != first]
+        cycle = {first: 1.0, **self._solved(weights, others, weights[first])}
+        flows = (x * w for k, x in cycle.items() for j, w in weights[k].items() if j not in inside)
+        escape = sum(flows)
         if abs(escape) < 1e-250:
             return _eliminated(weights, states, start)
         return {k: x * start[first] / escape for k, x in cycle.items()}

@@ -1,27 +1,17 @@
 """One batch of simulated runs of a whole model. A batch depends on its seed and nothing else."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from rpgt.errors import LimitError, worded
 from rpgt.expressions.tree import Quantity
+from rpgt.model import measures
 from rpgt.model.diagram import Diagram
-from rpgt.model.measures import (
-    AVERAGE,
-    LIMIT,
-    LOSS,
-    MTSF,
-    OF_MISSION,
-    RELIABILITY,
-    REWARD,
-    SURVIVAL,
-    TTF_SQUARE,
-)
+from rpgt.model.measures import AVERAGE, LIMIT, LOSS, MTSF, REWARD, SURVIVAL, TTF_SQUARE
 from rpgt.model.point import Point
 from rpgt.numeric.simulation.runs import Array, Tables, Walkers
 
@@ -50,7 +40,7 @@ class Batch:
     mixing: set[Key] = field(default_factory=set)
     """Long-run quantities to which every run tends alike, as there is one closed class."""
     slack: float = 0.0
-    """With no chance in it at all, a run's only error is where in its cycle it stops."""
+    """The relative error allowed for where in its cycle a run with no randomness stops."""
 
 
 class Experiment:
@@ -68,13 +58,10 @@ class Experiment:
         for diagram in model.diagrams:
             own = {q.of: q for q in (*timeless, *timed) if q.phase == diagram.phase and q.of}
             self._columns[diagram.phase] = {of: k for k, of in enumerate(own)}
-            self._tables[diagram.phase] = Tables(
-                diagram, point, list(map(model.definitions.reward, own.values()))
-            )
-        self._legs = [
-            _leg(d, after, point)
-            for d, after in zip(model.diagrams, (*model.diagrams[1:], None), strict=True)
-        ]
+            rewards = [model.definitions.reward(quantity) for quantity in own.values()]
+            self._tables[diagram.phase] = Tables(diagram, point, rewards)
+        pairs = zip_longest(model.diagrams, model.diagrams[1:])
+        self._legs = {diagram.phase: _leg(diagram, after, point) for diagram, after in pairs}
         self.horizons: dict[str, float] = {}
 
     def _walkers(self, phase: str, runs: int, random: np.random.Generator) -> Walkers:
@@ -98,7 +85,7 @@ class Experiment:
         for phase in self._tables:
             for part in (self._long_run, self._to_failure, self._over_time):
                 part(phase, self._walkers(phase, runs, random), batch)
-        if any(q.kind in OF_MISSION for q in self._timeless):
+        if any(q.kind in measures.OF_MISSION for q in self._timeless):
             self._mission(runs, random, batch.samples)
         return batch
 
@@ -119,7 +106,8 @@ class Experiment:
             key, column = (quantity, None), self._columns[phase][quantity.of]
             batch.samples[key] = (earlier + later)[:, column] / 2
             batch.drifts[key] = (later - earlier)[:, column]
-            batch.mixing |= {key} if tables.one_class else set()
+            if tables.one_class:
+                batch.mixing.add(key)
             if not settled:
                 remedy = worded(
                     command="--time, or raise --horizon", python="time=, or raise horizon"
@@ -156,7 +144,7 @@ class Experiment:
             for quantity in wanted:
                 key, column = (quantity, int(k)), self._columns[phase].get(quantity.of)
                 if column is None:
-                    batch.samples[key] = 1.0 * (whole == (quantity.kind == RELIABILITY))
+                    batch.samples[key] = 1.0 * (whole == (quantity.kind == measures.RELIABILITY))
                 elif quantity.kind == AVERAGE and time:
                     batch.samples[key] = walkers.earned[:, column] / time
                 else:
@@ -170,9 +158,8 @@ class Experiment:
     def _mission(self, runs: int, random: np.random.Generator, samples: dict[Key, Array]) -> None:
         states = np.full(runs, next(iter(self._tables.values())).initial)
         alive = np.ones(runs, bool)
-        for (phase, tables), (duration, handover) in zip(
-            self._tables.items(), self._legs, strict=True
-        ):
+        for phase, tables in self._tables.items():
+            duration, handover = self._legs[phase]
             walkers = Walkers(tables, states, random)
             _advance(walkers, duration, stop_at_failure=True)
             alive = alive & ~tables.failed[walkers.states]

@@ -1,7 +1,5 @@
 """Many runs of one diagram at once, each with its own clocks. The core of the simulation."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,9 +26,7 @@ class Tables:
         self.initial, size = diagram.initial, len(diagram.states)
         self.failed = np.isin(np.arange(size), list(diagram.failed))
         causes = {clock: k for k, clock in enumerate((None, *self.clocks))}
-        moves = sorted(
-            (m for row in chain.exits for m in row), key=lambda m: (m.source, causes[m.clock])
-        )
+        moves = [m for row in chain.exits for m in sorted(row, key=lambda m: causes[m.clock])]
         groups = np.array([m.source * len(causes) + causes[m.clock] for m in moves], int)
         rates = np.array([point.machine(move.rate) for move in moves], float)
         totals = np.bincount(groups, rates, size * len(causes))
@@ -48,18 +44,15 @@ class Tables:
         self.counted = np.zeros((len(moves), len(rewards)))
         position = {id(move): k for k, move in enumerate(moves)}
         for column, reward in enumerate(rewards):
-            self.held[list(reward.states), column] = [
-                point.machine(w) for w in reward.states.values()
-            ]
+            weights = [point.machine(weight) for weight in reward.states.values()]
+            self.held[list(reward.states), column] = weights
             self.counted[[position[id(m)] for m in reward.moves if id(m) in position], column] = 1
         plain = groups % len(causes) == 0
         self.expected = self.held.copy()
         """The reward per unit time in each state, with the exponential moves at their rates."""
-        np.add.at(
-            self.expected, groups[plain] // len(causes), self.counted[plain] * rates[plain, None]
-        )
-        self.counts_firings = self.counted[~plain].any(axis=0)
         self._sources = groups // len(causes)
+        np.add.at(self.expected, self._sources[plain], self.counted[plain] * rates[plain, None])
+        self.counts_firings = self.counted[~plain].any(axis=0)
         classes = closed_classes(chain.graph, chain.starts)
         self.one_class = len(classes) == 1
         self.recurrent = np.isin(np.arange(size), np.concatenate(classes))
@@ -82,10 +75,8 @@ class Tables:
     def is_constant(self, column: int, among: Array = None) -> bool:
         """Whether a reward is the same whatever happens in these states."""
         among = np.ones(len(self.names), bool) if among is None else among
-        return (
-            not np.ptp(self.held[among, column])
-            and not self.counted[among[self._sources], column].any()
-        )
+        counts = self.counted[among[self._sources], column].any()
+        return not np.ptp(self.held[among, column]) and not counts
 
     def choose(self, states: Array, causes: Array, uniform: Array) -> Array:
         groups = states * (1 + len(self.clocks)) + causes

@@ -4,8 +4,6 @@ The filter blurs the function over a short, known distance and nowhere else. A t
 than that to a break is reached by extrapolation from the smooth side.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -42,7 +40,7 @@ class Breaks:
 
 
 class Series:
-    """The transform is wanted at `s`."""
+    """A Fourier series for times up to `latest`, which needs the transform at the points `s`."""
 
     def __init__(self, latest: float, terms: int) -> None:
         self.period = _PERIOD * latest
@@ -122,6 +120,4 @@ def _filter(terms: int) -> Array:
 def _lagrange(nodes: Array) -> Array:
     """The weights that take a polynomial's values at the nodes to its value at 0."""
     others = [np.delete(nodes, k) for k in range(len(nodes))]
-    return np.array(
-        [np.prod(rest / (rest - node)) for node, rest in zip(nodes, others, strict=True)]
-    )
+    return np.array([np.prod(rest / (rest - nodes[k])) for k, rest in enumerate(others)])

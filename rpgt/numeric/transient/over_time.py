@@ -1,7 +1,5 @@
 """Quantities at given times, and the reliability of a mission."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -17,6 +15,7 @@ from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 from rpgt.numeric.long_run.balance_equations import Equations
 from rpgt.numeric.long_run.sparse import Sparse
+from rpgt.numeric.transient.renewal import renewal_course
 from rpgt.numeric.transient.trajectory import Trajectory
 from rpgt.numeric.uniformisation import Flow, rate_matrix
 
@@ -25,7 +24,7 @@ _MOST_VALUES = 200_000_000
 
 
 class OverTime:
-    """`error` estimates the largest absolute error of any probability given so far."""
+    """A model at given times. `error` estimates the worst absolute error of a probability."""
 
     def __init__(self, point: Point, times: Sequence[float]) -> None:
         self._point = point
@@ -37,9 +36,8 @@ class OverTime:
     def course(self, diagram: Diagram, *, until_failure: bool = False) -> Trajectory:
         key = diagram.phase, until_failure
         if key not in self._courses:
-            self._courses[key] = self._follow(
-                diagram, {diagram.initial: 1.0}, self.times, until_failure
-            )
+            start = {diagram.initial: 1.0}
+            self._courses[key] = self._follow(diagram, start, self.times, until_failure)
         return self._courses[key]
 
     def _follow(
@@ -52,8 +50,6 @@ class OverTime:
             )
         chain = Chain(diagram, self._point.zero, until_failure=until_failure, starts=start)
         if chain.periods:
-            from rpgt.numeric.transient.renewal import renewal_course
-
             course = renewal_course(chain, self._point, start, times)
         else:
             course = self._markov_course(chain, start, times)
@@ -62,19 +58,16 @@ class OverTime:
 
     def _markov_course(self, chain: Chain, start: Mapping[int, Any], times: Array) -> Trajectory:
         size, machine = len(chain.exits), self._point.machine
-        arcs = [
-            (m.source, m.target, machine(m.rate)) for k in chain.reachable for m in chain.exits[k]
-        ]
-        rates = rate_matrix(size, arcs)
+        moves = (move for k in chain.reachable for move in chain.exits[k])
+        rates = rate_matrix(size, [(m.source, m.target, machine(m.rate)) for m in moves])
         vector = np.array([start.get(k, 0.0) for k in range(size)])
         vector = vector.astype(np.result_type(vector, rates.dtype, times))
         mass = vector.sum()
 
         @cache
         def limit() -> Array:
-            shares = Equations(chain, self._point, Sparse()).long_run(
-                {k: p / mass for k, p in start.items()}
-            )
+            chances = {k: p / mass for k, p in start.items()}
+            shares = Equations(chain, self._point, Sparse()).long_run(chances)
             return np.array([shares.get((k, None), 0.0) for k in range(size)], vector.dtype)
 
         now, so_far = (mass * part for part in Flow(rates).at(vector / mass, times, limit))
@@ -100,17 +93,15 @@ class OverTime:
         if quantity.kind not in (REWARD, AVERAGE):
             chances = self.course(diagram, until_failure=True).probabilities(len(diagram.states))
             failed = np.isin(np.arange(len(diagram.states)), list(diagram.failed))
-            return _at_most_one(
-                chances[:, ~failed if quantity.kind == RELIABILITY else failed].sum(axis=1)
-            )
+            counted = ~failed if quantity.kind == RELIABILITY else failed
+            return _at_most_one(chances[:, counted].sum(axis=1))
         course, reward = self.course(diagram), model.definitions.reward(quantity)
         now = self._earned(course, course.now, reward)
         if quantity.kind == REWARD:
             return now
         begun = self.times > 0
-        return np.where(
-            begun, self._earned(course, course.so_far, reward) / np.where(begun, self.times, 1), now
-        )
+        average = self._earned(course, course.so_far, reward) / np.where(begun, self.times, 1)
+        return np.where(begun, average, now)
 
     def _of_mission(self) -> dict[tuple[str, str], Any]:
         if self._mission:
@@ -121,10 +112,9 @@ class OverTime:
         for diagram, following in zip(diagrams, (*diagrams[1:], diagrams[-1]), strict=True):
             assert diagram.duration is not None
             end = np.array([self._point.machine(diagram.duration)])
+            size = len(diagram.states)
             chances = (
-                self._follow(diagram, start, end, True).probabilities(len(diagram.states))[0]
-                if start
-                else []
+                self._follow(diagram, start, end, True).probabilities(size)[0] if start else []
             )
             start = {}
             for k, chance in enumerate(chances):

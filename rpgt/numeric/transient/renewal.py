@@ -1,7 +1,5 @@
 """A chain with general laws over time, from the Laplace transform of its renewal equations."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -54,9 +52,9 @@ class _Renewal:
         keys = [(k, clock) for k in chain.reachable for clock in (None, *chain.clocks[k])]
         self.columns = {key: column for column, key in enumerate(keys)}
         self._laws = [law for running in self.running.values() for law in running.laws]
-        self._work = len(self._rows) ** 3 / 3 + 40 * sum(
-            len(p.states) for p in chain.periods.values()
-        )
+        passed = sum(len(period.states) for period in chain.periods.values())
+        self._work = len(self._rows) ** 3 / 3 + 40 * passed
+        self._is_chance = np.array([clock is None for _, clock in keys])
         if self._work * _FEWEST_TERMS > _MOST_WORK:
             raise LimitError(
                 f"{len(self._rows)} regenerative states are too many to follow over time with "
@@ -89,12 +87,9 @@ class _Renewal:
         delays = {edge for law in self._laws for edge in law.support() if 0 < edge < np.inf}
         series, breaks = Series(times.max(), terms), Breaks(sorted(delays), 2 * times.max())
         transform, kernel = self._transform(series)
-        values, errors = series.invert(
-            np.hstack([transform, transform / series.s[:, None]]), times, breaks
-        )
-        is_rate = np.array(
-            [clock is not None for _, clock in self.columns] + [False] * len(self.columns)
-        )
+        with_integrals = np.hstack([transform, transform / series.s[:, None]])
+        values, errors = series.invert(with_integrals, times, breaks)
+        is_rate = np.append(~self._is_chance, np.zeros_like(self._is_chance))
         shares = errors / self._sizes(values, times)
         values = np.where(values > errors * np.where(is_rate, 5, 1), values, 0.0)
         values[is_rate & (shares > _RATE_TOLERANCE)] = np.nan
@@ -103,15 +98,13 @@ class _Renewal:
 
     def _sizes(self, values: Array, times: Array) -> Array:
         """What each error is a share of: 1 for a probability, and for a count of firings itself."""
-        is_chance = np.array([clock is None for _, clock in self.columns])
         rates, counts = np.split(abs(values), 2, axis=1)
         usual = np.maximum(counts, 1) / times[:, None]
-        return np.hstack(
-            [
-                np.where(is_chance, 1, np.maximum(rates, usual)),
-                np.where(is_chance, 1, usual) * times[:, None],
-            ]
-        )
+        of_values = np.where(self._is_chance, 1, np.maximum(rates, usual))
+        return np.hstack([of_values, np.where(self._is_chance, 1, usual) * times[:, None]])
+
+    def _exit_rate(self, state: int) -> complex:
+        return sum(self._point.machine(move.rate) for move in self._chain.exits[state])
 
     def _uses(self, series: Series) -> dict[int, dict[tuple[int, str | None], Array]]:
         """For each regenerative state, the transforms of its times and firings."""
@@ -121,8 +114,7 @@ class _Renewal:
                 layout = running.laid_out(series.widest_panel, series.horizon)
                 uses[state] = running.keyed(series.transform(layout.times, layout.masses))
             else:
-                total = sum(self._point.machine(move.rate) for move in self._chain.exits[state])
-                uses[state] = {(state, None): 1 / (series.s + total)}
+                uses[state] = {(state, None): 1 / (series.s + self._exit_rate(state))}
         return uses
 
     def _transform(self, series: Series) -> tuple[Array, Array]:
@@ -139,9 +131,8 @@ class _Renewal:
                 for move in period.leaving if period else self._chain.exits[state]:
                     flow = use[move.source, move.clock][part] * self._point.machine(move.rate)
                     kernel[row + 1, self._rows[move.target] + 1] += flow
-                kernel[row + 1, 0] = s * sum(
-                    v[part] for (_, clock), v in use.items() if clock is None
-                )
+                stay = sum(v[part] for (_, clock), v in use.items() if clock is None)
+                kernel[row + 1, 0] = s * stay
                 kernel[0, row + 1] = self._start.get(state, 0.0)
             high = s.imag > series.s[-1].imag / 4
             largest = np.maximum(largest, abs(kernel[1:, 1:, high]).max(axis=2, initial=0))
@@ -164,13 +155,8 @@ class _Renewal:
                 longest = min(law.mean() for law in self.running[state].laws)
                 growth.append(np.exp(min((decay + series.damping) * longest, 50)))
             else:
-                total = sum(
-                    self._point.machine(move.rate).real for move in self._chain.exits[state]
-                )
-                here, there = (
-                    complex(total + shift, frequency) for shift in (series.damping, -decay)
-                )
-                growth.append(abs(here / there))
+                pole = complex(self._exit_rate(state).real, frequency)
+                growth.append(abs((pole + series.damping) / (pole - decay)))
         return bool(abs(np.linalg.eigvals(kernel * np.array(growth)[:, None])).max() < 1)
 
 

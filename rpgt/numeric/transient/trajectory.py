@@ -1,7 +1,5 @@
 """A chain's course over time."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
