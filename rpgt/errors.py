@@ -6,11 +6,27 @@ from contextlib import contextmanager
 
 
 class RpgtError(Exception):
-    """Base of every error that rpgt raises on purpose."""
+    """The base of every error that rpgt raises on purpose.
+
+    Examples
+    --------
+    >>> issubclass(rpgt.ModelError, rpgt.RpgtError)
+    True
+    """
 
 
 class ModelError(RpgtError, ValueError):
-    """Bad input. `faults` holds every fault found, one sentence each."""
+    """The input is at fault.
+
+    Parameters
+    ----------
+    faults : Every fault found, each with its place and remedy. Kept as `faults`.
+
+    Examples
+    --------
+    >>> rpgt.ModelError("state 3: it has no status.").faults
+    ('state 3: it has no status.',)
+    """
 
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)
@@ -21,11 +37,29 @@ class ModelError(RpgtError, ValueError):
 
 
 class LimitError(RpgtError):
-    """The request is sound, but beyond a stated limit of size or method."""
+    """The request is sound, but beyond a stated limit of size or method.
+
+    Examples
+    --------
+    >>> rpgt.solve(rpgt.example("cold-standby"), measures="ttf_variance")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    rpgt.errors.LimitError: ...
+    """
 
 
 class CrossCheckError(RpgtError):
-    """RPGT and the independent linear solve disagree. `result` holds the doubted numbers."""
+    """RPGT and the independent linear solve disagree.
+
+    Parameters
+    ----------
+    message : What disagrees, and by how much.
+    result : The doubted numbers. Kept as `result`.
+
+    Examples
+    --------
+    >>> rpgt.CrossCheckError("mtsf differs", result={"mtsf": 5.0}).result
+    {'mtsf': 5.0}
+    """
 
     def __init__(self, message: str, result: object = None) -> None:
         super().__init__(message)
@@ -33,7 +67,14 @@ class CrossCheckError(RpgtError):
 
 
 class ModelWarning(UserWarning):
-    """The model can be solved, but something in it looks unintended."""
+    """The model can be solved, but something in it looks unintended.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=rpgt.ModelWarning):
+    ...     model = rpgt.Model.from_dict({"states": {"stuck": "up"}})
+    """
 
 
 class Reader:

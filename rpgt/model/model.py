@@ -35,7 +35,10 @@ _SHARED_KEYS = ("title", "parameters", "constants", "clocks")  # by all the phas
 class Model(Displayed):
     """An immutable, validated model. Make one with `rpgt.load` or a `from_` method.
 
-    The public members are those in docs/python.md.
+    Examples
+    --------
+    >>> rpgt.example("feed-plant").set(lambda_4=0.3).parameters["lambda_4"]
+    Fraction(3, 10)
     """
 
     source: Table
@@ -47,15 +50,34 @@ class Model(Displayed):
 
     @classmethod
     def from_dict(cls, source: Mapping[str, Any], *, max_states: int = limits.STATES) -> Model:
-        """A model from a dictionary laid out as a model file is."""
+        """A model from a dictionary laid out as a model file is.
+
+        Parameters
+        ----------
+        source : The file's keys and sections.
+        max_states : The most states that rules may make.
+
+        Examples
+        --------
+        >>> states, moves = {"ok": "up", "out": "failed"}, {"ok": {"out": "lambda"}}
+        >>> rpgt.Model.from_dict({"states": states, "transitions": moves}).states
+        ('ok', 'out')
+        """
         return warned(build(source, max_states=max_states))
 
     @classmethod
     def from_networkx(cls, graph: nx.DiGraph, **sections: Any) -> Model:
-        """A model from a directed graph whose nodes have a `status` and whose edges a `rate`.
+        """A model from a networkx graph.
 
-        Any other key of a model file, such as `parameters` or `initial`, is taken from the
-        keyword arguments or from `graph.graph`.
+        Parameters
+        ----------
+        graph : A directed graph whose nodes have a `status` and whose edges have a `rate`.
+        sections : Other keys of a model file, such as `initial`. They override `graph.graph`.
+
+        Examples
+        --------
+        >>> rpgt.Model.from_networkx(rpgt.example("feed-plant").graph, title="Copy").title
+        'Copy'
         """
         return warned(build(from_graph.source_of_graph(graph) | sections))
 
@@ -70,14 +92,41 @@ class Model(Displayed):
         max_states: int = limits.STATES,
         **sections: Any,
     ) -> Model:
-        """A model of all that can follow `start`; `successors(state)` gives (state, rate) pairs."""
+        """A model of all the states that can follow `start`.
+
+        Parameters
+        ----------
+        start : The initial state. A state is any hashable value.
+        successors : Gives a state's moves, as {target: rate} or as (target, rate) pairs.
+        status : Gives a state's status: "up", "reduced", "down" or "failed".
+        idle : Tells whether the server is idle in a state. By default it is only in `start`.
+        max_states : The most states that may be found.
+        sections : Other keys of a model file, such as `parameters`.
+
+        Examples
+        --------
+        >>> status = lambda n: "failed" if n else "up"
+        >>> rpgt.Model.from_successors(0, lambda n: {1 - n: "rate"}, status=status).states
+        ('0', '1')
+        """
         source, names = from_graph.source_of_successors(start, successors, status, max_states)
         if idle is not None:
             source["idle"] = [name for state, name in names.items() if idle(state)]
         return warned(build(source | sections, max_states=max_states))
 
     def set(self, values: Mapping[str, object] | None = None, /, **more: object) -> Model:
-        """A new model with other parameters, constants or clocks, as `--set` gives."""
+        """A new model with other values for parameters, constants or clocks.
+
+        Parameters
+        ----------
+        values : Numbers, expressions or laws by name. In a name, * stands for any characters.
+        more : The same, as keywords.
+
+        Examples
+        --------
+        >>> rpgt.example("feed-plant").set({"w_*": 2}).parameters["w_4"]
+        Fraction(2, 1)
+        """
         values = {**(values or {}), **more}
         if not values:
             return self
@@ -92,7 +141,17 @@ class Model(Displayed):
         return replace(self, source=source, scope=scope)
 
     def with_measures(self, measures: Mapping[str, str]) -> Model:
-        """A new model with more measures of the user's own."""
+        """A new model with more measures of the user's own.
+
+        Parameters
+        ----------
+        measures : Expressions by name, as under [measures] in a file.
+
+        Examples
+        --------
+        >>> rpgt.example("feed-plant").with_measures({"spare": "1 - busy"}).measures[-1]
+        'spare'
+        """
         source = {**self.source, "measures": {**self.source.get("measures", {}), **measures}}
         faults = Faults(self.origin)
         definitions = read_measures(source, self.diagrams, self.scope, faults)
@@ -101,11 +160,20 @@ class Model(Displayed):
 
     @property
     def title(self) -> str:
+        """The model's title, which is empty if it has none.
+
+        >>> rpgt.example("feed-plant").title
+        'Poultry, cattle and fish feed plant'
+        """
         return tidy(str(self.source.get("title", "")))
 
     @property
     def parameters(self) -> Mapping[str, Fraction | None]:
-        """Every parameter with its value, or None if it has none."""
+        """Every parameter with its value, or None if it has none.
+
+        >>> rpgt.example("feed-plant").parameters["lambda_4"]
+        Fraction(1, 10)
+        """
         return MappingProxyType(self._parameters)
 
     @cached_property
@@ -115,24 +183,47 @@ class Model(Displayed):
 
     @property
     def constants(self) -> Mapping[str, int]:
+        """The whole numbers that shape the diagram, by name.
+
+        >>> rpgt.example("erlang-queue").constants["N"]
+        5
+        """
         return MappingProxyType(dict(self.scope.constants))
 
     @property
     def measures(self) -> tuple[str, ...]:
-        """The name of every measure."""
+        """The name of every measure, built in or the user's own.
+
+        >>> rpgt.example("feed-plant").measures[:2]
+        ('mtsf', 'availability')
+        """
         return tuple(self.definitions.definitions)
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The name of every state; in a mission, as `phase.state`."""
+        """The name of every state; in a mission, as `phase.state`.
+
+        >>> rpgt.example("feed-plant").states[:3]
+        ('0', '1', '2')
+        """
         return tuple(d.qualified(state.name) for d in self.diagrams for state in d.states)
 
     @property
     def phases(self) -> tuple[str, ...]:
+        """The names of a mission's phases in order. Other models have none.
+
+        >>> rpgt.example("phased-mission").phases
+        ('I', 'II', 'III')
+        """
         return tuple(diagram.phase for diagram in self.diagrams if diagram.phase)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
+        """A sentence for each thing in the model that looks unintended.
+
+        >>> rpgt.example("feed-plant").warnings
+        ()
+        """
         valueless = [name for name, value in self.parameters.items() if value is None]
         doubts = list(doubts_about_names(self.unused, self.scope.clocks, valueless))
         doubts += doubts_about_diagrams(self.diagrams, self.source)
@@ -140,12 +231,26 @@ class Model(Displayed):
 
     @cached_property
     def graph(self) -> nx.DiGraph:
-        """The diagram as a frozen networkx graph, which `from_networkx` reads back."""
+        """The diagram as a frozen networkx graph, which `from_networkx` reads back.
+
+        >>> rpgt.example("feed-plant").graph.nodes["0"]["status"]
+        'up'
+        """
         settings = _copied(picked(self.source, *_SHARED_KEYS, "measures"))
         return from_graph.graph_of(self.diagram(), settings)
 
     def phase(self, name: str) -> Model:
-        """One phase of a mission, as a model by itself."""
+        """One phase of a mission, as a model by itself.
+
+        Parameters
+        ----------
+        name : One of `phases`.
+
+        Examples
+        --------
+        >>> rpgt.example("phased-mission").phase("I").phases
+        ()
+        """
         position = self.diagrams.index(self.diagram(name))
         own = list(self.source["phases"].values())[position] if self.phases else self.source
         source = picked(self.source, *_SHARED_KEYS) | picked(own, *DIAGRAM_KEYS, "measures")
