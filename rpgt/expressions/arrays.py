@@ -1,20 +1,19 @@
 """Floating-point arithmetic on arrays, for measures made of numbers that are floats already."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from rpgt.aliases import Array
 from rpgt.expressions.evaluation import to_float
-
-Array = Any
 
 
 class Arrays:
     def number(self, value: Fraction) -> Array:
-        return np.float64(to_float(value))
+        return cast(Array, np.float64(to_float(value)))  # it broadcasts as an array does
 
     def sum(self, terms: Sequence[Array]) -> Array:
         return reduce(np.add, terms)
@@ -28,8 +27,11 @@ class Arrays:
     def call(self, function: str, arguments: Sequence[Array]) -> Array:
         if function in ("min", "max"):
             return reduce(np.minimum if function == "min" else np.maximum, arguments)
+        ufunc: Callable[[Array], Array]
         if function in ("erfc", "gammafn"):
             from scipy import special
 
-            return (special.erfc if function == "erfc" else special.gamma)(arguments[0])
-        return getattr(np, function)(arguments[0])
+            ufunc = special.erfc if function == "erfc" else special.gamma
+        else:
+            ufunc = getattr(np, function)
+        return ufunc(arguments[0])

@@ -41,7 +41,7 @@ def evaluate(expr: Expr, leaf: Callable[[Expr], Number], arithmetic: Arithmetic)
 
 
 @cache
-def context(digits: int) -> Any:
+def context(digits: int) -> mpmath.MPContext:
     """A private mpmath context, so that we neither disturb nor depend on the user's."""
     private = mpmath.MPContext()
     private.dps = digits

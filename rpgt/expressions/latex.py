@@ -14,20 +14,10 @@ _IN_MATH |= {"→": r"\to", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "∞": 
 _IN_MATH |= {"′": "'", "∂": r"\partial", "√": r"\surd", "≈": r"\approx", "±": r"\pm"}
 _IN_MATH |= {low: f"{{}}_{digit}" for digit, low in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 _IN_MATH |= {high: f"{{}}^{digit}" for digit, high in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
-_ESCAPES = {sign: "\\" + sign for sign in "_%&#${}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\textquotedbl{}",
-    "`": r"\textasciigrave{}",
-    "[": "{[}",
-    "]": "{]}",
-    "-": "-{}",
-    "…": r"\dots{}",
-}
+_ESCAPES = {sign: "\\" + sign for sign in "_%&#${}"} | {"[": "{[}", "]": "{]}", "-": "-{}"}
+_ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_ESCAPES |= {'"': r"\textquotedbl{}", "`": r"\textasciigrave{}", "…": r"\dots{}"}
 _ESCAPES |= {sign: rf"\ensuremath{{{command}}}" for sign, command in _IN_MATH.items()}
 _BEYOND_T1 = "ĦħĸĿŀŉŦŧſ"
 _WORDS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">"}

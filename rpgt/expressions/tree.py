@@ -5,11 +5,10 @@ A difference is a sum with a factor -1, and a quotient is a product with a power
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from operator import eq, ge, gt, le, lt, ne
 
 from rpgt import limits
 from rpgt.errors import ModelError
@@ -123,14 +122,8 @@ ZERO, ONE, MINUS_ONE, HALF = number(0), number(1), number(-1), number(Fraction(1
 INFINITY = Mul((ONE, Pow(ZERO, MINUS_ONE)))
 UNDEFINED = Mul((ZERO, Pow(ZERO, MINUS_ONE)))
 
-COMPARISONS: Mapping[str, Callable[[Any, Any], Any]] = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-}
+COMPARISONS: Mapping[str, Callable[[int | Fraction, int | Fraction], bool]]
+COMPARISONS = {"==": eq, "!=": ne, "<=": le, ">=": ge, "<": lt, ">": gt}
 LOGIC = frozenset({*COMPARISONS, "and", "or", "not", "if"})
 FUNCTIONS = frozenset({"exp", "log", "sin", "cos", "erfc", "gammafn"})
 

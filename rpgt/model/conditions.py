@@ -1,10 +1,10 @@
 """Expressions in the variables, made quick enough to ask of every state."""
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from typing import Any, Generic, TypeVar
+from operator import add, itemgetter, mul
+from typing import Generic, TypeVar
 
 from rpgt.errors import ModelError
 from rpgt.expressions import tree
@@ -23,11 +23,15 @@ def reader(expr: Expr, variables: Sequence[str]) -> Reader:
         constant = int(expr.value) if expr.value.denominator == 1 else expr.value
         return lambda values: constant
     if isinstance(expr, Name):
-        return operator.itemgetter(variables.index(expr.name))
+        return itemgetter(variables.index(expr.name))
     parts = [reader(child, variables) for child in tree.children(expr)]
     function = expr.function if isinstance(expr, Call) else type(expr)
-    if len(parts) == 2 and (quick := _binary(function, *parts)):
-        return quick
+    if len(parts) == 2:  # the usual case, which is quicker without a generator
+        left, right = parts
+        if function == "and":
+            return lambda values: bool(left(values) and right(values))
+        if apply := _BINARY.get(function) or COMPARISONS.get(str(function)):
+            return lambda values: apply(left(values), right(values))
     if function == "if":
         return lambda values: parts[1](values) if parts[0](values) else parts[2](values)
     if function == "not":
@@ -37,16 +41,9 @@ def reader(expr: Expr, variables: Sequence[str]) -> Reader:
     return PerState(expr, variables, _rational)
 
 
+_BINARY: dict[object, Callable[[Value, Value], Value]] = {Add: add, Mul: mul}
 _GATHER: dict[object, Callable[[Iterable[Value]], Value]] = {Add: sum, Mul: math.prod}
 _GATHER |= {"and": all, "or": any, "min": min, "max": max}
-
-
-def _binary(function: object, left: Reader, right: Reader) -> Reader | None:
-    if function == "and":
-        return lambda values: bool(left(values) and right(values))
-    operators: dict[object, Callable[[Any, Any], Any]] = {Add: operator.add, Mul: operator.mul}
-    apply = operators.get(function) or COMPARISONS.get(str(function))
-    return (lambda values: apply(left(values), right(values))) if apply else None
 
 
 def _rational(expr: Expr) -> Fraction:
@@ -65,7 +62,7 @@ class PerState(Generic[T]):
             name: variables.index(name) for name in tree.names_in(expr) if name in variables
         }
         positions = self._used.values()
-        self._case: Reader = operator.itemgetter(*positions) if positions else lambda values: ()
+        self._case = itemgetter(*positions) if positions else lambda values: ()
         self._known: dict[object, T] = {}
 
     @property

@@ -167,7 +167,7 @@ def read_measures(
         definitions[typed] = ONE  # stands in if it is at fault
         with faults.at(f"measure {typed}"):
             expr = tree.substitute(parse(value), scope.defined)
-            definitions[typed] = _Reader(measures, spellings, scope, phase).read(expr)
+            definitions[typed] = rewrite(expr, _Reader(measures, spellings, scope, phase).resolve)
     with faults.at(""):
         for name in in_dependency_order(definitions, "measures"):
             with faults.at(f"measure {name}"):
@@ -184,10 +184,7 @@ class _Reader:
     scope: Scope
     phase: str
 
-    def read(self, expr: Expr) -> Expr:
-        return rewrite(expr, self._resolve)
-
-    def _resolve(self, node: Expr) -> Expr | None:
+    def resolve(self, node: Expr) -> Expr | None:
         if isinstance(node, Name):
             return self._name(node.name)
         if not isinstance(node, Call):
@@ -196,7 +193,7 @@ class _Reader:
         if function in tree.LOGIC or function == "laplace":
             raise ModelError("a condition can stand only inside probability(...) or mean(...).")
         if function == "accumulated":
-            return Call(function, (self.read(node.arguments[0]),))
+            return Call(function, (rewrite(node.arguments[0], self.resolve),))
         if function not in OF_DIAGRAM:
             return None
         phase = phase or self.phase

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import TypeVar
 
 import networkx as nx
 
@@ -22,12 +22,13 @@ from rpgt.model.building import from_graph
 from rpgt.model.building.mission import read_diagrams
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import Measures, read_measures
-from rpgt.model.overrides import read_settings
+from rpgt.model.overrides import overridden, read_settings
 from rpgt.model.requirements import Requirement, requirements
 from rpgt.model.scope import Scope, read_scope
 from rpgt.model.sections import DIAGRAM_KEYS, FORMAT, MODEL_KEYS, Table, keyed, picked
 from rpgt.model.validation import doubts_about_diagrams, doubts_about_names
 
+S = TypeVar("S", bound=Hashable)
 _SHARED_KEYS = ("title", "parameters", "constants", "clocks")  # by all the phases
 
 
@@ -49,7 +50,7 @@ class Model(Displayed):
     definitions: Measures
 
     @classmethod
-    def from_dict(cls, source: Mapping[str, Any], *, max_states: int = limits.STATES) -> Model:
+    def from_dict(cls, source: Mapping[str, object], *, max_states: int = limits.STATES) -> Model:
         """A model from a dictionary laid out as a model file is.
 
         Parameters
@@ -66,7 +67,7 @@ class Model(Displayed):
         return warned(build(source, max_states=max_states))
 
     @classmethod
-    def from_networkx(cls, graph: nx.DiGraph, **sections: Any) -> Model:
+    def from_networkx(cls, graph: nx.DiGraph, **sections: object) -> Model:
         """A model from a networkx graph.
 
         Parameters
@@ -84,13 +85,13 @@ class Model(Displayed):
     @classmethod
     def from_successors(
         cls,
-        start: Hashable,
-        successors: from_graph.Successors,
+        start: S,
+        successors: from_graph.Successors[S],
         *,
-        status: Callable[[Any], str],
-        idle: Callable[[Any], bool] | None = None,
+        status: Callable[[S], str],
+        idle: Callable[[S], bool] | None = None,
         max_states: int = limits.STATES,
-        **sections: Any,
+        **sections: object,
     ) -> Model:
         """A model of all the states that can follow `start`.
 
@@ -131,11 +132,11 @@ class Model(Displayed):
         if not values:
             return self
         settings = read_settings(values, self.scope, self.parameters, Faults(self.origin))
-        source = _copied(settings.applied_to(self.source))
-        exprs = {name: parse(value) for name, value in settings.parameters.items()}
+        source = _copied(overridden(self.source, settings))
+        exprs = {name: parse(value) for name, value in settings["parameters"].items()}
         numbers = {name: expr.value for name, expr in exprs.items() if isinstance(expr, Num)}
         only_values = len(numbers) == len(exprs) and numbers.keys() <= self.parameters.keys()
-        if settings.constants or settings.clocks or not only_values:
+        if settings["constants"] or settings["clocks"] or not only_values:
             return build(source, self.origin, self.max_states)
         scope = replace(self.scope, defaults={**self.scope.defaults, **numbers})
         return replace(self, source=source, scope=scope)
@@ -346,13 +347,17 @@ def _check_format(version: object, origin: str) -> None:
         raise ModelError(located(origin, fault))
 
 
-def _copied(value: Any, depth: int = 0) -> Any:
+def _copied(source: Table) -> Table:
     """Our own copy of nested tables, so that the caller's later changes cannot reach us."""
-    if depth > 10:
-        raise ModelError("tables are nested more deeply than any model file needs.")
-    if isinstance(value, Mapping):
-        return {key: _copied(item, depth + 1) for key, item in value.items()}
-    return [_copied(item, depth + 1) for item in value] if isinstance(value, list) else value
+
+    def copy(value: object, depth: int) -> object:
+        if depth > 10:
+            raise ModelError("tables are nested more deeply than any model file needs.")
+        if isinstance(value, Mapping):
+            return {key: copy(item, depth + 1) for key, item in value.items()}
+        return [copy(item, depth + 1) for item in value] if isinstance(value, list) else value
+
+    return {key: copy(value, 1) for key, value in source.items()}
 
 
 def _rule_names(source: Table) -> Iterator[str]:

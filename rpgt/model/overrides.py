@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 
 from rpgt.errors import Faults, ModelError, listed, suggest, worded
@@ -26,30 +25,20 @@ def matching(pattern: str, names: Collection[str]) -> list[str]:
     raise ModelError(f"the model has nothing named {tidy(pattern)} to set.{choice}")
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Values by canonical name, for each section of the file."""
-
-    parameters: Mapping[str, object]
-    constants: Mapping[str, object]
-    clocks: Mapping[str, object]
-
-    def applied_to(self, source: Table) -> Table:
-        changed = dict(source)
-        for section, values in vars(self).items():
-            if values:
-                before = {canonical(str(k)): v for k, v in source.get(section, {}).items()}
-                changed[section] = before | dict(values)
-        return changed
+def overridden(source: Table, settings: Mapping[str, Table]) -> Table:
+    """The source with the settings of each section laid over that section."""
+    changed = dict(source)
+    for section, values in settings.items():
+        if values:
+            before = {canonical(str(k)): v for k, v in source.get(section, {}).items()}
+            changed[section] = before | dict(values)
+    return changed
 
 
 def read_settings(
-    values: Mapping[str, object],
-    scope: Scope,
-    parameters: Mapping[str, Fraction | None],
-    faults: Faults,
-) -> Settings:
-    """Later values override earlier ones. A value may bring in a new parameter."""
+    values: Table, scope: Scope, parameters: Mapping[str, Fraction | None], faults: Faults
+) -> dict[str, dict[str, object]]:
+    """The values by section and canonical name. Later ones win, and may bring in parameters."""
     place = worded(command="--set", python="the value given for")
     known = dict.fromkeys([*parameters, *scope.defined, *scope.clocks])
     chosen: dict[str, object] = {}
@@ -80,9 +69,8 @@ def read_settings(
             parse(value)
             chosen |= dict.fromkeys(matching(str(pattern), [*known, *inherited]), value)
     faults.raise_any()
-    others = {*scope.constants, *scope.clocks}
-    return Settings(
-        parameters={name: value for name, value in chosen.items() if name not in others},
-        constants={name: value for name, value in chosen.items() if name in scope.constants},
-        clocks={name: value for name, value in chosen.items() if name in scope.clocks},
-    )
+    sections = dict.fromkeys(scope.constants, "constants") | dict.fromkeys(scope.clocks, "clocks")
+    settings: dict[str, dict[str, object]] = {"parameters": {}, "constants": {}, "clocks": {}}
+    for name, value in chosen.items():
+        settings[sections.get(name, "parameters")][name] = value
+    return settings

@@ -1,12 +1,11 @@
 """A model at one set of parameter values, checked before any number is computed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from keyword import iskeyword
+from typing import Self
 
 from rpgt.errors import Faults, listed, suggest, worded
 from rpgt.expressions.evaluation import Number, Scalars, evaluate, is_undefined, to_machine
@@ -54,7 +53,7 @@ class Point:
         rates = (rate for diagram in self.model.diagrams for rate in diagram.rates)
         return frozenset(rate for rate in rates if self(rate) == 0)
 
-    def checked(self) -> Point:
+    def checked(self) -> Self:
         """This point, unless a value is missing or makes no sense."""
         model = self.model
         require_values(model, model.diagram_parameters, self.values)

@@ -34,7 +34,13 @@ class Requirement(NamedTuple):
 
 
 def requirements(diagrams: Sequence[Diagram], clocks: Mapping[str, Law]) -> list[Requirement]:
-    found = list(_of_clocks(clocks))
+    found = []
+    for name, law in clocks.items():
+        place = f"clock {name}"
+        for key, argument in law.named():
+            found.append(Requirement(argument, law.family.arguments[key], place, f"the {key}"))
+        for what, expr in law.family.positive(*law.arguments).items():
+            found.append(Requirement(expr, POSITIVE, place, what))
     for diagram in diagrams:
         for rate, move in diagram.rates.items():
             what = f"the branch of {move.clock}" if move.clock else "the rate"
@@ -50,15 +56,6 @@ def requirements(diagrams: Sequence[Diagram], clocks: Mapping[str, Law]) -> list
     signed = (name for need in found if need.must_be != FINITE for name in _bases(need.expr))
     own = [Requirement(Name(n), NOT_NEGATIVE, f"parameter {n}", "") for n in dict.fromkeys(signed)]
     return own + found
-
-
-def _of_clocks(clocks: Mapping[str, Law]) -> Iterator[Requirement]:
-    for name, law in clocks.items():
-        place = f"clock {name}"
-        for key, argument in law.named():
-            yield Requirement(argument, law.family.arguments[key], place, f"the {key}")
-        for what, expr in law.family.positive(*law.arguments).items():
-            yield Requirement(expr, POSITIVE, place, what)
 
 
 def _bases(expr: Expr) -> Iterator[str]:

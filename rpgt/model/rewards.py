@@ -26,7 +26,9 @@ def reward(diagram: Diagram, of: Expr) -> Reward:
     if isinstance(of, Name):
         return _built_in(diagram, of.name)
     assert isinstance(of, Call)
-    return _CALLS[of.function](diagram, of.arguments)
+    calls = {"entries": _entries, "frequency": _frequency}  # of moves
+    calls |= {"probability": _probability, "mean": _mean}  # of time in states
+    return calls[of.function](diagram, of.arguments)
 
 
 def _built_in(diagram: Diagram, name: str) -> Reward:
@@ -109,11 +111,3 @@ def _frequency(diagram: Diagram, arguments: tuple[Expr, ...]) -> Reward:
             raise ModelError(f"no rule or clock is named {name}.{choice}")
         names.add(name)
     return _counting(diagram, lambda move: not names.isdisjoint(move.events))
-
-
-_CALLS: Mapping[str, Callable[[Diagram, tuple[Expr, ...]], Reward]] = {
-    "entries": _entries,
-    "probability": _probability,
-    "mean": _mean,
-    "frequency": _frequency,
-}

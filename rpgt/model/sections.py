@@ -9,6 +9,7 @@ from rpgt.expressions.names import checked, tidy
 from rpgt.expressions.tree import Expr, Num, names_in
 
 Table = Mapping[str, Any]
+"""Part of a model file. Its values are of any shape until they have been read."""
 
 FORMAT = 1
 SCALAR_KEYS = ("format", "title", "initial", "idle", "base")
@@ -50,7 +51,7 @@ def misplaced(key: str) -> str:
     )
 
 
-def declared(source: Table, section: str, faults: Faults) -> Iterator[tuple[str, str, Any]]:
+def declared(source: Table, section: str, faults: Faults) -> Iterator[tuple[str, str, object]]:
     """The canonical name, the name as typed and the value of each entry of a section."""
     seen: dict[str, str] = {}
     for key, value in table(source.get(section, {}), f"[{section}]", faults).items():

@@ -1,25 +1,36 @@
 """The laws as scipy distributions, and fixed times."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy import stats
 
+from rpgt.aliases import Array
 from rpgt.errors import LimitError
 from rpgt.model.point import Point
 
-Array = Any
+
+class Distribution(Protocol):
+    """The part of a frozen scipy distribution that we use."""
+
+    def sf(self, t: Array) -> Array: ...
+    def pdf(self, t: Array) -> Array: ...
+    def support(self) -> tuple[float, float]: ...
+    def mean(self) -> float: ...
+    def std(self) -> float: ...
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array: ...
 
 
+@dataclass(eq=False)
 class Fixed:
-    """As much of scipy's interface as a fixed time has."""
+    """A fixed time, as a distribution with no density."""
 
-    def __init__(self, value: float) -> None:
-        self.value = value
+    value: float
 
     def sf(self, t: Array) -> Array:
-        return 1.0 * (t < self.value)
+        return np.where(t < self.value, 1.0, 0.0)
 
     def pdf(self, t: Array) -> Array:
         return 0.0 * t
@@ -43,8 +54,8 @@ class _Lindley:
     def __init__(self, theta: float) -> None:
         self._share, self._scale = theta / (1 + theta), 1 / theta
 
-    def _mixed(self, method: Any, *arguments: Any) -> Array:
-        one, two = (method(*arguments, a=shape, scale=self._scale) for shape in (1, 2))
+    def _mixed(self, method: Callable[..., Array], t: Array) -> Array:
+        one, two = (method(t, a=shape, scale=self._scale) for shape in (1, 2))
         return self._share * one + (1 - self._share) * two
 
     def sf(self, t: Array) -> Array:
@@ -66,7 +77,7 @@ class _Lindley:
         return random_state.gamma(1 + (random_state.random(size) > self._share), self._scale)
 
 
-_LAWS: Mapping[str, Callable[..., Any]] = {
+_LAWS: Mapping[str, Callable[..., Distribution]] = {
     "deterministic": Fixed,
     "erlang": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
     "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
@@ -79,7 +90,7 @@ _LAWS: Mapping[str, Callable[..., Any]] = {
 }
 
 
-def distribution(point: Point, clock: str) -> Any:
+def distribution(point: Point, clock: str) -> Distribution:
     law = point.model.scope.clocks[clock]
     arguments = [point.machine(argument) for argument in law.arguments]
     if any(isinstance(argument, complex) for argument in arguments):

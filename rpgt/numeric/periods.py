@@ -1,17 +1,17 @@
 """What happens while clocks run: the numeric side's own kernel, by Gauss-Legendre panels."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from rpgt.aliases import Array
 from rpgt.errors import LimitError, ModelError, listed, worded
 from rpgt.model.chain import Period
 from rpgt.model.point import Point
 from rpgt.numeric.distributions import Fixed, distribution
 from rpgt.numeric.uniformisation import Flow, rate_matrix
 
-Array = Any
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _SPREAD = np.array([-32, -16, -8, -4, -2, 2, 4, 8, 16, 32])
 _NEGLIGIBLE = 1e-80
@@ -61,7 +61,7 @@ class Running:
             f"accurately. Check its arguments, or use {simulate}."
         )
 
-    def keyed(self, totals: Array) -> dict[tuple[int, str | None], Any]:
+    def keyed(self, totals: Array) -> dict[tuple[int, str | None], Array]:
         """The totals by state and clock, or by state and None for the time spent."""
         return {
             (state, clock): totals[..., row, k]
@@ -97,7 +97,7 @@ class Running:
             chances = np.exp(-self._leaving * times[:, None])
         else:
             chances = self._flow.at(self._start, times)[0][:, :-1]
-        return np.stack(rows, axis=1)[:, :, None] * chances[:, None, :]
+        return np.asarray(np.stack(rows, axis=1)[:, :, None] * chances[:, None, :])
 
     def _panels(self, lows: Array, highs: Array) -> Masses:
         half = (highs - lows)[:, None] / 2
@@ -105,7 +105,8 @@ class Running:
         return Masses(times, self._densities(times) * (half * _WEIGHTS).reshape(-1, 1, 1))
 
     def _sums(self, lows: Array, highs: Array) -> Array:
-        return self._panels(lows, highs).masses.reshape(len(lows), len(_NODES), -1).sum(axis=1)
+        masses = self._panels(lows, highs).masses
+        return np.asarray(masses.reshape(len(lows), len(_NODES), -1).sum(axis=1))
 
     def _refined(self, edges: Array) -> Array:
         """Halve each panel until that changes none of the integrals."""

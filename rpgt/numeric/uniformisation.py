@@ -1,14 +1,13 @@
 """A Markov chain over time, from positive terms alone, so that tiny chances keep their digits."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import sparse, stats
 
+from rpgt.aliases import Array
 from rpgt.errors import LimitError
 
-Array = Any
 _DENSE_STATES = 2_500
 _SPARSE_WORK = 2e10
 
@@ -16,7 +15,7 @@ _SPARSE_WORK = 2e10
 class Flow:
     """A Markov chain of sparse `rates` with an empty diagonal. `slack` sets the time step."""
 
-    def __init__(self, rates: Any, slack: float = 1.02) -> None:
+    def __init__(self, rates: sparse.csr_array, slack: float = 1.02) -> None:
         exits = np.asarray(rates.sum(axis=1)).ravel()
         self.pace = slack * exits.real.max() or 1.0
         self._jump = sparse.csr_array(rates / self.pace + sparse.diags_array(1 - exits / self.pace))
@@ -115,10 +114,10 @@ def _scaled(matrix: Array, total: float) -> Array:
     """Rows with the sum that they must have, so that rounding cannot double at each squaring."""
     if matrix.shape[1] > 100:
         matrix[abs(matrix) < 1e-150] = 0  # products of these are subnormal, and very slow
-    return matrix * (total / matrix.sum(axis=1, keepdims=True))
+    return np.asarray(matrix * (total / matrix.sum(axis=1, keepdims=True)))
 
 
-def rate_matrix(size: int, arcs: list[tuple[int, int, Any]]) -> Any:
+def rate_matrix(size: int, arcs: Iterable[tuple[int, int, complex]]) -> sparse.csr_array:
     """A sparse matrix from (source, target, rate), without the moves that go nowhere."""
     kept = [arc for arc in arcs if arc[0] != arc[1]] or [(0, 0, 0.0)]
     sources, targets, rates = zip(*kept, strict=True)

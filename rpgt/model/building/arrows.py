@@ -40,7 +40,7 @@ def ways(expr: Expr, clocks: Mapping[str, Law]) -> tuple[Way, ...]:
 
 
 def _plainly_negative(rate: Expr) -> bool:
-    """Whether it is negative for all positive parameters. Other rates are judged at their values."""
+    """Whether it is negative for all positive parameters. Others are judged at their values."""
     inner = (node for term in tree.terms_of(rate) for node in walk(term))
     return all(map(is_negative, tree.terms_of(rate))) and not any(
         isinstance(node, Add | Call) or (isinstance(node, Pow) and is_negative(node.base))
@@ -56,12 +56,11 @@ def branch_sums(
     for move in transitions:
         if move.clock:
             branches.setdefault((move.source, move.clock), []).append(move.rate)
-    seen: set[tuple[Expr, ...]] = set()
+    firsts: dict[tuple[Expr, ...], tuple[int, str]] = {}
+    for key, shares in branches.items():
+        firsts.setdefault(tuple(shares), key)
     open_sums: dict[Expr, str] = {}
-    for (state, clock), parts in branches.items():
-        if tuple(parts) in seen:
-            continue
-        seen.add(tuple(parts))
+    for parts, (state, clock) in firsts.items():
         total = tree.add(parts)
         where = f"{place}clock {clock} in state {names[state]}"
         if total == ONE or always_zero(total - 1):

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 from rpgt import limits
 from rpgt.errors import ModelError, worded
 from rpgt.model.building.arrows import Way
 from rpgt.model.building.listing import along
-from rpgt.model.conditions import PerState, Reader, Values
+from rpgt.model.conditions import PerState, Reader, Value, Values
 from rpgt.model.diagram import Transition
 
 _MANY_STATES = 10_000
@@ -124,7 +123,7 @@ class Exploration:
         )
 
 
-def _whole(value: Fraction | bool) -> int:
+def _whole(value: Value) -> int:
     if value.denominator != 1:
         raise ModelError(f"it gives {value} where a whole number is needed.")
     return int(value)

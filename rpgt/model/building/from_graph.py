@@ -1,7 +1,7 @@
 """Models to and from networkx graphs, and from a successor function."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
-from typing import Any
+from typing import TypeVar
 
 import networkx as nx
 
@@ -12,16 +12,17 @@ from rpgt.expressions.tree import add
 from rpgt.model.diagram import Diagram, Transition
 from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, Table, picked
 
-Successors = Callable[[Any], Mapping[Any, object] | Iterable[tuple[Any, object]]]
+S = TypeVar("S", bound=Hashable)
+Successors = Callable[[S], Mapping[S, object] | Iterable[tuple[S, object]]]
 
 
-def source_of_graph(graph: nx.DiGraph) -> dict[str, Any]:
+def source_of_graph(graph: nx.DiGraph) -> dict[str, object]:
     """The contents of a model file that says what the graph says."""
     if not hasattr(graph, "is_directed") or not graph.is_directed():
         raise ModelError("a diagram needs a directed graph: a networkx DiGraph or MultiDiGraph.")
     faults = Faults()
     source = {key: value for key, value in graph.graph.items() if key in MODEL_KEYS + DIAGRAM_KEYS}
-    states: dict[str, Any] = {}
+    states: dict[str, object] = {}
     for node, data in graph.nodes(data=True):
         if state_name(node) in states:
             faults.add(f"node {node!r}", "another node has the same name. Rename one of them.")
@@ -37,8 +38,8 @@ def source_of_graph(graph: nx.DiGraph) -> dict[str, Any]:
 
 
 def source_of_successors(
-    start: Hashable, successors: Successors, status: Callable[[Any], str], most: int
-) -> tuple[dict[str, Any], dict[Any, str]]:
+    start: S, successors: Successors[S], status: Callable[[S], str], most: int
+) -> tuple[dict[str, object], dict[S, str]]:
     """The states and transitions found from `start`, and the name given to each state."""
     names, found = {start: _name_of(start)}, [start]
     transitions: dict[str, dict[str, list[object]]] = {}
@@ -60,14 +61,14 @@ def source_of_successors(
     return {"states": states, "transitions": transitions}, names
 
 
-def _variables_of(state: Any) -> dict[str, int]:
+def _variables_of(state: object) -> dict[str, int]:
     """A named tuple of whole numbers has variables, for use in mean and probability."""
     fields = state._asdict() if hasattr(state, "_asdict") else {}
     whole = all(isinstance(value, int) for value in fields.values())
     return {name: int(value) for name, value in fields.items()} if whole else {}
 
 
-def _name_of(state: Any) -> str:
+def _name_of(state: object) -> str:
     variables = _variables_of(state)
     return ",".join(f"{name}={value}" for name, value in variables.items()) or state_name(state)
 

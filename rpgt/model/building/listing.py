@@ -1,7 +1,7 @@
 """A diagram given state by state, in [states] and [transitions]."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rpgt.errors import Faults, ModelError, listed, quoted, suggest
 from rpgt.expressions.names import canonical, checked, state_name, tidy
@@ -35,16 +35,12 @@ def read_listing(source: Table, scope: Scope, faults: Faults, place: str) -> Ske
             with faults.at(where):
                 ends.append(find_state(positions, name))
         with faults.at(where):
-            if isinstance(value, Mapping):
-                value = keyed(value, ("rate", "restart", "name"), where, faults)
-                if "rate" not in value:
-                    raise ModelError('it has no rate. Write { rate = "...", restart = true }.')
-            else:
-                value = {"rate": value}
-            key = repr(value["rate"])
-            if key not in known:
-                known[key] = ways(scope.read(value["rate"]), scope.clocks)
-            restart, events = read_options(value)
+            move = value if isinstance(value, Mapping) else {"rate": value}
+            if "rate" not in keyed(move, ("rate", "restart", "name"), where, faults):
+                raise ModelError('it has no rate. Write { rate = "...", restart = true }.')
+            if (key := repr(move["rate"])) not in known:
+                known[key] = ways(scope.read(move["rate"]), scope.clocks)
+            restart, events = read_options(move)
             named |= dict.fromkeys(events)
             if len(ends) == 2:
                 transitions += [along(way, ends[0], ends[1], restart, events) for way in known[key]]
@@ -82,7 +78,8 @@ def _states(
     for key, value in table(source.get("states", {}), f"{place}[states]", faults).items():
         name = state_name(key)
         where = f"{place}state {name}"
-        if key in SCALAR_KEYS and not _describes_state(value):
+        is_state = isinstance(value, Mapping) or tidy(str(value)).lower() in STATUSES
+        if key in SCALAR_KEYS and not is_state:
             faults.add(f"{place}[states]", misplaced(key))
             continue
         if not name or name in states:
@@ -97,10 +94,6 @@ def _states(
     blank = (0,) * len(variables or ())  # for those that stand in
     found = [state if state.values else state._replace(values=blank) for state in states.values()]
     return found, variables or ()
-
-
-def _describes_state(value: object) -> bool:
-    return isinstance(value, Mapping) or tidy(str(value)).lower() in STATUSES
 
 
 def _values(given: Table, variables: tuple[str, ...]) -> tuple[int, ...]:
@@ -119,7 +112,7 @@ def _state(name: str, entry: Table, scope: Scope, values: tuple[int, ...]) -> St
 
 def _arrows(
     source: Table, positions: Mapping[str, int], faults: Faults, place: str
-) -> Iterator[tuple[str, str, Any]]:
+) -> Iterator[tuple[str, str, object]]:
     seen: set[tuple[str, str]] = set()
     for key, row in table(source.get("transitions", {}), f"{place}[transitions]", faults).items():
         start = state_name(key)

@@ -20,8 +20,8 @@ _CONDITIONS = ("failed", "down", "reduced", "idle")
 
 def read_rules(source: Table, scope: Scope, faults: Faults, place: str, most: int) -> Sketch:
     before = len(faults)
-    typed, start = _variables(source, scope, faults, place)
-    variables = tuple(map(canonical, typed))
+    start = _start(source, scope, faults, place)
+    typed, variables = tuple(start), tuple(map(canonical, start))
     conditions: dict[str, Reader] = {}
     status = keyed(source.get("status", {}), _CONDITIONS, f"{place}[status]", faults)
     for key in (key for key in _CONDITIONS if key in status):
@@ -31,7 +31,7 @@ def read_rules(source: Table, scope: Scope, faults: Faults, place: str, most: in
     rules = list(_rules(source.get("rules", []), variables, scope, faults, place))
     if len(faults) == before:
         with faults.at(place.removesuffix(": ")):
-            found, transitions = Exploration(typed, start, most).run(rules)
+            found, transitions = Exploration(typed, tuple(start.values()), most).run(rules)
             events = tuple(dict.fromkeys(name for rule in rules for name in rule.events))
             states = [_state(typed, values, conditions) for values in found]
             idle = frozenset(k for k, v in enumerate(found) if is_idle(v)) if is_idle else None
@@ -39,9 +39,8 @@ def read_rules(source: Table, scope: Scope, faults: Faults, place: str, most: in
     return Sketch([], [])
 
 
-def _variables(
-    source: Table, scope: Scope, faults: Faults, place: str
-) -> tuple[tuple[str, ...], Values]:
+def _start(source: Table, scope: Scope, faults: Faults, place: str) -> dict[str, int]:
+    """Each variable, as typed, with its initial value."""
     start: dict[str, int] = {}
     for name, typed, value in declared(source, "variables", faults):
         start[typed] = 0
@@ -50,7 +49,7 @@ def _variables(
             start[typed] = whole_number(scope.read(value))
     if not start:
         faults.add(f"{place}[variables]", "rules need variables. Give their start, as in n = 0.")
-    return tuple(start), tuple(start.values())
+    return start
 
 
 def _check_unused(name: str, variables: Sequence[str], scope: Scope) -> None:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rpgt.errors import LimitError, listed
 from rpgt.expressions.evaluation import Number
@@ -16,13 +16,13 @@ from rpgt.model.graph import closed_classes, graph_of, reachable
 from rpgt.model.measures import LIMIT, MTSF, REWARD
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
-from rpgt.numeric.long_run.exact import Exact
+from rpgt.numeric.long_run.exact import ByState, Exact, Weight
 
 if TYPE_CHECKING:
     from rpgt.numeric.long_run.sparse import Sparse
 
 EXACT_STATES = 300
-Use = dict[tuple[int, str | None], Any]
+Use = dict[tuple[int, str | None], Weight]
 """By state and clock, how often it fires there; by state and None, the time spent there."""
 
 
@@ -31,17 +31,17 @@ class Equations:
 
     def __init__(self, chain: Chain, point: Point, solver: Exact | Sparse) -> None:
         self.chain, self._point, self._solver = chain, point, solver
-        self._lifted: dict[int, Any] = {}
+        self._lifted: dict[int, Weight] = {}
         self._periods: dict[int, Use] = {}
         self.weights = {state: self._row(state) for state in chain.regenerative}
         self._graph = graph_of(self.weights)
 
-    def value(self, expr: Expr) -> Any:
+    def value(self, expr: Expr) -> Weight:
         if id(expr) not in self._lifted:
             self._lifted[id(expr)] = self._solver.lift(self._point(expr))
         return self._lifted[id(expr)]
 
-    def _row(self, state: int) -> dict[int, Any]:
+    def _row(self, state: int) -> dict[int, Weight]:
         if self.chain.clocks[state]:
             from rpgt.numeric.periods import Running
 
@@ -51,7 +51,7 @@ class Equations:
             arcs = [(m.target, use[m.source, m.clock] * self.value(m.rate)) for m in period.leaving]
         else:
             arcs = [(move.target, self.value(move.rate)) for move in self.chain.exits[state]]
-        row: dict[int, Any] = {}
+        row: dict[int, Weight] = {}
         for target, weight in arcs:
             if target != state and weight != 0:
                 row[target] = row[target] + weight if target in row else weight
@@ -66,7 +66,7 @@ class Equations:
         recurrent = {k for states in self.classes for k in states}
         return [k for k in reachable(self._graph, self.chain.starts) if k not in recurrent]
 
-    def _use(self, visits: Mapping[int, Any]) -> tuple[Use, Any]:
+    def _use(self, visits: ByState) -> tuple[Use, Weight]:
         """The use of all states for these visits to the regenerative ones, and its time."""
         use: Use = {(k, None): count for k, count in visits.items() if k not in self._periods}
         for state in self._periods.keys() & visits.keys():
@@ -74,7 +74,7 @@ class Equations:
                 use[key] = use.get(key, 0) + visits[state] * amount
         return use, sum(amount for (_, clock), amount in use.items() if clock is None)
 
-    def long_run(self, start: Mapping[int, Any]) -> Use:
+    def long_run(self, start: ByState) -> Use:
         entries = dict(start)
         if len(self.classes) > 1:
             inside = {k: chance for k, chance in start.items() if k in self.passing}
@@ -89,7 +89,7 @@ class Equations:
                 shares[key] = shares.get(key, 0) + chance * amount / time
         return shares
 
-    def to_failure(self, order: int) -> Any:
+    def to_failure(self, order: int) -> Weight | None:
         """The mean of the time to failure, or of its square. None if that is infinite."""
         if any(states[0] not in self.chain.final for states in self.classes):
             return None
@@ -105,7 +105,7 @@ class Equations:
             )
         return 2 * sum(self._solver.occupation(self.weights, self.passing, visits).values())
 
-    def earned(self, shares: Use, reward: Reward) -> Any:
+    def earned(self, shares: Use, reward: Reward) -> Weight:
         held = (shares.get((k, None), 0) * self.value(w) for k, w in reward.states.items())
         moved = (shares.get((m.source, m.clock), 0) * self.value(m.rate) for m in reward.moves)
         return sum(held) + sum(moved)
@@ -143,8 +143,7 @@ class LongRun:
         diagram = model.diagram(quantity.phase)
         if quantity.kind in (REWARD, LIMIT):
             equations, shares = self._long_run(diagram)
-            value = equations.earned(shares, model.definitions.reward(quantity))
-        else:
-            order = 1 if quantity.kind == MTSF else 2
-            value = self.equations(diagram, until_failure=True).to_failure(order)
+            return self.solver.lower(equations.earned(shares, model.definitions.reward(quantity)))
+        order = 1 if quantity.kind == MTSF else 2
+        value = self.equations(diagram, until_failure=True).to_failure(order)
         return math.inf if value is None else self.solver.lower(value)

@@ -2,34 +2,35 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import flint
 
 from rpgt.expressions.evaluation import Number, to_fraction
 
-Weights = Mapping[int, Mapping[int, Any]]
+Weight: TypeAlias = "flint.fmpq | complex"
+"""A number as a solver holds it: exact, or a float that may carry a derivative."""
+ByState = Mapping[int, Weight]
+Weights = Mapping[int, ByState]
 """From each state, the weight of each arc to another state."""
 
 
 class Exact:
-    """Rational arithmetic throughout: the only error is in what it is given."""
+    """Solves in rational arithmetic, so the only error is in what it is given."""
 
     name = "exact linear solve"
     residual = 0.0
     rough = False
 
-    def lift(self, value: Number) -> Any:
+    def lift(self, value: Number) -> Weight:
         fraction = to_fraction(value)
         return flint.fmpq(fraction.numerator, fraction.denominator)
 
-    def lower(self, value: Any) -> Number:
-        value = flint.fmpq(value)
-        return Fraction(int(value.p), int(value.q))
+    def lower(self, value: Weight) -> Number:
+        exact = flint.fmpq(value)
+        return Fraction(int(exact.p), int(exact.q))
 
-    def occupation(
-        self, weights: Weights, states: Sequence[int], start: Mapping[int, Any]
-    ) -> dict[int, Any]:
+    def occupation(self, weights: Weights, states: Sequence[int], start: ByState) -> ByState:
         """How much each of `states` is used, from `start` until an arc leads out of them."""
         position = {state: k for k, state in enumerate(states)}
         matrix, given = flint.fmpq_mat(len(states), len(states)), flint.fmpq_mat(len(states), 1)
@@ -41,7 +42,7 @@ class Exact:
                     matrix[position[target], k] = -weight
         return dict(zip(states, matrix.solve(given).entries(), strict=True)) if states else {}
 
-    def balance(self, weights: Weights, states: Sequence[int]) -> dict[int, Any]:
+    def balance(self, weights: Weights, states: Sequence[int]) -> ByState:
         """The long-run use of each state of a closed class, in proportion."""
         first = states[0]
         return {first: flint.fmpq(1), **self.occupation(weights, states[1:], weights[first])}

@@ -1,8 +1,7 @@
 """The same solve for large diagrams: sparse LU, refined until every entry has settled."""
 
 import heapq
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -10,9 +9,8 @@ from scipy.sparse.linalg import splu
 
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import Number, context, to_machine
-from rpgt.numeric.long_run.exact import Weights
+from rpgt.numeric.long_run.exact import ByState, Weight, Weights
 
-Array = Any
 _SETTLED = 1e-11
 _MOST_OPERATIONS = 20_000_000
 
@@ -21,20 +19,16 @@ class Sparse:
     """Solves in floats. `residual` is the worst imbalance at a state, over the largest flow."""
 
     name = "sparse linear solve"
+    residual = 0.0
     rough = True
 
-    def __init__(self) -> None:
-        self.residual = 0.0
-
-    def lift(self, value: Number) -> Any:
+    def lift(self, value: Number) -> Weight:
         return to_machine(value)
 
-    def lower(self, value: Any) -> Number:
+    def lower(self, value: Weight) -> Number:
         return value
 
-    def occupation(
-        self, weights: Weights, states: Sequence[int], start: Mapping[int, Any]
-    ) -> dict[int, Any]:
+    def occupation(self, weights: Weights, states: Sequence[int], start: ByState) -> ByState:
         if len(start) > 1 or len(states) == 1:
             return self._solved(weights, states, start)
         # Counting from one return to the next stays well conditioned however rare the way out.
@@ -47,7 +41,7 @@ class Sparse:
             return _eliminated(weights, states, start)
         return {k: x * start[first] / escape for k, x in cycle.items()}
 
-    def balance(self, weights: Weights, states: Sequence[int]) -> dict[int, Any]:
+    def balance(self, weights: Weights, states: Sequence[int]) -> ByState:
         """Pins one state at 1. If that state proves to be rare, a likelier one does better."""
         for pinned in dict.fromkeys((states[0], states[-1])):
             others = [k for k in states if k != pinned]
@@ -55,15 +49,11 @@ class Sparse:
                 return {pinned: 1.0, **found}
         return {pinned: 1.0, **_eliminated(weights, others, weights[pinned])}
 
-    def _solved(
-        self, weights: Weights, states: Sequence[int], start: Mapping[int, Any]
-    ) -> dict[int, Any]:
+    def _solved(self, weights: Weights, states: Sequence[int], start: ByState) -> ByState:
         found = self._by_lu(weights, states, start)
         return _eliminated(weights, states, start) if found is None else found
 
-    def _by_lu(
-        self, weights: Weights, states: Sequence[int], start: Mapping[int, Any]
-    ) -> dict[int, Any] | None:
+    def _by_lu(self, weights: Weights, states: Sequence[int], start: ByState) -> ByState | None:
         if not states:
             return {}
         size, position = len(states), {state: k for k, state in enumerate(states)}
@@ -80,9 +70,7 @@ class Sparse:
         matrix = sparse.csc_array(sparse.diags_array(exits) - arcs[:size])
         with np.errstate(all="ignore"):
             try:
-                factors = splu(
-                    matrix.astype(narrow), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0
-                )
+                factors = splu(matrix.astype(narrow), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
             except RuntimeError:  # singular in floats
                 return None
             x = factors.solve(given.astype(narrow)).astype(wide)
@@ -96,15 +84,13 @@ class Sparse:
         return None
 
 
-def _eliminated(
-    weights: Weights, states: Sequence[int], start: Mapping[int, Any]
-) -> dict[int, Any]:
+def _eliminated(weights: Weights, states: Sequence[int], start: ByState) -> ByState:
     """Gaussian elimination in 50 digits with no limit of range, where floats give out."""
     convert, source, sink = context(50).convert, -1, -2
-    out: dict[int, dict[int, Any]] = {k: {} for k in (*states, source)}
+    out: dict[int, dict[int, Weight]] = {k: {} for k in (*states, source)}
     into: dict[int, set[int]] = {k: set() for k in (*states, sink)}
 
-    def join(i: int, j: int, weight: Any) -> None:
+    def join(i: int, j: int, weight: Weight) -> None:
         if i != j:
             out[i][j] = out[i][j] + weight if j in out[i] else weight
             into[j].add(i)

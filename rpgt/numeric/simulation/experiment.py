@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 
+from rpgt.aliases import Array, Indices
 from rpgt.errors import LimitError, worded
-from rpgt.expressions.tree import Quantity
+from rpgt.expressions.tree import Expr, Quantity
 from rpgt.model import measures
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import AVERAGE, LIMIT, LOSS, MTSF, REWARD, SURVIVAL, TTF_SQUARE
 from rpgt.model.point import Point
-from rpgt.numeric.simulation.runs import Array, Tables, Walkers
+from rpgt.numeric.simulation.runs import Tables, Walkers
 
 MOVES_IN_LONG_RUN = 2_000
 MOVES_TO_FAILURE = 2_000
@@ -53,7 +53,7 @@ class Experiment:
     ) -> None:
         self._timeless, self._timed, self._times = timeless, timed, times
         model = point.model
-        self._columns: dict[str, dict[Any, int]] = {}
+        self._columns: dict[str, dict[Expr | None, int]] = {}
         self._tables: dict[str, Tables] = {}
         for diagram in model.diagrams:
             own = {q.of: q for q in (*timeless, *timed) if q.phase == diagram.phase and q.of}
@@ -163,12 +163,12 @@ class Experiment:
             walkers = Walkers(tables, states, random)
             _advance(walkers, duration, stop_at_failure=True)
             alive = alive & ~tables.failed[walkers.states]
-            samples[Quantity(SURVIVAL, phase), None] = 1.0 * alive
-            samples[Quantity(LOSS, phase), None] = 1.0 * ~alive
+            samples[Quantity(SURVIVAL, phase), None] = alive.astype(float)
+            samples[Quantity(LOSS, phase), None] = (~alive).astype(float)
             states = handover[walkers.states]
 
 
-def _leg(diagram: Diagram, after: Diagram | None, point: Point) -> tuple[float, Array]:
+def _leg(diagram: Diagram, after: Diagram | None, point: Point) -> tuple[float, Indices]:
     """A phase's duration, and the state that each of its states hands over to."""
     duration = point.machine(diagram.duration).real if diagram.duration is not None else 0.0
     start = after.initial if after else 0

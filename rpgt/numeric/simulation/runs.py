@@ -1,10 +1,10 @@
 """Many runs of one diagram at once, each with its own clocks. The core of the simulation."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from rpgt.aliases import Array, Indices, Mask
 from rpgt.errors import ModelError
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
@@ -12,8 +12,6 @@ from rpgt.model.graph import closed_classes
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 from rpgt.numeric.distributions import Fixed, distribution
-
-Array = Any
 
 
 class Tables:
@@ -72,20 +70,20 @@ class Tables:
         moving = self.uses.any(axis=1) | (self.exit_rates > 0)
         return float(stays[self.recurrent & moving].max(initial=0))
 
-    def is_constant(self, column: int, among: Array = None) -> bool:
+    def is_constant(self, column: int, among: "Mask | None" = None) -> bool:
         """Whether a reward is the same whatever happens in these states."""
         among = np.ones(len(self.names), bool) if among is None else among
         counts = self.counted[among[self._sources], column].any()
         return not np.ptp(self.held[among, column]) and not counts
 
-    def choose(self, states: Array, causes: Array, uniform: Array) -> Array:
+    def choose(self, states: Indices, causes: Indices, uniform: Array) -> Indices:
         groups = states * (1 + len(self.clocks)) + causes
         found = np.searchsorted(self._axis, self._origins[groups] + uniform, side="right")
-        return np.clip(found, self._first[groups], self._last[groups])
+        return np.asarray(np.clip(found, self._first[groups], self._last[groups]))
 
 
 class Walkers:
-    def __init__(self, tables: Tables, states: Array, random: np.random.Generator) -> None:
+    def __init__(self, tables: Tables, states: Indices, random: np.random.Generator) -> None:
         self._tables, self._random = tables, random
         self.states = states.copy()
         self.time = np.zeros(len(states))
@@ -95,7 +93,7 @@ class Walkers:
         self._left = np.full((len(states), len(tables.clocks)), np.inf)
         self._wind(np.arange(len(states)), np.zeros(self._left.shape, bool))
 
-    def _wind(self, runs: Array, kept: Array) -> None:
+    def _wind(self, runs: Indices, kept: Mask) -> None:
         """Start the clocks that the runs' states use and that have not kept their age."""
         uses = self._tables.uses[self.states[runs]]
         left = np.where(kept, self._left[runs], np.inf)
@@ -115,7 +113,7 @@ class Walkers:
             runs = self._step(runs, until)
         return not len(runs)
 
-    def _step(self, runs: Array, until: float) -> Array:
+    def _step(self, runs: Indices, until: float) -> Indices:
         """One move for each run that makes one in time. Returns those runs."""
         tables, states = self._tables, self.states[runs]
         with np.errstate(divide="ignore"):
@@ -123,7 +121,7 @@ class Walkers:
         waits = np.column_stack([plain, self._left[runs]])
         causes = waits.argmin(axis=1)
         wait, room = waits.min(axis=1), until - self.time[runs]
-        moving = (wait <= room + 1e-12 * self.time[runs]) & np.isfinite(wait)
+        moving: Mask = (wait <= room + 1e-12 * self.time[runs]) & np.isfinite(wait)
         spent = np.where(moving, wait, room if np.isfinite(until) else 0.0)
         self.time[runs] += spent
         self.earned[runs] += tables.held[states] * spent[:, None]
@@ -139,7 +137,7 @@ class Walkers:
         self._wind(runs, tables.keeps[moves])
         return runs
 
-    def _refuse_ties(self, states: Array, due: Array) -> None:
+    def _refuse_ties(self, states: Indices, due: Mask) -> None:
         for run in np.flatnonzero(due.sum(axis=1) > 1)[:1]:
             first, second = (self._tables.clocks[k] for k in np.flatnonzero(due[run])[:2])
             raise ModelError(

@@ -6,12 +6,12 @@ than that to a break is reached by extrapolation from the smooth side.
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-Array = Any
+from rpgt.aliases import Array
+
 _PERIOD = 8.0  # as a multiple of the latest time
 _DAMPING = 36.0  # over one period: later periods leak in by exp(−36)
 _SHARPNESS = 12.0
@@ -80,7 +80,7 @@ class Series:
         waves = np.exp(np.outer(times, self.s[:256]))
         coarse = np.exp(np.outer(times, self.s[:terms:256] - self.damping))
         whole = (coarse[:, :, None] * waves[:, None, :]).reshape(len(times), terms)
-        return ((whole * _filter(terms)) @ transform[:terms]).real / self.period
+        return np.asarray(((whole * _filter(terms)) @ transform[:terms]).real / self.period)
 
     def invert(self, transform: Array, times: Array, breaks: Breaks) -> tuple[Array, Array]:
         """The values, by time and column, and an estimate of the error of each."""
@@ -102,9 +102,8 @@ class Series:
             side = 1 if time - before < after - time else -1
             nodes = (before if side > 0 else after) + side * blur * np.arange(1, _ORDER + 1)
             samples = self._blurred(transform, nodes, terms)
-            best, rougher = (
-                _lagrange((nodes[:n] - time) / blur) @ samples[:n] for n in (_ORDER, _ORDER - 1)
-            )
+            offsets = (nodes - time) / blur
+            best, rougher = (_lagrange(offsets[:n]) @ samples[:n] for n in (_ORDER, _ORDER - 1))
             doubt = 2 * abs(best - rougher)
             value, error = np.where(doubt < error, best, value), np.minimum(doubt, error)
         return value, error
@@ -112,7 +111,7 @@ class Series:
 
 @lru_cache(maxsize=2)
 def _filter(terms: int) -> Array:
-    weights = special.erfc(_SHARPNESS * (np.arange(terms) / terms - 0.5))
+    weights: Array = special.erfc(_SHARPNESS * (np.arange(terms) / terms - 0.5))
     weights[0] /= 2
     return weights
 

@@ -1,11 +1,12 @@
 """Quantities at given times, and the reliability of a mission."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from rpgt.aliases import Array
 from rpgt.errors import LimitError
 from rpgt.expressions.tree import Quantity
 from rpgt.model.chain import Chain
@@ -14,12 +15,12 @@ from rpgt.model.measures import AVERAGE, LOSS, OF_MISSION, RELIABILITY, REWARD, 
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 from rpgt.numeric.long_run.balance_equations import Equations
+from rpgt.numeric.long_run.exact import ByState
 from rpgt.numeric.long_run.sparse import Sparse
 from rpgt.numeric.transient.renewal import renewal_course
 from rpgt.numeric.transient.trajectory import Trajectory
 from rpgt.numeric.uniformisation import Flow, rate_matrix
 
-Array = Any
 _MOST_VALUES = 200_000_000
 
 
@@ -31,7 +32,7 @@ class OverTime:
         self.times = np.array(times, float)
         self.error = 0.0
         self._courses: dict[tuple[str, bool], Trajectory] = {}
-        self._mission: dict[tuple[str, str], Any] = {}
+        self._mission: dict[tuple[str, str], complex] = {}
 
     def course(self, diagram: Diagram, *, until_failure: bool = False) -> Trajectory:
         key = diagram.phase, until_failure
@@ -41,7 +42,7 @@ class OverTime:
         return self._courses[key]
 
     def _follow(
-        self, diagram: Diagram, start: Mapping[int, Any], times: Array, until_failure: bool
+        self, diagram: Diagram, start: ByState, times: Array, until_failure: bool
     ) -> Trajectory:
         if len(times) * len(diagram.states) > _MOST_VALUES:
             raise LimitError(
@@ -56,7 +57,7 @@ class OverTime:
         self.error = max(self.error, course.error)
         return course
 
-    def _markov_course(self, chain: Chain, start: Mapping[int, Any], times: Array) -> Trajectory:
+    def _markov_course(self, chain: Chain, start: ByState, times: Array) -> Trajectory:
         size, machine = len(chain.exits), self._point.machine
         moves = (move for k in chain.reachable for move in chain.exits[k])
         rates = rate_matrix(size, [(m.source, m.target, machine(m.rate)) for m in moves])
@@ -80,14 +81,16 @@ class OverTime:
         pairs = [((k, None), machine(weight)) for k, weight in reward.states.items()]
         moved = [((move.source, move.clock), machine(move.rate)) for move in reward.moves]
         kept = [(course.columns[key], w) for key, w in (*pairs, *moved) if key in course.columns]
-        return values[:, [column for column, _ in kept]] @ np.array([w for _, w in kept])
+        return np.asarray(
+            values[:, [column for column, _ in kept]] @ np.array([w for _, w in kept])
+        )
 
     def value(self, quantity: Quantity) -> Array:
         """Its value at each time; for a mission's reliability, the one value."""
         if quantity == TIME:
             return self.times
         if quantity.kind in OF_MISSION:
-            return self._of_mission()[quantity.phase, quantity.kind]
+            return cast(Array, self._of_mission()[quantity.phase, quantity.kind])  # it broadcasts
         model = self._point.model
         diagram = model.diagram(quantity.phase)
         if quantity.kind not in (REWARD, AVERAGE):
@@ -103,11 +106,11 @@ class OverTime:
         average = self._earned(course, course.so_far, reward) / np.where(begun, self.times, 1)
         return np.where(begun, average, now)
 
-    def _of_mission(self) -> dict[tuple[str, str], Any]:
+    def _of_mission(self) -> dict[tuple[str, str], complex]:
         if self._mission:
             return self._mission
         diagrams = self._point.model.diagrams
-        start: dict[int, Any] = {diagrams[0].initial: 1.0}
+        start: dict[int, complex] = {diagrams[0].initial: 1.0}
         lost = 0.0
         for diagram, following in zip(diagrams, (*diagrams[1:], diagrams[-1]), strict=True):
             assert diagram.duration is not None

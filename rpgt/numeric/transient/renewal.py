@@ -1,27 +1,23 @@
 """A chain with general laws over time, from the Laplace transform of its renewal equations."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from rpgt.aliases import Array
 from rpgt.errors import LimitError, worded
 from rpgt.model.chain import Chain
 from rpgt.model.point import Point
+from rpgt.numeric.long_run.exact import ByState
 from rpgt.numeric.periods import Running
 from rpgt.numeric.transient.fourier import Breaks, Series
 from rpgt.numeric.transient.trajectory import Trajectory
 
-Array = Any
 _TOLERANCE, _WORST = 1e-10, 1e-5
 _RATE_TOLERANCE = 1e-6
 _FEWEST_TERMS, _MOST_TERMS = 2**11, 2**20
 _MOST_WORK, _MOST_VALUES = 3e9, 5e6
 
 
-def renewal_course(
-    chain: Chain, point: Point, start: Mapping[int, Any], times: Array
-) -> Trajectory:
+def renewal_course(chain: Chain, point: Point, start: ByState, times: Array) -> Trajectory:
     renewal = _Renewal(chain, point, start)
     values = np.zeros((len(times), 2 * len(renewal.columns)))
     for state, chance in start.items():
@@ -30,7 +26,9 @@ def renewal_course(
             running = renewal.running[state]
             with np.errstate(divide="ignore"):
                 for clock, law in zip(running.period.clocks, running.laws, strict=True):
-                    values[times == 0, renewal.columns[state, clock]] = chance * law.pdf(0.0)
+                    values[times == 0, renewal.columns[state, clock]] = chance * law.pdf(
+                        np.zeros(1)
+                    )
     pending, error = np.flatnonzero(times > 0), 0.0
     while len(pending):
         near = times[pending] > times[pending].max() / 4
@@ -45,7 +43,7 @@ def _simulate() -> str:
 
 
 class _Renewal:
-    def __init__(self, chain: Chain, point: Point, start: Mapping[int, Any]) -> None:
+    def __init__(self, chain: Chain, point: Point, start: ByState) -> None:
         self._chain, self._point, self._start = chain, point, start
         self.running = {k: Running(period, point) for k, period in chain.periods.items()}
         self._rows = {state: k for k, state in enumerate(chain.regenerative)}
@@ -114,7 +112,7 @@ class _Renewal:
                 layout = running.laid_out(series.widest_panel, series.horizon)
                 uses[state] = running.keyed(series.transform(layout.times, layout.masses))
             else:
-                uses[state] = {(state, None): 1 / (series.s + self._exit_rate(state))}
+                uses[state] = {(state, None): np.divide(1, series.s + self._exit_rate(state))}
         return uses
 
     def _transform(self, series: Series) -> tuple[Array, Array]:

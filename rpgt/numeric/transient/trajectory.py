@@ -1,11 +1,11 @@
 """A chain's course over time."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-Array = Any
+from rpgt.aliases import Array
 
 
 class Trajectory(NamedTuple):
