@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import count
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import mpmath
 
@@ -14,18 +14,19 @@ from rpgt.errors import LimitError, ModelError
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow, bounded, names_in
 
 Number = Any
-"""A Fraction, an mpmath number, or whatever else an arithmetic works in."""
+"""A Fraction, a float or an mpmath number; some callers pass arrays or laws in their place."""
+V = TypeVar("V")
 
 
-class Arithmetic(Protocol):
-    def number(self, value: Fraction) -> Number: ...
-    def sum(self, terms: Sequence[Number]) -> Number: ...
-    def product(self, factors: Sequence[Number]) -> Number: ...
-    def power(self, base: Number, exponent: Number) -> Number: ...
-    def call(self, function: str, arguments: Sequence[Number]) -> Number: ...
+class Arithmetic(Protocol[V]):
+    def number(self, value: Fraction) -> V: ...
+    def sum(self, terms: Sequence[V]) -> V: ...
+    def product(self, factors: Sequence[V]) -> V: ...
+    def power(self, base: V, exponent: V) -> V: ...
+    def call(self, function: str, arguments: Sequence[V]) -> V: ...
 
 
-def evaluate(expr: Expr, leaf: Callable[[Expr], Number], arithmetic: Arithmetic) -> Number:
+def evaluate(expr: Expr, leaf: Callable[[Expr], V], arithmetic: Arithmetic[V]) -> V:
     """The value of `expr`, where `leaf` gives the values of its names and marks."""
     if type(expr) is Mul:
         return arithmetic.product([evaluate(part, leaf, arithmetic) for part in expr.factors])

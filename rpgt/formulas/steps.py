@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from rpgt.expressions.derivatives import NoDerivativeError, derivative
-from rpgt.expressions.evaluation import Arithmetic, Number, evaluate
+from rpgt.expressions.evaluation import Arithmetic, V, evaluate
 from rpgt.expressions.tree import (
     MINUS_ONE,
     ONE,
@@ -104,10 +104,10 @@ class Steps:
         used = dict.fromkeys(leaf for expr in self.expressions for leaf in leaves(expr))
         return [leaf for leaf in used if leaf not in defined]
 
-    def values(self, leaf: Callable[[Expr], Number], arithmetic: Arithmetic) -> list[Number]:
-        known: dict[Expr, Number] = {}
+    def values(self, leaf: Callable[[Expr], V], arithmetic: Arithmetic[V]) -> list[V]:
+        known: dict[Expr, V] = {}
 
-        def value(node: Expr) -> Number:
+        def value(node: Expr) -> V:
             found = known.get(node)
             if found is None:
                 found = known[node] = leaf(node)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from rpgt.errors import Faults, ModelError, listed, suggest
 from rpgt.expressions import tree
-from rpgt.expressions.evaluation import Arithmetic, Number, evaluate
+from rpgt.expressions.evaluation import Arithmetic, V, evaluate
 from rpgt.expressions.names import canonical
 from rpgt.expressions.parser import OF_DIAGRAM, parse
 from rpgt.expressions.tree import ONE, Call, Expr, Name, Quantity, names_in, rewrite, walk
@@ -108,12 +108,12 @@ class Measures:
         return [name for name in self.definitions if name.rpartition(".")[2] not in ON_REQUEST]
 
     def evaluate(
-        self, names: Sequence[str], leaf: Callable[[Expr], Number], arithmetic: Arithmetic
-    ) -> dict[str, Number]:
+        self, names: Sequence[str], leaf: Callable[[Expr], V], arithmetic: Arithmetic[V]
+    ) -> dict[str, V]:
         """The measures, where `leaf` gives the values of parameters and quantities."""
-        values: dict[str, Number] = {}
+        values: dict[str, V] = {}
 
-        def known(node: Expr) -> Number:
+        def known(node: Expr) -> V:
             return (
                 values[node.name] if isinstance(node, Name) and node.name in values else leaf(node)
             )
