@@ -1,41 +1,34 @@
 """The value of a parameter at which a measure reaches a target."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rpgt.aliases import Array
 from rpgt.display import Displayed
-from rpgt.errors import LimitError, ModelError, listed
+from rpgt.errors import LimitError, ModelError, listed, worded
+from rpgt.expressions import tree
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.parser import one_number
 from rpgt.expressions.printing import as_decimal, grammar, in_reading_order
-from rpgt.expressions.tree import (
-    ONE,
-    ZERO,
-    Expr,
-    Name,
-    add,
-    names_in,
-    split_linear,
-    substitute,
-    terms_of,
-)
+from rpgt.expressions.tree import ONE, ZERO, Expr, Name, names_in
 from rpgt.formulas.closed.form import closed_forms
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Steps
 from rpgt.methods.cross_check import Check
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import times_of, with_asked
+from rpgt.studies.arguments import command, option, times_of, with_asked
 from rpgt.studies.grid import time_name
-from rpgt.studies.tabulate import Array, Tabulator
+from rpgt.studies.tabulate import Tabulator
+
+if TYPE_CHECKING:
+    import sympy
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +49,7 @@ class BreakEven(Displayed):
         return self.values[0] if self.values else math.nan
 
     @property
-    def formula(self) -> Any:
+    def formula(self) -> "sympy.Expr | None":
         """The solution in sympy, where the equation is linear in the parameter; otherwise None."""
         from rpgt.expressions.to_sympy import to_sympy
 
@@ -77,7 +70,7 @@ def break_even(
     name, goal = _parameter(model, measure, parameter), one_number(target)
     if len(times := times_of(time)) > 1:
         raise ModelError("give one time to break even at.")
-    at = {time_name(model): np.array(times)} if times else {}
+    at = {time_name(model): times[0]} if times else {}
     aim = as_decimal(goal)
     tabulator = Tabulator(model, [measure])
     expr = _in_measures(model, measure, name, aim)
@@ -85,52 +78,40 @@ def break_even(
     linear = expr is not None
     if expr is not None:
         solved, names = with_asked(model.set({name: 0}), f"break_even_value = {grammar(expr)}")
-        value = Tabulator(solved, names)({name: np.zeros(1)} | at)[0][names[0]].item()
-        values = (
-            [value] if math.isfinite(value) and (not between or ends[0] <= value <= ends[1]) else []
-        )
+        value = Tabulator(solved, names).at({name: 0.0} | at)[0][names[0]]
+        inside = not between or ends[0] <= value <= ends[1]
+        values = [value] if math.isfinite(value) and inside else []
     else:
         expr = None if times else _in_rates(model, measure, name, aim)
-        values = _roots(
-            lambda x: (
-                tabulator({name: x} | {t: v + 0 * x for t, v in at.items()})[0][measure]
-                - float(goal)
-            ),
-            *ends,
-        )
+        values = _roots(lambda x: tabulator.at({name: x} | at)[0][measure] - float(goal), *ends)
     check, notes = Check(), []
     for value in values:
-        check |= tabulator({name: np.array([value])} | at, [0])[1]
+        check |= tabulator.at({name: value} | at, checked=True)[1]
     check.insist()
     if not values:
         where = f"from {ends[0]:g} to {ends[1]:g}" if between or not linear else "at all"
         notes.append(
             f"{measure} does not cross {float(goal):g} for any {name} {where}. "
-            "Try another --target or --between."
+            f"Try another {option('target')} or {option('between')}."
         )
     return BreakEven(model, measure, name, float(goal), tuple(values), expr, check, tuple(notes))
 
 
 def _parameter(model: Model, measure: str, pattern: str) -> str:
     if pattern in model.constants:
-        raise ModelError(
-            f"{pattern} is a whole number. Use `rpgt sweep` or `rpgt optimise` for it."
-        )
+        others = f"{command('sweep')} or {command('optimise')}"
+        raise ModelError(f"{pattern} is a whole number. Use {others} for it.")
     names = matching(pattern, model.parameters)
     if len(names) > 1:
-        raise ModelError(
-            f"choose one of {listed(names)}, or make them one with --set '{pattern}=x'."
-        )
-    if names[0] not in model.parameters_of([measure]):
-        raise ModelError(
-            f"{measure} does not depend on {names[0]}. "
-            f"Choose one of {listed(model.parameters_of([measure]))}."
-        )
+        tie = worded(command=f"--set '{pattern}=x'", python=f"model.set({{'{pattern}': 'x'}})")
+        raise ModelError(f"choose one of {listed(names)}, or make them one with {tie}.")
+    if names[0] not in (used := model.parameters_of([measure])):
+        raise ModelError(f"{measure} does not depend on {names[0]}. Choose one of {listed(used)}.")
     return names[0]
 
 
 def _in_measures(model: Model, measure: str, name: str, target: Expr) -> Expr | None:
-    """For a price: the solution in terms of the other measures."""
+    """Solve for a price, in terms of the other measures."""
     definitions = model.definitions
     inside = names_in(*(q.of for q in definitions.quantities([measure]) if q.of))
     if name in model.diagram_parameters or name in inside:
@@ -138,16 +119,16 @@ def _in_measures(model: Model, measure: str, name: str, target: Expr) -> Expr | 
     expr: Expr = Name(measure)
     for used in reversed(definitions.needed([measure])):
         if name in model.parameters_of([used]):
-            expr = substitute(expr, {used: definitions.definitions[used]})
-    parts = split_linear(expr, lambda node: node == Name(name))
+            expr = tree.substitute(expr, {used: definitions.definitions[used]})
+    parts = tree.split_linear(expr, lambda node: node == Name(name))
     if parts is None or Name(name) not in parts:
         return None
-    rest = add([target, *(-term for term in terms_of(parts.get(ONE, ZERO)))])
+    rest = tree.add([target, *(-term for term in tree.terms_of(parts.get(ONE, ZERO)))])
     return in_reading_order(rest) / parts[Name(name)]
 
 
 def _in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | None:
-    """For a rate: the solution, if measure − target has one linear factor that holds it."""
+    """Solve for a rate, if measure − target has one linear factor that holds it."""
     try:
         steps = Forms(model).steps([measure])
         gap = closed_forms(Steps(steps.definitions, (steps.results[0] - target,)), 200)[0]
@@ -160,9 +141,8 @@ def _in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | Non
     holders = [p for p, n in gap.factors if n > 0 and p.degrees()[position]]
     if len(holders) != 1 or holders[0].degrees()[position] != 1 or len(holders[0]) == 1:
         return None
-    root = -gap.written(holders[0].subs({position: 0})) / gap.written(
-        holders[0].derivative(position)
-    )
+    (factor,) = holders
+    root = -gap.written(factor.subs({position: 0})) / gap.written(factor.derivative(position))
     return closed_forms(Steps((), (root,)), 2_000)[0].expr
 
 
@@ -173,31 +153,32 @@ def _ends(model: Model, name: str, between: Sequence[float] | str | None) -> tup
     given = between.split(":") if isinstance(between, str) else between
     ends = [to_float(one_number(end)) for end in given]
     if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
-        raise ModelError("write the range as low:high, with low below high.")
+        form = worded(command="low:high", python="between=(low, high)")
+        raise ModelError(f"write the range as {form}, with low below high.")
     return ends[0], ends[1]
 
 
 def _scan(low: float, high: float) -> Array:
-    """Evenly spaced, and by decades towards 0."""
+    """The points to try are evenly spaced, with more by decades towards 0."""
     decades = max(abs(low), abs(high)) * np.logspace(-28, 0, 225)
     points = np.unique([*np.linspace(low, high, 65), *decades, *-decades, 0, 1])
     return points[(low <= points) & (points <= high)]
 
 
 def _edge(at: Callable[[float], float], good: float, bad: float) -> float:
-    """A point very near where the parameter's range ends."""
+    """Bisect to a point very near where the parameter's range ends."""
     for _ in range(50):
         middle = (good + bad) / 2
         good, bad = (middle, bad) if math.isfinite(at(middle)) else (good, middle)
     return good
 
 
-def _roots(gap: Callable[[Array], Array], low: float, high: float) -> list[float]:
+def _roots(gap: Callable[[float], float], low: float, high: float) -> list[float]:
     from scipy.optimize import brentq
 
     def at(x: float) -> float:
         try:
-            return float(gap(np.array([x]))[0])
+            return gap(x)
         except (ModelError, LimitError) as error:  # beyond the parameter's range, as q > 1 is
             faults.append(error)
             return math.nan
@@ -213,11 +194,8 @@ def _roots(gap: Callable[[Array], Array], low: float, high: float) -> list[float
             gaps[edge] = at(edge)
     found = sorted(gaps.items())
     signed = [(x, y) for x, y in found if y]
-    roots = [
-        found[k][0]
-        for k, inner in ((0, 1), (-1, -2))
-        if not found[k][1] and abs(found[inner][1]) > 1e-12
-    ]
+    ends = (0, 1), (-1, -2)
+    roots = [found[k][0] for k, inner in ends if not found[k][1] and abs(found[inner][1]) > 1e-12]
     for (left, before), (right, after) in pairwise(signed):
         if before * after < 0 and math.isfinite(before - after):
             root = brentq(at, left, right, xtol=1e-300, rtol=1e-15, maxiter=500, disp=False)

@@ -1,31 +1,32 @@
 """The points of a sweep, any run of which can be made without making the rest."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rpgt import limits
-from rpgt.errors import Faults, LimitError, ModelError, listed
+from rpgt.aliases import Array
+from rpgt.errors import Faults, ModelError, listed, worded
 from rpgt.expressions.evaluation import to_float
 from rpgt.formats.files import PathLike
+from rpgt.formats.tables.numbers import read_numbers
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import values_of
+from rpgt.studies.arguments import give_a_value
+from rpgt.studies.values import Spaced, values_of
 
-Array = Any
+Vary = Mapping[str, ArrayLike]
+Points = Vary | PathLike
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Columns of equal length that move together."""
+    """An axis holds columns of equal length, whose values change together."""
 
     label: str
-    columns: Mapping[str, Any]
+    columns: Mapping[str, "Spaced | Array"]
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -53,7 +54,7 @@ class Grid:
 
 
 def time_name(model: Model) -> str:
-    """`t`, unless the model has a `t` of its own."""
+    """Time is called `t`, unless the model has a `t` of its own."""
     return "time" if "t" in model.parameters or "t" in model.constants else "t"
 
 
@@ -62,33 +63,23 @@ def input_names(model: Model) -> list[str]:
 
 
 def grids(
-    model: Model,
-    vary: Mapping[str, Any],
-    points: Mapping[str, Any] | PathLike | None,
-    *,
-    one_at_a_time: bool,
-    encoding: str | None = None,
+    model: Model, vary: Vary, points: Points | None, one_at_a_time: bool, encoding: str | None
 ) -> list[Grid]:
     axes = _axes(model, vary)
     if points is not None:
         axes.insert(0, _table(model, points, encoding))
     names = [name for axis in axes for name in axis.columns]
     if not names:
-        raise ModelError("nothing is varied. Say what is, as in --vary 'lambda=0.1:0.5:5'.")
+        example = worded(command="--vary 'lambda=0.1:0.5:5'", python="vary={'lambda': [0.1, 0.5]}")
+        raise ModelError(f"nothing is varied. Say what is, as in {example}.")
     if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
         raise ModelError(f"{listed(twice)} is varied twice. Give all its values in one place.")
-    found = (
-        _singly(model, axes) if one_at_a_time and names != [time_name(model)] else [Grid(axes, {})]
-    )
-    if (size := sum(grid.size for grid in found)) > limits.GRID_POINTS:
-        raise LimitError(
-            f"{size:,} points are more than the limit of {limits.GRID_POINTS:,}. "
-            "Ask for fewer values."
-        )
-    return found
+    if one_at_a_time and names != [time_name(model)]:
+        return _singly(model, axes)
+    return [Grid(axes, {})]
 
 
-def _axes(model: Model, vary: Mapping[str, Any]) -> list[Axis]:
+def _axes(model: Model, vary: Vary) -> list[Axis]:
     faults, axes, time = Faults(), [], time_name(model)
     for pattern, given in vary.items():
         with faults.at(f"varying {pattern}"):
@@ -98,33 +89,23 @@ def _axes(model: Model, vary: Mapping[str, Any]) -> list[Axis]:
                 raise ModelError("it is defined by an expression. Vary what that depends on.")
             else:
                 names = matching(pattern, input_names(model)[:-1])
-            axes.append(
-                Axis(
-                    pattern if len(names) > 1 else names[0], dict.fromkeys(names, values_of(given))
-                )
-            )
+            label = pattern if len(names) > 1 else names[0]
+            axes.append(Axis(label, dict.fromkeys(names, values_of(given))))
     faults.raise_any()
     return sorted(axes, key=lambda axis: axis.label == time)
 
 
-def _table(model: Model, points: Mapping[str, Any] | PathLike, encoding: str | None) -> Axis:
+def _table(model: Model, points: Points, encoding: str | None) -> Axis:
     if hasattr(points, "keys"):
         columns = {n: v for axis in _axes(model, dict(points)) for n, v in axis.columns.items()}  # type: ignore[arg-type]
         if len({len(values) for values in columns.values()}) != 1:
             raise ModelError("the columns of a table of points must be equally long.")
         return Axis("", columns)
-    from rpgt.formats.tables.numbers import read_numbers
-
     table = read_numbers(points, input_names(model), model.measures, encoding)
     if not table.inputs:
         raise ModelError(f"{points}: none of its columns is a parameter. Add one.")
-    return Axis(
-        "",
-        {
-            name: np.array([to_float(row[name].value) for _, row in table.rows])
-            for name in table.inputs
-        },
-    )
+    columns = {n: np.array([to_float(row[n].value) for _, row in table.rows]) for n in table.inputs}
+    return Axis("", columns)
 
 
 def _singly(model: Model, axes: list[Axis]) -> list[Grid]:
@@ -132,15 +113,9 @@ def _singly(model: Model, axes: list[Axis]) -> list[Grid]:
     if not axes[0].label:
         raise ModelError("a table of points cannot be varied one at a time. Leave one of them out.")
     time = [axis for axis in axes if axis.label == time_name(model)]
-    singles = {
-        name: values for axis in axes if axis not in time for name, values in axis.columns.items()
-    }
+    singles = {n: v for axis in axes if axis not in time for n, v in axis.columns.items()}
     own = {**model.parameters, **model.constants}
     if len(singles) > 1 and (missing := [name for name in singles if own[name] is None]):
-        raise ModelError(
-            f"{listed(missing)} needs a value while the others vary. Give one with --set."
-        )
+        raise ModelError(f"{listed(missing)} needs a value while the others vary. {give_a_value()}")
     rest = {name: to_float(own[name] or 0) for name in singles}
-    return [
-        Grid([Axis(name, {name: values}), *time], rest, name) for name, values in singles.items()
-    ]
+    return [Grid([Axis(name, {name: singles[name]}), *time], rest, name) for name in singles]

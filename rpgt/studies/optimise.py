@@ -1,28 +1,27 @@
 """The best values of whole-number constants and bounded parameters, under constraints."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rpgt import limits
-from rpgt.aliases import Progress
+from rpgt.aliases import Array, Progress
 from rpgt.display import Displayed
-from rpgt.errors import LimitError, ModelError, listed, quoted
+from rpgt.errors import LimitError, ModelError, listed, quoted, worded
 from rpgt.expressions.parser import one_number, parse
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call
 from rpgt.methods.cross_check import Check
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import listed_out, times_of, values_of, with_asked, with_expression
-from rpgt.studies.grid import time_name
-from rpgt.studies.tabulate import Array, Tabulator
+from rpgt.studies.arguments import command, fresh_name, option, times_of, with_asked
+from rpgt.studies.grid import Vary, time_name
+from rpgt.studies.tabulate import Columns, Tabulator
+from rpgt.studies.values import listed_out, values_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +35,6 @@ class Optimum(Displayed):
     best: Mapping[str, float]
     value: float
     constraints: Mapping[str, float]
-    """The left side of each constraint at that point."""
     on_bounds: tuple[str, ...]
     check: Check
     notes: tuple[str, ...] = ()
@@ -48,14 +46,14 @@ class _Constraint(NamedTuple):
     sign: str
     right: str
 
-    def slack(self, values: Mapping[str, Array]) -> Array:
+    def slack(self, values: Columns) -> Array:
         with np.errstate(invalid="ignore"):
             gap = values[self.left] - values[self.right]
         return gap if ">" in self.sign else -gap
 
 
 class _Trial(NamedTuple):
-    """Sorts with the best first."""
+    """A point that was tried. The least shortfall is best, and then the least cost."""
 
     shortfall: float
     cost: float
@@ -64,7 +62,7 @@ class _Trial(NamedTuple):
 
 def optimise(
     model: Model,
-    vary: Mapping[str, Any],
+    vary: Vary,
     *,
     minimise: str | None = None,
     maximise: str | None = None,
@@ -77,16 +75,16 @@ def optimise(
     The search scans the ranges and polishes the best points. It can miss a very narrow optimum.
     """
     if (minimise is None) == (maximise is None):
-        raise ModelError("name one measure, to --minimise or to --maximise.")
+        raise ModelError(f"name one measure, to {option('minimise')} or to {option('maximise')}.")
     model, (measure,) = with_asked(model, minimise or maximise)
-    model, constraints = _constraints(
-        model, [subject_to] if isinstance(subject_to, str) else subject_to
-    )
+    model, constraints = _constraints(model, subject_to)
     choices, ranges = _freedoms(model, vary)
     if len(times := times_of(time)) > 1:
         raise ModelError("give one time to optimise at.")
     at = {time_name(model): times[0]} if times else {}
-    search = _Search(model, measure, -1 if maximise else 1, constraints, ranges)
+    names = dict.fromkeys([measure, *(side for c in constraints for side in (c.left, c.right))])
+    tabulator = Tabulator(model, list(names))
+    search = _Search(tabulator, measure, -1 if maximise else 1, constraints, ranges)
     trials, faults, count = [], [], math.prod(map(len, choices.values()))
     if count > limits.DIAGRAMS:
         raise LimitError(
@@ -103,147 +101,103 @@ def optimise(
     if not trials:
         raise faults[0]
     best = min(trials, key=lambda trial: trial[:2])
-    found, check = search.tabulator(
-        {name: np.array([value]) for name, value in best.point.items()}, [0]
-    )
+    found, check = tabulator.at(best.point, checked=True)
     check.insist()
-    if math.isnan(found[measure].item()):
-        raise ModelError(f"{measure} is undefined at every point tried. See why with `rpgt solve`.")
+    if math.isnan(value := found[measure]):
+        solve = command("solve")
+        raise ModelError(f"{measure} is undefined at every point tried. See why with {solve}.")
     ends = {name: (min(v), max(v)) for name, v in (choices | ranges).items()}
-    bounds = tuple(
-        name for name, (low, high) in ends.items() if low < high and best.point[name] in (low, high)
-    )
-    notes = (
-        [
-            f"{len(faults)} of {count} combinations make no valid model, and were passed over: "
-            f"{faults[0].faults[0]}"
-        ]
-        if faults
-        else []
-    )
+    bounds = tuple(n for n, (a, b) in ends.items() if a < b and best.point[n] in (a, b))
+    notes: tuple[str, ...] = ()
+    if faults:
+        passed = f"{len(faults)} of {count} combinations make no valid model, and were passed over"
+        notes = (f"{passed}: {faults[0].faults[0]}",)
     point = {n: int(v) if n in model.constants else v for n, v in best.point.items() if n not in at}
-    sides = {c.text: found[c.left].item() for c in constraints}
-    return Optimum(
-        model,
-        measure,
-        bool(maximise),
-        not best.shortfall,
-        point,
-        found[measure].item(),
-        sides,
-        bounds,
-        check,
-        tuple(notes),
-    )
+    sides = {c.text: found[c.left] for c in constraints}
+    maximised, feasible = bool(maximise), not best.shortfall
+    return Optimum(model, measure, maximised, feasible, point, value, sides, bounds, check, notes)
 
 
-def _constraints(model: Model, texts: Sequence[str]) -> tuple[Model, list[_Constraint]]:
+def _constraints(model: Model, texts: Sequence[str] | str) -> tuple[Model, list[_Constraint]]:
+    """Read the constraints, and add each side of each to the model as a measure."""
     found = []
-    for text in texts:
+    for text in [texts] if isinstance(texts, str) else texts:
         expr = parse(text)
-        for test in (
-            expr.arguments if isinstance(expr, Call) and expr.function == "and" else (expr,)
-        ):
+        tests = expr.arguments if isinstance(expr, Call) and expr.function == "and" else (expr,)
+        for test in tests:
             if not isinstance(test, Call) or test.function not in ("<", "<=", ">", ">="):
                 raise ModelError(
                     f"{quoted(text)} is not a constraint. Write one like 'availability >= 0.999'."
                 )
-            model, left = with_expression(model, grammar(test.arguments[0]))
-            model, right = with_expression(model, grammar(test.arguments[1]))
-            found.append(_Constraint(grammar(test), left, test.function, right))
+            sides = []
+            for side in map(grammar, test.arguments[:2]):
+                sides.append(fresh_name(model, side))
+                model = model.with_measures({sides[-1]: side})
+            found.append(_Constraint(grammar(test), sides[0], test.function, sides[1]))
     return model, found
 
 
-def _freedoms(
-    model: Model, vary: Mapping[str, Any]
-) -> tuple[dict[str, Sequence[float]], dict[str, Sequence[float]]]:
-    """The values to try for some names, and the (low, high) of the rest."""
-    choices: dict[str, Sequence[float]] = {}
-    ranges: dict[str, Sequence[float]] = {}
+def _freedoms(model: Model, vary: Vary) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
+    """Sort the names into those with values to try, and those with a (low, high) to search."""
+    choices, ranges = {}, {}
     for pattern, given in vary.items():
-        ends = (
-            given.split(":")
-            if isinstance(given, str)
-            else given
-            if isinstance(given, tuple)
-            else ()
-        )
+        ends = tuple(given.split(":")) if isinstance(given, str) else given
         for name in matching(pattern, [*model.parameters, *model.constants]):
-            if len(ends) != 2:
-                choices[name] = listed_out(values_of(given), limits.DIAGRAMS).tolist()
-                continue
-            low, high = map(one_number, ends)
-            if low > high:
-                raise ModelError(f"the range of {name} runs backwards. Write low:high.")
-            if name in model.constants or low == high:
-                choices[name] = listed_out(
-                    values_of(f"{low}..{high}" if low < high else [low]), limits.DIAGRAMS
-                ).tolist()
-            else:
-                ranges[name] = values_of([low, high]).tolist()
+            values: object = given
+            if isinstance(ends, tuple) and len(ends) == 2:
+                low, high = map(one_number, ends)
+                if low > high:
+                    form = worded(command="low:high", python="(low, high)")
+                    raise ModelError(f"the range of {name} runs backwards. Write {form}.")
+                if low < high and name not in model.constants:
+                    ranges[name] = listed_out(values_of([low, high])).tolist()
+                    continue
+                values = f"{low}..{high}" if low < high else [low]
+            choices[name] = listed_out(values_of(values), limits.DIAGRAMS).tolist()
     if not choices and not ranges:
-        raise ModelError(
-            "nothing is free to change. "
-            f"Add --vary for one of {listed([*model.constants, *model.parameters])}."
-        )
+        free = listed([*model.constants, *model.parameters])
+        raise ModelError(f"nothing is free to change. Add {option('vary')} for one of {free}.")
     return choices, ranges
 
 
+@dataclass
 class _Search:
     """Ranges are mapped to the unit cube, by logarithms where they span decades."""
 
-    def __init__(
-        self,
-        model: Model,
-        measure: str,
-        sign: int,
-        constraints: list[_Constraint],
-        ranges: Mapping[str, Sequence[float]],
-    ) -> None:
-        names = dict.fromkeys([measure, *(side for c in constraints for side in (c.left, c.right))])
-        self.tabulator = Tabulator(model, list(names))
-        self._measure, self._sign, self._constraints, self._ranges = (
-            measure,
-            sign,
-            constraints,
-            ranges,
-        )
+    tabulator: Tabulator
+    measure: str
+    sign: int
+    constraints: list[_Constraint]
+    ranges: Mapping[str, Sequence[float]]
 
     def _columns(self, fixed: Mapping[str, float], cube: Array) -> dict[str, Array]:
         columns = {name: np.full(len(cube), value) for name, value in fixed.items()}
-        for (name, (low, high)), u in zip(self._ranges.items(), cube.T, strict=True):
+        for (name, (low, high)), u in zip(self.ranges.items(), cube.T, strict=True):
             inside = low * (high / low) ** u if high > 30 * low > 0 else low + (high - low) * u
             inside = high * np.expm1(16 * u) / np.expm1(16) if low == 0 else inside
             columns[name] = np.where(u < 1e-9, low, np.where(u > 1 - 1e-9, high, inside))
         return columns
 
     def _scores(self, fixed: Mapping[str, float], cube: Array) -> Array:
-        """By point: the cost, and then the slack of each constraint."""
+        """Each point has a row: its cost, and then the slack of each constraint."""
         values = self.tabulator(self._columns(fixed, cube))[0]
-        return np.column_stack(
-            [self._sign * values[self._measure], *(c.slack(values) for c in self._constraints)]
-        )
+        slacks = [constraint.slack(values) for constraint in self.constraints]
+        return np.column_stack([self.sign * values[self.measure], *slacks])
 
     def _trials(self, fixed: Mapping[str, float], cube: Array, scores: Array) -> list[_Trial]:
-        strict = np.array([len(c.sign) == 1 for c in self._constraints], bool)
+        strict = np.array([len(c.sign) == 1 for c in self.constraints], bool)
         slack = np.where(np.isnan(scores[:, 1:]), -np.inf, scores[:, 1:])
         shortfalls = (np.maximum(-slack, 0) + 1e-300 * (strict & (slack == 0))).sum(axis=1)
         shortfalls[np.isnan(scores[:, 0])] = np.inf
         columns = self._columns(fixed, cube)
-        return [
-            _Trial(
-                shortfalls[k],
-                scores[k, 0],
-                {name: column[k].item() for name, column in columns.items()},
-            )
-            for k in range(len(cube))
-        ]
+        points = [{name: c[k].item() for name, c in columns.items()} for k in range(len(cube))]
+        return list(map(_Trial, shortfalls, scores[:, 0], points))
 
     def best(self, fixed: Mapping[str, float]) -> _Trial:
-        cube = _scan(len(self._ranges), self.tabulator.is_quick(self._ranges) and "t" not in fixed)
+        cube = _scan(len(self.ranges), self.tabulator.is_quick(self.ranges) and "t" not in fixed)
         scores = self._scores(fixed, cube)
         trials = self._trials(fixed, cube, scores)
-        starts = sorted(range(len(cube)), key=lambda k: trials[k][:2])[:2] if self._ranges else []
+        starts = sorted(range(len(cube)), key=lambda k: trials[k][:2])[:2] if self.ranges else []
         for k in starts:
             if np.isfinite(scores[k]).all():
                 polished = self._polished(fixed, cube[k], scores)
@@ -261,11 +215,8 @@ class _Search:
             """The scaled scores at u and their slopes, from one small batch of points."""
             if u.tobytes() not in known:
                 above, below = (np.clip(u + side * 1e-6 * np.eye(len(u)), 0, 1) for side in (1, -1))
-                scores = np.nan_to_num(
-                    self._scores(fixed, np.vstack([np.clip(u, 0, 1), above, below])) / spread,
-                    posinf=1e100,
-                    neginf=-1e100,
-                )
+                scores = self._scores(fixed, np.vstack([np.clip(u, 0, 1), above, below]))
+                scores = np.nan_to_num(scores / spread, posinf=1e100, neginf=-1e100)
                 rises = scores[1 : len(u) + 1] - scores[len(u) + 1 :]
                 known[u.tobytes()] = scores[0], (rises / np.diag(above - below)[:, None]).T
             return known[u.tobytes()]
@@ -282,7 +233,7 @@ class _Search:
             jac=lambda u: local(u)[1][0].copy(),
             method="SLSQP",
             bounds=[(0, 1)] * len(start),
-            constraints=[inside] if self._constraints else [],
+            constraints=[inside] if self.constraints else [],
             options={"ftol": 1e-14, "maxiter": 100},
         )
         return np.clip(np.nan_to_num(result.x), 0, 1)[None]

@@ -1,17 +1,14 @@
 """Derivatives by the complex step: f(θ + ih) carries h·f′(θ), with nothing subtracted."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from rpgt.aliases import Progress
+from rpgt.aliases import Array, Progress
 from rpgt.display import Displayed
 from rpgt.errors import ModelError, listed
 from rpgt.expressions.evaluation import Number, Scalars, to_float
@@ -21,9 +18,8 @@ from rpgt.methods.solver import Solver
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.model.point import Point, checked_point
-from rpgt.studies.arguments import times_of, with_asked
+from rpgt.studies.arguments import Names, Times, command, times_of, with_asked
 
-Array = Any
 _STEP = Fraction(1, 10**20)
 _DIFFERENCE = Fraction(1, 500)
 
@@ -36,33 +32,28 @@ class Sensitivity(Displayed):
     """
 
     model: Model = field(repr=False)
-    time: Array | None
-    measures: Mapping[str, Any]
-    derivatives: Mapping[str, Mapping[str, Any]]
-    relative: Mapping[str, Mapping[str, Any]]
+    time: "Array | None"
+    measures: Mapping[str, "float | Array"]
+    derivatives: Mapping[str, Mapping[str, "float | Array"]]
+    relative: Mapping[str, Mapping[str, "float | Array"]]
     check: Check
     notes: tuple[str, ...] = ()
 
 
 def sensitivity(
     model: Model,
-    measures: Sequence[str] | str | None = None,
+    measures: Names = None,
     *,
-    parameters: Sequence[str] | str | None = None,
-    time: Sequence[float] | str | float | None = None,
+    parameters: Names = None,
+    time: Times = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
     """How each measure responds to each parameter, in the long run or at given times."""
     model, names = with_asked(model, measures)
     times = times_of(time)
-    usual = (
-        ("reliability", "availability")
-        if times
-        else ("mtsf", "availability", "mission_reliability")
-    )
-    names = names or [
-        name for name in model.measures if name in usual or name.rpartition(".")[2] in usual[:2]
-    ]
+    usual = ("reliability", "availability") if times else ("mtsf", "availability")
+    whole = usual if times else (*usual, "mission_reliability")
+    names = names or [n for n in model.measures if n in whole or n.rpartition(".")[2] in usual]
     study = _Study(Solver(model), names, times)
     chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters)
     if not chosen and not study.notes:
@@ -86,10 +77,8 @@ def sensitivity(
         derivatives[name] = {p: study.shaped(slopes[p][name]) for p in own}
         relative[name] = {p: study.shaped(shares[p]) for p in own}
     values = {name: study.shaped(value) for name, value in study.values.items()}
-    notes = tuple(dict.fromkeys(study.notes))
-    return Sensitivity(
-        model, np.array(times) if times else None, values, derivatives, relative, study.check, notes
-    )
+    at, notes = np.array(times) if times else None, tuple(dict.fromkeys(study.notes))
+    return Sensitivity(model, at, values, derivatives, relative, study.check, notes)
 
 
 class _Study:
@@ -102,25 +91,14 @@ class _Study:
         found = self._evaluate(self.point, names)
         self.values = {name: np.array(list(map(to_float, value))) for name, value in found.items()}
         if not times:
-            self.check |= solver.cross_check(
-                self.point, {name: value[0] for name, value in found.items()}
-            )
+            self.check |= solver.cross_check(self.point, {n: v[0] for n, v in found.items()})
             self.check.insist()
-        clocked = bool(model.running_clocks)
-        inverted = [
-            n
-            for n in names
-            if not model.definitions.is_timeless(n) or (times and model.definitions.varies(n))
-        ]
-        exprs = [
-            *(need.expr for need in model.requirements),
-            *model.definitions.definitions.values(),
-        ]
-        # A corner or an infinite slope, as min and a root have.
-        self._may_kink = clocked or any(
-            is_irrational(node) for expr in exprs for node in walk(expr)
-        )
-        self._by_difference = inverted if clocked else []
+        clocked, measures = bool(model.running_clocks), model.definitions
+        timed = [n for n in names if not measures.is_timeless(n) or (times and measures.varies(n))]
+        exprs = [*(need.expr for need in model.requirements), *measures.definitions.values()]
+        # A function such as min or a root can give a corner or an infinite slope.
+        self._may_kink = clocked or any(is_irrational(node) for e in exprs for node in walk(e))
+        self._by_difference = timed if clocked else []
         if self._by_difference:
             self.notes.append(
                 f"{listed(self._by_difference)} comes from a numerical inversion with general "
@@ -128,31 +106,24 @@ class _Study:
                 "curve is smooth."
             )
 
-    def shaped(self, values: Array) -> Any:
+    def shaped(self, values: Array) -> "float | Array":
         return values if self._times else values.item()
 
     def parameters(self, patterns: Sequence[str] | None) -> list[str]:
         model = self._model
         if whole := [pattern for pattern in patterns or () if pattern in model.constants]:
-            raise ModelError(
-                f"{whole[0]} is a whole number, and has no derivative. Use `rpgt sweep`."
-            )
-        names = (
-            [n for p in patterns for n in matching(p, model.parameters)]
-            if patterns
-            else model.parameters_of(self._names)
-        )
+            use = command("sweep")
+            raise ModelError(f"{whole[0]} is a whole number, and has no derivative. Use {use}.")
+        names = [name for pattern in patterns or () for name in matching(pattern, model.parameters)]
+        names = names or list(model.parameters_of(self._names))
         tied = names_in(*(total for diagram in model.diagrams for total in diagram.unit_sums))
         if left := [name for name in names if name in tied]:
             self.notes.append(
                 f"{listed(left)} cannot change alone, as branches add up to 1. "
                 "Write them as p and 1 - p."
             )
-        return [
-            name
-            for name in dict.fromkeys(names)
-            if name not in tied and self.point.values[name] is not None
-        ]
+        values = self.point.values
+        return [n for n in dict.fromkeys(names) if n not in tied and values[n] is not None]
 
     def _evaluate(self, point: Point, names: list[str]) -> Mapping[str, Sequence[Number]]:
         if self._times:
@@ -160,9 +131,8 @@ class _Study:
         else:
             found = self._solver.long_run(point, names)
         # A residual at a complex point would say nothing of the derivative.
-        self.check |= (
-            found.check if point is self.point else Check(time_error=found.check.time_error)
-        )
+        own = point is self.point
+        self.check |= found.check if own else Check(time_error=found.check.time_error)
         return {name: value if self._times else [value] for name, value in found.measures.items()}
 
     def slopes(self, parameter: str) -> dict[str, Array]:
@@ -183,12 +153,12 @@ class _Study:
             return found
         # A second step, to the other side or at 0 a longer one, shows a kink or an infinite slope.
         again = self._stepped(parameter, names, _STEP * (-abs(value) or 4))
-        size = {name: abs(self.values[name]) / float(abs(value) or 1) for name in names}
-        with np.errstate(invalid="ignore"):
-            same = {
-                n: abs(found[n] - again[n]) <= 1e-7 * abs(found[n]) + 1e-10 * size[n] for n in names
-            }
-        return {name: np.where(same[name], found[name], math.nan) for name in names}
+        for name, slope in found.items():
+            size = abs(self.values[name]) / float(abs(value) or 1)
+            with np.errstate(invalid="ignore"):
+                same = abs(slope - again[name]) <= 1e-7 * abs(slope) + 1e-10 * size
+            found[name] = np.where(same, slope, math.nan)
+        return found
 
     def _stepped(self, parameter: str, names: list[str], length: Fraction) -> dict[str, Array]:
         scalars = self.point.scalars
@@ -209,20 +179,17 @@ class _Study:
     def _difference(self, parameter: str, names: list[str]) -> dict[str, Array]:
         """Central differences, with the step halved until two extrapolations agree."""
         value = self.point.values[parameter] or Fraction(0)
-        scale = abs(value) or Fraction(1)
+        model, scale = self._model, abs(value) or Fraction(1)
         here = np.array([self.values[name] for name in names])
         slopes: list[Array] = []
         best = np.full(here.shape, math.nan)
         for step in (_DIFFERENCE * scale / 2**k for k in range(8)):
             try:
-                ends = [
-                    checked_point(self._model, {parameter: value + s}, names) for s in (step, -step)
-                ]
+                ends = [checked_point(model, {parameter: value + s}, names) for s in (step, -step)]
             except ModelError:  # it is at the edge of its range
                 break
-            above, below = (
-                [list(map(to_float, v)) for v in self._evaluate(p, names).values()] for p in ends
-            )
+            found = [self._evaluate(point, names).values() for point in ends]
+            above, below = ([list(map(to_float, row)) for row in end] for end in found)
             slopes.append(np.subtract(above, below) / float(2 * step))
             if len(slopes) > 2:
                 rough, fine = ((4 * b - a) / 3 for a, b in pairwise(slopes[-3:]))

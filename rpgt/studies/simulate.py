@@ -1,17 +1,17 @@
 """Estimates and confidence intervals from simulated runs."""
 
-from __future__ import annotations
-
 import math
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
-from rpgt.aliases import Progress
+from rpgt.aliases import Array, Progress
 from rpgt.display import Displayed
 from rpgt.errors import ModelError
 from rpgt.expressions.arrays import Arrays
@@ -21,7 +21,7 @@ from rpgt.model.measures import NEED_TIME, OF_MISSION, RELIABILITY, REWARD, TIME
 from rpgt.model.model import Model
 from rpgt.model.point import Point, checked_point
 from rpgt.numeric.simulation.experiment import Batch, Experiment, Key
-from rpgt.studies.arguments import times_of, with_asked
+from rpgt.studies.arguments import Names, Times, option, times_of, with_asked
 from rpgt.studies.workers import in_order
 
 _BATCH, _GROUPS, _FEWEST, _MOST_RUNS = 1_000, 100, 20, 10_000_000
@@ -53,8 +53,8 @@ class Simulation(Displayed):
 def simulate(
     model: Model,
     *,
-    measures: Sequence[str] | str | None = None,
-    time: Sequence[float] | str | float | None = None,
+    measures: Names = None,
+    time: Times = None,
     seed: int | None = None,
     runs: int = 2_000,
     horizon: float | None = None,
@@ -64,7 +64,14 @@ def simulate(
 ) -> Simulation:
     """Simulate any model. `horizon` is the length of a run for the long-run measures."""
     seed = secrets.randbelow(10**9) if seed is None else seed
-    _check_options(seed, runs, horizon, confidence)
+    if seed < 0:
+        raise ModelError("the seed must be a whole number, 0 or more.")
+    if not _GROUPS <= runs <= _MOST_RUNS:
+        raise ModelError(f"ask for between {_GROUPS} and {_MOST_RUNS:,} runs.")
+    if horizon is not None and not 0 < horizon < math.inf:
+        raise ModelError("the horizon must be a finite time above 0.")
+    if not 0 < confidence < 1:
+        raise ModelError("the confidence must be between 0 and 1, such as 0.95.")
     model, asked = with_asked(model, measures)
     times, definitions = times_of(time), model.definitions
     names = [n for n in asked or definitions.long_run() if not definitions.kinds(n) & NEED_TIME]
@@ -72,23 +79,16 @@ def simulate(
     require_no_time(model, [name for name in asked if name not in names + timed])
     point = checked_point(model, {}, names + timed)
     moving = [q for q in definitions.quantities(timed) if q.kind in (REWARD, *NEED_TIME)]
-    fixed = [
-        *definitions.quantities(names),
-        *(q for q in definitions.quantities(timed) if q not in moving),
-    ]
-    experiment = Experiment(
-        point, list(dict.fromkeys(fixed)), [q for q in moving if q != TIME], times
-    )
+    still = [q for q in definitions.quantities(timed) if q not in moving]
+    fixed = list(dict.fromkeys([*definitions.quantities(names), *still]))
+    experiment = Experiment(point, fixed, [q for q in moving if q != TIME], times)
     sizes = [min(_BATCH, runs - start) for start in range(0, runs, _BATCH)]
     first, *seeds = np.random.SeedSequence(seed).spawn(1 + len(sizes))
     experiment.set_horizons(horizon, np.random.default_rng(first))
     tasks = zip(sizes, seeds, strict=True)
     batches = []
-    for batch in (
-        in_order(experiment.run, tasks, executor)
-        if executor
-        else (experiment.run(*t) for t in tasks)
-    ):
+    run = experiment.run
+    for batch in in_order(run, tasks, executor) if executor else starmap(run, tasks):
         batches.append(batch)
         if progress:
             progress(len(batches), len(sizes))
@@ -98,34 +98,17 @@ def simulate(
     return Simulation(model, estimates, tuple(times), transient, seed, runs, confidence)
 
 
-def _check_options(seed: int, runs: int, horizon: float | None, confidence: float) -> None:
-    if seed < 0:
-        raise ModelError("the seed must be a whole number, 0 or more.")
-    if not _GROUPS <= runs <= _MOST_RUNS:
-        raise ModelError(f"ask for between {_GROUPS} and {_MOST_RUNS:,} runs.")
-    if horizon is not None and not 0 < horizon < math.inf:
-        raise ModelError("the horizon must be a finite time above 0.")
-    if not 0 < confidence < 1:
-        raise ModelError("the confidence must be between 0 and 1, such as 0.95.")
-
-
 class _Judge:
     def __init__(
         self, point: Point, batches: list[Batch], times: list[float], confidence: float
     ) -> None:
         self._point, self._times, self._tail = point, times, (1 - confidence) / 2
-        self._samples = {
-            key: np.concatenate([b.samples[key] for b in batches]) for key in batches[0].samples
-        }
-        self._drifts = {
-            key: np.concatenate([b.drifts[key] for b in batches]) for key in batches[0].drifts
-        }
+        first = batches[0]
+        self._samples = {k: np.concatenate([b.samples[k] for b in batches]) for k in first.samples}
+        self._drifts = {k: np.concatenate([b.drifts[k] for b in batches]) for k in first.drifts}
         self._doubts = {key: doubt for batch in batches for key, doubt in batch.doubts.items()}
-        self._certain = {
-            key for key in self._samples if all(key in batch.certain for batch in batches)
-        }
-        self._mixing = batches[0].mixing
-        self._slack = batches[0].slack
+        self._certain = {key for key in first.samples if all(key in b.certain for b in batches)}
+        self._mixing, self._slack = first.mixing, first.slack
 
     def _key(self, quantity: Quantity, time: int | None) -> Key:
         return (quantity, time) if (quantity, time) in self._samples else (quantity, None)
@@ -135,23 +118,15 @@ class _Judge:
             return self._doubts.get(key, "")
         samples = self._samples[key]
         usual = np.sort(samples)[len(samples) // 2]
-        if (
-            np.isfinite(samples).all()
-            and (abs(samples - usual) > 1e-9 * abs(usual)).sum() < _FEWEST
-        ):
-            return (
-                "too few failures, or other events that it depends on, were seen. "
-                "Raise --runs or --horizon"
-            )
-        if key in self._drifts and _remembers(
-            samples, self._drifts[key], mixing=key in self._mixing
-        ):
-            return "the runs had not forgotten their start. Raise --horizon"
+        finite = np.isfinite(samples).all()
+        if finite and (abs(samples - usual) > 1e-9 * abs(usual)).sum() < _FEWEST:
+            remedy = f"Raise {option('runs')} or {option('horizon')}"
+            return f"too few failures, or other events that it depends on, were seen. {remedy}"
+        if key in self._drifts and _remembers(samples, self._drifts[key], key in self._mixing):
+            return f"the runs had not forgotten their start. Raise {option('horizon')}"
         return ""
 
     def estimate(self, name: str, time: int | None) -> Estimate:
-        from scipy import stats
-
         definitions = self._point.model.definitions
         keys = [self._key(q, time) for q in definitions.quantities([name]) if q != TIME]
         alone = definitions.definitions[name]
@@ -160,25 +135,22 @@ class _Judge:
         if doubts := [doubt for key in keys if (doubt := self._doubt(key))]:
             return Estimate(math.nan, math.nan, math.nan, doubts[0])
 
-        def leaf(node: Expr) -> Any:
+        def leaf(node: Expr) -> "Array | float":
             if not isinstance(node, Quantity):
                 return self._point.machine(node)
-            return (
-                self._times[time or 0]
-                if node == TIME
-                else _means(self._samples[self._key(node, time)])
-            )
+            if node == TIME:
+                return self._times[time or 0]
+            return _means(self._samples[self._key(node, time)])
 
         with np.errstate(all="ignore"):
-            whole, *others = definitions.evaluate([name], leaf, Arrays())[name] + np.zeros(
-                _GROUPS + 1
-            )
+            means = definitions.evaluate([name], leaf, Arrays())[name]
+            whole, *others = means + np.zeros(_GROUPS + 1)
         if not math.isfinite(whole):
-            return Estimate(
-                whole, whole, whole, "it is undefined: it comes to 0/0" if math.isnan(whole) else ""
-            )
+            reason = "it is undefined: it comes to 0/0" if math.isnan(whole) else ""
+            return Estimate(whole, whole, whole, reason)
         reach = float(stats.t.isf(self._tail, _GROUPS - 1) * np.std(others) * (_GROUPS - 1) ** 0.5)
-        reach += abs(whole) * self._slack * any(key in self._drifts for key in keys)
+        if any(key in self._drifts for key in keys):
+            reach += abs(whole) * self._slack
         return Estimate(float(whole), float(whole - reach), float(whole + reach))
 
     def _is_count(self, key: Key) -> bool:
@@ -189,30 +161,27 @@ class _Judge:
         reward = self._point.model.definitions.reward(quantity)
         return not reward.moves and all(weight == ONE for weight in reward.states.values())
 
-    def _proportion(self, samples: Any) -> Estimate:
+    def _proportion(self, samples: Array) -> Estimate:
         """Clopper and Pearson's interval, which holds however few failures there are."""
-        from scipy import stats
-
         count, runs = int(samples.sum()), len(samples)
         interval = stats.binomtest(count, runs).proportion_ci(1 - 2 * self._tail)
-        few = min(count, runs - count) < _FEWEST
-        reason = (
-            "too few failures, or survivals, were seen to give more than the interval. Raise --runs"
-            * few
-        )
+        reason = ""
+        if min(count, runs - count) < _FEWEST:
+            reason = "too few failures, or survivals, were seen to give more than the interval. "
+            reason += f"Raise {option('runs')}"
         return Estimate(count / runs, float(interval.low), float(interval.high), reason)
 
 
-def _means(samples: Any) -> Any:
+def _means(samples: Array) -> "Array | float":
     """The mean of all runs, and then the mean without each group of them: the jackknife."""
     if not np.isfinite(samples).all():
-        return samples.mean()
+        return float(samples.mean())
     groups = np.array_split(samples, _GROUPS)
     sums, sizes = np.array([group.sum() for group in groups]), np.array(list(map(len, groups)))
     return np.append(samples.mean(), (sums.sum() - sums) / (len(samples) - sizes))
 
 
-def _remembers(samples: Any, drifts: Any, *, mixing: bool) -> bool:
+def _remembers(samples: Array, drifts: Array, mixing: bool) -> bool:
     """Whether the later halves of the runs differ from the earlier, or each follows its own."""
     noise, rounding = len(samples) ** -0.5, 1e-9 * abs(samples).mean()
     drifting = abs(drifts.mean()) > 5 * drifts.std() * noise + rounding

@@ -1,14 +1,12 @@
 """Every measure at one point, cross-checked."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
 
 from rpgt import limits
+from rpgt.aliases import Array
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.expressions.evaluation import Number, Scalars, context, is_undefined, to_float
@@ -17,16 +15,16 @@ from rpgt.methods.solver import Solver
 from rpgt.model.measures import NEED_TIME, OF_MISSION
 from rpgt.model.model import Model
 from rpgt.model.point import checked_point
-from rpgt.studies.arguments import times_of, with_asked
+from rpgt.studies.arguments import Names, Times, give_a_value, option, times_of, with_asked
 
 
 @dataclass(frozen=True, eq=False)
 class Transient:
     """Arrays with a value for each `time`."""
 
-    time: Any
-    measures: Mapping[str, Any]
-    states: Mapping[str, Any]
+    time: Array
+    measures: Mapping[str, Array]
+    states: Mapping[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +32,8 @@ class Solution(Displayed):
     """Long-run `measures` and `states`. An undefined measure is NaN, and `notes` says why."""
 
     model: Model = field(repr=False)
-    measures: Mapping[str, Any]
-    states: Mapping[str, Any] = field(repr=False)
+    measures: Mapping[str, Number]
+    states: Mapping[str, Number] = field(repr=False)
     transient: Transient | None = field(repr=False)
     check: Check
     notes: tuple[str, ...] = ()
@@ -45,8 +43,8 @@ def solve(
     model: Model,
     values: Mapping[str, object] | None = None,
     *,
-    measures: Sequence[str] | str | None = None,
-    time: Sequence[float] | str | float | None = None,
+    measures: Names = None,
+    time: Times = None,
     exact: bool = False,
     digits: int | None = None,
 ) -> Solution:
@@ -71,17 +69,13 @@ def solve(
         transient = Transient(np.array(times), curves.measures, curves.states)
         check |= replace(curves.check, points=0)
     floats = [name for name in names if definitions.kinds(name) & OF_MISSION]
-    if fine and (floats or times):
-        notes.append(
-            "Only ordinary precision is available for "
-            f"{listed(floats + ['values at a time'] * bool(times))}."
-        )
+    rough = [*floats, "values at a time"] if times else floats
+    if fine and rough:
+        notes.append(f"Only ordinary precision is available for {listed(rough)}.")
     shown = {
         n: to_float(v) if n in floats else _as_asked(n, v, exact, digits) for n, v in found.items()
     }
-    chances = {
-        name: _as_asked(f"state {name}", value, exact, digits) for name, value in states.items()
-    }
+    chances = {n: _as_asked(f"state {n}", v, exact, digits) for n, v in states.items()}
     notes += [note for name in names if (note := _reason(name, found[name], shown[name]))]
     solution = Solution(model, shown, chances, transient, check, (*notes, *time_notes(check)))
     check.insist(solution)
@@ -89,50 +83,40 @@ def solve(
 
 
 def _chosen(
-    model: Model, asked: list[str], has_time: bool
+    model: Model, asked: list[str], at_time: bool
 ) -> tuple[list[str], list[str], list[str]]:
     """The long-run measures, those over time, and notes on any left out."""
     definitions = model.definitions
     if asked:
-        names = [n for n in asked if not (has_time and definitions.kinds(n) & NEED_TIME)]
-        return names, [n for n in asked if has_time and definitions.varies(n)], []
-    names, timed = definitions.long_run(), definitions.over_time() if has_time else []
-    prices = {n for n, value in model.parameters.items() if value is None} - {
-        *model.diagram_parameters
-    }
-    lacking = {
-        n: missing
-        for n in definitions.own
-        if (missing := sorted(prices & {*model.parameters_of([n])}))
-    }
-    notes = [
-        f"{name} is left out: {listed(missing)} has no value. Give one with --set."
-        for name, missing in lacking.items()
-    ]
+        names = [n for n in asked if not (at_time and definitions.kinds(n) & NEED_TIME)]
+        return names, [n for n in asked if at_time and definitions.varies(n)], []
+    names, timed = definitions.long_run(), definitions.over_time() if at_time else []
+    prices = {n for n, v in model.parameters.items() if v is None} - {*model.diagram_parameters}
+    notes, lacking = [], set()
+    for name in definitions.own:
+        if missing := sorted(prices.intersection(model.parameters_of([name]))):
+            notes.append(f"{name} is left out: {listed(missing)} has no value. {give_a_value()}")
+            lacking.add(name)
     return [n for n in names if n not in lacking], [n for n in timed if n not in lacking], notes
 
 
-def _as_asked(name: str, value: Number, exact: bool, digits: int | None) -> Any:
+def _as_asked(name: str, value: Number, exact: bool, digits: int | None) -> Number:
     if not (exact or digits) or is_undefined(value) or abs(value) == math.inf:
         return to_float(value)
     if digits:
         return +Scalars(digits).rounded(value)
     if not isinstance(value, Fraction):
-        raise LimitError(
-            f"{name} is not a fraction: it holds an exponential or a root. Use --digits."
-        )
+        use = option("digits")
+        raise LimitError(f"{name} is not a fraction: it holds an exponential or a root. Use {use}.")
     return value
 
 
-def _reason(name: str, value: Number, shown: Any) -> str:
+def _reason(name: str, value: Number, shown: Number) -> str:
     kind = name.rpartition(".")[2]
     if is_undefined(value):
-        why = (
-            "in the long run there are no failures to divide by"
-            if kind in ("mtbf", "mttr")
-            else ("it comes to 0/0, ∞ − ∞ or the like at these values")
-        )
-        return f"{name} is undefined: {why}."
+        if kind in ("mtbf", "mttr"):
+            return f"{name} is undefined: in the long run there are no failures to divide by."
+        return f"{name} is undefined: it comes to 0/0, ∞ − ∞ or the like at these values."
     if abs(value) == math.inf:
         why = {
             "mtsf": "failure is not certain",
@@ -141,10 +125,8 @@ def _reason(name: str, value: Number, shown: Any) -> str:
         }.get(kind, "it divides by 0, or uses an infinite measure")
         return f"{name} is infinite: {why}."
     if value != 0 and abs(shown) in (0, math.inf):
-        return (
-            f"{name} is {context(15).nstr(Scalars().rounded(value), 10)}, beyond the range of "
-            "ordinary numbers."
-        )
+        size = context(15).nstr(Scalars().rounded(value), 10)
+        return f"{name} is {size}, beyond the range of ordinary numbers."
     return ""
 
 

@@ -1,31 +1,40 @@
 """Measures over a grid of parameters, constants and times."""
 
-from __future__ import annotations
-
 import math
+import pickle
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from itertools import chain, starmap
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rpgt import limits
-from rpgt.aliases import Progress
+from rpgt.aliases import Array, Progress
 from rpgt.display import Displayed
-from rpgt.errors import LimitError, ModelError, listed
-from rpgt.formats.files import PathLike
+from rpgt.errors import LimitError, ModelError, listed, worded
+from rpgt.formats.toml import plain_value
 from rpgt.methods.cross_check import Check
 from rpgt.model.measures import NEED_TIME
-from rpgt.model.model import Model
-from rpgt.studies.arguments import with_asked
-from rpgt.studies.grid import Grid, grids, time_name
-from rpgt.studies.tabulate import Array, Tabulator
-from rpgt.studies.workers import in_order, packed, unpacked
+from rpgt.model.model import Model, build
+from rpgt.studies.arguments import Names, with_asked
+from rpgt.studies.grid import Grid, Points, Vary, grids, time_name
+from rpgt.studies.tabulate import Columns, Tabulator
+from rpgt.studies.workers import in_order
+
+if TYPE_CHECKING:
+    import pandas
 
 _SAMPLE = 8
 _QUICK_PIECE, _CLOCKED_PIECE, _SLOW_PIECE = 65_536, 16_384, 8
+
+
+class Piece(NamedTuple):
+    varied: str
+    columns: Columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +45,10 @@ class Sweep(Displayed):
     """
 
     model: Model = field(repr=False)
-    parameters: Mapping[str, Array]
-    measures: Mapping[str, Array]
+    parameters: Columns
+    measures: Columns
     check: Check
-    varied: Array | None
+    varied: NDArray[np.str_] | None
     grids: Sequence[Grid] = field(repr=False)
 
     @property
@@ -59,7 +68,7 @@ class Sweep(Displayed):
                 rows = slice(first, min(first + _QUICK_PIECE, start))
                 yield Piece(grid.varied, {name: values[rows] for name, values in columns.items()})
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
         try:
             import pandas
         except ImportError:
@@ -68,41 +77,35 @@ class Sweep(Displayed):
         return pandas.DataFrame({**varied, **self.parameters, **self.measures})
 
 
-class Piece(NamedTuple):
-    varied: str
-    columns: Mapping[str, Array]
-
-
 class Plan:
     """A sweep yet to be run. Its pieces depend on the grid alone, and never on the workers."""
 
     def __init__(
         self,
         model: Model,
-        vary: Mapping[str, Any],
-        measures: Sequence[str] | str | None = None,
-        points: Mapping[str, Any] | PathLike | None = None,
+        vary: Vary,
+        measures: Names = None,
+        points: Points | None = None,
         *,
         one_at_a_time: bool = False,
         encoding: str | None = None,
     ) -> None:
         self.model, asked = with_asked(model, measures)
-        self.grids = grids(self.model, vary, points, one_at_a_time=one_at_a_time, encoding=encoding)
-        own = [
-            [*grid.rest, *(name for axis in grid.axes for name in axis.columns)]
-            for grid in self.grids
-        ]
-        self.inputs = list(dict.fromkeys(name for names in own for name in names))
+        self.grids = grids(self.model, vary, points, one_at_a_time, encoding)
         self.size = sum(grid.size for grid in self.grids)
+        if self.size > limits.GRID_POINTS:
+            raise LimitError(
+                f"{self.size:,} points are more than the limit of {limits.GRID_POINTS:,}. "
+                "Ask for fewer values."
+            )
+        first = self.grids[0]  # every grid has the same inputs
+        self.inputs = list(dict.fromkeys(chain(first.rest, *(a.columns for a in first.axes))))
         self.names = _measures(self.model, asked, time_name(self.model) in self.inputs)
         self.check = Check()
-        shapes = sum(
-            math.prod(len(a) for a in g.axes if a.label in self.model.constants) for g in self.grids
-        )
-        if shapes > limits.DIAGRAMS:
-            raise LimitError(
-                f"these constants make more than {limits.DIAGRAMS:,} diagrams. Ask for fewer."
-            )
+        constants = self.model.constants
+        shapes = sum(math.prod(len(a) for a in g.axes if a.label in constants) for g in self.grids)
+        if shapes > (most := limits.DIAGRAMS):
+            raise LimitError(f"these constants make more than {most:,} diagrams. Ask for fewer.")
         self._tabulator = Tabulator(self.model, self.names)
 
     def _spans(self) -> Iterator[tuple[Grid, int, int, list[int]]]:
@@ -112,12 +115,8 @@ class Plan:
         for grid in self.grids:
             last = grid.axes[-1]
             shared = len(last) if last.label == time_name(self.model) or not last.label else 1
-            constants = [
-                k for k, axis in enumerate(grid.axes) if axis.label in self.model.constants
-            ]
-            shared = max(
-                shared, math.prod(map(len, grid.axes[constants[-1] + 1 :])) if constants else 1
-            )
+            if constants := [k for k, a in enumerate(grid.axes) if a.label in self.model.constants]:
+                shared = max(shared, math.prod(map(len, grid.axes[constants[-1] + 1 :])))
             length = _CLOCKED_PIECE if self.model.running_clocks else _QUICK_PIECE
             length = length if quick else min(length, _SLOW_PIECE * shared)
             count = max(_SAMPLE // len(self.grids), 2)
@@ -131,12 +130,11 @@ class Plan:
     ) -> Iterator[Piece]:
         """The rows in order. Raises `CrossCheckError` as soon as a sampled point disagrees."""
         tasks = ((grid.columns(start, stop), sample) for grid, start, stop, sample in self._spans())
-        if executor is None:
-            results: Iterator[tuple[dict[str, Array], Check]] = (
-                self._tabulator(*task) for task in tasks
-            )
-        else:
-            job = packed(self.model), tuple(self.names)
+        results: Iterator[tuple[dict[str, Array], Check]] = starmap(self._tabulator, tasks)
+        if executor is not None:
+            # The model travels as its source, which is small, and a worker builds it again.
+            source = plain_value(self.model.source), self.model.origin, self.model.max_states
+            job = pickle.dumps((source, self.names))
             results = in_order(_on_worker, ((job, *task) for task in tasks), executor)
         self.check, done = Check(), 0
         for (values, check), (grid, start, stop, _) in zip(results, self._spans(), strict=True):
@@ -150,9 +148,13 @@ class Plan:
 
     def collected(self, pieces: Iterable[Piece]) -> Sweep:
         if self.size > limits.POINTS_IN_MEMORY:
+            remedy = worded(
+                command="Write them to a file with `rpgt sweep -o FILE.csv`",
+                python="Call rpgt.sweep on parts of the values in vary=",
+            )
             raise LimitError(
                 f"{self.size:,} points are more than the {limits.POINTS_IN_MEMORY:,} that are kept "
-                "in memory. Write them to a file with `rpgt sweep -o FILE.csv`."
+                f"in memory. {remedy}."
             )
         columns = {name: np.empty(self.size) for name in (*self.inputs, *self.names)}
         done = 0
@@ -160,52 +162,45 @@ class Plan:
             for name, values in piece.columns.items():
                 columns[name][done : done + len(values)] = values
             done += len(values)
-        varied = (
-            np.repeat([g.varied for g in self.grids], [g.size for g in self.grids])
-            if self.grids[0].varied
-            else None
-        )
-        inputs, measures = (
-            {name: columns[name] for name in part} for part in (self.inputs, self.names)
-        )
+        varied = None
+        if self.grids[0].varied:
+            varied = np.repeat([g.varied for g in self.grids], [g.size for g in self.grids])
+        inputs = {name: columns[name] for name in self.inputs}
+        measures = {name: columns[name] for name in self.names}
         return Sweep(self.model, inputs, measures, self.check, varied, self.grids)
 
 
 def _measures(model: Model, asked: list[str], has_time: bool) -> list[str]:
     definitions = model.definitions
     if not has_time and (timed := [name for name in asked if definitions.kinds(name) & NEED_TIME]):
-        raise ModelError(
-            f"{listed(timed)} is a measure at a time. Add one: --vary {time_name(model)}=0:100:11."
-        )
+        t = time_name(model)
+        example = worded(command=f"--vary {t}=0:100:11", python=f"vary={{'{t}': [0, 10, 100]}}")
+        raise ModelError(f"{listed(timed)} is a measure at a time. Add one: {example}.")
     if asked or not has_time:
         return asked or definitions.headline()
-    usual = ("reliability", "availability")
-    return [
-        n for n in definitions.over_time() if n in definitions.own or n.rpartition(".")[2] in usual
-    ]
+    usual, own = ("reliability", "availability"), definitions.own
+    return [n for n in definitions.over_time() if n in own or n.rpartition(".")[2] in usual]
 
 
 _worker = threading.local()
 
 
-def _on_worker(
-    job: tuple[bytes, tuple[str, ...]], columns: Mapping[str, Array], sample: list[int]
-) -> tuple[dict[str, Array], Check]:
+def _on_worker(job: bytes, columns: Columns, sample: list[int]) -> tuple[dict[str, Array], Check]:
     # Each thread keeps its own: the steps are built lazily, and are not safe to share.
     if getattr(_worker, "job", None) != job:
-        _worker.tabulator = Tabulator(unpacked(job[0]), job[1])
-        _worker.job = job
+        source, names = pickle.loads(job)
+        _worker.tabulator, _worker.job = Tabulator(build(*source), names), job
     tabulator: Tabulator = _worker.tabulator
     return tabulator(columns, sample)
 
 
 def sweep(
     model: Model,
-    vary: Mapping[str, Any] | None = None,
+    vary: Vary | None = None,
     *,
-    measures: Sequence[str] | str | None = None,
+    measures: Names = None,
     one_at_a_time: bool = False,
-    points: Mapping[str, Any] | PathLike | None = None,
+    points: Points | None = None,
     executor: Executor | None = None,
 ) -> Sweep:
     """The measures at every combination of the values in `vary`, cross-checked on a sample.

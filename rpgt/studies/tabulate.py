@@ -1,16 +1,14 @@
-"""Measures down columns of parameters, constants and times."""
-
-from __future__ import annotations
+"""Evaluating measures on each row of a table of parameters, constants and times."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
+from rpgt.aliases import Array, Indices
 from rpgt.errors import ModelError, listed
-from rpgt.expressions.evaluation import to_float
+from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.parser import exact
 from rpgt.formulas.elimination import TooManyStepsError
 from rpgt.formulas.grid_function import GridFunction
@@ -20,8 +18,8 @@ from rpgt.model.model import Model
 from rpgt.model.point import Point, checked_point
 from rpgt.studies.grid import time_name
 
-Array = Any
 Columns = Mapping[str, Array]
+_Setting = tuple[tuple[str, float], ...]
 
 
 class Tabulator:
@@ -30,9 +28,7 @@ class Tabulator:
         self._time = time_name(model)
         self._solver = lru_cache(maxsize=16)(self._reshaped)
 
-    def _reshaped(
-        self, constants: tuple[tuple[str, float], ...]
-    ) -> tuple[Solver, GridFunction | None]:
+    def _reshaped(self, constants: _Setting) -> tuple[Solver, GridFunction | None]:
         if broken := [f"{name} = {value:g}" for name, value in constants if value % 1]:
             raise ModelError(f"a constant is a whole number, which {listed(broken)} is not.")
         solver = Solver(self.model.set({name: int(value) for name, value in constants}))
@@ -53,42 +49,42 @@ class Tabulator:
         """The measures on each row, with the rows in `sample` cross-checked."""
         size = len(next(iter(columns.values())))
         found, check = {name: np.empty(size) for name in self.names}, Check()
-        for constants, rows in _groups(
-            {n: c for n, c in columns.items() if n in self.model.constants}, size
-        ):
-            solver, function = self._solver(constants)
+        constants = {n: c for n, c in columns.items() if n in self.model.constants}
+        for setting, rows in _groups(constants, size):
+            solver, function = self._solver(setting)
             parameters = {n: c[rows] for n, c in columns.items() if n in solver.model.parameters}
             if function and self._time not in columns:
                 for name, values in function(parameters).items():
                     found[name][rows] = values
                 for row in sorted(set(sample).intersection(rows.tolist()) if sample else ()):
-                    check |= self._checked(
-                        solver, columns, row, {n: found[n][row].item() for n in found}
-                    )
+                    on_row = {name: found[name][row].item() for name in found}
+                    check |= self._checked(solver, columns, row, on_row)
                 continue
             for _, part in _groups(parameters, len(rows)):
-                check |= self._at_point(
-                    solver,
-                    columns,
-                    rows[part],
-                    found,
-                    not set(sample).isdisjoint(rows[part].tolist()),
-                )
+                sampled = not set(sample).isdisjoint(rows[part].tolist())
+                check |= self._at_point(solver, columns, rows[part], found, sampled)
         return found, check
+
+    def at(
+        self, point: Mapping[str, float], checked: bool = False
+    ) -> tuple[dict[str, float], Check]:
+        columns = {name: np.array([value]) for name, value in point.items()}
+        found, check = self(columns, [0] if checked else [])
+        return {name: column.item() for name, column in found.items()}, check
 
     def _point(self, solver: Solver, columns: Columns, row: int) -> Point:
         values = {n: exact(c[row]) for n, c in columns.items() if n in solver.model.parameters}
         return checked_point(solver.model, values, self.names)
 
     def _checked(
-        self, solver: Solver, columns: Columns, row: int, values: Mapping[str, Any]
+        self, solver: Solver, columns: Columns, row: int, values: Mapping[str, Number]
     ) -> Check:
         check = solver.cross_check(self._point(solver, columns, row), values)
         where = listed(f"{name} = {column[row]:g}" for name, column in columns.items())
         return replace(check, worst=f"at {where}, {check.worst}")
 
     def _at_point(
-        self, solver: Solver, columns: Columns, rows: Array, found: Columns, sampled: bool
+        self, solver: Solver, columns: Columns, rows: Indices, found: Columns, sampled: bool
     ) -> Check:
         point = self._point(solver, columns, rows[0])
         if self._time in columns:
@@ -105,14 +101,13 @@ class Tabulator:
         return check | self._checked(solver, columns, rows[0], values) if sampled else check
 
 
-def _groups(columns: Columns, size: int) -> Iterator[tuple[tuple[tuple[str, float], ...], Array]]:
+def _groups(columns: Columns, size: int) -> Iterator[tuple[_Setting, Indices]]:
     """The rows that agree in all these columns, with what they hold."""
     if not columns:
         yield (), np.arange(size)
         return
     keys, group = np.unique(np.column_stack(list(columns.values())), axis=0, return_inverse=True)
     order = np.argsort(group.ravel(), kind="stable")
-    for key, rows in zip(
-        keys.tolist(), np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1]), strict=True
-    ):
+    parts = np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1])
+    for key, rows in zip(keys.tolist(), parts, strict=True):
         yield tuple(zip(columns, key, strict=True)), rows
