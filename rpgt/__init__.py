@@ -4,33 +4,45 @@ Names are imported when first used, so that the command starts quickly.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rpgt.display import Displayed
 from rpgt.errors import CrossCheckError, LimitError, ModelError, ModelWarning, RpgtError
 
 if TYPE_CHECKING:
     from rpgt.formats.models import example, load, save
-    from rpgt.formulas.derivation import derive
+    from rpgt.formulas.derivation import Derivation, derive
+    from rpgt.methods.cross_check import Check
     from rpgt.model.model import Model
     from rpgt.render.publish import draw, plot, report
-    from rpgt.studies.audit import audit
-    from rpgt.studies.break_even import break_even
-    from rpgt.studies.optimise import optimise
-    from rpgt.studies.sensitivity import sensitivity
-    from rpgt.studies.simulate import simulate
-    from rpgt.studies.solve import solve
-    from rpgt.studies.sweep import sweep
+    from rpgt.studies.audit import Audit, audit
+    from rpgt.studies.break_even import BreakEven, break_even
+    from rpgt.studies.optimise import Optimum, optimise
+    from rpgt.studies.sensitivity import Sensitivity, sensitivity
+    from rpgt.studies.simulate import Estimate, Simulation, simulate
+    from rpgt.studies.solve import Solution, Transient, solve
+    from rpgt.studies.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Audit",
+    "BreakEven",
+    "Check",
     "CrossCheckError",
+    "Derivation",
+    "Estimate",
     "LimitError",
     "Model",
     "ModelError",
     "ModelWarning",
+    "Optimum",
     "RpgtError",
+    "Sensitivity",
+    "Simulation",
+    "Solution",
+    "Sweep",
+    "Transient",
     "audit",
     "break_even",
     "derive",
@@ -47,18 +59,27 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {
-    "Model": "model.model",
-    "derive": "formulas.derivation",
-    **dict.fromkeys(("example", "load", "save"), "formats.models"),
-    **dict.fromkeys(("draw", "plot", "report"), "render.publish"),
+_NAMES_BY_MODULE = {
+    "formats.models": ("example", "load", "save"),
+    "formulas.derivation": ("Derivation", "derive"),
+    "methods.cross_check": ("Check",),
+    "model.model": ("Model",),
+    "render.publish": ("draw", "plot", "report"),
+    "studies.audit": ("Audit", "audit"),
+    "studies.break_even": ("BreakEven", "break_even"),
+    "studies.optimise": ("Optimum", "optimise"),
+    "studies.sensitivity": ("Sensitivity", "sensitivity"),
+    "studies.simulate": ("Estimate", "Simulation", "simulate"),
+    "studies.solve": ("Solution", "Transient", "solve"),
+    "studies.sweep": ("Sweep", "sweep"),
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'rpgt' has no attribute {name!r}")
-    return getattr(import_module(f"rpgt.{_HOMES.get(name, f'studies.{name}')}"), name)
+def __getattr__(name: str) -> object:
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"rpgt.{module}"), name)
+    raise AttributeError(f"module 'rpgt' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -32,6 +32,23 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Audit(Displayed):
+    """An audit is what `audit` returns.
+
+    Attributes
+    ----------
+    rows : Each row's `parameters`, and its `measures` as (`printed`, `true`, `agrees`).
+    cells : How many printed values were compared.
+    agreeing : How many of them agree with the true values.
+    check : How the true values were checked.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("printed.csv").write_text("lambda_4,mtsf\\n0.1,5.00\\n0.4,2.50")
+    >>> rpgt.audit(rpgt.example("feed-plant"), "printed.csv").rows[1].measures["mtsf"]
+    Verdict(printed='2.50', true=2.0, agrees=False)
+    """
+
     model: Model = field(repr=False)
     rows: tuple[Row, ...] = field(repr=False)
     cells: int
@@ -42,7 +59,22 @@ class Audit(Displayed):
 def audit(
     model: Model, table: PathLike, *, encoding: str | None = None, progress: Progress | None = None
 ) -> Audit:
-    """A cell agrees if it is less than one unit of its last printed digit from the true value."""
+    """Check a printed table. A cell agrees if it is out by less than one in its last digit.
+
+    Parameters
+    ----------
+    model : The model that the table is said to come from.
+    table : The path of a table whose columns are parameters and measures.
+    encoding : The encoding of the file. By default it is detected.
+    progress : Called with the number of rows done, and their total.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("printed.csv").write_text("lambda_4,mtsf\\n0.1,5.00\\n0.4,2.50")
+    >>> rpgt.audit(rpgt.example("feed-plant"), "printed.csv").agreeing
+    1
+    """
     numbers = read_numbers(table, input_names(model), model.measures, encoding)
     if not any(name in cells for _, cells in numbers.rows for name in numbers.outputs):
         raise ModelError(

@@ -33,7 +33,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class BreakEven(Displayed):
-    """`values` holds every solution found, and `value` the first, or NaN if there is none."""
+    """A break-even result is what `break_even` returns.
+
+    Attributes
+    ----------
+    measure, parameter, target : The equation was measure = target, solved for the parameter.
+    values : Every solution found, in rising order.
+    check : How the measure was checked at the solutions.
+    notes : What to try if there is no solution.
+
+    Examples
+    --------
+    >>> rpgt.break_even(rpgt.example("feed-plant"), "mtsf", "lambda_4", target=20).values
+    ()
+    """
 
     model: Model = field(repr=False)
     measure: str
@@ -46,11 +59,24 @@ class BreakEven(Displayed):
 
     @property
     def value(self) -> float:
+        """The first solution, or NaN if there is none.
+
+        Examples
+        --------
+        >>> round(rpgt.break_even(rpgt.example("feed-plant"), "profit", "R_0").value, 2)
+        53.41
+        """
         return self.values[0] if self.values else math.nan
 
     @property
     def formula(self) -> "sympy.Expr | None":
-        """The solution in sympy, where the equation is linear in the parameter; otherwise None."""
+        """The solution in sympy, or None unless the equation is linear in the parameter.
+
+        Examples
+        --------
+        >>> rpgt.break_even(rpgt.example("feed-plant"), "profit", "R_0").formula
+        (R_1*busy + R_2*inspections)/availability
+        """
         from rpgt.expressions.to_sympy import to_sympy
 
         return None if self.expr is None else to_sympy(self.expr)
@@ -65,7 +91,22 @@ def break_even(
     between: Sequence[float] | str | None = None,
     time: float | str | None = None,
 ) -> BreakEven:
-    """Solve measure = target. Unless that is linear, a range is scanned for changes of sign."""
+    """Solve measure = target. Unless that is linear, a range is scanned for changes of sign.
+
+    Parameters
+    ----------
+    model : The model, which gives the other parameters their values.
+    measure : A name or an expression.
+    parameter : The parameter to solve for.
+    target : The value that the measure is to reach.
+    between : The range (low, high) to search. By default it is very wide.
+    time : The one time at which to take the measure.
+
+    Examples
+    --------
+    >>> rpgt.break_even(rpgt.example("feed-plant"), "mtsf", "lambda_4", target=2).formula
+    1/2 - lambda_5
+    """
     model, (measure,) = with_asked(model, measure)
     name, goal = _parameter(model, measure, parameter), one_number(target)
     if len(times := times_of(time)) > 1:

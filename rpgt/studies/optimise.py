@@ -26,7 +26,25 @@ from rpgt.studies.values import listed_out, values_of
 
 @dataclass(frozen=True, eq=False)
 class Optimum(Displayed):
-    """`best` is the point found. If nothing is `feasible`, it is the point that comes nearest."""
+    """An optimum is what `optimise` returns.
+
+    Attributes
+    ----------
+    measure : The name of the measure that was optimised.
+    maximised : Whether it was maximised.
+    feasible : Whether any point tried meets the constraints.
+    best : The best point or, if none is feasible, the one that comes nearest.
+    value : The measure at that point.
+    constraints : The left side of each constraint at that point.
+    on_bounds : The names whose best value is at an end of their range.
+    check : How the values at that point were checked.
+    notes : Which combinations were passed over.
+
+    Examples
+    --------
+    >>> rpgt.optimise(rpgt.example("feed-plant"), {"w_4": [1, 2]}, minimise="busy").on_bounds
+    ('w_4',)
+    """
 
     model: Model = field(repr=False)
     measure: str
@@ -70,9 +88,21 @@ def optimise(
     time: float | str | None = None,
     progress: Progress | None = None,
 ) -> Optimum:
-    """Every combination of listed values is tried. A range, (low, high) or "low:high", is searched.
+    """Find the best values. Ranges are scanned and polished, which can miss a narrow optimum.
 
-    The search scans the ranges and polishes the best points. It can miss a very narrow optimum.
+    Parameters
+    ----------
+    model : The model to optimise.
+    vary : By parameter or constant, a list of values to try, or a tuple (low, high) to search.
+    minimise, maximise : A measure or an expression. Give one of the two.
+    subject_to : Constraints, such as "availability >= 0.999".
+    time : The one time at which to take the measures.
+    progress : Called with the number of combinations done, and their total.
+
+    Examples
+    --------
+    >>> rpgt.optimise(rpgt.example("feed-plant"), {"w_4": (0.5, 2)}, maximise="availability").best
+    {'w_4': 2.0}
     """
     if (minimise is None) == (maximise is None):
         raise ModelError(f"name one measure, to {option('minimise')} or to {option('maximise')}.")
@@ -236,7 +266,7 @@ class _Search:
             constraints=[inside] if self.constraints else [],
             options={"ftol": 1e-14, "maxiter": 100},
         )
-        return np.clip(np.nan_to_num(result.x), 0, 1)[None]
+        return np.array([np.clip(np.nan_to_num(result.x), 0, 1)])
 
 
 def _scan(dimensions: int, quick: bool) -> Array:

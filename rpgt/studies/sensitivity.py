@@ -26,9 +26,21 @@ _DIFFERENCE = Fraction(1, 500)
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity(Displayed):
-    """By measure and then parameter, the largest relative sensitivity first.
+    """A sensitivity is what `sensitivity` returns. With times, each number is an array.
 
-    `derivatives` are ∂m/∂θ and `relative` are (θ/m)·∂m/∂θ. With a `time`, each is an array.
+    Attributes
+    ----------
+    time : The times, or None for the long run.
+    measures : The value of each measure m.
+    derivatives : ∂m/∂θ, by measure and then parameter θ, the most influential first.
+    relative : (θ/m)·∂m/∂θ, in the same order.
+    check : How the values were checked.
+    notes : Why a derivative is missing or imprecise.
+
+    Examples
+    --------
+    >>> round(rpgt.sensitivity(rpgt.example("feed-plant")).relative["mtsf"]["lambda_4"], 9)
+    -0.5
     """
 
     model: Model = field(repr=False)
@@ -48,7 +60,21 @@ def sensitivity(
     time: Times = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
-    """How each measure responds to each parameter, in the long run or at given times."""
+    """Find how each measure responds to each parameter, in the long run or at given times.
+
+    Parameters
+    ----------
+    model : The model, at whose values the derivatives are taken.
+    measures : Names or expressions. By default, availability and MTSF or reliability.
+    parameters : Names or patterns. By default, all that a measure depends on.
+    time : A time or times, as for `solve`.
+    progress : Called with the number of parameters done, and their total.
+
+    Examples
+    --------
+    >>> rpgt.sensitivity(rpgt.example("feed-plant"), "mtsf", parameters="lambda_4").derivatives
+    {'mtsf': {'lambda_4': -25.0}}
+    """
     model, names = with_asked(model, measures)
     times = times_of(time)
     usual = ("reliability", "availability") if times else ("mtsf", "availability")

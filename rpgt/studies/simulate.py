@@ -29,7 +29,19 @@ _COUNTED = {RELIABILITY, UNRELIABILITY, *OF_MISSION}
 
 
 class Estimate(NamedTuple):
-    """All three are NaN if the runs could not tell, and then `reason` says why."""
+    """An estimate is a simulated value with its interval. All are NaN if the runs cannot tell.
+
+    Attributes
+    ----------
+    estimate : The estimated value.
+    low, high : The ends of its confidence interval.
+    reason : Why the estimate is missing or weak, if it is.
+
+    Examples
+    --------
+    >>> rpgt.simulate(rpgt.example("feed-plant"), measures="mtsf", seed=1).measures["mtsf"].low < 5
+    True
+    """
 
     estimate: float
     low: float
@@ -39,7 +51,20 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Displayed):
-    """`transient` has an estimate of each measure at each `time`."""
+    """A simulation is what `simulate` returns.
+
+    Attributes
+    ----------
+    measures : An `Estimate` of each long-run measure.
+    time : The times asked for.
+    transient : For each measure that changes with time, an `Estimate` at each time.
+    seed, runs, confidence : The options that were used, with which it can be repeated.
+
+    Examples
+    --------
+    >>> rpgt.simulate(rpgt.example("feed-plant"), measures="reliability", time=[1, 5]).time
+    (1.0, 5.0)
+    """
 
     model: Model = field(repr=False)
     measures: Mapping[str, Estimate]
@@ -62,7 +87,24 @@ def simulate(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Simulate any model. `horizon` is the length of a run for the long-run measures."""
+    """Estimate the measures of any model by simulating it.
+
+    Parameters
+    ----------
+    model : The model to simulate.
+    measures, time : What to estimate, and at which times, as for `solve`.
+    seed : The seed of the random numbers. By default, a new one.
+    runs : The number of independent runs.
+    horizon : The length of a run for the long-run measures. By default it is chosen.
+    confidence : The level of the intervals.
+    executor : A `concurrent.futures` executor to share the runs among.
+    progress : Called with the number of batches of runs done, and their total.
+
+    Examples
+    --------
+    >>> round(rpgt.simulate(rpgt.example("feed-plant"), seed=1).measures["mtsf"].estimate)
+    5
+    """
     seed = secrets.randbelow(10**9) if seed is None else seed
     if seed < 0:
         raise ModelError("the seed must be a whole number, 0 or more.")
@@ -135,7 +177,7 @@ class _Judge:
         if doubts := [doubt for key in keys if (doubt := self._doubt(key))]:
             return Estimate(math.nan, math.nan, math.nan, doubts[0])
 
-        def leaf(node: Expr) -> "Array | float":
+        def leaf(node: Expr) -> "Array | complex":
             if not isinstance(node, Quantity):
                 return self._point.machine(node)
             if node == TIME:

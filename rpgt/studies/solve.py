@@ -20,7 +20,19 @@ from rpgt.studies.arguments import Names, Times, give_a_value, option, times_of,
 
 @dataclass(frozen=True, eq=False)
 class Transient:
-    """Arrays with a value for each `time`."""
+    """A transient holds the values of a `Solution` at given times.
+
+    Attributes
+    ----------
+    time : The times, as an array.
+    measures : An array for each measure, with a value for each time.
+    states : An array of probabilities for each state.
+
+    Examples
+    --------
+    >>> rpgt.solve(rpgt.example("feed-plant"), time=5).transient.measures["reliability"].round(4)
+    array([0.3679])
+    """
 
     time: Array
     measures: Mapping[str, Array]
@@ -29,7 +41,21 @@ class Transient:
 
 @dataclass(frozen=True, eq=False)
 class Solution(Displayed):
-    """Long-run `measures` and `states`. An undefined measure is NaN, and `notes` says why."""
+    """A solution is what `solve` returns.
+
+    Attributes
+    ----------
+    measures : The long-run value of each measure, or NaN if it is undefined.
+    states : The long-run probability of each state.
+    transient : The values at the times asked for, or None.
+    check : How the numbers were checked.
+    notes : Why a measure is undefined, infinite, imprecise or left out.
+
+    Examples
+    --------
+    >>> rpgt.solve(rpgt.example("feed-plant")).measures["mtsf"]
+    5.0
+    """
 
     model: Model = field(repr=False)
     measures: Mapping[str, Number]
@@ -48,9 +74,21 @@ def solve(
     exact: bool = False,
     digits: int | None = None,
 ) -> Solution:
-    """The measures as floats; as fractions with `exact`; or as mpmath numbers with `digits`.
+    """Find the measures at one point. Raise `CrossCheckError` if the methods disagree.
 
-    Raises `CrossCheckError` if RPGT and the linear solve disagree.
+    Parameters
+    ----------
+    model : The model to solve.
+    values : Values to use in place of the model's own, as for `Model.set`.
+    measures : Names, expressions or "name = expression". By default, the model's measures.
+    time : A time, a list of times, or text such as "0:100:11".
+    exact : Whether to give fractions in place of floats.
+    digits : How many digits to give, as mpmath numbers.
+
+    Examples
+    --------
+    >>> rpgt.solve(rpgt.example("feed-plant"), {"w_4": 0.4}, exact=True).measures["availability"]
+    Fraction(8, 11)
     """
     if digits is not None and (exact or not 1 <= digits <= limits.DIGITS):
         raise ModelError(f"ask for between 1 and {limits.DIGITS:,} digits, or for exact fractions.")

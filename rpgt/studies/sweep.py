@@ -39,9 +39,19 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Displayed):
-    """One row for each point. `sweep["mtsf"]` and `sweep["w_1"]` are its columns, as arrays.
+    """A sweep is a table with a row for each point. `sweep[name]` is a column, as an array.
 
-    A full grid has a `shape` to reshape them to. One at a time, `varied` names what a row varies.
+    Attributes
+    ----------
+    parameters : A column for each parameter, constant or time that was varied.
+    measures : A column for each measure.
+    check : How a sample of the rows was checked.
+    varied : With `one_at_a_time`, the name that each row varies. Otherwise None.
+
+    Examples
+    --------
+    >>> rpgt.sweep(rpgt.example("feed-plant"), {"lambda_4": [0.1, 0.4]})["mtsf"]
+    array([5., 2.])
     """
 
     model: Model = field(repr=False)
@@ -53,6 +63,13 @@ class Sweep(Displayed):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the grid, to which a column can be reshaped.
+
+        Examples
+        --------
+        >>> rpgt.sweep(rpgt.example("feed-plant"), {"w_1": [1, 2], "w_2": [1, 2, 3]}).shape
+        (2, 3)
+        """
         return tuple(map(len, self.grids[0].axes)) if len(self.grids) == 1 else (len(self),)
 
     def __len__(self) -> int:
@@ -69,6 +86,13 @@ class Sweep(Displayed):
                 yield Piece(grid.varied, {name: values[rows] for name, values in columns.items()})
 
     def to_pandas(self) -> "pandas.DataFrame":
+        """Give the columns as a data frame. This needs pandas.
+
+        Examples
+        --------
+        >>> rpgt.sweep(rpgt.example("feed-plant"), {"w_1": [1, 2]}).to_pandas()["w_1"].tolist()
+        [1.0, 2.0]
+        """
         try:
             import pandas
         except ImportError:
@@ -203,10 +227,21 @@ def sweep(
     points: Points | None = None,
     executor: Executor | None = None,
 ) -> Sweep:
-    """The measures at every combination of the values in `vary`, cross-checked on a sample.
+    """Find the measures at every combination of values, and cross-check a sample of them.
 
-    A key is a parameter, a constant, "t", or a pattern whose parameters move together.
-    `points` is a table, as a file or as columns, whose rows are taken as they stand.
+    Parameters
+    ----------
+    model : The model to solve.
+    vary : Values by parameter, constant, "t", or a pattern whose parameters move together.
+    measures : Names or expressions, as for `solve`.
+    one_at_a_time : Whether to vary each name alone, with the others at their own values.
+    points : A table, as a file or as columns, whose rows are taken as they stand.
+    executor : A `concurrent.futures` executor to share the work among.
+
+    Examples
+    --------
+    >>> rpgt.sweep(rpgt.example("feed-plant"), {"lambda_*": "0.1,0.25"}, measures="mtsf")["mtsf"]
+    array([5., 2.])
     """
     plan = Plan(model, vary or {}, measures, points, one_at_a_time=one_at_a_time)
     return plan.collected(plan.pieces(executor))
