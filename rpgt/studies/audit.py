@@ -1,4 +1,4 @@
-"""A printed table beside the true values."""
+"""Comparing a printed table with the true values."""
 
 import math
 from collections.abc import Mapping
@@ -77,9 +77,8 @@ def audit(
     """
     numbers = read_numbers(table, input_names(model), model.measures, encoding)
     if not any(name in cells for _, cells in numbers.rows for name in numbers.outputs):
-        raise ModelError(
-            f"{table}: it has no values of a measure. Add a column such as mtsf or availability."
-        )
+        remedy = "Add a column such as mtsf or availability."
+        raise ModelError(f"{table}: it has no values of a measure. {remedy}")
     faults, rows, check = Faults(), [], Check()
     solvers: dict[tuple[object, ...], Solver] = {}
     for done, (place, cells) in enumerate(numbers.rows, 1):
@@ -90,10 +89,7 @@ def audit(
             if (key := tuple(constants.values())) not in solvers:
                 solvers[key] = Solver(model.set(constants))
             true, checked = _true_values(solvers[key], inputs, names)
-            verdicts = {
-                n: Verdict(cells[n].text, to_float(true[n]), _agrees(cells[n], true[n]))
-                for n in names
-            }
+            verdicts = {name: _verdict(cells[name], true[name]) for name in names}
             rows.append(Row({name: to_float(value) for name, value in inputs.items()}, verdicts))
             check |= checked
         if progress:
@@ -116,10 +112,10 @@ def _true_values(
     return {name: curve.item() for name, curve in curves.items()}, check
 
 
-def _agrees(cell: Cell, true: Number) -> bool:
+def _verdict(cell: Cell, true: Number) -> Verdict:
     if cell.value is None or is_undefined(true) or abs(true) == math.inf:
-        return cell.value is None and true == math.inf
+        return Verdict(cell.text, to_float(true), cell.value is None and true == math.inf)
     gap = abs(to_fraction(true) - cell.value)
     # A gap of exactly one unit is not less than one unit, whichever way the true value was rounded.
     rounding = abs(cell.value) * Fraction(1, 10 ** (14 if isinstance(true, float) else 40))
-    return bool(gap < cell.unit - rounding or gap <= rounding)
+    return Verdict(cell.text, to_float(true), gap < cell.unit - rounding or gap <= rounding)

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from rpgt.aliases import Array
 from rpgt.display import Displayed
@@ -112,8 +113,7 @@ def break_even(
     if len(times := times_of(time)) > 1:
         raise ModelError("give one time to break even at.")
     at = {time_name(model): times[0]} if times else {}
-    aim = as_decimal(goal)
-    tabulator = Tabulator(model, [measure])
+    aim, tabulator = as_decimal(goal), Tabulator(model, [measure])
     expr = _in_measures(model, measure, name, aim)
     ends = _ends(model, name, between)
     linear = expr is not None
@@ -131,10 +131,8 @@ def break_even(
     check.insist()
     if not values:
         where = f"from {ends[0]:g} to {ends[1]:g}" if between or not linear else "at all"
-        notes.append(
-            f"{measure} does not cross {float(goal):g} for any {name} {where}. "
-            f"Try another {option('target')} or {option('between')}."
-        )
+        retry = f"Try another {option('target')} or {option('between')}."
+        notes.append(f"{measure} does not cross {float(goal):g} for any {name} {where}. {retry}")
     return BreakEven(model, measure, name, float(goal), tuple(values), expr, check, tuple(notes))
 
 
@@ -215,8 +213,6 @@ def _edge(at: Callable[[float], float], good: float, bad: float) -> float:
 
 
 def _roots(gap: Callable[[float], float], low: float, high: float) -> list[float]:
-    from scipy.optimize import brentq
-
     def at(x: float) -> float:
         try:
             return gap(x)
@@ -237,9 +233,9 @@ def _roots(gap: Callable[[float], float], low: float, high: float) -> list[float
     signed = [(x, y) for x, y in found if y]
     ends = (0, 1), (-1, -2)
     roots = [found[k][0] for k, inner in ends if not found[k][1] and abs(found[inner][1]) > 1e-12]
-    for (left, before), (right, after) in pairwise(signed):
+    for (a, before), (b, after) in pairwise(signed):
         if before * after < 0 and math.isfinite(before - after):
-            root = brentq(at, left, right, xtol=1e-300, rtol=1e-15, maxiter=500, disp=False)
+            root = scipy.optimize.brentq(at, a, b, xtol=1e-300, rtol=1e-15, maxiter=500, disp=False)
             if abs(at(root)) <= 1e-6 * max(abs(before), abs(after)):  # not a pole or a jump
                 roots.append(float(root))
     return sorted(roots)

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rpgt.aliases import Array
 from rpgt.errors import Faults, ModelError, listed, worded
@@ -17,7 +16,7 @@ from rpgt.model.overrides import matching
 from rpgt.studies.arguments import give_a_value
 from rpgt.studies.values import Spaced, values_of
 
-Vary = Mapping[str, ArrayLike]
+Vary = Mapping[str, object]
 Points = Vary | PathLike
 
 
@@ -74,9 +73,8 @@ def grids(
         raise ModelError(f"nothing is varied. Say what is, as in {example}.")
     if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
         raise ModelError(f"{listed(twice)} is varied twice. Give all its values in one place.")
-    if one_at_a_time and names != [time_name(model)]:
-        return _singly(model, axes)
-    return [Grid(axes, {})]
+    singly = one_at_a_time and names != [time_name(model)]
+    return _singly(model, axes) if singly else [Grid(axes, {})]
 
 
 def _axes(model: Model, vary: Vary) -> list[Axis]:

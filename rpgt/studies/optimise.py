@@ -7,6 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from rpgt import limits
 from rpgt.aliases import Array, Progress
@@ -116,11 +117,9 @@ def optimise(
     tabulator = Tabulator(model, list(names))
     search = _Search(tabulator, measure, -1 if maximise else 1, constraints, ranges)
     trials, faults, count = [], [], math.prod(map(len, choices.values()))
-    if count > limits.DIAGRAMS:
-        raise LimitError(
-            f"{count:,} combinations are more than the limit of {limits.DIAGRAMS:,}. "
-            "Narrow the ranges."
-        )
+    if count > (most := limits.DIAGRAMS):
+        fault = f"{count:,} combinations are more than the limit of {most:,}."
+        raise LimitError(f"{fault} Narrow the ranges.")
     for done, values in enumerate(product(*choices.values()), 1):
         try:
             trials.append(search.best(dict(zip(choices, values, strict=True)) | at))
@@ -156,9 +155,8 @@ def _constraints(model: Model, texts: Sequence[str] | str) -> tuple[Model, list[
         tests = expr.arguments if isinstance(expr, Call) and expr.function == "and" else (expr,)
         for test in tests:
             if not isinstance(test, Call) or test.function not in ("<", "<=", ">", ">="):
-                raise ModelError(
-                    f"{quoted(text)} is not a constraint. Write one like 'availability >= 0.999'."
-                )
+                example = "'availability >= 0.999'"
+                raise ModelError(f"{quoted(text)} is not a constraint. Write one like {example}.")
             sides = []
             for side in map(grammar, test.arguments[:2]):
                 sides.append(fresh_name(model, side))
@@ -235,8 +233,6 @@ class _Search:
         return min(trials, key=lambda trial: trial[:2])
 
     def _polished(self, fixed: Mapping[str, float], start: Array, scan: Array) -> Array:
-        from scipy.optimize import minimize
-
         finite = scan[np.isfinite(scan).all(axis=1)]
         spread = np.median(abs(finite - np.median(finite, axis=0)), axis=0) + 1e-300
         known: dict[bytes, tuple[Array, Array]] = {}
@@ -252,28 +248,23 @@ class _Search:
             return known[u.tobytes()]
 
         # The margin lands the answer on the right side of a constraint that binds.
-        inside = {
-            "type": "ineq",
-            "fun": lambda u: local(u)[0][1:] - 1e-9,
-            "jac": lambda u: local(u)[1][1:],
-        }
-        result = minimize(
+        inside = {"fun": lambda u: local(u)[0][1:] - 1e-9, "jac": lambda u: local(u)[1][1:]}
+        result = scipy.optimize.minimize(
             lambda u: local(u)[0][0],
             start,
             jac=lambda u: local(u)[1][0].copy(),
             method="SLSQP",
             bounds=[(0, 1)] * len(start),
-            constraints=[inside] if self.constraints else [],
+            constraints=[{"type": "ineq", **inside}] if self.constraints else [],
             options={"ftol": 1e-14, "maxiter": 100},
         )
         return np.array([np.clip(np.nan_to_num(result.x), 0, 1)])
 
 
 def _scan(dimensions: int, quick: bool) -> Array:
-    """Points spread over the unit cube, its two far corners among them."""
+    """Spread points over the unit cube, with its two far corners among them."""
     count = (256 if quick else 16) * dimensions
     if dimensions < 2:
         return np.linspace(0, 1, count + 1)[:, None][:, :dimensions]
-    from scipy.stats import qmc
-
-    return np.vstack([qmc.Halton(dimensions, scramble=False).random(count), np.ones(dimensions)])
+    halton = scipy.stats.qmc.Halton(dimensions, scramble=False)
+    return np.vstack([halton.random(count), np.ones(dimensions)])

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from rpgt.model.overrides import matching
 from rpgt.model.point import Point, checked_point
 from rpgt.studies.arguments import Names, Times, command, times_of, with_asked
 
+_Value = Any  # a float, or an array if there are times; a union would make every reader check
 _STEP = Fraction(1, 10**20)
 _DIFFERENCE = Fraction(1, 500)
 
@@ -45,9 +47,9 @@ class Sensitivity(Displayed):
 
     model: Model = field(repr=False)
     time: "Array | None"
-    measures: Mapping[str, "float | Array"]
-    derivatives: Mapping[str, Mapping[str, "float | Array"]]
-    relative: Mapping[str, Mapping[str, "float | Array"]]
+    measures: Mapping[str, _Value]
+    derivatives: Mapping[str, Mapping[str, _Value]]
+    relative: Mapping[str, Mapping[str, _Value]]
     check: Check
     notes: tuple[str, ...] = ()
 
@@ -81,7 +83,7 @@ def sensitivity(
     whole = usual if times else (*usual, "mission_reliability")
     names = names or [n for n in model.measures if n in whole or n.rpartition(".")[2] in usual]
     study = _Study(Solver(model), names, times)
-    chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters)
+    chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters or ())
     if not chosen and not study.notes:
         raise ModelError(
             "the model has no parameters. Write a name in place of a rate, and give it a value."
@@ -91,14 +93,12 @@ def sensitivity(
         slopes[parameter] = study.slopes(parameter)
         if progress:
             progress(done, len(chosen))
+    sizes = {p: to_float(study.point.values[p]) for p in chosen}
     derivatives, relative = {}, {}
     for name in names:
         own = [p for p in chosen if parameters or p in model.parameters_of([name])]
         with np.errstate(all="ignore"):
-            shares = {
-                p: slopes[p][name] * to_float(study.point.values[p]) / study.values[name] + 0.0
-                for p in own
-            }
+            shares = {p: slopes[p][name] * sizes[p] / study.values[name] + 0.0 for p in own}
         own.sort(key=lambda p: -round(float(np.nan_to_num(abs(shares[p])).max()), 12))
         derivatives[name] = {p: study.shaped(slopes[p][name]) for p in own}
         relative[name] = {p: study.shaped(shares[p]) for p in own}
@@ -132,23 +132,20 @@ class _Study:
                 "curve is smooth."
             )
 
-    def shaped(self, values: Array) -> "float | Array":
+    def shaped(self, values: Array) -> _Value:
         return values if self._times else values.item()
 
-    def parameters(self, patterns: Sequence[str] | None) -> list[str]:
-        model = self._model
-        if whole := [pattern for pattern in patterns or () if pattern in model.constants]:
+    def parameters(self, patterns: Sequence[str]) -> list[str]:
+        model, values = self._model, self.point.values
+        if whole := [pattern for pattern in patterns if pattern in model.constants]:
             use = command("sweep")
             raise ModelError(f"{whole[0]} is a whole number, and has no derivative. Use {use}.")
-        names = [name for pattern in patterns or () for name in matching(pattern, model.parameters)]
+        names = [name for pattern in patterns for name in matching(pattern, model.parameters)]
         names = names or list(model.parameters_of(self._names))
         tied = names_in(*(total for diagram in model.diagrams for total in diagram.unit_sums))
         if left := [name for name in names if name in tied]:
-            self.notes.append(
-                f"{listed(left)} cannot change alone, as branches add up to 1. "
-                "Write them as p and 1 - p."
-            )
-        values = self.point.values
+            why = "cannot change alone, as branches add up to 1. Write them as p and 1 - p."
+            self.notes.append(f"{listed(left)} {why}")
         return [n for n in dict.fromkeys(names) if n not in tied and values[n] is not None]
 
     def _evaluate(self, point: Point, names: list[str]) -> Mapping[str, Sequence[Number]]:
@@ -165,11 +162,8 @@ class _Study:
         stepped = [name for name in self._names if name not in self._by_difference]
         found = self._complex_step(parameter, stepped) if stepped else {}
         found |= self._difference(parameter, self._by_difference) if self._by_difference else {}
-        for name, slope in found.items():
-            if np.isnan(slope).any():
-                self.notes.append(
-                    f"{name} has no derivative in {parameter} here: it is not finite, or it jumps."
-                )
+        why = f"has no derivative in {parameter} here: it is not finite, or it jumps."
+        self.notes += [f"{name} {why}" for name, slope in found.items() if np.isnan(slope).any()]
         return found
 
     def _complex_step(self, parameter: str, names: list[str]) -> dict[str, Array]:
@@ -203,7 +197,7 @@ class _Study:
         return found
 
     def _difference(self, parameter: str, names: list[str]) -> dict[str, Array]:
-        """Central differences, with the step halved until two extrapolations agree."""
+        """Take central differences, with the step halved until two extrapolations agree."""
         value = self.point.values[parameter] or Fraction(0)
         model, scale = self._model, abs(value) or Fraction(1)
         here = np.array([self.values[name] for name in names])

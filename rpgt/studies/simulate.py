@@ -9,7 +9,7 @@ from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from rpgt.aliases import Array, Progress
 from rpgt.display import Displayed
@@ -128,8 +128,7 @@ def simulate(
     first, *seeds = np.random.SeedSequence(seed).spawn(1 + len(sizes))
     experiment.set_horizons(horizon, np.random.default_rng(first))
     tasks = zip(sizes, seeds, strict=True)
-    batches = []
-    run = experiment.run
+    batches, run = [], experiment.run
     for batch in in_order(run, tasks, executor) if executor else starmap(run, tasks):
         batches.append(batch)
         if progress:
@@ -190,7 +189,8 @@ class _Judge:
         if not math.isfinite(whole):
             reason = "it is undefined: it comes to 0/0" if math.isnan(whole) else ""
             return Estimate(whole, whole, whole, reason)
-        reach = float(stats.t.isf(self._tail, _GROUPS - 1) * np.std(others) * (_GROUPS - 1) ** 0.5)
+        freedom = _GROUPS - 1
+        reach = float(scipy.stats.t.isf(self._tail, freedom) * np.std(others) * freedom**0.5)
         if any(key in self._drifts for key in keys):
             reach += abs(whole) * self._slack
         return Estimate(float(whole), float(whole - reach), float(whole + reach))
@@ -206,7 +206,7 @@ class _Judge:
     def _proportion(self, samples: Array) -> Estimate:
         """Clopper and Pearson's interval, which holds however few failures there are."""
         count, runs = int(samples.sum()), len(samples)
-        interval = stats.binomtest(count, runs).proportion_ci(1 - 2 * self._tail)
+        interval = scipy.stats.binomtest(count, runs).proportion_ci(1 - 2 * self._tail)
         reason = ""
         if min(count, runs - count) < _FEWEST:
             reason = "too few failures, or survivals, were seen to give more than the interval. "
@@ -215,7 +215,7 @@ class _Judge:
 
 
 def _means(samples: Array) -> "Array | float":
-    """The mean of all runs, and then the mean without each group of them: the jackknife."""
+    """Give the mean of all runs, and then the mean without each group of them: the jackknife."""
     if not np.isfinite(samples).all():
         return float(samples.mean())
     groups = np.array_split(samples, _GROUPS)

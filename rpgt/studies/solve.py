@@ -123,7 +123,7 @@ def solve(
 def _chosen(
     model: Model, asked: list[str], at_time: bool
 ) -> tuple[list[str], list[str], list[str]]:
-    """The long-run measures, those over time, and notes on any left out."""
+    """Choose the long-run measures and those over time, with notes on any left out."""
     definitions = model.definitions
     if asked:
         names = [n for n in asked if not (at_time and definitions.kinds(n) & NEED_TIME)]
@@ -171,7 +171,5 @@ def _reason(name: str, value: Number, shown: Number) -> str:
 def time_notes(check: Check) -> list[str]:
     if (check.time_error or 0) <= TIME_TOLERANCE:
         return []
-    return [
-        f"Values at a time may be out by as much as {check.time_error:.0e}: "
-        "one of the times is very near a jump or kink of the curve."
-    ]
+    why = "one of the times is very near a jump or kink of the curve"
+    return [f"Values at a time may be out by as much as {check.time_error:.0e}: {why}."]

@@ -22,7 +22,7 @@ from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model, build
 from rpgt.studies.arguments import Names, with_asked
 from rpgt.studies.grid import Grid, Points, Vary, grids, time_name
-from rpgt.studies.tabulate import Columns, Tabulator
+from rpgt.studies.tabulate import Columns, Tabulated, Tabulator
 from rpgt.studies.workers import in_order
 
 if TYPE_CHECKING:
@@ -117,11 +117,9 @@ class Plan:
         self.model, asked = with_asked(model, measures)
         self.grids = grids(self.model, vary, points, one_at_a_time, encoding)
         self.size = sum(grid.size for grid in self.grids)
-        if self.size > limits.GRID_POINTS:
-            raise LimitError(
-                f"{self.size:,} points are more than the limit of {limits.GRID_POINTS:,}. "
-                "Ask for fewer values."
-            )
+        if self.size > (most := limits.GRID_POINTS):
+            fault = f"{self.size:,} points are more than the limit of {most:,}."
+            raise LimitError(f"{fault} Ask for fewer values.")
         first = self.grids[0]  # every grid has the same inputs
         self.inputs = list(dict.fromkeys(chain(first.rest, *(a.columns for a in first.axes))))
         self.names = _measures(self.model, asked, time_name(self.model) in self.inputs)
@@ -133,7 +131,7 @@ class Plan:
         self._tabulator = Tabulator(self.model, self.names)
 
     def _spans(self) -> Iterator[tuple[Grid, int, int, list[int]]]:
-        """Each piece's grid, its first and last rows, and the rows in it to cross-check."""
+        """Yield each piece's grid, its first and last rows, and the rows in it to cross-check."""
         quick = self._tabulator.is_quick(self.inputs)
         random = np.random.default_rng(0)
         for grid in self.grids:
@@ -152,9 +150,9 @@ class Plan:
     def pieces(
         self, executor: Executor | None = None, progress: Progress | None = None
     ) -> Iterator[Piece]:
-        """The rows in order. Raises `CrossCheckError` as soon as a sampled point disagrees."""
+        """Yield the rows in order. Raise `CrossCheckError` as soon as a sampled one disagrees."""
         tasks = ((grid.columns(start, stop), sample) for grid, start, stop, sample in self._spans())
-        results: Iterator[tuple[dict[str, Array], Check]] = starmap(self._tabulator, tasks)
+        results: Iterator[Tabulated] = starmap(self._tabulator, tasks)
         if executor is not None:
             # The model travels as its source, which is small, and a worker builds it again.
             source = plain_value(self.model.source), self.model.origin, self.model.max_states
@@ -171,17 +169,14 @@ class Plan:
                 progress(done, self.size)
 
     def collected(self, pieces: Iterable[Piece]) -> Sweep:
-        if self.size > limits.POINTS_IN_MEMORY:
-            remedy = worded(
-                command="Write them to a file with `rpgt sweep -o FILE.csv`",
-                python="Call rpgt.sweep on parts of the values in vary=",
-            )
-            raise LimitError(
-                f"{self.size:,} points are more than the {limits.POINTS_IN_MEMORY:,} that are kept "
-                f"in memory. {remedy}."
-            )
-        columns = {name: np.empty(self.size) for name in (*self.inputs, *self.names)}
-        done = 0
+        if self.size > (most := limits.POINTS_IN_MEMORY):
+            fault = f"{self.size:,} points are more than the {most:,} that are kept in memory."
+            to_file = "Write them to a file with `rpgt sweep -o FILE.csv`."
+            in_parts = "Sweep the values in vary= a part at a time."
+            raise LimitError(f"{fault} {worded(command=to_file, python=in_parts)}")
+        inputs = {name: np.empty(self.size) for name in self.inputs}
+        measures = {name: np.empty(self.size) for name in self.names}
+        columns, done = inputs | measures, 0
         for piece in pieces:
             for name, values in piece.columns.items():
                 columns[name][done : done + len(values)] = values
@@ -189,8 +184,6 @@ class Plan:
         varied = None
         if self.grids[0].varied:
             varied = np.repeat([g.varied for g in self.grids], [g.size for g in self.grids])
-        inputs = {name: columns[name] for name in self.inputs}
-        measures = {name: columns[name] for name in self.names}
         return Sweep(self.model, inputs, measures, self.check, varied, self.grids)
 
 
@@ -209,7 +202,7 @@ def _measures(model: Model, asked: list[str], has_time: bool) -> list[str]:
 _worker = threading.local()
 
 
-def _on_worker(job: bytes, columns: Columns, sample: list[int]) -> tuple[dict[str, Array], Check]:
+def _on_worker(job: bytes, columns: Columns, sample: list[int]) -> Tabulated:
     # Each thread keeps its own: the steps are built lazily, and are not safe to share.
     if getattr(_worker, "job", None) != job:
         source, names = pickle.loads(job)

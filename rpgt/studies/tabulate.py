@@ -19,6 +19,7 @@ from rpgt.model.point import Point, checked_point
 from rpgt.studies.grid import time_name
 
 Columns = Mapping[str, Array]
+Tabulated = tuple[dict[str, Array], Check]
 _Setting = tuple[tuple[str, float], ...]
 
 
@@ -43,9 +44,7 @@ class Tabulator:
         """Whether whole arrays of points go through the steps at once."""
         return all(n in self.model.parameters for n in inputs) and self._solver(())[1] is not None
 
-    def __call__(
-        self, columns: Columns, sample: Collection[int] = ()
-    ) -> tuple[dict[str, Array], Check]:
+    def __call__(self, columns: Columns, sample: Collection[int] = ()) -> Tabulated:
         """The measures on each row, with the rows in `sample` cross-checked."""
         size = len(next(iter(columns.values())))
         found, check = {name: np.empty(size) for name in self.names}, Check()
@@ -65,10 +64,8 @@ class Tabulator:
                 check |= self._at_point(solver, columns, rows[part], found, sampled)
         return found, check
 
-    def at(
-        self, point: Mapping[str, float], checked: bool = False
-    ) -> tuple[dict[str, float], Check]:
-        columns = {name: np.array([value]) for name, value in point.items()}
+    def at(self, row: dict[str, float], checked: bool = False) -> tuple[dict[str, float], Check]:
+        columns = {name: np.array([value]) for name, value in row.items()}
         found, check = self(columns, [0] if checked else [])
         return {name: column.item() for name, column in found.items()}, check
 
@@ -77,9 +74,9 @@ class Tabulator:
         return checked_point(solver.model, values, self.names)
 
     def _checked(
-        self, solver: Solver, columns: Columns, row: int, values: Mapping[str, Number]
+        self, solver: Solver, columns: Columns, row: int, ours: dict[str, Number]
     ) -> Check:
-        check = solver.cross_check(self._point(solver, columns, row), values)
+        check = solver.cross_check(self._point(solver, columns, row), ours)
         where = listed(f"{name} = {column[row]:g}" for name, column in columns.items())
         return replace(check, worst=f"at {where}, {check.worst}")
 
@@ -102,7 +99,7 @@ class Tabulator:
 
 
 def _groups(columns: Columns, size: int) -> Iterator[tuple[_Setting, Indices]]:
-    """The rows that agree in all these columns, with what they hold."""
+    """Group the rows that agree in all these columns, and give the values that they share."""
     if not columns:
         yield (), np.arange(size)
         return

@@ -71,32 +71,26 @@ def _part(text: str) -> Spaced:
     if ".." in text:
         low, high = map(one_number, text.split("..", 1))
         if low.denominator != 1 or high.denominator != 1 or high < low:
-            raise ModelError(
-                f"{quoted(text)} is not a rising range of whole numbers. Write 1..5, or 0.1:0.5:5."
-            )
+            remedy = "Write 1..5, or 0.1:0.5:5."
+            raise ModelError(f"{quoted(text)} is not a rising range of whole numbers. {remedy}")
         return Spaced(low, high, int(high - low) + 1)
     pieces = text.split(":")
     if len(pieces) == 1:
         return Spaced(one_number(text), one_number(text), 1)
     logarithmic = pieces[-1].strip() == "log"
     if len(pieces) != (4 if logarithmic else 3):
-        raise ModelError(
-            f"write {quoted(text)} as from:to:count, such as 0.5:0.9:5, or as a list: 0.5,0.9."
-        )
+        forms = "from:to:count, such as 0.5:0.9:5, or as a list: 0.5,0.9"
+        raise ModelError(f"write {quoted(text)} as {forms}.")
     low, high, count = map(one_number, pieces[:3])
     if count.denominator != 1 or count < (1 if low == high else 2):
-        raise ModelError(
-            f"in {quoted(text)} the last number counts the values, and is not a step. "
-            "Give 2 or more."
-        )
+        fault = "the last number counts the values, and is not a step."
+        raise ModelError(f"in {quoted(text)} {fault} Give 2 or more.")
     if logarithmic and min(low, high) <= 0:
         raise ModelError(f"{quoted(text)} is on a log scale, so its ends must be above 0.")
     return Spaced(low, high, int(count), logarithmic)
 
 
 def listed_out(values: "Spaced | Array", most: int = 1_000_000) -> Array:
-    if len(values) > most:
-        raise LimitError(
-            f"{len(values):,} values are more than the {most:,} allowed here. Ask for fewer."
-        )
-    return values[np.arange(len(values))]
+    if (size := len(values)) > most:
+        raise LimitError(f"{size:,} values are more than the {most:,} allowed here. Ask for fewer.")
+    return values[np.arange(size)]
