@@ -13,7 +13,7 @@ from rpgt.expressions.evaluation import Number, is_undefined, to_float, to_fract
 from rpgt.formats.files import PathLike
 from rpgt.formats.tables.numbers import Cell, read_numbers
 from rpgt.methods.cross_check import Check
-from rpgt.methods.solver import Solver
+from rpgt.methods.solver import Found, Solver
 from rpgt.model.model import Model
 from rpgt.model.point import checked_point
 from rpgt.studies.grid import input_names, time_name
@@ -88,7 +88,7 @@ def audit(
             constants = {name: value for name, value in inputs.items() if name in model.constants}
             if (key := tuple(constants.values())) not in solvers:
                 solvers[key] = Solver(model.set(constants))
-            true, checked = _true_values(solvers[key], inputs, names)
+            true, _, checked = _true_values(solvers[key], inputs, names)
             verdicts = {name: _verdict(cells[name], true[name]) for name in names}
             rows.append(Row({name: to_float(value) for name, value in inputs.items()}, verdicts))
             check |= checked
@@ -100,16 +100,14 @@ def audit(
     return Audit(model, tuple(rows), len(agreed), sum(agreed), check)
 
 
-def _true_values(
-    solver: Solver, inputs: Mapping[str, Fraction], names: list[str]
-) -> tuple[Mapping[str, Number], Check]:
+def _true_values(solver: Solver, inputs: Mapping[str, Fraction], names: list[str]) -> Found:
     model = solver.model
     point = checked_point(model, {n: v for n, v in inputs.items() if n in model.parameters}, names)
     if (time := inputs.get(time_name(model))) is None:
         values, _, check = solver.long_run(point, names)
-        return values, check | solver.cross_check(point, values)
+        return Found(values, {}, check | solver.cross_check(point, values))
     curves, _, check = solver.over_time(point, names, [to_float(time)])
-    return {name: curve.item() for name, curve in curves.items()}, check
+    return Found({name: curve.item() for name, curve in curves.items()}, {}, check)
 
 
 def _verdict(cell: Cell, true: Number) -> Verdict:

@@ -107,7 +107,7 @@ def _table(model: Model, points: Points, encoding: str | None) -> Axis:
 
 
 def _singly(model: Model, axes: list[Axis]) -> list[Grid]:
-    """A grid for each parameter, with the others at their own values. Time is in every one."""
+    """Make a grid for each name, with the others at their own values. Time is in every one."""
     if not axes[0].label:
         raise ModelError("a table of points cannot be varied one at a time. Leave one of them out.")
     time = [axis for axis in axes if axis.label == time_name(model)]

@@ -85,10 +85,9 @@ def sensitivity(
     study = _Study(Solver(model), names, times)
     chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters or ())
     if not chosen and not study.notes:
-        raise ModelError(
-            "the model has no parameters. Write a name in place of a rate, and give it a value."
-        )
-    slopes: dict[str, Mapping[str, Array]] = {}
+        remedy = "Write a name in place of a rate, and give it a value."
+        raise ModelError(f"the model has no parameters. {remedy}")
+    slopes = {}
     for done, parameter in enumerate(chosen, 1):
         slopes[parameter] = study.slopes(parameter)
         if progress:

@@ -133,17 +133,15 @@ def simulate(
         batches.append(batch)
         if progress:
             progress(len(batches), len(sizes))
-    judge = _Judge(point, batches, times, confidence)
+    judge = _Judge(point, batches, times, tail=(1 - confidence) / 2)
     transient = {name: tuple(judge.estimate(name, k) for k in range(len(times))) for name in timed}
     estimates = {name: judge.estimate(name, None) for name in names}
     return Simulation(model, estimates, tuple(times), transient, seed, runs, confidence)
 
 
 class _Judge:
-    def __init__(
-        self, point: Point, batches: list[Batch], times: list[float], confidence: float
-    ) -> None:
-        self._point, self._times, self._tail = point, times, (1 - confidence) / 2
+    def __init__(self, point: Point, batches: list[Batch], times: list[float], tail: float) -> None:
+        self._point, self._times, self._tail = point, times, tail
         first = batches[0]
         self._samples = {k: np.concatenate([b.samples[k] for b in batches]) for k in first.samples}
         self._drifts = {k: np.concatenate([b.drifts[k] for b in batches]) for k in first.drifts}

@@ -20,6 +20,7 @@ from rpgt.studies.grid import time_name
 
 Columns = Mapping[str, Array]
 Tabulated = tuple[dict[str, Array], Check]
+Row = dict[str, float]
 _Setting = tuple[tuple[str, float], ...]
 
 
@@ -64,7 +65,7 @@ class Tabulator:
                 check |= self._at_point(solver, columns, rows[part], found, sampled)
         return found, check
 
-    def at(self, row: dict[str, float], checked: bool = False) -> tuple[dict[str, float], Check]:
+    def at(self, row: Row, checked: bool = False) -> tuple[Row, Check]:
         columns = {name: np.array([value]) for name, value in row.items()}
         found, check = self(columns, [0] if checked else [])
         return {name: column.item() for name, column in found.items()}, check
