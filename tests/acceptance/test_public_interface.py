@@ -56,6 +56,7 @@ def test_the_examples_run(test, tmp_path, monkeypatch):
 def test_it_has_an_example_and_explains_its_parameters(name):
     text = inspect.cleandoc(PUBLIC[name].__doc__ or "")
     explained = re.findall(r"\w+", " ".join(re.findall(r"^([\w*, ]+) :", text, re.MULTILINE)))
+    explained += re.findall(r"`(\w+)`", text)  # a short docstring names them in its sentences
     assert ">>> " in text
     assert to_explain(PUBLIC[name]) <= set(explained)
 
