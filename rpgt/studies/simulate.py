@@ -174,11 +174,11 @@ class _Judge:
         if doubts := [doubt for key in keys if (doubt := self._doubt(key))]:
             return Estimate(math.nan, math.nan, math.nan, doubts[0])
 
-        def leaf(node: Expr) -> "Array | complex":
+        def leaf(node: Expr) -> Array:
             if not isinstance(node, Quantity):
-                return self._point.machine(node)
+                return np.asarray(self._point.machine(node))
             if node == TIME:
-                return self._times[time or 0]
+                return np.asarray(self._times[time or 0])
             return _means(self._samples[self._key(node, time)])
 
         with np.errstate(all="ignore"):
@@ -212,10 +212,10 @@ class _Judge:
         return Estimate(count / runs, float(interval.low), float(interval.high), reason)
 
 
-def _means(samples: Array) -> "Array | float":
+def _means(samples: Array) -> Array:
     """Give the mean of all runs, and then the mean without each group of them: the jackknife."""
     if not np.isfinite(samples).all():
-        return float(samples.mean())
+        return np.asarray(samples.mean())
     groups = np.array_split(samples, _GROUPS)
     sums, sizes = np.array([group.sum() for group in groups]), np.array(list(map(len, groups)))
     return np.append(samples.mean(), (sums.sum() - sums) / (len(samples) - sizes))

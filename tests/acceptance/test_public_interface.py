@@ -39,6 +39,8 @@ PUBLIC = dict(public())
 
 def to_explain(thing):
     """The parameters of a function, or those fields of a class that the docs mention."""
+    if thing is rpgt.Model:  # its fields are private, and its `from_` methods make one
+        return set()
     if inspect.isclass(thing):
         return set(inspect.get_annotations(thing)) & WORDS - {"model"}
     return set(inspect.signature(thing).parameters) - {"self"} if callable(thing) else set()

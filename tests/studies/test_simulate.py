@@ -94,4 +94,4 @@ def test_runs_too_short_for_a_slow_change_give_no_estimate(arrows):
         diagram(arrows, "b c"), measures="availability", seed=1, runs=500
     ).measures
     assert math.isnan(found["availability"].estimate)
-    assert "horizon" in found["availability"].reason
+    assert "horizon=" in found["availability"].reason
