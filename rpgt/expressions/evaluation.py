@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import count
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeAlias, TypeVar
 
 import mpmath
 
@@ -13,8 +13,8 @@ from rpgt import limits
 from rpgt.errors import LimitError, ModelError
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow, bounded, names_in
 
-Number = Any
-"""A Fraction, a float or an mpmath number; some callers pass arrays or laws in their place."""
+Number: TypeAlias = Fraction | mpmath.mpf
+"""Exact, or to many digits. A float will do too, since mpmath takes one anywhere."""
 V = TypeVar("V")
 
 

@@ -7,21 +7,9 @@ from typing import NamedTuple
 
 from rpgt import limits
 from rpgt.errors import LimitError, ModelError, listed, worded
+from rpgt.expressions import tree
 from rpgt.expressions.evaluation import always_zero
-from rpgt.expressions.tree import (
-    ONE,
-    ZERO,
-    Expr,
-    Mark,
-    Name,
-    Quantity,
-    add,
-    names_in,
-    number,
-    rewrite,
-    split_linear,
-    substitute,
-)
+from rpgt.expressions.tree import ONE, ZERO, Expr, Mark, Name, Quantity
 from rpgt.formulas.closed.form import Closed, attempts, closed_forms
 from rpgt.formulas.closed.partial_fractions import inverted
 from rpgt.formulas.step_form import StepForms
@@ -68,7 +56,7 @@ class Forms:
         self._formulas: dict[str, Formula] = {}
 
     def _fix(self, expr: Expr) -> Expr:
-        return substitute(expr, self.fixed) if self.fixed else expr
+        return tree.substitute(expr, self.fixed) if self.fixed else expr
 
     def _is_zero(self, expr: Expr) -> bool:
         return always_zero(self._fix(expr))
@@ -110,7 +98,7 @@ class Forms:
 
     def in_marks(self, name: str) -> Expr:
         """A measure's RPGT formula: in p's, μ's, L's, V's and other measures."""
-        return rewrite(
+        return tree.rewrite(
             self.model.definitions.definitions[name],
             lambda node: (
                 formula_of(node, self.working(node.phase), self.model.definitions)
@@ -157,8 +145,8 @@ class Forms:
         measures, s = self.model.definitions, Name(self.letters["s"])
         whole: Expr = Name(name)
         for used in reversed(measures.needed([name])):
-            whole = substitute(whole, {used: measures.definitions[used]})
-        parts = split_linear(whole, lambda node: isinstance(node, Quantity)) or {}
+            whole = tree.substitute(whole, {used: measures.definitions[used]})
+        parts = tree.split_linear(whole, lambda node: isinstance(node, Quantity)) or {}
         kinds = {q.kind for q in parts if isinstance(q, Quantity)}
         if not kinds or kinds - {REWARD, RELIABILITY, UNRELIABILITY}:
             raise LimitError(
@@ -173,7 +161,7 @@ class Forms:
                 return ONE / s - transformed(replace(part, kind=RELIABILITY))
             return self._step_form.transform(part)
 
-        total = add(weight * transformed(part) for part, weight in parts.items())
+        total = tree.add(weight * transformed(part) for part, weight in parts.items())
         return self.reduced([total], self._step_form.builder.definitions, self.max_terms)[0]
 
     def in_time(self, transform: Closed) -> Expr:
@@ -187,7 +175,9 @@ class Forms:
         }
         hidden |= {mark: i.period.expressions(laws) for mark, i in self.integrals().items()}
         steps = differentiated(
-            self.steps([name]), parameter, lambda leaf: parameter in names_in(*hidden.get(leaf, ()))
+            self.steps([name]),
+            parameter,
+            lambda leaf: parameter in tree.names_in(*hidden.get(leaf, ())),
         )
         return closed_forms(steps, self.max_terms)[0]
 
@@ -203,7 +193,7 @@ def _fixed(model: Model, patterns: Iterable[str]) -> dict[str, Expr]:
     if missing := [name for name in names if model.parameters[name] is None]:
         setter = worded(command="--set", python="model.set")
         raise ModelError(f"{listed(missing)} has no value to fix. Give one with {setter}.")
-    return {name: number(model.parameters[name] or 0) for name in names}
+    return {name: tree.number(model.parameters[name] or 0) for name in names}
 
 
 def _bases(model: Model, base: object) -> dict[str, object]:

@@ -212,7 +212,7 @@ def _positive(values: Sequence[Number]) -> bool:
 
 def _parted(values: Sequence[Number]) -> tuple[list[Number], list[Number]]:
     """The values that vary, and the constants."""
-    varying = [value for value in values if isinstance(value, _Varying)]
+    varying: list[Number] = [value for value in values if isinstance(value, _Varying)]
     return varying, [value for value in values if not isinstance(value, _Varying)]
 
 

@@ -6,22 +6,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from rpgt.expressions import tree
 from rpgt.expressions.derivatives import NoDerivativeError, derivative
 from rpgt.expressions.evaluation import Arithmetic, V, evaluate
-from rpgt.expressions.tree import (
-    MINUS_ONE,
-    ONE,
-    ZERO,
-    Expr,
-    Mark,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    children,
-    rewrite,
-    sum_of,
-)
+from rpgt.expressions.tree import ONE, ZERO, Expr, Mark, Mul, Name, Num, Pow
 
 Step = tuple[Expr, Expr]
 
@@ -44,7 +32,7 @@ class Builder:
         return name
 
     def total(self, terms: Sequence[Expr]) -> Expr:
-        return self.name(sum_of(terms))
+        return self.name(tree.sum_of(terms))
 
 
 # These two gather nothing, and so are several times faster than the operators of Expr.
@@ -56,7 +44,7 @@ def times(left: Expr, right: Expr) -> Expr:
 
 def over(above: Expr, below: Expr) -> Expr:
     if isinstance(above, Name) and isinstance(below, Name):
-        return ONE if above == below else Mul((above, Pow(below, MINUS_ONE)))
+        return ONE if above == below else Mul((above, Pow(below, tree.MINUS_ONE)))
     return above / below
 
 
@@ -64,7 +52,7 @@ def leaves(expr: Expr) -> list[Expr]:
     if type(expr) is Name or type(expr) is Mark:
         return [expr]
     found: list[Expr] = []
-    for child in children(expr):
+    for child in tree.children(expr):
         found += (child,) if type(child) is Name else leaves(child)
     return found
 
@@ -124,7 +112,9 @@ class Steps:
         kept: list[Step] = []
 
         def changed(expr: Expr) -> Expr:
-            return rewrite(expr, lambda node: changes.get(node) if isinstance(node, Name) else None)
+            return tree.rewrite(
+                expr, lambda node: changes.get(node) if isinstance(node, Name) else None
+            )
 
         for symbol, old in self.definitions:
             expr = changed(old)

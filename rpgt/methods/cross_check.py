@@ -14,6 +14,7 @@ from rpgt.model.point import Point
 
 TOLERANCE = 1e-9
 TIME_TOLERANCE = 1e-7
+_Sized = tuple[Number, float]
 
 
 @dataclass(frozen=True)
@@ -101,9 +102,7 @@ def compared(
     return Check(last, gap, points=1, worst=worst, routes=tuple(routes))
 
 
-def _sized(
-    point: Point, names: Mapping[str, Number], answer: Answer
-) -> dict[str, tuple[Number, float]]:
+def _sized(point: Point, names: Mapping[str, Number], answer: Answer) -> dict[str, _Sized]:
     sizes = _WithSizes(point.scalars)
     return point.model.definitions.evaluate(
         list(names),
@@ -121,24 +120,24 @@ class _WithSizes:
     def __init__(self, scalars: Scalars) -> None:
         self._scalars = scalars
 
-    def of(self, value: Number) -> tuple[Number, float]:
+    def of(self, value: Number) -> _Sized:
         size = abs(to_float(value))
         return value, size if size < math.inf else 0.0
 
     number = of
 
-    def sum(self, terms: Sequence[Number]) -> Number:
+    def sum(self, terms: Sequence[_Sized]) -> _Sized:
         return self._scalars.sum([value for value, _ in terms]), sum(size for _, size in terms)
 
-    def product(self, factors: Sequence[Number]) -> Number:
+    def product(self, factors: Sequence[_Sized]) -> _Sized:
         return self._scalars.product([v for v, _ in factors]), math.prod(
             size for _, size in factors
         )
 
-    def power(self, base: Number, exponent: Number) -> Number:
+    def power(self, base: _Sized, exponent: _Sized) -> _Sized:
         return self.of(self._scalars.power(base[0], exponent[0]))
 
-    def call(self, function: str, arguments: Sequence[Number]) -> Number:
+    def call(self, function: str, arguments: Sequence[_Sized]) -> _Sized:
         return self.of(self._scalars.call(function, [value for value, _ in arguments]))
 
 

@@ -1,10 +1,11 @@
 """Measures as numbers: the first method that applies gives them, and the others check them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
+from rpgt.aliases import Array
 from rpgt.errors import LimitError, ModelError, listed, worded
-from rpgt.expressions.evaluation import Number, to_machine
+from rpgt.expressions.evaluation import Number, V, to_machine
 from rpgt.expressions.tree import Expr, Quantity
 from rpgt.formulas.step_form import StepForms
 from rpgt.methods.cross_check import Check, compared
@@ -21,11 +22,11 @@ METHODS: Sequence[type[Method]] = (StateElimination, PathsAndCircuits, LinearSol
 """In the order in which they are tried."""
 
 
-class Found(NamedTuple):
+class Found(NamedTuple, Generic[V]):
     """Values by name. `check` holds only what their method says of its own error."""
 
-    measures: dict[str, Number]
-    states: dict[str, Number]
+    measures: dict[str, V]
+    states: dict[str, V]
     check: Check
 
 
@@ -56,7 +57,7 @@ class Solver:
 
     def long_run(
         self, point: Point, names: Sequence[str], *, states: bool = False, all_digits: bool = False
-    ) -> Found:
+    ) -> Found[Number]:
         definitions = self.model.definitions
         require_no_time(self.model, names)
         quantities = definitions.quantities(names)
@@ -68,11 +69,11 @@ class Solver:
         values = definitions.evaluate(
             names, lambda n: known[n] if isinstance(n, Quantity) else point(n), point.scalars
         )
-        return Found(values, self._by_state(answer), _own_errors(answer, mission))
+        return Found(values, self._by_state(answer.states), _own_errors(answer, mission))
 
     def over_time(
         self, point: Point, names: Sequence[str], times: Sequence[float], *, states: bool = False
-    ) -> Found:
+    ) -> Found[Array]:
         """An array for each measure, with an entry for each time."""
         import numpy as np
 
@@ -88,18 +89,22 @@ class Solver:
         varying = tuple(q for q in quantities if q not in timeless)
         curves = self._answer(Question(AT_A_TIME, point, varying, states, tuple(times)))
 
-        def leaf(node: Expr) -> Number:
+        def leaf(node: Expr) -> Array:
             if not isinstance(node, Quantity):
-                return point.machine(node)
-            return to_machine(fixed.values[node]) if node in timeless else curves.values[node]
+                return np.asarray(point.machine(node))
+            return np.asarray(
+                to_machine(fixed.values[node]) if node in timeless else curves.values[node]
+            )
 
         with np.errstate(all="ignore"):
             found = self.model.definitions.evaluate(names, leaf, Arrays())
         values = {name: value + np.zeros(len(times)) for name, value in found.items()}
-        return Found(values, self._by_state(curves), _own_errors(fixed, curves))
+        return Found(
+            values, self._by_state(list(map(np.asarray, curves.states))), _own_errors(fixed, curves)
+        )
 
-    def _by_state(self, answer: Answer) -> dict[str, Number]:
-        return dict(zip(self.model.states, answer.states, strict=True)) if answer.states else {}
+    def _by_state(self, values: Sequence[V]) -> dict[str, V]:
+        return dict(zip(self.model.states, values, strict=True)) if values else {}
 
     def cross_check(
         self, point: Point, found: Mapping[str, Number], states: Mapping[str, Number] | None = None

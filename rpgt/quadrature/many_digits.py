@@ -1,6 +1,7 @@
 """g*(s) to any number of digits, for the laws that have no formula for it."""
 
 from collections.abc import Callable, Sequence
+from typing import cast
 
 from mpmath import MPContext
 
@@ -23,7 +24,7 @@ class WithTransforms(Scalars):
             return super().call(function, arguments)
         key = (id(arguments[0]), *arguments[1:])
         if key not in self._known:
-            self._known[key] = self._transform(arguments[0], arguments)
+            self._known[key] = self._transform(cast(Law, arguments[0]), arguments)
         return self._known[key]
 
     def _transform(self, law: Law, arguments: Sequence[Number]) -> Number:

@@ -100,7 +100,7 @@ def audit(
     return Audit(model, tuple(rows), len(agreed), sum(agreed), check)
 
 
-def _true_values(solver: Solver, inputs: Mapping[str, Fraction], names: list[str]) -> Found:
+def _true_values(solver: Solver, inputs: Mapping[str, Fraction], names: list[str]) -> Found[Number]:
     model = solver.model
     point = checked_point(model, {n: v for n, v in inputs.items() if n in model.parameters}, names)
     if (time := inputs.get(time_name(model))) is None:

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from rpgt.errors import ModelError
+from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import walk
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.forms import Forms
@@ -67,7 +68,7 @@ class Analysis:
         money = [name for name in definitions.own if name.lower() in ("profit", "cost")]
         return [name for name in dict.fromkeys(self.asked or [*usual, *money]) if name in known]
 
-    def curves(self, diagram: Diagram, values: Mapping[str, float]) -> Iterator[Sweep]:
+    def curves(self, diagram: Diagram, values: Mapping[str, Number]) -> Iterator[Sweep]:
         """Reliability over the system's life, and availability until it settles."""
         import numpy as np
 
@@ -78,7 +79,9 @@ class Analysis:
         life = Point(self.model).machine(diagram.duration).real if diagram.duration else 3 * mtsf
         settled = min(life, 10 * mttr) if mttr > 0 else life
         for kind, span in (("reliability", life), ("availability", settled)):
-            times = self._times or np.linspace(0, _round(span), 51 if diagram.clocks else 101)
+            times = self._times or np.linspace(
+                0, _round(float(span)), 51 if diagram.clocks else 101
+            )
             found = sweep(
                 self.model, {time_name(self.model): times}, measures=diagram.qualified(kind)
             )

@@ -148,14 +148,12 @@ class _Study:
         return [n for n in dict.fromkeys(names) if n not in tied and values[n] is not None]
 
     def _evaluate(self, point: Point, names: list[str]) -> Mapping[str, Sequence[Number]]:
-        if self._times:
-            found = self._solver.over_time(point, names, self._times)
-        else:
-            found = self._solver.long_run(point, names)
+        solver, times = self._solver, self._times
+        found = solver.over_time(point, names, times) if times else solver.long_run(point, names)
         # A residual at a complex point would say nothing of the derivative.
         own = point is self.point
         self.check |= found.check if own else Check(time_error=found.check.time_error)
-        return {name: value if self._times else [value] for name, value in found.measures.items()}
+        return {name: np.asarray(value).ravel().tolist() for name, value in found.measures.items()}
 
     def slopes(self, parameter: str) -> dict[str, Array]:
         stepped = [name for name in self._names if name not in self._by_difference]

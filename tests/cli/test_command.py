@@ -97,9 +97,11 @@ def test_the_public_names():
     released = (
         "CrossCheckError LimitError Model ModelError ModelWarning RpgtError audit "
         "break_even derive "
-        "draw example load optimise plot report save sensitivity simulate solve sweep"
+        "draw example load optimise plot report save sensitivity simulate solve sweep "
+        "Audit BreakEven Check Derivation Estimate Optimum Sensitivity Simulation Solution Sweep "
+        "Transient"
     )
-    assert rpgt.__all__ == released.split()
+    assert rpgt.__all__ == sorted(released.split())
     assert all(callable(getattr(rpgt, name)) for name in rpgt.__all__)
 
 

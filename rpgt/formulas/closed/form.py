@@ -8,26 +8,11 @@ from functools import cached_property
 from typing import TypeVar
 
 from rpgt.errors import LimitError
+from rpgt.expressions import tree
 from rpgt.expressions.evaluation import evaluate
 from rpgt.expressions.names import alphabetical, natural
 from rpgt.expressions.printing import ATOM, grammar
-from rpgt.expressions.tree import (
-    INFINITY,
-    UNDEFINED,
-    Add,
-    Expr,
-    Mark,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    children,
-    is_irrational,
-    mul,
-    number,
-    product_of,
-    rewrite,
-)
+from rpgt.expressions.tree import Add, Expr, Mark, Mul, Name, Num, Pow
 from rpgt.formulas.closed.factoring import Polynomial
 from rpgt.formulas.closed.rational_functions import Factored, Field
 from rpgt.formulas.steps import Steps, leaves
@@ -55,8 +40,8 @@ class Closed:
         parts: list[Expr] = [Num(self.scale)] if self.scale != 1 or not self.factors else []
         for polynomial, n in self.factors:
             base = self.written(polynomial)
-            parts.append(base if n == 1 else Pow(base, number(n)))
-        return product_of(parts)
+            parts.append(base if n == 1 else Pow(base, tree.number(n)))
+        return tree.product_of(parts)
 
     @property
     def text(self) -> str:
@@ -68,19 +53,23 @@ class Closed:
         for polynomial, n in self.factors:
             text = re.sub(r"x\d+", lambda found: names[found[0]], str(polynomial))
             parts.append(Name(f"({text})") ** n)
-        return grammar(mul(parts))
+        return grammar(tree.mul(parts))
 
     def written(self, polynomial: Polynomial) -> Expr:
         powers = [
-            [variable, variable, *(Pow(variable, number(n)) for n in range(2, int(degree) + 1))]
+            [
+                variable,
+                variable,
+                *(Pow(variable, tree.number(n)) for n in range(2, int(degree) + 1)),
+            ]
             for variable, degree in zip(self.variables, polynomial.degrees(), strict=False)
         ]
         terms: list[tuple[bool, Expr]] = []
         for exponents, scale in polynomial.terms():
             factors = [each[n] for each, n in zip(powers, exponents, strict=False) if n]
             if scale != 1 or not factors:
-                factors.insert(0, number(int(scale)))
-            terms.append((scale < 0, product_of(factors)))
+                factors.insert(0, tree.number(int(scale)))
+            terms.append((scale < 0, tree.product_of(factors)))
         if terms[0][0] or isinstance(terms[-1][1], Num):
             terms.reverse()  # 1 - q and 1 + ρ, as they are usually written
         return Add(tuple(term for _, term in terms)) if len(terms) > 1 else terms[0][1]
@@ -152,7 +141,7 @@ def _rank(variable: Expr) -> tuple[int, Sequence[tuple[int, str]]]:
 
 
 def _is_special(expr: Expr) -> bool:
-    return isinstance(expr, Mul) and expr in (INFINITY, UNDEFINED)
+    return isinstance(expr, Mul) and expr in (tree.INFINITY, tree.UNDEFINED)
 
 
 def _without_specials(steps: Steps) -> Steps:
@@ -162,7 +151,7 @@ def _without_specials(steps: Steps) -> Steps:
 
     def written(expr: Expr) -> Expr:
         return (
-            rewrite(expr, lambda n: fixed.get(n) if isinstance(n, Name | Mark) else None)
+            tree.rewrite(expr, lambda n: fixed.get(n) if isinstance(n, Name | Mark) else None)
             if fixed
             else expr
         )
@@ -182,9 +171,11 @@ def _with_atoms(steps: Steps) -> tuple[Steps, dict[Expr, Expr]]:
     symbols: dict[Expr, Expr] = {}
 
     def atom(node: Expr) -> Expr | None:
-        if not is_irrational(node):
+        if not tree.is_irrational(node):
             return None
-        return symbols.setdefault(rewrite(node, written_out), Mark("atom", (str(len(symbols)),)))
+        return symbols.setdefault(
+            tree.rewrite(node, written_out), Mark("atom", (str(len(symbols)),))
+        )
 
     def written_out(node: Expr) -> Expr | None:
         if isinstance(node, Name | Mark) and node in known:
@@ -192,7 +183,7 @@ def _with_atoms(steps: Steps) -> tuple[Steps, dict[Expr, Expr]]:
         return None
 
     def changed(expr: Expr) -> Expr:
-        return rewrite(expr, atom) if _has_atom(expr) else expr
+        return tree.rewrite(expr, atom) if _has_atom(expr) else expr
 
     definitions = tuple((symbol, changed(expr)) for symbol, expr in steps.definitions)
     results = tuple(map(changed, steps.results))
@@ -200,4 +191,6 @@ def _with_atoms(steps: Steps) -> tuple[Steps, dict[Expr, Expr]]:
 
 
 def _has_atom(expr: Expr) -> bool:
-    return type(expr) is not Name and (is_irrational(expr) or any(map(_has_atom, children(expr))))
+    return type(expr) is not Name and (
+        tree.is_irrational(expr) or any(map(_has_atom, tree.children(expr)))
+    )

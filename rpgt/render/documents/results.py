@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
+from rpgt.aliases import Array
 from rpgt.errors import worded
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import Name
@@ -68,8 +71,8 @@ def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
         yield Table(["parameter", "value", slope, share], rows, "lrrr")
 
 
-def _one(value: Number) -> float:
-    return float(value[0] if hasattr(value, "__len__") else value)
+def _one(value: Number | Array) -> float:
+    return float(np.asarray(value).flat[0])
 
 
 def sensitivity_blocks(result: Sensitivity, formulas: Brevity | None = None) -> Iterator[Block]:
