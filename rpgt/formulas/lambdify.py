@@ -20,7 +20,7 @@ from rpgt.expressions.tree import Expr
 from rpgt.formulas.steps import Steps, leaves
 from rpgt.threads import in_threads
 
-_BLOCK = 16_384
+_BLOCK = 32_000
 """Points at a time: few enough for the processor's cache, and enough that numpy takes the time."""
 _CANCELLED = sympy.Float(1e-4)
 """A sum this much smaller than its terms has lost too many digits to trust."""
@@ -77,7 +77,8 @@ def on_arrays(
             except FloatingPointError:
                 doubtful[block] = True
 
-    in_threads(fill, range(0, size, _BLOCK), worthwhile=size > 8 * _BLOCK)
+    np.empty(2_000_000)  # having freed this, glibc keeps a block's memory for the next block
+    in_threads(fill, range(0, size, _BLOCK), worthwhile=size > 3 * _BLOCK)
     return outputs, doubtful
 
 

@@ -5,8 +5,7 @@ later state of a primary one, and avoids its earlier states. A tertiary circuit 
 secondary one, and so on to any depth.
 """
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sized
 from typing import NamedTuple
 
 import networkx as nx
@@ -38,6 +37,11 @@ class TooManyCircuitsError(LimitError):
         )
 
 
+def _work(route: Sized) -> int:
+    """What a path or circuit counts for against the limit. A long one takes as long as several."""
+    return max(1, len(route) // 10)
+
+
 class Circuits:
     """The circuits of a graph, enumerated on demand, and no more than `most` in all."""
 
@@ -50,7 +54,7 @@ class Circuits:
         self._circuits: dict[Loop, list[Route]] = {}
 
     def counted(self, route: Route) -> Route:
-        self._left -= max(1, len(route) // 10)  # a long one takes as long as several
+        self._left -= _work(route)
         if self._left < 0:
             raise TooManyCircuitsError
         return route
@@ -79,10 +83,13 @@ class Circuits:
         """The simple cycles of a state's component. Each is a circuit of some level at it."""
         component = self._component(state, frozenset(self.graph))
         if component not in self._cycles:
-            cycles = nx.simple_cycles(self.graph.subgraph(component))
-            self._cycles[component] = list(islice(cycles, max(self._left, 0) + 1))
-            if len(self._cycles[component]) > self._left:
-                self._left = -1
+            cycles, work = [], 0
+            for cycle in nx.simple_cycles(self.graph.subgraph(component)):
+                cycles.append(cycle)
+                if (work := work + _work(cycle)) > self._left:
+                    self._left = -1
+                    break
+            self._cycles[component] = cycles
         if self._left < 0:
             raise TooManyCircuitsError
         return self._cycles[component]
