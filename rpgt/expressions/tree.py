@@ -31,6 +31,17 @@ class Expr:
     def __truediv__(self, other: Expr | int) -> Expr:
         return mul((self, power(_lifted(other), MINUS_ONE)))
 
+    def __radd__(self, other: int) -> Expr:
+        return number(other) + self
+
+    def __rsub__(self, other: int) -> Expr:
+        return number(other) - self
+
+    def __rtruediv__(self, other: int) -> Expr:
+        return number(other) / self
+
+    __rmul__ = __mul__
+
     def __pow__(self, other: Expr | int) -> Expr:
         return power(self, _lifted(other))
 

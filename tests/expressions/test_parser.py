@@ -49,3 +49,8 @@ def test_spellings(typed, meant):
 def test_refused_expressions(text, remedy):
     with pytest.raises(rpgt.ModelError, match=remedy):
         parse(text)
+
+
+def test_a_whole_number_may_stand_on_the_left():
+    x = parse("x")
+    assert [1 + x, 1 - x, 2 * x, 2 / x] == list(map(parse, ["1 + x", "1 - x", "2*x", "2/x"]))

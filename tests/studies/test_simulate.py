@@ -46,7 +46,7 @@ def test_intervals_hold_their_level():
 
 def test_a_seed_repeats_and_json_has_the_intervals(cli):
     first, second = (
-        cli("simulate", FEED, "--seed", 3, "--runs", 200, "horizon", 200, "--json").json
+        cli("simulate", FEED, "--seed", 3, "--runs", 200, "--horizon", 200, "--json").json
         for _ in "ab"
     )
     assert first == second

@@ -35,7 +35,7 @@ class Smoothed(NamedTuple):
 
 
 def _no_numbers(*arguments: object) -> NoReturn:
-    raise LimitError("this law has no numbers of that kind. Choose another.")
+    raise LimitError("this law lacks `on_arrays` or `smoothed`, so it has no such numbers.")
 
 
 class Family(NamedTuple):
