@@ -12,7 +12,7 @@ from rpgt.errors import CrossCheckError, LimitError, ModelError, ModelWarning, R
 if TYPE_CHECKING:
     from rpgt.formats.models import example, load, save
     from rpgt.formulas.derivation import Derivation, derive
-    from rpgt.methods.cross_check import Check
+    from rpgt.methods.check import Check
     from rpgt.model.model import Model
     from rpgt.render.publish import draw, plot, report
     from rpgt.studies.audit import Audit, audit
@@ -62,7 +62,7 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "formats.models": ("example", "load", "save"),
     "formulas.derivation": ("Derivation", "derive"),
-    "methods.cross_check": ("Check",),
+    "methods.check": ("Check",),
     "model.model": ("Model",),
     "render.publish": ("draw", "plot", "report"),
     "studies.audit": ("Audit", "audit"),

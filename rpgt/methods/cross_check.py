@@ -1,78 +1,18 @@
-"""Comparing the answers of several methods, and saying how far they agree."""
+"""Comparing the long-run answers of several methods."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from rpgt.errors import CrossCheckError
 from rpgt.expressions.evaluation import Number, Scalars, is_undefined, to_float
 from rpgt.expressions.tree import Quantity
+from rpgt.methods.check import LONG_RUN, Check
 from rpgt.methods.method import Answer
 from rpgt.model.point import Point
 
-TOLERANCE = 1e-9
-TIME_TOLERANCE = 1e-7
 _Sized = tuple[Number, float]
-
-
-@dataclass(frozen=True)
-class Check:
-    """How the numbers of a result were checked.
-
-    Attributes
-    ----------
-    method : The independent linear solve that was used.
-    routes : The methods that were compared with it.
-    max_relative_difference : The largest from the first route, or None if there was no other.
-    residual : For a diagram too large for formulas, the worst imbalance of a state's flows.
-    time_error : An estimate of the largest absolute error of a probability at a given time.
-    points : At how many sets of parameter values the check was made.
-    agrees : Whether the difference and the residual are at most 1e-9.
-
-    Examples
-    --------
-    >>> check = rpgt.solve(rpgt.example("feed-plant")).check
-    >>> check.agrees, check.routes, check.method
-    (True, ('state elimination', "RPGT's paths and circuits"), 'exact linear solve')
-    """
-
-    method: str = ""
-    max_relative_difference: float | None = None
-    residual: float | None = None
-    time_error: float | None = None
-    points: int = 0
-    worst: str = ""
-    routes: tuple[str, ...] = ()
-
-    @property
-    def agrees(self) -> bool:
-        return all((x or 0) <= TOLERANCE for x in (self.max_relative_difference, self.residual))
-
-    def __or__(self, other: Check) -> Check:
-        def larger(field: str) -> float | None:
-            values = (getattr(self, field), getattr(other, field))
-            return max((value for value in values if value is not None), default=None)
-
-        worse = max(self, other, key=lambda c: (c.max_relative_difference or 0, bool(c.method)))
-        return replace(
-            worse,
-            max_relative_difference=larger("max_relative_difference"),
-            residual=larger("residual"),
-            time_error=larger("time_error"),
-            points=self.points + other.points,
-            # Only a route that was taken at every point is named.
-            routes=tuple(r for r in self.routes or other.routes if r in (other.routes or [r])),
-        )
-
-    def insist(self, result: object = None) -> None:
-        if not self.agrees:
-            raise CrossCheckError(
-                f"THE CROSS-CHECK FAILED: {self.worst or 'the residual is too large'}. Do not use "
-                "these numbers. Please report this, with the model and the command.",
-                result,
-            )
 
 
 def compared(
@@ -98,8 +38,9 @@ def compared(
     if not gaps:
         return Check()
     gap, worst = max(gaps)
-    *routes, last = first, *(other.method for other in others)
-    return Check(last, gap, points=1, worst=worst, routes=tuple(routes))
+    routes = (first, *(other.method for other in others))
+    check = Check.of(LONG_RUN, routes, gap, worst)
+    return replace(check, method=routes[-1], max_relative_difference=gap, points=1)
 
 
 def _sized(point: Point, names: Mapping[str, Number], answer: Answer) -> dict[str, _Sized]:

@@ -4,7 +4,8 @@ from functools import lru_cache
 
 from rpgt.errors import worded
 from rpgt.formulas.step_form import StepForms
-from rpgt.methods.method import LONG_RUN, Answer, Method, Question
+from rpgt.methods.check import LONG_RUN
+from rpgt.methods.method import Answer, Method, Question
 from rpgt.numeric.long_run.balance_equations import LongRun
 
 

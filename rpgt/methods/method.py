@@ -10,8 +10,6 @@ from rpgt.formulas.step_form import StepForms
 from rpgt.model.measures import REWARD
 from rpgt.model.point import Point
 
-LONG_RUN, AT_A_TIME = "in the long run", "at a time"
-
 
 class Question(NamedTuple):
     """Some quantities of a model at one point, and with `states` each state's probability."""

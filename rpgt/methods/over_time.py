@@ -1,6 +1,7 @@
 """Values at a time: by uniformisation, or with general laws from the renewal equations."""
 
-from rpgt.methods.method import AT_A_TIME, Answer, Method, Question
+from rpgt.methods.check import AT_A_TIME
+from rpgt.methods.method import Answer, Method, Question
 
 
 class FollowingInTime(Method):

@@ -11,7 +11,8 @@ from rpgt.expressions.tree import Expr, Mark, Quantity
 from rpgt.formulas.evaluation import integrals_at
 from rpgt.formulas.step_form import StepForm, StepForms
 from rpgt.formulas.steps import Steps
-from rpgt.methods.method import LONG_RUN, Answer, Method, Question
+from rpgt.methods.check import LONG_RUN
+from rpgt.methods.method import Answer, Method, Question
 from rpgt.model.measures import MTSF
 from rpgt.model.point import Point
 from rpgt.technique.measures import formula_of

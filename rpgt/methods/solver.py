@@ -8,9 +8,10 @@ from rpgt.errors import LimitError, ModelError, listed, worded
 from rpgt.expressions.evaluation import Number, V, to_machine
 from rpgt.expressions.tree import Expr, Quantity
 from rpgt.formulas.step_form import StepForms
-from rpgt.methods.cross_check import Check, compared
+from rpgt.methods.check import AT_A_TIME, LONG_RUN, Check
+from rpgt.methods.cross_check import compared
 from rpgt.methods.linear_solve import LinearSolve
-from rpgt.methods.method import AT_A_TIME, LONG_RUN, Answer, Method, Question
+from rpgt.methods.method import Answer, Method, Question
 from rpgt.methods.over_time import FollowingInTime
 from rpgt.methods.paths_and_circuits import PathsAndCircuits
 from rpgt.methods.state_elimination import StateElimination
@@ -48,7 +49,9 @@ class Solver:
             else:
                 yield method
         if len(reasons) == len(asked):
-            raise LimitError("\n".join([f"no method solves this {question.kind}.", *reasons]))
+            raise LimitError(
+                "\n".join([f"no method gives this diagram's {question.kind}.", *reasons])
+            )
 
     def _answer(self, question: Question) -> Answer:
         if not question.quantities and not question.states:
@@ -129,4 +132,5 @@ def require_no_time(model: Model, names: Sequence[str]) -> None:
 def _own_errors(long_run: Answer, at_a_time: Answer) -> Check:
     if long_run.residual is None:
         return Check(time_error=at_a_time.time_error)
-    return Check(long_run.method, None, long_run.residual, at_a_time.time_error, points=1)
+    alone = Check.of(LONG_RUN, [long_run.method], None)
+    return alone | Check(long_run.method, None, long_run.residual, at_a_time.time_error, points=1)

@@ -2,7 +2,8 @@
 
 from rpgt.formulas.elimination import TooManyStepsError, require_few_states
 from rpgt.formulas.evaluation import quantities_at
-from rpgt.methods.method import LONG_RUN, Answer, Method, Question
+from rpgt.methods.check import LONG_RUN
+from rpgt.methods.method import Answer, Method, Question
 
 
 class StateElimination(Method):

@@ -12,7 +12,7 @@ from rpgt.errors import Faults, ModelError
 from rpgt.expressions.evaluation import Number, is_undefined, to_float, to_fraction
 from rpgt.formats.files import PathLike
 from rpgt.formats.tables.numbers import Cell, read_numbers
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import Check
 from rpgt.methods.solver import Found, Solver
 from rpgt.model.model import Model
 from rpgt.model.point import checked_point

@@ -21,7 +21,7 @@ from rpgt.expressions.tree import ONE, ZERO, Expr, Name, names_in
 from rpgt.formulas.closed.form import closed_forms
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Steps
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import Check
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.studies.arguments import command, option, times_of, with_asked

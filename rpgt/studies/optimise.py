@@ -16,7 +16,7 @@ from rpgt.errors import LimitError, ModelError, listed, quoted, worded
 from rpgt.expressions.parser import one_number, parse
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import Check
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.studies.arguments import command, fresh_name, option, times_of, with_asked

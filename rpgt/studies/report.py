@@ -17,7 +17,7 @@ from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import walk
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.forms import Forms
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import Check
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.point import Point

@@ -14,7 +14,7 @@ from rpgt.display import Displayed
 from rpgt.errors import ModelError, listed
 from rpgt.expressions.evaluation import Number, Scalars, to_float
 from rpgt.expressions.tree import is_irrational, names_in, walk
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import Check
 from rpgt.methods.solver import Solver
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching

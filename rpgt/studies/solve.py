@@ -10,7 +10,7 @@ from rpgt.aliases import Array
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.expressions.evaluation import Number, Scalars, context, is_undefined, to_float
-from rpgt.methods.cross_check import TIME_TOLERANCE, Check
+from rpgt.methods.check import TIME_TOLERANCE, Check
 from rpgt.methods.solver import Solver
 from rpgt.model.measures import NEED_TIME, OF_MISSION
 from rpgt.model.model import Model

@@ -17,7 +17,7 @@ from rpgt.aliases import Array, Progress
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed, worded
 from rpgt.formats.toml import plain_value
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import Check
 from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model, build
 from rpgt.studies.arguments import Names, with_asked

@@ -1,7 +1,6 @@
 """Evaluating measures on each row of a table of parameters, constants and times."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +11,7 @@ from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.parser import exact
 from rpgt.formulas.elimination import TooManyStepsError
 from rpgt.formulas.grid_function import GridFunction
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import Check
 from rpgt.methods.solver import Solver
 from rpgt.model.model import Model
 from rpgt.model.point import Point, checked_point
@@ -79,7 +78,7 @@ class Tabulator:
     ) -> Check:
         check = solver.cross_check(self._point(solver, columns, row), ours)
         where = listed(f"{name} = {column[row]:g}" for name, column in columns.items())
-        return replace(check, worst=f"at {where}, {check.worst}")
+        return check.at(where)
 
     def _at_point(
         self, solver: Solver, columns: Columns, rows: Indices, found: Columns, sampled: bool

@@ -7,7 +7,8 @@ import rpgt
 from rpgt import limits
 from rpgt.formulas import step_form as program
 from rpgt.methods import solver
-from rpgt.methods.method import LONG_RUN, Answer, Method
+from rpgt.methods.check import LONG_RUN
+from rpgt.methods.method import Answer, Method
 from rpgt.technique.circuits import Circuits
 
 
@@ -31,15 +32,16 @@ def test_a_disagreement_is_loud(cli, wrong_steps, command):
 
 
 ELIMINATION, WORKING = "state elimination", "RPGT's paths and circuits"
+LINEAR = "exact linear solve"
 
 
 def test_a_small_working_is_evaluated_and_named(cli):
-    sentence = f"{ELIMINATION}, {WORKING} and an independent exact linear solve agree"
+    sentence = f"{ELIMINATION}, {WORKING} and exact linear solve agree"
     assert sentence in " ".join(cli("solve", WARM).out.split())
 
 
 def test_rpgt_is_not_named_when_its_circuits_were_not_evaluated(cli, monkeypatch):
-    assert rpgt.solve(rpgt.load(QUEUE)).check.routes == (ELIMINATION,)
+    assert rpgt.solve(rpgt.load(QUEUE)).check.compared[LONG_RUN].routes == (ELIMINATION, LINEAR)
     monkeypatch.setattr(limits, "CHECKED_CIRCUITS", 5)
     outcome = cli("solve", WARM)
     assert outcome.status == 0
@@ -58,7 +60,7 @@ def test_a_circuit_left_out_is_caught(monkeypatch):
 def test_the_working_keeps_its_digits_when_failures_are_rare(rate, law):
     values = {"lambda": rate, "repair": law}
     check = rpgt.solve(rpgt.load(COLD), values, measures=["mtsf", "unavailability"]).check
-    assert check.routes == (ELIMINATION, WORKING)
+    assert check.compared[LONG_RUN].routes == (ELIMINATION, WORKING, LINEAR)
     assert check.max_relative_difference < 1e-12
 
 

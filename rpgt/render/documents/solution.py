@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rpgt.aliases import Array
 from rpgt.formulas.forms import Forms
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import AT_A_TIME, LONG_RUN, Check
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Inline, Math, Paragraph, Table, paragraph, symbol
 from rpgt.render.documents.formulas import Brevity, brief_formulas
@@ -47,21 +47,28 @@ def notes(texts: Sequence[str]) -> list[Block]:
 
 
 def check_blocks(check: Check) -> list[Block]:
-    parts: list[Inline] = []
-    if check.max_relative_difference is not None:
-        verdict = "agree" if check.agrees else "DISAGREE"
-        scope = "" if check.time_error is None else " of the long run"
-        points = f" at {check.points} points" if check.points > 1 else ""
-        compared = f"{', '.join(check.routes)} and an independent {check.method}"
-        start = f"Cross-check{scope}: {compared} {verdict}{points}; largest relative difference "
-        parts += [start, number_of(check.max_relative_difference, 2), ". "]
-    if check.residual is not None:
-        start = f"The diagram is too large for formulas, so this is a {check.method} with no "
-        parts += [f"{start}cross-check; its residual is ", number_of(check.residual, 2), ". "]
-    if check.time_error is not None:
-        start = "Probabilities at a time have an estimated error of "
-        parts += [start, number_of(check.time_error, 1), "."]
-    return [paragraph(*parts)] if parts else []
+    """A paragraph for each kind of answer."""
+    return [paragraph(*_compared(kind, check)) for kind in check.compared]
+
+
+def _compared(kind: str, check: Check) -> Iterator[Inline]:
+    (*routes, last), difference, agrees, _ = check.compared[kind]
+    if not routes:
+        yield f"No cross-check of the {kind}: there is one route only, {last}"
+    else:
+        points = f" at {check.points} points" if kind == LONG_RUN and check.points > 1 else ""
+        verdict = "agree" if agrees else "DISAGREE"
+        yield f"Cross-check of the {kind}: {', '.join(routes)} and {last} {verdict}{points}"
+    if difference is not None:
+        yield from ("; largest relative difference ", number_of(difference, 2))
+    if kind == LONG_RUN and check.residual is not None:
+        yield from (
+            "; the diagram is too large for formulas. Its residual is ",
+            number_of(check.residual, 2),
+        )
+    if kind == AT_A_TIME and check.time_error is not None:
+        yield from (". Probabilities have an estimated error of ", number_of(check.time_error, 1))
+    yield "."
 
 
 def idle_text(model: Model) -> str:

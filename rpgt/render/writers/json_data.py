@@ -15,7 +15,7 @@ from rpgt.formulas.derivation import Derivation
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.kolmogorov import kolmogorov
 from rpgt.formulas.steps import Steps
-from rpgt.methods.cross_check import Check
+from rpgt.methods.check import Check
 from rpgt.render.numbers import number_text
 from rpgt.studies.solve import Solution
 
@@ -38,7 +38,9 @@ def jsonable(value: object) -> object:
     if isinstance(value, float):
         return value if math.isfinite(value) else None if math.isnan(value) else str(value)
     if isinstance(value, Check):
+        compared = {k: _fields(c, "routes difference agrees") for k, c in value.compared.items()}
         value = _fields(value, "method agrees max_relative_difference residual time_error points")
+        value["compared"] = compared
     if isinstance(value, Mapping):
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

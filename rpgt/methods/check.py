@@ -1,0 +1,104 @@
+"""The record of what each kind of answer was compared with, and how far the routes agree."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from rpgt.errors import CrossCheckError
+
+TOLERANCE = 1e-9
+TIME_TOLERANCE = 1e-7
+LONG_RUN, AT_A_TIME = "long run", "values at a time"
+
+
+class Comparison(NamedTuple):
+    """How one kind of answer was checked. The first of its `routes` gave the answer."""
+
+    routes: tuple[str, ...]
+    difference: float | None
+    """The largest relative difference, or None where the check is not of that kind."""
+    agrees: bool
+    worst: str
+    """Where the routes are furthest apart, for a message."""
+
+    def __or__(self, other: Comparison) -> Comparison:
+        """Both together. The routes are those that served for some of the answers."""
+        worse = max(self, other, key=lambda c: (not c.agrees, c.difference or 0))
+        return worse._replace(routes=tuple(dict.fromkeys((*self.routes, *other.routes))))
+
+
+@dataclass(frozen=True)
+class Check:
+    """How the answers in a result were checked.
+
+    Attributes
+    ----------
+    compared : By kind of answer, the `routes` compared, their `difference` and whether it `agrees`.
+    agrees : Whether every comparison does, and the residual is at most 1e-9.
+    method : The independent linear solve that was used for the long run.
+    max_relative_difference : The largest in the long run, or None if there was no second route.
+    residual : For a diagram too large for formulas, the worst imbalance of a state's flows.
+    time_error : An estimate of the largest absolute error of a probability at a given time.
+    points : At how many sets of parameter values the long run was checked.
+
+    Examples
+    --------
+    >>> check = rpgt.solve(rpgt.example("feed-plant")).check
+    >>> check.agrees, check.compared["long run"].routes
+    (True, ('state elimination', "RPGT's paths and circuits", 'exact linear solve'))
+    """
+
+    method: str = ""
+    max_relative_difference: float | None = None
+    residual: float | None = None
+    time_error: float | None = None
+    points: int = 0
+    compared: Mapping[str, Comparison] = field(default_factory=dict, hash=False)
+
+    @staticmethod
+    def of(
+        kind: str,
+        routes: Sequence[str],
+        difference: float | None,
+        worst: str = "",
+        agrees: bool | None = None,
+    ) -> Check:
+        """One comparison. Unless told, it agrees if the difference is within `TOLERANCE`."""
+        agrees = (difference or 0) <= TOLERANCE if agrees is None else agrees
+        return Check(compared={kind: Comparison(tuple(routes), difference, bool(agrees), worst)})
+
+    @property
+    def agrees(self) -> bool:
+        return (self.residual or 0) <= TOLERANCE and all(c.agrees for c in self.compared.values())
+
+    def __or__(self, other: Check) -> Check:
+        def larger(name: str) -> float | None:
+            values = (getattr(self, name), getattr(other, name))
+            return max((value for value in values if value is not None), default=None)
+
+        both = self.compared.keys() & other.compared.keys()
+        merged = {kind: self.compared[kind] | other.compared[kind] for kind in both}
+        return Check(
+            self.method or other.method,
+            larger("max_relative_difference"),
+            larger("residual"),
+            larger("time_error"),
+            self.points + other.points,
+            {**self.compared, **other.compared, **merged},
+        )
+
+    def at(self, where: str) -> Check:
+        """With the place of a disagreement, such as a row of a sweep, named in its message."""
+        placed = {k: c._replace(worst=f"at {where}, {c.worst}") for k, c in self.compared.items()}
+        return replace(self, compared=placed)
+
+    def insist(self, result: object = None) -> None:
+        if not self.agrees:
+            faults = [c.worst for c in self.compared.values() if not c.agrees]
+            raise CrossCheckError(
+                f"THE CROSS-CHECK FAILED: {'; '.join(faults) or 'the residual is too large'}. "
+                "Do not use these answers. Please report this, with the model and the command.",
+                result,
+            )
