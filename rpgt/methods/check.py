@@ -25,7 +25,9 @@ class Comparison(NamedTuple):
 
     def __or__(self, other: Comparison) -> Comparison:
         """Both together. The routes are those that served for some of the answers."""
-        worse = max(self, other, key=lambda c: (not c.agrees, c.difference or 0))
+        worse = max(
+            self, other, key=lambda c: (not c.agrees, -1 if c.difference is None else c.difference)
+        )
         return worse._replace(routes=tuple(dict.fromkeys((*self.routes, *other.routes))))
 
 

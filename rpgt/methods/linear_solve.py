@@ -4,13 +4,12 @@ from functools import lru_cache
 
 from rpgt.errors import worded
 from rpgt.formulas.step_form import StepForms
-from rpgt.methods.check import LONG_RUN
-from rpgt.methods.method import Answer, Method, Question
+from rpgt.methods.method import Answer, LongRunMethod, Question
 from rpgt.numeric.long_run.balance_equations import LongRun
 
 
-class LinearSolve(Method):
-    name, kind = "linear solve", LONG_RUN
+class LinearSolve(LongRunMethod):
+    name = "linear solve"
 
     def __init__(self, step_forms: StepForms) -> None:
         super().__init__(step_forms)

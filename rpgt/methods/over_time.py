@@ -1,23 +1,144 @@
-"""Values at a time: by uniformisation, or with general laws from the renewal equations."""
+"""The methods for values at a time, and their comparison."""
 
-from rpgt.methods.check import AT_A_TIME
-from rpgt.methods.method import Answer, Method, Question
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+
+from rpgt import limits
+from rpgt.aliases import Array
+from rpgt.errors import LimitError
+from rpgt.methods.check import AT_A_TIME, TIME_TOLERANCE, Check
+from rpgt.methods.method import Method, applying
+from rpgt.numeric.transient import backward_products, inversion, products, renewal
+from rpgt.numeric.transient.kernel import Kernel, entries_of
+from rpgt.numeric.transient.problem import Curves, Problem, too_fine
+
+TimeMethod = Method[Problem, Curves]
+_OFF_THE_CALENDAR = "a clock is not fixed, or starts at a random time."
+_kernel = lru_cache(maxsize=1)(Kernel)
 
 
-class FollowingInTime(Method):
-    name, kind = "following the chain in time", AT_A_TIME
+class Uniformisation(TimeMethod):
+    name = "uniformisation"
 
-    def objection(self, question: Question) -> str:
+    def objection(self, question: Problem) -> str:
+        return "it needs exponential times." if question.chain.periods else ""
+
+    def answer(self, question: Problem) -> Curves:
+        return products.uniformised(question)
+
+
+class MatrixProducts(TimeMethod):
+    name = "a product of matrix exponentials"
+
+    def objection(self, question: Problem) -> str:
+        if not question.chain.periods:
+            return "there is no clock."
+        return "" if question.on_a_calendar else _OFF_THE_CALENDAR
+
+    def answer(self, question: Problem) -> Curves:
+        return products.by_calendar(question)
+
+
+class Pade(TimeMethod):
+    name, only_checks = "Padé approximants", True
+
+    def objection(self, question: Problem) -> str:
+        if question.chain.periods and question.size > backward_products.MOST_DENSE_STATES:
+            return "with clocks, its matrices would be too large."
+        return "" if question.on_a_calendar else _OFF_THE_CALENDAR
+
+    def answer(self, question: Problem) -> Curves:
+        if question.chain.periods or question.size <= backward_products.DENSE_STATES:
+            return backward_products.backwards(question)
+        return backward_products.sparsely(question)
+
+
+class ForwardRenewal(TimeMethod):
+    name = "the forward renewal equations"
+
+    def objection(self, question: Problem) -> str:
+        if question.on_a_calendar:
+            return "matrix exponentials are exact here."
+        if (count := len(entries_of(question.chain))) > limits.PERIODS:
+            return f"clocks start or stop in {count:,} states, and the limit is {limits.PERIODS}."
         return ""
 
-    def answer(self, question: Question) -> Answer:
-        from rpgt.numeric.transient.over_time import OverTime  # scipy is slow to import
+    def answer(self, question: Problem) -> Curves:
+        return renewal.forward(_kernel(question))
 
-        followed = OverTime(question.point, question.times)
-        values = {quantity: followed.value(quantity) for quantity in question.quantities}
-        states = [
-            curve
-            for diagram in (self.model.diagrams if question.states else ())
-            for curve in followed.course(diagram).probabilities(len(diagram.states)).T
-        ]
-        return Answer(self.name, values, states, in_floats=True, time_error=followed.error)
+
+class BackwardRenewal(ForwardRenewal):
+    name, only_checks = "the backward renewal equations", True
+
+    def answer(self, question: Problem) -> Curves:
+        return renewal.backward(_kernel(question))
+
+
+class TransformInversion(TimeMethod):
+    name, only_checks = "inversion of the Laplace transform", True
+
+    def objection(self, question: Problem) -> str:
+        small = len(question.chain.regenerative) <= inversion.MOST_STATES
+        return "" if question.chain.periods and small else "it is for small diagrams with clocks."
+
+    def answer(self, question: Problem) -> Curves:
+        return inversion.inverted(question)
+
+
+METHODS: Sequence[TimeMethod] = (
+    Uniformisation(),
+    MatrixProducts(),
+    ForwardRenewal(),
+    Pade(),
+    BackwardRenewal(),
+    TransformInversion(),
+)
+"""In the order in which they are tried."""
+
+
+def followed(problem: Problem, names: Sequence[str], *, checked: bool) -> tuple[Curves, Check]:
+    """The first method's answer, beside all that the others can say. `names` are the columns'."""
+    first, *others = applying(METHODS, problem, AT_A_TIME)
+    ours = first.answer(problem)
+    if not checked or not problem.times.any():
+        return ours, Check()
+    check = Check.of(AT_A_TIME, [first.name], None)
+    for method in others:
+        with suppress(LimitError):  # one that gives up is not named
+            theirs = method.answer(problem)
+            if not np.isnan(theirs.now).all():
+                check |= _compared(problem, names, {first.name: ours, method.name: theirs})
+    if check.time_error is None and not problem.on_a_calendar:
+        raise too_fine(problem.times[-1])
+    return ours, check
+
+
+def _compared(problem: Problem, names: Sequence[str], by_route: dict[str, Curves]) -> Check:
+    (first, ours), (second, theirs) = by_route.items()
+    found = []
+    for a, b, slack, what in zip(
+        ours[:2], theirs[:2], theirs.slack, ("", "'s integral"), strict=True
+    ):
+        gaps = _gaps(np.asarray(a), np.asarray(b), slack)
+        gaps[problem.times == 0] = 0  # the start is given
+        time, column = divmod(int(gaps.argmax()), len(names))
+        place = f"at t = {problem.times[time]:g}, {names[column]}{what}"
+        values = f"{float(a[time, column])!r} by {first} and {float(b[time, column])!r} by {second}"
+        found.append((float(gaps[time, column]), f"{place} is {values}"))
+    gap, worst = max(found)
+    shares = [k >= len(problem.rewards) or not problem.rewards[k].moves for k in range(len(names))]
+    apart = np.nan_to_num(abs(ours.now - theirs.now) / np.maximum(abs(ours.now), 1))[:, shares]
+    error = max(10 * float(apart.max(initial=0)), 1e-15 if problem.on_a_calendar else 1e-11)
+    rough = second == TransformInversion.name  # its own error would swamp the estimate
+    check = Check.of(AT_A_TIME, list(by_route), gap, worst, gap <= TIME_TOLERANCE)
+    return check if rough else check | Check(time_error=error)
+
+
+def _gaps(ours: Array, theirs: Array, slack: Array | float) -> Array:
+    """Relative differences, beyond what the checking route allows itself."""
+    with np.errstate(all="ignore"):
+        gaps = (abs(ours - theirs) - slack).clip(min=0) / np.maximum(abs(ours), abs(theirs))
+    return np.where(np.isnan(ours), 1, np.nan_to_num(gaps))

@@ -11,8 +11,7 @@ from rpgt.expressions.tree import Expr, Mark, Quantity
 from rpgt.formulas.evaluation import integrals_at
 from rpgt.formulas.step_form import StepForm, StepForms
 from rpgt.formulas.steps import Steps
-from rpgt.methods.check import LONG_RUN
-from rpgt.methods.method import Answer, Method, Question
+from rpgt.methods.method import Answer, LongRunMethod, Question
 from rpgt.model.measures import MTSF
 from rpgt.model.point import Point
 from rpgt.technique.measures import formula_of
@@ -20,10 +19,10 @@ from rpgt.technique.regeneration import Kernel
 from rpgt.technique.working import Working
 
 
-class PathsAndCircuits(Method):
+class PathsAndCircuits(LongRunMethod):
     """It works in fractions: where failures are rare, 1 − L would lose every digit in floats."""
 
-    name, kind = "RPGT's paths and circuits", LONG_RUN
+    name = "RPGT's paths and circuits"
 
     def __init__(self, step_forms: StepForms) -> None:
         super().__init__(step_forms)

@@ -1,30 +1,32 @@
 """Measures as numbers: the first method that applies gives them, and the others check them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Generic, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Generic, NamedTuple
 
 from rpgt.aliases import Array
-from rpgt.errors import LimitError, ModelError, listed, worded
+from rpgt.errors import ModelError, listed, worded
 from rpgt.expressions.evaluation import Number, V, to_machine
 from rpgt.expressions.tree import Expr, Quantity
 from rpgt.formulas.step_form import StepForms
-from rpgt.methods.check import AT_A_TIME, LONG_RUN, Check
+from rpgt.methods.check import LONG_RUN, Check
 from rpgt.methods.cross_check import compared
 from rpgt.methods.linear_solve import LinearSolve
-from rpgt.methods.method import Answer, Method, Question
-from rpgt.methods.over_time import FollowingInTime
+from rpgt.methods.method import Answer, LongRunMethod, Question, applying
 from rpgt.methods.paths_and_circuits import PathsAndCircuits
 from rpgt.methods.state_elimination import StateElimination
 from rpgt.model.measures import NEED_TIME, OF_MISSION, REWARD, TIMELESS
 from rpgt.model.model import Model
 from rpgt.model.point import Point
 
-METHODS: Sequence[type[Method]] = (StateElimination, PathsAndCircuits, LinearSolve, FollowingInTime)
-"""In the order in which they are tried."""
+if TYPE_CHECKING:
+    from rpgt.methods.timeline import Timeline
+
+METHODS: Sequence[type[LongRunMethod]] = (StateElimination, PathsAndCircuits, LinearSolve)
+"""For the long run, in the order in which they are tried. See `over_time` for the others."""
 
 
 class Found(NamedTuple, Generic[V]):
-    """Values by name. `check` holds only what their method says of its own error."""
+    """Values by name. `check` covers those at a time; the long run needs `cross_check`."""
 
     measures: dict[str, V]
     states: dict[str, V]
@@ -39,43 +41,44 @@ class Solver:
         self.step_forms = StepForms(model)
         self._methods = [method(self.step_forms) for method in METHODS]
 
-    def _applying(self, question: Question) -> Iterator[Method]:
-        """The methods that apply, in order. If there is none, a refusal with all their reasons."""
-        asked = [method for method in self._methods if method.kind == question.kind]
-        reasons = []
-        for method in asked:
-            if objection := method.objection(question):
-                reasons.append(f"{method.name}: {objection}")
-            else:
-                yield method
-        if len(reasons) == len(asked):
-            raise LimitError(
-                "\n".join([f"no method gives this diagram's {question.kind}.", *reasons])
-            )
-
     def _answer(self, question: Question) -> Answer:
         if not question.quantities and not question.states:
             return Answer("", {})
-        return next(self._applying(question)).answer(question)
+        return next(applying(self._methods, question, LONG_RUN)).answer(question)
 
     def long_run(
-        self, point: Point, names: Sequence[str], *, states: bool = False, all_digits: bool = False
+        self,
+        point: Point,
+        names: Sequence[str],
+        *,
+        states: bool = False,
+        all_digits: bool = False,
+        checked: bool = True,
     ) -> Found[Number]:
+        """With `checked`, a mission's reliability is compared with a second route."""
         definitions = self.model.definitions
         require_no_time(self.model, names)
         quantities = definitions.quantities(names)
         timeless = tuple(q for q in quantities if q.kind in TIMELESS)
-        answer = self._answer(Question(LONG_RUN, point, timeless, states, all_digits=all_digits))
-        of_mission = tuple(q for q in quantities if q.kind in OF_MISSION)
-        mission = self._answer(Question(AT_A_TIME, point, of_mission))
-        known = {**answer.values, **mission.values}
+        answer = self._answer(Question(point, timeless, states, all_digits))
+        known, check = dict(answer.values), _own_residual(answer)
+        if len(timeless) < len(quantities):
+            timeline = _timeline(point, checked)
+            known |= timeline.mission()
+            check |= timeline.check
         values = definitions.evaluate(
             names, lambda n: known[n] if isinstance(n, Quantity) else point(n), point.scalars
         )
-        return Found(values, self._by_state(answer.states), _own_errors(answer, mission))
+        return Found(values, self._by_state(answer.states), check)
 
     def over_time(
-        self, point: Point, names: Sequence[str], times: Sequence[float], *, states: bool = False
+        self,
+        point: Point,
+        names: Sequence[str],
+        times: Sequence[float],
+        *,
+        states: bool = False,
+        checked: bool = True,
     ) -> Found[Array]:
         """An array for each measure, with an entry for each time."""
         import numpy as np
@@ -86,25 +89,24 @@ class Solver:
             raise ModelError(
                 f"the time {bad[0]:g} is not possible. A time is finite and 0 or more."
             )
-        quantities = self.model.definitions.quantities(names)
-        timeless = tuple(q for q in quantities if q.kind in TIMELESS - {REWARD})
-        fixed = self._answer(Question(LONG_RUN, point, timeless))
-        varying = tuple(q for q in quantities if q not in timeless)
-        curves = self._answer(Question(AT_A_TIME, point, varying, states, tuple(times)))
+        quantities, timeline = self.model.definitions.quantities(names), _timeline(point, checked)
+        fixed = self._answer(
+            Question(point, tuple(q for q in quantities if q.kind in TIMELESS - {REWARD}))
+        )
+        known, chances = timeline.at_times(quantities, np.array(times, float), states=states)
+        constant = {quantity: to_machine(value) for quantity, value in fixed.values.items()}
+        if any(q.kind in OF_MISSION for q in quantities):
+            constant |= timeline.mission()
 
         def leaf(node: Expr) -> Array:
             if not isinstance(node, Quantity):
                 return np.asarray(point.machine(node))
-            return np.asarray(
-                to_machine(fixed.values[node]) if node in timeless else curves.values[node]
-            )
+            return np.asarray(constant[node]) if node in constant else known[node]
 
         with np.errstate(all="ignore"):
             found = self.model.definitions.evaluate(names, leaf, Arrays())
         values = {name: value + np.zeros(len(times)) for name, value in found.items()}
-        return Found(
-            values, self._by_state(list(map(np.asarray, curves.states))), _own_errors(fixed, curves)
-        )
+        return Found(values, self._by_state(chances), _own_residual(fixed) | timeline.check)
 
     def _by_state(self, values: Sequence[V]) -> dict[str, V]:
         return dict(zip(self.model.states, values, strict=True)) if values else {}
@@ -115,12 +117,19 @@ class Solver:
         """Long-run values from the first method that applies, beside those of all the others."""
         definitions = self.model.definitions
         measures = {name: value for name, value in found.items() if definitions.is_timeless(name)}
-        question = Question(LONG_RUN, point, tuple(definitions.quantities(measures)), bool(states))
+        question = Question(point, tuple(definitions.quantities(measures)), bool(states))
         if not question.quantities and not states:
             return Check()
-        first, *others = self._applying(question)
+        first, *others = applying(self._methods, question, LONG_RUN)
         answers = [method.answer(question) for method in others]
         return compared(point, first.name, measures, states or {}, answers)
+
+
+def _timeline(point: Point, checked: bool) -> "Timeline":
+    from rpgt.methods.timeline import Timeline  # scipy is slow to import
+
+    has_derivative = any(value.imag for value in point.values.values() if value)
+    return Timeline(point, checked=checked and not has_derivative)
 
 
 def require_no_time(model: Model, names: Sequence[str]) -> None:
@@ -129,8 +138,9 @@ def require_no_time(model: Model, names: Sequence[str]) -> None:
         raise ModelError(f"{listed(timed)} is a measure at a time. Give one, as in {example}.")
 
 
-def _own_errors(long_run: Answer, at_a_time: Answer) -> Check:
-    if long_run.residual is None:
-        return Check(time_error=at_a_time.time_error)
-    alone = Check.of(LONG_RUN, [long_run.method], None)
-    return alone | Check(long_run.method, None, long_run.residual, at_a_time.time_error, points=1)
+def _own_residual(answer: Answer) -> Check:
+    """The linear solve comes first only where it is the one route."""
+    if answer.residual is None:
+        return Check()
+    alone = Check.of(LONG_RUN, [answer.method], None)
+    return alone | Check(answer.method, residual=answer.residual, points=1)

@@ -2,12 +2,11 @@
 
 from rpgt.formulas.elimination import TooManyStepsError, require_few_states
 from rpgt.formulas.evaluation import quantities_at
-from rpgt.methods.check import LONG_RUN
-from rpgt.methods.method import Answer, Method, Question
+from rpgt.methods.method import Answer, LongRunMethod, Question
 
 
-class StateElimination(Method):
-    name, kind = "state elimination", LONG_RUN
+class StateElimination(LongRunMethod):
+    name = "state elimination"
 
     def objection(self, question: Question) -> str:
         try:

@@ -25,6 +25,13 @@ class Masses(NamedTuple):
     masses: Array
 
 
+def refuse_tie(first: str, second: str) -> None:
+    raise ModelError(
+        f"clocks {first} and {second} start together and have the same fixed time, so "
+        "neither fires first. Make one a little longer, or use one clock with branches."
+    )
+
+
 class Running:
     """The integrals over one period while its clocks run, at one set of parameter values."""
 
@@ -43,10 +50,7 @@ class Running:
             period.clocks[k] for k, law in enumerate(self.laws) if law.support()[0] == self._end
         ]
         if len(tied) > 1:
-            raise ModelError(
-                f"clocks {tied[0]} and {tied[1]} start together and have the same fixed time, so "
-                "neither fires first. Make one a little longer, or use one clock with branches."
-            )
+            refuse_tie(*tied[:2])
         self._edges = self._refined(self._first_edges())
         totals = self.keyed(self.laid_out().masses.sum(axis=0))
         self.totals = {key: total.item() for key, total in totals.items()}

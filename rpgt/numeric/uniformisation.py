@@ -1,26 +1,31 @@
 """A Markov chain over time, from positive terms alone, so that tiny chances keep their digits."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
 
+_SETTLED = 2e-12
 _DENSE_STATES = 2_500
+_KEPT_STATES = 600
 _SPARSE_WORK = 2e10
 
 
 class Flow:
-    """A Markov chain of sparse `rates` with an empty diagonal. `slack` sets the time step."""
+    """A Markov chain of sparse `rates` with an empty diagonal."""
 
-    def __init__(self, rates: sparse.csr_array, slack: float = 1.02) -> None:
+    def __init__(self, rates: sparse.csr_array) -> None:
         exits = np.asarray(rates.sum(axis=1)).ravel()
-        self.pace = slack * exits.real.max() or 1.0
+        self.pace = 1.02 * exits.real.max() or 1.0
         self._jump = sparse.csr_array(rates / self.pace + sparse.diags_array(1 - exits / self.pace))
         self._size = len(exits)
-        self._tolerance = 2e-12 * slack**6  # so that two slacks also stop at different times
+        self._terms = min(self._size, 60) + 20
+        self._kept: list[tuple[Array, Array]] = []
+        self._across: dict[float, tuple[Array, Array]] = {}
 
     def at(
         self, start: Array, times: Array, limit: Callable[[], Array] | None = None
@@ -29,31 +34,66 @@ class Flow:
         jumps = self.pace * float(times.real.max(initial=0))
         by_steps = (jumps + 50) * (self._jump.nnz + self._size * len(times) / 8 + 20_000)
         by_squaring = (np.log2(jumps + 2) * 2 + 40) * self._size**3 / 30
-        if self._size <= _DENSE_STATES and (self._size <= 200 or by_squaring < by_steps):
+        if self._size <= _DENSE_STATES and (
+            self._size <= 200 or self._kept or by_squaring < by_steps
+        ):
             return self._by_squaring(start, times * self.pace)
         return self._by_steps(start, times * self.pace, limit)
 
-    def _by_squaring(self, start: Array, jumps: Array) -> tuple[Array, Array]:
+    def of_mass(self, start: Array, times: Array) -> tuple[Array, Array]:
+        """As `at`, for chances that need not add up to 1."""
+        now, so_far = self.at(start / start.sum(), times)
+        return now * start.sum(), so_far * start.sum()
+
+    def across(self, start: Array, time: float) -> tuple[Array, Array]:
+        """As `of_mass`, for one time that is asked for again and again."""
+        if self._size > _KEPT_STATES:
+            now, so_far = self.of_mass(start, np.array([time]))
+            return now[0], so_far[0]
+        if time not in self._across:
+            whole = self._by_squaring(np.eye(self._size), np.array([time * self.pace]))
+            self._across[time] = _scaled(whole[0][0], 1), whole[1][0]
+        return start @ self._across[time][0], start @ self._across[time][1]
+
+    def from_states(self, states: Sequence[int], times: Array) -> Array:
+        """The probabilities by time, then by the state started in, then by state."""
+        starts = np.zeros((len(states), self._size))
+        starts[range(len(states)), states] = 1
+        if self._size > _KEPT_STATES:
+            return np.stack([self.at(start, times)[0] for start in starts], axis=1)
+        return self._by_squaring(starts, times * self.pace, integrals=False)[0]
+
+    def _by_squaring(
+        self, start: Array, jumps: Array, *, integrals: bool = True
+    ) -> tuple[Array, Array]:
+        """`start` may have several rows, which then follow the time in the index."""
         whole = np.floor(jumps.real)
-        jump = self._jump.toarray()
-        terms = min(self._size, 60) + 20
+        jump = self._jump.toarray() if self._size < 100 else self._jump
         visits = [start]
-        for _ in range(terms - 1):
+        for _ in range(self._terms - 1):
             visits.append(visits[-1] @ jump)
-        chances, tails = _poisson(jumps - whole, terms)
-        now, so_far = chances @ np.array(visits), tails @ np.array(visits)
-        if whole.any():
-            step, within = self._one_step(terms)
-            span = 1.0
-            while True:
-                odd, whole = whole % 2 == 1, np.floor(whole / 2)
-                so_far[odd] += now[odd] @ within
-                now[odd] = now[odd] @ step
-                if not whole.any():
-                    break
-                span *= 2
-                within, step = _scaled(within + step @ within, span), _scaled(step @ step, 1)
+        chances, tails = _poisson(jumps - whole, self._terms)
+        now = np.tensordot(chances, visits, 1)
+        so_far = np.tensordot(tails, visits, 1) if integrals else np.zeros(0)
+        for step, within in self._squares() if whole.any() else ():
+            odd, whole = whole % 2 == 1, np.floor(whole / 2)
+            if integrals:
+                so_far[odd] += np.tensordot(now[odd], within, 1)
+            now[odd] = np.tensordot(now[odd], step, 1)
+            if not whole.any():
+                break
         return now, so_far / self.pace
+
+    def _squares(self) -> Iterator[tuple[Array, Array]]:
+        """The transition matrix and its integral, over 1, 2, 4, … mean jumps."""
+        self._kept = self._kept or [self._one_step(self._terms)]
+        yield from self._kept
+        step, within = self._kept[-1]
+        for bit in count(len(self._kept)):
+            within, step = _scaled(within + step @ within, 2.0**bit), _scaled(step @ step, 1)
+            if self._size <= _KEPT_STATES:
+                self._kept.append((step, within))
+            yield step, within
 
     def _one_step(self, terms: int) -> tuple[Array, Array]:
         chances, tails = _poisson(np.ones(1), terms)
@@ -68,6 +108,8 @@ class Flow:
         self, start: Array, jumps: Array, limit: Callable[[], Array] | None
     ) -> tuple[Array, Array]:
         """Uniformisation, which stops early once the long run is reached."""
+        from scipy import stats  # slow to import, and only large diagrams come here
+
         if np.iscomplexobj(jumps):
             raise LimitError("the diagram is too large for derivatives in the duration of a phase.")
         backwards = sparse.csr_array(self._jump.T)
@@ -98,8 +140,8 @@ class Flow:
     def _settled(self, vector: Array, final: Array) -> bool:
         """Whether every state, however rare, has reached the long run, in its derivative too."""
         gap, slope = vector - final, abs(final.imag).max()
-        real = abs(gap.real) <= self._tolerance * final.real + 1e-40
-        allowed = 100 * self._tolerance * (abs(final.imag) + slope * final.real) + 1e-60
+        real = abs(gap.real) <= _SETTLED * final.real + 1e-40
+        allowed = 100 * _SETTLED * (abs(final.imag) + slope * final.real) + 1e-60
         return bool(real.all() and (abs(gap.imag) <= allowed).all())
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -85,7 +86,7 @@ class Analysis:
             found = sweep(
                 self.model, {time_name(self.model): times}, measures=diagram.qualified(kind)
             )
-            self.time_check |= Check(time_error=found.check.time_error)
+            self.time_check |= replace(found.check, points=0)
             yield found
 
     def one_at_a_time(self) -> Sweep | None:

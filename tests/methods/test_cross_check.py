@@ -8,7 +8,7 @@ from rpgt import limits
 from rpgt.formulas import step_form as program
 from rpgt.methods import solver
 from rpgt.methods.check import LONG_RUN
-from rpgt.methods.method import Answer, Method
+from rpgt.methods.method import Answer, LongRunMethod
 from rpgt.technique.circuits import Circuits
 
 
@@ -65,8 +65,8 @@ def test_the_working_keeps_its_digits_when_failures_are_rare(rate, law):
 
 
 def test_a_method_needs_only_a_place_in_the_list(monkeypatch):
-    class Guess(Method):
-        name, kind = "a guess", LONG_RUN
+    class Guess(LongRunMethod):
+        name = "a guess"
 
         def objection(self, question):
             return ""

@@ -1,7 +1,6 @@
 """Laplace inversion by a filtered Fourier series, which does not ring at jumps and kinks.
 
-The filter blurs the function over a short, known distance and nowhere else. A time that lies closer
-than that to a break is reached by extrapolation from the smooth side.
+The filter blurs the function over a short, known distance and nowhere else.
 """
 
 from collections.abc import Sequence
@@ -16,7 +15,6 @@ _PERIOD = 8.0  # as a multiple of the latest time
 _DAMPING = 36.0  # over one period: later periods leak in by exp(−36)
 _SHARPNESS = 12.0
 _BLUR = 140.0  # times 1/(highest frequency): the filter's reach, to 1e-15
-_ORDER = 8
 _MOST_BREAKS = 20_000
 
 
@@ -31,12 +29,9 @@ class Breaks:
             self.times = sums[np.append(True, np.diff(sums) > 1e-12 * sums[1:])][:_MOST_BREAKS]
             self.known_until = min(self.known_until, delay * count, self.times[-1])
 
-    def around(self, time: float) -> tuple[float, float]:
-        """The smooth stretch that a time is in. At a break it is the later one."""
-        if time >= self.known_until:
-            return time, time
-        k = np.searchsorted(self.times, time * (1 + 1e-12), side="right")
-        return self.times[k - 1], self.times[k] if k < len(self.times) else np.inf
+    def distance(self, time: float) -> float:
+        """To the nearest break, or to where they are too many to know."""
+        return float(min(abs(self.times - time).min(), self.known_until - time))
 
 
 class Series:
@@ -49,6 +44,7 @@ class Series:
         self.damping = _DAMPING / self.period
         self._spacing = 2 * np.pi / self.period
         self.s = self.damping + 1j * self._spacing * np.arange(terms)
+        self.blur = _BLUR / (self._spacing * terms)
         self.widest_panel = 2 * self.period / terms  # two of the shortest waves
 
     def transform(self, times: Array, masses: Array) -> Array:
@@ -82,31 +78,11 @@ class Series:
         whole = (coarse[:, :, None] * waves[:, None, :]).reshape(len(times), terms)
         return np.asarray(((whole * _filter(terms)) @ transform[:terms]).real / self.period)
 
-    def invert(self, transform: Array, times: Array, breaks: Breaks) -> tuple[Array, Array]:
-        """The values, by time and column, and an estimate of the error of each."""
-        pairs = [self._at(transform, time, *breaks.around(time)) for time in times]
-        values, errors = (np.array(part) for part in zip(*pairs, strict=True))
-        return values, errors
-
-    def _at(
-        self, transform: Array, time: float, before: float, after: float
-    ) -> tuple[Array, Array]:
-        terms = len(self.s)
-        blur = _BLUR / (self._spacing * terms)
-        # Exactly on a jump, any blur gives its midpoint; the two probes beside it show the jump.
-        probes = time + blur * np.array([0, -0.03, 0.03])
+    def invert(self, transform: Array, time: float) -> tuple[Array, Array]:
+        """Each column's value at a time away from every break, and an estimate of its error."""
+        probes, terms = time + self.blur * np.array([0, -0.03, 0.03]), len(self.s)
         fine, coarse = (self._blurred(transform, probes, n) for n in (terms, terms // 2))
-        value, error = fine[0], 2 * abs(fine - coarse).max(axis=0)
-        gap = min(time - before, after - time)
-        if gap < 2 * blur and after - before > (_ORDER + 1) * blur:
-            side = 1 if time - before < after - time else -1
-            nodes = (before if side > 0 else after) + side * blur * np.arange(1, _ORDER + 1)
-            samples = self._blurred(transform, nodes, terms)
-            offsets = (nodes - time) / blur
-            best, rougher = (_lagrange(offsets[:n]) @ samples[:n] for n in (_ORDER, _ORDER - 1))
-            doubt = 2 * abs(best - rougher)
-            value, error = np.where(doubt < error, best, value), np.minimum(doubt, error)
-        return value, error
+        return fine[0], 2 * abs(fine - coarse).max(axis=0)
 
 
 @lru_cache(maxsize=2)
@@ -114,9 +90,3 @@ def _filter(terms: int) -> Array:
     weights: Array = special.erfc(_SHARPNESS * (np.arange(terms) / terms - 0.5))
     weights[0] /= 2
     return weights
-
-
-def _lagrange(nodes: Array) -> Array:
-    """The weights that take a polynomial's values at the nodes to its value at 0."""
-    others = [np.delete(nodes, k) for k in range(len(nodes))]
-    return np.array([np.prod(rest / (rest - nodes[k])) for k, rest in enumerate(others)])

@@ -1,171 +1,89 @@
-"""A chain with general laws over time, from the Laplace transform of its renewal equations."""
+"""General laws over time, from the renewal equations, forward and backward.
+
+Forward, the unknown is the rate of entering each period:   n = start·K + n ∗ K, and P = n ∗ E.
+Backward, it is what an entry leads to a time t later:      V = E + K ∗ V.
+"""
+
+from functools import partial
 
 import numpy as np
 
 from rpgt.aliases import Array
-from rpgt.errors import LimitError, worded
-from rpgt.model.chain import Chain
-from rpgt.model.point import Point
-from rpgt.numeric.long_run.exact import ByState
-from rpgt.numeric.periods import Running
-from rpgt.numeric.transient.fourier import Breaks, Series
-from rpgt.numeric.transient.trajectory import Trajectory
+from rpgt.errors import LimitError
+from rpgt.numeric.transient import piecewise
+from rpgt.numeric.transient.kernel import Kernel
+from rpgt.numeric.transient.piecewise import FLOOR, Piecewise
+from rpgt.numeric.transient.problem import SAME_INSTANT, Curves
+from rpgt.numeric.transient.volterra import Volterra
 
-_TOLERANCE, _WORST = 1e-10, 1e-5
-_RATE_TOLERANCE = 1e-6
-_FEWEST_TERMS, _MOST_TERMS = 2**11, 2**20
-_MOST_WORK, _MOST_VALUES = 3e9, 5e6
+SMALLEST = 1e12 * FLOOR
+"""A value below this has too few sure digits, and is given as 0."""
+_TIMES_AT_ONCE = 8
 
 
-def renewal_course(chain: Chain, point: Point, start: ByState, times: Array) -> Trajectory:
-    renewal = _Renewal(chain, point, start)
-    values = np.zeros((len(times), 2 * len(renewal.columns)))
-    for state, chance in start.items():
-        values[times == 0, renewal.columns[state, None]] = chance
-        if state in renewal.running:
-            running = renewal.running[state]
-            with np.errstate(divide="ignore"):
-                for clock, law in zip(running.period.clocks, running.laws, strict=True):
-                    values[times == 0, renewal.columns[state, clock]] = chance * law.pdf(
-                        np.zeros(1)
-                    )
-    pending, error = np.flatnonzero(times > 0), 0.0
-    while len(pending):
-        near = times[pending] > times[pending].max() / 4
-        values[pending[near]], worst = renewal.invert(times[pending[near]])
-        pending, error = pending[~near], max(error, worst)
-    now, so_far = np.split(values, 2, axis=1)
-    return Trajectory(renewal.columns, now, so_far, error)
+def forward(kernel: Kernel) -> Curves:
+    tables, times = kernel.tables, kernel.problem.times
+    forcing = partial(_from_impulses, kernel, tables.onward)
+    entries = Volterra(kernel, forcing, forward=True).solve(kernel.impulses[0].tolist())
+
+    def total(table: Piecewise, times: Array) -> Array:
+        parts = [
+            piecewise.convolved(entries, table, part)
+            + _from_impulses(kernel, table, part, SAME_INSTANT * part, just_begun=False)
+            for part in np.array_split(times, -(-len(times) // _TIMES_AT_ONCE))
+        ]
+        return np.concatenate(parts)[:, :, 0]
+
+    # What begins at the very time asked is taken from the kernel itself, and so has exact zeros.
+    instants, chances = kernel.impulses
+    nearest = np.searchsorted(instants, times * (1 + SAME_INSTANT), side="right") - 1
+    fresh = chances[nearest] * (times - instants[nearest] <= SAME_INSTANT * times)[:, None]
+    at_once = kernel.at(np.zeros(1))[0, :, len(kernel.entries) + 1 :]
+    now = total(tables.earning, times) + fresh @ np.where(np.isinf(at_once), 0, at_once)
+    now[fresh @ np.isinf(at_once) > 0] = np.inf
+    for delay, _, earned in kernel.firings:
+        now += entries.at(times - float(delay), SAME_INSTANT * times)[:, :, 0] @ earned
+    mass = total(tables.survival, times[-1:])[0, 0] + fresh[-1].sum()
+    if not abs(mass / kernel.start.sum() - 1) < 1e-8:
+        raise LimitError(
+            f"by t = {times[-1]:g} the laws are too extreme to follow accurately. "
+            "Check their arguments, or ask for an earlier time or the long run."
+        )
+    so_far = total(tables.earned, times)
+    return Curves(
+        np.where(abs(now) < SMALLEST, 0, now), np.where(abs(so_far) < SMALLEST, 0, so_far)
+    )
 
 
-def _simulate() -> str:
-    return worded(command="`rpgt simulate --time`", python="rpgt.simulate with time=")
+def _from_impulses(
+    kernel: Kernel, table: Piecewise, times: Array, nudge: Array, *, just_begun: bool = True
+) -> Array:
+    instants, chances = kernel.impulses
+    ages = times[:, None] - instants
+    begun = ages + nudge[:, None] >= 0 if just_begun else ages > nudge[:, None]
+    time, impulse = np.nonzero(begun & (ages <= table.edges[-1] + abs(nudge[:, None])))
+    panels, polynomials = table.locate(ages[time, impulse], nudge[time])
+    moments = polynomials[:, :, None, None] * chances[impulse, None, :, None]
+    return piecewise.applied(table, len(times), time, panels, moments)
 
 
-class _Renewal:
-    def __init__(self, chain: Chain, point: Point, start: ByState) -> None:
-        self._chain, self._point, self._start = chain, point, start
-        self.running = {k: Running(period, point) for k, period in chain.periods.items()}
-        self._rows = {state: k for k, state in enumerate(chain.regenerative)}
-        keys = [(k, clock) for k in chain.reachable for clock in (None, *chain.clocks[k])]
-        self.columns = {key: column for column, key in enumerate(keys)}
-        self._laws = [law for running in self.running.values() for law in running.laws]
-        passed = sum(len(period.states) for period in chain.periods.values())
-        self._work = len(self._rows) ** 3 / 3 + 40 * passed
-        self._is_chance = np.array([clock is None for _, clock in keys])
-        if self._work * _FEWEST_TERMS > _MOST_WORK:
-            raise LimitError(
-                f"{len(self._rows)} regenerative states are too many to follow over time with "
-                f"general laws. Use {_simulate()}."
-            )
-
-    def invert(self, times: Array) -> tuple[Array, float]:
-        """Values and then integrals, at times within a factor of four, with their error."""
-        found, errors = np.empty((len(times), 2 * len(self.columns))), np.empty(len(times))
-        pending, terms = np.arange(len(times)), _FEWEST_TERMS
-        while len(pending):
-            last = not self._can_afford(2 * terms)
-            found[pending], errors[pending] = self._attempt(times[pending], terms)
-            if last and not errors.max() < _WORST:
-                raise LimitError(
-                    f"by t = {times[errors.argmax()]:g} the jumps or the rhythm of the clocks are "
-                    "too fine to resolve. Ask for an earlier time or the long run, or use "
-                    f"{_simulate()}."
-                )
-            unsettled = (errors > _TOLERANCE) | np.isnan(found).any(axis=1)
-            pending, terms = np.flatnonzero(unsettled & (not last)), 2 * terms
-        return found, max(float(errors.max()), 1e-13)
-
-    def _can_afford(self, terms: int) -> bool:
-        fits = terms * len(self.columns) <= _MOST_VALUES
-        return fits and terms <= _MOST_TERMS and terms * self._work <= _MOST_WORK
-
-    def _attempt(self, times: Array, terms: int) -> tuple[Array, Array]:
-        """The values, with NaN for a doubtful rate of firing, and the error at each time."""
-        delays = {edge for law in self._laws for edge in law.support() if 0 < edge < np.inf}
-        series, breaks = Series(times.max(), terms), Breaks(sorted(delays), 2 * times.max())
-        transform, kernel = self._transform(series)
-        with_integrals = np.hstack([transform, transform / series.s[:, None]])
-        values, errors = series.invert(with_integrals, times, breaks)
-        is_rate = np.append(~self._is_chance, np.zeros_like(self._is_chance))
-        shares = errors / self._sizes(values, times)
-        values = np.where(values > errors * np.where(is_rate, 5, 1), values, 0.0)
-        values[is_rate & (shares > _RATE_TOLERANCE)] = np.nan
-        sound = self._no_hidden_wave(series, kernel, times.min())
-        return values, shares[:, ~is_rate].max(axis=1) + (0 if sound else np.inf)
-
-    def _sizes(self, values: Array, times: Array) -> Array:
-        """What each error is a share of: 1 for a probability, and for a count of firings itself."""
-        rates, counts = np.split(abs(values), 2, axis=1)
-        usual = np.maximum(counts, 1) / times[:, None]
-        of_values = np.where(self._is_chance, 1, np.maximum(rates, usual))
-        return np.hstack([of_values, np.where(self._is_chance, 1, usual) * times[:, None]])
-
-    def _exit_rate(self, state: int) -> complex:
-        return sum(self._point.machine(move.rate) for move in self._chain.exits[state])
-
-    def _uses(self, series: Series) -> dict[int, dict[tuple[int, str | None], Array]]:
-        """For each regenerative state, the transforms of its times and firings."""
-        uses: dict[int, dict[tuple[int, str | None], Array]] = {}
-        for state in self._rows:
-            if running := self.running.get(state):
-                layout = running.laid_out(series.widest_panel, series.horizon)
-                uses[state] = running.keyed(series.transform(layout.times, layout.masses))
-            else:
-                uses[state] = {(state, None): np.divide(1, series.s + self._exit_rate(state))}
-        return uses
-
-    def _transform(self, series: Series) -> tuple[Array, Array]:
-        """The transform of each column, and the largest size of the kernel at high frequencies."""
-        uses, size = self._uses(series), len(self._rows)
-        transform = np.zeros((len(series.s), len(self.columns)), complex)
-        largest = np.zeros((size, size))
-        block = max(1, 500_000 // size**2)
-        for part in (slice(k, k + block) for k in range(0, len(series.s), block)):
-            s = series.s[part]
-            kernel = np.zeros((size + 1, size + 1, len(s)), complex)
-            for state, row in self._rows.items():
-                period, use = self._chain.periods.get(state), uses[state]
-                for move in period.leaving if period else self._chain.exits[state]:
-                    flow = use[move.source, move.clock][part] * self._point.machine(move.rate)
-                    kernel[row + 1, self._rows[move.target] + 1] += flow
-                stay = sum(v[part] for (_, clock), v in use.items() if clock is None)
-                kernel[row + 1, 0] = s * stay
-                kernel[0, row + 1] = self._start.get(state, 0.0)
-            high = s.imag > series.s[-1].imag / 4
-            largest = np.maximum(largest, abs(kernel[1:, 1:, high]).max(axis=2, initial=0))
-            for state, entries in zip(self._rows, _entries(kernel), strict=True):
-                for key, amount in uses[state].items():
-                    transform[part, self.columns[key]] += entries * amount[part]
-        return transform, largest
-
-    def _no_hidden_wave(self, series: Series, kernel: Array, time: float) -> bool:
-        """Whether no oscillation faster than the series can see lasts until `time`.
-
-        One that did would need a cycle of the kernel that loses almost nothing at its frequency.
-        """
-        frequency = series.s[-1].imag / 4
-        if frequency * min(law.mean() for law in self._laws) > 4 * np.pi:
-            return True
-        decay, growth = 25 / time, []
-        for state in self._rows:
-            if state in self.running:
-                longest = min(law.mean() for law in self.running[state].laws)
-                growth.append(np.exp(min((decay + series.damping) * longest, 50)))
-            else:
-                pole = complex(self._exit_rate(state).real, frequency)
-                growth.append(abs((pole + series.damping) / (pole - decay)))
-        return bool(abs(np.linalg.eigvals(kernel * np.array(growth)[:, None])).max() < 1)
-
-
-def _entries(kernel: Array) -> Array:
-    """Solve x = start + x·K. Row 0 holds the start, and column 0 what each row lacks of 1."""
-    size = len(kernel)
-    for k in range(size - 1, 0, -1):
-        kernel[:k, k] /= kernel[k, :k].sum(axis=0)
-        sources = np.flatnonzero(kernel[:k, k, 0])
-        kernel[sources, :k] += kernel[sources, k, None] * kernel[k, :k]
-    entries = np.ones((size, kernel.shape[2]), complex)
-    for k in range(1, size):
-        entries[k] = (entries[:k] * kernel[:k, k]).sum(axis=0)
-    return entries[1:]
+def backward(kernel: Kernel) -> Curves:
+    problem, tables = kernel.problem, kernel.tables
+    columns, times = problem.checked_columns, problem.times
+    both = [table.series[..., :columns] for table in (tables.earning, tables.earned)]
+    forcing = Piecewise(tables.earning.edges, np.concatenate(both, axis=3))
+    edges, series = Volterra(kernel, forcing.at, forward=False).solve([0.0])
+    panels, polynomials = Piecewise(edges, series).locate(times, SAME_INSTANT * times)
+    local = np.einsum("i,mpic->mpc", kernel.start, series)[panels]
+    values, errors = np.einsum("tp,tpc->tc", polynomials, local), 1e-12 * abs(local).sum(axis=1)
+    # How often a fixed time ends is not in E, so it is taken as the slope of the count.
+    fixed = np.flatnonzero(sum((abs(f.earned[:, :columns]).sum(0) for f in kernel.firings), 0))
+    per_time = 2 / np.diff(edges)[panels, None]
+    counts = local[:, :, columns + fixed]
+    values[:, fixed] = np.einsum("tp,tpc->tc", polynomials @ piecewise.DIFFERENTIATE, counts)
+    values[:, fixed] *= per_time
+    errors[:, fixed] = 1e4 * errors[:, columns + fixed] * per_time
+    now, so_far, *slack = (problem.unchecked() for _ in range(4))
+    now[:, :columns], so_far[:, :columns] = np.split(values, 2, axis=1)
+    slack[0][:, :columns], slack[1][:, :columns] = np.split(errors + SMALLEST, 2, axis=1)
+    return Curves(now, so_far, (slack[0], slack[1]))

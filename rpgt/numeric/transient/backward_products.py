@@ -1,0 +1,140 @@
+"""The second route to `products`: Padé approximants, and the calendar read from its end.
+
+The generator is bordered by what is earned, A = [[Q, W], [0, 0]], so that exp(At) holds integrals.
+"""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import expm_multiply, splu
+
+from rpgt import limits
+from rpgt.aliases import Array
+from rpgt.errors import LimitError
+from rpgt.expressions.parser import exact
+from rpgt.numeric.transient.problem import SAME_INSTANT, Curves, Problem, too_fine
+
+DENSE_STATES, MOST_DENSE_STATES = 500, 2_500
+_TAYLOR_WORK, _MOST_STEPS = 3e8, 4_096
+_Node = tuple[Fraction, str | None]
+"""The time that remains, and the clock that has just started."""
+
+
+def _bordered(problem: Problem, columns: int) -> sparse.csr_array:
+    generator = problem.rates - sparse.diags_array(problem.rates.sum(axis=1))
+    earned, nothing = problem.earned()[:, :columns], sparse.csr_array((columns, columns))
+    return sparse.block_array([[generator, earned], [None, nothing]], format="csr")
+
+
+def backwards(problem: Problem) -> Curves:
+    """At a few of the times: what each state leads to, from the last instant back to the first."""
+    size, columns = problem.size, problem.checked_columns
+    bordered = _bordered(problem, columns).toarray()
+    exponential = cache(lambda time: _exponential(bordered, size, float(time)))
+    now, so_far = problem.unchecked(), problem.unchecked()
+    for k in problem.sampled(3 if size <= DENSE_STATES else 1):
+        values = _worth(problem, exact(problem.times[k]), bordered, exponential)
+        now[k, :columns], so_far[k, :columns] = np.split(problem.initial @ values[:size], 2)
+    return Curves(now, so_far, (1e-120, 1e-120))
+
+
+def _exponential(bordered: Array, size: int, time: float) -> Array:
+    """scipy's Padé approximant over a very short time, squared with the rows kept at a sum of 1."""
+    halvings = 12 + max(0, math.frexp(abs(bordered[:size, :size]).max() * time)[1])
+    matrix: Array = linalg.expm(bordered * math.ldexp(time, -halvings))
+    matrix[:size, :size] = matrix[:size, :size].clip(min=0)
+    for _ in range(halvings):
+        matrix = matrix @ matrix
+        matrix[abs(matrix) < 1e-150] = 0  # products of these are subnormal, and very slow
+        matrix[:size] /= matrix[:size, :size].sum(axis=1, keepdims=True)
+        matrix[size:] = np.eye(len(matrix))[size:]
+    return matrix
+
+
+def _worth(
+    problem: Problem, time: Fraction, bordered: Array, exponential: Callable[[Fraction], Array]
+) -> Array:
+    """By state at time 0: each column's value at `time`, and then each one's integral."""
+    size, columns, lives = problem.size, problem.checked_columns, problem.fixed_times
+    at_the_end = np.hstack([bordered[:, size:], np.eye(len(bordered))[:, size:]])
+    masks = {c: np.pad(m, (0, columns))[:, None] for c, m in problem.first_to_fire.items()}
+    firings = {clock: _firing(problem, clock) for clock in masks}
+
+    def started(states: Array) -> list[str | None]:
+        return [c for c, mask in problem.first_to_fire.items() if states[mask].any()] or [None]
+
+    following = {c: started(problem.first_to_fire[c] @ problem.branches(c)) for c in masks}
+    onward: dict[_Node, list[_Node]] = {}
+    pending = first = [(time, clock) for clock in started(problem.initial)]
+    while pending:
+        for left, clock in pending:
+            fires = clock and float(lives[clock] - left) <= SAME_INSTANT * time
+            onward[left, clock] = (
+                [(left - lives[clock], c) for c in following[clock]] if clock and fires else []
+            )
+        pending = list({node for done in pending for node in onward[done]} - onward.keys())
+        if len(onward) > 4 * limits.INSTANTS:
+            raise too_fine(float(time))
+    worth: dict[_Node, Array] = {}
+
+    def joined(nodes: list[_Node]) -> Array:
+        """Each clock's own states from its node. The states with no clock are alike in all."""
+        whole = worth[nodes[0]]
+        for node in nodes[1:]:
+            whole = np.where(masks[node[1] or ""], worth[node], whole)
+        return whole
+
+    for left, clock in sorted(onward, key=lambda node: node[0]):
+        if clock and (nodes := onward[left, clock]):
+            worth[left, clock] = exponential(lives[clock]) @ (firings[clock] @ joined(nodes))
+        else:
+            worth[left, clock] = exponential(max(left, Fraction(0))) @ at_the_end
+    return joined(first)
+
+
+def _firing(problem: Problem, clock: str) -> Array:
+    size, fires = problem.size, problem.first_to_fire[clock]
+    matrix = np.eye(size + problem.checked_columns)
+    moved = sparse.hstack([problem.branches(clock), problem.earned(clock)]).toarray()
+    matrix[:size][fires] = moved[fires, : len(matrix)]
+    return matrix
+
+
+def sparsely(problem: Problem) -> Curves:
+    """A large diagram with no clock, at its last time. The error here is absolute."""
+    columns, time, earned = len(problem.rewards), problem.times[-1], problem.earned()
+    matrix = sparse.csc_array(_bordered(problem, columns).T) * time
+    start, stiffness = np.pad(problem.initial, (0, columns)), abs(matrix.diagonal()).max()
+    slack = 1e-10 + 1e-15 * stiffness
+    if stiffness * matrix.nnz < _TAYLOR_WORK:
+        end = expm_multiply(matrix, start)
+    else:
+        end = _by_pade_steps(matrix, start, problem.size, slack)
+    now, so_far = problem.unchecked(), problem.unchecked()
+    now[-1], so_far[-1, :columns] = end[: problem.size] @ earned, end[problem.size :]
+    largest = abs(earned).max(axis=0).toarray().ravel()
+    return Curves(now, so_far, (slack * largest, slack * largest * time))
+
+
+def _by_pade_steps(matrix: sparse.csc_array, start: Array, size: int, slack: float) -> Array:
+    """The [5/6] approximant damps what is fast, so stiff rates need no short steps."""
+    above = np.polynomial.Polynomial([math.comb(5, j) / math.perm(11, j) for j in range(6)])
+    below = np.polynomial.Polynomial(
+        [math.comb(6, j) / math.perm(11, j) * (-1) ** j for j in range(7)]
+    )
+    poles = [pole for pole in map(complex, below.roots()) if pole.imag > 0]
+    identity, before, steps = sparse.eye_array(len(start), format="csc"), start, 4
+    while steps <= _MOST_STEPS:
+        parts = [(splu(matrix / steps - z * identity), above(z) / below.deriv()(z)) for z in poles]
+        end = start
+        for _ in range(steps):
+            end = 2 * np.sum([residue * lu.solve(end + 0j) for lu, residue in parts], axis=0).real
+            end = end * (start.sum() / end[:size].sum())
+        if abs(end - before)[:size].sum() < slack and steps > 4:
+            return end
+        before, steps = end, 2 * steps
+    raise LimitError("the Padé steps did not settle.")

@@ -1,0 +1,120 @@
+"""A third route over time: the Laplace transform of the renewal equations, inverted.
+
+It shares nothing with the routes in the time domain, but is sound only away from jumps and sharp
+peaks, and its error is absolute. It leaves unchecked whatever it is not sure of.
+"""
+
+import numpy as np
+
+from rpgt.aliases import Array
+from rpgt.numeric.periods import Running
+from rpgt.numeric.transient.fourier import Breaks, Series
+from rpgt.numeric.transient.problem import Curves, Problem
+
+MOST_STATES = 12
+_TERMS = 2**12
+
+
+def inverted(problem: Problem) -> Curves:
+    """At the last time only: every time would need a series of its own."""
+    time, inversion = float(problem.times[-1]), _Inversion(problem)
+    series = Series(time, _TERMS)
+    now, so_far, errors = problem.unchecked(), problem.unchecked(), np.zeros((2, problem.columns))
+    if inversion.is_smooth(time, series.blur):
+        transform, kernel = inversion.transform(series)
+        if inversion.no_hidden_wave(series, kernel, time):
+            values, errors = series.invert(
+                np.hstack([transform, transform / series.s[:, None]]), time
+            )
+            largest = abs(transform[0]) * series.damping  # the error is a share of the early values
+            scale = np.append(largest, largest * time) + abs(values)
+            now[-1], so_far[-1] = np.where(errors <= 1e-9 * scale, values, np.nan).reshape(2, -1)
+            errors = (10 * errors + 1e-9 * scale + 1e-30).reshape(2, -1)
+    return Curves(now, so_far, (errors[0], errors[1]))
+
+
+class _Inversion:
+    def __init__(self, problem: Problem) -> None:
+        self._chain, self._point, self._start = problem.chain, problem.point, problem.start
+        self.running = {
+            k: Running(period, self._point) for k, period in self._chain.periods.items()
+        }
+        self._rows = {state: k for k, state in enumerate(self._chain.regenerative)}
+        self._earned = {c: problem.earned(c).toarray() for c in (None, *self._chain.diagram.clocks)}
+        self._laws = [law for running in self.running.values() for law in running.laws]
+
+    def is_smooth(self, time: float, blur: float) -> bool:
+        """Whether the filter, which blurs the curve, reaches no jump and hides no law's peak."""
+        delays = {edge for law in self._laws for edge in law.support() if 0 < edge < np.inf}
+        with np.errstate(all="ignore"):
+            narrow = any(0 < law.std() < min(blur, law.mean()) / 10 for law in self._laws)
+        return not narrow and Breaks(sorted(delays), 2 * time).distance(time) > 2 * blur
+
+    def _exit_rate(self, state: int) -> complex:
+        return sum(self._point.machine(move.rate) for move in self._chain.exits[state])
+
+    def _uses(self, series: Series) -> dict[int, dict[tuple[int, str | None], Array]]:
+        """For each regenerative state, the transforms of its times and firings."""
+        uses: dict[int, dict[tuple[int, str | None], Array]] = {}
+        for state in self._rows:
+            if running := self.running.get(state):
+                layout = running.laid_out(series.widest_panel, series.horizon)
+                uses[state] = running.keyed(series.transform(layout.times, layout.masses))
+            else:
+                uses[state] = {(state, None): np.divide(1, series.s + self._exit_rate(state))}
+        return uses
+
+    def transform(self, series: Series) -> tuple[Array, Array]:
+        """The transform of each column, and the largest size of the kernel at high frequencies."""
+        uses, size = self._uses(series), len(self._rows)
+        transform = np.zeros((len(series.s), self._earned[None].shape[1]), complex)
+        largest = np.zeros((size, size))
+        block = max(1, 500_000 // size**2)
+        for part in (slice(k, k + block) for k in range(0, len(series.s), block)):
+            s = series.s[part]
+            kernel = np.zeros((size + 1, size + 1, len(s)), complex)
+            for state, row in self._rows.items():
+                period, use = self._chain.periods.get(state), uses[state]
+                for move in period.leaving if period else self._chain.exits[state]:
+                    flow = use[move.source, move.clock][part] * self._point.machine(move.rate)
+                    kernel[row + 1, self._rows[move.target] + 1] += flow
+                stay = sum(v[part] for (_, clock), v in use.items() if clock is None)
+                kernel[row + 1, 0] = s * stay
+                kernel[0, row + 1] = self._start.get(state, 0.0)
+            high = s.imag > series.s[-1].imag / 4
+            largest = np.maximum(largest, abs(kernel[1:, 1:, high]).max(axis=2, initial=0))
+            for state, entries in zip(self._rows, _entries(kernel), strict=True):
+                for (k, clock), amount in uses[state].items():
+                    transform[part] += np.outer(entries * amount[part], self._earned[clock][k])
+        return transform, largest
+
+    def no_hidden_wave(self, series: Series, kernel: Array, time: float) -> bool:
+        """Whether no oscillation faster than the series can see lasts until `time`.
+
+        One that did would need a cycle of the kernel that loses almost nothing at its frequency.
+        """
+        frequency = series.s[-1].imag / 4
+        if frequency * min(law.mean() for law in self._laws) > 4 * np.pi:
+            return True
+        decay, growth = 25 / time, []
+        for state in self._rows:
+            if state in self.running:
+                longest = min(law.mean() for law in self.running[state].laws)
+                growth.append(np.exp(min((decay + series.damping) * longest, 50)))
+            else:
+                pole = complex(self._exit_rate(state).real, frequency)
+                growth.append(abs((pole + series.damping) / (pole - decay)))
+        return bool(abs(np.linalg.eigvals(kernel * np.array(growth)[:, None])).max() < 1)
+
+
+def _entries(kernel: Array) -> Array:
+    """Solve x = start + x·K. Row 0 holds the start, and column 0 what each row lacks of 1."""
+    size = len(kernel)
+    for k in range(size - 1, 0, -1):
+        kernel[:k, k] /= kernel[k, :k].sum(axis=0)
+        sources = np.flatnonzero(kernel[:k, k, 0])
+        kernel[sources, :k] += kernel[sources, k, None] * kernel[k, :k]
+    entries = np.ones((size, kernel.shape[2]), complex)
+    for k in range(1, size):
+        entries[k] = (entries[:k] * kernel[:k, k]).sum(axis=0)
+    return entries[1:]

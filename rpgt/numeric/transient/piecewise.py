@@ -1,0 +1,152 @@
+"""Functions of time as a polynomial on each of many panels, and their convolutions."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from rpgt.aliases import Array, Indices
+from rpgt.errors import LimitError
+
+ORDER = 16
+FLOOR = 1e-42
+"""Above this, every function is followed to a relative accuracy."""
+_NODES, _WEIGHTS = legendre.leggauss(ORDER)
+_FROM_VALUES = np.linalg.inv(legendre.legvander(_NODES, ORDER - 1))
+_INTEGRATE = legendre.legint(np.eye(ORDER), lbnd=-1)[:ORDER]
+DIFFERENTIATE = np.vstack([legendre.legder(np.eye(ORDER)), np.zeros(ORDER)])
+_MOST_VALUES = 60_000_000
+
+
+def basis(z: Array) -> Array:
+    """The Legendre polynomials at points from −1 to 1, along a new last axis."""
+    return np.asarray(legendre.legvander(z, ORDER - 1))
+
+
+class Piecewise(NamedTuple):
+    """`series` is indexed by panel, then by Legendre polynomial, then as the function's values."""
+
+    edges: Array
+    series: Array
+
+    def locate(self, times: Array, nudge: Array | float) -> tuple[Indices, Array]:
+        """Each time's panel, and the polynomials there, which are 0 for a time outside them all.
+
+        `nudge` chooses the side at an edge.
+        """
+        panels = np.searchsorted(self.edges, times + nudge, side="right") - 1
+        inside = (panels >= 0) & (panels < len(self.edges) - 1)
+        panels = panels.clip(0, len(self.edges) - 2)
+        low, high = self.edges[panels], self.edges[panels + 1]
+        return panels, basis((2 * (times - low) / (high - low) - 1).clip(-1, 1)) * inside[..., None]
+
+    def at(self, times: Array, nudge: Array | float) -> Array:
+        panels, polynomials = self.locate(times, nudge)
+        return np.asarray(np.einsum("tp,tp...->t...", polynomials, self.series[panels]))
+
+    def integral(self) -> "Piecewise":
+        series = np.einsum("m,qp,mp...->mq...", np.diff(self.edges) / 2, _INTEGRATE, self.series)
+        series[1:, 0] += np.einsum("m,m...->m...", np.diff(self.edges), self.series[:, 0]).cumsum(
+            0
+        )[:-1]
+        return Piecewise(self.edges, series)
+
+    def trimmed(self) -> "Piecewise":
+        """Without the last panels, where it is nil."""
+        used = abs(self.series[:, 0]).reshape(len(self.series), -1).max(axis=1) > FLOOR * 1e-12
+        count = 1 + np.flatnonzero(used).max(initial=0)
+        return Piecewise(self.edges[: count + 1], self.series[:count])
+
+
+def roughness(series: Array, error: Array, sharpness: Array | float) -> Array:
+    """The error as a share of the values, for series along the first axis.
+
+    It leaves out what the rounding of time itself causes. `sharpness` is time over panel width.
+    """
+    varying = abs(series[1:]).sum(axis=0)
+    error = error - 8e-16 * sharpness * varying - FLOOR
+    return np.asarray(error.clip(min=0) / (abs(series[0]) + varying + FLOOR))
+
+
+def fitted(function: Callable[[Array], Array], edges: Array, narrowest: float) -> Piecewise:
+    """Halves each panel until the function is resolved on it, to the digits that it has."""
+    lows, highs, rough_before = edges[:-1], edges[1:], np.ones(len(edges) - 1)
+    done: list[tuple[float, Array]] = []
+    shape = function(edges[-1:]).shape[1:]
+    while len(lows):
+        if (len(done) + len(lows)) * ORDER * max(math.prod(shape), 1_000) > _MOST_VALUES:
+            raise LimitError("its laws and states take too many values to lay out over time.")
+        widths = highs - lows
+        values = function((lows + widths * (1 + _NODES[:, None]) / 2).ravel())
+        series = (_FROM_VALUES @ values.reshape(ORDER, -1)).reshape(ORDER, len(lows), -1)
+        tail = abs(series[-2:]).sum(axis=0)
+        rough = roughness(series, tail, (highs / widths)[:, None]).max(axis=1)
+        settled = (rough < 2e-13) | (rough_before < 1e-10) | (highs <= narrowest)
+        done += zip(lows[settled], series.swapaxes(0, 1)[settled], strict=True)
+        lows, highs, middles = lows[~settled], highs[~settled], (lows + widths / 2)[~settled]
+        lows, highs = np.append(lows, middles), np.append(middles, highs)
+        rough_before = np.tile(rough[~settled], 2)
+    starts, each = zip(*sorted(done, key=lambda panel: panel[0]), strict=True)
+    return Piecewise(np.append(starts, edges[-1]), np.reshape(each, (len(each), ORDER, *shape)))
+
+
+class Overlaps(NamedTuple):
+    """For ∫ f(u)·k(t − u) du: the pieces on which both f and k are one polynomial."""
+
+    time: Indices
+    of_signal: Indices
+    of_kernel: Indices
+    products: Array
+    """By piece, the integral of each of the kernel's polynomials times each of the signal's."""
+
+
+def overlaps(times: Array, signal: Array, kernel: Array) -> Overlaps:
+    """From the edges of the signal f and of the kernel k.
+
+    Each cut is held both as u and as t − u, since only the smaller of them keeps its digits.
+    """
+    t, ones = times[:, None], np.ones((len(times), 1))
+    u = np.hstack([signal * ones, t - kernel[::-1]]).clip(0, t)
+    x = np.hstack([t - signal, kernel[::-1] * ones]).clip(0, t)
+    order = np.argsort(_ratio(u, x), axis=1, kind="stable")
+    u, x = np.take_along_axis(u, order, 1), np.take_along_axis(x, order, 1)
+    i = (order < len(signal)).cumsum(axis=1)[:, :-1] - 1
+    j = len(kernel) - 1 - (order >= len(signal)).cumsum(axis=1)[:, :-1]
+    width = np.where(u[:, 1:] < x[:, :-1], np.diff(u), -np.diff(x))
+    kept = (width > 0) & (i >= 0) & (i < len(signal) - 1) & (j >= 0) & (j < len(kernel) - 1)
+    i, j, width = i[kept], j[kept], width[kept][:, None]
+    along = width * (1 + _NODES) / 2
+    in_signal = ((u[:, :-1][kept] - signal[i])[:, None] + along) / np.diff(signal)[i, None]
+    in_kernel = ((x[:, :-1][kept] - kernel[j])[:, None] - along) / np.diff(kernel)[j, None]
+    weighted = basis(2 * in_kernel.clip(0, 1) - 1) * (width * _WEIGHTS / 2)[:, :, None]
+    products = weighted.swapaxes(1, 2) @ basis(2 * in_signal.clip(0, 1) - 1)
+    return Overlaps(np.nonzero(kept)[0], i, j, products)
+
+
+def _ratio(u: Array, x: Array) -> Array:
+    return np.asarray(np.divide(u, x, out=np.full(u.shape, np.inf), where=x > 0))
+
+
+def applied(kernel: Piecewise, count: int, time: Indices, panel: Indices, moments: Array) -> Array:
+    """Σ kernel·moments by time. The kernel is (from, to); a moment (polynomial, from, column)."""
+    used, panel = np.unique(panel, return_inverse=True)
+    gather = sparse.csr_array(
+        (np.ones(len(time)), (time * len(used) + panel, np.arange(len(time)))),
+        shape=(count * len(used), len(time)),
+    )
+    inner = moments.shape[1:]
+    totals = (gather @ moments.reshape(len(time), np.prod(inner))).reshape(count, len(used), *inner)
+    return np.tensordot(totals, kernel.series[used], ([1, 2, 3], [0, 1, 2])).swapaxes(1, 2)
+
+
+def convolved(signal: Piecewise, kernel: Piecewise, times: Array) -> Array:
+    """∫ signal(u)·kernel(t − u) du, by time, then the kernel's column, then the signal's."""
+    first = max(0, int(np.searchsorted(signal.edges, times.min() - kernel.edges[-1])) - 2)
+    last = int(np.searchsorted(signal.edges, times.max())) + 1
+    time, i, j, products = overlaps(times, signal.edges[first:last], kernel.edges)
+    shape = signal.series.shape[1:]
+    series = signal.series[first + i].reshape(len(i), ORDER, np.prod(shape[1:]))
+    return applied(kernel, len(times), time, j, (products @ series).reshape(len(i), *shape))
