@@ -1,4 +1,4 @@
-"""The methods for values at a time, and their comparison."""
+"""The methods for values at a time."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from rpgt import limits
-from rpgt.aliases import Array
 from rpgt.errors import LimitError
-from rpgt.methods.check import AT_A_TIME, TIME_TOLERANCE, Check
+from rpgt.methods.check import AT_A_TIME, Check
+from rpgt.methods.compare_curves import absolute_error, compared, to_sure_digits
 from rpgt.methods.method import Method, applying
 from rpgt.numeric.transient import backward_products, inversion, products, renewal
 from rpgt.numeric.transient.kernel import Kernel, entries_of
@@ -105,40 +105,16 @@ def followed(problem: Problem, names: Sequence[str], *, checked: bool) -> tuple[
     ours = first.answer(problem)
     if not checked or not problem.times.any():
         return ours, Check()
-    check = Check.of(AT_A_TIME, [first.name], None)
+    check, seconds = Check.of(AT_A_TIME, [first.name], None), []
     for method in others:
         with suppress(LimitError):  # one that gives up is not named
             theirs = method.answer(problem)
             if not np.isnan(theirs.now).all():
-                check |= _compared(problem, names, {first.name: ours, method.name: theirs})
-    if check.time_error is None and not problem.on_a_calendar:
+                check |= compared(problem, names, {first.name: ours, method.name: theirs})
+                seconds += [] if isinstance(method, TransformInversion) else [theirs]
+    if not seconds and not problem.on_a_calendar:
         raise too_fine(problem.times[-1])
+    for theirs in seconds:
+        check |= Check(time_error=absolute_error(problem, ours, theirs))
+        ours = to_sure_digits(ours, theirs)
     return ours, check
-
-
-def _compared(problem: Problem, names: Sequence[str], by_route: dict[str, Curves]) -> Check:
-    (first, ours), (second, theirs) = by_route.items()
-    found = []
-    for a, b, slack, what in zip(
-        ours[:2], theirs[:2], theirs.slack, ("", "'s integral"), strict=True
-    ):
-        gaps = _gaps(np.asarray(a), np.asarray(b), slack)
-        gaps[problem.times == 0] = 0  # the start is given
-        time, column = divmod(int(gaps.argmax()), len(names))
-        place = f"at t = {problem.times[time]:g}, {names[column]}{what}"
-        values = f"{float(a[time, column])!r} by {first} and {float(b[time, column])!r} by {second}"
-        found.append((float(gaps[time, column]), f"{place} is {values}"))
-    gap, worst = max(found)
-    shares = [k >= len(problem.rewards) or not problem.rewards[k].moves for k in range(len(names))]
-    apart = np.nan_to_num(abs(ours.now - theirs.now) / np.maximum(abs(ours.now), 1))[:, shares]
-    error = max(10 * float(apart.max(initial=0)), 1e-15 if problem.on_a_calendar else 1e-11)
-    rough = second == TransformInversion.name  # its own error would swamp the estimate
-    check = Check.of(AT_A_TIME, list(by_route), gap, worst, gap <= TIME_TOLERANCE)
-    return check if rough else check | Check(time_error=error)
-
-
-def _gaps(ours: Array, theirs: Array, slack: Array | float) -> Array:
-    """Relative differences, beyond what the checking route allows itself."""
-    with np.errstate(all="ignore"):
-        gaps = (abs(ours - theirs) - slack).clip(min=0) / np.maximum(abs(ours), abs(theirs))
-    return np.where(np.isnan(ours), 1, np.nan_to_num(gaps))

@@ -153,8 +153,8 @@ class Kernel:
 
     @cached_property
     def tables(self) -> Tables:
-        count, shortest = len(self.entries), self._shortest()
-        whole = fitted(self.at, self._first_edges(shortest), self._narrowest(shortest))
+        count = len(self.entries)
+        whole = fitted(self.at, self._first_edges(self._shortest), self.narrowest)
         onward, survival, earning = (
             Piecewise(whole.edges, np.ascontiguousarray(part))
             for part in np.split(whole.series, [count, count + 1], axis=3)
@@ -164,17 +164,22 @@ class Kernel:
             earned.series[earned.edges[:-1] >= float(delay), 0] += amounts
         return Tables(onward.trimmed(), survival, earning, earned)
 
+    @cached_property
     def _shortest(self) -> float:
         """The shortest time that matters: of a stay, of a law, or from a jump to a time asked."""
-        instants, times = self.impulses[0], self.problem.times
+        instants, times = (
+            np.unique(self.impulses[0][:, None] + [0, *self.delays]),
+            self.problem.times,
+        )
         ages = times - instants[np.searchsorted(instants, times, side="right") - 1]
         with np.errstate(all="ignore"):
             scales = [self.horizon, 1 / self._flow.pace, *(x.mean() for x in self._laws.values())]
         return float(ages[ages > SAME_INSTANT * times].min(initial=min(scales)))
 
-    def _narrowest(self, shortest: float) -> float:
+    @cached_property
+    def narrowest(self) -> float:
         """Where a density is not smooth at 0, panels shrink until they hold next to nothing."""
-        ages, found = shortest * 0.5 ** np.arange(900), shortest * 1e-9
+        ages, found = self._shortest * 0.5 ** np.arange(900), self._shortest * 1e-9
         for law in self._laws.values():
             with np.errstate(all="ignore"):
                 mass = np.nan_to_num(law.pdf(ages) * ages)

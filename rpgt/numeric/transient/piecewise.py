@@ -32,19 +32,19 @@ class Piecewise(NamedTuple):
     edges: Array
     series: Array
 
-    def locate(self, times: Array, nudge: Array | float) -> tuple[Indices, Array]:
+    def locate(self, times: Array, sought: Array) -> tuple[Indices, Array]:
         """Each time's panel, and the polynomials there, which are 0 for a time outside them all.
 
-        `nudge` chooses the side at an edge.
+        The panel is that of the time `sought`, which is nudged to one side of any edge.
         """
-        panels = np.searchsorted(self.edges, times + nudge, side="right") - 1
+        panels = np.searchsorted(self.edges, sought, side="right") - 1
         inside = (panels >= 0) & (panels < len(self.edges) - 1)
         panels = panels.clip(0, len(self.edges) - 2)
         low, high = self.edges[panels], self.edges[panels + 1]
         return panels, basis((2 * (times - low) / (high - low) - 1).clip(-1, 1)) * inside[..., None]
 
     def at(self, times: Array, nudge: Array | float) -> Array:
-        panels, polynomials = self.locate(times, nudge)
+        panels, polynomials = self.locate(times, times + nudge)
         return np.asarray(np.einsum("tp,tp...->t...", polynomials, self.series[panels]))
 
     def integral(self) -> "Piecewise":
@@ -52,6 +52,12 @@ class Piecewise(NamedTuple):
         series[1:, 0] += np.einsum("m,m...->m...", np.diff(self.edges), self.series[:, 0]).cumsum(
             0
         )[:-1]
+        return Piecewise(self.edges, series)
+
+    def sizes(self) -> "Piecewise":
+        """A step function that is nowhere smaller."""
+        series = np.zeros_like(self.series)
+        series[:, 0] = abs(self.series).sum(axis=1)
         return Piecewise(self.edges, series)
 
     def trimmed(self) -> "Piecewise":
@@ -138,7 +144,9 @@ def applied(kernel: Piecewise, count: int, time: Indices, panel: Indices, moment
         shape=(count * len(used), len(time)),
     )
     inner = moments.shape[1:]
-    totals = (gather @ moments.reshape(len(time), np.prod(inner))).reshape(count, len(used), *inner)
+    totals = (gather @ moments.reshape(len(time), math.prod(inner))).reshape(
+        count, len(used), *inner
+    )
     return np.tensordot(totals, kernel.series[used], ([1, 2, 3], [0, 1, 2])).swapaxes(1, 2)
 
 
@@ -147,6 +155,7 @@ def convolved(signal: Piecewise, kernel: Piecewise, times: Array) -> Array:
     first = max(0, int(np.searchsorted(signal.edges, times.min() - kernel.edges[-1])) - 2)
     last = int(np.searchsorted(signal.edges, times.max())) + 1
     time, i, j, products = overlaps(times, signal.edges[first:last], kernel.edges)
-    shape = signal.series.shape[1:]
-    series = signal.series[first + i].reshape(len(i), ORDER, np.prod(shape[1:]))
-    return applied(kernel, len(times), time, j, (products @ series).reshape(len(i), *shape))
+    terms, *shape = signal.series.shape[1:]
+    series = signal.series[first + i].reshape(len(i), terms, math.prod(shape))
+    moments = (products[:, :, :terms] @ series).reshape(len(i), ORDER, *shape)
+    return applied(kernel, len(times), time, j, moments)

@@ -23,12 +23,14 @@ _TIMES_AT_ONCE = 8
 
 def forward(kernel: Kernel) -> Curves:
     tables, times = kernel.tables, kernel.problem.times
-    forcing = partial(_from_impulses, kernel, tables.onward)
-    entries = Volterra(kernel, forcing, forward=True).solve(kernel.impulses[0].tolist())
+    forcing = partial(_from_impulses, kernel)
+    entries = Volterra(kernel, forcing, tables.onward, forward=True).solve(
+        kernel.impulses[0].tolist()
+    )
 
-    def total(table: Piecewise, times: Array) -> Array:
+    def total(table: Piecewise, times: Array, later: float = 0) -> Array:
         parts = [
-            piecewise.convolved(entries, table, part)
+            piecewise.convolved(entries, table, part * (1 + later))
             + _from_impulses(kernel, table, part, SAME_INSTANT * part, just_begun=False)
             for part in np.array_split(times, -(-len(times) // _TIMES_AT_ONCE))
         ]
@@ -39,7 +41,10 @@ def forward(kernel: Kernel) -> Curves:
     nearest = np.searchsorted(instants, times * (1 + SAME_INSTANT), side="right") - 1
     fresh = chances[nearest] * (times - instants[nearest] <= SAME_INSTANT * times)[:, None]
     at_once = kernel.at(np.zeros(1))[0, :, len(kernel.entries) + 1 :]
-    now = total(tables.earning, times) + fresh @ np.where(np.isinf(at_once), 0, at_once)
+    now = total(tables.earning, times)
+    # Just after a jump, a curve may be so steep that the rounding of the time itself shows.
+    doubt = abs(total(tables.earning, times, 1e-12) - now) / 1e3 if len(kernel.delays) else 0.0
+    now += fresh @ np.where(np.isinf(at_once), 0, at_once)
     now[fresh @ np.isinf(at_once) > 0] = np.inf
     for delay, _, earned in kernel.firings:
         now += entries.at(times - float(delay), SAME_INSTANT * times)[:, :, 0] @ earned
@@ -50,9 +55,8 @@ def forward(kernel: Kernel) -> Curves:
             "Check their arguments, or ask for an earlier time or the long run."
         )
     so_far = total(tables.earned, times)
-    return Curves(
-        np.where(abs(now) < SMALLEST, 0, now), np.where(abs(so_far) < SMALLEST, 0, so_far)
-    )
+    now[abs(now) < SMALLEST] = so_far[abs(so_far) < SMALLEST] = 0
+    return Curves(now, so_far, (doubt, 0.0))
 
 
 def _from_impulses(
@@ -62,7 +66,7 @@ def _from_impulses(
     ages = times[:, None] - instants
     begun = ages + nudge[:, None] >= 0 if just_begun else ages > nudge[:, None]
     time, impulse = np.nonzero(begun & (ages <= table.edges[-1] + abs(nudge[:, None])))
-    panels, polynomials = table.locate(ages[time, impulse], nudge[time])
+    panels, polynomials = table.locate(ages[time, impulse], (ages + nudge[:, None])[time, impulse])
     moments = polynomials[:, :, None, None] * chances[impulse, None, :, None]
     return piecewise.applied(table, len(times), time, panels, moments)
 
@@ -72,10 +76,12 @@ def backward(kernel: Kernel) -> Curves:
     columns, times = problem.checked_columns, problem.times
     both = [table.series[..., :columns] for table in (tables.earning, tables.earned)]
     forcing = Piecewise(tables.earning.edges, np.concatenate(both, axis=3))
-    edges, series = Volterra(kernel, forcing.at, forward=False).solve([0.0])
-    panels, polynomials = Piecewise(edges, series).locate(times, SAME_INSTANT * times)
+    solver = Volterra(kernel, Piecewise.at, forcing, forward=False)
+    edges, series = solver.solve([0.0])
+    panels, polynomials = Piecewise(edges, series).locate(times, times * (1 + SAME_INSTANT))
     local = np.einsum("i,mpic->mpc", kernel.start, series)[panels]
     values, errors = np.einsum("tp,tpc->tc", polynomials, local), 1e-12 * abs(local).sum(axis=1)
+    errors += (kernel.start @ solver.roundings)[panels]
     # How often a fixed time ends is not in E, so it is taken as the slope of the count.
     fixed = np.flatnonzero(sum((abs(f.earned[:, :columns]).sum(0) for f in kernel.firings), 0))
     per_time = 2 / np.diff(edges)[panels, None]

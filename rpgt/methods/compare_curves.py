@@ -1,0 +1,50 @@
+"""Comparing two routes' values at a time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rpgt.methods.check import AT_A_TIME, TIME_TOLERANCE, Check
+from rpgt.numeric.transient.problem import Curves, Problem
+
+_PRINTED = 1e-10
+"""The relative error of the last digit in a table."""
+
+
+def compared(problem: Problem, names: Sequence[str], by_route: Mapping[str, Curves]) -> Check:
+    """By their relative differences, beyond the error that each route owns up to."""
+    (first, ours), (second, theirs) = by_route.items()
+    found = []
+    for k, (a, b) in enumerate(((ours.now, theirs.now), (ours.so_far, theirs.so_far))):
+        with np.errstate(all="ignore"):
+            gaps = (abs(a - b) - ours.slack[k] - theirs.slack[k]) / np.maximum(abs(a), abs(b))
+        gaps = np.where(np.isnan(a), 1, np.nan_to_num(gaps).clip(min=0))
+        gaps[problem.times == 0] = 0  # the start is given
+        time, column = divmod(int(gaps.argmax()), len(names))
+        what = f"the integral of {names[column]}" if k else names[column]
+        values = f"{a[time, column]} by {first} and {b[time, column]} by {second}"
+        found.append(
+            (float(gaps[time, column]), f"at t = {problem.times[time]:g}, {what} is {values}")
+        )
+    gap, worst = max(found)
+    return Check.of(AT_A_TIME, list(by_route), gap, worst, gap <= TIME_TOLERANCE)
+
+
+def absolute_error(problem: Problem, ours: Curves, theirs: Curves) -> float:
+    """An estimate for any probability: ten times the largest difference, or rounding if more."""
+    counts = [k for k, reward in enumerate(problem.rewards) if reward.moves]
+    with np.errstate(invalid="ignore"):
+        errors = (10 * abs(ours.now - theirs.now) + ours.slack[0]) / np.maximum(abs(ours.now), 1)
+    least = 1e-15 if problem.on_a_calendar else 1e-11
+    return float(np.nan_to_num(np.delete(errors, counts, axis=1)).max(initial=least))
+
+
+def to_sure_digits(ours: Curves, theirs: Curves) -> Curves:
+    """With any value that is less sure than a table would show rounded to the digits that hold."""
+    with np.errstate(all="ignore"):
+        errors = np.fmax(abs(ours.now - theirs.now) - theirs.slack[0], ours.slack[0])
+        unsure = (errors > _PRINTED * abs(ours.now)) & np.isfinite(errors)
+    now = ours.now.copy()
+    places = -np.ceil(np.log10(errors[unsure])).astype(int)
+    now[unsure] = list(map(round, now[unsure].tolist(), places.tolist()))
+    return ours._replace(now=now)
