@@ -22,3 +22,13 @@ def in_threads(
         return list(map(function, items))
     with ThreadPoolExecutor(processors()) as pool:
         return list(pool.map(function, items))
+
+
+def keep_freed_memory() -> None:
+    """Once it has freed a block this large, glibc stops handing smaller ones back to the system.
+
+    Work on many short-lived arrays otherwise spends half its time faulting the same pages in.
+    """
+    import numpy as np
+
+    np.empty(3_000_000)

@@ -65,7 +65,9 @@ class Timeline:
                 chances += list(now[len(rewards) :])
             if any(q.kind in (RELIABILITY, UNRELIABILITY) for q in own):
                 chain = Chain(diagram, zero, until_failure=True)
-                now, _ = self._follow(chain, start, times, _outcomes(diagram), False)
+                now = np.outer([1.0, 0.0], np.ones(len(times)))
+                if diagram.failed:
+                    now, _ = self._follow(chain, start, times, _outcomes(diagram), False)
                 for kind, curve in zip((RELIABILITY, UNRELIABILITY), now, strict=True):
                     found[Quantity(kind, diagram.phase)] = _at_most_one(curve)
         return found, chances

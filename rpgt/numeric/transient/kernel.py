@@ -22,6 +22,7 @@ from rpgt.numeric.periods import refuse_tie
 from rpgt.numeric.transient.piecewise import FLOOR, Piecewise, fitted
 from rpgt.numeric.transient.problem import SAME_INSTANT, Problem, too_fine
 from rpgt.numeric.uniformisation import Flow
+from rpgt.threads import keep_freed_memory
 
 _NARROW = 0.2
 """A law whose spread is less than this share of its mean acts much as a fixed time does."""
@@ -61,6 +62,7 @@ def entries_of(chain: Chain) -> list[int]:
 
 class Kernel:
     def __init__(self, problem: Problem) -> None:
+        keep_freed_memory()
         self.problem, chain = problem, problem.chain
         self.entries = entries_of(chain)
         self.start = problem.initial[self.entries]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 from scipy import sparse
 
 from rpgt.aliases import Array, Indices
@@ -15,19 +15,28 @@ ORDER = 16
 FLOOR = 1e-42
 """Above this, every function is followed to a relative accuracy."""
 _NODES, _WEIGHTS = legendre.leggauss(ORDER)
-_FROM_VALUES = np.linalg.inv(legendre.legvander(_NODES, ORDER - 1))
-_INTEGRATE = legendre.legint(np.eye(ORDER), lbnd=-1)[:ORDER]
-DIFFERENTIATE = np.vstack([legendre.legder(np.eye(ORDER)), np.zeros(ORDER)])
+_FROM_VALUES = np.linalg.inv(chebyshev.chebvander(_NODES, ORDER - 1))
+_INTEGRATE = chebyshev.chebint(np.eye(ORDER), lbnd=-1)[:ORDER]
+_MEANS = _WEIGHTS @ chebyshev.chebvander(_NODES, ORDER - 1) / 2
+DIFFERENTIATE = np.vstack([chebyshev.chebder(np.eye(ORDER)), np.zeros(ORDER)])
 _MOST_VALUES = 60_000_000
 
 
 def basis(z: Array) -> Array:
-    """The Legendre polynomials at points from −1 to 1, along a new last axis."""
-    return np.asarray(legendre.legvander(z, ORDER - 1))
+    """Chebyshev's polynomials at points from −1 to 1, along a new last axis.
+
+    Most of the time goes here, and numpy's own takes twice as long.
+    """
+    found, twice = np.empty((ORDER, *z.shape)), 2 * z
+    found[0], found[1] = 1, z
+    for k in range(2, ORDER):
+        np.multiply(twice, found[k - 1], out=found[k])
+        found[k] -= found[k - 2]
+    return found.transpose(*range(1, z.ndim + 1), 0)
 
 
 class Piecewise(NamedTuple):
-    """`series` is indexed by panel, then by Legendre polynomial, then as the function's values."""
+    """`series` is indexed by panel, then by polynomial, then as the function's values."""
 
     edges: Array
     series: Array
@@ -49,9 +58,8 @@ class Piecewise(NamedTuple):
 
     def integral(self) -> "Piecewise":
         series = np.einsum("m,qp,mp...->mq...", np.diff(self.edges) / 2, _INTEGRATE, self.series)
-        series[1:, 0] += np.einsum("m,m...->m...", np.diff(self.edges), self.series[:, 0]).cumsum(
-            0
-        )[:-1]
+        totals = np.einsum("m,p,mp...->m...", np.diff(self.edges), _MEANS, self.series)
+        series[1:, 0] += totals.cumsum(axis=0)[:-1]
         return Piecewise(self.edges, series)
 
     def sizes(self) -> "Piecewise":
@@ -105,8 +113,10 @@ class Overlaps(NamedTuple):
     time: Indices
     of_signal: Indices
     of_kernel: Indices
-    products: Array
-    """By piece, the integral of each of the kernel's polynomials times each of the signal's."""
+    kernel: Array
+    """By piece, polynomial and Gauss's node, with the node's weight in it."""
+    signal: Array
+    """By piece, node and polynomial."""
 
 
 def overlaps(times: Array, signal: Array, kernel: Array) -> Overlaps:
@@ -127,9 +137,10 @@ def overlaps(times: Array, signal: Array, kernel: Array) -> Overlaps:
     along = width * (1 + _NODES) / 2
     in_signal = ((u[:, :-1][kept] - signal[i])[:, None] + along) / np.diff(signal)[i, None]
     in_kernel = ((x[:, :-1][kept] - kernel[j])[:, None] - along) / np.diff(kernel)[j, None]
-    weighted = basis(2 * in_kernel.clip(0, 1) - 1) * (width * _WEIGHTS / 2)[:, :, None]
-    products = weighted.swapaxes(1, 2) @ basis(2 * in_signal.clip(0, 1) - 1)
-    return Overlaps(np.nonzero(kept)[0], i, j, products)
+    weighted = basis(2 * in_kernel.clip(0, 1) - 1)
+    weighted *= (width * _WEIGHTS / 2)[:, :, None]
+    polynomials = basis(2 * in_signal.clip(0, 1) - 1)
+    return Overlaps(np.nonzero(kept)[0], i, j, weighted.swapaxes(1, 2), polynomials)
 
 
 def _ratio(u: Array, x: Array) -> Array:
@@ -138,24 +149,30 @@ def _ratio(u: Array, x: Array) -> Array:
 
 def applied(kernel: Piecewise, count: int, time: Indices, panel: Indices, moments: Array) -> Array:
     """Σ kernel·moments by time. The kernel is (from, to); a moment (polynomial, from, column)."""
-    used, panel = np.unique(panel, return_inverse=True)
-    gather = sparse.csr_array(
-        (np.ones(len(time)), (time * len(used) + panel, np.arange(len(time)))),
-        shape=(count * len(used), len(time)),
-    )
-    inner = moments.shape[1:]
-    totals = (gather @ moments.reshape(len(time), math.prod(inner))).reshape(
-        count, len(used), *inner
-    )
-    return np.tensordot(totals, kernel.series[used], ([1, 2, 3], [0, 1, 2])).swapaxes(1, 2)
+    pieces, (terms, entries, columns) = len(time), moments.shape[1:]
+    first, last = (panel.min(), panel.max()) if pieces else (0, 0)
+    series = kernel.series[first : last + 1]
+    slots = (np.ones(pieces), time * len(series) + panel - first, np.arange(pieces + 1))
+    gather = sparse.csc_array(slots, shape=(count * len(series), pieces))
+    totals = gather @ moments.reshape(pieces, terms * entries * columns)
+    return np.asarray(series.reshape(-1, series.shape[3]).T @ totals.reshape(count, -1, columns))
 
 
 def convolved(signal: Piecewise, kernel: Piecewise, times: Array) -> Array:
     """∫ signal(u)·kernel(t − u) du, by time, then the kernel's column, then the signal's."""
     first = max(0, int(np.searchsorted(signal.edges, times.min() - kernel.edges[-1])) - 2)
     last = int(np.searchsorted(signal.edges, times.max())) + 1
-    time, i, j, products = overlaps(times, signal.edges[first:last], kernel.edges)
-    terms, *shape = signal.series.shape[1:]
-    series = signal.series[first + i].reshape(len(i), terms, math.prod(shape))
-    moments = (products[:, :, :terms] @ series).reshape(len(i), ORDER, *shape)
-    return applied(kernel, len(times), time, j, moments)
+    pieces = overlaps(times, signal.edges[first:last], kernel.edges)
+    shape, count = signal.series.shape[1:], len(pieces.time)
+    series = signal.series[first + pieces.of_signal].reshape(count, ORDER, math.prod(shape[1:]))
+    moments = (pieces.kernel @ (pieces.signal @ series)).reshape(count, *shape)
+    return applied(kernel, len(times), pieces.time, pieces.of_kernel, moments)
+
+
+def roughly_convolved(edges: Array, sizes: Array, kernel: Piecewise, time: float) -> Array:
+    """The convolution of a step function, from the `kernel`'s integral, and to a digit or so."""
+    first = max(0, int(np.searchsorted(edges, time - kernel.edges[-1])) - 1)
+    masses = -np.diff(
+        kernel.at((time - edges[first:]).clip(0, np.nextafter(kernel.edges[-1], 0)), 0), axis=0
+    )
+    return np.asarray(np.einsum("mij,mic->jc", abs(masses), sizes[first:]))

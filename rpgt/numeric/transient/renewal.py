@@ -72,24 +72,31 @@ def _from_impulses(
 
 
 def backward(kernel: Kernel) -> Curves:
-    problem, tables = kernel.problem, kernel.tables
-    columns, times = problem.checked_columns, problem.times
-    both = [table.series[..., :columns] for table in (tables.earning, tables.earned)]
-    forcing = Piecewise(tables.earning.edges, np.concatenate(both, axis=3))
-    solver = Volterra(kernel, Piecewise.at, forcing, forward=False)
+    problem, tables, columns = kernel.problem, kernel.tables, kernel.problem.checked_columns
+    # How often a fixed time ends is not in E, so there the count is found, and then its slope.
+    counted = sum((abs(f.earned) for f in kernel.firings), np.zeros((1, problem.columns)))
+    counted = counted[:, :columns].any(axis=0)
+    forcing = np.where(
+        counted, tables.earned.series[..., :columns], tables.earning.series[..., :columns]
+    )
+    solver = Volterra(kernel, Piecewise.at, Piecewise(tables.earning.edges, forcing), forward=False)
     edges, series = solver.solve([0.0])
-    panels, polynomials = Piecewise(edges, series).locate(times, times * (1 + SAME_INSTANT))
-    local = np.einsum("i,mpic->mpc", kernel.start, series)[panels]
-    values, errors = np.einsum("tp,tpc->tc", polynomials, local), 1e-12 * abs(local).sum(axis=1)
-    errors += (kernel.start @ solver.roundings)[panels]
-    # How often a fixed time ends is not in E, so it is taken as the slope of the count.
-    fixed = np.flatnonzero(sum((abs(f.earned[:, :columns]).sum(0) for f in kernel.firings), 0))
-    per_time = 2 / np.diff(edges)[panels, None]
-    counts = local[:, :, columns + fixed]
-    values[:, fixed] = np.einsum("tp,tpc->tc", polynomials @ piecewise.DIFFERENTIATE, counts)
-    values[:, fixed] *= per_time
-    errors[:, fixed] = 1e4 * errors[:, columns + fixed] * per_time
-    now, so_far, *slack = (problem.unchecked() for _ in range(4))
-    now[:, :columns], so_far[:, :columns] = np.split(values, 2, axis=1)
-    slack[0][:, :columns], slack[1][:, :columns] = np.split(errors + SMALLEST, 2, axis=1)
-    return Curves(now, so_far, (slack[0], slack[1]))
+    found = Piecewise(edges, np.einsum("i,mpic->mpc", kernel.start, series))
+    errors = np.zeros_like(found.series)
+    errors[:, 0] = 1e-12 * abs(found.series).sum(axis=1) + kernel.start @ solver.roundings
+    per_time = 2 / np.diff(edges)[:, None, None]
+    slopes = piecewise.DIFFERENTIATE @ found.series * per_time
+
+    def at_times(plain: Array, of_count: Array) -> Array:
+        values, whole = problem.unchecked(), Piecewise(edges, np.where(counted, of_count, plain))
+        values[:, :columns] = whole.at(problem.times, SAME_INSTANT * problem.times)
+        return values
+
+    # A polynomial's integral is off by rounding in its whole panel, however near the start.
+    spread = np.cumsum(errors * 2 / per_time, axis=0)
+    slack = at_times(errors, 1e4 * errors * per_time), at_times(spread, errors)
+    return Curves(
+        at_times(found.series, slopes),
+        at_times(found.integral().series, found.series),
+        (slack[0] + SMALLEST, slack[1] + SMALLEST * (1 + kernel.horizon)),
+    )

@@ -21,7 +21,7 @@ from rpgt.numeric.transient.problem import SAME_INSTANT, too_fine
 Forcing = Callable[[Piecewise, Array, Array], Array]
 """f by time, entry and column: from a table, at times, with a nudge to one side of any jump."""
 
-_TOLERANCE, _NOISE, _ROUNDING = 1e-10, 1e-7, 2e-14
+_TOLERANCE, _NOISE, _ROUNDING = 5e-10, 1e-7, 2e-14
 _NARROWEST = 40 * SAME_INSTANT
 _MOST_KINKS = 6
 _MOST_WORK = 2e10
@@ -45,7 +45,10 @@ class Volterra:
         self._kernel, self._forcing, self._forward = kernel, forcing, forward
         self._table, self._table_sizes = table, table.sizes()
         self._onward, self._survival = kernel.tables.onward, kernel.tables.survival
-        self._acting = Piecewise(self._onward.edges, self._oriented(self._onward.series))
+        self._acting = Piecewise(
+            self._onward.edges, np.ascontiguousarray(self._oriented(self._onward.series))
+        )
+        self._masses = self._acting.integral()
         self._delayed = [(float(firing.delay), firing.onward) for firing in kernel.firings]
         shape = forcing(table, np.zeros(1), np.zeros(1)).shape[1:]
         self._edges, self._series = np.zeros(64), np.zeros((64, ORDER, *shape))
@@ -74,7 +77,7 @@ class Volterra:
     def _advance(self, low: float, end: float, step: float) -> float:
         """Adds the longest panel that is resolved, and returns a length to try next."""
         *inside, high = self._kinks(low, min(end, low + step))
-        kinks, before = np.array(inside), np.inf
+        kinks, before, boldest = np.array(inside), np.inf, 4.0
         # The first panel of an infinite density cannot be resolved, and holds next to nothing.
         narrowest = 2 * _NARROWEST * low or self._kernel.narrowest
         while True:
@@ -86,12 +89,14 @@ class Volterra:
                 else:
                     high = low + (high - low) * np.clip(_growth(panel.error), 0.1, 0.6)
                     before = panel.error
-                step = high - low
+                step, boldest = high - low, 1.6
             elif time := self._time_near_a_zero(low, high, panel.series):
                 high, kinks, before = time, kinks[kinks < time * (1 - _NARROWEST)], np.inf
             else:
                 self._keep(high, panel)
-                growth = 2 if panel.error > _TOLERANCE else np.clip(_growth(panel.error), 1.2, 4)
+                growth = (
+                    2 if panel.error > _TOLERANCE else np.clip(_growth(panel.error), 1.2, boldest)
+                )
                 return float(max((high - low) * growth, step))
 
     def _kinks(self, low: float, high: float) -> Array:
@@ -162,8 +167,9 @@ class Volterra:
         pieces = len(times) * (within + len(self._onward.edges))
         self._work += pieces * ORDER**2 * (20 + past.series[0, 0].size)
         total += piecewise.convolved(past, self._acting, times)
-        steps = Piecewise(past.edges, self.roundings[:, None])
-        rounding += abs(piecewise.convolved(steps, self._acting, times[middle])[0])
+        rounding += piecewise.roughly_convolved(
+            past.edges, self.roundings, self._masses, times[middle][0]
+        )
         for delay, onward in self._delayed:
             earlier = times - low - delay + nudge < 0
             sought = np.minimum(times - delay + nudge, np.nextafter(low, 0))
@@ -182,9 +188,9 @@ class Volterra:
         That lack is the derivative of the convolution with the survival, so nothing is subtracted.
         """
         ages, width = times - ends[0], ends[1] - ends[0]
-        time, _, j, products = piecewise.overlaps(times, ends, self._survival.edges)
+        time, _, j, of_kernel, of_panel = piecewise.overlaps(times, ends, self._survival.edges)
         weights = np.zeros((len(times), 1 + j.max(), ORDER, ORDER))
-        weights[time, j] = products
+        weights[time, j] = of_kernel @ of_panel
         reach = min(weights.shape[1], len(self._onward.series))
         blocks = np.tensordot(self._onward.series[:reach], weights[:, :reach], ([0, 1], [1, 2]))
         for delay, onward in self._delayed:
