@@ -1,8 +1,15 @@
 """The errors that rpgt raises. Each message names the place and the remedy."""
 
 import difflib
+import re
+import shlex
+import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+CATCHING_WARNINGS = threading.RLock()
+"""Held around `warnings.catch_warnings`. Two at once can leave every later warning unseen."""
 
 
 class RpgtError(Exception):
@@ -86,6 +93,17 @@ class Reader:
 def worded(*, command: str, python: str) -> str:
     """A piece of a message in the reader's own terms: a flag, or a Python argument."""
     return command if Reader.at_terminal else python
+
+
+def shell_word(text: str) -> str:
+    """One argument of a suggested command, quoted so that the reader's shell passes it on whole."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w./\\:=+-]+", text):
+        return text
+    # cmd.exe knows only double quotes. Backslashes are special only just before one.
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", text).replace('"', '\\"')
+    return f'"{escaped}"'
 
 
 def solve_at_times() -> str:

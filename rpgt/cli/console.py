@@ -35,11 +35,37 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
     return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
+class _Prose:
+    """The encoding in which a person reads redirected output, where that is not Unicode."""
+
+    encoding = ""
+
+
 def prepare_streams() -> None:
+    """Respell what a person reads. Data and code go to a file or a pipe unchanged, as UTF-8."""
     codecs.register_error("rpgt", _spelt_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="rpgt")
+    out = sys.stdout
+    redirected = isinstance(out, io.TextIOWrapper) and not out.isatty()
+    if redirected and not codecs.lookup(out.encoding).name.startswith("utf"):
+        _Prose.encoding = out.encoding
+        _encode_output_in("utf-8")
+
+
+def _encode_output_in(encoding: str) -> None:
+    assert isinstance(sys.stdout, io.TextIOWrapper)
+    sys.stdout.reconfigure(encoding=encoding, errors="rpgt")
+
+
+def _write_prose(text: str) -> None:
+    if not _Prose.encoding:
+        sys.stdout.write(text)
+        return
+    _encode_output_in(_Prose.encoding)
+    sys.stdout.write(text)
+    _encode_output_in("utf-8")
 
 
 def complain(kind: str, message: str) -> None:
@@ -54,11 +80,11 @@ def show(blocks: Iterable[Block]) -> None:
     columns = max(shutil.get_terminal_size((100, 24)).columns, 40)
     text = terminal_text(blocks, columns, bold=terminal and sys.platform != "win32")
     try:
-        "λ₁".encode(sys.stdout.encoding or "utf-8")
+        "λ₁".encode(_Prose.encoding or sys.stdout.encoding or "utf-8")
     except UnicodeError:
         # Spelt out, factors side by side would run together into one name.
         text = re.sub(r"(?<=[₀-₉²³⁴-⁹α-ω])(?=[α-ωA-Za-z])|(?<=[A-Za-z])(?=[α-ω])", "*", text)
-    sys.stdout.write(text)
+    _write_prose(text)
 
 
 def answer(result: dict[str, object] | Iterable[Block]) -> None:

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,9 +13,10 @@ import typer
 
 import rpgt
 from rpgt.cli.console import complain, prepare_streams
-from rpgt.errors import CrossCheckError, ModelWarning, Reader, RpgtError
+from rpgt.errors import CrossCheckError, ModelWarning, Reader, RpgtError, quoted
 
-DISAGREES, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+DISAGREES, BAD_INPUT, UNFORESEEN, INTERRUPTED, CLOSED_PIPE = 1, 2, 70, 130, 141
+SHOW_TRACEBACK = "RPGT_TRACEBACK"
 COMMANDS = (
     "solve derive sweep simulate sensitivity optimise break_even audit report draw convert example"
 )
@@ -53,25 +55,26 @@ def _root(
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
+    """Run a command, and return its exit status. An unforeseen exception is let through."""
     Reader.at_terminal = True
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", ModelWarning)
             warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
             try:
-                app(arguments, prog_name="rpgt")
+                # A pattern such as w* stands for parameters, and never for files.
+                app(arguments, prog_name="rpgt", windows_expand_args=False)
             finally:
                 sys.stdout.flush()
     except SystemExit as stop:
-        return CLOSED_PIPE if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+        return _status_of(stop)
     except RpgtError as error:
         complain("error", str(error))
         return DISAGREES if isinstance(error, CrossCheckError) else BAD_INPUT
     except BrokenPipeError:
         return CLOSED_PIPE
     except OSError as error:
-        complain("error", f"{error.filename or 'the output'}: {error.strerror}.")
+        complain("error", f"{error.filename or 'the output'}: {error.strerror or error}.")
         return BAD_INPUT
     except MemoryError:
         complain("error", "there is not enough memory. Ask for less, or lower --max-terms.")
@@ -83,11 +86,34 @@ def run(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _status_of(stop: SystemExit) -> int:
+    """typer ends with status 1 at a closed pipe and at any EOFError, but 1 means "disagrees"."""
+    reason = stop.__context__
+    if isinstance(reason, typer.Abort):
+        raise reason.__context__ or reason
+    return CLOSED_PIPE if isinstance(reason, BrokenPipeError) else int(stop.code or 0)
+
+
+def _report_unforeseen(error: BaseException) -> None:
+    remedy = f"To see where it arose, set the environment variable {SHOW_TRACEBACK} to 1."
+    if os.environ.get(SHOW_TRACEBACK, "") not in ("", "0"):
+        traceback.print_exception(error)
+        remedy = "Please report it, with the model and the lines above."
+    what = f"{type(error).__name__} {quoted(error, 200)}"
+    complain("error", f"rpgt {rpgt.__version__} met a fault of its own: {what}.\n{remedy}")
+
+
 def main() -> None:
     prepare_streams()
     # Unwinding, as for Ctrl-C, removes a half-written file.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    status = run()
+    try:
+        status = run()
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except BaseException as error:  # left to Python, it would end with status 1
+        _report_unforeseen(error)
+        status = UNFORESEEN
     try:
         sys.stdout.flush()
     except OSError:

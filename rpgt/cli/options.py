@@ -1,6 +1,5 @@
 """The options that the commands share, and the model that they describe."""
 
-import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import wraps
@@ -12,7 +11,7 @@ from typer import Argument, Option
 import rpgt
 from rpgt import limits
 from rpgt.cli.console import busy
-from rpgt.errors import ModelError, quoted
+from rpgt.errors import ModelError, quoted, shell_word
 
 Text = str | None
 Texts = list[str] | None
@@ -51,7 +50,7 @@ def pairs(texts: Iterable[str] | None, flag: str, example: str) -> dict[str, str
     for text in texts or ():
         name, sign, value = (part.strip() for part in text.strip().strip("'").partition("="))
         if not (name and sign and value):
-            raise ModelError(f"{flag} {quoted(text)}: write it as in {flag} '{example}'.")
+            raise ModelError(f"{flag} {quoted(text)}: write it as in {flag} {shell_word(example)}.")
         if found.pop(name, None) and flag != "--set":
             raise ModelError(f"{flag} {name} is given twice. Give all its values in one place.")
         found[name] = value
@@ -78,7 +77,8 @@ class Source:
         """The start of another command line for the same model."""
         options = [part for text in self.settings or () for part in ("--set", text)]
         phase = ["--phase", self.phase] if self.phase else []
-        return shlex.join(["rpgt", command, self.path, *options, *phase])
+        encoding = ["--encoding", self.encoding] if self.encoding else []
+        return " ".join(map(shell_word, ["rpgt", command, self.path, *options, *phase, *encoding]))
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:
