@@ -17,7 +17,7 @@ from rpgt.display import Displayed
 from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted
 from rpgt.expressions.names import canonical, natural, tidy
 from rpgt.expressions.parser import parse
-from rpgt.expressions.tree import Num, Quantity, names_in, walk
+from rpgt.expressions.tree import Call, Num, Quantity, names_in, walk
 from rpgt.model.building import from_graph
 from rpgt.model.building.mission import read_diagrams
 from rpgt.model.diagram import Diagram
@@ -26,7 +26,7 @@ from rpgt.model.overrides import overridden, read_settings
 from rpgt.model.requirements import Requirement, requirements
 from rpgt.model.scope import Scope, read_scope
 from rpgt.model.sections import DIAGRAM_KEYS, FORMAT, MODEL_KEYS, Table, keyed, picked
-from rpgt.model.validation import doubts_about_diagrams, doubts_about_names
+from rpgt.model.validation import doubts_about_diagrams, doubts_about_names, doubts_about_time
 
 S = TypeVar("S", bound=Hashable)
 _SHARED_KEYS = ("title", "parameters", "constants", "clocks")  # by all the phases
@@ -227,6 +227,7 @@ class Model(Displayed):
         """
         valueless = [name for name, value in self.parameters.items() if value is None]
         doubts = list(doubts_about_names(self.unused, self.scope.clocks, valueless))
+        doubts += doubts_about_time(self.diagrams)
         doubts += doubts_about_diagrams(self.diagrams, self.source)
         return tuple(located(self.origin, doubt) for doubt in doubts)
 
@@ -280,7 +281,9 @@ class Model(Displayed):
 
     def _names_needed(self, measures: Iterable[str]) -> frozenset[str]:
         exprs = [self.definitions.definitions[name] for name in measures]
-        inside = [q.of for e in exprs for q in walk(e) if isinstance(q, Quantity) and q.of]
+        rewards = (node.of for expr in exprs for node in walk(expr) if isinstance(node, Quantity))
+        # A bare name there is that of a built-in reward. Only a call can hold parameters.
+        inside = [reward for reward in rewards if isinstance(reward, Call)]
         return frozenset((*self.diagram_parameters, *names_in(*exprs, *inside)))
 
     @cached_property

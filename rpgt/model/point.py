@@ -7,12 +7,13 @@ from functools import cached_property
 from keyword import iskeyword
 from typing import Self
 
-from rpgt.errors import Faults, listed, suggest, worded
+from rpgt.errors import Faults, listed, shell_word, suggest, worded
 from rpgt.expressions.evaluation import Number, Scalars, evaluate, is_undefined, to_machine
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, Expr, Name, names_in
 from rpgt.model.model import Model
 from rpgt.model.requirements import Requirement
+from rpgt.model.validation import CONSTANT_RATES, times_in_rates
 
 
 class Point:
@@ -96,7 +97,11 @@ def require_values(model: Model, names: list[str], values: Mapping[str, Number])
     spare = [name for name in model.parameters if name in model.unused] + list(model.measures)
     for name in (name for name in names if values[name] is None):
         remedy = f"Give it one in the file, or with {_setting(name, 'VALUE')}."
-        faults.add("", f"parameter {name} has no value.{suggest(name, spare, remedy)}")
+        if name in times_in_rates(model.diagrams):
+            fixed = "If a fixed number is meant, give it another name and a value."
+            faults.add("", f"a rate holds {name}, which has no value. {CONSTANT_RATES} {fixed}")
+        else:
+            faults.add("", f"parameter {name} has no value.{suggest(name, spare, remedy)}")
     for clock in model.general_clocks:
         laws = (_setting(clock, law) for law in ("deterministic(5)", "weibull(shape=2, scale=5)"))
         fault = f"clock {clock} has a general law, which gives formulas but no numbers."
@@ -106,8 +111,8 @@ def require_values(model: Model, names: list[str], values: Mapping[str, Number])
 
 def _setting(name: str, value: str) -> str:
     """How the reader would set `name`. A law needs quotes, in a shell and in Python."""
-    flag, value = (
-        (f"'{name}={value}'", f'"{value}"') if "(" in value else (f"{name}={value}", value)
-    )
+    flag = f"{name}={value}"
+    if "(" in value:
+        flag, value = shell_word(flag), f'"{value}"'
     argument = f'{{"{name}": {value}}}' if iskeyword(name) else f"{name}={value}"
     return worded(command=f"--set {flag}", python=f"model.set({argument})")

@@ -3,16 +3,22 @@
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
-from rpgt.errors import suggest
+from rpgt.errors import listed, suggest
+from rpgt.expressions.tree import names_in
 from rpgt.model.chain import Chain
-from rpgt.model.diagram import Diagram
+from rpgt.model.diagram import Diagram, State
 from rpgt.model.sections import Table
+
+CONSTANT_RATES = (
+    "Rates cannot vary with time: for ageing, use a clock such as weibull(shape=2, scale=5)."
+)
 
 
 def doubts_about_diagrams(diagrams: Sequence[Diagram], source: Table) -> Iterator[str]:
     starts: set[int] = set()
     for diagram in diagrams:
         yield from map(diagram.place, _of_diagram(diagram, starts | {diagram.initial}))
+        yield from map(diagram.place, _of_spelling(diagram))
         starts = set(diagram.handover.values())
     for pair in pairwise(diagrams):
         yield from _of_handover(*pair)
@@ -29,6 +35,20 @@ def doubts_about_names(
         yield f"{kind} {name} is never used." + (f" Is {meant} a slip for it?" if meant else "")
 
 
+def times_in_rates(diagrams: Sequence[Diagram]) -> list[str]:
+    """The parameters in rates whose names suggest that they were meant for the time."""
+    used = names_in(*(rate for diagram in diagrams for rate in diagram.rates))
+    return [name for name in ("t", "time") if name in used]
+
+
+def doubts_about_time(diagrams: Sequence[Diagram]) -> Iterator[str]:
+    for name in times_in_rates(diagrams):
+        yield (
+            f"{name} in a rate is a parameter with one fixed value, and not the time. "
+            f"{CONSTANT_RATES} If a fixed value is meant, another name ends this warning."
+        )
+
+
 def _of_diagram(diagram: Diagram, starts: set[int]) -> Iterator[str]:
     chain = Chain(diagram, starts=starts)
     reachable = set(chain.reachable)
@@ -38,9 +58,16 @@ def _of_diagram(diagram: Diagram, starts: set[int]) -> Iterator[str]:
             "Is a transition missing?"
         )
     unfailed = reachable - diagram.failed
-    if stuck := [k for k in unfailed if all(move.target == k for move in chain.exits[k])]:
+    final = [k for k in unfailed if all(move.target == k for move in chain.exits[k])]
+    if stuck := [k for k in final if not chain.exits[k]]:
         yield (
             f"state {diagram.named(stuck)} is not failed and has no exit, "
+            "so the system can stay there for ever. Is a transition missing?"
+        )
+    # One state alone, with a clock that fires and starts again, is a renewal process.
+    if len(reachable) > 1 and (looping := [k for k in final if chain.exits[k]]):
+        yield (
+            f"state {diagram.named(looping)} is not failed and its moves all lead back to itself, "
             "so the system can stay there for ever. Is a transition missing?"
         )
     if diagram.handover and (unlisted := unfailed - set(diagram.handover)):
@@ -48,6 +75,28 @@ def _of_diagram(diagram: Diagram, starts: set[int]) -> Iterator[str]:
             f"handover does not list state {diagram.named(unlisted)}, from which the next phase "
             "starts in its own initial state."
         )
+
+
+def _of_spelling(diagram: Diagram) -> Iterator[str]:
+    alike: dict[str, list[State]] = {}
+    for state in diagram.states:
+        alike.setdefault(state.name.casefold(), []).append(state)
+    for states in alike.values():
+        if len(states) > 1 and not _case_has_meaning(states):
+            yield (
+                f"states {listed(state.name for state in states)} differ only in case, and are "
+                "taken as different states. If they are one, spell it the same way throughout."
+            )
+
+
+def _case_has_meaning(states: Sequence[State]) -> bool:
+    """Papers name states AB, aB and ab, with a small letter for each unit that has failed."""
+    names = [state.name for state in states]
+    if any(
+        name not in (name.lower(), name.upper(), name.title(), name.capitalize()) for name in names
+    ):
+        return True
+    return len(names[0]) <= 2 and len({state.status for state in states}) == len(states)
 
 
 def _of_start(diagram: Diagram) -> Iterator[str]:
