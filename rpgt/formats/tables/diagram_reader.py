@@ -1,13 +1,15 @@
 """A model from a table with the columns from, to, rate and status."""
 
-import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted, suggest
 from rpgt.expressions.names import canonical, checked, state_name
 from rpgt.expressions.parser import parse
-from rpgt.formats.tables.sheets import Sheet, Table, find_table, read_sheets
+from rpgt.formats.tables.cells import Sheet
+from rpgt.formats.tables.headings import NO_UNITS, any_of_units, column_name, doubt_scales
+from rpgt.formats.tables.parameter_sheet import parameter_table
+from rpgt.formats.tables.sheets import Table, find_table, read_sheets
 from rpgt.formats.toml import Source
 from rpgt.model.building.listing import read_status
 
@@ -16,19 +18,10 @@ OF_STATE = ("status", "label", "fuzziness", "variables")
 COLUMNS = (*NEEDED, *OF_STATE[1:], "restart", "event", "parameter", "value", "setting", "text")
 _YES, _NO = ("true", "yes", "1", "x"), ("", "false", "no", "0")
 _SETTINGS = ("title", "initial", "idle", "base", "constant", "clock", "measure")
-_SCALED = re.compile(
-    r"[%‰]|\b(per ?cent\w*|pct|mille|hundred|thousand|[mb]illion|fits?|fpmh|ppm)\b"
-)
-
-
-def _column(heading: str) -> str:
-    """What a heading such as "From state" or "Rate (per hour)" names."""
-    extras = r"\s*[(\[][^\d]*[)\]]$|(?<=from) state$|(?<=to) state$"
-    return re.sub(extras, "", heading[:200].lower())
 
 
 def _known(cell: str) -> bool:
-    return _column(cell) in COLUMNS
+    return column_name(cell) in COLUMNS
 
 
 def read_diagram_table(data: bytes, origin: str, encoding: str | None = None) -> Source:
@@ -38,20 +31,22 @@ def read_diagram_table(data: bytes, origin: str, encoding: str | None = None) ->
     reader = _Reader()
     reader.read(_diagram([sheet for sheet in sheets if sheet not in extra], origin))
     for sheet in extra:
-        reader.read_parameters(sheet, origin)
+        reader.read_parameters(parameter_table(sheet, origin))
     reader.faults.raise_any()
     return reader.source
 
 
 def _diagram(sheets: list[Sheet], origin: str) -> Table:
-    found = (find_table(sheet, origin, lambda cell: _column(cell) in NEEDED, 2) for sheet in sheets)
+    found = (
+        find_table(sheet, origin, lambda cell: column_name(cell) in NEEDED, 2) for sheet in sheets
+    )
     tables, needed = [table for table in found if table], listed(NEEDED)
     if len(tables) > 1:
         places = listed(table.place for table in tables)
         raise ModelError(f"{places}: each holds a diagram. Keep one of them.")
     if not tables:
         raise ModelError(located(origin, f"no row names the columns {needed}. Add that header."))
-    table, names = tables[0], list(map(_column, tables[0].header))
+    table, names = tables[0], list(map(column_name, tables[0].header))
     for name in COLUMNS:
         if names.count(name) > 1:
             fault = f"two columns are named {name}. Keep one of them."
@@ -60,25 +55,15 @@ def _diagram(sheets: list[Sheet], origin: str) -> Table:
             fault = f"it has no column {name}. Name the columns {needed}."
             raise ModelError(located(table.place, fault))
     if others := [name for name in names if name not in COLUMNS]:
-        doubt = f"the column {listed(others)} is not read.{suggest(others[0], COLUMNS)}"
-        warnings.warn(located(table.place, doubt), ModelWarning, stacklevel=2)
-    _doubt_scales(table.header, table.place)
+        hint = f" {NO_UNITS}" if any_of_units(others) else suggest(others[0], COLUMNS)
+        table.warn(f"the column {listed(others)} is not read.{hint}")
+    table.check_read(k for k, name in enumerate(names) if name in COLUMNS)
+    doubt_scales(table)
     for sheet in sheets:
-        if sheet.rows and sheet.name and not table.place.endswith(f"sheet {sheet.name}"):
+        if sheet.rows and sheet is not table.sheet:
             doubt = f"sheet {sheet.name} is not read. Values belong in a sheet named parameters."
             warnings.warn(located(origin, doubt), ModelWarning, stacklevel=2)
     return table
-
-
-def _doubt_scales(headings: Iterable[str], place: str) -> None:
-    """A unit in a heading is dropped, which is harmless for "per hour" and not for "%"."""
-    for heading in headings:
-        if _column(heading) in ("rate", "value") and _SCALED.search(heading.lower()):
-            doubt = (
-                f"the unit in the heading {quoted(heading)} is not applied, so 5 is read as 5. "
-                "Write each number in full, such as 0.05 or 5e-6."
-            )
-            warnings.warn(located(place, doubt), ModelWarning, stacklevel=2)
 
 
 class _Reader:
@@ -95,7 +80,7 @@ class _Reader:
         self._rows[key] = row
 
     def read(self, table: Table) -> None:
-        names = list(map(_column, table.header))
+        names = list(map(column_name, table.header))
         for number, cells in table.rows:
             row = dict.fromkeys(COLUMNS, "") | dict(zip(names, cells, strict=True))
             for part in (self._state, self._transition, self._parameter, self._setting):
@@ -142,8 +127,7 @@ class _Reader:
         key = ("move", start, end, restart, row["event"])
         remedy = "Keep one, or add the rates in one row."
         self._once(key, number, f"the transition {start} → {end}", remedy)
-        move: dict[str, object] = {"rate": table.decimal(row["rate"])}
-        parse(move["rate"])
+        move: dict[str, object] = {"rate": _expression(row["rate"], number, table)}
         move |= {k: value for k, value in (("restart", restart), ("name", row["event"])) if value}
         moves = self.source["transitions"].setdefault(start, {}).setdefault(end, [])
         moves.append(move if len(move) > 1 else move["rate"])
@@ -152,9 +136,8 @@ class _Reader:
         if row["parameter"] or row["value"]:
             name = checked(row["parameter"])
             self._once(("parameter", name), number, f"parameter {name}")
-            self.source["parameters"][name] = value = table.decimal(row["value"])
-            if value:
-                parse(value)
+            value = row["value"]
+            self.source["parameters"][name] = value and _expression(value, number, table)
 
     def _setting(self, row: Mapping[str, str], number: int, table: Table) -> None:
         if not (row["setting"] or row["text"]):
@@ -171,23 +154,18 @@ class _Reader:
         holder = self.source.setdefault(f"{kind}s", {}) if name else self.source
         holder[name or kind] = row["text"]
 
-    def read_parameters(self, sheet: Sheet, origin: str) -> None:
-        """Read names and the values beside them. A header, and a title above it, are optional."""
-        table = Table(located(origin, f"sheet {sheet.name}"), [], sheet.rows, sheet.typed)
-        lowered = (set(map(str.lower, cells)) for _, cells in sheet.rows)
-        headers = [k for k, cells in enumerate(lowered) if {"value", "values"} & cells]
-        rows = sheet.rows[headers[0] + 1 :] if headers else sheet.rows
-        used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
-        if headers and used:
-            heading = [cell.lower().rstrip("s") for cell in sheet.rows[headers[0]][1]]
-            value = heading.index("value")
-            named = [k for k, cell in enumerate(heading) if cell in ("name", "parameter", "symbol")]
-            used = [(named or used)[0], value]
-        for number, cells in rows:
-            name, text = ([cells[k] if k < len(cells) else "" for k in used] + [""])[:2]
-            if text or headers or number != rows[0][0] or " " not in name:
-                with self.faults.at(table.at(number)):
-                    self._parameter({"parameter": name, "value": text}, number, table)
+    def read_parameters(self, table: Table) -> None:
+        for number, (name, value) in table.rows:
+            with self.faults.at(table.at(number)):
+                self._parameter({"parameter": name, "value": value}, number, table)
+
+
+def _expression(cell: str, number: int, table: Table) -> str:
+    text = table.decimal(cell)
+    parse(text)
+    if text.lower() == "n/a":
+        table.warn(f"row {number}: {text} is read as a division. If it marks a gap, fill it in.")
+    return text
 
 
 def _variables(text: str) -> dict[str, str]:

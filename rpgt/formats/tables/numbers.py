@@ -1,25 +1,28 @@
 """A table of numbers whose columns are named after a model's parameters and measures."""
 
 import re
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from rpgt.errors import Faults, ModelError, ModelWarning, listed, suggest
+from rpgt.errors import Faults, ModelError, listed, quoted, suggest
 from rpgt.expressions.names import canonical
 from rpgt.expressions.parser import decimal_number, one_number
 from rpgt.formats.files import PathLike, read_bytes
+from rpgt.formats.tables.headings import NO_UNITS, any_of_units
 from rpgt.formats.tables.sheets import Table, find_table, read_sheets
 from rpgt.model.overrides import matching
 
 _BLANKS = ("", "-", "–", "—", "n/a", "undefined")
 _PLAIN = re.compile(
-    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:(?:[eE]|[×x*·]10\^?)\(?([-+]?\d{1,4})\)?)?(%?)", re.ASCII
+    r"([-+]?(?:\d+\.?\d*|\.\d+))"
+    r"(?:(?:[eE]|[×x*·]10(?:\^|(?=[-+(])))\(?([-+]?\d{1,4})\)?)?(%?)",
+    re.ASCII,
 )
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--", " ")
+_FLATTENED = re.compile(r"([-+]?[\d.]+)[×x*·]10([1-9]\d?)")
 
 
 class Cell(NamedTuple):
@@ -43,8 +46,13 @@ def read_numbers(
     inputs: Collection[str],
     outputs: Collection[str] = (),
     encoding: str | None = None,
+    *,
+    only_inputs: bool = False,
 ) -> Numbers:
-    """A heading with * in it stands for several inputs at once."""
+    """A heading with * in it stands for several inputs at once.
+
+    With `only_inputs`, the columns of outputs are allowed, and what they hold does not matter.
+    """
 
     def known(cell: str) -> bool:
         return bool(_meanings(cell, inputs, outputs))
@@ -58,6 +66,9 @@ def read_numbers(
         raise ModelError(f"{path}: no row names its columns. Head them with names from {names}.")
     table, faults = tables[0], Faults()
     columns = _columns(table, inputs, outputs)
+    if only_inputs:
+        columns = {name: k for name, k in columns.items() if name in inputs}
+    table.check_read(columns.values())
     rows = []
     for number, cells in table.rows:
         row: dict[str, Cell] = {}
@@ -91,10 +102,10 @@ def _columns(table: Table, inputs: Collection[str], outputs: Collection[str]) ->
     faults, columns = Faults(table.place), {}
     for k, heading in enumerate(table.header):
         names, place = _meanings(heading, inputs, outputs), f"column {heading}"
-        numeric = (_PLAIN.match(cells[k].translate(_RAISED)) for _, cells in table.rows)
+        numeric = (_PLAIN.match(_on_one_line(cell)) for cell in table.sound_cells(k))
         if not names and not any(numeric):
-            doubt = f"{table.place}: the column {heading} holds no numbers, and is not read."
-            warnings.warn(doubt, ModelWarning, stacklevel=2)
+            units = f" {NO_UNITS}" if any_of_units([heading]) else ""
+            table.warn(f"the column {heading} holds no numbers, and is not read.{units}")
         elif not names:
             hint = suggest(canonical(heading), [*inputs, *outputs], "Rename or remove the column.")
             faults.add(place, f"the model has nothing of that name to put here.{hint}")
@@ -106,10 +117,21 @@ def _columns(table: Table, inputs: Collection[str], outputs: Collection[str]) ->
     return columns
 
 
+def _on_one_line(text: str) -> str:
+    """With ^ before its raised digits, so that 10² does not become 102."""
+    return re.sub(r"\^?([⁰¹²³⁴-⁹⁻⁺]+)", r"^\1", text).translate(_RAISED)
+
+
 def _cell(text: str, *, finite: bool) -> Cell:
     if not finite and text.lower() in ("inf", "∞", "infinity"):
         return Cell(text, None, Fraction(0))
-    if plain := _PLAIN.fullmatch(text.translate(_RAISED)):
+    line = _on_one_line(text)
+    if flat := _FLATTENED.fullmatch(line):
+        raise ModelError(
+            f"{quoted(text)} may have lost its exponent in pasting. "
+            f"Write {flat[1]}e{flat[2]} if so, or else the product as one number."
+        )
+    if plain := _PLAIN.fullmatch(line):
         written = f"{plain[1]}e{int(plain[2] or 0) - 2 * bool(plain[3])}"
         value = decimal_number(written).value
         return Cell(text, value, Fraction(10) ** int(Decimal(written).as_tuple().exponent))

@@ -3,19 +3,18 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 
 from rpgt import limits
-from rpgt.errors import Faults, ModelError, located, quoted
+from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted
 from rpgt.expressions.names import tidy
 from rpgt.formats.files import XLS_START, XLSX_START, decode
-
-Rows = list[tuple[int, list[str]]]
-"""The rows that are not empty, each with its number in the file."""
+from rpgt.formats.tables.cells import Rows, Sheet
 
 _HEADER_WITHIN = 50
 _GUARDED = re.compile(r"'+[-=+@]")
@@ -24,22 +23,49 @@ _THOUSANDS = r"[-−+]?[1-9]\d{{0,2}}(?:{}\d{{3}})+"
 
 
 @dataclass(frozen=True)
-class Sheet:
-    name: str
-    rows: Rows
-    typed: bool = False
-    """Whether its numbers were stored as numbers, so that a point in them is surely a point."""
-
-
-@dataclass(frozen=True)
 class Table:
-    place: str
+    """Some rows of a sheet. Each holds the cells of the sheet's `columns`, in that order."""
+
+    origin: str
+    sheet: Sheet
+    columns: list[int]
     header: list[str]
     rows: Rows
-    typed: bool = False
+
+    @property
+    def place(self) -> str:
+        return located(self.origin, f"sheet {self.sheet.name}" if self.sheet.name else "")
 
     def at(self, row: int, column: str = "") -> str:
         return located(self.place, f"row {row}" + (f", column {column}" if column else ""))
+
+    def sound_cells(self, k: int) -> Iterator[str]:
+        """The cells of a column, but for dates and errors."""
+        spoilt, column = self.sheet.spoilt, self.columns[k]
+        return (cells[k] for number, cells in self.rows if (number, column) not in spoilt)
+
+    def check_read(self, read: Iterable[int]) -> None:
+        """Refuse the spoilt cells of the columns that are read, and warn of the hidden ones."""
+        sheet, faults = self.sheet, Faults(self.origin)
+        read = sorted(set(read))
+        numbers = [number for number, cells in self.rows if any(cells[k] for k in read)]
+        for cell in product(numbers, [self.columns[k] for k in read]) if sheet.spoilt else ():
+            if cell in sheet.spoilt:
+                faults.add("", sheet.spoilt[cell])
+        faults.raise_any()
+        hidden = {
+            "row": [str(number) for number in numbers if number in sheet.hidden_rows],
+            "column": [self.header[k] for k in read if self.columns[k] in sheet.hidden_columns],
+        }
+        for kind, names in hidden.items():
+            if names:
+                self.warn(
+                    f"{kind} {listed(names)} is hidden, and is read all the same. "
+                    "Delete it if it should not count, or else unhide it."
+                )
+
+    def warn(self, doubt: str) -> None:
+        warnings.warn(located(self.place, doubt), ModelWarning, stacklevel=3)
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -50,7 +76,7 @@ class Table:
 
     def decimal(self, cell: str) -> str:
         """A number or expression with its decimal commas as points."""
-        if "," not in cell and (self.typed or "," not in self._marks):
+        if "," not in cell and (self.sheet.typed or "," not in self._marks):
             return cell
         if re.search(r"(min|max)\(", cell):
             return cell
@@ -85,10 +111,10 @@ def read_sheets(
 ) -> list[Sheet]:
     """`known` tells the names of columns, by which the separator of a text file is found."""
     if is_workbook(data, origin):
-        from rpgt.formats.tables.workbook import workbook_rows
+        from rpgt.formats.tables.workbook import workbook_sheets
 
-        found = workbook_rows(data, origin, as_shown=as_shown)
-        return [Sheet(name, _tidied(rows, origin), typed=True) for name, rows in found.items()]
+        sheets = workbook_sheets(data, origin, as_shown=as_shown)
+        return [replace(sheet, rows=_tidied(sheet.rows, origin)) for sheet in sheets]
     text = decode(data, origin, encoding)
 
     def score(separator: str) -> int:
@@ -116,7 +142,7 @@ def _split(text: str, separator: str, origin: str) -> Iterator[tuple[int, Sequen
         raise ModelError(located(origin, f"row {line}", fault)) from None
 
 
-def _tidied(rows: Iterator[tuple[int, Sequence[str]]], origin: str) -> Rows:
+def _tidied(rows: Iterable[tuple[int, Sequence[str]]], origin: str) -> Rows:
     found, count = [], 0
     for number, cells in rows:
         if (count := count + len(cells)) > limits.TABLE_CELLS:
@@ -136,20 +162,26 @@ def find_table(
         return None
     start = scores.index(max(scores))
     header = sheet.rows[start][1]
-    place = located(origin, f"sheet {sheet.name}" if sheet.name else "")
     used = [k for k, name in enumerate(header) if name]
-    table = Table(place, [header[k] for k in used], [], sheet.typed)
-    faults = Faults()
+    table = table_of(sheet, origin, {k: header[k] for k in used}, sheet.rows[start + 1 :])
+    faults, headed = Faults(), set(used)
     for number, cells in sheet.rows[start + 1 :]:
-        if stray := [c for k, c in enumerate(cells) if c and (k >= len(header) or not header[k])]:
+        strays = (k for k, cell in enumerate(cells) if cell and k not in headed)
+        if stray := [cells[k] for k in strays if (number, k) not in sheet.spoilt]:
             faults.add(
                 table.at(number),
                 f"{quoted(stray[0])} is in a column with no heading. Give the column one; or, if a "
                 "decimal comma split a number, write it with a point.",
             )
-        table.rows.append((number, [cells[k] if k < len(cells) else "" for k in used]))
     faults.raise_any()
     return table
+
+
+def table_of(sheet: Sheet, origin: str, headings: Mapping[int, str], rows: Rows) -> Table:
+    """The cells of these rows in the columns that have `headings`."""
+    cut = ((n, [cells[k] if k < len(cells) else "" for k in headings]) for n, cells in rows)
+    filled = [(number, cells) for number, cells in cut if any(cells)]
+    return Table(origin, sheet, list(headings), list(headings.values()), filled)
 
 
 def guarded(text: str) -> str:

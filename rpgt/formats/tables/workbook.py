@@ -5,36 +5,38 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from xml.parsers import expat
 
 import openpyxl
 from openpyxl.cell import Cell, WriteOnlyCell
 from openpyxl.worksheet.worksheet import Worksheet
 
 from rpgt import limits
-from rpgt.errors import LimitError, ModelError, RpgtError, located
+from rpgt.errors import CATCHING_WARNINGS, LimitError, ModelError, RpgtError, located
+from rpgt.formats.tables.cells import Rows, Sheet
 
 MOST_ROWS = 1_048_576
+_MOST_COLUMNS = 16_384
 _MOST_CHARACTERS = 32_767
 
 
-def workbook_rows(
-    data: bytes, origin: str, *, as_shown: bool
-) -> dict[str, Iterator[tuple[int, Sequence[str]]]]:
-    """Each sheet's rows as text. `as_shown` keeps the decimals that a cell's format displays."""
+def workbook_sheets(data: bytes, origin: str, *, as_shown: bool) -> list[Sheet]:
+    """Each sheet as text. `as_shown` keeps the decimals that a cell's format displays."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_BYTES:
                 fault = f"it is larger than the limit of {limits.UNPACKED_BYTES // 10**6} MB."
                 raise ModelError(f"unpacked, {fault} Copy the table into a new workbook.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
+        with CATCHING_WARNINGS, warnings.catch_warnings():
+            # They are about styles and extensions, which we do not read.
+            warnings.filterwarnings("ignore", module="openpyxl")
             read = partial(openpyxl.load_workbook, read_only=True)
             books = [read(io.BytesIO(data), data_only=saved) for saved in (True, False)]
             sheets = zip(*(book.worksheets for book in books), strict=True)
-            return {values.title: iter(_rows(values, typed, as_shown)) for values, typed in sheets}
+            return [_sheet(values, typed, as_shown) for values, typed in sheets]
     except RpgtError as error:
         raise ModelError(located(origin, str(error))) from None
     except Exception:  # openpyxl lets through whatever its zip and XML readers raise
@@ -42,30 +44,63 @@ def workbook_rows(
         raise ModelError(located(origin, fault)) from None
 
 
-def _rows(values: Worksheet, typed: Worksheet, as_shown: bool) -> list[tuple[int, Sequence[str]]]:
-    found: list[tuple[int, Sequence[str]]] = []
-    count = 0
+def _sheet(values: Worksheet, typed: Worksheet, as_shown: bool) -> Sheet:
+    rows: Rows = []
+    spoilt, count = {}, 0
     for sheet in (values, typed):
         sheet.reset_dimensions()  # the stated size is often wrong
     for number, (cells, sources) in enumerate(zip(values.rows, typed.rows, strict=True), 1):
         if (count := count + len(cells) + 1) > limits.TABLE_CELLS:
             fault = f"it has more than {limits.TABLE_CELLS:,} cells. Split it, or use rules."
             raise ModelError(fault)
-        pairs = zip(cells, sources, strict=True)
-        found.append((number, [_text(c, source, values.title, as_shown) for c, source in pairs]))
-    return found
+        texts = [_text(cell, as_shown) for cell in cells]
+        for k, (cell, source) in enumerate(zip(cells, sources, strict=True)):
+            if fault := _fault(cell, source):
+                spoilt[number, k] = f"sheet {values.title}, cell {source.coordinate}: {fault}"
+                texts[k] = texts[k] or "="  # not to be taken for an empty cell
+        rows.append((number, texts))
+    hidden_rows, hidden_columns = _hidden(values)
+    if values.sheet_state != "visible":
+        hidden_rows = frozenset(number for number, _ in rows)
+    return Sheet(values.title, rows, True, spoilt, hidden_rows, hidden_columns)
 
 
-def _text(cell: Cell, source: Cell, sheet: str, as_shown: bool) -> str:
-    value, fault = cell.value, ""
-    if value is None and source.data_type == "f" and cell.data_type not in ("s", "str"):
-        fault = "its formula has no saved value. Open the workbook and save it, or type the value."
-    elif cell.data_type == "e":
-        fault = f"it shows the error {value}. For an expression, leave out the = sign."
-    elif cell.data_type == "d":
-        fault = "the spreadsheet has made it a date. Format the cell as text and type it again."
-    if fault:
-        raise ModelError(f"sheet {sheet}, cell {source.coordinate}: {fault}")
+def _hidden(sheet: Worksheet) -> tuple[frozenset[int], frozenset[int]]:
+    """The hidden rows and columns, which openpyxl does not tell when it reads row by row."""
+    rows: set[int] = set()
+    columns: set[int] = set()
+    number = 0
+
+    def note(tag: str, attributes: Mapping[str, str]) -> None:
+        nonlocal number
+        tag, hidden = tag.rpartition(":")[2], attributes.get("hidden") in ("1", "true")
+        if tag == "row":
+            number = int(float(attributes.get("r", number + 1)))
+            if hidden:
+                rows.add(number)
+        elif tag == "col" and hidden:
+            first, last = (int(attributes[end]) for end in ("min", "max"))
+            columns.update(range(max(first, 1) - 1, min(last, _MOST_COLUMNS)))
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = note
+    with sheet._get_source() as xml:
+        parser.ParseFile(xml)
+    return frozenset(rows), frozenset(columns)
+
+
+def _fault(cell: Cell, source: Cell) -> str:
+    if cell.value is None and source.data_type == "f" and cell.data_type not in ("s", "str"):
+        return "its formula has no saved value. Open the workbook and save it, or type the value."
+    if cell.data_type == "e":
+        return f"it shows the error {cell.value}. For an expression, leave out the = sign."
+    if cell.data_type == "d":
+        return "the spreadsheet has made it a date. Format the cell as text and type it again."
+    return ""
+
+
+def _text(cell: Cell, as_shown: bool) -> str:
+    value = cell.value
     if as_shown and cell.data_type == "n" and value is not None:
         shown = re.fullmatch(r"[#,]*0(?:\.(0+))?(E\+0+|%)?", cell.number_format.split(";")[0])
         if shown:
@@ -92,6 +127,10 @@ def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[object]]])
 def _cell(sheet: Worksheet, value: object) -> object:
     if isinstance(value, float) and not math.isfinite(value):
         value = "undefined" if math.isnan(value) else str(value)
+    if isinstance(value, float | int) and float(f"{value:.16g}") != value:
+        cell = WriteOnlyCell(sheet, str(value))  # given a number, openpyxl writes only 16 digits
+        cell.data_type = "n"
+        return cell
     if not isinstance(value, str) or not value:
         return None if value == "" else value
     if len(value) > _MOST_CHARACTERS or re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", value):
