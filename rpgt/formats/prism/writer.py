@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from rpgt.errors import LimitError, listed, worded
+from rpgt.errors import LimitError, listed, shell_word, worded
 from rpgt.expressions.printing import ATOM, Printer, as_decimal, grammar
 from rpgt.expressions.tree import ONE, Call, Expr, Name, Num, Pow, Quantity, add, rewrite
 from rpgt.model.diagram import Diagram
@@ -17,7 +17,8 @@ _RESERVED = (
     "endplayer endrewards endsystem false filter floor formula func F global G init invariant I "
     "int label log ma max mdp min mod module X nondeterministic observable observables of player "
     "Pmax Pmin P pomdp popta pow probabilistic prob pta rate rewards Rmax Rmin round R S smg "
-    "stochastic system T true U W LRA multi state diagram"
+    "stochastic system T true U W LRA multi state diagram "
+    "atLeastOneOf atMostOneOf exactlyOneOf ctmdp"
 )
 
 
@@ -31,10 +32,15 @@ class _Prism(Printer):
             return name
         if name not in self._spellings:
             text = re.sub(r"[^A-Za-z0-9_]", lambda c: f"u{ord(c[0]):x}", name)
-            while text in _RESERVED.split() or text in self._spellings.values():
-                text += "_"
-            self._spellings[name] = text
+            # Storm ends the module at this word, even where it is only a part of a name.
+            text = text.replace("endmodule", "end_module")
+            self._spellings[name] = self.unused(text)
         return self._spellings[name]
+
+    def unused(self, text: str) -> str:
+        while text in _RESERVED.split() or text in self._spellings.values():
+            text += "_"
+        return text
 
     def number(self, expr: Num) -> tuple[str, int]:
         text = super().number(expr)[0]
@@ -59,7 +65,8 @@ def prism_text(model: Model, *, values: bool = True) -> str:
     diagram, write = model.diagram(), _Prism()
     if diagram.clocks:
         name, law = diagram.clocks[0], "exponential(0.2)"
-        how = worded(command=f"--set '{name}={law}'", python=f"model.set({{{name!r}: {law!r}}})")
+        setting = shell_word(f"{name}={law}")
+        how = worded(command=f"--set {setting}", python=f"model.set({{{name!r}: {law!r}}})")
         raise LimitError(
             f"PRISM has exponential times only, and clock {listed(diagram.clocks)} is "
             f"not exponential. Change it, as in {how}, or write its stages out."
@@ -135,6 +142,8 @@ def _rewards(model: Model, write: _Prism) -> Iterator[str]:
         body = [f"  {_among(states)} : {text};" for text, states in alike.items()]
         yield from (*(body or ["  true : 0;"]), "endrewards")
 
+    t = write.unused("t")  # the time, which must not pass for a parameter t
+
     def asked(node: Expr) -> Expr | None:
         if isinstance(node, Name) and node.name in measures.definitions:
             return rewrite(measures.definitions[node.name], asked)
@@ -143,10 +152,10 @@ def _rewards(model: Model, write: _Prism) -> Iterator[str]:
         reward = f'R{{"{titles.get(node.of)}"}}=?'
         texts = dict.fromkeys((REWARD, LIMIT), f"{reward} [S]") | {
             MTSF: 'R{"time"}=? [F "failed"]',
-            RELIABILITY: 'P=? [G<=t !"failed"]',
-            UNRELIABILITY: 'P=? [F<=t "failed"]',
-            AVERAGE: f"{reward} [C<=t]/t",
-            "time": "t",
+            RELIABILITY: f'P=? [!"failed" U[{t},{t}] !"failed"]',  # Storm has no G<=t
+            UNRELIABILITY: f'P=? [F<={t} "failed"]',
+            AVERAGE: f"{reward} [C<={t}]/{t}",
+            "time": t,
         }
         if node.kind not in texts:
             fault = "PRISM has no variance of the time to failure. Take it out of [measures]."
