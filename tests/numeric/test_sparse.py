@@ -1,13 +1,19 @@
 """The long run of large diagrams."""
 
 from fractions import Fraction
+from itertools import accumulate
+from operator import mul
 
+import mpmath
+import numpy as np
 import pytest
-from support import QUEUE, close, exact_measures, random_source
+from support import QUEUE, close, diagram, exact_measures, random_source
 
 import rpgt
 from rpgt import limits
+from rpgt.model.point import Point
 from rpgt.numeric.long_run import balance_equations as longrun
+from rpgt.numeric.long_run import sparse
 
 
 @pytest.fixture
@@ -49,3 +55,43 @@ def test_a_large_chain_whose_probabilities_span_a_thousand_decades(middle):
     up, down = (4, 1) if middle else (1, 4)
     passages = [sum(Fraction(down, up) ** j for j in range(k + 1)) / up for k in range(40)]
     assert solution.measures["mtsf"] == close(float(sum(passages)), 1e-10)
+
+
+def two_wells(depth):
+    """A birth-death chain drawn to both its ends, between which it seldom passes."""
+    ups = [Fraction(7, 10)] * depth + [Fraction(19, 10)] * depth
+    downs = [Fraction(19, 10)] * depth + [Fraction(7, 10)] * depth
+    arrows = (f"{k} {k + 1} {up}*x; {k + 1} {k} {downs[k]}" for k, up in enumerate(ups))
+    return diagram(";".join(arrows), str(2 * depth), parameters={"x": 1}), ups, downs
+
+
+def last_share(ups, downs, x=1):
+    """The long-run share of the last state, and its derivative in x, from the product form."""
+    weights = list(
+        accumulate((x * up / down for up, down in zip(ups, downs, strict=True)), mul, initial=1)
+    )
+    share, mean = (
+        weights[-1] / sum(weights),
+        sum(k * w for k, w in enumerate(weights)) / sum(weights),
+    )
+    return float(share), float(share * (len(ups) - mean) / x)
+
+
+@pytest.mark.parametrize("depth", [15, 22])
+def test_refinement_needs_nothing_wider_than_64_bits(all_large, monkeypatch, depth):
+    monkeypatch.setattr(np, "longdouble", np.float64)
+    monkeypatch.setattr(sparse, "_eliminated", lambda *_: pytest.fail("it did not settle"))
+    model, ups, downs = two_wells(depth)
+    share, slope = last_share(ups, downs)
+    assert rpgt.solve(model, measures="unavailability").measures["unavailability"] == close(
+        share, 1e-13
+    )
+    stepped = longrun.LongRun(Point(model, {"x": mpmath.mpc(1, 1e-30)}))
+    assert list(stepped.probabilities(model.diagram()))[-1].imag * 1e30 == close(slope)
+
+
+@pytest.mark.parametrize("depth", [28, 32, 36, 40, 60, 150])
+def test_refinement_never_settles_on_a_wrong_answer(all_large, depth):
+    model, ups, downs = two_wells(depth)
+    found = rpgt.solve(model, measures="unavailability").measures["unavailability"]
+    assert found == close(last_share(ups, downs)[0], 1e-11)

@@ -2,11 +2,13 @@
 
 import heapq
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from rpgt.aliases import Array, Indices
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import Number, context, to_machine
 from rpgt.numeric.long_run.exact import ByState, Weight, Weights
@@ -63,25 +65,69 @@ class Sparse:
         given = np.array([start.get(k, 0.0) for k in states])
         if values.dtype == object or given.dtype == object:
             return None
-        narrow = np.result_type(values, given, float)
-        wide = np.result_type(narrow, np.longdouble)
-        arcs = sparse.csr_array((values.astype(wide), (targets, sources)), shape=(size + 1, size))
-        exits = np.ones(size + 1, wide) @ arcs
-        matrix = sparse.csc_array(sparse.diags_array(exits) - arcs[:size])
+        kind = np.result_type(values, given, float)
+        arcs, given = (
+            _Arcs(sources, targets.astype(int), values.astype(kind), size),
+            given.astype(kind),
+        )
         with np.errstate(all="ignore"):
+            matrix = arcs.matrix()
             try:
-                factors = splu(matrix.astype(narrow), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+                factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0)
             except RuntimeError:  # singular in floats
                 return None
-            x = factors.solve(given.astype(narrow)).astype(wide)
+            x = factors.solve(given)
             for _ in range(8):
-                change = factors.solve((given - matrix @ x).astype(narrow))
+                change = factors.solve(arcs.imbalance(x, given))
                 x += change
                 if np.all(abs(change) <= _SETTLED * x.real + 1e-280) and abs(x).max() < 1e250:
-                    flow = max(abs(x * exits).max(), 1e-300)
-                    self.residual = max(self.residual, float(abs(given - matrix @ x).max() / flow))
-                    return dict(zip(states, x.astype(narrow).tolist(), strict=True))
+                    flow = max(abs(x * matrix.diagonal()).max(), 1e-300)
+                    worst = abs(arcs.imbalance(x, given)).max()
+                    self.residual = max(self.residual, float(worst / flow))
+                    return dict(zip(states, x.tolist(), strict=True))
         return None
+
+
+class _Arcs(NamedTuple):
+    """The moves out of `size` states. The target `size` stands for all the other states."""
+
+    sources: Indices
+    targets: Indices
+    weights: Array
+    size: int
+
+    def matrix(self) -> sparse.csc_array:
+        shape = self.size + 1, self.size
+        entering = sparse.csr_array((self.weights, (self.targets, self.sources)), shape=shape)
+        leaving = _sums(self.weights, self.sources, self.size)
+        return sparse.csc_array(sparse.diags_array(leaving) - entering[: self.size])
+
+    def imbalance(self, x: Array, given: Array) -> Array:
+        """What enters each state less what leaves it.
+
+        A flow may be rounded, so long as its target gains just what its source loses: that is a
+        change in the last bit of one rate, which does no harm. A rounded sum is a leak, which may
+        outweigh a rare way out.
+        """
+        flows = x[self.sources] * self.weights
+        terms = np.concatenate((given, flows, -flows))
+        states = np.concatenate((np.arange(self.size), self.targets, self.sources))
+        return _sums(terms, states, self.size + 1)[: self.size]
+
+
+def _sums(terms: Array, groups: Indices, count: int) -> Array:
+    """The sum of each group's terms, as if taken in twice the precision of a float.
+
+    Adding and taking away a power of two above a group's total splits each term without error. The
+    leading parts lie on one grid, so they add exactly, and only the tiny remainders are rounded.
+    """
+    if np.iscomplexobj(terms):
+        return _sums(terms.real, groups, count) + 1j * _sums(terms.imag, groups, count)
+    _, exponents = np.frexp(np.bincount(groups, abs(terms), count))
+    above = np.ldexp(4.0, exponents)[groups]
+    leading = (above + terms) - above
+    exact, rest = (np.bincount(groups, part, count) for part in (leading, terms - leading))
+    return np.asarray(exact + rest, float)
 
 
 def _eliminated(weights: Weights, states: Sequence[int], start: ByState) -> ByState:
