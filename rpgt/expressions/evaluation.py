@@ -1,9 +1,9 @@
 """Evaluating an expression: one walk of the tree, and any kind of number."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cache
 from itertools import count
 from typing import Protocol, TypeAlias, TypeVar
 
@@ -41,12 +41,25 @@ def evaluate(expr: Expr, leaf: Callable[[Expr], V], arithmetic: Arithmetic[V]) -
     return arithmetic.number(expr.value) if type(expr) is Num else leaf(expr)
 
 
-@cache
+class _Contexts(threading.local):
+    def __init__(self) -> None:
+        self.by_digits: dict[int, mpmath.MPContext] = {}
+
+
+_contexts = _Contexts()
+
+
 def context(digits: int) -> mpmath.MPContext:
-    """A private mpmath context, so that we neither disturb nor depend on the user's."""
-    private = mpmath.MPContext()
-    private.dps = digits
-    return private
+    """A private mpmath context, so that we neither disturb nor depend on the user's.
+
+    Each thread has its own. mpmath's functions raise the precision and then put back what they
+    found, so in a shared context one thread would put back what another had raised.
+    """
+    known = _contexts.by_digits
+    if digits not in known:
+        known[digits] = mpmath.MPContext()
+        known[digits].dps = digits
+    return known[digits]
 
 
 class Scalars:
@@ -58,8 +71,12 @@ class Scalars:
     def __init__(self, digits: int = 50, *, exact: bool = False) -> None:
         self.digits = digits
         self.exact = exact
-        self.mp = context(digits)
         self._noise = self.mp.mpf(10) ** (5 - digits)
+
+    @property
+    def mp(self) -> mpmath.MPContext:
+        """The context of the thread that asks, which need not be the one that made this."""
+        return context(self.digits)
 
     def rounded(self, value: Number) -> Number:
         """The value as a number of many digits."""

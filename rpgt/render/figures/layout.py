@@ -1,14 +1,12 @@
 """Where the states and arrows of a diagram go. Graphviz decides; sizes are in points."""
 
+from __future__ import annotations
+
 import math
-import os
-import tempfile
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
-
-from pygraphviz import AGraph
+from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt import limits
 from rpgt.errors import LimitError, worded
@@ -18,7 +16,11 @@ from rpgt.model.chain import Chain
 from rpgt.model.diagram import STATUSES, Diagram, State
 from rpgt.model.model import Model
 from rpgt.render.blocks import Inline, math_of
+from rpgt.render.figures.graphviz import GRAPHVIZ, laid_out, new_graph
 from rpgt.render.widths import inline_width, text_width
+
+if TYPE_CHECKING:
+    from pygraphviz import AGraph
 
 Spot = tuple[float, float]
 SHAPES = {"up": "ellipse", "reduced": "hexagon", "down": "diamond", "failed": "box"}
@@ -88,7 +90,8 @@ def scene_of(model: Model, *, rates: bool = True, title: str = "", indices: bool
     refuse_large(model)
     scene = _legend(model)
     for diagram in reversed(model.diagrams):
-        _place(scene, _indexed(diagram) if indices else diagram, rates)
+        with GRAPHVIZ:
+            _place(scene, _indexed(diagram) if indices else diagram, rates)
         if diagram.phase:
             _caption(scene, f"Phase {diagram.phase}")
     for line in reversed(textwrap.wrap(title, max(40, int(scene.size[0] / 6.5)))):
@@ -135,7 +138,7 @@ def _node_size(state: State) -> Spot:
 
 def _graph(diagram: Diagram, **attributes: object) -> AGraph:
     """Graphviz sees only sizes: none of the user's text reaches it."""
-    graph = AGraph(directed=True, strict=False, **attributes)
+    graph = new_graph(**attributes)
     for k, state in enumerate(diagram.states):
         wide, high = (size / 72 for size in _node_size(state))
         shape = SHAPES[state.status]
@@ -151,7 +154,7 @@ def _in_ranks(diagram: Diagram, direction: str) -> AGraph:
         wide, high = min(inline_width(text), 5_000) * FONT + 8, 26 if ends in tall else 14
         size = f'WIDTH="{wide:.0f}" HEIGHT="{high}"'
         graph.add_edge(*ends, label=f"<<TABLE><TR><TD {size}></TD></TR></TABLE>>", arrowsize=0.7)
-    return _laid_out(graph, "dot")
+    return laid_out(graph, "dot")
 
 
 def _in_a_ring(diagram: Diagram) -> AGraph:
@@ -163,20 +166,7 @@ def _in_a_ring(diagram: Diagram) -> AGraph:
         x, y = radius * math.sin(angle) / 72, radius * math.cos(angle) / 72
         graph.get_node(k).attr["pos"] = f"{x},{y}!"
     graph.add_edges_from(arrow_labels(diagram), arrowsize=0.5)
-    return _laid_out(graph, "neato")
-
-
-def _laid_out(graph: AGraph, program: str) -> AGraph:
-    # The font library inside Graphviz complains of the system's settings, though no font is used.
-    with tempfile.TemporaryFile() as sink:
-        kept = os.dup(2)
-        try:
-            os.dup2(sink.fileno(), 2)
-            graph.layout(program)
-        finally:
-            os.dup2(kept, 2)
-            os.close(kept)
-    return graph
+    return laid_out(graph, "neato")
 
 
 def _spots(text: str, dx: float, dy: float) -> Iterator[Spot]:

@@ -1,6 +1,7 @@
 """What plots and diagrams share: a figure with no global state, safe labels, and its bytes."""
 
 import io
+import threading
 import warnings
 from typing import Literal
 
@@ -9,10 +10,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from rpgt.errors import ModelWarning
+from rpgt.errors import CATCHING_WARNINGS, ModelWarning
 from rpgt.expressions.latex import latex
 from rpgt.render.blocks import Inline, Math, pieces, plain
 
+_MATPLOTLIB = threading.RLock()
+"""All figures share its settings and its parser of mathematics."""
 _MOST_PIXELS = 8_000
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
@@ -44,7 +47,8 @@ def _typeset(math: Math) -> str:
     tex = f"${math.tex(latex)}$".replace(r"\frac", r"\dfrac")
     try:
         if r"\text" not in tex:
-            MathTextParser("path").parse(tex)
+            with _MATPLOTLIB:
+                MathTextParser("path").parse(tex)
             return tex
     except (ValueError, RecursionError):
         pass
@@ -55,9 +59,12 @@ def picture_bytes(figure: Figure, kind: str, dpi: float = 200) -> bytes:
     data = io.BytesIO()
     dpi = min(dpi, _MOST_PIXELS / max(figure.get_size_inches()))
     style = matplotlib.rc_context({"svg.hashsalt": "rpgt", "pdf.fonttype": 42})
-    with warnings.catch_warnings(record=True) as caught, style:
+    with _MATPLOTLIB, CATCHING_WARNINGS, warnings.catch_warnings(record=True) as caught, style:
         warnings.simplefilter("always")
         figure.savefig(data, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+    for warning in caught:
+        if issubclass(warning.category, ModelWarning):  # from another thread, meanwhile
+            warnings.warn(warning.message, stacklevel=2)
     if any("Glyph" in str(warning.message) for warning in caught):
         doubt = "the picture's font lacks some letters of a name. A .dot file keeps them as text."
         warnings.warn(doubt, ModelWarning, stacklevel=2)
