@@ -2,14 +2,19 @@
 
 import multiprocessing
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from rpgt.errors import LimitError, ModelError, Reader
+from rpgt.errors import ModelError, Reader
+from rpgt.studies.cluster import cluster
 
 T = TypeVar("T")
+
+_MOST_ON_WINDOWS = 61
+"""A larger pool is refused there: one call can wait on only so many processes."""
 
 
 @contextmanager
@@ -18,9 +23,11 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler is not None:
         if jobs > 1:
             raise ModelError("choose --jobs or --scheduler, not both.")
-        with _cluster(scheduler) as executor:
+        with cluster(scheduler) as executor:
             yield _SameReader(executor)
     elif jobs > 1:
+        if sys.platform == "win32":
+            jobs = min(jobs, _MOST_ON_WINDOWS)
         spawn = multiprocessing.get_context("spawn")
         ignore = signal.SIGINT, signal.SIG_IGN  # Ctrl-C is for the main process to handle
         with ProcessPoolExecutor(jobs, spawn, signal.signal, ignore) as pool:
@@ -46,25 +53,3 @@ def _for_reader(at_terminal: bool, task: Callable[..., T], /, *args: object, **k
     finally:
         if before != at_terminal:
             Reader.at_terminal = before
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        fault = "--scheduler needs Dask. Install it: pip install 'dask[distributed]'"
-        raise LimitError(fault) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, RuntimeError):
-        raise ModelError(
-            f"no Dask scheduler answers at {address}. Check the address, and that it is running."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            fault = f"the Dask scheduler at {address} has no workers. Start some."
-            raise ModelError(fault) from None
-        yield client.get_executor(pure=False)

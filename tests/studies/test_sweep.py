@@ -1,5 +1,6 @@
 """Grids, their files, and workers."""
 
+import asyncio
 import csv
 import io
 import json
@@ -12,6 +13,8 @@ import pytest
 from support import COLD, FEED, QUEUE, close
 
 import rpgt
+from rpgt.render.writers import sweep_files
+from rpgt.studies import cluster as clusters
 from rpgt.studies import sweep as sweeping
 
 GRID = ("--vary", "lambda_4=0.1,0.4", "--vary", "w_1=0.5:0.9:5", "-m", "mtsf")
@@ -154,25 +157,63 @@ def test_processes_change_nothing(cli, command):
     assert cli(*command, "--jobs", 2) == alone
 
 
-def test_a_cluster_that_loses_a_worker(cli, small_pieces):
-    from distributed import Client, LocalCluster
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
 
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as started:
+        yield started
+
+
+def test_a_cluster_that_loses_a_worker(cli, small_pieces, cluster):
+    """It dies at the worst moment: a result of its own is on the way, and is reported lost."""
+    from distributed import Client
+
+    scheduler, victim = cluster.scheduler, cluster.workers[0].worker_address
+    gather, killed = scheduler.handlers["gather"], []
+
+    async def gather_and_kill(keys, **options):
+        held = set() if killed else {task.key for task in scheduler.workers[victim].has_what}
+        answer = await gather(keys=keys, **options)
+        if not killed and (own := [client.futures[key] for key in held.intersection(keys)]):
+            killed.append(victim)
+            await cluster.workers[0].process.process.kill()
+            for _ in range(1_000):  # let the news reach the client before the answer does
+                if victim not in scheduler.workers and own[0].status != "finished":
+                    break
+                await asyncio.sleep(0.002)
+        return answer
+
+    scheduler.handlers["gather"] = gather_and_kill
     model = rpgt.load(FEED)
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "threads_per_worker": 1,
-        "silence_logs": 50,
-    }
-    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
-        plan, pieces = sweeping.Plan(model, AXES), []
-        for piece in plan.pieces(client.get_executor(pure=False)):
-            pieces.append(piece)
-            if len(pieces) == 1:  # later pieces are under way, and some are yet to be sent
-                victim = cluster.workers[0].process.process
-                victim.kill()
-        assert len(pieces) == 40
-        assert not victim.is_alive()
-        assert plan.collected(pieces).to_pandas().equals(rpgt.sweep(model, AXES).to_pandas())
-        command = ("simulate", FEED, "--seed", 2, "--horizon", 50, "--json")
-        assert cli(*command, "--scheduler", cluster.scheduler_address).out == cli(*command).out
+    with Client(cluster) as client:
+        found = rpgt.sweep(model, AXES, executor=client.get_executor(pure=False))
+    assert killed
+    assert found.to_pandas().equals(rpgt.sweep(model, AXES).to_pandas())
+    command = ("simulate", FEED, "--seed", 2, "--horizon", 50, "--json")
+    assert cli(*command, "--scheduler", cluster.scheduler_address).out == cli(*command).out
+
+
+@pytest.mark.parametrize("lost", ["scheduler", "workers"])
+def test_a_lost_cluster(cli, small_pieces, monkeypatch, lost):
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        header = sweep_files._header
+
+        def lose_it(plan):  # on the first piece, with others yet to be sent
+            monkeypatch.setattr(clusters, "_PATIENCE", 0)
+            if lost == "scheduler":
+                cluster.close()
+            else:
+                cluster.sync(cluster.workers[0].close)
+            return header(plan)
+
+        monkeypatch.setattr(sweep_files, "_header", lose_it)
+        grid = "--vary", "lambda_4=0:1:20000", "--format", "csv"
+        outcome = cli("sweep", FEED, *grid, "--scheduler", cluster.scheduler_address)
+    assert outcome.status == 2
+    assert "the work is unfinished. Start the cluster again" in outcome.err
+    assert "Traceback" not in outcome.err
