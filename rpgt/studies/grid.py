@@ -99,7 +99,7 @@ def _table(model: Model, points: Points, encoding: str | None) -> Axis:
         if len({len(values) for values in columns.values()}) != 1:
             raise ModelError("the columns of a table of points must be equally long.")
         return Axis("", columns)
-    table = read_numbers(points, input_names(model), model.measures, encoding)
+    table = read_numbers(points, input_names(model), model.measures, encoding, only_inputs=True)
     if not table.inputs:
         raise ModelError(f"{points}: none of its columns is a parameter. Add one.")
     columns = {n: np.array([to_float(row[n].value) for _, row in table.rows]) for n in table.inputs}

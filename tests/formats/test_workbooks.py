@@ -68,6 +68,8 @@ def test_spoilt_cells_in_a_table_of_numbers(cli, saved):
     rows = [["Printed", DAY], ["lambda_4", "mtsf", "checked"], [0.4, 2, DAY], [0.1, 5, ERROR]]
     assert rpgt.audit(rpgt.load(FEED), saved(book_of(table=rows))).agreeing == 2
     assert "cell B5" in cli("audit", FEED, saved(book_of(table=[*rows, [0.9, ERROR]]))).err
+    points = saved(book_of(table=[*rows, [0.9, ERROR]]))
+    assert rpgt.sweep(rpgt.load(FEED), points=points)["mtsf"] == close([2, 5, 1])
     assert "cell A5" in cli("sweep", FEED, "--points", saved(book_of(table=[*rows, [DAY]]))).err
 
 

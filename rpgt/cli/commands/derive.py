@@ -9,6 +9,7 @@ from typer import Option
 from rpgt import limits
 from rpgt.cli import options as o
 from rpgt.cli.console import busy, show
+from rpgt.errors import shell_word
 
 Notation = StrEnum("Notation", "text latex json python matlab octave mathematica")
 _FORMAT = "How to write them. [default: by the file's name, or text]"
@@ -48,7 +49,7 @@ def derive(
     with busy("Deriving"):
         forms = Forms(model, base=base, fix=fix or (), max_terms=max_terms)
         if on_screen:
-            command = source.again("derive") + "".join(f" --fix '{name}'" for name in fix or ())
+            command = source.again("derive") + "".join(f" --fix {shell_word(n)}" for n in fix or ())
             blocks = screen_blocks(forms, asked, parts, command)
         else:
             text = derivation_text(forms, asked, parts, chosen)
