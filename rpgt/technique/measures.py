@@ -60,12 +60,12 @@ def _held(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
 
 def _moved(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
     """What moves earn: each p whose moves all count, and how often each other move is made."""
-    row = chain.kernel.rows[state]
+    row, clocked = chain.kernel.rows[state], state in chain.kernel.chain.periods
     moves = [move for k in row.times for move in reward.moves if move.source == k]
     ways = {p: way for j in row.weights for p, way in chain.ways[state, j].items()}
     whole = [p for p, way in ways.items() if all(move in moves for move in way)]
     yield from whole if len(whole) < len(ways) else [ONE]
     for move in moves:
         if not any(move in ways[p] for p in whole):
-            flow = row.flow(move) if row.firings else chain.period(state) * move.rate
+            flow = row.flow(move) if clocked else chain.period(state) * move.rate
             yield from [flow] if flow else []

@@ -1,7 +1,7 @@
 """Which routes are compared, and what happens when they disagree."""
 
 import pytest
-from support import COLD, QUEUE, WARM
+from support import COLD, QUEUE, WARM, close, diagram
 
 import rpgt
 from rpgt import limits
@@ -82,3 +82,9 @@ def test_a_method_needs_only_a_place_in_the_list(monkeypatch):
 def test_a_refusal_gathers_each_methods_reason():
     with pytest.raises(rpgt.LimitError, match=r"(?s)2,000 states.*ordinary precision.*and digits"):
         rpgt.solve(rpgt.load(QUEUE, {"N": 600}), exact=True)
+
+
+def test_the_working_where_a_clock_never_gets_to_fire():
+    arrows = "a b 2; a c slow; b c 3; b a slow; c a 1"
+    model = diagram(arrows, "c", clocks={"slow": "deterministic(1e4)"})
+    assert rpgt.solve(model).measures["visits"] == close(1 / (1 / 2 + 1 / 3 + 1))

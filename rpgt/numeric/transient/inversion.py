@@ -26,7 +26,7 @@ def inverted(problem: Problem) -> Curves:
             values, errors = series.invert(
                 np.hstack([transform, transform / series.s[:, None]]), time
             )
-            largest = abs(transform[0]) * series.damping  # the error is a share of the early values
+            largest = inversion.largest(time)
             scale = np.append(largest, largest * time) + abs(values)
             now[-1], so_far[-1] = np.where(errors <= 1e-9 * scale, values, np.nan).reshape(2, -1)
             errors = (10 * errors + 1e-9 * scale + 1e-30).reshape(2, -1)
@@ -42,6 +42,11 @@ class _Inversion:
         self._rows = {state: k for k, state in enumerate(self._chain.regenerative)}
         self._earned = {c: problem.earned(c).toarray() for c in (None, *self._chain.diagram.clocks)}
         self._laws = [law for running in self.running.values() for law in running.laws]
+
+    def largest(self, time: float) -> Array:
+        """What each column's absolute error is a share of."""
+        most = {clock: abs(earned).max(axis=0) for clock, earned in self._earned.items()}
+        return np.asarray(most.pop(None) + sum(most.values()) / time)
 
     def is_smooth(self, time: float, blur: float) -> bool:
         """Whether the filter, which blurs the curve, reaches no jump and hides no law's peak."""

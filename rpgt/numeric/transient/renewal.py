@@ -74,8 +74,8 @@ def _from_impulses(
 def backward(kernel: Kernel) -> Curves:
     problem, tables, columns = kernel.problem, kernel.tables, kernel.problem.checked_columns
     # How often a fixed time ends is not in E, so there the count is found, and then its slope.
-    counted = sum((abs(f.earned) for f in kernel.firings), np.zeros((1, problem.columns)))
-    counted = counted[:, :columns].any(axis=0)
+    fired = sum((abs(f.earned) for f in kernel.firings), np.zeros((1, problem.columns)))
+    counted = fired[:, :columns].any(axis=0)
     forcing = np.where(
         counted, tables.earned.series[..., :columns], tables.earning.series[..., :columns]
     )
