@@ -4,14 +4,13 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from itertools import count
 from typing import Protocol, TypeAlias, TypeVar
 
 import mpmath
 
 from rpgt import limits
 from rpgt.errors import LimitError, ModelError
-from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow, bounded, names_in
+from rpgt.expressions.tree import Add, Call, Expr, Mul, Num, Pow, bounded
 
 Number: TypeAlias = Fraction | mpmath.mpf
 """Exact, or to many digits. A float will do too, since mpmath takes one anywhere."""
@@ -145,16 +144,6 @@ class Scalars:
             limit = {"exp": (0, math.inf), "erfc": (2, 0)}.get(function, (math.nan, math.nan))
             return self.mp.mpf(limit[int(value.real > 0)])
         return getattr(self.mp, "gamma" if function == "gammafn" else function)(value)
-
-
-def always_zero(expr: Expr) -> bool:
-    """Whether `expr` is identically zero, judged at two points too odd to be a coincidence."""
-    for seed in (1009, 7919):
-        odd = (Fraction(seed + 97 * k * k, 104729) for k in count())
-        values: dict[Expr, Number] = dict(zip(map(Name, names_in(expr)), odd, strict=False))
-        if evaluate(expr, values.__getitem__, Scalars()) != 0:
-            return False
-    return True
 
 
 def is_undefined(value: Number) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rpgt import limits
 from rpgt.errors import LimitError, ModelError, listed, worded
 from rpgt.expressions import tree
-from rpgt.expressions.evaluation import always_zero
+from rpgt.expressions.identities import always_zero
 from rpgt.expressions.tree import ONE, ZERO, Expr, Mark, Name, Quantity
 from rpgt.formulas.closed.form import Closed, attempts, closed_forms
 from rpgt.formulas.closed.partial_fractions import inverted

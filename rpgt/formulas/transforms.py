@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from math import factorial
 
-from rpgt.expressions.evaluation import always_zero
+from rpgt.expressions.identities import always_zero
 from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Mark, add, number
 from rpgt.formulas.steps import Builder
 from rpgt.model.chain import Integral, Period

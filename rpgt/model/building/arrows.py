@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rpgt.errors import Faults, ModelError, quoted
 from rpgt.expressions import tree
-from rpgt.expressions.evaluation import always_zero
+from rpgt.expressions.identities import always_zero
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Name, Pow, is_negative, walk
 from rpgt.model.diagram import Transition

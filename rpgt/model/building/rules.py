@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from rpgt.errors import Faults, ModelError, listed, quoted, suggest
+from rpgt.expressions.identities import always_zero
 from rpgt.expressions.names import canonical, checked
 from rpgt.expressions.parser import parse_range
 from rpgt.expressions.tree import Expr, names_in, number, substitute
@@ -110,13 +111,19 @@ def _rule(
 
 
 def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
-    """The rate with odd whole numbers for its parameters: enough to tell where it is zero."""
+    """Whether the rate is other than zero in a state.
+
+    A value that is not zero, at any numbers for the parameters, settles that quickly. A value of
+    zero may be a coincidence, and is put to the exact test.
+    """
+    exactly = PerState(rate, variables, lambda filled: not always_zero(filled))
     others = (name for name in names_in(rate) if name not in variables)
-    odd = {name: number(1009 + 97 * k * k) for k, name in enumerate(others)}
+    trial = {name: number(1009 + 97 * k * k) for k, name in enumerate(others)}
     try:
-        return reader(substitute(rate, odd), variables)
+        quickly = reader(substitute(rate, trial), variables)
     except ModelError:
-        return lambda values: 0
+        return exactly
+    return lambda values: quickly(values) or exactly(values)
 
 
 def _state(variables: tuple[str, ...], values: Values, conditions: dict[str, Reader]) -> State:
