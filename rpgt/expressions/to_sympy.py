@@ -7,6 +7,7 @@ import sympy
 
 from rpgt.expressions.evaluation import evaluate
 from rpgt.expressions.printing import grammar
+from rpgt.expressions.sympy_functions import Derivative, RootSum, transform_named
 from rpgt.expressions.tree import INFINITY, UNDEFINED, Expr
 
 _FUNCTIONS = {"gammafn": "gamma", "min": "Min", "max": "Max"}
@@ -28,12 +29,12 @@ class _Sympy:
     def call(self, function: str, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
         if function == "rootsum":
             term, s, polynomial = arguments
-            return sympy.RootSum(polynomial, sympy.Lambda(s, term), s, auto=False)
+            return RootSum(polynomial, sympy.Lambda(s, term), s)
         if function != "laplace":
             return sympy_function(function)(*arguments)
         law, at, *order = arguments
-        transform, s = sympy.Function(f"{law.name}^*"), sympy.Symbol("s")
-        return sympy.Subs(transform(s).diff(s, *order), s, at) if order else transform(at)
+        transform, s = transform_named(f"{law.name}^*"), sympy.Symbol("s")
+        return sympy.Subs(Derivative(transform(s), s, *order), s, at) if order else transform(at)
 
 
 def sympy_function(name: str) -> sympy.FunctionClass:
