@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
@@ -31,6 +32,7 @@ _ARITY |= {"laplace": (2, 3)}
 _UNSUPPORTED = frozenset(
     {"abs", "ceil", "floor", "log_2", "log_10", "pow", "rootsum", "round", "sum", "tan"}
 )
+_SYMPY_NAMES = {"Min": "min", "Max": "max", "gamma": "gammafn"}
 
 
 def parse(value: object) -> Expr:
@@ -108,6 +110,7 @@ def _whole(text: str, rule: Callable[[_Parser], T]) -> T:
 
 def _from_sympy(value: sympy.Basic) -> Expr:
     from sympy import preorder_traversal  # slow to import, but the caller has done so
+    from sympy.core.function import AppliedUndef
 
     if any(atom.is_NumberSymbol or not (atom.is_Symbol or atom.is_real) for atom in value.atoms()):
         raise ModelError(f"{quoted(value)} holds a sympy constant. Use a decimal or a Symbol.")
@@ -116,9 +119,13 @@ def _from_sympy(value: sympy.Basic) -> Expr:
     text = str(value)
     # In our grammar f(x) is a product, so an unknown function must not slip through.
     for node in preorder_traversal(value):
-        if node.is_Function and str(node.func) not in tree.FUNCTIONS:
+        if node.is_Function and str(node.func) not in {*tree.FUNCTIONS, *_SYMPY_NAMES}:
             raise ModelError(f"{quoted(text)} uses {node.func}, which a model cannot hold.")
-    return _parse_text(text.replace("Min(", "min(").replace("Max(", "max("))
+        if isinstance(node, AppliedUndef):
+            raise ModelError(f"{quoted(text)} uses an undefined function, {node.func}.")
+    return _parse_text(
+        re.sub(r"\b\w+(?=\()", lambda name: _SYMPY_NAMES.get(name[0], name[0]), text)
+    )
 
 
 class _Parser:
@@ -210,7 +217,11 @@ class _Parser:
             value = self._nested(self._signed)
             return -value if sign == "-" else value
         base = self._atom()
-        return tree.power(base, self._nested(self._signed)) if self._accept("^", "**") else base
+        if not self._accept("^", "**"):
+            return base
+        exponent = self._nested(self._signed)
+        tree.require_modest(exponent)
+        return tree.power(base, exponent)
 
     def _atom(self) -> Expr:
         if self._accept("("):

@@ -138,6 +138,8 @@ COMPARISONS = {"==": eq, "!=": ne, "<=": le, ">=": ge, "<": lt, ">": gt}
 LOGIC = frozenset({*COMPARISONS, "and", "or", "not", "if"})
 FUNCTIONS = frozenset({"exp", "log", "sin", "cos", "erfc", "gammafn"})
 
+HIGH_POWER = 40
+"""Above this, a sum below the line stays whole. Multiplied out it would be slow and unreadable."""
 _MOST_BITS = int(limits.NUMBER_DIGITS * 3.33)
 
 
@@ -224,8 +226,9 @@ def power(base: Expr, exponent: Expr) -> Expr:
     if not isinstance(exponent, Num):
         return Pow(base, exponent)
     n = exponent.value
-    if abs(n) > limits.EXPONENT:
-        raise ModelError(f"an exponent in it is above {limits.EXPONENT:,}. Check its powers.")
+    if stays_whole(base, exponent):
+        return Pow(base, exponent)
+    require_modest(exponent)
     if n in (0, 1):
         return base if n else ONE
     if base == ZERO:
@@ -242,6 +245,24 @@ def power(base: Expr, exponent: Expr) -> Expr:
         if isinstance(base, Pow) and isinstance(base.exponent, Num):
             return power(base.base, Num(base.exponent.value * n))
     return Pow(base, exponent)
+
+
+def stays_whole(base: Expr, exponent: Expr) -> bool:
+    """Whether this is a power such as (1 + s/rate)^-2000, which is never multiplied out."""
+    return isinstance(base, Add) and isinstance(exponent, Num) and exponent.value < -HIGH_POWER
+
+
+def require_modest(exponent: Expr) -> None:
+    if isinstance(exponent, Num) and abs(exponent.value) > limits.EXPONENT:
+        raise ModelError(f"an exponent in it is above {limits.EXPONENT:,}. Check its powers.")
+
+
+def any_power(base: Expr, exponent: Expr) -> Expr:
+    """A power of a positive base, by way of its logarithm if it has too many digits to hold."""
+    try:
+        return power(base, exponent)
+    except ModelError:
+        return call("exp", exponent * call("log", base))
 
 
 def call(function: str, *arguments: Expr) -> Expr:
@@ -328,9 +349,13 @@ def is_negative(term: Expr) -> bool:
 
 
 def is_irrational(node: Expr) -> bool:
-    """Whether the node itself is more than arithmetic: a function, a root or a symbolic power."""
+    """Whether the node itself is more than arithmetic: a function, a root or a symbolic power.
+
+    A power that stays whole counts as one too.
+    """
     if isinstance(node, Pow):
-        return not isinstance(node.exponent, Num) or node.exponent.value.denominator != 1
+        whole = isinstance(node.exponent, Num) and node.exponent.value.denominator == 1
+        return not whole or stays_whole(node.base, node.exponent)
     return isinstance(node, Call)
 
 

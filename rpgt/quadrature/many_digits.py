@@ -5,6 +5,7 @@ from typing import cast
 
 from mpmath import MPContext
 
+from rpgt import limits
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import Number, Scalars, evaluate
 from rpgt.model.laws.law import Law
@@ -18,6 +19,12 @@ class WithTransforms(Scalars):
         super().__init__(digits)
         self.point = Point(point.model, point.values, self)
         self._known: dict[tuple[object, ...], Number] = {}
+
+    def power(self, base: Number, exponent: Number) -> Number:
+        """A gamma law's shape may be above the limit on the exponents that a user types."""
+        if abs(exponent) > limits.EXPONENT and base > 0:
+            return self.rounded(base) ** self.rounded(exponent)
+        return super().power(base, exponent)
 
     def call(self, function: str, arguments: Sequence[Number]) -> Number:
         if function != "laplace":

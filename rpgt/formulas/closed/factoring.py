@@ -22,8 +22,22 @@ def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynom
         return a * b, first + second
     if degree == 1 or _stays_whole(polynomial, variable, degrees):
         return 1, [(polynomial, 1)]
-    scale, factors = polynomial.factor()
-    return int(scale), factors
+    return _factored(polynomial)
+
+
+def over_rationals(polynomial: Polynomial) -> flint.fmpq_mpoly:
+    context = flint.fmpq_mpoly_ctx.get(polynomial.context().names(), "lex")
+    return flint.fmpq_mpoly(polynomial, context)
+
+
+def _factored(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """Over the rationals, since python-flint's integer `factor` overflows past 2³¹ as it sorts.
+
+    The factors have whole coefficients all the same.
+    """
+    scale, factors = over_rationals(polynomial).factor()
+    whole = polynomial.context().from_dict
+    return int(scale), [(whole({e: c.numer() for e, c in p.terms()}), n) for p, n in factors]
 
 
 def _stays_whole(polynomial: Polynomial, variable: int, degrees: list[int]) -> bool:

@@ -5,13 +5,17 @@ from scipy import special
 
 from rpgt.aliases import Array
 from rpgt.expressions.evaluation import context
-from rpgt.expressions.tree import Expr, mul
+from rpgt.expressions.tree import HIGH_POWER, Expr, Num, any_power, mul
 from rpgt.model.laws.complex_step import log_gamma
 from rpgt.model.laws.family import POSITIVE, Family, Shape
 
 
 def _moment(s: Expr, m: int, shape: Expr, rate: Expr) -> Expr:
-    return mul(shape + j for j in range(m)) * (rate / (rate + s)) ** shape / (rate + s) ** m
+    if isinstance(shape, Num) and shape.value > HIGH_POWER:
+        transform = any_power(1 + s / rate, -shape)
+    else:
+        transform = (rate / (rate + s)) ** shape
+    return mul(shape + j for j in range(m)) * transform / (rate + s) ** m
 
 
 def _on_arrays(shape: Array, rate: Array) -> Shape:
