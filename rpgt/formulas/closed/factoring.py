@@ -16,7 +16,8 @@ def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynom
         return int(polynomial.leading_coefficient()), []
     degree, variable = min((degree, k) for k, degree in enumerate(degrees) if degree)
     # A factor free of the variable divides both of these, and no other factor does.
-    content = polynomial.subs({variable: 0}).gcd(polynomial.derivative(variable))
+    # But a whole number may, since differentiating brings down the exponents.
+    _, content = polynomial.subs({variable: 0}).gcd(polynomial.derivative(variable)).primitive()
     if not content.is_constant():
         (a, first), (b, second) = map(irreducible_factors, (content, polynomial / content))
         return a * b, first + second
