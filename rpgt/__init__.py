@@ -11,12 +11,12 @@ from rpgt.errors import CrossCheckError, LimitError, ModelError, ModelWarning, R
 
 if TYPE_CHECKING:
     from rpgt.formats.models import example, load, save
-    from rpgt.formulas.derivation import Derivation, derive
     from rpgt.methods.check import Check
     from rpgt.model.model import Model
     from rpgt.render.publish import draw, plot, report
     from rpgt.studies.audit import Audit, audit
     from rpgt.studies.break_even import BreakEven, break_even
+    from rpgt.studies.derivation import Derivation, derive
     from rpgt.studies.optimise import Optimum, optimise
     from rpgt.studies.sensitivity import Sensitivity, sensitivity
     from rpgt.studies.simulate import Estimate, Simulation, simulate
@@ -61,12 +61,12 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "formats.models": ("example", "load", "save"),
-    "formulas.derivation": ("Derivation", "derive"),
     "methods.check": ("Check",),
     "model.model": ("Model",),
     "render.publish": ("draw", "plot", "report"),
     "studies.audit": ("Audit", "audit"),
     "studies.break_even": ("BreakEven", "break_even"),
+    "studies.derivation": ("Derivation", "derive"),
     "studies.optimise": ("Optimum", "optimise"),
     "studies.sensitivity": ("Sensitivity", "sensitivity"),
     "studies.simulate": ("Estimate", "Simulation", "simulate"),

@@ -4,7 +4,6 @@ The classes bear the names of those that they extend, so that they print as thos
 """
 
 from collections.abc import Callable
-from typing import Self
 
 import mpmath
 import sympy
@@ -53,12 +52,11 @@ class RootSum(sympy.RootSum):  # type: ignore[misc]
 
     def __new__(
         cls, expr: sympy.Expr, func: sympy.Lambda, x: sympy.Symbol, *_: bool, **__: bool
-    ) -> Self:
+    ) -> sympy.Expr:
         expr = expr.as_expr()
         floats = expr.atoms(sympy.Float) | func.atoms(sympy.Float)
         exact = {number: sympy.Rational(str(number)) for number in floats}
-        found = super().__new__(cls, expr.xreplace(exact), func.xreplace(exact), x, auto=False)
-        return found  # type: ignore[no-any-return]
+        return super().__new__(cls, expr.xreplace(exact), func.xreplace(exact), x, auto=False)
 
     def _parts(self) -> tuple[str, list[sympy.Symbol]]:
         """Code for the function that `sum_over_roots` takes, and the symbols that it needs."""

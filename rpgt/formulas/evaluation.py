@@ -23,7 +23,7 @@ def integrals_at(
     With `all_digits` they have the point's digits, and not only a float's.
     """
     integrals = forms.without(point.zero).integrals(quantities)
-    known = (_by_formula if all_digits else _by_quadrature)(point, integrals) if integrals else {}
+    known = (_by_formula if all_digits else by_quadrature)(point, integrals) if integrals else {}
     return forms.without(point.zero, frozenset(m for m, v in known.items() if v == 0)), known
 
 
@@ -39,7 +39,7 @@ def quantities_at(
     return dict(zip(quantities, values, strict=True))
 
 
-def _by_quadrature(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, Number]:
+def by_quadrature(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, Number]:
     import numpy as np
 
     from rpgt.quadrature.double_exponential import UNDERFLOW, integrate

@@ -1,7 +1,7 @@
 """The three forms of a model's measures, in our own expressions, each made when asked for."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,17 +9,32 @@ from rpgt import limits
 from rpgt.errors import LimitError, ModelError, listed, worded
 from rpgt.expressions import tree
 from rpgt.expressions.identities import always_zero
-from rpgt.expressions.tree import ONE, ZERO, Expr, Mark, Name, Quantity
-from rpgt.formulas.closed.form import Closed, attempts, closed_forms
+from rpgt.expressions.tree import ONE, Expr, Mark, Name, Pow, Quantity
+from rpgt.formulas.claims import (
+    CHANGE,
+    IN_TIME,
+    MARK,
+    MEASURE,
+    SLOPE,
+    TRANSFORM,
+    Checker,
+    Claim,
+    Formulas,
+    Program,
+)
+from rpgt.formulas.closed.form import Closed, attempts, closed_forms, without_specials
 from rpgt.formulas.closed.partial_fractions import inverted
+from rpgt.formulas.kolmogorov import kolmogorov
 from rpgt.formulas.step_form import StepForms
 from rpgt.formulas.steps import Steps, differentiated
 from rpgt.formulas.transforms import Transforms
 from rpgt.model.chain import Integral
+from rpgt.model.diagram import Diagram
 from rpgt.model.measures import MTSF, NEED_TIME, RELIABILITY, REWARD, UNRELIABILITY
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.technique.measures import formula_of
+from rpgt.technique.path_probabilities import Excursion
 from rpgt.technique.working import Working
 
 
@@ -32,7 +47,13 @@ class Formula(NamedTuple):
 
 
 class Forms:
-    """Parameters that match `fix` are replaced by their values; the rest stay symbols."""
+    """Parameters that match `fix` are replaced by their values; the rest stay symbols.
+
+    Each formula goes to the `checker` before it is handed out. `methods.checked_forms` supplies
+    one. Without it only `closed` may be asked for, which serves to time the algebra alone.
+    """
+
+    checker: Checker | None = None
 
     def __init__(
         self,
@@ -45,18 +66,29 @@ class Forms:
         self.model, self.max_terms = model, max_terms
         self.step_forms = StepForms(model)
         self.fixed = _fixed(model, fix)
-        rates = (rate for diagram in model.diagrams for rate in diagram.rates) if self.fixed else ()
-        self._step_form = self.step_forms.without(
-            frozenset(r for r in rates if self._fix(r) == ZERO)
+        rates = (rate for diagram in model.diagrams for rate in diagram.rates)
+        self.zero = frozenset(
+            r for r in rates if (self.fixed or _subtracts(r)) and self._is_zero(r)
         )
+        self._step_form = self.step_forms.without(self.zero)
         self.letters = self._step_form.letters
         self._base = _bases(model, base)
-        self.transforms = Transforms(model, self.letters, self._is_zero)
+        self.transforms = Transforms(model, self.letters, self._is_zero, self.fixed)
         self._workings: dict[str, Working] = {}
         self._formulas: dict[str, Formula] = {}
 
+    def confirm(self, claims: Sequence[Claim], formulas: Formulas | Program) -> None:
+        if self.checker is None:
+            raise TypeError("these formulas would be unchecked. Make them with checked_forms.")
+        self.checker.confirm(claims, formulas)
+
     def _fix(self, expr: Expr) -> Expr:
-        return tree.substitute(expr, self.fixed) if self.fixed else expr
+        def fixed(node: Expr) -> Expr | None:
+            if isinstance(node, Pow) and tree.stays_whole(node.base, node.exponent):
+                return tree.any_power(self._fix(node.base), node.exponent)
+            return self.fixed.get(node.name) if isinstance(node, Name) else None
+
+        return tree.rewrite(expr, fixed) if self.fixed else expr
 
     def _is_zero(self, expr: Expr) -> bool:
         return always_zero(self._fix(expr))
@@ -85,19 +117,39 @@ class Forms:
         known = {symbol: self._fix(expr) for symbol, expr in known.items()}
         return Steps.leading_to(map(self._fix, steps.results), known)
 
+    def _steps(self, names: Sequence[str]) -> Steps:
+        steps = self._step_form.of_measures(names)
+        with as_a_limit():
+            return self.written_out(steps)
+
+    def _of_measures(self, names: Sequence[str], steps: Steps) -> Steps:
+        self.confirm([Claim(MEASURE, Name(name)) for name in names], steps)
+        return steps
+
     def steps(self, names: Sequence[str]) -> Steps:
-        return self.written_out(self._step_form.of_measures(names))
+        return self._of_measures(names, self._steps(names))
+
+    def numbered(self, names: Sequence[str]) -> Steps:
+        """The steps as they are shown."""
+        return self._of_measures(names, self._steps(names).for_reading(self.letters["z"]))
 
     def worked(self, name: str) -> Steps:
         """A measure from the paths and circuits of the working."""
         measures = self.model.definitions
-        known: dict[Expr, Expr] = {Name(n): self.in_marks(n) for n in measures.needed([name])}
+        known: dict[Expr, Expr] = {Name(n): self._in_marks(n) for n in measures.needed([name])}
         for working in self._workings.values():
             known |= working.definitions()
-        return self.written_out(Steps.leading_to([known[Name(name)]], known))
+        steps = self.written_out(Steps.leading_to([known[Name(name)]], known))
+        return self._of_measures([name], steps)
 
     def in_marks(self, name: str) -> Expr:
         """A measure's RPGT formula: in p's, μ's, L's, V's and other measures."""
+        expr = self._in_marks(name)
+        if expr != self.model.definitions.definitions[name]:  # else it is the user's own words
+            self.worked(name)
+        return expr
+
+    def _in_marks(self, name: str) -> Expr:
         return tree.rewrite(
             self.model.definitions.definitions[name],
             lambda node: (
@@ -107,38 +159,65 @@ class Forms:
             ),
         )
 
-    def reduced(self, exprs: Iterable[Expr], known: Mapping[Expr, Expr], most: int) -> list[Closed]:
-        return closed_forms(self.written_out(Steps.leading_to(exprs, known)), most)
+    def leading_to(self, exprs: Iterable[Expr], known: Mapping[Expr, Expr]) -> Steps:
+        """From the parameters to some expressions of the working."""
+        with as_a_limit():
+            return self.written_out(Steps.leading_to(exprs, {**known, **self.transforms.steps}))
+
+    def excursions(self, working: Working) -> list[Excursion]:
+        """Those of a working, with their V's and L's and the chances of its endings checked."""
+        found = working.excursions
+        marks = [mark for excursion in found for mark, _ in excursion.definitions()]
+        marks += [mark for mark, _ in working.endings]
+        self.confirm([Claim(MARK, m) for m in marks], self.leading_to(marks, working.definitions()))
+        return found
+
+    def reduced(self, marks: Sequence[Expr], known: Mapping[Expr, Expr], most: int) -> list[Closed]:
+        """The closed forms of some symbols of the working."""
+        found = closed_forms(self.leading_to(marks, known), most)
+        self.confirm([Claim(MARK, mark) for mark in marks], found)
+        return found
 
     def formulas(self, names: Sequence[str]) -> dict[str, Formula]:
-        """Several at once share their algebra. One past a limit says so, and does not raise."""
+        """Several at once share their algebra. One that cannot be had says why, and is no error."""
         missing = [name for name in names if name not in self._formulas]
         if together := list(filter(self.model.definitions.is_timeless, missing)):
-            with suppress(LimitError):
-                found = attempts(self.steps(together), self.max_terms)
-                self._formulas |= {n: _formula(c) for n, c in zip(together, found, strict=True)}
+            with suppress(LimitError), as_a_limit():
+                self._formulas |= self._attempted(together)
         for name in (name for name in missing if name not in self._formulas):
             try:
-                self._formulas[name] = _formula(self._alone(name))
+                with as_a_limit():
+                    self._formulas[name] = self._alone(name)
             except LimitError as error:
                 self._formulas[name] = Formula(None, reason=str(error))
         return {name: self._formulas[name] for name in names}
 
-    def _alone(self, name: str) -> Closed | LimitError:
+    def _attempted(self, names: Sequence[str]) -> dict[str, Formula]:
+        found = dict(zip(names, attempts(self._steps(names), self.max_terms), strict=True))
+        closed = {name: each for name, each in found.items() if isinstance(each, Closed)}
+        self.confirm([Claim(MEASURE, Name(name)) for name in closed], list(closed.values()))
+        return {name: _formula(outcome) for name, outcome in found.items()}
+
+    def _alone(self, name: str) -> Formula:
         if self.model.definitions.kinds(name) & NEED_TIME:
-            return Closed(special=self.in_time(self.transform(name)))
-        return attempts(self.steps([name]), self.max_terms)[0]
+            return Formula(self.in_time(name, self.transform(name)))
+        return self._attempted([name])[name]
 
     def closed(self, names: Sequence[str]) -> list[Closed]:
+        if self.checker is None:
+            return closed_forms(self._steps(names), self.max_terms)
         found = self.formulas(names)
         for name, formula in found.items():
             if formula.closed is None:
                 raise LimitError(f"{name}: {formula.reason}")
         return [formula.closed for formula in found.values() if formula.closed]
 
-    def numbered(self, names: Sequence[str]) -> Steps:
-        """The steps as they are shown."""
-        return self.steps(names).for_reading(self.letters["z"])
+    def equations(self, diagram: Diagram) -> list[tuple[Mark, Expr]]:
+        """The Chapman-Kolmogorov equations."""
+        found = kolmogorov(diagram, self.letters)
+        changes = Steps((), tuple(change for _, change in found))
+        self.confirm([Claim(CHANGE, chance) for chance, _ in found], changes)
+        return found
 
     def transform(self, name: str) -> Closed:
         """The Laplace transform of a measure at time t."""
@@ -162,10 +241,18 @@ class Forms:
             return self._step_form.transform(part)
 
         total = tree.add(weight * transformed(part) for part, weight in parts.items())
-        return self.reduced([total], self._step_form.builder.definitions, self.max_terms)[0]
+        with as_a_limit():
+            steps = self.written_out(Steps.leading_to([total], self._step_form.builder.definitions))
+            found = closed_forms(steps, self.max_terms)
+        self.confirm([Claim(TRANSFORM, Name(name))], found)
+        return found[0]
 
-    def in_time(self, transform: Closed) -> Expr:
-        return inverted(transform, Name(self.letters["s"]), Name(self.letters["t"]))
+    def in_time(self, name: str, transform: Closed) -> Closed:
+        """A measure's formula in t, from its transform."""
+        with as_a_limit():
+            expr = inverted(transform, Name(self.letters["s"]), Name(self.letters["t"]))
+        self.confirm([Claim(IN_TIME, Name(name))], [Closed(special=expr)])
+        return Closed(special=expr)
 
     def slope(self, name: str, parameter: str) -> Closed:
         """The derivative of a long-run measure."""
@@ -174,12 +261,33 @@ class Forms:
             self.letters.law(c): list(law.arguments) for c, law in laws.items()
         }
         hidden |= {mark: i.period.expressions(laws) for mark, i in self.integrals().items()}
-        steps = differentiated(
-            self.steps([name]),
-            parameter,
-            lambda leaf: parameter in tree.names_in(*hidden.get(leaf, ())),
-        )
-        return closed_forms(steps, self.max_terms)[0]
+        if parameter in self.fixed:  # it would come to 0, which is not the measure's derivative
+            raise ModelError(f"{parameter} is fixed, so no formula holds it. Leave it out of fix.")
+        steps = self._steps([name])
+        if without_specials(steps).results[0] in (tree.INFINITY, tree.UNDEFINED):
+            raise LimitError(f"{name} is infinite or undefined, so it has no derivative.")
+        with as_a_limit():
+            steps = differentiated(
+                steps,
+                parameter,
+                lambda leaf: parameter in tree.names_in(*hidden.get(leaf, ())),
+            )
+            found = closed_forms(steps, self.max_terms)
+        self.confirm([Claim(SLOPE, Name(name), parameter)], found)
+        return found[0]
+
+
+@contextmanager
+def as_a_limit() -> Iterator[None]:
+    """The algebra may meet a number or a depth beyond its reach. That costs only the formula."""
+    try:
+        yield
+    except (ModelError, ArithmeticError, RecursionError) as error:
+        raise LimitError(f"the formula cannot be worked out: {error}") from error
+
+
+def _subtracts(expr: Expr) -> bool:
+    return any(map(tree.is_negative, tree.walk(expr)))
 
 
 def _formula(outcome: Closed | LimitError) -> Formula:

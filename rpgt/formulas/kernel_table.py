@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from rpgt.expressions.names import GREEK
 from rpgt.expressions.printing import in_reading_order
 from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, add, call, mul, substitute
+from rpgt.formulas.claims import DENSITY, MARK, MEAN, SURVIVAL, Claim
 from rpgt.formulas.closed.form import Closed, attempts
-from rpgt.formulas.forms import Forms
+from rpgt.formulas.forms import Forms, as_a_limit
 from rpgt.formulas.steps import Steps
 from rpgt.model.chain import Integral, Period
 from rpgt.model.diagram import Transition
@@ -32,11 +32,20 @@ class Sojourn(NamedTuple):
 
 
 def short_forms(
+    forms: Forms, marks: Sequence[Expr], known: Mapping[Expr, Expr], most: int
+) -> list[Expr | None]:
+    """Each symbol of the working in closed form, or None if that has more than `most` terms."""
+    found = _short_forms(forms, marks, known, most)
+    short = {mark: expr for mark, expr in zip(marks, found, strict=True) if expr}
+    forms.confirm([Claim(MARK, mark) for mark in short], Steps((), tuple(short.values())))
+    return found
+
+
+def _short_forms(
     forms: Forms, exprs: Sequence[Expr], known: Mapping[Expr, Expr], most: int
 ) -> list[Expr | None]:
-    """Each in closed form, or None if that has more than `most` terms."""
-    steps = forms.written_out(Steps.leading_to(exprs, {**known, **forms.transforms.steps}))
-    found = attempts(steps, 50 * most)
+    with as_a_limit():
+        found = attempts(forms.leading_to(exprs, known), 50 * most)
     return [c.expr if isinstance(c, Closed) and c.terms <= most else None for c in found]
 
 
@@ -49,7 +58,7 @@ class Sojourns:
     def _short(self, expr: Expr) -> Expr:
         if not self._chain.diagram.clocks:
             return substitute(expr, self._forms.fixed)
-        return short_forms(self._forms, [expr], self._embedded.definitions, 60)[0] or expr
+        return _short_forms(self._forms, [expr], self._embedded.definitions, 60)[0] or expr
 
     def _decay(self, rate: Expr) -> Expr:
         return call(
@@ -57,13 +66,13 @@ class Sojourns:
         )
 
     def _law(self, clock: str, *, cumulative: bool) -> Expr:
-        stem, bar, index = self._forms.letters.law(clock).name.partition("_")
-        capital = (
-            stem.capitalize()
-            if stem.islower() and (stem.capitalize() in GREEK or len(stem) == 1)
-            else f"F_{stem}"
-        )
-        return Call("at", (Name((capital if cumulative else stem) + bar + index), self._t))
+        letters = self._forms.letters
+        return Call("at", ((letters.distribution if cumulative else letters.law)(clock), self._t))
+
+    def _confirm(self, shown: Mapping[Claim, Expr | None]) -> None:
+        exprs = {claim: expr for claim, expr in shown.items() if expr}
+        steps = self._forms.leading_to(exprs.values(), self._embedded.definitions)
+        self._forms.confirm(list(exprs), steps)
 
     def arcs(self) -> list[Arc]:
         found = []
@@ -86,6 +95,11 @@ class Sojourns:
                     else None
                 )
                 found.append(Arc(mark, density, self._short(chance), means))
+        self._confirm(
+            {Claim(MARK, arc.mark): arc.chance for arc in found}
+            | {Claim(DENSITY, arc.mark): arc.density for arc in found}
+            | {Claim(MEAN, arc.mark): arc.mean[1] for arc in found if arc.mean}
+        )
         return found
 
     def _clocked(
@@ -123,4 +137,9 @@ class Sojourns:
                     [(m, self._short(definitions[m])) for m in marks if m in definitions],
                 )
             )
+        mark = self._embedded.mark
+        self._confirm(
+            {Claim(SURVIVAL, mark("R", stay.state)): stay.survival for stay in found}
+            | {Claim(MARK, mu): expr for stay in found for mu, expr in stay.means}
+        )
         return found

@@ -1,11 +1,12 @@
 """A period's integrals as formulas in g*(s), its derivatives and the mean."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from math import factorial
 
 from rpgt.expressions.identities import always_zero
-from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Mark, add, number
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Mark, add, number, substitute
 from rpgt.formulas.steps import Builder
 from rpgt.model.chain import Integral, Period
 from rpgt.model.model import Model
@@ -16,12 +17,26 @@ Curve = dict[tuple[Expr, int], Expr]
 
 
 class Transforms:
-    """`is_zero` tells equal exit rates apart from unequal ones: equal ones give derivatives."""
+    """`is_zero` tells equal exit rates apart from unequal ones: equal ones give derivatives.
+
+    The parameters in `fixed` are put into the laws first, since a law's formula may depend on
+    the size of an argument.
+    """
 
     def __init__(
-        self, model: Model, letters: Letters, is_zero: Callable[[Expr], bool] = always_zero
+        self,
+        model: Model,
+        letters: Letters,
+        is_zero: Callable[[Expr], bool] = always_zero,
+        fixed: Mapping[str, Expr] | None = None,
     ) -> None:
-        self._laws, self._letters, self._is_zero = model.scope.clocks, letters, is_zero
+        self._letters, self._is_zero = letters, is_zero
+        self._laws = {
+            clock: replace(law, arguments=tuple(substitute(a, fixed or {}) for a in law.arguments))
+            for clock, law in model.scope.clocks.items()
+        }
+        self.gaps: dict[Expr, None] = {}
+        """The differences of exit rates that the formulas given so far divide by."""
         self._builder = Builder(letters["c"])
         self._rates: list[Expr] = [ZERO]
         self._curves: dict[int, dict[int, Curve] | None] = {}
@@ -65,6 +80,8 @@ class Transforms:
             terms: dict[tuple[Expr, int], list[Expr]] = {} if sources[state] else {(rate, 0): [ONE]}
             for move in (m for m in period.inner if m.target == state):
                 for (before, m), c in curves[move.source].items():
+                    if before is not rate:
+                        self.gaps[rate - before] = None
                     for key, weight in _convolved(before, m, rate):
                         terms.setdefault(key, []).append(c * move.rate * weight)
             curves[state] = {key: self._builder.name(add(parts)) for key, parts in terms.items()}

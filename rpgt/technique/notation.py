@@ -52,5 +52,11 @@ class Letters:
             return Name(clock)
         return Name(self["g"] if len(self._clocks) == 1 else f"{self['g']}_{clock}")
 
+    def distribution(self, clock: str) -> Name:
+        """What a clock's distribution function is called: the G of G(t)."""
+        stem, bar, index = self.law(clock).name.partition("_")
+        has_capital = stem.islower() and (stem.capitalize() in GREEK or len(stem) == 1)
+        return Name((stem.capitalize() if has_capital else f"F_{stem}") + bar + index)
+
     def mean(self, clock: str) -> Name:
         return Name(f"{self['m']}_{self.law(clock).name.replace('_', '')}")

@@ -38,6 +38,7 @@ class Excursion:
 
     def __init__(self, chain: Embedded, root: int, states: list[int], most: int) -> None:
         self.root, self._chain, self._states = root, chain, frozenset(states)
+        self.stopped = chain.stopped
         self.loops: dict[Loop, LoopFactor] = {}
         self._marks: dict[Loop, Mark] = {}
         self._circuits = Circuits(chain.kernel.graph, most)

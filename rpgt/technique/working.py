@@ -20,7 +20,7 @@ class Working:
         self._chosen = self.diagram.base if base is None else self.diagram.position(base)
         if self._chosen is not None:
             require_recurrent(kernels.whole, self._chosen)
-        self._made: list[Excursion] = []
+        self.enumerated: list[Excursion] = []
         self._chances: dict[Expr, Expr] = {}
 
     @cached_property
@@ -52,8 +52,8 @@ class Working:
         return self._base[1]
 
     def _excursion(self, chain: Embedded, root: int, states: list[int]) -> Excursion:
-        self._made.append(Excursion(chain, root, states, self._most))
-        return self._made[-1]
+        self.enumerated.append(Excursion(chain, root, states, self._most))
+        return self.enumerated[-1]
 
     @cached_property
     def cycles(self) -> list[Excursion]:
@@ -110,4 +110,6 @@ class Working:
     def definitions(self) -> dict[Expr, Expr]:
         """Every mark of the parts enumerated so far, but for the integrals."""
         found = self.failure_free.definitions | self.whole.definitions | self._chances
-        return found | dict(pair for excursion in self._made for pair in excursion.definitions())
+        return found | dict(
+            pair for excursion in self.enumerated for pair in excursion.definitions()
+        )

@@ -36,7 +36,7 @@ def derive(
 ) -> None:
     """Give the formulas, and on request their working."""
     from rpgt.formats.files import refuse_overwriting, write_text
-    from rpgt.formulas.forms import Forms
+    from rpgt.methods.checked_forms import checked_forms
     from rpgt.render.writers.notations import derivation_text, notation_of, screen_blocks
     from rpgt.studies.arguments import with_asked
 
@@ -47,7 +47,7 @@ def derive(
     parts = [part for part, wanted in flags.items() if wanted]
     on_screen = chosen == "text" and not output
     with busy("Deriving"):
-        forms = Forms(model, base=base, fix=fix or (), max_terms=max_terms)
+        forms = checked_forms(model, base=base, fix=fix or (), max_terms=max_terms)
         if on_screen:
             command = source.again("derive") + "".join(f" --fix {shell_word(n)}" for n in fix or ())
             blocks = screen_blocks(forms, asked, parts, command)

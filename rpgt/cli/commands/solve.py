@@ -1,5 +1,6 @@
 """rpgt solve: every measure at one point."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -40,6 +41,10 @@ def solve(
         rpgt.plot(solution, plot)
     if as_json:
         answer(solution_data(solution))
-    else:
-        formulas = short_formulas(solution, source.again("derive"), asked=bool(measures))
-        show(solution_blocks(solution, formulas, states=states))
+        return
+    try:
+        formulas, check = short_formulas(solution, source.again("derive"), asked=bool(measures))
+    except CrossCheckError:  # the numbers have passed their own check
+        show(solution_blocks(solution, states=states))
+        raise
+    show(solution_blocks(replace(solution, check=solution.check | check), formulas, states=states))

@@ -85,7 +85,7 @@ def closed_forms(steps: Steps, most_terms: int) -> list[Closed]:
 
 def attempts(steps: Steps, most_terms: int) -> list[Closed | LimitError]:
     """The closed form of each result, or why it has none."""
-    steps, atoms = _with_atoms(_without_specials(steps))
+    steps, atoms = _with_atoms(without_specials(steps))
     symbols = sorted(steps.inputs, key=lambda symbol: _rank(atoms.get(symbol) or symbol))
     variables = tuple(atoms.get(symbol, symbol) for symbol in symbols)
     field = Field(len(symbols), most_terms)
@@ -144,7 +144,7 @@ def _is_special(expr: Expr) -> bool:
     return isinstance(expr, Mul) and expr in (tree.INFINITY, tree.UNDEFINED)
 
 
-def _without_specials(steps: Steps) -> Steps:
+def without_specials(steps: Steps) -> Steps:
     """Writes infinite, undefined and zero measures into those that use them: 1/∞ is 0."""
     fixed: dict[Expr, Expr] = {}
     kept = []

@@ -4,16 +4,18 @@ from collections.abc import Collection, Iterator, Sequence
 
 from rpgt.errors import LimitError
 from rpgt.formulas.forms import Forms
+from rpgt.methods.checked_forms import CheckedForms
 from rpgt.model.measures import NEED_TIME
 from rpgt.render.blocks import Block, Heading, Paragraph
 from rpgt.render.documents import formulas
 from rpgt.render.documents import working as pages
 from rpgt.render.documents.formulas import Brevity, formula_blocks
-from rpgt.render.documents.solution import idle_text, sentence, title
+from rpgt.render.documents.solution import check_blocks, idle_text, notes, sentence, title
+from rpgt.studies.special_case import assumptions
 
 
 def derivation_blocks(
-    forms: Forms, names: Sequence[str], parts: Collection[str], brevity: Brevity
+    forms: CheckedForms, names: Sequence[str], parts: Collection[str], brevity: Brevity
 ) -> Iterator[Block]:
     """`parts` may hold "steps", "working", "transforms" and "equations"."""
     model, kinds = forms.model, forms.model.definitions.kinds
@@ -33,11 +35,13 @@ def derivation_blocks(
     elif "working" in parts:
         timed = [name for name in names if not model.definitions.is_timeless(name)]
         yield from formula_blocks(forms, timed, brevity)
+    yield from (*formulas.caveat_blocks(forms, brevity), *notes(assumptions(forms)))
     if not parts and any(not kinds(name) & NEED_TIME for name in names):
         bases = " ".join(
             pages.base_text(forms.working(diagram.phase)) for diagram in model.diagrams
         )
         yield Paragraph(f"{bases} {idle_text(model)}")
+    yield from check_blocks(forms.checker.check)
 
 
 def _working(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:

@@ -1,17 +1,18 @@
 """The pages that show formulas: closed forms, steps, transforms, equations and derivatives."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rpgt.errors import LimitError
 from rpgt.expressions.tree import Call, Mark, Name
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.closed.rational_functions import TooManyTermsError
 from rpgt.formulas.forms import Forms, Formula
-from rpgt.formulas.kolmogorov import kolmogorov
 from rpgt.formulas.steps import Steps
+from rpgt.methods.checked_forms import CheckedForms
 from rpgt.model.measures import NEED_TIME
 from rpgt.render.blocks import (
+    EQUALS,
     Block,
     Math,
     Paragraph,
@@ -23,6 +24,7 @@ from rpgt.render.blocks import (
     prose,
 )
 from rpgt.studies.report import is_short
+from rpgt.studies.special_case import formula_notes, special_case
 
 _LETTERS = {"reliability": "R", "availability": "A"}
 
@@ -107,7 +109,7 @@ def transform_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> It
             long = paragraph(left, f" has {transform.terms:,} terms, too many to read here.{hint}")
             yield equation(left, transform.expr) if brevity.fits(transform) else long
             left = _function(forms, name, transformed=False)
-            inverse = Closed(special=forms.in_time(transform))
+            inverse = forms.in_time(name, transform)
             long = paragraph(left, f" is too long to read here.{hint}")
             yield equation(left, inverse.expr) if brevity.fits(inverse) else long
         except TooManyTermsError:
@@ -121,7 +123,7 @@ def transform_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> It
 def equation_blocks(forms: Forms, *, with_names: bool = True) -> Iterator[Block]:
     t = forms.letters["t"]
     for diagram in forms.model.diagrams:
-        equations = kolmogorov(diagram, forms.letters)
+        equations = forms.equations(diagram)
         if with_names and diagram.tags != tuple(state.name for state in diagram.states):
             numbers = "; ".join(f"{k} is {state.name}" for k, state in enumerate(diagram.states))
             yield Paragraph(f"The states are numbered: {numbers}.")
@@ -137,7 +139,7 @@ def equation_blocks(forms: Forms, *, with_names: bool = True) -> Iterator[Block]
 
 
 def slope_blocks(
-    forms: Forms, wanted: Mapping[str, Iterable[str]], brevity: Brevity
+    forms: CheckedForms, wanted: Mapping[str, Iterable[str]], brevity: Brevity
 ) -> Iterator[Block]:
     for name, parameters in wanted.items():
         for parameter in parameters:
@@ -151,6 +153,21 @@ def slope_blocks(
             hint = brevity.hint(f"--formulas --measure {name} --parameter {parameter}")
             long = f" has {slope.terms:,} terms.{hint}"
             yield equation(left, slope.expr) if brevity.fits(slope) else paragraph(left, long)
+    yield from caveat_blocks(forms, brevity)
+
+
+def caveat_blocks(forms: CheckedForms, brevity: Brevity) -> Iterator[Block]:
+    """Which of the formulas shown fail at the model's own values, and those that hold there."""
+    yield from (Paragraph(note[0].upper() + note[1:]) for note in formula_notes(forms))
+    case = special_case(forms)
+    if case is None or not (case.long_run or case.in_time):
+        return
+    settings = (math_of(Name(name), EQUALS, expr) for name, expr in case.settings.items())
+    yield prose("With {case}:", case=joined(settings, " and "))
+    plain = replace(brevity, command="")  # the command would print the general formula
+    yield from brief_formulas(case.forms, case.long_run, plain)
+    yield from transform_blocks(case.forms, case.in_time, plain)
+    yield from (Paragraph(note[0].upper() + note[1:]) for note in formula_notes(case.forms))
 
 
 def law_notation(forms: Forms) -> Iterator[Block]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-from rpgt.formulas.derivation import Derivation
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Inline, Paragraph, Table, joined, pieces
 from rpgt.render.documents import results, solution
@@ -12,6 +11,7 @@ from rpgt.render.documents.working import states_table
 from rpgt.render.figures.layout import arrow_labels
 from rpgt.studies.audit import Audit
 from rpgt.studies.break_even import BreakEven
+from rpgt.studies.derivation import Derivation
 from rpgt.studies.optimise import Optimum
 from rpgt.studies.sensitivity import Sensitivity
 from rpgt.studies.simulate import Simulation

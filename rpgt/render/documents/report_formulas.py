@@ -7,7 +7,7 @@ from itertools import pairwise
 from rpgt.errors import LimitError
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import ZERO, Name
-from rpgt.formulas.forms import Forms
+from rpgt.methods.checked_forms import CheckedForms, checked_forms
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
@@ -51,7 +51,8 @@ class FormulaSections:
         # With those that they are made of, so that no formula holds a name left undefined.
         needed = model.definitions.needed(asked or model.definitions.headline())
         self._names = [name for name in model.measures if name in needed]
-        self._forms = Forms(model, max_terms=_MOST_TERMS)
+        self._forms = checked_forms(model, max_terms=_MOST_TERMS)
+        self._said: list[Block] = []
 
     @cached_property
     def _has_working(self) -> bool:
@@ -66,6 +67,7 @@ class FormulaSections:
             if diagram.phase:
                 yield Heading(f"Phase {diagram.phase}", 2)
             yield from up_to_a_limit(partial(section, self._forms.working(diagram.phase)))
+        yield from self._caveats(self._forms, _BREVITY)
 
     def notation(self) -> Iterator[Block]:
         model = self._model
@@ -123,13 +125,21 @@ class FormulaSections:
         yield from pages.measure_blocks(
             self._forms, self._names, _BREVITY, in_marks=self._has_working
         )
+        yield from self._caveats(self._forms, _BREVITY)
+
+    def _caveats(self, forms: CheckedForms, brevity: Brevity) -> Iterator[Block]:
+        """Unless an earlier section has said just the same."""
+        if (found := list(formulas.caveat_blocks(forms, brevity))) != self._said:
+            self._said = found
+            yield from found
 
     def cases(self) -> Iterator[Block]:
         names = self._asked or [n for n in self._names if n not in self._model.definitions.own]
         for case in () if self._large else self._cases:
-            forms = Forms(self._model.set(case), max_terms=_MOST_TERMS)
+            forms = checked_forms(self._model.set(case), max_terms=_MOST_TERMS)
             yield prose("With {case}:", case=joined(self._described(case, forms.model), " and "))
             yield from formulas.brief_formulas(forms, names, Brevity(terms=120))
+            yield from formulas.caveat_blocks(forms, Brevity(terms=120))
 
     def _described(self, case: Case, changed: Model) -> Iterator[Inline]:
         model, alike = self._model, dict[str, list[str]]()
@@ -151,6 +161,7 @@ class FormulaSections:
             kinds = ("reliability", "availability")
             names = [diagram.qualified(kind) for diagram in diagrams for kind in kinds]
             yield from formulas.transform_blocks(self._forms, names, _BREVITY)
+            yield from self._caveats(self._forms, _BREVITY)
 
 
 def _handover(diagram: Diagram, following: Diagram) -> Paragraph:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from rpgt.aliases import Array
-from rpgt.formulas.forms import Forms
+from rpgt.errors import CrossCheckError
 from rpgt.methods.check import AT_A_TIME, LONG_RUN, Check
+from rpgt.methods.checked_forms import checked_forms
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Inline, Math, Paragraph, Table, paragraph, symbol
-from rpgt.render.documents.formulas import Brevity, brief_formulas
+from rpgt.render.documents.formulas import Brevity, brief_formulas, caveat_blocks
 from rpgt.render.numbers import number_of, number_table, settings
 from rpgt.studies.solve import Solution
 
@@ -107,14 +108,21 @@ def _time_table(times: Array, curves: Mapping[str, Array]) -> Table:
     return number_table([symbol("t"), *curves], [times, *curves.values()], 10)
 
 
-def short_formulas(solution: Solution, command: str, *, asked: bool) -> list[Block]:
-    """The formulas that fit beside the numbers. `command` is the one that prints the others."""
+def short_formulas(solution: Solution, command: str, *, asked: bool) -> tuple[list[Block], Check]:
+    """The formulas that fit beside the numbers, and their check. `command` prints the others."""
     if solution.check.residual is not None:
-        return []
+        return [], Check()
     usual = solution.model.definitions.headline()
     names = [name for name in solution.measures if asked or name in usual]
-    forms = Forms(solution.model, max_terms=2_000)
-    return list(brief_formulas(forms, names, Brevity(20, 0, command)))
+    brevity = Brevity(20, 0, command)
+    try:
+        forms = checked_forms(solution.model, max_terms=2_000)
+        shown = [*brief_formulas(forms, names, brevity), *caveat_blocks(forms, brevity)]
+    except CrossCheckError:
+        raise
+    except Exception as error:  # whatever befalls the formulas, the numbers stand
+        return [Paragraph(f"No formulas could be worked out: {str(error) or repr(error)}")], Check()
+    return shown, forms.checker.check
 
 
 def solution_blocks(

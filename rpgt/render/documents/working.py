@@ -178,7 +178,7 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
         "state which avoid the earlier ones.",
         **_marks(forms),
     )
-    for excursion in working.excursions:
+    for excursion in forms.excursions(working):
         root = working.diagram.tags[excursion.root]
         if excursion is working.to_failure:
             start = f"the initial state {root}, along failure-free paths (marked with a ring)"

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 
 from rpgt.errors import LimitError
 from rpgt.expressions.printing import grammar
-from rpgt.formulas.derivation import Derivation
-from rpgt.formulas.forms import Forms
-from rpgt.formulas.kolmogorov import kolmogorov
 from rpgt.formulas.steps import Steps
 from rpgt.methods.check import Check
+from rpgt.methods.checked_forms import CheckedForms, checked_forms
 from rpgt.render.numbers import number_text
+from rpgt.studies.derivation import Derivation
 from rpgt.studies.solve import Solution
+from rpgt.studies.special_case import assumptions, formula_notes, special_case
 
 if TYPE_CHECKING:
     from rpgt.studies.audit import Audit
@@ -68,7 +68,7 @@ def _steps_data(steps: Steps) -> Data:
     return {"definitions": definitions, "result": grammar(steps.results[0])}
 
 
-def derivation_data(forms: Forms, names: Sequence[str], parts: Sequence[str]) -> Data:
+def derivation_data(forms: CheckedForms, names: Sequence[str], parts: Sequence[str]) -> Data:
     """`parts` may hold "steps", "working", "transforms" and "equations"."""
     model, derivation, notes = forms.model, Derivation(forms), []
     formulas = {} if "steps" in parts else forms.formulas(names)
@@ -89,7 +89,9 @@ def derivation_data(forms: Forms, names: Sequence[str], parts: Sequence[str]) ->
     optional: dict[str, tuple[Sequence[str], Callable[[str], object]]] = {
         "working": (names, lambda name: _steps_data(forms.worked(name))),
         "transforms": (timed, lambda name: forms.transform(name).text),
+        "in_time": (timed, lambda name: _in_time(forms, name)),
     }
+    parts = [*parts, "in_time"] if "transforms" in parts else parts
     for part, (wanted, make) in optional.items():
         found: Data = {}
         for name in wanted if part in parts else ():
@@ -100,22 +102,45 @@ def derivation_data(forms: Forms, names: Sequence[str], parts: Sequence[str]) ->
         if found:
             data[part] = found
     if "equations" in parts:
-        pairs = (pair for diagram in model.diagrams for pair in kolmogorov(diagram, forms.letters))
+        pairs = (pair for diagram in model.diagrams for pair in forms.equations(diagram))
         data["equations"] = {grammar(chance): grammar(change) for chance, change in pairs}
-    return data | {"notes": notes}
+    notes += [*formula_notes(forms), *assumptions(forms)]
+    data |= {"special_case": _special_case_data(forms), "check": forms.checker.check}
+    return data | {"notes": list(dict.fromkeys(notes))}
+
+
+def _in_time(forms: CheckedForms, name: str) -> str:
+    return forms.in_time(name, forms.transform(name)).text
+
+
+def _special_case_data(forms: CheckedForms) -> Data | None:
+    if (case := special_case(forms)) is None:
+        return None
+    formulas = case.forms.formulas(case.long_run)
+    in_time: dict[str, str | None] = dict.fromkeys(case.in_time)
+    for name in case.in_time:
+        with suppress(LimitError):
+            in_time[name] = _in_time(case.forms, name)
+    return {
+        "where": {name: grammar(expr) for name, expr in case.settings.items()},
+        "formulas": {name: f.closed.text if f.closed else None for name, f in formulas.items()},
+        "in_time": in_time,
+    }
 
 
 def sensitivity_data(result: Sensitivity, *, formulas: bool) -> Data:
     data = _fields(result, "time measures derivatives relative")
+    check, notes = result.check, list(result.notes)
     if formulas and result.derivatives:
-        forms = Forms(result.model)
+        forms = checked_forms(result.model)
         texts = {name: dict.fromkeys(slopes) for name, slopes in result.derivatives.items()}
         for name, slopes in texts.items():
             for parameter in slopes:
                 with suppress(LimitError):
                     slopes[parameter] = forms.slope(name, parameter).text
         data["formulas"] = texts
-    return data | _fields(result, "check notes")
+        check, notes = check | forms.checker.check, [*notes, *formula_notes(forms)]
+    return data | {"check": check, "notes": notes}
 
 
 def optimum_data(result: Optimum) -> Data:

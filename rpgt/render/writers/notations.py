@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from rpgt.errors import ModelError
 from rpgt.formats.files import suffix_of
-from rpgt.formulas.exported_code import code
-from rpgt.formulas.forms import Forms
+from rpgt.methods.checked_forms import CheckedForms
 from rpgt.render.blocks import Block
 from rpgt.render.documents.derivation import derivation_blocks
 from rpgt.render.documents.formulas import Brevity
@@ -21,14 +20,16 @@ def notation_of(path: str | None) -> str:
 
 
 def screen_blocks(
-    forms: Forms, asked: Sequence[str], parts: list[str], command: str
+    forms: CheckedForms, asked: Sequence[str], parts: list[str], command: str
 ) -> list[Block]:
     """Unless it was asked for, a long formula gives way to the `command` that prints it."""
     brevity = Brevity() if asked else Brevity(60, command=command)
     return list(derivation_blocks(forms, asked or usual_measures(forms, parts), parts, brevity))
 
 
-def derivation_text(forms: Forms, asked: Sequence[str], parts: list[str], notation: str) -> str:
+def derivation_text(
+    forms: CheckedForms, asked: Sequence[str], parts: list[str], notation: str
+) -> str:
     """The text for a file or a pipe, in which nothing is left out for being long."""
     names = asked or usual_measures(forms, parts, everything=notation == "json")
     if notation == "json":
@@ -38,4 +39,6 @@ def derivation_text(forms: Forms, asked: Sequence[str], parts: list[str], notati
         return tex.body(blocks) if notation == "latex" else terminal.terminal_text(blocks)
     if set(parts) - {"steps"}:
         raise ModelError(f"code is written from the steps alone. Leave out --{parts[0]}.")
-    return code(forms, names, notation)
+    from rpgt.studies.exported_code import exported_code  # it needs numpy and sympy
+
+    return exported_code(forms, names, notation)

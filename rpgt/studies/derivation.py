@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from rpgt import limits
 from rpgt.aliases import Array
 from rpgt.display import Displayed
-from rpgt.errors import ModelError, listed
+from rpgt.errors import ModelError, ModelWarning, listed
 from rpgt.expressions.latex import latex
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Expr
 from rpgt.formulas.closed.form import Closed
-from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Steps
+from rpgt.methods.check import Check
+from rpgt.methods.checked_forms import CheckedForms, checked_forms
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
+from rpgt.studies.special_case import formula_notes, special_case
 
 if TYPE_CHECKING:
     import sympy
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     SympySteps = tuple[list[tuple[sympy.Symbol, sympy.Expr]], sympy.Expr]
 
 Names = Sequence[str] | str | None
+T = TypeVar("T")
 _FORMS = ("closed", "steps", "working")
 
 
@@ -33,15 +37,47 @@ class Derivation(Displayed):
     Formulas are plain sympy, in symbols named as in `model.parameters`. `measure` is a measure's
     name. `measures` are several, by default MTSF, availability, busy period, visits and your own.
 
+    Each is compared with the numeric side first, and `CrossCheckError` is raised if they differ.
+    One that fails at the model's own values, as 0/0 does, comes with a `ModelWarning`.
+
     Examples
     --------
     >>> rpgt.derive(rpgt.example("feed-plant")).formula("mtsf")
     1/(lambda_4 + lambda_5)
     """
 
-    def __init__(self, forms: Forms) -> None:
+    def __init__(self, forms: CheckedForms) -> None:
         self._forms = forms
         self.model = forms.model
+        self._noted = 0
+
+    def _with_notes(self, result: T, depth: int = 3) -> T:
+        """Warn when there is something new to say of the formulas."""
+        checker = self._forms.checker
+        if (count := len(checker.failing) + len(checker.unchecked)) > self._noted:
+            self._noted = count
+            for note in formula_notes(self._forms):
+                warnings.warn(note, ModelWarning, stacklevel=depth)
+        return result
+
+    @property
+    def check(self) -> Check:
+        """How the formulas given so far were checked.
+
+        >>> derivation = rpgt.derive(rpgt.example("feed-plant"))
+        >>> derivation.formula("mtsf"), derivation.check.compared["formulas"].agrees
+        (1/(lambda_4 + lambda_5), True)
+        """
+        return self._forms.checker.check
+
+    def special_case(self) -> Derivation | None:
+        """If a formula given so far fails at the model's own values, the derivation for them.
+
+        >>> rpgt.derive(rpgt.example("feed-plant")).special_case() is None
+        True
+        """
+        case = special_case(self._forms)
+        return Derivation(case.forms) if case else None
 
     def formula(self, measure: str) -> sympy.Expr:
         """The closed form of a `measure`: one factored fraction, or for reliability a formula in t.
@@ -58,7 +94,8 @@ class Derivation(Displayed):
         {'mtsf': 1/(lambda_4 + lambda_5)}
         """
         names = self._names(measures)
-        return dict(zip(names, map(_sympy, self._forms.closed(names)), strict=True))
+        closed = self._with_notes(self._forms.closed(names))
+        return dict(zip(names, map(_sympy, closed), strict=True))
 
     def steps(self, measure: str) -> SympySteps:
         """(symbol, expression) pairs, each using earlier ones, and the `measure` in their terms.
@@ -95,9 +132,9 @@ class Derivation(Displayed):
         >>> rpgt.derive(rpgt.example("feed-plant")).code("matlab").splitlines()[0]
         'function result = measures(given)'
         """
-        from rpgt.formulas.exported_code import code
+        from rpgt.studies.exported_code import exported_code
 
-        return code(self._forms, self._names(measures), language)
+        return exported_code(self._forms, self._names(measures), language)
 
     def transform(self, measure: str) -> sympy.Expr:
         """The Laplace transform in s of a `measure` at time t, such as R*(s) or A*(s).
@@ -105,7 +142,7 @@ class Derivation(Displayed):
         >>> rpgt.derive(rpgt.example("feed-plant")).transform("reliability")
         1/(lambda_4 + lambda_5 + s)
         """
-        return _sympy(self._forms.transform(self._names(measure)[0]))
+        return _sympy(self._with_notes(self._forms.transform(self._names(measure)[0])))
 
     def derivative(self, measure: str, parameter: str) -> sympy.Expr:
         """The closed form of a long-run `measure`'s derivative with respect to a `parameter`.
@@ -116,7 +153,7 @@ class Derivation(Displayed):
         found = matching(parameter, self.model.parameters)
         if len(found) > 1:
             raise ModelError(f"choose one parameter of {listed(found)}.")
-        return _sympy(self._forms.slope(self._names(measure)[0], found[0]))
+        return _sympy(self._with_notes(self._forms.slope(self._names(measure)[0], found[0])))
 
     def lambdify(self, measures: Names = None) -> Callable[..., dict[str, Array]]:
         """A function from parameters, as numbers or arrays, to an array for each of `measures`.
@@ -190,7 +227,7 @@ class Derivation(Displayed):
         return self._reduced(marks, working.definitions())
 
     def _reduced(self, marks: Sequence[Expr], known: dict[Expr, Expr]) -> dict[str, sympy.Expr]:
-        closed = self._forms.reduced(marks, known, self._forms.max_terms)
+        closed = self._with_notes(self._forms.reduced(marks, known, self._forms.max_terms), 4)
         return {grammar(mark): _sympy(c) for mark, c in zip(marks, closed, strict=True)}
 
     def _names(self, measures: Names) -> list[str]:
@@ -201,13 +238,14 @@ class Derivation(Displayed):
         return list(dict.fromkeys(map(definitions.find, asked)))
 
     def _closed(self, measure: str) -> Closed:
-        return self._forms.closed(self._names(measure))[0]
+        return self._with_notes(self._forms.closed(self._names(measure))[0], 4)
 
     def _steps(self, measure: str, form: str) -> Steps:
         if form not in _FORMS:
             raise ModelError(f"there is no form {form}. The forms are {listed(_FORMS)}.")
         (name,) = self._names(measure)
-        return self._forms.worked(name) if form == "working" else self._forms.numbered([name])
+        steps = self._forms.worked(name) if form == "working" else self._forms.numbered([name])
+        return self._with_notes(steps, 4)
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model!r}>"
@@ -231,7 +269,7 @@ def derive(
     10/(10*lambda_4 + 1)
     """
     fix = [fix] if isinstance(fix, str) else fix
-    return Derivation(Forms(model, base=base, fix=fix, max_terms=max_terms))
+    return Derivation(checked_forms(model, base=base, fix=fix, max_terms=max_terms))
 
 
 def _sympy(closed: Closed) -> sympy.Expr:

@@ -1,0 +1,1 @@
+"""Measures as source code in other languages. Start at `export`."""

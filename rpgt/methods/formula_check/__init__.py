@@ -1,0 +1,1 @@
+"""Formulas beside the numeric side: `checker` compares `formula_values` with the references."""

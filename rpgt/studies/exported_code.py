@@ -1,0 +1,45 @@
+"""Code for export, run and compared with the numeric side before it is handed out."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+from rpgt.errors import ModelWarning, listed
+from rpgt.formulas.code.export import Export
+from rpgt.methods.check import TOLERANCE
+from rpgt.methods.checked_forms import CheckedForms
+
+
+def exported_code(forms: CheckedForms, names: Sequence[str], language: str) -> str:
+    """Other languages than Python have plain floats, so the digits that they lose are reported."""
+    export = Export(forms, names, language)
+    site = forms.checker.own_site
+    doubts = []
+    if forms.checker.unchecked:
+        doubts.append("The numeric side has no numbers to check this code against.")
+    if site and site.zero_rates and forms.checker.failing:
+        doubts.append("A rate is 0 at the model's own values, and this code does not hold there.")
+    elif site and export.language != "python":
+        errors = dict(zip(names, export.program.float_errors(site.values), strict=True))
+        doubts += _digits_lost(errors, export.language)
+    for doubt in doubts:
+        warnings.warn(doubt, ModelWarning, stacklevel=3)
+    return export.text(doubts)
+
+
+def _digits_lost(errors: dict[str, float], language: str) -> list[str]:
+    kept = {n: _digits(error) for n, error in errors.items() if not error <= TOLERANCE}
+    if not kept:
+        return []
+    counts = listed(f"{count or 'none'} for {name}" for name, count in kept.items())
+    remedy = "The Python code keeps its digits."
+    if language == "mathematica":
+        remedy = f"Give exact numbers and ask N for 15 digits. {remedy}"
+    return [
+        "At the model's own values this code cancels in floating point. "
+        f"Of 16 digits, those sure to be right are: {counts}. {remedy}"
+    ]
+
+
+def _digits(error: float) -> int:
+    return int(-math.log10(error)) if error < 1 else 0

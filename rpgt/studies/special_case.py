@@ -1,0 +1,158 @@
+"""Where formulas fail, and the formulas for the model's own values if those are such a place."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from rpgt.errors import LimitError, listed, worded
+from rpgt.expressions import tree
+from rpgt.expressions.printing import grammar, in_reading_order
+from rpgt.expressions.tree import Expr, Name, Num, Pow
+from rpgt.formulas.claims import IN_TIME, MEASURE, Claim
+from rpgt.formulas.closed.form import Closed, closed_forms
+from rpgt.formulas.steps import Steps
+from rpgt.methods.checked_forms import CheckedForms, checked_forms
+from rpgt.model.point import Point
+
+_MOST_TERMS = 2_000
+
+
+class SpecialCase(NamedTuple):
+    """The model with some parameters set equal to others, or to their values."""
+
+    settings: dict[str, Expr]
+    forms: CheckedForms
+    long_run: list[str]
+    in_time: list[str]
+    """The measures whose general formulas fail: in the long run, and in t."""
+
+
+def special_case(forms: CheckedForms) -> SpecialCase | None:
+    """The widest case that was found to hold at the model's values, if a formula so far fails."""
+    if not forms.checker.failing:
+        return None
+    case = SpecialCase({}, forms, _failing(forms, MEASURE), _failing(forms, IN_TIME))
+    while causes := _causes(case.forms):
+        if not (settings := _settings(case.forms, causes[0])):
+            break
+        case = _narrowed(case, settings)
+        with suppress(LimitError):  # deriving them again shows what else is equal
+            case.forms.steps(case.long_run)
+            for name in case.in_time:
+                case.forms.in_time(name, case.forms.transform(name))
+    return case if case.settings else None
+
+
+def _failing(forms: CheckedForms, kind: str) -> list[str]:
+    return [grammar(claim.of) for claim in forms.checker.failing if claim.kind == kind]
+
+
+def _narrowed(case: SpecialCase, settings: dict[str, Expr]) -> SpecialCase:
+    before = case.forms
+    equal = {name: grammar(expr) for name, expr in settings.items() if not isinstance(expr, Num)}
+    fix = [*before.fixed, *(name for name in settings if name not in equal)]
+    forms = checked_forms(before.model.set(equal), fix=fix, max_terms=before.max_terms)
+    earlier = {name: tree.substitute(expr, settings) for name, expr in case.settings.items()}
+    return case._replace(settings=earlier | settings, forms=forms)
+
+
+def _causes(forms: CheckedForms) -> list[Expr]:
+    """What is zero at the model's own values, though the formulas take it not to be."""
+    if (site := forms.checker.own_site) is None:
+        return []
+    divisors = list(forms.transforms.gaps)
+    for name in _failing(forms, IN_TIME):
+        nodes = tree.walk(forms.in_time(name, forms.transform(name)).expr)
+        divisors += [n.base for n in nodes if isinstance(n, Pow) and tree.is_negative(n.exponent)]
+    known = (d for d in divisors if site.point.values.keys() >= set(tree.names_in(d)))
+    found = [*sorted(site.zero_rates, key=grammar), *(d for d in known if site.point(d) == 0)]
+    return list(dict.fromkeys(tree.substitute(cause, forms.fixed) for cause in found))
+
+
+def _settings(forms: CheckedForms, cause: Expr) -> dict[str, Expr]:
+    """One parameter in terms of the others if it can be, and else all of them as numbers."""
+    site, values = forms.checker.own_site, forms.model.parameters
+    assert site is not None
+    with suppress(LimitError):
+        roots = list(_roots(closed_forms(Steps((), (cause,)), _MOST_TERMS)[0], site.point))
+        if roots:
+            return dict([min(reversed(roots), key=lambda root: _awkwardness(root[1]))])
+    given = {name: values[name] for name in tree.names_in(cause)}
+    return {name: Num(value, decimal=True) for name, value in given.items() if value is not None}
+
+
+def _awkwardness(expr: Expr) -> tuple[bool, bool]:
+    nodes = list(tree.walk(expr))
+    fractions = (n for n in nodes if isinstance(n, Num) and n.value.denominator != 1)
+    return any(map(tree.is_negative, nodes)), any(fractions)
+
+
+def _roots(closed: Closed, point: Point) -> Iterator[tuple[str, Expr]]:
+    """From each factor that is zero at the point, each parameter that it is linear in."""
+    if not all(isinstance(variable, Name) for variable in closed.variables):
+        return
+    for factor in (p for p, n in closed.factors if n > 0 and point(closed.written(p)) == 0):
+        for k, variable in enumerate(closed.variables):
+            if factor.degrees()[k] == 1 and point(slope := closed.written(factor.derivative(k))):
+                rest = factor.subs({k: 0})
+                root = tree.ZERO if rest.is_zero() else -closed.written(rest) / slope
+                yield grammar(variable), closed_forms(Steps((), (root,)), _MOST_TERMS)[0].expr
+
+
+def formula_notes(forms: CheckedForms) -> list[str]:
+    """What the reader must know of the formulas given so far."""
+    notes = []
+    if failing := list(forms.checker.failing):
+        notes.append(_failure(forms, failing))
+    if unchecked := list(forms.checker.unchecked):
+        notes.append(
+            f"the formulas of {_subjects(unchecked)} are not cross-checked: the numeric side has "
+            "no number for them at any point that was tried."
+        )
+    return notes
+
+
+def _failure(forms: CheckedForms, claims: Sequence[Claim]) -> str:
+    causes = listed(dict.fromkeys(grammar(_positive_first(c)) for c in _causes(forms)), 4)
+    text = f"the general formula of {_subjects(claims)} fails at the model's own values"
+    text += f", where {causes} is 0." if causes else ": it divides by zero there."
+    if case := special_case(forms):
+        return f"{text} For that case, derive with {_options(case.settings)}."
+    fix = worded(command="--fix '*'", python='fix="*"')
+    return f"{text} For those values, derive with {fix}."
+
+
+def _positive_first(expr: Expr) -> Expr:
+    return min(
+        in_reading_order(expr),
+        in_reading_order(-expr),
+        key=lambda e: (grammar(e)[0] == "-", grammar(e)),
+    )
+
+
+def _subjects(claims: Sequence[Claim]) -> str:
+    """The measures first. The symbols of the working are many."""
+    ordered = sorted(claims, key=lambda claim: not isinstance(claim.of, Name))
+    names = (
+        f"d {grammar(c.of)}/d {c.parameter}" if c.parameter else grammar(c.of) for c in ordered
+    )
+    return listed(dict.fromkeys(names), 8)
+
+
+def _options(settings: dict[str, Expr]) -> str:
+    equal = {name: grammar(expr) for name, expr in settings.items() if not isinstance(expr, Num)}
+    fixed = [name for name in settings if name not in equal]
+    flags = [*(f'--set "{n}={text}"' for n, text in equal.items()), *(f"--fix {n}" for n in fixed)]
+    arguments = [*([f"model.set({equal})"] if equal else []), *([f"fix={fixed}"] if fixed else [])]
+    return worded(command=" ".join(flags), python=" and ".join(arguments))
+
+
+def assumptions(forms: CheckedForms) -> list[str]:
+    """The differences of rates that the formulas divide by, and that could well be zero."""
+    gaps = (_positive_first(tree.substitute(gap, forms.fixed)) for gap in forms.transforms.gaps)
+    mixed = [g for g in gaps if len(set(map(tree.is_negative, tree.terms_of(g)))) > 1]
+    if not mixed or forms.checker.failing:
+        return []
+    texts = dict.fromkeys(map(grammar, mixed))
+    which = listed(texts, 4) if len(texts) == 1 else f"any of {listed(texts, 4)}"
+    return [f"formulas that use a clock's transform may be 0/0 where {which} is 0."]
