@@ -106,8 +106,8 @@ def formula_notes(forms: CheckedForms) -> list[str]:
         notes.append(_failure(forms, failing))
     if unchecked := list(forms.checker.unchecked):
         notes.append(
-            f"the formulas of {_subjects(unchecked)} are not cross-checked: the numeric side has "
-            "no number for them at any point that was tried."
+            f"the formulas of {_subjects(unchecked)} are not cross-checked: no point that was "
+            "tried gave enough digits to compare."
         )
     return notes
 

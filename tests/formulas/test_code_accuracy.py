@@ -90,3 +90,16 @@ def test_octave_takes_parameters_named_as_its_own_words(tmp_path):
         ["octave-cli", "-q", "--eval", script], cwd=tmp_path, capture_output=True, check=True
     )
     assert float(run.stdout) == 14
+
+
+def test_steps_beyond_the_range_of_floats():
+    line = ";".join(f"{k} {k + 1} a; {k + 1} {k} b" for k in range(30))
+    model = diagram(line, "30", parameters={"a": 1e12, "b": 1})
+    for values in ({"a": 1e12, "b": 1}, {"a": 1, "b": 1e12}, {"a": 2, "b": 3}):
+        expected = rpgt.solve(model, values, measures="busy").measures
+        assert exported(model, "busy")(**values) == close(expected, 1e-9)
+
+
+def test_huge_fractions_are_written_as_floats_for_matlab():
+    model = rpgt.load(COLD, {"repair": "gamma(shape=2000, rate=400)"})
+    assert len(rpgt.derive(model, fix="*").code("matlab")) < 3_000

@@ -68,8 +68,15 @@ class _Language(NamedTuple):
 
 
 def _in_matlab(expr: sympy.Expr) -> str:
-    """A parameter may be called pi, so the constant is written out."""
-    return str(sympy.octave_code(expr.xreplace({sympy.pi: sympy.pi.n(20)})))
+    """A parameter may be called pi, and a ratio of huge integers would be Inf/Inf."""
+    huge = (x for x in expr.atoms(sympy.Rational) if max(abs(x.p), x.q) > 10**300)
+    return str(sympy.octave_code(expr.xreplace({x: x.n(20) for x in (sympy.pi, *huge)})))
+
+
+def _in_mathematica(expr: sympy.Expr) -> str:
+    if any(max(abs(x.p), x.q) > 10**4_000 for x in expr.atoms(sympy.Rational)):
+        raise LimitError("a number in this code would have over 4,000 digits. Fix fewer values.")
+    return str(sympy.mathematica_code(expr))
 
 
 _MATLAB_WORDS = (
@@ -90,7 +97,7 @@ _RESERVED = {
 }
 _BY_SYMPY = {
     "matlab": _Language(_in_matlab, _matlab),
-    "mathematica": _Language(sympy.mathematica_code, _mathematica),
+    "mathematica": _Language(_in_mathematica, _mathematica),
 }
 
 

@@ -5,7 +5,18 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from rpgt.expressions.printing import as_fraction, decimal_text, digits_of, grammar
-from rpgt.expressions.tree import INFINITY, UNDEFINED, Add, Call, Expr, Num, Pow, is_negative
+from rpgt.expressions.tree import (
+    INFINITY,
+    UNDEFINED,
+    Add,
+    Call,
+    Expr,
+    Num,
+    Pow,
+    children,
+    is_irrational,
+    is_negative,
+)
 from rpgt.formulas.code import runtime
 from rpgt.formulas.steps import Steps
 
@@ -84,6 +95,7 @@ def python_source(
         f"    {spelt[name]}," if value is None else f"    {spelt[name]}={_default(value)},"
         for name, value in parameters.items()
     ]
+    runner = "_evaluate" if any(map(_may_cancel, steps.expressions)) else "_evaluate_positive"
     _, _, library = inspect.getsource(runtime).partition('"""\n\n')
     imports, mark, library = library.partition("# What follows")
     lines = [
@@ -92,7 +104,7 @@ def python_source(
         "def measures(",
         *(["    *,", *defaults] if defaults else []),
         "):",
-        f"    return _evaluate({', '.join(['_steps', '_rates', *own])})\n\n",
+        f"    return {runner}({', '.join(['_steps', '_rates', *own])})\n\n",
         f"def _steps({', '.join(['_m', *own])}):",
         *(f"    {written(symbol)} = {_step(written(expr))}" for symbol, expr in steps.definitions),
         "    return {",
@@ -103,6 +115,12 @@ def python_source(
         mark + library,
     ]
     return "\n".join(lines)
+
+
+def _may_cancel(expr: Expr) -> bool:
+    if is_negative(expr) or is_irrational(expr):
+        return True
+    return any(map(_may_cancel, (expr.base,) if isinstance(expr, Pow) else children(expr)))
 
 
 def _step(text: str) -> str:

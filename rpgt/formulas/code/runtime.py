@@ -3,6 +3,7 @@
 Its names start with _, as no parameter's can.
 """
 
+import contextlib
 import functools
 import math
 import random
@@ -29,7 +30,11 @@ class _Float:
     def number(given: _Value) -> "_Float":
         if isinstance(given, _Float):
             return given
-        return _Float(numpy.asarray(Fraction(given) if isinstance(given, str) else given, float))
+        try:
+            value = numpy.asarray(Fraction(given) if isinstance(given, str) else given, float)
+        except OverflowError:  # beyond the range of floats, and so left to the intervals
+            value = numpy.asarray(math.nan)
+        return _Float(value)
 
     def __add__(self, given: _Value) -> "_Float":
         other = self.number(given)
@@ -160,6 +165,24 @@ def _in_floats(steps: _Steps, given: typing.Sequence[_Value]) -> dict[str, _Floa
     with numpy.errstate(all="ignore"):
         results = steps(_Float, *map(_Float.number, given))
         return {name: _Float.number(result) for name, result in results.items()}
+
+
+class _Plain:
+    """Floats with no bound. Sums, products and quotients of positive numbers need none."""
+
+    @staticmethod
+    def number(given: _Value) -> _Value:
+        return numpy.asarray(Fraction(given) if isinstance(given, str) else given, float)
+
+
+def _evaluate_positive(steps: _Steps, rates: _Steps, *given: _Value) -> dict[str, _Value]:
+    """For steps that never subtract, and so lose no digits unless they leave the floats' range."""
+    with contextlib.suppress(ArithmeticError), numpy.errstate(all="raise"):
+        values = list(map(_Plain.number, given))
+        if all(numpy.all(value >= 0) for value in values):
+            found = {name: numpy.array(x, float) for name, x in steps(_Plain, *values).items()}
+            return {name: value if value.ndim else float(value) for name, value in found.items()}
+    return _evaluate(steps, rates, *given)
 
 
 def _evaluate(steps: _Steps, rates: _Steps, *given: _Value) -> dict[str, _Value]:
