@@ -1,6 +1,6 @@
 """Where formulas fail, and the formulas for the model's own values if those are such a place."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -40,6 +40,9 @@ def special_case(forms: CheckedForms) -> SpecialCase | None:
             case.forms.steps(case.long_run)
             for name in case.in_time:
                 case.forms.in_time(name, case.forms.transform(name))
+    if not case.settings or case.forms.checker.failing:  # as when a cubic has a double root
+        free = (name for name in case.forms.model.parameters if name not in case.forms.fixed)
+        case = _narrowed(case, _as_numbers(case.forms, free))
     return case if case.settings else None
 
 
@@ -71,13 +74,17 @@ def _causes(forms: CheckedForms) -> list[Expr]:
 
 def _settings(forms: CheckedForms, cause: Expr) -> dict[str, Expr]:
     """One parameter in terms of the others if it can be, and else all of them as numbers."""
-    site, values = forms.checker.own_site, forms.model.parameters
+    site = forms.checker.own_site
     assert site is not None
     with suppress(LimitError):
         roots = list(_roots(closed_forms(Steps((), (cause,)), _MOST_TERMS)[0], site.point))
         if roots:
             return dict([min(reversed(roots), key=lambda root: _awkwardness(root[1]))])
-    given = {name: values[name] for name in tree.names_in(cause)}
+    return _as_numbers(forms, tree.names_in(cause))
+
+
+def _as_numbers(forms: CheckedForms, names: Iterable[str]) -> dict[str, Expr]:
+    given = {name: forms.model.parameters[name] for name in names}
     return {name: Num(value, decimal=True) for name, value in given.items() if value is not None}
 
 
@@ -118,8 +125,7 @@ def _failure(forms: CheckedForms, claims: Sequence[Claim]) -> str:
     text += f", where {causes} is 0." if causes else ": it divides by zero there."
     if case := special_case(forms):
         return f"{text} For that case, derive with {_options(case.settings)}."
-    fix = worded(command="--fix '*'", python='fix="*"')
-    return f"{text} For those values, derive with {fix}."
+    return text
 
 
 def _positive_first(expr: Expr) -> Expr:

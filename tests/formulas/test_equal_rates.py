@@ -67,3 +67,9 @@ def test_equal_poles_of_reliability():
 def test_a_zero_rate_that_changes_the_diagram():
     model = diagram("0 1 a; 1 2 b; 2 1 c", "2", parameters={"a": 0, "b": 1, "c": 3})
     assert in_its_case(model, "availability") == 1
+
+
+def test_a_cubic_with_a_double_root():
+    arrows = "0 1 a; 0 2 a; 1 0 m; 2 0 m; 1 2 a; 2 1 a; 0 3 x; 1 3 y; 2 3 z"
+    model = diagram(arrows, "3", parameters=dict.fromkeys("amxyz", 1))
+    assert in_its_case(model, "reliability") == sympy.exp(-sympy.Symbol("t"))
