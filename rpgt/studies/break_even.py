@@ -19,9 +19,9 @@ from rpgt.expressions.parser import one_number
 from rpgt.expressions.printing import as_decimal, grammar, in_reading_order
 from rpgt.expressions.tree import ONE, ZERO, Expr, Name, names_in
 from rpgt.formulas.closed.form import closed_forms
-from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Steps
 from rpgt.methods.check import Check
+from rpgt.methods.checked_forms import checked_forms
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.studies.arguments import command, option, times_of, with_asked
@@ -169,7 +169,7 @@ def _in_measures(model: Model, measure: str, name: str, target: Expr) -> Expr | 
 def _in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | None:
     """Solve for a rate, if measure − target has one linear factor that holds it."""
     try:
-        steps = Forms(model).steps([measure])
+        steps = checked_forms(model).steps([measure])
         gap = closed_forms(Steps(steps.definitions, (steps.results[0] - target,)), 200)[0]
     except LimitError:
         return None

@@ -9,7 +9,7 @@ from rpgt.aliases import Array
 from rpgt.errors import worded
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import Name
-from rpgt.formulas.forms import Forms
+from rpgt.methods.checked_forms import checked_forms
 from rpgt.render import blocks
 from rpgt.render.blocks import Block, Inline, Paragraph, Table, joined, paragraph, prose, symbol
 from rpgt.render.documents.formulas import Brevity, slope_blocks
@@ -79,7 +79,7 @@ def sensitivity_blocks(result: Sensitivity, formulas: Brevity | None = None) -> 
     """With `formulas`, each derivative that is brief enough is also given as a formula."""
     yield from (*title(result.model), *sensitivity_tables(result))
     if formulas:
-        yield from slope_blocks(Forms(result.model), result.derivatives, formulas)
+        yield from slope_blocks(checked_forms(result.model), result.derivatives, formulas)
     yield from (RELATIVE, *notes(result.notes), *check_blocks(result.check))
 
 
