@@ -18,7 +18,7 @@ from rpgt.expressions.evaluation import Number, Scalars, evaluate, is_undefined
 from rpgt.expressions.to_sympy import sympy_function
 from rpgt.expressions.tree import Expr
 from rpgt.formulas.steps import Steps, leaves
-from rpgt.threads import in_threads
+from rpgt.threads import in_threads, keep_freed_memory
 
 _BLOCK = 32_000
 """Points at a time: few enough for the processor's cache, and enough that numpy takes the time."""
@@ -77,7 +77,7 @@ def on_arrays(
             except FloatingPointError:
                 doubtful[block] = True
 
-    np.empty(2_000_000)  # having freed this, glibc keeps a block's memory for the next block
+    keep_freed_memory()
     in_threads(fill, range(0, size, _BLOCK), worthwhile=size > 3 * _BLOCK)
     return outputs, doubtful
 

@@ -5,10 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rpgt.methods.check import AT_A_TIME, TIME_TOLERANCE, Check
+from rpgt.methods.sure_digits import rounded
 from rpgt.numeric.transient.problem import Curves, Problem
-
-_PRINTED = 1e-10
-"""The relative error of the last digit in a table."""
 
 
 def compared(problem: Problem, names: Sequence[str], by_route: Mapping[str, Curves]) -> Check:
@@ -43,8 +41,4 @@ def to_sure_digits(ours: Curves, theirs: Curves) -> Curves:
     """With any value that is less sure than a table would show rounded to the digits that hold."""
     with np.errstate(all="ignore"):
         errors = np.fmax(abs(ours.now - theirs.now) - theirs.slack[0], ours.slack[0])
-        unsure = (errors > _PRINTED * abs(ours.now)) & np.isfinite(errors)
-    now = ours.now.copy()
-    places = -np.ceil(np.log10(errors[unsure])).astype(int)
-    now[unsure] = list(map(round, now[unsure].tolist(), places.tolist()))
-    return ours._replace(now=now)
+    return ours._replace(now=rounded(ours.now, errors))

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Generic, NamedTuple
 
 from rpgt.aliases import Array
 from rpgt.errors import ModelError, listed, worded
-from rpgt.expressions.evaluation import Number, V, to_machine
-from rpgt.expressions.tree import Expr, Quantity
+from rpgt.expressions.evaluation import Number, V
+from rpgt.expressions.tree import Quantity
 from rpgt.formulas.step_form import StepForms
 from rpgt.methods.check import LONG_RUN, Check
 from rpgt.methods.cross_check import compared
@@ -14,7 +14,7 @@ from rpgt.methods.linear_solve import LinearSolve
 from rpgt.methods.method import Answer, LongRunMethod, Question, applying
 from rpgt.methods.paths_and_circuits import PathsAndCircuits
 from rpgt.methods.state_elimination import StateElimination
-from rpgt.model.measures import NEED_TIME, OF_MISSION, REWARD, TIMELESS
+from rpgt.model.measures import NEED_TIME, REWARD, TIMELESS
 from rpgt.model.model import Model
 from rpgt.model.point import Point
 
@@ -61,15 +61,17 @@ class Solver:
         quantities = definitions.quantities(names)
         timeless = tuple(q for q in quantities if q.kind in TIMELESS)
         answer = self._answer(Question(point, timeless, states, all_digits))
-        known, check = dict(answer.values), _own_residual(answer)
-        if len(timeless) < len(quantities):
-            timeline = _timeline(point, checked)
-            known |= timeline.mission()
-            check |= timeline.check
+        check = _own_residual(answer)
         values = definitions.evaluate(
-            names, lambda n: known[n] if isinstance(n, Quantity) else point(n), point.scalars
+            [name for name in names if definitions.is_timeless(name)],
+            lambda n: answer.values[n] if isinstance(n, Quantity) else point(n),
+            point.scalars,
         )
-        return Found(values, self._by_state(answer.states), check)
+        if of_mission := [name for name in names if name not in values]:
+            timeline = _timeline(point, checked)
+            values |= timeline.of_mission(of_mission, answer.values)
+            check |= timeline.check
+        return Found({name: values[name] for name in names}, self._by_state(answer.states), check)
 
     def over_time(
         self,
@@ -81,10 +83,6 @@ class Solver:
         checked: bool = True,
     ) -> Found[Array]:
         """An array for each measure, with an entry for each time."""
-        import numpy as np
-
-        from rpgt.expressions.arrays import Arrays
-
         if bad := [time for time in times if time < 0]:
             raise ModelError(
                 f"the time {bad[0]:g} is not possible. A time is finite and 0 or more."
@@ -93,19 +91,7 @@ class Solver:
         fixed = self._answer(
             Question(point, tuple(q for q in quantities if q.kind in TIMELESS - {REWARD}))
         )
-        known, chances = timeline.at_times(quantities, np.array(times, float), states=states)
-        constant = {quantity: to_machine(value) for quantity, value in fixed.values.items()}
-        if any(q.kind in OF_MISSION for q in quantities):
-            constant |= timeline.mission()
-
-        def leaf(node: Expr) -> Array:
-            if not isinstance(node, Quantity):
-                return np.asarray(point.machine(node))
-            return np.asarray(constant[node]) if node in constant else known[node]
-
-        with np.errstate(all="ignore"):
-            found = self.model.definitions.evaluate(names, leaf, Arrays())
-        values = {name: value + np.zeros(len(times)) for name, value in found.items()}
+        values, chances = timeline.measures(names, fixed.values, times, states=states)
         return Found(values, self._by_state(chances), _own_residual(fixed) | timeline.check)
 
     def _by_state(self, values: Sequence[V]) -> dict[str, V]:

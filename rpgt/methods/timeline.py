@@ -1,24 +1,37 @@
 """Quantities at given times, and the reliability of a mission, as problems for the methods."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
+from rpgt.expressions.arrays import Arrays
+from rpgt.expressions.evaluation import Number, to_machine
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import ONE, Quantity
+from rpgt.expressions.tree import ONE, Expr, Quantity
 from rpgt.methods.check import Check
 from rpgt.methods.over_time import followed
+from rpgt.methods.sure_digits import Known, after_cancelling
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
-from rpgt.model.measures import AVERAGE, LOSS, RELIABILITY, REWARD, SURVIVAL, TIME, UNRELIABILITY
+from rpgt.model.measures import (
+    AVERAGE,
+    LOSS,
+    OF_MISSION,
+    RELIABILITY,
+    REWARD,
+    SURVIVAL,
+    TIME,
+    UNRELIABILITY,
+)
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 from rpgt.numeric.long_run.exact import ByState
 from rpgt.numeric.transient.problem import Problem
 
 _MOST_VALUES = 200_000_000
+Timeless = Mapping[Quantity, Number]
 
 
 class Timeline:
@@ -47,7 +60,38 @@ class Timeline:
         self.check |= check
         return curves.now[positions].T, curves.so_far[positions].T
 
-    def at_times(
+    def measures(
+        self, names: Sequence[str], fixed: Timeless, times: Sequence[float], *, states: bool
+    ) -> tuple[dict[str, Array], list[Array]]:
+        """Each measure at each time, given its quantities that are `fixed`; and the states."""
+        quantities = self._point.model.definitions.quantities(names)
+        known, chances = self._at_times(quantities, np.array(times, float), states=states)
+        if any(q.kind in OF_MISSION for q in quantities):
+            known |= self._mission()
+        return self._combined(names, fixed, known, len(times)), chances
+
+    def of_mission(self, names: Sequence[str], fixed: Timeless) -> dict[str, Number]:
+        found = self._combined(names, fixed, self._mission(), 1)
+        return {name: value.item() for name, value in found.items()}
+
+    def _combined(
+        self, names: Sequence[str], fixed: Timeless, known: Known, count: int
+    ) -> dict[str, Array]:
+        def measures(known: Known) -> dict[str, Array]:
+            def leaf(node: Expr) -> Array:
+                if not isinstance(node, Quantity):
+                    return np.asarray(self._point.machine(node))
+                return np.asarray(to_machine(fixed[node])) if node in fixed else known[node]
+
+            with np.errstate(all="ignore"):
+                found = self._point.model.definitions.evaluate(names, leaf, Arrays())
+            return {name: value + np.zeros(count) for name, value in found.items()}
+
+        if self.check.time_error is None:
+            return measures(known)
+        return after_cancelling(measures, known, min(self.check.time_error / 10, 1e-12))
+
+    def _at_times(
         self, quantities: Sequence[Quantity], times: Array, *, states: bool
     ) -> tuple[dict[Quantity, Array], list[Array]]:
         """An array for each quantity that varies, and if asked for each state's probability."""
@@ -72,10 +116,10 @@ class Timeline:
                     found[Quantity(kind, diagram.phase)] = _at_most_one(curve)
         return found, chances
 
-    def mission(self) -> dict[Quantity, complex]:
+    def _mission(self) -> dict[Quantity, Array]:
         """The probabilities of reaching, and of not reaching, the end of each phase."""
         diagrams = self._point.model.diagrams
-        found: dict[Quantity, complex] = {}
+        found: dict[Quantity, Array] = {}
         start: dict[int, complex] = {diagrams[0].initial: 1.0}
         lost = 0.0
         for diagram, following in zip(diagrams, (*diagrams[1:], diagrams[-1]), strict=True):
@@ -90,7 +134,7 @@ class Timeline:
                 start = {k: p for k, p in zip(handed, chances, strict=True) if abs(p) > 1e-300}
                 lost += failed
             for kind, value in ((SURVIVAL, sum(start.values())), (LOSS, lost)):
-                found[Quantity(kind, diagram.phase)] = _at_most_one(np.array(value * 1.0)).item()
+                found[Quantity(kind, diagram.phase)] = _at_most_one(np.array(value * 1.0))
         return found
 
 

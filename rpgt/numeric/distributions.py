@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads its slow `stats` only if a law needs it
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
@@ -59,10 +59,10 @@ class _Lindley:
         return self._share * one + (1 - self._share) * two
 
     def sf(self, t: Array) -> Array:
-        return self._mixed(stats.gamma.sf, t)
+        return self._mixed(scipy.stats.gamma.sf, t)
 
     def pdf(self, t: Array) -> Array:
-        return self._mixed(stats.gamma.pdf, t)
+        return self._mixed(scipy.stats.gamma.pdf, t)
 
     def support(self) -> tuple[float, float]:
         return 0.0, np.inf
@@ -79,14 +79,14 @@ class _Lindley:
 
 _LAWS: Mapping[str, Callable[..., Distribution]] = {
     "deterministic": Fixed,
-    "erlang": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
-    "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
-    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
-    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
-    "uniform": lambda low, high: stats.uniform(low, high - low),
-    "rayleigh": lambda sigma: stats.rayleigh(scale=sigma),
+    "erlang": lambda shape, rate: scipy.stats.gamma(shape, scale=1 / rate),
+    "gamma": lambda shape, rate: scipy.stats.gamma(shape, scale=1 / rate),
+    "weibull": lambda shape, scale: scipy.stats.weibull_min(shape, scale=scale),
+    "lognormal": lambda mu, sigma: scipy.stats.lognorm(sigma, scale=np.exp(mu)),
+    "uniform": lambda low, high: scipy.stats.uniform(low, high - low),
+    "rayleigh": lambda sigma: scipy.stats.rayleigh(scale=sigma),
     "lindley": _Lindley,
-    "inverse_gaussian": lambda mean, shape: stats.invgauss(mean / shape, scale=shape),
+    "inverse_gaussian": lambda mean, shape: scipy.stats.invgauss(mean / shape, scale=shape),
 }
 
 

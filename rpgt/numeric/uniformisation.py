@@ -11,7 +11,7 @@ from rpgt.errors import LimitError
 
 _SETTLED = 2e-12
 _DENSE_STATES = 2_500
-_KEPT_STATES = 600
+KEPT_STATES = 600
 _SPARSE_WORK = 2e10
 
 
@@ -47,7 +47,7 @@ class Flow:
 
     def across(self, start: Array, time: float) -> tuple[Array, Array]:
         """As `of_mass`, for one time that is asked for again and again."""
-        if self._size > _KEPT_STATES:
+        if self._size > KEPT_STATES:
             now, so_far = self.of_mass(start, np.array([time]))
             return now[0], so_far[0]
         if time not in self._across:
@@ -59,7 +59,7 @@ class Flow:
         """The probabilities by time, then by the state started in, then by state."""
         starts = np.zeros((len(states), self._size))
         starts[range(len(states)), states] = 1
-        if self._size > _KEPT_STATES:
+        if self._size > KEPT_STATES:
             return np.stack([self.at(start, times)[0] for start in starts], axis=1)
         return self._by_squaring(starts, times * self.pace, integrals=False)[0]
 
@@ -91,7 +91,7 @@ class Flow:
         step, within = self._kept[-1]
         for bit in count(len(self._kept)):
             within, step = _scaled(within + step @ within, 2.0**bit), _scaled(step @ step, 1)
-            if self._size <= _KEPT_STATES:
+            if self._size <= KEPT_STATES:
                 self._kept.append((step, within))
             yield step, within
 

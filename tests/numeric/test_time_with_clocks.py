@@ -266,3 +266,21 @@ def test_a_large_stiff_diagram_is_checked_by_pade_steps(monkeypatch):
     found = rpgt.solve(rpgt.load(QUEUE, {"N": 150}), measures="availability", time=40)
     assert found.transient.measures["availability"] == close([0.375 + 0.625 * math.exp(-3.2)])
     assert found.check.compared[AT_A_TIME].routes == ("uniformisation", "Padé approximants")
+
+
+def test_a_small_difference_of_values_at_a_time_keeps_only_its_sure_digits():
+    model = diagram("a b 1.23456789e-12", "b", measures={"risk": "1 - reliability"})
+    found = rpgt.solve(model, time=1).transient.measures
+    assert found["unreliability"] == close([1.23456789e-12], 1e-11)
+    assert found["risk"].tolist() in ([1.235e-12], [1.23e-12])
+
+
+def test_the_long_run_of_many_states_under_one_clock():
+    """A unit that a test renews, beside seven others that it leaves alone."""
+    others = [{"set": {x: f"1 - {x}"}, "rate": f"0.1 if {x} else 1e-4"} for x in "bcdefgh"]
+    own = [{"when": "a == 0", "set": {"a": 1}, "rate": 1e-5}, {"set": {"a": 0}, "rate": "test"}]
+    source = {"variables": dict.fromkeys("abcdefgh", 0), "status": {"failed": "a == 1"}}
+    source |= {"clocks": {"test": "deterministic(720)"}, "rules": own + others}
+    found = rpgt.solve(rpgt.Model.from_dict(source), measures="availability", time=800)
+    assert found.measures["availability"] == close(-math.expm1(-0.0072) / 0.0072, 1e-11)
+    assert found.transient.measures["availability"] == close([math.exp(-0.0008)])

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from rpgt.numeric.long_run.sparse import Sparse
 
 EXACT_STATES = 300
+EXACT_STATES_WITH_CLOCKS = 100
+"""The equations are then dense, and hold floats, which make very long fractions."""
 Use = dict[tuple[int, str | None], Weight]
 """By state and clock, how often it fires there; by state and None, the time spent there."""
 
@@ -41,12 +43,17 @@ class Equations:
             self._lifted[id(expr)] = self._solver.lift(self._point(expr))
         return self._lifted[id(expr)]
 
+    @cached_property
+    def _totals(self) -> dict[int, dict[tuple[int, str | None], float]]:
+        from rpgt.numeric.fixed_periods import fixed_totals  # scipy is slow to import
+        from rpgt.numeric.periods import Running
+
+        fixed, periods = fixed_totals(self.chain, self._point), self.chain.periods.items()
+        return {k: fixed.get(k) or Running(period, self._point).totals for k, period in periods}
+
     def _row(self, state: int) -> dict[int, Weight]:
         if self.chain.clocks[state]:
-            from rpgt.numeric.periods import Running
-
-            period = self.chain.periods[state]
-            totals = Running(period, self._point).totals
+            period, totals = self.chain.periods[state], self._totals[state]
             use = self._periods[state] = {key: self._solver.lift(v) for key, v in totals.items()}
             arcs = [(m.target, use[m.source, m.clock] * self.value(m.rate)) for m in period.leaving]
         else:
@@ -118,7 +125,12 @@ class LongRun:
         self._point = point
         largest = max(len(diagram.states) for diagram in point.model.diagrams)
         self.solver: Exact | Sparse = Exact()
-        if largest > EXACT_STATES or any(value.imag for value in point.values.values() if value):
+        most = (
+            min(EXACT_STATES, EXACT_STATES_WITH_CLOCKS)
+            if point.model.running_clocks
+            else EXACT_STATES
+        )
+        if largest > most or any(value.imag for value in point.values.values() if value):
             from rpgt.numeric.long_run import sparse
 
             self.solver = sparse.Sparse()
