@@ -22,7 +22,7 @@ def break_even(
 ) -> None:
     """Find the value of a parameter at which a measure reaches a target."""
     from rpgt.render.documents.results import break_even_blocks
-    from rpgt.render.documents.solution import check_blocks, title
+    from rpgt.render.documents.solution import title
     from rpgt.render.writers.json_data import break_even_data
 
     model = source.load()
@@ -30,5 +30,5 @@ def break_even(
         result = rpgt.break_even(
             model, measure, parameter, target=target, between=between, time=time
         )
-    blocks = [*title(model), *break_even_blocks(result), *check_blocks(result.check)]
+    blocks = [*title(model), *break_even_blocks(result)]
     answer(break_even_data(result) if as_json else blocks)

@@ -14,6 +14,7 @@ from rpgt.model.diagram import Diagram
 from rpgt.model.measures import AVERAGE, LIMIT, LOSS, MTSF, REWARD, SURVIVAL, TTF_SQUARE
 from rpgt.model.point import Point
 from rpgt.numeric.simulation.runs import Tables, Walkers
+from rpgt.numeric.simulation.tails import Tail, horizon_for_tails, tail_to_failure
 
 MOVES_IN_LONG_RUN = 2_000
 MOVES_TO_FAILURE = 2_000
@@ -35,6 +36,8 @@ class Batch:
     drifts: dict[Key, Array] = field(default_factory=dict)
     """For a long-run quantity, each run's later half less its earlier."""
     doubts: dict[Key, str] = field(default_factory=dict)
+    tails: dict[Key, Tail] = field(default_factory=dict)
+    """For a time to failure, what the laws say of the tail that the runs may have missed."""
     certain: set[Key] = field(default_factory=set)
     """Quantities for which runs that all agree are no sign of too few events."""
     mixing: set[Key] = field(default_factory=set)
@@ -63,14 +66,17 @@ class Experiment:
         pairs = zip_longest(model.diagrams, model.diagrams[1:])
         self._legs = {diagram.phase: _leg(diagram, after, point) for diagram, after in pairs}
         self.horizons: dict[str, float] = {}
+        self._needed: dict[str, float] = {}
 
     def _walkers(self, phase: str, runs: int, random: np.random.Generator) -> Walkers:
         return Walkers(self._tables[phase], np.full(runs, self._tables[phase].initial), random)
 
-    def set_horizons(self, horizon: float | None, random: np.random.Generator) -> None:
+    def set_horizons(self, horizon: float | None, runs: int, random: np.random.Generator) -> None:
         """By default, about the time that a trial run takes for `MOVES_IN_LONG_RUN` moves."""
         for phase, tables in self._tables.items():
-            trial, needed = self._walkers(phase, 32, random), _STAYS * tables.longest_stay
+            trial = self._walkers(phase, 32, random)
+            needed = horizon_for_tails(tables, _STAYS * tables.longest_stay, runs)
+            self._needed[phase] = needed
             if horizon:
                 self.horizons[phase] = horizon
             elif trial.advance(np.inf, most_moves=MOVES_IN_LONG_RUN):
@@ -115,7 +121,7 @@ class Experiment:
                 batch.doubts[key] = f"{_UNSETTLED} Use {remedy}"
             elif tables.clockwork or tables.is_constant(column, tables.recurrent):
                 batch.certain.add(key)
-            elif horizon < (needed := _STAYS * tables.longest_stay):
+            elif horizon < (needed := self._needed[phase]):
                 option = worded(command="--horizon ", python="horizon=")
                 batch.doubts[key] = f"{_TOO_SHORT} Use {option}{1.1 * needed:.2g}"
 
@@ -134,6 +140,9 @@ class Experiment:
                 batch.doubts[quantity, None] = f"{_NO_FAILURES} Use {solve} if it can"
             elif tables.clockwork or not time.any():
                 batch.certain.add((quantity, None))
+            elif tables.must_fail:
+                power = 1 if quantity.kind == MTSF else 2
+                batch.tails[quantity, None] = tail_to_failure(tables, walkers, power)
 
     def _over_time(self, phase: str, walkers: Walkers, batch: Batch) -> None:
         tables, wanted = self._tables[phase], [q for q in self._timed if q.phase == phase]

@@ -8,7 +8,7 @@ from rpgt.aliases import Array, Indices, Mask
 from rpgt.errors import ModelError
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
-from rpgt.model.graph import closed_classes
+from rpgt.model.graph import closed_classes, reachable
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 from rpgt.numeric.distributions import Fixed, distribution
@@ -50,12 +50,23 @@ class Tables:
         """The reward per unit time in each state, with the exponential moves at their rates."""
         self._sources = groups // len(causes)
         np.add.at(self.expected, self._sources[plain], self.counted[plain] * rates[plain, None])
+        stopping = plain[:, None] & ~self.keeps
+        self.stop_rates = np.zeros(self.uses.shape)
+        """By state and clock, the rate of the exponential moves that stop the clock."""
+        np.add.at(self.stop_rates, self._sources, stopping * rates[:, None])
+        self.failure_rates = np.zeros(self.uses.shape)
+        """Likewise, of those that keep the clock but lead to a failed state."""
+        failing = (plain & self.failed[self.targets])[:, None] & self.keeps
+        np.add.at(self.failure_rates, self._sources, failing * rates[:, None])
         self.counts_firings = self.counted[~plain].any(axis=0)
         classes = closed_classes(chain.graph, chain.starts)
         self.one_class = len(classes) == 1
         self.recurrent = np.isin(np.arange(size), np.concatenate(classes))
         stopped = Chain(diagram, point.zero, until_failure=True)
         ends = closed_classes(stopped.graph, stopped.starts)
+        before_failure = reachable(stopped.graph, stopped.starts)
+        self.working = np.isin(np.arange(size), before_failure) & ~self.failed
+        """The states that a run can pass through before it first fails."""
         self.must_fail = bool(self.failed[np.concatenate(ends)].all())
         fixed = all(isinstance(law, Fixed) for law in self.laws)
         self.clockwork = fixed and not plain.any() and len(set(groups)) == len(groups)
@@ -90,6 +101,8 @@ class Walkers:
         self.earned = np.zeros((len(states), tables.held.shape[1]))
         self.failures = np.zeros(len(states), int)
         self.moves = np.zeros(len(states), int)
+        self.draws = np.zeros(len(tables.clocks), int)
+        """How often each clock has been started, in all the runs together."""
         self._left = np.full((len(states), len(tables.clocks)), np.inf)
         self._wind(np.arange(len(states)), np.zeros(self._left.shape, bool))
 
@@ -100,6 +113,7 @@ class Walkers:
         for column, law in enumerate(self._tables.laws):
             if (fresh := uses[:, column] & ~kept[:, column]).any():
                 left[fresh, column] = law.rvs(size=int(fresh.sum()), random_state=self._random)
+                self.draws[column] += fresh.sum()
         self._left[runs] = left
 
     def advance(self, until: float, *, stop_at_failure: bool = False, most_moves: int) -> bool:

@@ -7,14 +7,14 @@ import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.errors import worded
-from rpgt.expressions.evaluation import Number
+from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.tree import Name
 from rpgt.methods.checked_forms import checked_forms
 from rpgt.render import blocks
 from rpgt.render.blocks import Block, Inline, Paragraph, Table, joined, paragraph, prose, symbol
 from rpgt.render.documents.formulas import Brevity, slope_blocks
 from rpgt.render.documents.solution import check_blocks, notes, title
-from rpgt.render.numbers import number_of, number_table, number_text, settings
+from rpgt.render.numbers import number_of, number_sign, number_text, settings
 from rpgt.studies.audit import Audit, Verdict
 from rpgt.studies.break_even import BreakEven
 from rpgt.studies.optimise import Optimum
@@ -52,27 +52,56 @@ def sweep_blocks(sweep: Sweep, most: int = 500) -> Iterator[Block]:
     yield from (*notes(time_notes(sweep.check)), *check_blocks(sweep.check))
 
 
+def _sure_sign(value: float, error: float, digits: int) -> blocks.Sign:
+    """A number to at most `digits`, and to no more than its error leaves: 0 ± that, if none."""
+    if not error or not math.isfinite(value + error):
+        return number_sign(value, digits)
+    place = math.ceil(math.log10(2 * error) - 1e-9)
+    if value and (held := math.floor(math.log10(abs(value))) - place + 1) > 0:
+        return number_sign(value, min(digits, held))
+    bound = number_sign(10.0 ** math.ceil(math.log10(abs(value) + error)), 1)
+    return blocks.Sign(f"0 ± {bound.text}", rf"0 \pm {bound.tex}")
+
+
+def _sure(values: Array, errors: Array, digits: int) -> list[Inline]:
+    """The cells of a column, with only the digits that hold."""
+    pairs = zip(np.ravel(values).tolist(), np.ravel(errors).tolist(), strict=True)
+    signs = (_sure_sign(value, error, digits) for value, error in pairs)
+    return [s.text if s.text == s.tex and s.text[0] != "-" else blocks.math_of(s) for s in signs]
+
+
+def _sure_setting(name: str, value: float, error: float) -> blocks.Math:
+    return blocks.math_of(Name(name), blocks.EQUALS, _sure_sign(value, error, 10))
+
+
 def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
     slope = blocks.math_of(blocks.Sign("∂m/∂θ", r"\partial m/\partial\theta"))
     share = blocks.math_of(blocks.Sign("(θ/m)·∂m/∂θ", r"(\theta/m)\,\partial m/\partial\theta"))
+    sizes = result.model.parameters
     for name, value in result.measures.items():
-        slopes, shares = result.derivatives[name], result.relative[name]
+        slopes, shares = {}, {}
+        for p, error in result.errors[name].items():
+            slopes[p] = _sure(result.derivatives[name][p], error, digits)
+            with np.errstate(all="ignore"):
+                scaled = abs(np.divide(error * to_float(sizes[p]), value))
+            shares[p] = _sure(result.relative[name][p], scaled, digits)
         if result.time is not None and len(result.time) > 1:
+            times = [number_of(time, digits) for time in result.time]
             for kind, curves in ((slope, slopes), (share, shares)):
                 yield prose("{kind}, where $m$ is {name}:", kind=kind, name=name)
                 header = list(map(symbol, ("t", *curves)))
-                yield number_table(header, [result.time, *curves.values()], digits)
+                yield Table(
+                    header, list(zip(times, *curves.values(), strict=True)), "r" * len(header)
+                )
             continue
         when = "" if result.time is None else f" at t = {number_text(result.time[0])}"
-        figure = number_of(_one(value), digits)
+        figure = number_of(np.ravel(value)[0], digits)
         yield prose("Where $m$ is {name}, which is {value}:", name=name + when, value=figure)
-        columns = (result.model.parameters, slopes, shares)
-        rows = [[symbol(p), *(number_of(_one(c[p]), digits) for c in columns)] for p in slopes]
+        rows = [
+            [symbol(p), number_of(to_float(sizes[p]), digits), *slopes[p], *shares[p]]
+            for p in slopes
+        ]
         yield Table(["parameter", "value", slope, share], rows, "lrrr")
-
-
-def _one(value: Number | Array) -> float:
-    return float(np.asarray(value).flat[0])
 
 
 def sensitivity_blocks(result: Sensitivity, formulas: Brevity | None = None) -> Iterator[Block]:
@@ -85,7 +114,9 @@ def sensitivity_blocks(result: Sensitivity, formulas: Brevity | None = None) -> 
 
 def optimum_blocks(result: Optimum) -> Iterator[Block]:
     yield from title(result.model)
-    value, best = number_of(result.value), settings(result.best)
+    value = number_of(result.value)
+    errors = {n: e for n, e in result.errors.items() if n not in result.on_bounds}
+    best = joined(_sure_setting(n, v, errors.get(n, 0)) for n, v in result.best.items())
     if result.feasible:
         extreme = "greatest" if result.maximised else "least"
         yield paragraph(f"The {extreme} {result.measure} is ", value, ", at ", best, ".")
@@ -101,12 +132,15 @@ def optimum_blocks(result: Optimum) -> Iterator[Block]:
 
 def break_even_blocks(result: BreakEven) -> Iterator[Block]:
     if result.values:
-        answers = joined((settings({result.parameter: v}) for v in result.values), " and at ")
-        target = number_text(result.target)
+        roots = zip(result.values, result.errors, strict=True)
+        answers = joined(
+            (_sure_setting(result.parameter, v, e if v else 0) for v, e in roots), " and at "
+        )
+        target = number_text(result.target, 15)
         yield paragraph(f"The value of {result.measure} is {target} at ", answers, ".")
     if result.expr is not None:
         yield blocks.equation(Name(result.parameter), result.expr)
-    yield from notes(result.notes)
+    yield from (*notes(result.notes), *check_blocks(result.check))
 
 
 def audit_blocks(result: Audit) -> Iterator[Block]:
@@ -153,5 +187,6 @@ def simulation_blocks(result: Simulation) -> Iterator[Block]:
                 reasons.setdefault(estimate.reason, {})[subject] = None
         yield Table([heading, "estimate", "low", "high"], rows, "lrrr")
     yield from (Paragraph(f"{', '.join(names)}: {reason}.") for reason, names in reasons.items())
+    yield from notes(result.notes)
     intervals = f"{100 * result.confidence:g}% confidence intervals"
     yield Paragraph(f"{intervals} from {result.runs:,} runs, with seed {result.seed}.")

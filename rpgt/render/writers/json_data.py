@@ -129,7 +129,7 @@ def _special_case_data(forms: CheckedForms) -> Data | None:
 
 
 def sensitivity_data(result: Sensitivity, *, formulas: bool) -> Data:
-    data = _fields(result, "time measures derivatives relative")
+    data = _fields(result, "time measures derivatives relative errors")
     check, notes = result.check, list(result.notes)
     if formulas and result.derivatives:
         forms = checked_forms(result.model)
@@ -145,12 +145,12 @@ def sensitivity_data(result: Sensitivity, *, formulas: bool) -> Data:
 
 def optimum_data(result: Optimum) -> Data:
     return _fields(
-        result, "measure maximised feasible best value constraints on_bounds check notes"
+        result, "measure maximised feasible best errors value constraints on_bounds check notes"
     )
 
 
 def break_even_data(result: BreakEven) -> Data:
-    data = _fields(result, "measure parameter target value values check notes")
+    data = _fields(result, "measure parameter target value values errors check notes")
     return data | {"formula": result.expr and grammar(result.expr)}
 
 
@@ -170,4 +170,4 @@ def simulation_data(result: Simulation) -> Data:
     if result.time:
         curves = {name: list(map(entry, curve)) for name, curve in result.transient.items()}
         data["transient"] = {**curves, "time": result.time}
-    return data | {"seed": result.seed, "runs": result.runs, "confidence": result.confidence}
+    return data | _fields(result, "seed runs confidence check notes")

@@ -1,0 +1,80 @@
+"""The equation measure = target in one parameter, as the numeric side sees it."""
+
+import math
+from contextlib import suppress
+from fractions import Fraction
+from typing import NamedTuple
+
+from rpgt.errors import LimitError, ModelError
+from rpgt.methods.check import Check
+from rpgt.studies.precision.measures import PreciseMeasures
+from rpgt.studies.precision.readings import Reading
+
+ROOTS, PUT_BACK = "roots", "the measure in numbers"
+_WIDTHS = tuple(Fraction(1, 10**k) for k in (12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2))
+
+
+class Root(NamedTuple):
+    """A value of the parameter, and the relative error left by the route that found it."""
+
+    value: Fraction
+    precision: Fraction
+
+
+class Equation:
+    def __init__(self, measures: PreciseMeasures, parameter: str, target: Fraction) -> None:
+        self.measures, self.parameter, self.target = measures, parameter, target
+        self.model, (self.measure,) = measures.model, measures.names
+        self.scale = abs(self.model.parameters[parameter] or Fraction(1))
+        self.faults: list[Exception] = []
+        """Why the measure could not be had, at each value where it could not."""
+
+    def is_valid(self, x: Fraction) -> bool:
+        with suppress(ModelError):
+            return bool(self.measures.point({self.parameter: x}))
+        return False
+
+    def gap(self, x: Fraction) -> Reading:
+        """The measure less the target. It is NaN beyond the parameter's range, as q > 1 is."""
+        try:
+            found = self.measures.at({self.parameter: x})[0][self.measure]
+        except (ModelError, LimitError) as error:
+            self.faults.append(error)
+            return Reading(math.nan)
+        return found.less(Reading(self.target))
+
+    def _around(self, x: Fraction, share: Fraction) -> list[Reading]:
+        """The gaps a little to each side, where there are any."""
+        gaps = (self.gap(x + sign * share * (abs(x) or self.scale)) for sign in (1, -1))
+        return [gap for gap in gaps if not math.isnan(gap)]
+
+    def allowance(self, root: Root, gap: Reading) -> float:
+        """How large the gap at a true root may be. A jump to one side excuses nothing."""
+        changes = (abs(float(near.less(gap))) for near in self._around(root.value, root.precision))
+        return 10 * gap.noise + min(changes, default=0)
+
+    def holds_at(self, root: Root) -> bool:
+        gap = self.gap(root.value)
+        return math.isfinite(gap) and abs(float(gap)) <= self.allowance(root, gap)
+
+    def error(self, x: Fraction) -> float:
+        """How far from x the measure is clear of the target: infinite if it is nowhere near."""
+        for share in _WIDTHS:
+            if all(gap.sign for gap in self._around(x, share)):
+                return float(share * (abs(x) or self.scale))
+        return math.inf
+
+    def put_back(self, root: Root, route: str) -> Check:
+        """The measure at a root, itself cross-checked, beside the target."""
+        (row,), check = self.measures.checked({self.parameter: root.value})
+        found = row[self.measure]
+        gap = found.less(Reading(self.target))
+        terms = gap.noise / self.measures.largest_error
+        size = max(abs(float(self.target)), terms, abs(float(gap)), 1e-300)
+        worst = (
+            f"{route} gave {self.parameter} = {float(root.value)!r}, where {self.measure} is "
+            f"{float(found)!r} and not {float(self.target)!r}"
+        )
+        agrees = abs(float(gap)) <= self.allowance(root, gap)
+        routes = (route, PUT_BACK)
+        return check | Check.of(ROOTS, routes, abs(float(gap)) / size, worst, agrees)

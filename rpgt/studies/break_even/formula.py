@@ -1,0 +1,131 @@
+"""A formula for the root, where the equation is linear in the parameter, and its check."""
+
+import math
+import random
+from contextlib import suppress
+from fractions import Fraction
+
+from rpgt.errors import LimitError, ModelError
+from rpgt.expressions import tree
+from rpgt.expressions.evaluation import evaluate
+from rpgt.expressions.parser import exact
+from rpgt.expressions.printing import as_decimal, in_reading_order
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Quantity, names_in
+from rpgt.formulas.closed.form import closed_forms
+from rpgt.formulas.steps import Steps
+from rpgt.methods.check import Check
+from rpgt.methods.checked_forms import checked_forms
+from rpgt.model.measures import AVERAGE, TIME
+from rpgt.model.model import Model
+from rpgt.studies.break_even.equation import ROOTS, Equation
+from rpgt.studies.break_even.isolation import RationalGap
+from rpgt.studies.break_even.rational import NotRationalError
+from rpgt.studies.precision.measures import PreciseMeasures
+from rpgt.studies.precision.readings import Reading, Readings
+
+
+def checked_formula(
+    model: Model, equation: Equation, gap: RationalGap
+) -> tuple[Expr | None, Check]:
+    """The formula, if there is one that holds at the model's values and can be checked there."""
+    measure, name, times = equation.measure, equation.parameter, equation.measures.times
+    if expr := in_measures(model, measure, name, as_decimal(equation.target)):
+        check = _compared(expr, equation, gap)
+        return (_readable(expr, times) if check.compared else None), check
+    # A closed form is that of the diagram with every rate in it.
+    if times or gap.point.zero:
+        return None, Check()
+    if not (expr := in_rates(model, measure, name, as_decimal(equation.target))):
+        return None, Check()
+    if not (check := _compared(expr, equation, gap)).compared:
+        return None, check
+    with suppress(NotRationalError, ModelError):
+        other = Equation(PreciseMeasures(_shaken(model), [measure]), name, equation.target)
+        check |= _compared(expr, other, RationalGap(other))
+    return expr, check
+
+
+def _shaken(model: Model) -> Model:
+    """The model at other values, at which a formula that is right only by chance is not."""
+    draw = random.Random(0)
+    values = {name: value for name, value in model.parameters.items() if value}
+    return model.set(
+        {n: v * Fraction(draw.randint(90_000, 99_999), 10**5) for n, v in values.items()}
+    )
+
+
+def _compared(expr: Expr, equation: Equation, gap: RationalGap) -> Check:
+    """The formula's value beside the isolated root. Nothing if it has no value here."""
+    definitions, (leaf,) = equation.model.definitions, equation.measures.leaves(gap.point)
+    used = [name for name in names_in(expr) if name in definitions.definitions]
+    known = {Name(n): value for n, value in definitions.evaluate(used, leaf, Readings()).items()}
+
+    def value_of(node: Expr) -> Reading:
+        return known[node] if isinstance(node, Name) and node in known else leaf(node)
+
+    found = evaluate(expr, value_of, Readings())
+    if not math.isfinite(found) or not gap.zeros:
+        return Check()
+    root = min(gap.zeros, key=lambda zero: abs(float(found.less(Reading(zero)))))
+    apart, size = abs(float(found.less(Reading(root)))), max(abs(float(found)), abs(float(root)))
+    worst = (
+        f"{equation.parameter} is {float(found)!r} by the formula, but the root is {float(root)!r}"
+    )
+    agrees = apart <= 1e-12 * size + 10 * found.noise
+    return Check.of(ROOTS, ["the formula"], apart / (size or 1) if root else 0, worst, agrees)
+
+
+def _readable(expr: Expr, times: list[float]) -> Expr:
+    """With each quantity written as a model file would ask for it, and the time as a number."""
+
+    def written(node: Expr) -> Expr | None:
+        if not isinstance(node, Quantity):
+            return None
+        if node == TIME:
+            return as_decimal(exact(times[0]))
+        prefix = f"{node.phase}." if node.phase else ""
+        if isinstance(node.of, Call):
+            inner: Expr = Call(prefix + node.of.function, node.of.arguments)
+        else:
+            inner = Name(prefix + (node.of.name if isinstance(node.of, Name) else node.kind))
+        if node.kind == AVERAGE:
+            return Call("accumulated", (inner,)) / as_decimal(exact(times[0]))
+        return inner
+
+    return tree.rewrite(expr, written)
+
+
+def in_measures(model: Model, measure: str, name: str, target: Expr) -> Expr | None:
+    """Solve for a price, in terms of the other measures."""
+    definitions = model.definitions
+    inside = names_in(*(q.of for q in definitions.quantities([measure]) if q.of))
+    if name in model.diagram_parameters or name in inside:
+        return None
+    expr: Expr = Name(measure)
+    for used in reversed(definitions.needed([measure])):
+        if name in model.parameters_of([used]):
+            expr = tree.substitute(expr, {used: definitions.definitions[used]})
+    parts = tree.split_linear(expr, lambda node: node == Name(name))
+    if parts is None or Name(name) not in parts:
+        return None
+    rest = tree.add([target, *(-term for term in tree.terms_of(parts.get(ONE, ZERO)))])
+    return in_reading_order(rest) / parts[Name(name)]
+
+
+def in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | None:
+    """Solve for a rate, if measure − target has one linear factor that holds it."""
+    try:
+        steps = checked_forms(model).steps([measure])
+        gap = closed_forms(Steps(steps.definitions, (steps.results[0] - target,)), 200)[0]
+    except LimitError:
+        return None
+    hidden = any(name in names_in(v) for v in gap.variables if v != Name(name))
+    if hidden or Name(name) not in gap.variables or model.running_clocks:
+        return None
+    position = gap.variables.index(Name(name))
+    holders = [p for p, n in gap.factors if n > 0 and p.degrees()[position]]
+    if len(holders) != 1 or holders[0].degrees()[position] != 1 or len(holders[0]) == 1:
+        return None
+    (factor,) = holders
+    root = -gap.written(factor.subs({position: 0})) / gap.written(factor.derivative(position))
+    return closed_forms(Steps((), (root,)), 2_000)[0].expr

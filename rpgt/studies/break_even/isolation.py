@@ -1,0 +1,155 @@
+"""All the roots of a measure that is rational in the parameter, with the others as numbers."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cached_property
+
+from rpgt.errors import LimitError
+from rpgt.expressions.evaluation import evaluate, to_float
+from rpgt.expressions.tree import Expr, Mark, Name, Quantity, names_in
+from rpgt.formulas.evaluation import integrals_at
+from rpgt.formulas.steps import Steps
+from rpgt.formulas.transforms import Transforms
+from rpgt.methods.check import Check
+from rpgt.model.measures import TIME
+from rpgt.model.point import Point
+from rpgt.studies.break_even.equation import PUT_BACK, ROOTS, Equation, Root
+from rpgt.studies.break_even.rational import UNKNOWN, NotRationalError, Ratio, Ratios, real_roots
+from rpgt.studies.precision.readings import Reading
+
+ISOLATION = "exact isolation"
+PRECISION = Fraction(1, 10**60)
+_EXACT_STATES = 100
+
+
+class RationalGap:
+    """The measure less the target as a `ratio` of polynomials, or else `NotRationalError`."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation, self._model = equation, equation.model
+        self._ratios = ratios = Ratios()
+        self.point = self._ordinary_point()
+        try:
+            known = self._quantities()
+            measure = self._model.definitions.evaluate(
+                [equation.measure], lambda node: known.get(node) or self._name(node), ratios
+            )
+        except LimitError:
+            raise NotRationalError from None
+        self.ratio = ratios.sum([measure[equation.measure], ratios.number(-equation.target)])
+        self.exact = ratios.exact
+        """Whether no constant in it was rounded."""
+
+    def _ordinary_point(self) -> Point:
+        """A valid point that is too odd for a rate to vanish there by chance."""
+        equation, odd = self._equation, Fraction(104_723, 104_729)
+        own = self._model.parameters[equation.parameter] or Fraction(1)
+        for value in (own * odd, own / odd, odd / 2):
+            if equation.is_valid(value):
+                return equation.measures.point({equation.parameter: value})
+        raise NotRationalError
+
+    def _name(self, node: Expr) -> Ratio:
+        if node == Name(self._equation.parameter):
+            return UNKNOWN
+        if not isinstance(node, Name) or node.name not in self._model.parameters:
+            raise NotRationalError  # a law whose transform has no formula
+        return self._ratios.number(self.point(node))
+
+    def _of(self, expr: Expr) -> Ratio:
+        return evaluate(expr, self._name, self._ratios)
+
+    def _holds_parameter(self, *exprs: Expr) -> bool:
+        return self._equation.parameter in names_in(*exprs)
+
+    def _quantities(self) -> dict[Expr, Ratio]:
+        model, measures = self._model, self._equation.measures
+        quantities = model.definitions.quantities(measures.names)
+        in_diagram = self._equation.parameter in model.diagram_parameters
+        varying = [
+            q for q in quantities if q != TIME and (in_diagram or self._holds_parameter(q.of or q))
+        ]
+        if not all(map(measures.is_long_run, varying)):
+            raise NotRationalError
+        small = not model.running_clocks and len(model.states) <= _EXACT_STATES
+        stepped = list(filter(measures.is_long_run, quantities)) if small else varying
+        known = self._by_steps(stepped) if stepped else {}
+        if rest := [q for q in quantities if q not in known]:
+            (leaf,) = measures.leaves(self.point)
+            known |= {q: self._ratios.rounded(leaf(q).value) for q in rest}
+        return known
+
+    def _by_steps(self, quantities: list[Quantity]) -> dict[Expr, Ratio]:
+        if any(not self._of(rate).above.is_zero() for rate in self.point.zero):
+            raise NotRationalError
+        form, numbers = integrals_at(
+            self._equation.measures.solver.step_forms, self.point, quantities
+        )
+        laws = self._model.scope.clocks
+        varying = {
+            mark: integral
+            for mark, integral in form.integrals(quantities).items()
+            if self._holds_parameter(*integral.period.expressions(laws))
+        }
+        transforms = Transforms(self._model, form.letters, lambda e: self._of(e).above.is_zero())
+        formulas: Mapping[Expr, Expr] = transforms.definitions(varying) if varying else {}
+        if any(mark not in formulas or not numbers[mark] for mark in varying):
+            raise NotRationalError
+        steps = form.of_quantities(quantities)
+        steps = Steps.leading_to(steps.results, {**dict(steps.definitions), **formulas})
+
+        def leaf(node: Expr) -> Ratio:
+            return (
+                self._ratios.rounded(numbers[node]) if isinstance(node, Mark) else self._name(node)
+            )
+
+        return dict(zip(quantities, steps.values(leaf, self._ratios), strict=True))
+
+    def check(self) -> Check:
+        """The ratio beside the measure at one point, since a claim of no root rests on it alone."""
+        equation = self._equation
+        x = self.point(Name(equation.parameter))
+        theirs, ours = equation.gap(x), self.ratio.at(x)
+        apart = theirs.less(Reading(ours))
+        worst = (
+            f"at {equation.parameter} = {float(x)!r}, {equation.measure} less the target is "
+            f"{to_float(ours)!r} as a ratio of polynomials, but {float(theirs)!r}"
+        )
+        allowed = 10 * apart.noise + float(PRECISION) * abs(float(theirs))
+        return Check.of(ROOTS, (ISOLATION, PUT_BACK), None, worst, abs(float(apart)) <= allowed)
+
+    @cached_property
+    def zeros(self) -> list[Fraction]:
+        """Every real zero of the ratio, whether or not the parameter can take that value."""
+        return real_roots(self.ratio.above)
+
+    def roots(self, low: Fraction | float, high: Fraction | float) -> list[Root]:
+        """The valid solutions from `low` to `high`."""
+        equation, edges = self._equation, self._edges()
+        # Rounded constants can lift a double root clear of the target, or a root off an end.
+        ends = [end for end in (low, high) if isinstance(end, Fraction)]
+        doubtful = edges if self.exact else [*edges, *ends, *real_roots(self.ratio.turning)]
+        found = []
+        for x in dict.fromkeys([*doubtful, *self.zeros]):
+            if low <= x <= high and equation.is_valid(x):
+                root = Root(x, PRECISION)
+                if equation.holds_at(root) if x in doubtful else self._is_defined(x):
+                    found.append(root)
+        return sorted(found)
+
+    def _is_defined(self, x: Fraction) -> bool:
+        """False where the measure is 0/0, though the factor has cancelled from the ratio."""
+        faults = len(self._equation.faults)
+        value = self._equation.gap(x).value
+        return bool(value == value) or len(self._equation.faults) > faults
+
+    def _edges(self) -> list[Fraction]:
+        """Where a rate vanishes. The diagram is another there, so the ratio may not hold."""
+        found = []
+        for rate in {rate for diagram in self._model.diagrams for rate in diagram.rates}:
+            if self._holds_parameter(rate):
+                try:
+                    found += real_roots(self._of(rate).above)
+                except NotRationalError:  # then the measure does not use this rate
+                    continue
+        return found

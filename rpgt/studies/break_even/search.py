@@ -1,0 +1,116 @@
+"""A search for the roots of a measure that is not rational in the parameter. It can miss some."""
+
+import math
+from contextlib import suppress
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+import scipy
+
+from rpgt.expressions.parser import exact
+from rpgt.studies.break_even.equation import Equation, Root
+from rpgt.studies.precision.readings import Reading
+
+_PRECISION = Fraction(1, 10**14)
+_MOST_TURNS = 20
+
+
+class _UndefinedError(Exception):
+    """A bracket holds a point at which the measure has no value."""
+
+
+class Search:
+    """Every value tried is kept, so that each stage sees the changes of sign that others met."""
+
+    def __init__(self, equation: Equation, low: float, high: float) -> None:
+        self._equation, self._ends = equation, (low, high)
+        self._gaps: dict[float, Reading] = {}
+
+    def _at(self, x: float) -> float:
+        if (x := float(x)) not in self._gaps:
+            self._gaps[x] = self._equation.gap(exact(x))
+        return float(self._gaps[x])
+
+    def _defined_at(self, x: float) -> float:
+        if math.isnan(gap := self._at(x)):
+            raise _UndefinedError
+        return gap
+
+    def _defined(self) -> list[float]:
+        return sorted(x for x, gap in self._gaps.items() if not math.isnan(gap))
+
+    def roots(self) -> list[Root]:
+        scanned, faults = self._scan(), self._equation.faults
+        if len(faults) >= len(scanned) and not self._defined():
+            raise faults[0]
+        for a, b in pairwise(scanned):
+            if math.isnan(self._at(a)) != math.isnan(self._at(b)):
+                self._close_in(*((b, a) if math.isnan(self._at(a)) else (a, b)))
+        self._follow_turns()
+        found = [Root(exact(x), _PRECISION) for x in sorted({*self._touches(), *self._crossings()})]
+        return list(filter(self._equation.holds_at, found))
+
+    def _scan(self) -> list[float]:
+        """The points tried are evenly spaced, with more by decades towards 0."""
+        (low, high), measures = self._ends, self._equation.measures
+        slow = bool(measures.model.running_clocks) and not measures.all_long_run
+        decades = max(abs(low), abs(high)) * np.logspace(-28, 0, 57 if slow else 225)
+        even = np.linspace(low, high, 17 if slow else 65)
+        points = np.unique([*even, *decades, *-decades, 0, 1])
+        inside: list[float] = points[(low <= points) & (points <= high)].tolist()
+        for x in inside:
+            self._at(x)
+        return inside
+
+    def _close_in(self, good: float, bad: float) -> None:
+        """Try points ever nearer to where the parameter's valid range ends."""
+        equation = self._equation
+        if equation.is_valid(exact(bad)):
+            return
+        start = good
+        for _ in range(60):
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if equation.is_valid(exact(middle)) else (good, middle)
+        for share in (1e-1, 1e-2, 1e-4, 1e-8, 0):
+            self._at(good + share * (start - good))
+
+    def _follow_turns(self) -> None:
+        """Two roots, or a root and a pole, may hide about a point where the measure turns."""
+        xs, gaps = self._defined(), self._gaps
+        rises = [(a, b, sign) for a, b in pairwise(xs) if (sign := gaps[b].less(gaps[a]).sign)]
+        turns = [(a, d, up) for (a, _, up), (_, d, then) in pairwise(rises) if up != then]
+        for low, high, up in turns[:_MOST_TURNS]:
+            with suppress(_UndefinedError), np.errstate(all="ignore"):
+                scipy.optimize.minimize_scalar(
+                    lambda x, up=up: -up * self._defined_at(x),
+                    bounds=(low, high),
+                    options={"xatol": 1e-13 * (high - low), "maxiter": 60},
+                )
+
+    def _touches(self) -> list[float]:
+        """The best point of each stretch that is level with the target."""
+        stretches: list[list[float]] = [[]]
+        for x in self._defined():
+            if self._gaps[x].sign:
+                stretches.append([])
+            else:
+                stretches[-1].append(x)
+        return [min(xs, key=lambda x: abs(self._at(x))) for xs in stretches if xs]
+
+    def _crossings(self) -> list[float]:
+        found = []
+        for a, b in pairwise([x for x in self._defined() if self._gaps[x].sign]):
+            if self._gaps[a].sign != self._gaps[b].sign:
+                with suppress(_UndefinedError):
+                    x = scipy.optimize.brentq(
+                        lambda x: np.clip(self._defined_at(x), -1e300, 1e300),
+                        *(a, b),
+                        xtol=1e-300,
+                        rtol=1e-15,
+                        maxiter=200,
+                        disp=False,
+                    )
+                    if abs(self._at(x)) <= min(abs(self._at(a)), abs(self._at(b))):  # not a pole
+                        found.append(float(x))
+        return found

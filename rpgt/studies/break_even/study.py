@@ -1,0 +1,209 @@
+"""The break-even study: each root of measure = target, put back in by the numeric side."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from rpgt.display import Displayed
+from rpgt.errors import ModelError, listed, worded
+from rpgt.expressions import tree
+from rpgt.expressions.evaluation import to_float
+from rpgt.expressions.parser import OF_DIAGRAM, one_number
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import Call, Expr, Name
+from rpgt.methods.check import Check
+from rpgt.model.model import Model
+from rpgt.model.overrides import matching
+from rpgt.studies.arguments import command, option, times_of, with_asked
+from rpgt.studies.break_even.equation import Equation, Root
+from rpgt.studies.break_even.formula import checked_formula
+from rpgt.studies.break_even.isolation import ISOLATION, RationalGap
+from rpgt.studies.break_even.rational import NotRationalError
+from rpgt.studies.break_even.search import Search
+from rpgt.studies.precision.measures import PreciseMeasures
+
+if TYPE_CHECKING:
+    import sympy
+
+_Range = tuple[Fraction, Fraction]
+
+
+@dataclass(frozen=True, eq=False)
+class BreakEven(Displayed):
+    """A break-even result is what `break_even` returns.
+
+    Attributes
+    ----------
+    measure, parameter, target : The equation was measure = target, solved for the parameter.
+    values : Every solution found, in rising order.
+    check : How the solutions, the formula and the measure there were checked.
+    notes : Whether there may be other solutions, and what to try if there is none.
+    errors : For each solution, how far from it the measure is known to be clear of the target.
+
+    Examples
+    --------
+    >>> rpgt.break_even(rpgt.example("feed-plant"), "mtsf", "lambda_4", target=20).values
+    ()
+    """
+
+    model: Model = field(repr=False)
+    measure: str
+    parameter: str
+    target: float
+    values: tuple[float, ...]
+    expr: Expr | None = field(repr=False)
+    check: Check
+    notes: tuple[str, ...] = ()
+    errors: tuple[float, ...] = ()
+
+    @property
+    def value(self) -> float:
+        """The first solution, or NaN if there is none.
+
+        Examples
+        --------
+        >>> round(rpgt.break_even(rpgt.example("feed-plant"), "profit", "R_0").value, 2)
+        53.41
+        """
+        return self.values[0] if self.values else math.nan
+
+    @property
+    def formula(self) -> "sympy.Expr | None":
+        """The solution in sympy, or None unless the equation is linear in the parameter.
+
+        Examples
+        --------
+        >>> rpgt.break_even(rpgt.example("feed-plant"), "profit", "R_0").formula
+        (R_1*busy + R_2*inspections)/availability
+        """
+        from rpgt.expressions.to_sympy import to_sympy
+
+        return None if self.expr is None else to_sympy(tree.rewrite(self.expr, _as_symbol))
+
+
+def break_even(
+    model: Model,
+    measure: str,
+    parameter: str,
+    *,
+    target: float | str = 0,
+    between: Sequence[float] | str | None = None,
+    time: float | str | None = None,
+) -> BreakEven:
+    """Solve measure = target. The roots are isolated exactly if it is rational, else searched for.
+
+    Parameters
+    ----------
+    model : The model, which gives the other parameters their values.
+    measure : A name or an expression.
+    parameter : The parameter to solve for.
+    target : The value that the measure is to reach.
+    between : The range (low, high). By default, all valid values, or a very wide search.
+    time : The one time at which to take the measure.
+
+    Examples
+    --------
+    >>> rpgt.break_even(rpgt.example("feed-plant"), "mtsf", "lambda_4", target=2).formula
+    1/2 - lambda_5
+    """
+    model, (measure,) = with_asked(model, measure)
+    name, goal = _parameter(model, measure, parameter), one_number(target)
+    if len(times := times_of(time)) > 1:
+        raise ModelError("give one time to break even at.")
+    ends = _ends(between) if between else None
+    equation = Equation(PreciseMeasures(model, [measure], times), name, goal)
+    try:
+        found = _isolated(model, equation, ends)
+    except NotRationalError:
+        # A search works in floats, and cannot come nearer to a double root than they allow.
+        rounded = PreciseMeasures(model, [measure], times, floor=1e-15)
+        found = _searched(model, Equation(rounded, name, goal), ends)
+    found.check.insist()
+    return found
+
+
+def _as_symbol(node: Expr) -> Expr | None:
+    """To sympy, `probability(7)` is one symbol."""
+    of_diagram = isinstance(node, Call) and node.function.rpartition(".")[2] in OF_DIAGRAM
+    return Name(grammar(node)) if of_diagram else None
+
+
+def _isolated(model: Model, equation: Equation, ends: _Range | None) -> BreakEven:
+    gap = RationalGap(equation)
+    measure, name, target = equation.measure, equation.parameter, f"{float(equation.target):.15g}"
+    if gap.ratio.above.is_zero():
+        note = f"{measure} does not change with {name}: it is {target} throughout."
+        return BreakEven(
+            model, measure, name, float(equation.target), (), None, gap.check(), (note,)
+        )
+    where = f" from {float(ends[0]):g} to {float(ends[1]):g}" if ends else ""
+    none = f"{measure} does not cross {target} for any valid {name}{where}."
+    roots = gap.roots(*(ends or (-math.inf, math.inf)))
+    found = _confirmed(model, equation, roots, ISOLATION, none)
+    expr, check = checked_formula(model, equation, gap)
+    return replace(found, expr=expr, check=found.check | gap.check() | check)
+
+
+def _searched(model: Model, equation: Equation, ends: _Range | None) -> BreakEven:
+    measure, name, far = equation.measure, equation.parameter, 10**14 * equation.scale
+    signed = any(equation.is_valid(-equation.scale * size) for size in (1, Fraction(1, 10**6)))
+    low, high = map(to_float, ends or (-far if signed else 0, far))
+    search = f"A search of {name} from {low:g} to {high:g}"
+    none = f"{search} found no value at which {measure} is {float(equation.target):.15g}."
+    found = _confirmed(model, equation, Search(equation, low, high).roots(), "a search", none)
+    if found.values:
+        return replace(found, notes=(*found.notes, f"{search} found this. It can miss a solution."))
+    return found
+
+
+def _confirmed(
+    model: Model, equation: Equation, roots: list[Root], route: str, none: str
+) -> BreakEven:
+    """Put each root back in. Those that the measure's digits cannot place are left out."""
+    measure, name = equation.measure, equation.parameter
+    errors: dict[float, float] = {}
+    check, vague = Check(), []
+    for root in roots:
+        value, error = to_float(root.value), equation.error(root.value)
+        if error == math.inf:
+            vague.append(f"{value:.1g}")
+        elif not any(abs(value - other) <= error for other in errors):
+            errors[value] = error
+            check |= equation.put_back(root, route)
+    notes = [] if errors or (vague and route != "a search") else [none]
+    if vague:
+        notes.append(
+            f"About {name} = {listed(dict.fromkeys(vague))}, {measure} is level with the target "
+            "to all the digits known, so no solution can be placed there."
+        )
+    if not errors:
+        notes[-1] += f" Try another {option('target')} or {option('between')}."
+    target, values = float(equation.target), tuple(errors)
+    return BreakEven(
+        model, measure, name, target, values, None, check, tuple(notes), tuple(errors.values())
+    )
+
+
+def _parameter(model: Model, measure: str, pattern: str) -> str:
+    if pattern in model.constants:
+        others = f"{command('sweep')} or {command('optimise')}"
+        raise ModelError(f"{pattern} is a whole number. Use {others} for it.")
+    names = matching(pattern, model.parameters)
+    if len(names) > 1:
+        tie = worded(command=f"--set '{pattern}=x'", python=f"model.set({{'{pattern}': 'x'}})")
+        raise ModelError(f"choose one of {listed(names)}, or make them one with {tie}.")
+    if names[0] not in (used := model.parameters_of([measure])):
+        raise ModelError(f"{measure} does not depend on {names[0]}. Choose one of {listed(used)}.")
+    return names[0]
+
+
+def _ends(between: Sequence[float] | str) -> _Range:
+    ends = [
+        one_number(end) for end in (between.split(":") if isinstance(between, str) else between)
+    ]
+    if len(ends) != 2 or not -math.inf < to_float(ends[0]) < to_float(ends[1]) < math.inf:
+        form = worded(command="low:high", python="between=(low, high)")
+        raise ModelError(f"write the range as {form}, with low below high.")
+    return ends[0], ends[1]

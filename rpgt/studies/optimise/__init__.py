@@ -1,0 +1,5 @@
+"""The best values of whole-number constants and bounded parameters, under constraints."""
+
+from rpgt.studies.optimise.study import Optimum, optimise
+
+__all__ = ["Optimum", "optimise"]

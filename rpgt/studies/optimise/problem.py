@@ -1,0 +1,120 @@
+"""What is to be optimised, with its ranges mapped to the unit cube."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rpgt.aliases import Array
+from rpgt.expressions.evaluation import Number
+from rpgt.expressions.parser import exact
+from rpgt.studies.precision.measures import PreciseMeasures, Row
+from rpgt.studies.precision.readings import Reading
+
+_STRETCH = 16  # a range that reaches 0 is spread over e¹⁶, which is seven decades
+
+
+class Constraint(NamedTuple):
+    """`left` and `right` are the names of measures."""
+
+    text: str
+    left: str
+    sign: str
+    right: str
+
+    def slack(self, row: Row) -> Reading:
+        left, right = row[self.left], row[self.right]
+        return left.less(right) if ">" in self.sign else right.less(left)
+
+    def shortfall(self, row: Row, chosen: bool) -> float:
+        """0 if it is met. A point that the user has `chosen` may meet it with nothing to spare."""
+        slack = self.slack(row)
+        if math.isnan(slack):
+            return math.inf
+        if slack.sign > 0 or (slack.sign == 0 and chosen and "=" in self.sign):
+            return 0.0
+        return max(slack.noise - float(slack), 1e-300)
+
+
+class Trial(NamedTuple):
+    """A point that was tried. The least shortfall is best, and then the least cost."""
+
+    shortfall: float
+    cost: Reading
+    slacks: tuple[Reading, ...]
+    place: Array
+    """Where it is in the unit cube."""
+    point: dict[str, float]
+
+    @property
+    def rank(self) -> tuple[float, Number]:
+        return self.shortfall, math.inf if math.isnan(self.cost) else self.cost.value
+
+    def beats(self, other: Trial) -> bool:
+        """Whether it is better by more than the noise."""
+        if self.shortfall or other.shortfall:
+            return self.shortfall < (1 - 1e-9) * other.shortfall
+        return self.cost.less(other.cost).sign < 0
+
+
+def best_of(trials: Iterable[Trial]) -> Trial:
+    """The best, or the first of those that cannot be told from it."""
+    tried = list(trials)
+    best = min(tried, key=lambda trial: trial.rank)
+    return next(trial for trial in tried if not best.beats(trial))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One combination of the listed values, with the `ranges` left to search."""
+
+    measures: PreciseMeasures
+    measure: str
+    maximised: bool
+    constraints: Sequence[Constraint]
+    ranges: Mapping[str, Sequence[float]]
+    listed: Mapping[str, float]
+
+    def trials(self, places: Array) -> list[Trial]:
+        places = np.clip(places, 0, 1)
+        fixed = {name: np.full(len(places), value) for name, value in self.listed.items()}
+        ranges = zip(self.ranges.items(), places.T, strict=True)
+        columns = fixed | {name: _stretched(u, *ends) for (name, ends), u in ranges}
+        varied = {n: column for n, column in columns.items() if n in self.measures.model.parameters}
+        rows = self.measures.on_columns(varied) if varied else self.measures.at({})
+        points = ({name: c[k].item() for name, c in columns.items()} for k in range(len(places)))
+        return list(map(self._trial, rows, places, points))
+
+    def at(self, place: Array) -> Trial:
+        return self.trials(np.array([place]))[0]
+
+    def values(self, trial: Trial) -> dict[str, Number]:
+        """The trial's parameters, exactly."""
+        return {n: exact(v) for n, v in trial.point.items() if n in self.measures.model.parameters}
+
+    def cost(self, row: Row) -> Reading:
+        value, zero = row[self.measure], Reading(0)
+        return zero.less(value) if self.maximised else value.less(zero)
+
+    def _trial(self, row: Row, place: Array, point: dict[str, float]) -> Trial:
+        cost, corner = self.cost(row), bool(np.isin(place, (0, 1)).all())
+        shortfall = sum(constraint.shortfall(row, corner) for constraint in self.constraints)
+        slacks = tuple(constraint.slack(row) for constraint in self.constraints)
+        return Trial(math.inf if math.isnan(cost) else shortfall, cost, slacks, place, point)
+
+
+def _stretched(u: Array, low: float, high: float) -> Array:
+    """From [0, 1] to a range: by logarithms where that spans decades, or reaches 0."""
+    if low <= 0 <= high:
+        unit = max(-low, high) / math.sinh(_STRETCH)
+        start, end = math.asinh(low / unit), math.asinh(high / unit)
+        inside = unit * np.sinh(start + (end - start) * u)
+    elif not 1 / 30 < high / low < 30:
+        inside = low * np.exp(u * (math.log(abs(high)) - math.log(abs(low))))
+    else:
+        inside = low + (high - low) * u
+    return np.where(u == 0, low, np.where(u == 1, high, np.clip(inside, low, high)))

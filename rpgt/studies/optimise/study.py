@@ -1,0 +1,213 @@
+"""The optimisation study: each combination is searched, and the best point is confirmed."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import product
+from typing import cast
+
+from rpgt import limits
+from rpgt.aliases import Progress
+from rpgt.display import Displayed
+from rpgt.errors import LimitError, ModelError, listed, quoted, worded
+from rpgt.expressions.parser import one_number, parse
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import Call
+from rpgt.methods.check import Check
+from rpgt.model.model import Model
+from rpgt.model.overrides import matching
+from rpgt.studies.arguments import command, fresh_name, option, times_of, with_asked
+from rpgt.studies.grid import Vary
+from rpgt.studies.optimise.neighbours import Neighbours
+from rpgt.studies.optimise.problem import Constraint, Problem, Trial, best_of
+from rpgt.studies.optimise.search import search
+from rpgt.studies.precision.measures import FLOATS, PreciseMeasures, Row
+from rpgt.studies.values import listed_out, values_of
+
+OPTIMUM = "optimum"
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum(Displayed):
+    """An optimum is what `optimise` returns.
+
+    Attributes
+    ----------
+    measure : The name of the measure that was optimised.
+    maximised : Whether it was maximised.
+    feasible : Whether any point tried meets the constraints.
+    best : The best point or, if none is feasible, the one that comes nearest.
+    value : The measure at that point.
+    constraints : The left side of each constraint at that point.
+    on_bounds : The names whose best value is at an end of their range.
+    check : How the point, and the values there, were checked.
+    notes : Which combinations were passed over.
+    errors : For each range, how far its best value can move with no loss that shows.
+
+    Examples
+    --------
+    >>> rpgt.optimise(rpgt.example("feed-plant"), {"w_4": [1, 2]}, minimise="busy").on_bounds
+    ('w_4',)
+    """
+
+    model: Model = field(repr=False)
+    measure: str
+    maximised: bool
+    feasible: bool
+    best: Mapping[str, float]
+    value: float
+    constraints: Mapping[str, float]
+    on_bounds: tuple[str, ...]
+    check: Check
+    notes: tuple[str, ...] = ()
+    errors: Mapping[str, float] = field(default_factory=dict)
+
+
+def optimise(
+    model: Model,
+    vary: Vary,
+    *,
+    minimise: str | None = None,
+    maximise: str | None = None,
+    subject_to: Sequence[str] | str = (),
+    time: float | str | None = None,
+    progress: Progress | None = None,
+) -> Optimum:
+    """Find the best values. No point nearby is better, but a narrow optimum can be missed.
+
+    Parameters
+    ----------
+    model : The model to optimise.
+    vary : By parameter or constant, a list of values to try, or a tuple (low, high) to search.
+    minimise, maximise : A measure or an expression. Give one of the two.
+    subject_to : Constraints, such as "availability >= 0.999".
+    time : The one time at which to take the measures.
+    progress : Called with the number of combinations done, and their total.
+
+    Examples
+    --------
+    >>> rpgt.optimise(rpgt.example("feed-plant"), {"w_4": (0.5, 2)}, maximise="availability").best
+    {'w_4': 2.0}
+    """
+    if (minimise is None) == (maximise is None):
+        raise ModelError(f"name one measure, to {option('minimise')} or to {option('maximise')}.")
+    model, (measure,) = with_asked(model, minimise or maximise)
+    model, constraints = _constraints(model, subject_to)
+    choices, ranges = _freedoms(model, vary)
+    if len(times := times_of(time)) > 1:
+        raise ModelError("give one time to optimise at.")
+    if (count := math.prod(map(len, choices.values()))) > (most := limits.DIAGRAMS):
+        fault = f"{count:,} combinations are more than the limit of {most:,}."
+        raise LimitError(f"{fault} Narrow the ranges.")
+    names = dict.fromkeys([measure, *(side for c in constraints for side in (c.left, c.right))])
+    measures_at = _by_constants(model, list(names), times, searched=bool(ranges))
+
+    def problem_at(values: Mapping[str, float]) -> Problem:
+        chosen = {name: values[name] for name in choices}
+        return Problem(measures_at(chosen), measure, bool(maximise), constraints, ranges, chosen)
+
+    trials, faults = [], []
+    for done, values in enumerate(product(*choices.values()), 1):
+        try:
+            trials.append(search(problem_at(dict(zip(choices, values, strict=True)))))
+        except ModelError as error:
+            faults.append(error)
+        if progress:
+            progress(done, count)
+    if not trials:
+        raise faults[0]
+    best = best_of(trials)
+    found, check, errors = _confirmed(problem_at(best.point), best)
+    if math.isnan(value := float(found[measure])):
+        solve = command("solve")
+        raise ModelError(f"{measure} is undefined at every point tried. See why with {solve}.")
+    ends = {name: (min(v), max(v)) for name, v in (choices | ranges).items()}
+    bounds = tuple(n for n, (a, b) in ends.items() if a < b and best.point[n] in (a, b))
+    notes: tuple[str, ...] = ()
+    if faults:
+        passed = f"{len(faults)} of {count} combinations make no valid model, and were passed over"
+        notes = (f"{passed}: {faults[0].faults[0]}",)
+    point = {n: int(v) if n in model.constants else v for n, v in best.point.items()}
+    sides = {c.text: float(found[c.left]) for c in constraints}
+    maximised, feasible = bool(maximise), not best.shortfall
+    return Optimum(
+        model, measure, maximised, feasible, point, value, sides, bounds, check, notes, errors
+    )
+
+
+def _by_constants(
+    model: Model, names: list[str], times: list[float], *, searched: bool
+) -> Callable[[Mapping[str, float]], PreciseMeasures]:
+    """Gives the measures of the diagram that a combination's constants shape."""
+
+    @lru_cache(maxsize=16)
+    def shaped(constants: tuple[tuple[str, float], ...]) -> PreciseMeasures:
+        if broken := [f"{name} = {value:g}" for name, value in constants if value % 1]:
+            raise ModelError(f"a constant is a whole number, which {listed(broken)} is not.")
+        reshaped = model.set({name: int(value) for name, value in constants})
+        # A search takes many points in floats and some in many digits, and must treat them alike.
+        return PreciseMeasures(reshaped, names, times, floor=FLOATS if searched else 0)
+
+    return lambda values: shaped(
+        tuple(item for item in values.items() if item[0] in model.constants)
+    )
+
+
+def _confirmed(problem: Problem, best: Trial) -> tuple[Row, Check, dict[str, float]]:
+    """The cross-checked measures at the best point, and the errors of its parameters."""
+    (found,), check = problem.measures.checked(problem.values(best))
+    errors = {}
+    if not problem.ranges:
+        check |= Check.of(OPTIMUM, ["trying every combination"], None)
+    elif not best.shortfall:
+        around = Neighbours(problem, best)
+        better = around.better or best
+        worst = f"{problem.measure} is better at {better.point} than at {best.point}"
+        routes = ("the search", "a trial of the feasible points about its best")
+        check |= Check.of(OPTIMUM, routes, None, worst, better is best)
+        errors = {name: around.error(name) for name in problem.ranges}
+    check.insist()
+    return found, check, errors
+
+
+def _constraints(model: Model, texts: Sequence[str] | str) -> tuple[Model, list[Constraint]]:
+    """Read the constraints, and add each side of each to the model as a measure."""
+    found = []
+    for text in [texts] if isinstance(texts, str) else texts:
+        expr = parse(text)
+        tests = expr.arguments if isinstance(expr, Call) and expr.function == "and" else (expr,)
+        for test in tests:
+            if not isinstance(test, Call) or test.function not in ("<", "<=", ">", ">="):
+                example = "'availability >= 0.999'"
+                raise ModelError(f"{quoted(text)} is not a constraint. Write one like {example}.")
+            sides = []
+            for side in test.arguments[:2]:
+                sides.append(fresh_name(model, ""))
+                # A tree will do for a text, and is taken as it is.
+                model = model.with_measures({sides[-1]: cast(str, side)})
+            found.append(Constraint(grammar(test), sides[0], test.function, sides[1]))
+    return model, found
+
+
+def _freedoms(model: Model, vary: Vary) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
+    """Sort the names into those with values to try, and those with a (low, high) to search."""
+    choices, ranges = {}, {}
+    for pattern, given in vary.items():
+        ends = tuple(given.split(":")) if isinstance(given, str) else given
+        for name in matching(pattern, [*model.parameters, *model.constants]):
+            values: object = given
+            if isinstance(ends, tuple) and len(ends) == 2:
+                low, high = map(one_number, ends)
+                if low > high:
+                    form = worded(command="low:high", python="(low, high)")
+                    raise ModelError(f"the range of {name} runs backwards. Write {form}.")
+                if low < high and name not in model.constants:
+                    ranges[name] = listed_out(values_of([low, high])).tolist()
+                    continue
+                values = f"{low}..{high}" if low < high else [low]
+            choices[name] = listed_out(values_of(values), limits.DIAGRAMS).tolist()
+    if not choices and not ranges:
+        free = listed([*model.constants, *model.parameters])
+        raise ModelError(f"nothing is free to change. Add {option('vary')} for one of {free}.")
+    return choices, ranges

@@ -1,0 +1,160 @@
+"""Measures as readings: put together in many digits from small probabilities, with their noise."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from rpgt.aliases import Array
+from rpgt.expressions.evaluation import Number, Scalars, evaluate
+from rpgt.expressions.parser import exact
+from rpgt.expressions.tree import Expr, Name, Quantity
+from rpgt.formulas.elimination import TooManyStepsError
+from rpgt.formulas.grid_function import GridFunction
+from rpgt.methods.check import Check
+from rpgt.methods.solver import Solver, require_no_time
+from rpgt.model.measures import NEED_TIME, OF_MISSION, REWARD, TIME, TIMELESS
+from rpgt.model.model import Model
+from rpgt.model.point import Point, checked_point
+from rpgt.studies.precision.readings import Reading, Readings
+from rpgt.studies.precision.shares import shares_of, weighted
+
+Values = Mapping[str, Number]
+Row = dict[str, Reading]
+Leaf = Callable[[Expr], Reading]
+
+# The relative error that is allowed for in a quantity, by how it was found.
+MANY_DIGITS = 1e-70
+BY_TRANSFORMS = 1e-35
+FLOATS = 1e-13
+GENERAL_LAWS_IN_TIME = 1e-10
+
+
+class PreciseMeasures:
+    """Some measures of a model, as a function of its parameters.
+
+    Each answer has a row for each of the `times`, or one row for the long run. No quantity is
+    trusted to a relative error below `floor`.
+    """
+
+    def __init__(
+        self, model: Model, names: Sequence[str], times: Sequence[float] = (), floor: float = 0
+    ) -> None:
+        if not times:
+            require_no_time(model, names)
+        self.names, self.times, self._floor = list(names), list(times), floor
+        self._shares = {q: shares_of(model, q) for q in model.definitions.quantities(names)}
+        parts = dict.fromkeys(p for shares in self._shares.values() for p in shares if p != TIME)
+        self._labels = {part: f"part {k} of {', '.join(names)}" for k, part in enumerate(parts, 1)}
+        known = {**model.definitions.definitions, **{n: q for q, n in self._labels.items()}}
+        self.model = replace(model, definitions=replace(model.definitions, definitions=known))
+        self.solver = Solver(self.model)
+
+    def follows_time(self, quantity: Quantity) -> bool:
+        return quantity.kind in NEED_TIME or (quantity.kind == REWARD and bool(self.times))
+
+    def is_long_run(self, quantity: Quantity) -> bool:
+        return quantity.kind in TIMELESS and not self.follows_time(quantity)
+
+    @property
+    def all_long_run(self) -> bool:
+        return all(map(self.is_long_run, self._shares))
+
+    def point(self, values: Values, digits: int = 80) -> Point:
+        """The point with these values, or a `ModelError` if they make no valid model."""
+        return checked_point(self.model, values, self.names, Scalars(digits))
+
+    def at(self, values: Values) -> list[Row]:
+        """The measures with no cross-check, for a search."""
+        return self.at_point(self.point(values))
+
+    def at_point(self, point: Point, *, all_digits: bool = False) -> list[Row]:
+        return [self._row(leaf) for leaf in self.leaves(point, all_digits=all_digits)]
+
+    def leaves(self, point: Point, *, all_digits: bool = False) -> list[Leaf]:
+        """For each row, what gives the value of any parameter or quantity."""
+        rows, _ = self._parts(point, checked=False, all_digits=all_digits)
+        return [self._leaf(point.values, parts) for parts in rows]
+
+    def checked(self, values: Values) -> tuple[list[Row], Check]:
+        """The measures, and how they and their parts compare with the other methods."""
+        point = self.point(values)
+        parts, check = self._parts(point, checked=True)
+        rows = [self._row(self._leaf(point.values, each)) for each in parts]
+        quantities = self.model.definitions.quantities
+        ours = {n: r for n, r in rows[0].items() if all(map(self.is_long_run, quantities([n])))}
+        ours |= {n: parts[0][q] for q, n in self._labels.items() if self.is_long_run(q)}
+        check |= self.solver.cross_check(point, {name: r.value for name, r in ours.items()})
+        return rows, check
+
+    @cached_property
+    def _on_arrays(self) -> GridFunction | None:
+        if not self.all_long_run or not self._labels:
+            return None
+        try:
+            return GridFunction(self.solver.step_forms, list(self._labels.values()))
+        except TooManyStepsError:
+            return None
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether whole arrays of points go through the steps at once."""
+        return self._on_arrays is not None or not self._labels
+
+    def on_columns(self, columns: Mapping[str, Array]) -> list[Row]:
+        """The first row at each of many points, with no cross-check."""
+        rows = zip(*columns.values(), strict=True)
+        points = [dict(zip(columns, map(exact, row), strict=True)) for row in rows]
+        if self._on_arrays is None or len(points) == 1:
+            return [self.at(values)[0] for values in points]
+        self.point(points[0])  # a price that has no value is refused by name
+        found, error = self._on_arrays(columns), max(FLOATS, self._floor)
+        answers = []
+        for k, values in enumerate(points):
+            parts = {q: Reading.of(found[n][k].item(), error) for q, n in self._labels.items()}
+            answers.append(self._row(self._leaf({**self.model.parameters, **values}, parts)))
+        return answers
+
+    @cached_property
+    def largest_error(self) -> float:
+        """The largest relative error that is allowed for in any quantity."""
+        sparse = self.all_long_run and not self.is_quick
+        return max((self._error(q, sparse=sparse) for q in self._labels), default=MANY_DIGITS)
+
+    def _error(self, quantity: Quantity, *, sparse: bool = False) -> float:
+        clocked = bool(self.model.running_clocks)
+        if quantity.kind in OF_MISSION or self.follows_time(quantity):
+            return GENERAL_LAWS_IN_TIME if clocked else FLOATS
+        return max(FLOATS if clocked or sparse else MANY_DIGITS, self._floor)
+
+    def _parts(
+        self, point: Point, *, checked: bool, all_digits: bool = False
+    ) -> tuple[list[dict[Quantity, Reading]], Check]:
+        moving = {q: n for q, n in self._labels.items() if self.follows_time(q)}
+        still = {q: n for q, n in self._labels.items() if q not in moving}
+        found, _, check = self.solver.long_run(point, list(still.values()), all_digits=all_digits)
+        fixed = {}
+        for quantity, label in still.items():
+            error = self._error(quantity, sparse=isinstance(found[label], float | complex))
+            fixed[quantity] = Reading.of(found[label], BY_TRANSFORMS if all_digits else error)
+        rows = [fixed | {TIME: Reading(exact(time))} for time in self.times] or [fixed]
+        if moving:
+            curves, _, more = self.solver.over_time(point, list(moving.values()), self.times)
+            check |= more
+            for quantity, label in moving.items():
+                for row, value in zip(rows, curves[label].tolist(), strict=True):
+                    row[quantity] = Reading.of(value, self._error(quantity))
+        return rows, check
+
+    def _leaf(self, values: Values, parts: Mapping[Quantity, Reading]) -> Leaf:
+        def leaf(node: Expr) -> Reading:
+            if isinstance(node, Name):
+                return Reading.of(values[node.name], MANY_DIGITS)
+            assert isinstance(node, Quantity)
+            shares = self._shares[node]
+            weights = [evaluate(weight, leaf, Readings()) for weight in shares.values()]
+            return weighted([parts[share] for share in shares], weights)
+
+        return leaf
+
+    def _row(self, leaf: Leaf) -> Row:
+        return self.model.definitions.evaluate(self.names, leaf, Readings())

@@ -1,0 +1,5 @@
+"""How each measure responds to each parameter."""
+
+from rpgt.studies.sensitivity.study import Sensitivity, sensitivity
+
+__all__ = ["Sensitivity", "sensitivity"]

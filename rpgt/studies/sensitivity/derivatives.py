@@ -1,0 +1,137 @@
+"""The derivatives in one parameter, each by two routes."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from rpgt.aliases import Array
+from rpgt.errors import LimitError, ModelError
+from rpgt.expressions.evaluation import Scalars, to_float
+from rpgt.methods.check import Check
+from rpgt.model.point import Point
+from rpgt.studies.precision.measures import BY_TRANSFORMS, PreciseMeasures, Row
+from rpgt.studies.precision.readings import WIDE, Reading
+from rpgt.studies.sensitivity.differences import ABOVE, BELOW, CENTRAL, Nearby, Slopes, differences
+
+DERIVATIVES = "derivatives"
+_COMPLEX_STEP = Fraction(1, 10**30)
+
+
+def flat(rows: Sequence[Row]) -> list[Reading]:
+    """One list of all the measures at all the times, measure by measure."""
+    return [row[name] for name in rows[0] for row in rows]
+
+
+class Derivatives:
+    """Finds `slopes`, in the order of `flat`, and their `check`. `here` holds the values."""
+
+    def __init__(self, measures: PreciseMeasures, parameter: str, here: list[Reading]) -> None:
+        self._measures, self._parameter, self._here = measures, parameter, here
+        self._value = measures.model.parameters[parameter] or Fraction(0)
+        self._scale = abs(self._value) or Fraction(1)
+        self.sides = [sign for sign in (1, -1) if self._is_valid(sign * self._scale / 10**25)]
+        """1 if the parameter can rise, and −1 if it can fall."""
+        self.by_differences = False
+        self.slopes, self.check = Slopes(*np.full((2, len(here)), math.nan)), Check()
+        if self.sides:
+            with np.errstate(all="ignore"):
+                self._find()
+
+    def _is_valid(self, shift: Fraction) -> bool:
+        with suppress(ModelError):
+            return bool(self._measures.point({self._parameter: self._value + shift}))
+        return False
+
+    def _find(self) -> None:
+        first, second = self._by_differences(self._nearby(), self._measures.largest_error)
+        stepped = self._by_complex_step()
+        if stepped is None:
+            self.by_differences, self.slopes = True, first
+            routes = ("differences", "differences over other steps")
+            unsettled = np.isnan(first.values)
+            self.check = self._compared(routes, first, Slopes(*np.where(unsettled, first, second)))
+            return
+        first = self._refined(first, stepped)
+        routes = ("the complex step", "differences")
+        self.check = self._compared(routes, Slopes(stepped, np.zeros(len(stepped))), first)
+        errors = abs(stepped - first.values) + first.errors
+        # All that is left of a derivative that is truly 0 is rounding, or the step's own error.
+        noise = np.array([reading.noise for reading in self._here]) / float(self._scale)
+        zero = (abs(stepped) <= errors) & ((abs(stepped) <= noise) | (not self._value))
+        sure = (stepped == 0) | (self._measures.largest_error < BY_TRANSFORMS)
+        values = np.where(np.isnan(errors), math.nan, np.where(zero, 0.0, stepped))
+        self.slopes = Slopes(values, np.where(zero & sure, 0.0, errors))
+
+    def _nearby(self, *, all_digits: bool = False) -> Nearby:
+        @cache
+        def nearby(shift: Fraction) -> list[Reading] | None:
+            if not shift and not all_digits:
+                return self._here
+            try:
+                values = {self._parameter: self._value + shift}
+                point = self._measures.point(values, 40 if all_digits else 80)
+            except ModelError:
+                return None
+            return flat(self._measures.at_point(point, all_digits=all_digits))
+
+        return nearby
+
+    def _by_differences(self, nearby: Nearby, noise: float) -> tuple[Slopes, Slopes]:
+        """The best estimate, and one from other steps. NaN where the two sides differ."""
+        step = self._scale * Fraction(f"{5 * noise**0.2:.0e}")
+        sides = [ABOVE if sign > 0 else BELOW for sign in self.sides]
+        found = [differences(nearby, side, self._value, step) for side in sides]
+        if len(found) == 2 and (above := found[0]) and (below := found[1]):
+            one_sided = above.best_with(below)
+            central = differences(nearby, CENTRAL, self._value, step) or one_sided
+            smooth = abs(above.values - below.values) <= 5 * (above.errors + below.errors)
+            return Slopes(*np.where(smooth, central.best_with(one_sided), math.nan)), one_sided
+        side = sides[-1] if found[-1] else sides[0]
+        first, second = (differences(nearby, side, self._value, h) for h in (step, step * 7 / 10))
+        return first or self.slopes, second or self.slopes
+
+    def _refined(self, found: Slopes, stepped: Array) -> Slopes:
+        """Long-run differences from g*(s) in many digits, where floats confirm too few."""
+        measures = self._measures
+        weak = (found.errors > 5e-8 * abs(stepped)) & (stepped != 0)
+        if weak.any() and measures.model.running_clocks and measures.all_long_run:
+            with suppress(LimitError):  # the integrals have no formula
+                finer, _ = self._by_differences(self._nearby(all_digits=True), BY_TRANSFORMS)
+                return found.best_with(finer)
+        return found
+
+    def _by_complex_step(self) -> Array | None:
+        """f(θ + ih) carries h·f′(θ), with nothing subtracted. None if no method takes θ + ih."""
+        measures, scalars = self._measures, Scalars(80)
+        if measures.model.running_clocks and not measures.all_long_run:
+            return None
+        step = self.sides[0] * _COMPLEX_STEP * self._scale
+        nudged = scalars.mp.mpc(scalars.rounded(self._value), scalars.rounded(step))
+        try:
+            rows = measures.at_point(Point(measures.model, {self._parameter: nudged}, scalars))
+        except LimitError:
+            return None
+        return np.array(
+            [to_float(WIDE.rounded(r.value).imag / WIDE.rounded(step)) for r in flat(rows)]
+        )
+
+    def _compared(self, routes: Sequence[str], first: Slopes, theirs: Slopes) -> Check:
+        """Where the second route has a derivative, the first must be within their errors of it."""
+        (ours, errors), taken = first, ~np.isnan(theirs.values)
+        if not taken.any():
+            return Check()
+        gaps, sizes = abs(ours - theirs.values), np.maximum(abs(ours), abs(theirs.values))
+        allowed = 10 * (errors + theirs.errors) + 1e-9 * sizes + 1e-300
+        excess = np.where(taken, np.nan_to_num(gaps / allowed, nan=math.inf), 0)
+        k, names = int(excess.argmax()), self._measures.names
+        worst = (
+            f"the derivative of {names[k * len(names) // len(ours)]} in {self._parameter} is "
+            f"{ours[k].item()!r} by {routes[0]} and {theirs.values[k].item()!r} by {routes[1]}"
+        )
+        has_digits = taken & (sizes > allowed)
+        difference = float((gaps / sizes)[has_digits].max(initial=0))
+        return Check.of(DERIVATIVES, routes, difference, worst, excess[k] <= 1)

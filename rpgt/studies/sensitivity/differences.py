@@ -1,0 +1,96 @@
+"""Derivatives from difference quotients, extrapolated to a step of zero as Ridders does."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from rpgt.aliases import Array
+from rpgt.studies.precision.readings import WIDE, Reading
+
+Nearby = Callable[[Fraction], Sequence[Reading] | None]
+"""The values at a distance from the point, or None where the parameter is out of its range."""
+
+ABOVE, BELOW, CENTRAL = (1, 0), (0, -1), (1, -1)
+_RATIO, _MOST_STEPS, _MOST_ORDERS = 3, 26, 7
+_WANTED = 1e-9
+_ROUGH = 1e-4
+
+
+class Slopes(NamedTuple):
+    """Derivatives with their errors. Both are NaN where the quotients do not settle."""
+
+    values: Array
+    errors: Array
+
+    def best_with(self, other: "Slopes") -> "Slopes":
+        better = np.isnan(self.errors) | (other.errors < self.errors)
+        return Slopes(*np.where(better, other, self))
+
+
+def differences(
+    nearby: Nearby, side: tuple[int, int], value: Fraction, first_step: Fraction
+) -> Slopes | None:
+    """The derivatives from one `side` of a parameter's value, or None if that is out of range."""
+    power = 2 if side == CENTRAL else 1
+    return _limit(_extrapolated(_quotients(nearby, side, value, first_step), power), not value)
+
+
+def _quotients(
+    nearby: Nearby, side: tuple[int, int], value: Fraction, first_step: Fraction
+) -> Iterator[Slopes]:
+    started = False
+    for step in (first_step / _RATIO**k for k in range(_MOST_STEPS)):
+        upper, lower = (nearby(sign * step) for sign in side)
+        if upper is None or lower is None:
+            if started:
+                return
+            continue
+        started, width = True, (side[0] - side[1]) * step
+        rises = [a.less(b) for a, b in zip(upper, lower, strict=True)]
+        slopes = np.array([float(rise.value / WIDE.rounded(width)) for rise in rises])
+        noise = np.array([rise.noise for rise in rises]) / float(width)
+        # A step that a float can hold is rounded by the methods that work in floats.
+        rounding = 2e-16 * (
+            1 + (float(abs(value) / width) if first_step > 1e-6 * abs(value) else 0)
+        )
+        yield Slopes(slopes, noise + rounding * abs(slopes))
+
+
+def _extrapolated(quotients: Iterable[Slopes], power: int) -> Iterator[tuple[Slopes, Array]]:
+    """After each step but the first, the best entry of Neville's table, and its noise alone."""
+    before: list[Slopes] = []
+    for quotient in quotients:
+        row, entries = [quotient], []
+        for order, coarse in enumerate(before[:_MOST_ORDERS], 1):
+            fine, gain = row[-1], 1 / (_RATIO ** (power * order) - 1)
+            values = fine.values + gain * (fine.values - coarse.values)
+            row.append(Slopes(values, (1 + gain) * fine.errors + gain * coarse.errors))
+            entries.append((values, abs(values - coarse.values) + row[-1].errors, row[-1].errors))
+        before = row
+        if entries:
+            table = np.array(entries)
+            least = np.nan_to_num(table[:, 1], nan=math.inf).argmin(axis=0)
+            values, errors, noise = table[least, :, np.arange(len(least))].T
+            yield Slopes(values, errors), noise
+
+
+def _limit(estimates: Iterable[tuple[Slopes, Array]], at_zero: bool) -> Slopes | None:
+    """The first estimate that settles; or else the best, if it has a few digits."""
+    best = None
+    for found, noise in estimates:
+        if best is None:
+            best = Slopes(*np.full(np.shape(found), math.nan))
+            settled = np.zeros(len(noise), bool)
+            # At 0 a measure may rise as a high power, whose quotients only ever shrink.
+            negligible = _WANTED**2 * np.nan_to_num(found.errors, posinf=0) * at_zero
+        wanted = np.maximum(_WANTED * abs(found.values), 3 * noise + negligible)
+        now = ~settled & (found.errors <= wanted) & np.isfinite(found.errors)
+        rough = ~settled & (found.errors < _ROUGH * abs(found.values))
+        best = Slopes(*np.where(now, found, np.where(rough, best.best_with(found), best)))
+        settled |= now | (found.errors > 100 * best.errors)
+        if (settled | np.isnan(found.values)).all():
+            break
+    return best

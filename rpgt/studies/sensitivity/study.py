@@ -1,0 +1,176 @@
+"""The sensitivity study: every derivative with its error, the most influential first."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rpgt.aliases import Array, Progress
+from rpgt.display import Displayed
+from rpgt.errors import ModelError, listed
+from rpgt.expressions.evaluation import to_float
+from rpgt.expressions.tree import names_in
+from rpgt.methods.check import Check
+from rpgt.model.model import Model
+from rpgt.model.overrides import matching
+from rpgt.studies.arguments import Names, Times, command, times_of, with_asked
+from rpgt.studies.precision.measures import PreciseMeasures
+from rpgt.studies.sensitivity.derivatives import Derivatives, flat
+
+_Value = Any  # a float, or an array if there are times; a union would make every reader check
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity(Displayed):
+    """A sensitivity is what `sensitivity` returns. With times, each number is an array.
+
+    Attributes
+    ----------
+    time : The times, or None for the long run.
+    measures : The value of each measure m.
+    derivatives : ∂m/∂θ, by measure and then parameter θ, the most influential first.
+    relative : (θ/m)·∂m/∂θ, in the same order.
+    check : How the values and the derivatives were checked.
+    notes : Why a derivative is missing, one-sided or imprecise.
+    errors : An estimate of the absolute error of each derivative, in the same order.
+
+    Examples
+    --------
+    >>> round(rpgt.sensitivity(rpgt.example("feed-plant")).relative["mtsf"]["lambda_4"], 9)
+    -0.5
+    """
+
+    model: Model = field(repr=False)
+    time: "Array | None"
+    measures: Mapping[str, _Value]
+    derivatives: Mapping[str, Mapping[str, _Value]]
+    relative: Mapping[str, Mapping[str, _Value]]
+    check: Check
+    notes: tuple[str, ...] = ()
+    errors: Mapping[str, Mapping[str, _Value]] = field(default_factory=dict)
+
+
+def sensitivity(
+    model: Model,
+    measures: Names = None,
+    *,
+    parameters: Names = None,
+    time: Times = None,
+    progress: Progress | None = None,
+) -> Sensitivity:
+    """Find how each measure responds to each parameter, in the long run or at given times.
+
+    Parameters
+    ----------
+    model : The model, at whose values the derivatives are taken.
+    measures : Names or expressions. By default, availability and MTSF or reliability.
+    parameters : Names or patterns. By default, all that a measure depends on.
+    time : A time or times, as for `solve`.
+    progress : Called with the number of parameters done, and their total.
+
+    Examples
+    --------
+    >>> rpgt.sensitivity(rpgt.example("feed-plant"), "mtsf", parameters="lambda_4").derivatives
+    {'mtsf': {'lambda_4': -25.0}}
+    """
+    model, names = with_asked(model, measures)
+    times = times_of(time)
+    usual = ("reliability", "availability") if times else ("mtsf", "availability")
+    whole = usual if times else (*usual, "mission_reliability")
+    names = names or [n for n in model.measures if n in whole or n.rpartition(".")[2] in usual]
+    study = _Study(model, names, times)
+    chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters or ())
+    if not chosen and not study.notes:
+        remedy = "Write a name in place of a rate, and give it a value."
+        raise ModelError(f"the model has no parameters. {remedy}")
+    for done, parameter in enumerate(chosen, 1):
+        study.differentiate(parameter)
+        if progress:
+            progress(done, len(chosen))
+    study.check.insist()
+    derivatives, relative, errors = {}, {}, {}
+    for name in names:
+        own = [p for p in chosen if parameters or p in model.parameters_of([name])]
+        shares = {p: study.relative(name, p) for p in own}
+        own.sort(key=lambda p: -_rank(shares[p]))
+        derivatives[name] = {p: study.shaped(study.slopes[name, p]) for p in own}
+        errors[name] = {p: study.shaped(study.errors[name, p]) for p in own}
+        relative[name] = {p: study.shaped(shares[p]) for p in own}
+    values = {name: study.shaped(study.values[name]) for name in names}
+    at, notes = np.array(times) if times else None, tuple(dict.fromkeys(study.notes))
+    return Sensitivity(model, at, values, derivatives, relative, study.check, notes, errors)
+
+
+def _rank(shares: Array) -> float:
+    """The largest size, rounded so that equal ones keep the order of the parameters."""
+    return float(f"{np.nan_to_num(abs(shares), posinf=1e300).max():.11e}")
+
+
+class _Study:
+    def __init__(self, model: Model, names: list[str], times: list[float]) -> None:
+        self._model, self._names, self._times = model, names, times
+        self.notes: list[str] = []
+        self.check = Check()
+        self.values: dict[str, Array] = {}
+        self.slopes: dict[tuple[str, str], Array] = {}
+        self.errors: dict[tuple[str, str], Array] = {}
+        self._groups = []
+        for measures in _groups(model, names, times):
+            rows, check = measures.checked({})
+            check.insist()
+            self.check |= check
+            self.values |= {n: np.array([float(row[n]) for row in rows]) for n in measures.names}
+            self._groups.append((measures, flat(rows)))
+
+    def shaped(self, values: Array) -> _Value:
+        return values if self._times else values.item()
+
+    def relative(self, name: str, parameter: str) -> Array:
+        size = to_float(self._model.parameters[parameter])
+        with np.errstate(all="ignore"):
+            return self.slopes[name, parameter] * size / self.values[name] + 0.0
+
+    def parameters(self, patterns: Sequence[str]) -> list[str]:
+        model, values = self._model, self._model.parameters
+        if whole := [pattern for pattern in patterns if pattern in model.constants]:
+            use = command("sweep")
+            raise ModelError(f"{whole[0]} is a whole number, and has no derivative. Use {use}.")
+        names = [name for pattern in patterns for name in matching(pattern, model.parameters)]
+        names = names or list(model.parameters_of(self._names))
+        tied = names_in(*(total for diagram in model.diagrams for total in diagram.unit_sums))
+        if left := [name for name in names if name in tied]:
+            why = "cannot change alone, as branches add up to 1. Write them as p and 1 - p."
+            self.notes.append(f"{listed(left)} {why}")
+        return [n for n in dict.fromkeys(names) if n not in tied and values[n] is not None]
+
+    def differentiate(self, parameter: str) -> None:
+        for measures, here in self._groups:
+            found = Derivatives(measures, parameter, here)
+            self.check |= found.check
+            by_measure = (part.reshape(len(measures.names), -1) for part in found.slopes)
+            for name, slopes, errors in zip(measures.names, *by_measure, strict=True):
+                self.slopes[name, parameter], self.errors[name, parameter] = slopes, errors
+                if found.sides and np.isnan(slopes).any():
+                    why = "it is not finite, it jumps, or its differences do not settle."
+                    self.notes.append(f"{name} has no derivative in {parameter} here: {why}")
+            if not found.sides:
+                self.notes.append(f"{parameter} cannot change a little, and has no derivative.")
+            elif len(found.sides) == 1:
+                side = "above" if found.sides[0] > 0 else "below"
+                self.notes.append(f"{parameter} is at a bound, so its derivatives are from {side}.")
+            if found.by_differences:
+                self.notes.append(
+                    f"With general laws, the derivatives of {listed(measures.names)} are central "
+                    "differences, or one-sided ones near a bound or a kink."
+                )
+
+
+def _groups(model: Model, names: list[str], times: list[float]) -> list[PreciseMeasures]:
+    """The long-run measures go apart from the others, as they allow far smaller steps."""
+    definitions = model.definitions
+    still = [
+        n for n in names if definitions.is_timeless(n) and not (times and definitions.varies(n))
+    ]
+    moving = [name for name in names if name not in still]
+    return [PreciseMeasures(model, group, times) for group in (still, moving) if group]
