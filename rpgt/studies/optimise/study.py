@@ -165,7 +165,7 @@ def _confirmed(problem: Problem, best: Trial) -> tuple[Row, Check, dict[str, flo
         better = around.better or best
         worst = f"{problem.measure} is better at {better.point} than at {best.point}"
         routes = ("the search", "a trial of the feasible points about its best")
-        check |= Check.of(OPTIMUM, routes, None, worst, better is best)
+        check |= Check.of(OPTIMUM, routes, None, worst if around.better else "", better is best)
         errors = {name: around.error(name) for name in problem.ranges}
     check.insist()
     return found, check, errors

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from rpgt.aliases import Array
+from rpgt.errors import listed
 from rpgt.expressions.evaluation import Number, Scalars, evaluate
 from rpgt.expressions.parser import exact
 from rpgt.expressions.tree import Expr, Name, Quantity
@@ -44,7 +45,7 @@ class PreciseMeasures:
         self.names, self.times, self._floor = list(names), list(times), floor
         self._shares = {q: shares_of(model, q) for q in model.definitions.quantities(names)}
         parts = dict.fromkeys(p for shares in self._shares.values() for p in shares if p != TIME)
-        self._labels = {part: f"part {k} of {', '.join(names)}" for k, part in enumerate(parts, 1)}
+        self._labels = {part: f"part {k} of {listed(names)}" for k, part in enumerate(parts, 1)}
         known = {**model.definitions.definitions, **{n: q for q, n in self._labels.items()}}
         self.model = replace(model, definitions=replace(model.definitions, definitions=known))
         self.solver = Solver(self.model)
@@ -131,14 +132,18 @@ class PreciseMeasures:
     ) -> tuple[list[dict[Quantity, Reading]], Check]:
         moving = {q: n for q, n in self._labels.items() if self.follows_time(q)}
         still = {q: n for q, n in self._labels.items() if q not in moving}
-        found, _, check = self.solver.long_run(point, list(still.values()), all_digits=all_digits)
+        found, _, check = self.solver.long_run(
+            point, list(still.values()), all_digits=all_digits, checked=checked
+        )
         fixed = {}
         for quantity, label in still.items():
             error = self._error(quantity, sparse=isinstance(found[label], float | complex))
             fixed[quantity] = Reading.of(found[label], BY_TRANSFORMS if all_digits else error)
         rows = [fixed | {TIME: Reading(exact(time))} for time in self.times] or [fixed]
         if moving:
-            curves, _, more = self.solver.over_time(point, list(moving.values()), self.times)
+            curves, _, more = self.solver.over_time(
+                point, list(moving.values()), self.times, checked=checked
+            )
             check |= more
             for quantity, label in moving.items():
                 for row, value in zip(rows, curves[label].tolist(), strict=True):

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from rpgt.aliases import Array
+from rpgt.aliases import Array, Mask
 from rpgt.errors import LimitError, ModelError
 from rpgt.expressions.evaluation import Scalars, to_float
 from rpgt.methods.check import Check
@@ -47,24 +47,28 @@ class Derivatives:
         return False
 
     def _find(self) -> None:
-        first, second = self._by_differences(self._nearby(), self._measures.largest_error)
-        stepped = self._by_complex_step()
-        if stepped is None:
-            self.by_differences, self.slopes = True, first
+        nearby = self._nearby()
+        first, second = self._by_differences(nearby, self._measures.largest_error)
+        if (stepped := self._by_complex_step()) is None:
+            self.by_differences = True
+            first, second = self._with_long_steps(nearby, first, second)
             routes = ("differences", "differences over other steps")
-            unsettled = np.isnan(first.values)
-            self.check = self._compared(routes, first, Slopes(*np.where(unsettled, first, second)))
+            self.slopes, self.check = first, self._compared(routes, first, second)
             return
         first = self._refined(first, stepped)
         routes = ("the complex step", "differences")
         self.check = self._compared(routes, Slopes(stepped, np.zeros(len(stepped))), first)
         errors = abs(stepped - first.values) + first.errors
         # All that is left of a derivative that is truly 0 is rounding, or the step's own error.
-        noise = np.array([reading.noise for reading in self._here]) / float(self._scale)
-        zero = (abs(stepped) <= errors) & ((abs(stepped) <= noise) | (not self._value))
+        zero = (abs(stepped) <= errors) & ((abs(stepped) <= self._unseen) | (not self._value))
         sure = (stepped == 0) | (self._measures.largest_error < BY_TRANSFORMS)
         values = np.where(np.isnan(errors), math.nan, np.where(zero, 0.0, stepped))
         self.slopes = Slopes(values, np.where(zero & sure, 0.0, errors))
+
+    @property
+    def _unseen(self) -> Array:
+        """The slope that would be lost in the noise, even if the parameter were doubled."""
+        return np.array([reading.noise for reading in self._here]) / float(self._scale)
 
     def _nearby(self, *, all_digits: bool = False) -> Nearby:
         @cache
@@ -86,13 +90,29 @@ class Derivatives:
         sides = [ABOVE if sign > 0 else BELOW for sign in self.sides]
         found = [differences(nearby, side, self._value, step) for side in sides]
         if len(found) == 2 and (above := found[0]) and (below := found[1]):
-            one_sided = above.best_with(below)
-            central = differences(nearby, CENTRAL, self._value, step) or one_sided
+            central = differences(nearby, CENTRAL, self._value, step) or self.slopes
             smooth = abs(above.values - below.values) <= 5 * (above.errors + below.errors)
-            return Slopes(*np.where(smooth, central.best_with(one_sided), math.nan)), one_sided
+            return _best_two([central, above, below], smooth)
         side = sides[-1] if found[-1] else sides[0]
         first, second = (differences(nearby, side, self._value, h) for h in (step, step * 7 / 10))
-        return first or self.slopes, second or self.slopes
+        pair = [first or self.slopes, second or self.slopes]
+        return _best_two(pair, ~np.isnan(pair[0].values + pair[1].values))
+
+    def _with_long_steps(
+        self, nearby: Nearby, first: Slopes, second: Slopes
+    ) -> tuple[Slopes, Slopes]:
+        """A parameter with little effect, such as a small term of a rate, needs longer steps."""
+        weak = (first.errors > 1e-5 * abs(first.values)) & (first.values != 0)
+        if not (weak.any() and self._value and 1 in self.sides):
+            return first, second
+        try:
+            long = differences(nearby, ABOVE, self._value, 30 * self._scale) or self.slopes
+        except LimitError:
+            return first, second
+        # Long steps can pass over a kink, so they serve only where the short ones bear them out.
+        taken = weak & (abs(long.values - first.values) <= first.errors)
+        long = Slopes(*np.where(taken, [long.values, long.errors + self._unseen], math.nan))
+        return _best_two([first, second, long], ~np.isnan(first.values))
 
     def _refined(self, found: Slopes, stepped: Array) -> Slopes:
         """Long-run differences from g*(s) in many digits, where floats confirm too few."""
@@ -135,3 +155,10 @@ class Derivatives:
         has_digits = taken & (sizes > allowed)
         difference = float((gaps / sizes)[has_digits].max(initial=0))
         return Check.of(DERIVATIVES, routes, difference, worst, excess[k] <= 1)
+
+
+def _best_two(estimates: Sequence[Slopes], exists: Mask) -> tuple[Slopes, Slopes]:
+    """For each derivative that exists, the two estimates with the least errors."""
+    table = np.where(exists, np.array(estimates), math.nan)
+    order, each = table[:, 1].argsort(axis=0), np.arange(len(exists))
+    return Slopes(*table[order[0], :, each].T), Slopes(*table[order[1], :, each].T)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +31,31 @@ class Slopes(NamedTuple):
         return Slopes(*np.where(better, other, self))
 
 
+_Entry = tuple[Slopes, Array]
+"""An estimate, and the part of its error that is noise."""
+
+
 def differences(
     nearby: Nearby, side: tuple[int, int], value: Fraction, first_step: Fraction
 ) -> Slopes | None:
     """The derivatives from one `side` of a parameter's value, or None if that is out of range."""
-    power = 2 if side == CENTRAL else 1
-    return _limit(_extrapolated(_quotients(nearby, side, value, first_step), power), not value)
+    if side != CENTRAL:
+        return _limit(_extrapolated(_quotients(nearby, side, value, first_step), 1), not value)
+    steps = (first_step / _RATIO**k for k in range(_MOST_STEPS))
+    if not (step := next((h for h in steps if nearby(h) and nearby(-h)), None)):
+        return None
+    tables = (
+        _extrapolated(_quotients(nearby, each, value, step), 2 if each == CENTRAL else 1)
+        for each in (CENTRAL, ABOVE, BELOW)
+    )
+    return _limit(starmap(_where_smooth, zip(*tables, strict=False)), not value)
+
+
+def _where_smooth(central: _Entry, *sides: _Entry) -> _Entry:
+    """Central quotients step over a narrow bump unawares. Those from each side must settle too."""
+    found, noise = central
+    smooth = [side.errors <= 0.01 * abs(side.values) + 10 * own for side, own in sides]
+    return Slopes(found.values, np.where(np.all(smooth, axis=0), found.errors, math.inf)), noise
 
 
 def _quotients(
@@ -59,8 +79,8 @@ def _quotients(
         yield Slopes(slopes, noise + rounding * abs(slopes))
 
 
-def _extrapolated(quotients: Iterable[Slopes], power: int) -> Iterator[tuple[Slopes, Array]]:
-    """After each step but the first, the best entry of Neville's table, and its noise alone."""
+def _extrapolated(quotients: Iterable[Slopes], power: int) -> Iterator[_Entry]:
+    """After each step but the first, the best entry of Neville's table."""
     before: list[Slopes] = []
     for quotient in quotients:
         row, entries = [quotient], []
@@ -77,7 +97,7 @@ def _extrapolated(quotients: Iterable[Slopes], power: int) -> Iterator[tuple[Slo
             yield Slopes(values, errors), noise
 
 
-def _limit(estimates: Iterable[tuple[Slopes, Array]], at_zero: bool) -> Slopes | None:
+def _limit(estimates: Iterable[_Entry], at_zero: bool) -> Slopes | None:
     """The first estimate that settles; or else the best, if it has a few digits."""
     best = None
     for found, noise in estimates:
