@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
+from rpgt.errors import LimitError, ModelError
 from rpgt.expressions.parser import exact
 from rpgt.studies.break_even.equation import Equation, Root
 from rpgt.studies.precision.readings import Reading
@@ -40,6 +41,12 @@ class Search:
     def _defined(self) -> list[float]:
         return sorted(x for x, gap in self._gaps.items() if not math.isnan(gap))
 
+    @property
+    def covered(self) -> tuple[float, float]:
+        """The least and greatest values at which the measure was had."""
+        xs = self._defined() or self._ends
+        return xs[0], xs[-1]
+
     def roots(self) -> list[Root]:
         scanned, faults = self._scan(), self._equation.faults
         if len(faults) >= len(scanned) and not self._defined():
@@ -58,10 +65,32 @@ class Search:
         decades = max(abs(low), abs(high)) * np.logspace(-28, 0, 57 if slow else 225)
         even = np.linspace(low, high, 17 if slow else 65)
         points = np.unique([*even, *decades, *-decades, 0, 1])
-        inside: list[float] = points[(low <= points) & (points <= high)].tolist()
-        for x in inside:
-            self._at(x)
-        return inside
+        inside = points[(low <= points) & (points <= high)]
+        if measures.is_quick:
+            self._at_once([x for x in inside.tolist() if self._equation.is_valid(exact(x))])
+        own = float(self._equation.scale)
+        for side in (inside[inside > 0], inside[inside < 0][::-1]):
+            self._outwards(side[abs(side) >= own].tolist())
+            self._outwards(side[abs(side) < own][::-1].tolist())
+        if low <= 0 <= high:
+            self._at(0)
+        return sorted(self._gaps)
+
+    def _at_once(self, xs: list[float]) -> None:
+        equation = self._equation
+        with suppress(ModelError, LimitError):  # then each is tried by itself
+            rows = equation.measures.on_columns({equation.parameter: np.array(xs)}) if xs else []
+            for x, row in zip(xs, rows, strict=True):
+                self._gaps[x] = row[equation.measure].less(Reading(equation.target))
+
+    def _outwards(self, xs: list[float]) -> None:
+        """Stop where the methods give up: each further value would take long to be refused."""
+        faults, started = self._equation.faults, False
+        for x in xs:
+            count = len(faults)
+            started |= not math.isnan(self._at(x))
+            if started and any(isinstance(fault, LimitError) for fault in faults[count:]):
+                return
 
     def _close_in(self, good: float, bad: float) -> None:
         """Try points ever nearer to where the parameter's valid range ends."""

@@ -42,7 +42,7 @@ class Optimum(Displayed):
     constraints : The left side of each constraint at that point.
     on_bounds : The names whose best value is at an end of their range.
     check : How the point, and the values there, were checked.
-    notes : Which combinations were passed over.
+    notes : Which combinations were passed over, and which parameters make no difference.
     errors : For each range, how far its best value can move with no loss that shows.
 
     Examples
@@ -128,6 +128,8 @@ def optimise(
     if faults:
         passed = f"{len(faults)} of {count} combinations make no valid model, and were passed over"
         notes = (f"{passed}: {faults[0].faults[0]}",)
+    if level := [name for name, error in errors.items() if error == math.inf]:
+        notes += (f"Other values of {listed(level)} do as well, to all the digits known.",)
     point = {n: int(v) if n in model.constants else v for n, v in best.point.items()}
     sides = {c.text: float(found[c.left]) for c in constraints}
     maximised, feasible = bool(maximise), not best.shortfall

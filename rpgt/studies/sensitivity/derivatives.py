@@ -53,7 +53,9 @@ class Derivatives:
             self.by_differences = True
             first, second = self._with_long_steps(nearby, first, second)
             routes = ("differences", "differences over other steps")
-            self.slopes, self.check = first, self._compared(routes, first, second)
+            self.check = self._compared(routes, first, second)
+            zero = (abs(first.values) <= first.errors) & (not self._value)
+            self.slopes = Slopes(np.where(zero, 0.0, first.values), first.errors)
             return
         first = self._refined(first, stepped)
         routes = ("the complex step", "differences")
