@@ -24,8 +24,11 @@ class _UndefinedError(Exception):
 class Search:
     """Every value tried is kept, so that each stage sees the changes of sign that others met."""
 
-    def __init__(self, equation: Equation, low: float, high: float) -> None:
+    def __init__(self, equation: Equation, low: float, high: float, *, whole: bool) -> None:
         self._equation, self._ends = equation, (low, high)
+        self._whole = whole
+        """Whether to go to the ends of the range even where the curve has levelled off."""
+        self._slow = bool(equation.model.running_clocks) and not equation.measures.all_long_run
         self._gaps: dict[float, Reading] = {}
 
     def _at(self, x: float) -> float:
@@ -61,9 +64,8 @@ class Search:
     def _scan(self) -> list[float]:
         """The points tried are evenly spaced, with more by decades towards 0."""
         (low, high), measures = self._ends, self._equation.measures
-        slow = bool(measures.model.running_clocks) and not measures.all_long_run
-        decades = max(abs(low), abs(high)) * np.logspace(-28, 0, 57 if slow else 225)
-        even = np.linspace(low, high, 17 if slow else 65)
+        decades = max(abs(low), abs(high)) * np.logspace(-28, 0, 57 if self._slow else 225)
+        even = np.linspace(low, high, 17 if self._slow else 65)
         points = np.unique([*even, *decades, *-decades, 0, 1])
         inside = points[(low <= points) & (points <= high)]
         if measures.is_quick:
@@ -84,12 +86,15 @@ class Search:
                 self._gaps[x] = row[equation.measure].less(Reading(equation.target))
 
     def _outwards(self, xs: list[float]) -> None:
-        """Stop where the methods give up: each further value would take long to be refused."""
-        faults, started = self._equation.faults, False
+        """Extreme values are the slowest, so stop where the methods give up or the curve ends."""
+        faults, seen = self._equation.faults, []
         for x in xs:
             count = len(faults)
-            started |= not math.isnan(self._at(x))
-            if started and any(isinstance(fault, LimitError) for fault in faults[count:]):
+            if not math.isnan(gap := self._at(x)):
+                seen.append(gap)
+            if seen and any(isinstance(fault, LimitError) for fault in faults[count:]):
+                return
+            if self._slow and not self._whole and _has_levelled_off(seen):
                 return
 
     def _close_in(self, good: float, bad: float) -> None:
@@ -143,3 +148,11 @@ class Search:
                     if abs(self._at(x)) <= min(abs(self._at(a)), abs(self._at(b))):  # not a pole
                         found.append(float(x))
         return found
+
+
+def _has_levelled_off(gaps: list[float]) -> bool:
+    """Whether a curve that did change now changes far too little to reach 0."""
+    changes = abs(np.diff(gaps))
+    if len(changes) < 4:
+        return False
+    return bool(changes[-3:].max() < 1e-4 * min(changes.max(), abs(gaps[-1])))

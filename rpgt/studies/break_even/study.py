@@ -150,7 +150,7 @@ def _searched(model: Model, equation: Equation, ends: _Range | None) -> BreakEve
     measure, name, far = equation.measure, equation.parameter, 10**14 * equation.scale
     signed = any(equation.is_valid(-equation.scale * size) for size in (1, Fraction(1, 10**6)))
     low, high = map(to_float, ends or (-far if signed else 0, far))
-    roots = (search := Search(equation, low, high)).roots()
+    roots = (search := Search(equation, low, high, whole=bool(ends))).roots()
     tried = f"A search of {name} from {search.covered[0]:g} to {search.covered[1]:g}"
     none = f"{tried} found no value at which {measure} is {float(equation.target):.15g}."
     found = _confirmed(model, equation, roots, "a search", none)
