@@ -122,6 +122,15 @@ def test_there_is_no_derivative_at_a_jump():
     assert (before, math.isnan(at), after) == (0, True, 0)
 
 
+def test_a_probability_too_small_to_follow_has_no_sure_derivative():
+    model = rpgt.load(COLD, {"lambda": 1})
+    found = rpgt.sensitivity(model, "reliability", parameters="lambda", time=[60, 110])
+    (earlier, later), errors = (
+        part["reliability"]["lambda"] for part in (found.derivatives, found.errors)
+    )
+    assert errors[1] > abs(later) or 0 < later / earlier < 1
+
+
 def test_only_the_digits_that_hold_are_printed():
     clocks = {"life": "deterministic(1)"}
     model = diagram(

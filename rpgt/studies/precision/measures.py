@@ -127,6 +127,15 @@ class PreciseMeasures:
             return GENERAL_LAWS_IN_TIME if clocked else FLOATS
         return max(FLOATS if clocked or sparse else MANY_DIGITS, self._floor)
 
+    def _reading(self, quantity: Quantity, value: Number, error: float) -> Reading:
+        found = Reading.of(value, error)
+        if self.model.running_clocks and not self.is_long_run(quantity):
+            from rpgt.numeric.transient.renewal import SMALLEST  # scipy is slow to import
+
+            # A value that has been given as 0 may be anything below this.
+            return found._replace(noise=found.noise + SMALLEST)
+        return found
+
     def _parts(
         self, point: Point, *, checked: bool, all_digits: bool = False
     ) -> tuple[list[dict[Quantity, Reading]], Check]:
@@ -138,7 +147,9 @@ class PreciseMeasures:
         fixed = {}
         for quantity, label in still.items():
             error = self._error(quantity, sparse=isinstance(found[label], float | complex))
-            fixed[quantity] = Reading.of(found[label], BY_TRANSFORMS if all_digits else error)
+            fixed[quantity] = self._reading(
+                quantity, found[label], BY_TRANSFORMS if all_digits else error
+            )
         rows = [fixed | {TIME: Reading(exact(time))} for time in self.times] or [fixed]
         if moving:
             curves, _, more = self.solver.over_time(
@@ -147,7 +158,7 @@ class PreciseMeasures:
             check |= more
             for quantity, label in moving.items():
                 for row, value in zip(rows, curves[label].tolist(), strict=True):
-                    row[quantity] = Reading.of(value, self._error(quantity))
+                    row[quantity] = self._reading(quantity, value, self._error(quantity))
         return rows, check
 
     def _leaf(self, values: Values, parts: Mapping[Quantity, Reading]) -> Leaf:

@@ -70,7 +70,7 @@ class Derivatives:
     @property
     def _unseen(self) -> Array:
         """The slope that would be lost in the noise, even if the parameter were doubled."""
-        return np.array([reading.noise for reading in self._here]) / float(self._scale)
+        return np.array([reading.noise / float(self._scale) for reading in self._here])
 
     def _nearby(self, *, all_digits: bool = False) -> Nearby:
         @cache
