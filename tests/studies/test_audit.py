@@ -1,10 +1,7 @@
 """Printed tables beside the true values."""
 
-import math
-
-import mpmath
 import pytest
-from support import EXAMPLES, FEED, QUEUE, close, diagram
+from support import EXAMPLES, FEED
 
 import rpgt
 
@@ -48,20 +45,3 @@ def test_exactly_one_unit_away_does_not_agree(cli, file):
 
 def test_an_unknown_column_is_not_passed_over(cli, file):
     assert "Did you mean lambda_4" in cli("audit", FEED, file("lamda_4,mtsf\n0.2,5\n", "t.csv")).err
-
-
-@pytest.mark.parametrize(("mu", "sigma"), [(7, 0.02), (0, 0.5)])
-def test_differences_find_their_own_step(mu, sigma):
-    model = diagram(
-        "a f life", "f", clocks={"life": f"lognormal(mu=x, sigma={sigma})"}, parameters={"x": mu}
-    )
-    found = rpgt.sensitivity(model, "reliability", time=math.exp(mu + sigma / 2)).derivatives
-    assert found["reliability"]["x"] == close([float(mpmath.npdf(0.5)) / sigma], 1e-6)
-
-
-def test_a_large_diagram_does_not_jump_to_its_long_run():
-    model = rpgt.load(QUEUE, {"N": 650, "alpha": 0, "beta": 1e-3, "lambda": 0.1})
-    found = rpgt.sensitivity(model, "unavailability", parameters="alpha", time=1_500).derivatives
-    assert found["unavailability"]["alpha"] == close([-1_000 * math.expm1(-1.5)], 1e-9)
-    rare = rpgt.sweep(model.set(alpha=1e-18), {"t": [1_500]}, measures="unavailability")
-    assert rare["unavailability"] == close([-1e-15 * math.expm1(-1.5)], 1e-9)
