@@ -41,4 +41,6 @@ def to_sure_digits(ours: Curves, theirs: Curves) -> Curves:
     """With any value that is less sure than a table would show rounded to the digits that hold."""
     with np.errstate(all="ignore"):
         errors = np.fmax(abs(ours.now - theirs.now) - theirs.slack[0], ours.slack[0])
-    return ours._replace(now=rounded(ours.now, errors))
+    return ours._replace(
+        now=rounded(ours.now, errors), so_far=rounded(ours.so_far, 0 * ours.so_far + ours.slack[1])
+    )

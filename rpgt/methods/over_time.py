@@ -109,7 +109,7 @@ def followed(problem: Problem, names: Sequence[str], *, checked: bool) -> tuple[
     for method in others:
         with suppress(LimitError):  # one that gives up is not named
             theirs = method.answer(problem)
-            if not np.isnan(theirs.now).all():
+            if not np.isnan(theirs.so_far).all():
                 check |= compared(problem, names, {first.name: ours, method.name: theirs})
                 seconds += [] if isinstance(method, TransformInversion) else [theirs]
     if not seconds and not problem.on_a_calendar:

@@ -18,7 +18,7 @@ def rounded(values: Array, errors: Array) -> Array:
         unsure = (errors > _PRINTED * abs(values)) & np.isfinite(errors)
     values, places = values.copy(), -np.ceil(np.log10(errors[unsure])).astype(int)
     values[unsure] = list(map(round, values[unsure].tolist(), places.tolist()))
-    return values
+    return values + 0.0  # never −0
 
 
 def after_cancelling(

@@ -284,3 +284,27 @@ def test_the_long_run_of_many_states_under_one_clock():
     found = rpgt.solve(rpgt.Model.from_dict(source), measures="availability", time=800)
     assert found.measures["availability"] == close(-math.expm1(-0.0072) / 0.0072, 1e-11)
     assert found.transient.measures["availability"] == close([math.exp(-0.0008)])
+
+
+def test_age_replacement_of_a_unit_whose_density_is_infinite_at_zero():
+    shape = 0.5
+    clocks = {"due": "deterministic(100)", "life": f"weibull(shape={shape}, scale=1000)"}
+    moves = {"u": {"f": "life", "u": {"rate": "due", "restart": True}}}
+    source = {"clocks": clocks, "states": {"u": "up", "f": "failed"}, "transitions": moves}
+    found = rpgt.sweep(rpgt.Model.from_dict(source), {"t": [250]}, measures="reliability")
+    assert found["reliability"] == close([math.exp(-2 * 0.1**shape - 0.05**shape)], 1e-8)
+
+
+def test_a_rate_at_its_own_jump_whatever_the_other_times():
+    clocks = {"x": "deterministic(0.1)", "y": "deterministic(0.2)"}
+    model = diagram("a b x; b f y; f a 5", "f", clocks=clocks)
+    found = rpgt.solve(model, measures="failure_frequency", time=[0.30000000001, 0.6]).transient
+    assert found.measures["failure_frequency"] == close([0, 5], 1e-9)
+
+
+def test_a_narrow_law_far_from_zero_has_no_false_digits():
+    clocks, count = {"life": "uniform(low=1e6, high=1000001)"}, "accumulated(failure_frequency)"
+    model = diagram("u f life", "f", clocks=clocks, measures={"count": count})
+    found = rpgt.solve(model, time=[1e6, 1000000.001, 1000000.5]).transient.measures
+    assert found["reliability"].tolist() == [1, 0.999, 0.5]
+    assert found["count"] == close([0, 0.001, 0.5], 1e-15)

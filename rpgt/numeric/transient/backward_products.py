@@ -76,7 +76,7 @@ def _worth(
             onward[left, clock] = (
                 [(left - lives[clock], c) for c in following[clock]] if clock and fires else []
             )
-        pending = list({node for done in pending for node in onward[done]} - onward.keys())
+        pending = list({node for done in pending for node in onward[done] if node not in onward})
         if len(onward) > 4 * limits.INSTANTS:
             raise too_fine(float(time))
     worth: dict[_Node, Array] = {}

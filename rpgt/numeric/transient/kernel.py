@@ -128,6 +128,10 @@ class Kernel:
             yield Firing(fixed[clock], effects[:, :count], effects[:, count + 1 :])
 
     @cached_property
+    def is_infinite_at_zero(self) -> bool:
+        return bool(np.isinf(self.at(np.zeros(1))).any())
+
+    @cached_property
     def delays(self) -> Array:
         """After these times, a jump or a sharp peak comes back."""
         ends = [end for law in self._laws.values() for end in law.support() if 0 < end < np.inf]

@@ -28,13 +28,23 @@ def forward(kernel: Kernel) -> Curves:
         kernel.impulses[0].tolist()
     )
 
-    def total(table: Piecewise, times: Array, later: float = 0) -> Array:
+    def total(table: Piecewise, times: Array) -> Array:
         parts = [
-            piecewise.convolved(entries, table, part * (1 + later))
+            piecewise.convolved(entries, table, part)
             + _from_impulses(kernel, table, part, SAME_INSTANT * part, just_begun=False)
             for part in np.array_split(times, -(-len(times) // _TIMES_AT_ONCE))
         ]
         return np.concatenate(parts)[:, :, 0]
+
+    def doubt(table: Piecewise, values: Array) -> Array | float:
+        """Just after a jump, a curve may be so steep that the rounding of the time itself shows."""
+        if not len(kernel.delays):
+            return 0.0
+        return np.where(
+            fresh.any(axis=1, keepdims=True),
+            0,
+            abs(total(table, times * (1 + 1e-12)) - values) / 1e3,
+        )
 
     # What begins at the very time asked is taken from the kernel itself, and so has exact zeros.
     instants, chances = kernel.impulses
@@ -42,8 +52,8 @@ def forward(kernel: Kernel) -> Curves:
     fresh = chances[nearest] * (times - instants[nearest] <= SAME_INSTANT * times)[:, None]
     at_once = kernel.at(np.zeros(1))[0, :, len(kernel.entries) + 1 :]
     now = total(tables.earning, times)
-    # Just after a jump, a curve may be so steep that the rounding of the time itself shows.
-    doubt = abs(total(tables.earning, times, 1e-12) - now) / 1e3 if len(kernel.delays) else 0.0
+    so_far = total(tables.earned, times)
+    doubts = doubt(tables.earning, now), doubt(tables.earned, so_far)
     now += fresh @ np.where(np.isinf(at_once), 0, at_once)
     now[fresh @ np.isinf(at_once) > 0] = np.inf
     for delay, _, earned in kernel.firings:
@@ -54,9 +64,8 @@ def forward(kernel: Kernel) -> Curves:
             f"by t = {times[-1]:g} the laws are too extreme to follow accurately. "
             "Check their arguments, or ask for an earlier time or the long run."
         )
-    so_far = total(tables.earned, times)
     now[abs(now) < SMALLEST] = so_far[abs(so_far) < SMALLEST] = 0
-    return Curves(now, so_far, (doubt, 0.0))
+    return Curves(now, so_far, doubts)
 
 
 def _from_impulses(
@@ -87,16 +96,16 @@ def backward(kernel: Kernel) -> Curves:
     per_time = 2 / np.diff(edges)[:, None, None]
     slopes = piecewise.DIFFERENTIATE @ found.series * per_time
 
-    def at_times(plain: Array, of_count: Array) -> Array:
+    def at_times(plain: Array, of_count: Array, later: float = 0) -> Array:
         values, whole = problem.unchecked(), Piecewise(edges, np.where(counted, of_count, plain))
-        values[:, :columns] = whole.at(problem.times, SAME_INSTANT * problem.times)
+        values[:, :columns] = whole.at(problem.times * (1 + later), SAME_INSTANT * problem.times)
         return values
 
     # A polynomial's integral is off by rounding in its whole panel, however near the start.
     spread = np.cumsum(errors * 2 / per_time, axis=0)
     slack = at_times(errors, 1e4 * errors * per_time), at_times(spread, errors)
-    return Curves(
-        at_times(found.series, slopes),
-        at_times(found.integral().series, found.series),
-        (slack[0] + SMALLEST, slack[1] + SMALLEST * (1 + kernel.horizon)),
-    )
+    now, so_far = at_times(found.series, slopes), at_times(found.integral().series, found.series)
+    # A count hardly shows on which side of a kink a time is, though its slope does.
+    jump = abs(at_times(0 * slopes, slopes, 1e-7) - at_times(0 * slopes, slopes, -1e-7))
+    now[jump > 1e-3 * abs(now)] = np.nan
+    return Curves(now, so_far, (slack[0] + SMALLEST, slack[1] + SMALLEST * (1 + kernel.horizon)))

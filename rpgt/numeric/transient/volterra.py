@@ -24,7 +24,7 @@ Forcing = Callable[[Piecewise, Array, Array], Array]
 _TOLERANCE, _NOISE, _ROUNDING = 5e-10, 1e-7, 2e-14
 _NARROWEST = 40 * SAME_INSTANT
 _MOST_KINKS = 6
-_MOST_WORK = 2e10
+_MOST_WORK = 1.5e11
 _RADAU = legendre.legroots(np.eye(ORDER)[-1] - np.eye(ORDER)[-2])
 _SHARES = (1 + _RADAU[:-1]) / 2
 
@@ -70,9 +70,19 @@ class Volterra:
         """At each of the `restarts` the forcing starts afresh, so the panels start short."""
         for end in (*restarts[1:], self._kernel.horizon):
             step = self._survival.edges[1]
+            if self._count and self._kernel.is_infinite_at_zero:
+                step = self._step_over_the_peak(self._so_far.edges[-1], end)
             while end - (low := self._so_far.edges[-1]) > _NARROWEST * end / 4:
                 step = self._advance(low, end, max(step, 4 * _NARROWEST * low))
         return self._so_far
+
+    def _step_over_the_peak(self, low: float, end: float) -> float:
+        """Floats are too coarse here to follow an infinite density, so its mass is spread flat."""
+        high = min(end, low * (1 + 1e-10))
+        masses = self._forcing(self._table.integral(), np.array([low, high]), np.zeros(2))
+        mean = np.diff(masses, axis=0).clip(min=0) / (high - low)
+        self._keep(high, self._attempt(low, high, np.empty(0), mean))
+        return high - low
 
     def _advance(self, low: float, end: float, step: float) -> float:
         """Adds the longest panel that is resolved, and returns a length to try next."""
@@ -134,14 +144,14 @@ class Volterra:
         self._roundings[count] = np.maximum(panel.rounding, _ROUNDING * sizes)
         self._count += 1
 
-    def _attempt(self, low: float, high: float, kinks: Array) -> _Panel:
+    def _attempt(self, low: float, high: float, kinks: Array, flat: Array | None = None) -> _Panel:
         """The equation is also tried at and between the kinks, where a peak could hide."""
         cuts = np.array([low, *kinks, high])
         probes = np.append(kinks, (cuts[1:] + cuts[:-1]) / 2) if len(kinks) else kinks
         times = np.concatenate([[low], low + (high - low) * _SHARES, [high], probes])
         nudge = np.minimum(SAME_INSTANT * times, self._kernel.delays.min(initial=np.inf) / 4)
         nudge[ORDER - 1] *= -1
-        given, rounding = self._known(times, nudge)
+        given, rounding = self._known(times, nudge, flat)
         blocks, lacks = self._from_the_panel(times, nudge, np.array([low, high]))
         solved = solved_forward if self._forward else solved_backward
         series = solved(blocks[:, :, :ORDER], lacks[:, :ORDER], given[:ORDER].swapaxes(0, 1))
@@ -155,9 +165,11 @@ class Volterra:
         roughness = piecewise.roughness(series, error - rounding, high / (high - low))
         return _Panel(series, rounding, float(roughness.max()))
 
-    def _known(self, times: Array, nudge: Array) -> tuple[Array, Array]:
-        """The forcing and all that earlier panels give; and the rounding in that."""
-        total = self._forcing(self._table, times, nudge)
+    def _known(self, times: Array, nudge: Array, flat: Array | None) -> tuple[Array, Array]:
+        """The forcing, or a `flat` one, with all that earlier panels give; and its rounding."""
+        total = (
+            self._forcing(self._table, times, nudge) if flat is None else flat.repeat(len(times), 0)
+        )
         middle = slice(ORDER // 2, ORDER // 2 + 1)
         rounding = _ROUNDING * self._forcing(self._table_sizes, times[middle], nudge[middle])[0]
         if not self._count:
