@@ -10,6 +10,8 @@ import pytest
 from support import COLD, FEED, close, diagram
 
 import rpgt
+from rpgt.render.documents.formulas import Brevity
+from rpgt.render.documents.results import sensitivity_blocks
 
 derivatives = import_module("rpgt.studies.sensitivity.derivatives")
 
@@ -160,3 +162,17 @@ def test_wrong_central_differences_are_caught(monkeypatch):
     monkeypatch.setattr(derivatives, "differences", wrong)
     with pytest.raises(rpgt.CrossCheckError, match="differences over other steps"):
         rpgt.sensitivity(rpgt.load(COLD), "reliability", parameters="lambda", time=3)
+
+
+def test_a_complex_step_that_underflows():
+    model, times = diagram("u f l; f u 1", "f", parameters={"l": 0.1}), [1, 6700, 6800, 6900, 7000]
+    found = rpgt.sensitivity(model, "reliability", time=[*times, 7400])
+    *shares, last = found.relative["reliability"]["l"]
+    assert shares == close([-t / 10 for t in times], 1e-6)
+    assert math.isnan(last)
+    assert "too few digits" in found.notes[0]
+
+
+def test_the_text_has_the_check_of_the_formulas():
+    found = rpgt.sensitivity(diagram("u f l; f u 1", "f", parameters={"l": 0.1}), "availability")
+    assert "Cross-check of the formulas" in str(list(sensitivity_blocks(found, Brevity())))

@@ -127,3 +127,28 @@ def test_a_search_that_stops_short_is_caught(monkeypatch, vary):
     monkeypatch.setattr(search, "_ROUNDS", 0)
     with pytest.raises(rpgt.CrossCheckError, match="is better at"):
         rpgt.optimise(series(1, 1), vary, maximise="availability", subject_to="x + y <= 5")
+
+
+def unit():
+    return diagram("u f l; f u m", "f", parameters={"l": 0.1, "m": 1})
+
+
+@pytest.mark.parametrize("measure", ["1/(m - 2)", "-1/(m - 2)**2", "log((m - 2)**2)"])
+def test_a_pole_is_no_optimum(measure):
+    found = rpgt.optimise(unit(), {"m": (0, 5)}, minimise=measure)
+    assert (found.unbounded, found.value, found.best["m"]) == (True, -math.inf, close(2))
+    assert "optimum" not in found.check.compared
+    assert "seems unbounded" in found._repr_markdown_()
+
+
+def test_a_cusp_is_no_pole():
+    assert not rpgt.optimise(unit(), {"m": (0, 5)}, minimise="((m - 2)**2)**0.25").unbounded
+
+
+def test_constraints_that_leave_one_value():
+    vary, pins = {"m": (0, 10), "l": (0.1, 1)}, ["m <= 3", "m >= 3"]
+    found = rpgt.optimise(unit(), vary, minimise="(l - 0.5)**2 - m", subject_to=pins)
+    assert (found.feasible, found.best) == (True, {"m": 3, "l": close(0.5, 1e-5)})
+    pins = ["m**2 <= 2", "m**2 >= 2"]
+    found = rpgt.optimise(unit(), {"m": (0, 10)}, maximise="availability", subject_to=pins)
+    assert "leave no room" in found.notes[0]

@@ -158,3 +158,18 @@ def test_the_text_shows_the_check(cli):
         "break-even", COLD, "-m", "mtsf", "--for", "d", "--target", 900, "--between", "1:50"
     ).out
     assert "Cross-check of the roots" in out
+
+
+def test_a_formula_that_is_no_solution():
+    hole = rpgt.break_even(unit(x=1), "(x*x - 4)/(x - 2)", "x", target=4)
+    assert hole.formula is None
+    assert "x = 2, but is undefined" in hole.notes[-1]
+    negative = rpgt.break_even(unit(), "availability", "mu", target=1.5)
+    assert "mu = -0.3, which is not a valid value" in negative.notes[-1]
+
+
+def test_an_erlang_shape_is_a_whole_number():
+    clocks = {"r": "erlang(shape=k, rate=1)"}
+    model = diagram("u f 0.1; f u r", "f", clocks=clocks, parameters={"k": 2})
+    with pytest.raises(rpgt.ModelError, match=r"shape of clock r is a whole number.*sweep"):
+        rpgt.break_even(model, "availability", "k", target=0.8)

@@ -107,9 +107,12 @@ def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
 def sensitivity_blocks(result: Sensitivity, formulas: Brevity | None = None) -> Iterator[Block]:
     """With `formulas`, each derivative that is brief enough is also given as a formula."""
     yield from (*title(result.model), *sensitivity_tables(result))
+    check = result.check
     if formulas:
-        yield from slope_blocks(checked_forms(result.model), result.derivatives, formulas)
-    yield from (RELATIVE, *notes(result.notes), *check_blocks(result.check))
+        forms = checked_forms(result.model)
+        yield from slope_blocks(forms, result.derivatives, formulas)
+        check |= forms.checker.check
+    yield from (RELATIVE, *notes(result.notes), *check_blocks(check))
 
 
 def optimum_blocks(result: Optimum) -> Iterator[Block]:
@@ -117,8 +120,12 @@ def optimum_blocks(result: Optimum) -> Iterator[Block]:
     value = number_of(result.value)
     errors = {n: e for n, e in result.errors.items() if n not in result.on_bounds}
     best = joined(_sure_setting(n, v, errors.get(n, 0)) for n, v in result.best.items())
-    if result.feasible:
-        extreme = "greatest" if result.maximised else "least"
+    extreme = "greatest" if result.maximised else "least"
+    if result.unbounded:
+        yield paragraph(
+            f"There seems to be no {extreme} {result.measure}: it runs away near ", best, "."
+        )
+    elif result.feasible:
         yield paragraph(f"The {extreme} {result.measure} is ", value, ", at ", best, ".")
     else:
         start = "Nothing feasible was found: no point tried meets every constraint. The nearest is "

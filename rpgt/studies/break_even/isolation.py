@@ -133,11 +133,11 @@ class RationalGap:
         for x in dict.fromkeys([*doubtful, *self.zeros]):
             if low <= x <= high and equation.is_valid(x):
                 root = Root(x, PRECISION)
-                if equation.holds_at(root) if x in doubtful else self._is_defined(x):
+                if equation.holds_at(root) if x in doubtful else self.is_defined(x):
                     found.append(root)
         return sorted(found)
 
-    def _is_defined(self, x: Fraction) -> bool:
+    def is_defined(self, x: Fraction) -> bool:
         """False where the measure is 0/0, though the factor has cancelled from the ratio."""
         faults = len(self._equation.faults)
         value = self._equation.gap(x).value

@@ -12,8 +12,9 @@ from rpgt.expressions import tree
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.parser import OF_DIAGRAM, one_number
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import Call, Expr, Name
+from rpgt.expressions.tree import Call, Expr, Name, names_in
 from rpgt.methods.check import Check
+from rpgt.model.laws.family import COUNT
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.studies.arguments import command, option, times_of, with_asked
@@ -143,7 +144,26 @@ def _isolated(model: Model, equation: Equation, ends: _Range | None) -> BreakEve
     roots = gap.roots(*(ends or (-math.inf, math.inf)))
     found = _confirmed(model, equation, roots, ISOLATION, none)
     expr, check = checked_formula(model, equation, gap)
-    return replace(found, expr=expr, check=found.check | gap.check() | check)
+    found = replace(found, check=found.check | gap.check())
+    if expr is not None and not roots and len(gap.zeros) == 1:
+        (zero,) = gap.zeros
+        if equation.is_valid(zero) and not gap.is_defined(zero):
+            at = f"{name} = {to_float(zero):.10g}"
+            note = f"{measure} tends to {target} at {at}, but is undefined there."
+            return replace(found, notes=(*found.notes, note))
+        found = replace(found, notes=(*found.notes, _no_solution(equation, zero, ends)))
+    return replace(found, expr=expr, check=found.check | check)
+
+
+def _no_solution(equation: Equation, zero: Fraction, ends: _Range | None) -> str:
+    """Why the value of the formula is not given as a solution."""
+    name = equation.parameter
+    gives = f"Here the formula gives {name} = {to_float(zero):.10g}"
+    if not equation.is_valid(zero):
+        return f"{gives}, which is not a valid value of {name}."
+    if ends and not ends[0] <= zero <= ends[1]:
+        return f"{gives}, which is outside the range."
+    return f"{gives}, where a rate vanishes and the formula does not hold."
 
 
 def _searched(model: Model, equation: Equation, ends: _Range | None) -> BreakEven:
@@ -195,9 +215,17 @@ def _parameter(model: Model, measure: str, pattern: str) -> str:
     if len(names) > 1:
         tie = worded(command=f"--set '{pattern}=x'", python=f"model.set({{'{pattern}': 'x'}})")
         raise ModelError(f"choose one of {listed(names)}, or make them one with {tie}.")
+    if counted := _counted(model, names[0]):
+        raise ModelError(f"{counted} is a whole number. Use {command('sweep')} for {names[0]}.")
     if names[0] not in (used := model.parameters_of([measure])):
         raise ModelError(f"{measure} does not depend on {names[0]}. Choose one of {listed(used)}.")
     return names[0]
+
+
+def _counted(model: Model, name: str) -> str | None:
+    """What the parameter sets that must be a whole number, such as an Erlang shape."""
+    needs = (n for n in model.requirements if n.must_be == COUNT and name in names_in(n.expr))
+    return next((f"{need.what} of {need.place}" for need in needs), None)
 
 
 def _ends(between: Sequence[float] | str) -> _Range:

@@ -25,6 +25,8 @@ class Constraint(NamedTuple):
     left: str
     sign: str
     right: str
+    pins: bool = False
+    """Whether it helps to leave a parameter one value, which then counts as chosen."""
 
     def slack(self, row: Row) -> Reading:
         left, right = row[self.left], row[self.right]
@@ -35,7 +37,7 @@ class Constraint(NamedTuple):
         slack = self.slack(row)
         if math.isnan(slack):
             return math.inf
-        if slack.sign > 0 or (slack.sign == 0 and chosen and "=" in self.sign):
+        if slack.sign > 0 or (slack.sign == 0 and (chosen or self.pins) and "=" in self.sign):
             return 0.0
         return max(slack.noise - float(slack), 1e-300)
 

@@ -20,6 +20,8 @@ from rpgt.model.overrides import matching
 from rpgt.studies.arguments import command, fresh_name, option, times_of, with_asked
 from rpgt.studies.grid import Vary
 from rpgt.studies.optimise.neighbours import Neighbours
+from rpgt.studies.optimise.pins import pinned
+from rpgt.studies.optimise.poles import poles
 from rpgt.studies.optimise.problem import Constraint, Problem, Trial, best_of
 from rpgt.studies.optimise.search import search
 from rpgt.studies.precision.measures import FLOATS, PreciseMeasures, Row
@@ -38,12 +40,13 @@ class Optimum(Displayed):
     maximised : Whether it was maximised.
     feasible : Whether any point tried meets the constraints.
     best : The best point or, if none is feasible, the one that comes nearest.
-    value : The measure at that point.
+    value : The measure at that point. It is infinite if the measure seems unbounded there.
     constraints : The left side of each constraint at that point.
     on_bounds : The names whose best value is at an end of their range.
     check : How the point, and the values there, were checked.
     notes : Which combinations were passed over, and which parameters make no difference.
     errors : For each range, how far its best value can move with no loss that shows.
+    unbounded : Whether the point seems to be a pole, so that there is no optimum.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class Optimum(Displayed):
     check: Check
     notes: tuple[str, ...] = ()
     errors: Mapping[str, float] = field(default_factory=dict)
+    unbounded: bool = False
 
 
 def optimise(
@@ -95,6 +99,9 @@ def optimise(
     model, (measure,) = with_asked(model, minimise or maximise)
     model, constraints = _constraints(model, subject_to)
     choices, ranges = _freedoms(model, vary)
+    pins, constraints = pinned(model, constraints, ranges)
+    choices |= {name: [value] for name, value in pins.items()}
+    ranges = {name: ends for name, ends in ranges.items() if name not in pins}
     if len(times := times_of(time)) > 1:
         raise ModelError("give one time to optimise at.")
     if (count := math.prod(map(len, choices.values()))) > (most := limits.DIAGRAMS):
@@ -118,7 +125,8 @@ def optimise(
     if not trials:
         raise faults[0]
     best = best_of(trials)
-    found, check, errors = _confirmed(problem_at(best.point), best)
+    pole = poles(problem := problem_at(best.point), best)
+    found, check, errors = _at_pole(problem, best, pole) if pole else _confirmed(problem, best)
     if math.isnan(value := float(found[measure])):
         solve = command("solve")
         raise ModelError(f"{measure} is undefined at every point tried. See why with {solve}.")
@@ -130,11 +138,33 @@ def optimise(
         notes = (f"{passed}: {faults[0].faults[0]}",)
     if level := [name for name, error in errors.items() if error == math.inf]:
         notes += (f"Other values of {listed(level)} do as well, to all the digits known.",)
+    if pole:
+        value = math.inf if maximise else -math.inf
+        notes += (
+            f"No optimum is confirmed: {measure} seems unbounded, as at a pole in {listed(pole)}. "
+            "Choose a range that leaves this point out.",
+        )
+    if ranges and best.shortfall and all(_nearly_met(c, found) for c in constraints):
+        notes += (
+            "The nearest point misses very narrowly. A search cannot meet constraints that leave "
+            "no room, so loosen them a little.",
+        )
     point = {n: int(v) if n in model.constants else v for n, v in best.point.items()}
     sides = {c.text: float(found[c.left]) for c in constraints}
     maximised, feasible = bool(maximise), not best.shortfall
     return Optimum(
-        model, measure, maximised, feasible, point, value, sides, bounds, check, notes, errors
+        model,
+        measure,
+        maximised,
+        feasible,
+        point,
+        value,
+        sides,
+        bounds,
+        check,
+        notes,
+        errors,
+        bool(pole),
     )
 
 
@@ -154,6 +184,20 @@ def _by_constants(
     return lambda values: shaped(
         tuple(item for item in values.items() if item[0] in model.constants)
     )
+
+
+def _nearly_met(constraint: Constraint, row: Row) -> bool:
+    return float(constraint.slack(row)) >= -1e-9 * abs(float(row[constraint.left]))
+
+
+def _at_pole(
+    problem: Problem, best: Trial, pole: Mapping[str, float]
+) -> tuple[Row, Check, dict[str, float]]:
+    """As `_confirmed`, but with no claim that the point is an optimum."""
+    (found,), check = problem.measures.checked(problem.values(best))
+    check.insist()
+    around = Neighbours(problem, best)
+    return found, check, {name: pole.get(name) or around.error(name) for name in problem.ranges}
 
 
 def _confirmed(problem: Problem, best: Trial) -> tuple[Row, Check, dict[str, float]]:

@@ -29,6 +29,9 @@ BY_TRANSFORMS = 1e-35
 FLOATS = 1e-13
 GENERAL_LAWS_IN_TIME = 1e-10
 
+_FAINT = 1e-250
+_UNDERFLOW = 1e-321  # the absolute error of a float so small that it has begun to lose digits
+
 
 class PreciseMeasures:
     """Some measures of a model, as a function of its parameters.
@@ -121,6 +124,18 @@ class PreciseMeasures:
         sparse = self.all_long_run and not self.is_quick
         return max((self._error(q, sparse=sparse) for q in self._labels), default=MANY_DIGITS)
 
+    @cached_property
+    def faint(self) -> list[bool]:
+        """Measure by measure and then row by row, whether it rests on a float near underflow."""
+        if self.largest_error < BY_TRANSFORMS:
+            return [False] * len(self.names) * (len(self.times) or 1)
+        rows, _ = self._parts(self.point({}), checked=False)
+        quantities = self.model.definitions.quantities
+        used = ([p for q in quantities([name]) for p in self._shares[q]] for name in self.names)
+        return [
+            any(0 < abs(float(row[p])) < _FAINT for p in parts) for parts in used for row in rows
+        ]
+
     def _error(self, quantity: Quantity, *, sparse: bool = False) -> float:
         clocked = bool(self.model.running_clocks)
         if quantity.kind in OF_MISSION or self.follows_time(quantity):
@@ -134,6 +149,8 @@ class PreciseMeasures:
 
             # A value that has been given as 0 may be anything below this.
             return found._replace(noise=found.noise + SMALLEST)
+        if isinstance(value, float) and value:
+            return found._replace(noise=found.noise + _UNDERFLOW)
         return found
 
     def _parts(

@@ -1,6 +1,7 @@
 """The derivatives in one parameter, each by two routes."""
 
 import math
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -19,6 +20,7 @@ from rpgt.studies.sensitivity.differences import ABOVE, BELOW, CENTRAL, Nearby, 
 
 DERIVATIVES = "derivatives"
 _COMPLEX_STEP = Fraction(1, 10**30)
+_BY_DIFFERENCES = ("differences", "differences over other steps")
 
 
 def flat(rows: Sequence[Row]) -> list[Reading]:
@@ -36,6 +38,8 @@ class Derivatives:
         self.sides = [sign for sign in (1, -1) if self._is_valid(sign * self._scale / 10**25)]
         """1 if the parameter can rise, and −1 if it can fall."""
         self.by_differences = False
+        self.underflows = np.zeros(len(here), bool)
+        """Where the complex step was lost to underflow."""
         self.slopes, self.check = Slopes(*np.full((2, len(here)), math.nan)), Check()
         if self.sides:
             with np.errstate(all="ignore"):
@@ -52,12 +56,26 @@ class Derivatives:
         if (stepped := self._by_complex_step()) is None:
             self.by_differences = True
             first, second = self._with_long_steps(nearby, first, second)
-            routes = ("differences", "differences over other steps")
-            self.check = self._compared(routes, first, second)
+            self.check = self._compared(_BY_DIFFERENCES, first, second)
             zero = (abs(first.values) <= first.errors) & (not self._value)
             self.slopes = Slopes(np.where(zero, 0.0, first.values), first.errors)
             return
         first = self._refined(first, stepped)
+        doubtful = (stepped == 0) | ~(abs(stepped - first.values) <= first.errors)
+        self.underflows = doubtful & np.array(self._measures.faint)
+        self._take_stepped(stepped, _only(first, ~self.underflows))
+        if self.underflows.any():
+            self._replace_underflows(first, second)
+
+    def _replace_underflows(self, first: Slopes, second: Slopes) -> None:
+        """Differences serve instead, unless the measure itself is too small to keep its digits."""
+        sizes = np.array([abs(float(reading)) for reading in self._here])
+        taken = self.underflows & (sizes >= sys.float_info.min)
+        first, second = _only(first, taken), _only(second, taken)
+        self.check |= self._compared(_BY_DIFFERENCES, first, second)
+        self.slopes = Slopes(*np.where(self.underflows, first, self.slopes))
+
+    def _take_stepped(self, stepped: Array, first: Slopes) -> None:
         routes = ("the complex step", "differences")
         self.check = self._compared(routes, Slopes(stepped, np.zeros(len(stepped))), first)
         errors = abs(stepped - first.values) + first.errors
@@ -157,6 +175,10 @@ class Derivatives:
         has_digits = taken & (sizes > allowed)
         difference = float((gaps / sizes)[has_digits].max(initial=0))
         return Check.of(DERIVATIVES, routes, difference, worst, excess[k] <= 1)
+
+
+def _only(slopes: Slopes, kept: Mask) -> Slopes:
+    return Slopes(*np.where(kept, slopes, math.nan))
 
 
 def _best_two(estimates: Sequence[Slopes], exists: Mask) -> tuple[Slopes, Slopes]:

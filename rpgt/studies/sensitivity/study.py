@@ -149,9 +149,17 @@ class _Study:
             found = Derivatives(measures, parameter, here)
             self.check |= found.check
             by_measure = (part.reshape(len(measures.names), -1) for part in found.slopes)
-            for name, slopes, errors in zip(measures.names, *by_measure, strict=True):
+            underflows = found.underflows.reshape(len(measures.names), -1)
+            for name, slopes, errors, lost in zip(
+                measures.names, *by_measure, underflows, strict=True
+            ):
                 self.slopes[name, parameter], self.errors[name, parameter] = slopes, errors
-                if found.sides and np.isnan(slopes).any():
+                if lost.any():
+                    self.notes.append(
+                        f"Where {name} rests on a probability near the least that a float holds, "
+                        "its derivatives are differences, or undefined if too few digits are left."
+                    )
+                if found.sides and np.isnan(slopes[~lost]).any():
                     why = "it is not finite, it jumps, or its differences do not settle."
                     self.notes.append(f"{name} has no derivative in {parameter} here: {why}")
             if not found.sides:
