@@ -24,7 +24,7 @@ Forcing = Callable[[Piecewise, Array, Array], Array]
 _TOLERANCE, _NOISE, _ROUNDING = 5e-10, 1e-7, 2e-14
 _NARROWEST = 40 * SAME_INSTANT
 _MOST_KINKS = 6
-_MOST_WORK = 1.5e11
+_MOST_WORK = 8e10
 _RADAU = legendre.legroots(np.eye(ORDER)[-1] - np.eye(ORDER)[-2])
 _SHARES = (1 + _RADAU[:-1]) / 2
 

@@ -145,7 +145,8 @@ def sensitivity_data(result: Sensitivity, *, formulas: bool) -> Data:
 
 def optimum_data(result: Optimum) -> Data:
     return _fields(
-        result, "measure maximised feasible best errors value constraints on_bounds check notes"
+        result,
+        "measure maximised feasible best errors value constraints on_bounds unbounded check notes",
     )
 
 
