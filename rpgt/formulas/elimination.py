@@ -4,6 +4,7 @@ A state's exit rate is the sum of the arcs that it has left, so nothing is ever 
 """
 
 import heapq
+import random
 from collections.abc import Mapping
 
 from rpgt import limits
@@ -62,6 +63,8 @@ class _Network:
     def __init__(self, builder: Builder, arcs: Arcs) -> None:
         self._builder = builder
         self._operations = 0
+        draw = random.Random(builder.order)
+        self._handicaps = {k: 3 * draw.random() for k in arcs} if builder.order else {}
         self._out: dict[int, dict[int, list[Expr]]] = {k: {} for k in arcs}
         self._in: dict[int, dict[int, None]] = {k: {} for k in (*arcs, _SINK)}
         for source, row in arcs.items():
@@ -73,9 +76,12 @@ class _Network:
             self._out[source].setdefault(target, []).append(weight)
             self._in[target][source] = None
 
-    def _cost(self, state: int) -> tuple[int, int]:
+    def _work(self, state: int) -> int:
+        return len(self._in[state]) * len(self._out[state])
+
+    def _cost(self, state: int) -> tuple[float, int]:
         # Of equals, the last listed: it is usually the farthest from the start.
-        return len(self._in[state]) * len(self._out[state]), -state
+        return self._work(state) + self._handicaps.get(state, 0), -state
 
     def solve(self, keep: int) -> dict[int, Expr]:
         queue = sorted(self._cost(k) for k in self._out if k >= 0)
@@ -99,7 +105,7 @@ class _Network:
     def _eliminate(self, state: int) -> dict[int, Expr]:
         """Route every arc through the state around it. Returns its use per use of each source."""
         builder = self._builder
-        self._operations += self._cost(state)[0]
+        self._operations += self._work(state)
         if 2 * self._operations > limits.STEP_OPERATIONS:
             raise TooManyStepsError
         onward = {k: builder.total(terms) for k, terms in self._out.pop(state).items()}

@@ -24,8 +24,9 @@ from rpgt.formulas.claims import (
 )
 from rpgt.formulas.closed.form import Closed, attempts, closed_forms, without_specials
 from rpgt.formulas.closed.partial_fractions import inverted
+from rpgt.formulas.compact.measures import compact_measures
 from rpgt.formulas.kolmogorov import kolmogorov
-from rpgt.formulas.step_form import StepForms
+from rpgt.formulas.step_form import StepForm, StepForms
 from rpgt.formulas.steps import Steps, differentiated
 from rpgt.formulas.transforms import Transforms
 from rpgt.model.chain import Integral
@@ -76,6 +77,7 @@ class Forms:
         self.transforms = Transforms(model, self.letters, self._is_zero, self.fixed)
         self._workings: dict[str, Working] = {}
         self._formulas: dict[str, Formula] = {}
+        self._compact: dict[tuple[str, ...], Steps] = {}
 
     def confirm(self, claims: Sequence[Claim], formulas: Formulas | Program) -> None:
         if self.checker is None:
@@ -117,8 +119,9 @@ class Forms:
         known = {symbol: self._fix(expr) for symbol, expr in known.items()}
         return Steps.leading_to(map(self._fix, steps.results), known)
 
-    def _steps(self, names: Sequence[str]) -> Steps:
-        steps = self._step_form.of_measures(names)
+    def _steps(self, names: Sequence[str], order: int = 0) -> Steps:
+        form = StepForm(self.model, self.zero, (), order) if order else self._step_form
+        steps = form.of_measures(names)
         with as_a_limit():
             return self.written_out(steps)
 
@@ -132,6 +135,19 @@ class Forms:
     def numbered(self, names: Sequence[str]) -> Steps:
         """The steps as they are shown."""
         return self._of_measures(names, self._steps(names).for_reading(self.letters["z"]))
+
+    def shortest(self, names: Sequence[str]) -> Steps:
+        """The compact form: named parts, and for each measure its closed form or a shorter one.
+
+        A result may use the names of the other measures, as a profit does.
+        """
+        if (key := tuple(names)) not in self._compact:
+            with as_a_limit():
+                steps = compact_measures(self.model, names, self._steps)
+            known = dict(self._of_measures(names, steps).definitions)
+            results = tuple(known.pop(Name(name)) for name in names)
+            self._compact[key] = Steps(tuple(known.items()), results)
+        return self._compact[key]
 
     def worked(self, name: str) -> Steps:
         """A measure from the paths and circuits of the working."""

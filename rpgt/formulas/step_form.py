@@ -54,10 +54,12 @@ class StepForms:
 class StepForm:
     """The steps to any of a model's quantities, with those that they share named once."""
 
-    def __init__(self, model: Model, zero: Collection[Expr], vanishing: Collection[Mark]) -> None:
+    def __init__(
+        self, model: Model, zero: Collection[Expr], vanishing: Collection[Mark], order: int = 0
+    ) -> None:
         self.model = model
         self.letters = Letters(model)
-        self.builder = Builder(self.letters["z"])
+        self.builder = Builder(self.letters["z"], order)
         self._diagrams = {
             d.phase: _Eliminations(Kernels(d, self.letters, zero, vanishing), self.builder)
             for d in model.diagrams

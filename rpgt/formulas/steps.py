@@ -15,10 +15,10 @@ Step = tuple[Expr, Expr]
 
 
 class Builder:
-    """Names each distinct expression once."""
+    """Names each distinct expression once. An `order` above 0 varies that of the elimination."""
 
-    def __init__(self, letter: str) -> None:
-        self.letter = letter
+    def __init__(self, letter: str, order: int = 0) -> None:
+        self.letter, self.order = letter, order
         self.definitions: dict[Expr, Expr] = {}
         self._names: dict[Expr, Expr] = {}
 

@@ -1,0 +1,143 @@
+"""Shortening steps: each is written into those that use it, wherever that saves symbols."""
+
+from collections import Counter
+from fractions import Fraction
+
+from rpgt.expressions import tree
+from rpgt.expressions.tree import Add, Expr, Mul, Name, Num, Pow
+from rpgt.formulas.compact import nesting
+from rpgt.formulas.compact.nesting import Laurent, Monomial, Nester, gathered, times
+from rpgt.formulas.compact.size import size
+from rpgt.formulas.steps import Steps, leaves
+
+_MOST_TERMS = 12
+
+
+class Collector:
+    """The steps as polynomials in the parameters and in earlier steps, all known by position."""
+
+    def __init__(self, steps: Steps) -> None:
+        self._variables: list[Expr] = []
+        self._sizes: list[int] = []
+        self._nester = Nester(self._sizes, factoring=False)
+        self._values: dict[Expr, Laurent] = {}
+        self._steps: dict[int, Laurent] = {}
+        self._named: dict[frozenset[object], Laurent] = {}
+        self._users: dict[int, set[int]] = {}
+        self._whole = dict(steps.definitions)
+        for symbol, expr in steps.definitions:
+            self._values[symbol] = self._name(self._read(expr))
+        self._results = [self._step(self._read(result)) for result in steps.results]
+
+    def _variable(self, expr: Expr | None) -> int:
+        self._variables.append(expr or Name(f"#{len(self._variables)}"))
+        self._sizes.append(size(self._variables[-1]))
+        return len(self._variables) - 1
+
+    def _step(self, terms: Laurent) -> int:
+        self._define(step := self._variable(None), terms)
+        return step
+
+    def _define(self, step: int, terms: Laurent) -> None:
+        for x in _used(self._steps.get(step, {})):
+            self._users[x].discard(step)
+        for x in _used(terms):
+            self._users.setdefault(x, set()).add(step)
+        self._steps[step] = terms
+
+    def _name(self, terms: Laurent) -> Laurent:
+        if len(terms) < 2 and all(len(monomial) < 2 for monomial in terms):
+            return terms
+        if (key := frozenset(terms.items())) not in self._named:
+            self._named[key] = {((self._step(terms), 1),): 1}
+        return self._named[key]
+
+    def _read(self, expr: Expr) -> Laurent:
+        if isinstance(expr, Num):
+            return gathered([((), expr.value)])
+        if isinstance(expr, Add):
+            return gathered(pair for term in expr.terms for pair in self._read(term).items())
+        if isinstance(expr, Mul):
+            product: Laurent = {(): 1}
+            for factor in map(self._read, expr.factors):
+                product = _product(product, self._name(factor) if len(factor) > 1 else factor)
+            return product
+        if (
+            isinstance(expr, Pow)
+            and isinstance(expr.exponent, Num)
+            and not tree.is_irrational(expr)
+        ):
+            ((monomial, scale),), n = (
+                self._name(self._read(expr.base)).items(),
+                int(expr.exponent.value),
+            )
+            return {times((), monomial, n): Fraction(scale) ** n}
+        if expr not in self._values:  # a parameter, or a function, which is kept whole
+            self._values[expr] = {((self._variable(expr), 1),): 1}
+        return self._values[expr]
+
+    def _cost(self, terms: Laurent) -> int:
+        return self._nester.nested(terms).size
+
+    def _write_in(self, step: int) -> bool:
+        """Replace a step by its value everywhere, unless that is longer."""
+        value, users = self._steps[step], self._users.get(step, set())
+        changed = {user: _substituted(self._steps[user], step, value) for user in users}
+        if any(
+            terms is None or len(terms) > _MOST_TERMS + len(self._steps[user])
+            for user, terms in changed.items()
+        ):
+            return False
+        before = self._cost(value) + sum(self._cost(self._steps[user]) for user in users)
+        after = sum(self._cost(terms or {}) for terms in changed.values())
+        uses = sum(_uses(self._nester.nested(self._steps[user]), step) for user in users)
+        # One that is used once can stand in brackets, and so costs nothing as it is.
+        if after > before - (uses == 1):
+            return False
+        for user, terms in changed.items():
+            self._define(user, terms or {})
+        self._define(step, {})
+        del self._steps[step]
+        return True
+
+    def collected(self) -> Steps:
+        for _ in range(3):
+            inner = [step for step in reversed(self._steps) if step not in self._results]
+            if not sum(map(self._write_in, inner)):
+                break
+        known = {
+            self._variables[step]: nesting.written(self._nester.nested(terms), self._variables)
+            for step, terms in self._steps.items()
+        }
+        results = [known[self._variables[step]] for step in self._results]
+        # What a function is taken of still has its first name.
+        hidden = {leaf for expr in known.values() for leaf in leaves(expr)} & self._whole.keys()
+        return Steps.leading_to(results, (self._whole if hidden else {}) | known)
+
+
+def _used(terms: Laurent) -> set[int]:
+    return {x for monomial in terms for x, _ in monomial}
+
+
+def _uses(nested: nesting.Nested, variable: int) -> int:
+    own = Counter(x for x, _ in nested.monomial)[variable]
+    return own + sum(_uses(part, variable) for part in nested.parts)
+
+
+def _product(left: Laurent, right: Laurent) -> Laurent:
+    return gathered((times(m, n), c * d) for m, c in left.items() for n, d in right.items())
+
+
+def _substituted(terms: Laurent, variable: int, value: Laurent) -> Laurent | None:
+    """None where a sum would have to be raised to a power, or a zero divided by."""
+    found: list[tuple[Monomial, Fraction | int]] = []
+    for monomial, scale in terms.items():
+        n = dict(monomial).get(variable, 0)
+        if n not in (0, 1) and len(value) != 1:
+            return None
+        rest = times(monomial, ((variable, n),), -1)
+        parts = value.items() if n else [((), 1)]
+        found += [
+            (times(rest, m, n), scale * (c if n in (0, 1) else Fraction(c) ** n)) for m, c in parts
+        ]
+    return gathered(found)

@@ -1,0 +1,117 @@
+"""Which parts of a form get a name: those that are used again, and those too deep to read."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+
+from rpgt.expressions import tree
+from rpgt.expressions.names import free_letter
+from rpgt.expressions.printing import as_fraction
+from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow
+from rpgt.formulas.compact.nesting import multiplied, summed
+from rpgt.formulas.compact.size import is_symbol, size
+from rpgt.formulas.steps import Steps, leaves
+
+_DEEPEST = 2
+"""Fractions within fractions."""
+_LONGEST = 24
+
+
+def _rebuilt(expr: Expr, change: Callable[[Expr], Expr | None]) -> Expr:
+    """As `tree.rewrite`, but in reading order, and with the changes made inside first."""
+    if isinstance(expr, Add):
+        expr = summed(_rebuilt(term, change) for term in expr.terms)
+    elif isinstance(expr, Mul):
+        expr = multiplied(1, [(_rebuilt(factor, change), 1) for factor in expr.factors])
+    elif isinstance(expr, Pow) and isinstance(expr.exponent, Num) and not tree.is_irrational(expr):
+        expr = multiplied(1, [(_rebuilt(expr.base, change), int(expr.exponent.value))])
+    elif isinstance(expr, Pow):
+        expr = Pow(_rebuilt(expr.base, change), _rebuilt(expr.exponent, change))
+    elif isinstance(expr, Call) and not is_symbol(expr):
+        expr = Call(expr.function, tuple(_rebuilt(each, change) for each in expr.arguments))
+    return change(expr) or expr
+
+
+def _depth(expr: Expr) -> int:
+    if isinstance(expr, Mul | Pow) and (parts := as_fraction(expr))[1]:
+        return 1 + max(map(_depth, (*parts[0], *parts[1])))
+    return 0 if is_symbol(expr) else max(map(_depth, tree.children(expr)), default=0)
+
+
+def written_in_place(steps: Steps) -> Steps:
+    """Without the names that save nothing, but for those that keep a line readable."""
+    uses = Counter(leaf for expr in steps.expressions for leaf in leaves(expr))
+    known: dict[Expr, Expr] = {}
+
+    def filled(expr: Expr) -> Expr:
+        for leaf in dict.fromkeys(leaves(expr)):
+            if leaf in known and (uses[leaf] == 1 or size(known[leaf]) < 2):
+                whole = _rebuilt(expr, {leaf: known[leaf]}.get)
+                readable = _depth(whole) <= max(_DEEPEST, _depth(expr)) and size(whole) <= _LONGEST
+                expr = whole if readable or size(known[leaf]) < 2 else expr
+        return expr
+
+    for symbol, expr in steps.definitions:
+        known[symbol] = filled(expr)
+    return Steps.leading_to(list(map(filled, steps.results)), known)
+
+
+def with_shared_parts(steps: Steps) -> Steps:
+    """With a name for each sum or function that stands several times, the largest first."""
+    for count in range(200):
+        found = Counter(
+            node
+            for expr in steps.expressions
+            for node in _parts(expr)
+            if not isinstance(node, Pow) or tree.is_irrational(node)
+        )
+        gains = {part: (n - 1) * size(part) - n for part, n in found.items() if n > 1}
+        part = max(gains, key=gains.__getitem__, default=None)
+        if part is None or gains[part] < 1:
+            break
+        name = Name(f"#shared{count}")
+        known = {s: _replaced(expr, part, name) for s, expr in steps.definitions} | {name: part}
+        steps = Steps.leading_to([_replaced(result, part, name) for result in steps.results], known)
+    return steps
+
+
+def _parts(expr: Expr) -> list[Expr]:
+    if is_symbol(expr) or isinstance(expr, Num):
+        return []
+    return [expr, *(part for child in tree.children(expr) for part in _parts(child))]
+
+
+def _replaced(expr: Expr, part: Expr, name: Name) -> Expr:
+    if expr == part or is_symbol(expr) or isinstance(expr, Num):
+        return name if expr == part else expr
+    parts = tuple(_replaced(child, part, name) for child in tree.children(expr))
+    if isinstance(expr, Call):
+        return Call(expr.function, parts)
+    return (
+        Pow(*parts)
+        if isinstance(expr, Pow)
+        else Add(parts)
+        if isinstance(expr, Add)
+        else Mul(parts)
+    )
+
+
+def lettered(steps: Steps, taken: Collection[str]) -> Steps:
+    """D for what a result is divided by, and z for the other parts, each counted from 1."""
+    below = {
+        factor
+        for result in steps.results
+        for term in tree.terms_of(result)
+        for factor in as_fraction(term)[1]
+    }
+    letters = {True: free_letter(("D", "Delta"), taken), False: free_letter(("z", "y", "u"), taken)}
+    totals, counts = Counter(s in below for s, _ in steps.definitions), Counter[bool]()
+    names: dict[Expr, Expr] = {}
+    for symbol, _ in steps.definitions:
+        counts[kind := symbol in below] += 1
+        names[symbol] = Name(letters[kind] + (f"_{counts[kind]}" if totals[kind] > 1 else ""))
+    return renamed(steps, names)
+
+
+def renamed(steps: Steps, names: Mapping[Expr, Expr]) -> Steps:
+    definitions = tuple((names[s], _rebuilt(expr, names.get)) for s, expr in steps.definitions)
+    return Steps(definitions, tuple(_rebuilt(result, names.get) for result in steps.results))

@@ -1,0 +1,181 @@
+"""Writing a polynomial with few symbols, by Horner's rule and by factoring its parts.
+
+Exponents may be negative, so λ/w is a monomial like any other.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import flint
+
+from rpgt.expressions import tree
+from rpgt.expressions.names import alphabetical
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import Add, Expr, Num, Pow
+from rpgt.formulas.closed.factoring import Polynomial, irreducible_factors
+
+Monomial = tuple[tuple[int, int], ...]
+"""Pairs of a variable's position and its exponent, in order."""
+Laurent = Mapping[Monomial, Fraction | int]
+_FEW_TERMS = 8
+
+
+def times(left: Monomial, right: Monomial, power: int = 1) -> Monomial:
+    """left·rightᵖᵒʷᵉʳ."""
+    exponents = dict(left)
+    for variable, n in right:
+        exponents[variable] = exponents.get(variable, 0) + power * n
+    return tuple(sorted(pair for pair in exponents.items() if pair[1]))
+
+
+def gathered(terms: Iterable[tuple[Monomial, Fraction | int]]) -> Laurent:
+    total: dict[Monomial, Fraction | int] = {}
+    for monomial, scale in terms:
+        total[monomial] = total.get(monomial, 0) + scale
+    return {monomial: scale for monomial, scale in total.items() if scale}
+
+
+def divided(terms: Laurent, by: Monomial) -> Laurent:
+    return {times(monomial, by, -1): scale for monomial, scale in terms.items()} if by else terms
+
+
+def of_polynomial(polynomial: Polynomial, variables: Sequence[int] = ()) -> Laurent:
+    return {
+        tuple((variables[k] if variables else k, int(n)) for k, n in enumerate(powers) if n): int(c)
+        for powers, c in polynomial.terms()
+    }
+
+
+class Nested(NamedTuple):
+    """The sum of the `parts`, or else their product with the `scale` and the `monomial`."""
+
+    size: int
+    is_sum: bool
+    parts: tuple["Nested", ...]
+    monomial: Monomial = ()
+    scale: Fraction | int = 1
+
+
+class Nester:
+    """`sizes` are those of the variables. With `factoring` it is slower, and finds more."""
+
+    def __init__(self, sizes: Sequence[int], *, factoring: bool) -> None:
+        self._sizes, self._factoring = sizes, factoring
+        self._known: dict[frozenset[tuple[Monomial, Fraction | int]], Nested] = {}
+
+    def size_of(self, monomial: Monomial) -> int:
+        return sum(self._sizes[variable] for variable, _ in monomial)
+
+    def nested(self, terms: Laurent) -> Nested:
+        if (key := frozenset(terms.items())) not in self._known:
+            self._known[key] = self._best(terms)
+        return self._known[key]
+
+    def _product(self, scale: Fraction | int, monomial: Monomial, *parts: Nested) -> Nested:
+        size = self.size_of(monomial) + sum(part.size for part in parts)
+        return Nested(size, False, parts, monomial, scale)
+
+    def _best(self, terms: Laurent) -> Nested:
+        if len(terms) < 2:
+            monomial, scale = next(iter(terms.items()), ((), 0))
+            return self._product(scale, monomial)
+        if common := _common(terms):
+            return self._product(1, common, self.nested(divided(terms, common)))
+        counts = Counter((x, n > 0) for monomial in terms for x, n in monomial)
+        shared = [key for key, count in counts.most_common() if count > 1]
+        ways = [[{m: c} for m, c in terms.items()]] if not shared else []
+        for x, above in shared[: 3 if len(terms) <= _FEW_TERMS else 1]:
+            having = {m: c for m, c in terms.items() if any((y, n > 0) == (x, above) for y, n in m)}
+            ways.append([dict(having), {m: c for m, c in terms.items() if m not in having}])
+        sums = [tuple(map(self.nested, parts)) for parts in ways]
+        found = [Nested(sum(part.size for part in parts), True, parts) for parts in sums]
+        if self._factoring and shared and len(terms) > 3:
+            found = [*self._factored(terms), *found]
+        return min(found, key=lambda nested: nested.size)
+
+    def _factored(self, terms: Laurent) -> list[Nested]:
+        variables = sorted({x for monomial in terms for x, _ in monomial})
+        lowest = tuple((x, n) for x in variables if (n := min(dict(m).get(x, 0) for m in terms)))
+        unit = math.lcm(*(scale.denominator for scale in terms.values()))
+        ring = flint.fmpz_mpoly_ctx.get(("x", len(variables)), "lex")
+        whole = ring.from_dict(
+            {
+                tuple(dict(monomial).get(x, 0) for x in variables): int(scale * unit)
+                for monomial, scale in divided(terms, lowest).items()
+            }
+        )
+        scale, factors = irreducible_factors(whole)
+        parts = [of_polynomial(factor, variables) for factor, n in factors for _ in range(int(n))]
+        if len(parts) < 2:
+            return []
+        for k, part in enumerate(parts):  # each takes back the divisions that it can use
+            used = {x for monomial in part for x, _ in monomial}
+            own = tuple(pair for pair in lowest if pair[0] in used)
+            parts[k], lowest = divided(part, times((), own, -1)), times(lowest, own, -1)
+        return [self._product(Fraction(scale, unit), lowest, *map(self.nested, parts))]
+
+
+def _common(terms: Laurent) -> Monomial:
+    first, *others = map(dict, terms)
+    for other in others:
+        first = {x: min(n, other[x], key=abs) for x, n in first.items() if n * other.get(x, 0) > 0}
+    return tuple(first.items())
+
+
+def written(nested: Nested, variables: Sequence[Expr]) -> Expr:
+    if nested.is_sum:
+        return summed([written(part, variables) for part in nested.parts])
+    powers = [(variables[x], n) for x, n in nested.monomial]
+    return multiplied(nested.scale, [*powers, *((written(p, variables), 1) for p in nested.parts)])
+
+
+def _reading_order(expr: Expr) -> tuple[bool, bool, int, object]:
+    """Numbers first, then simple before compound; Greek before Latin, and λ₂ before λ₁₀."""
+    names = [alphabetical(grammar(n)) for n in tree.walk(expr) if not tree.children(n)]
+    symbols = [name for name in names if not name[1][1:2] or name[1][0][1]]
+    compound = any(isinstance(node, Add | tree.Call) for node in tree.walk(expr))
+    return bool(symbols), compound, len(symbols) if compound else 0, symbols
+
+
+def summed(terms: Iterable[Expr]) -> Expr:
+    """With the positive terms first."""
+    total = tree.add(terms)
+    ordered = sorted(tree.terms_of(total), key=lambda t: (tree.is_negative(t), _reading_order(t)))
+    return tree.sum_of(ordered)
+
+
+def multiplied(scale: Fraction | int, powers: Iterable[tuple[Expr, int]]) -> Expr:
+    """With each sum the way round that it is usually written, such as 1 − q."""
+    scale, exponents = Fraction(scale), dict[Expr, int]()
+    for base, n in powers:
+        for factor in tree.factors_of(base):
+            inner, m = _as_power(factor)
+            if isinstance(inner, Add) and _is_backwards(inner):
+                inner, scale = summed(map(Expr.__neg__, inner.terms)), scale * (-1) ** abs(m * n)
+            if isinstance(inner, Num):
+                scale *= inner.value ** (m * n)
+            else:
+                exponents[inner] = exponents.get(inner, 0) + m * n
+    bases = sorted((base for base, n in exponents.items() if n), key=_reading_order)
+    factors = [b if exponents[b] == 1 else Pow(b, tree.number(exponents[b])) for b in bases]
+    if len(factors) == 1 and isinstance(factors[0], Add) and scale == -1:
+        return summed(map(Expr.__neg__, factors[0].terms))
+    return (
+        tree.product_of([Num(scale), *factors] if scale != 1 else factors) if scale else tree.ZERO
+    )
+
+
+def _as_power(factor: Expr) -> tuple[Expr, int]:
+    if isinstance(factor, Pow) and not tree.is_irrational(factor):
+        assert isinstance(factor.exponent, Num)
+        return factor.base, int(factor.exponent.value)
+    return factor, 1
+
+
+def _is_backwards(total: Add) -> bool:
+    negative = [term for term in total.terms if tree.is_negative(term)]
+    is_less_one = len(total.terms) == 2 and any(isinstance(term, Num) for term in negative)
+    return is_less_one or len(negative) == len(total.terms)
