@@ -11,7 +11,8 @@ from rpgt.errors import ModelError, located, quoted
 from rpgt.expressions.parser import parse
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Num
-from rpgt.model.sections import FORMAT, SCALAR_KEYS, Table
+from rpgt.model.sections import SCALAR_KEYS, Table
+from rpgt.model.versions import lowest_format
 
 Source = dict[str, Any]
 """The contents of a model file, not yet checked."""
@@ -120,4 +121,5 @@ def toml_text(source: Table) -> str:
                 holder[key] = value
         return holder
 
-    return tomlkit.dumps(filled(tomlkit.document(), {"format": FORMAT, **plain_value(source)}))
+    contents = {key: value for key, value in plain_value(source).items() if key != "format"}
+    return tomlkit.dumps(filled(tomlkit.document(), {"format": lowest_format(source), **contents}))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from rpgt.expressions.names import state_name
 from rpgt.expressions.tree import ONE, ZERO, Expr, Name
 
 STATUSES = ("up", "reduced", "down", "failed")
+Pin = tuple[Fraction, Fraction]
+"""A place in a drawing, in grid steps to the right and down."""
 
 
 def default_fuzziness(status: str) -> Expr:
@@ -23,6 +26,7 @@ class State(NamedTuple):
     label: str = ""
     values: tuple[int, ...] = ()
     """The values of the diagram's variables."""
+    pin: Pin | None = None
 
 
 class Transition(NamedTuple):

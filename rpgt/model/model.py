@@ -14,19 +14,21 @@ import networkx as nx
 
 from rpgt import limits
 from rpgt.display import Displayed
-from rpgt.errors import Faults, ModelError, ModelWarning, listed, located, quoted
+from rpgt.errors import Faults, ModelError, ModelWarning, listed, located
 from rpgt.expressions.names import canonical, natural, tidy
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import Call, Num, Quantity, names_in, walk
 from rpgt.model.building import from_graph
 from rpgt.model.building.mission import read_diagrams
+from rpgt.model.descriptions import check_descriptions, describing_only, descriptions_in
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import Measures, read_measures
 from rpgt.model.overrides import overridden, read_settings
 from rpgt.model.requirements import Requirement, requirements
 from rpgt.model.scope import Scope, read_scope
-from rpgt.model.sections import DIAGRAM_KEYS, FORMAT, MODEL_KEYS, Table, keyed, picked
+from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, Table, copied, keyed, picked
 from rpgt.model.validation import doubts_about_diagrams, doubts_about_names, doubts_about_time
+from rpgt.model.versions import check_declared, check_readable
 
 S = TypeVar("S", bound=Hashable)
 _SHARED_KEYS = ("title", "parameters", "constants", "clocks")  # by all the phases
@@ -80,7 +82,12 @@ class Model(Displayed):
         >>> rpgt.Model.from_networkx(rpgt.example("feed-plant").graph, title="Copy").title
         'Copy'
         """
-        return warned(build(from_graph.source_of_graph(graph) | sections))
+        source = from_graph.source_of_graph(graph) | sections
+        if sections and "descriptions" in source.keys() - sections.keys():
+            # The sections may replace what the graph describes.
+            names = _describable(build(describing_only(source, ())))
+            source = describing_only(source, names)
+        return warned(build(source))
 
     @classmethod
     def from_successors(
@@ -132,12 +139,12 @@ class Model(Displayed):
         if not values:
             return self
         settings = read_settings(values, self.scope, self.parameters, Faults(self.origin))
-        source = _copied(overridden(self.source, settings))
+        source = copied(overridden(self.source, settings))
         exprs = {name: parse(value) for name, value in settings["parameters"].items()}
         numbers = {name: expr.value for name, expr in exprs.items() if isinstance(expr, Num)}
         only_values = len(numbers) == len(exprs) and numbers.keys() <= self.parameters.keys()
         if settings["constants"] or settings["clocks"] or not only_values:
-            return build(source, self.origin, self.max_states)
+            return _rebuilt(source, self)
         scope = replace(self.scope, defaults={**self.scope.defaults, **numbers})
         return replace(self, source=source, scope=scope)
 
@@ -157,7 +164,8 @@ class Model(Displayed):
         faults = Faults(self.origin)
         definitions = read_measures(source, self.diagrams, self.scope, faults)
         faults.raise_any()
-        return replace(self, source=source, definitions=definitions)
+        model = replace(self, source=source, definitions=definitions)
+        return replace(model, source=describing_only(source, _describable(model)))
 
     @property
     def title(self) -> str:
@@ -190,6 +198,15 @@ class Model(Displayed):
         5
         """
         return MappingProxyType(dict(self.scope.constants))
+
+    @property
+    def descriptions(self) -> Mapping[str, str]:
+        """The user's own words for parameters, constants, clocks and measures, by canonical name.
+
+        >>> rpgt.example("feed-plant").descriptions["lambda_4"]
+        'failure rate of the mixer'
+        """
+        return MappingProxyType(descriptions_in(self.source))
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -238,7 +255,8 @@ class Model(Displayed):
         >>> rpgt.example("feed-plant").graph.nodes["0"]["status"]
         'up'
         """
-        settings = _copied(picked(self.source, *_SHARED_KEYS, "measures"))
+        shared = picked(self.source, *_SHARED_KEYS, "measures", "descriptions")
+        settings = copied(describing_only(shared, _names(self)))
         return from_graph.graph_of(self.diagram(), settings)
 
     def phase(self, name: str) -> Model:
@@ -256,7 +274,7 @@ class Model(Displayed):
         position = self.diagrams.index(self.diagram(name))
         own = list(self.source["phases"].values())[position] if self.phases else self.source
         source = picked(self.source, *_SHARED_KEYS) | picked(own, *DIAGRAM_KEYS, "measures")
-        return build(source, self.origin, self.max_states)
+        return _rebuilt(source | picked(self.source, "descriptions"), self, name)
 
     def diagram(self, phase: str = "") -> Diagram:
         if phase not in self.definitions.diagrams:
@@ -297,8 +315,7 @@ class Model(Displayed):
 
     @cached_property
     def _used(self) -> frozenset[str]:
-        variables = {canonical(name) for diagram in self.diagrams for name in diagram.variables}
-        return self._names_needed(self.definitions.own).difference(variables, self.measures)
+        return self._names_needed(self.definitions.own).difference(_variables(self), self.measures)
 
     @cached_property
     def unused(self) -> list[str]:
@@ -319,8 +336,8 @@ def build(source: Table, origin: str = "", max_states: int = limits.STATES) -> M
     """A model from the contents of a file, or a `ModelError` with all its faults."""
     faults = Faults(origin)
     if isinstance(source, Mapping):
-        _check_format(source.get("format", FORMAT), origin)
-    source = _copied(keyed(source, (*MODEL_KEYS, *DIAGRAM_KEYS), "", faults))
+        check_readable(source, origin)
+    source = copied(keyed(source, (*MODEL_KEYS, *DIAGRAM_KEYS), "", faults))
     if not isinstance(source.get("title", ""), str):
         faults.add("title", "put it in quotes.")
     scope = read_scope(source, faults)
@@ -333,6 +350,10 @@ def build(source: Table, origin: str = "", max_states: int = limits.STATES) -> M
         if name in measures.definitions:
             faults.add(f"parameter {name}", "that is the name of a measure. Choose another.")
     faults.raise_any()
+    check_declared(source, faults)
+    if "descriptions" in source:
+        check_descriptions(source, _describable(model), faults)
+    faults.raise_any()
     return model
 
 
@@ -342,25 +363,25 @@ def warned(model: Model) -> Model:
     return model
 
 
-def _check_format(version: object, origin: str) -> None:
-    if type(version) is not int or version < 1:
-        raise ModelError(located(origin, f"format must be {FORMAT}, not {quoted(version)}."))
-    if version > FORMAT:
-        fault = f"this file has format {version}, and this rpgt reads {FORMAT}. Upgrade rpgt."
-        raise ModelError(located(origin, fault))
+def _rebuilt(source: Table, parent: Model, phase: str = "") -> Model:
+    """A model made from another, which keeps the descriptions of the names that it still has."""
+    model = build(describing_only(source, ()), parent.origin, parent.max_states)
+    return replace(model, source=describing_only(source, _describable(model), phase))
 
 
-def _copied(source: Table) -> Table:
-    """Our own copy of nested tables, so that the caller's later changes cannot reach us."""
+def _describable(model: Model) -> list[str]:
+    """The names that may have a description. A rule counts even if it never applies."""
+    in_rules = (name for name in _rule_names(model.source) if name not in _variables(model))
+    return list(dict.fromkeys([*_names(model), *in_rules]))
 
-    def copy(value: object, depth: int) -> object:
-        if depth > 10:
-            raise ModelError("tables are nested more deeply than any model file needs.")
-        if isinstance(value, Mapping):
-            return {key: copy(item, depth + 1) for key, item in value.items()}
-        return [copy(item, depth + 1) for item in value] if isinstance(value, list) else value
 
-    return {key: copy(value, 1) for key, value in source.items()}
+def _names(model: Model) -> list[str]:
+    scope = model.scope
+    return [*model.parameters, *scope.defined, *scope.clocks, *map(canonical, model.measures)]
+
+
+def _variables(model: Model) -> frozenset[str]:
+    return frozenset(canonical(name) for diagram in model.diagrams for name in diagram.variables)
 
 
 def _rule_names(source: Table) -> Iterator[str]:

@@ -11,10 +11,29 @@ from rpgt.expressions.tree import Expr, Num, names_in
 Table = Mapping[str, Any]
 """Part of a model file. Its values are of any shape until they have been read."""
 
-FORMAT = 1
 SCALAR_KEYS = ("format", "title", "initial", "idle", "base")
-DIAGRAM_KEYS = ("initial", "idle", "base", "states", "transitions", "variables", "status", "rules")
-MODEL_KEYS = ("format", "title", "parameters", "constants", "clocks", "measures", "phases")
+DIAGRAM_KEYS = (
+    "initial",
+    "idle",
+    "base",
+    "states",
+    "transitions",
+    "variables",
+    "status",
+    "rules",
+    "position",
+)
+MODEL_KEYS = (
+    "format",
+    "title",
+    "parameters",
+    "constants",
+    "clocks",
+    "measures",
+    "descriptions",
+    "phases",
+)
+STATE_KEYS = ("status", "label", "fuzziness", "variables", "position")
 PHASE_KEYS = (*DIAGRAM_KEYS, "duration", "handover", "measures")
 
 
@@ -100,3 +119,16 @@ def whole_number(expr: Expr) -> int:
     if expr.value.denominator != 1:
         raise ModelError(f"it must be a whole number, not {expr.value}.")
     return int(expr.value)
+
+
+def copied(source: Table) -> Table:
+    """Our own copy of nested tables, so that the caller's later changes cannot reach us."""
+
+    def copy(value: object, depth: int) -> object:
+        if depth > 10:
+            raise ModelError("tables are nested more deeply than any model file needs.")
+        if isinstance(value, Mapping):
+            return {key: copy(item, depth + 1) for key, item in value.items()}
+        return [copy(item, depth + 1) for item in value] if isinstance(value, list) else value
+
+    return {key: copy(value, 1) for key, value in source.items()}

@@ -15,9 +15,11 @@ from rpgt.model.building.listing import read_status
 
 NEEDED = ("from", "to", "rate", "status")
 OF_STATE = ("status", "label", "fuzziness", "variables")
-COLUMNS = (*NEEDED, *OF_STATE[1:], "restart", "event", "parameter", "value", "setting", "text")
+AXES = ("position_x", "position_y")
+_OF_ROW = (*NEEDED, *OF_STATE[1:], *AXES, "restart", "event")
+COLUMNS = (*_OF_ROW, "parameter", "value", "setting", "text")
 _YES, _NO = ("true", "yes", "1", "x"), ("", "false", "no", "0")
-_SETTINGS = ("title", "initial", "idle", "base", "constant", "clock", "measure")
+_SETTINGS = ("title", "initial", "idle", "base", "constant", "clock", "measure", "description")
 
 
 def _known(cell: str) -> bool:
@@ -83,7 +85,13 @@ class _Reader:
         names = list(map(column_name, table.header))
         for number, cells in table.rows:
             row = dict.fromkeys(COLUMNS, "") | dict(zip(names, cells, strict=True))
-            for part in (self._state, self._transition, self._parameter, self._setting):
+            for part in (
+                self._state,
+                self._position,
+                self._transition,
+                self._parameter,
+                self._setting,
+            ):
                 with self.faults.at(table.at(number)):
                     part(row, number, table)
         states = self.source["states"]
@@ -99,7 +107,7 @@ class _Reader:
 
     def _state(self, row: Mapping[str, str], number: int, table: Table) -> None:
         if not (name := state_name(row["from"])):
-            if any(row[column] for column in COLUMNS[:9]):
+            if any(row[column] for column in _OF_ROW):
                 raise ModelError("from is empty. Repeat the state on each of its rows.")
             return
         state = self.source["states"].setdefault(name, {})
@@ -113,6 +121,20 @@ class _Reader:
                     f"state {name} has the {column} {value} here, and {state[column]} in row "
                     f"{first}. Keep one: the {column} is that of the from state."
                 )
+
+    def _position(self, row: Mapping[str, str], number: int, table: Table) -> None:
+        name, cells = state_name(row["from"]), [row[axis] for axis in AXES]
+        if not name or not any(cells):
+            return
+        if not all(cells):
+            raise ModelError(f"state {name} has half a position. Give {' and '.join(AXES)}.")
+        position = [table.decimal(cell) for cell in cells]
+        first = self._rows.setdefault(("position", name), number)
+        if self.source["states"][name].setdefault("position", position) != position:
+            raise ModelError(
+                f"state {name} has another position in row {first}. "
+                "Keep one: the position is that of the from state."
+            )
 
     def _transition(self, row: Mapping[str, str], number: int, table: Table) -> None:
         start, end = state_name(row["from"]), state_name(row["to"])

@@ -8,11 +8,12 @@ from typing import TextIO
 
 from rpgt.errors import LimitError, worded
 from rpgt.expressions.printing import grammar
-from rpgt.formats.tables.diagram_reader import COLUMNS, NEEDED
+from rpgt.formats.tables.diagram_reader import AXES, COLUMNS, NEEDED
 from rpgt.formats.tables.sheets import guarded
 from rpgt.formats.toml import plain_value
 from rpgt.model.building.exploration import named
 from rpgt.model.building.from_graph import arrows
+from rpgt.model.building.pins import written
 from rpgt.model.diagram import Diagram, default_fuzziness
 from rpgt.model.model import Model
 
@@ -63,7 +64,7 @@ def _transitions(model: Model) -> Iterator[dict[str, object]]:
             yield {"from": state.name, "status": state.status, **move, **details}
 
 
-def _details(diagram: Diagram, position: int) -> dict[str, str]:
+def _details(diagram: Diagram, position: int) -> dict[str, object]:
     state = diagram.states[position]
     usual = state.fuzziness == default_fuzziness(state.status)
     details = {
@@ -71,7 +72,8 @@ def _details(diagram: Diagram, position: int) -> dict[str, str]:
         "fuzziness": "" if usual else grammar(state.fuzziness),
         "variables": named(diagram.variables, state.values),
     }
-    return {column: text for column, text in details.items() if text}
+    pin = dict(zip(AXES, written(state.pin), strict=True)) if state.pin else {}
+    return {**{column: text for column, text in details.items() if text}, **pin}
 
 
 def _settings(model: Model) -> Iterator[dict[str, object]]:
@@ -82,7 +84,7 @@ def _settings(model: Model) -> Iterator[dict[str, object]]:
     found += [("base", names[diagram.base])] if diagram.base is not None else []
     if diagram.idle != {diagram.initial}:
         found += [("idle", names[k]) for k in sorted(diagram.idle)] or [("idle", "")]
-    for kind in ("constant", "clock", "measure"):
+    for kind in ("constant", "clock", "measure", "description"):
         entries = plain_value(model.source.get(f"{kind}s", {}))
         found += [(f"{kind} {name}", " ".join(str(text).split())) for name, text in entries.items()]
     return ({"setting": setting, "text": text} for setting, text in found)

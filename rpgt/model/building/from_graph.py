@@ -9,8 +9,9 @@ from rpgt.errors import Faults, ModelError
 from rpgt.expressions.names import canonical, state_name
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import add
+from rpgt.model.building.pins import written
 from rpgt.model.diagram import Diagram, Transition
-from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, Table, picked
+from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, STATE_KEYS, Table, picked
 
 S = TypeVar("S", bound=Hashable)
 Successors = Callable[[S], Mapping[S, object] | Iterable[tuple[S, object]]]
@@ -26,7 +27,7 @@ def source_of_graph(graph: nx.DiGraph) -> dict[str, object]:
     for node, data in graph.nodes(data=True):
         if state_name(node) in states:
             faults.add(f"node {node!r}", "another node has the same name. Rename one of them.")
-        states[state_name(node)] = picked(data, "status", "label", "fuzziness", "variables")
+        states[state_name(node)] = picked(data, *STATE_KEYS)
     transitions: dict[str, dict[str, list[Table]]] = {}
     for start, end, data in graph.edges(data=True):
         if "rate" not in data:
@@ -97,6 +98,8 @@ def graph_of(diagram: Diagram, settings: Table) -> nx.DiGraph:
         graph.add_node(state.name, status=state.status, fuzziness=grammar(state.fuzziness))
         if state.label:
             graph.nodes[state.name]["label"] = state.label
+        if state.pin:
+            graph.nodes[state.name]["position"] = written(state.pin)
         if state.values:
             values = dict(zip(diagram.variables, state.values, strict=True))
             graph.nodes[state.name]["variables"] = values

@@ -7,9 +7,18 @@ from rpgt.errors import Faults, ModelError, listed, quoted, suggest
 from rpgt.expressions.names import canonical, checked, state_name, tidy
 from rpgt.expressions.parser import parse
 from rpgt.model.building.arrows import Way, ways
+from rpgt.model.building.pins import read_pin
 from rpgt.model.diagram import STATUSES, State, Transition, default_fuzziness, find_state
 from rpgt.model.scope import Scope
-from rpgt.model.sections import SCALAR_KEYS, Table, keyed, misplaced, table, whole_number
+from rpgt.model.sections import (
+    SCALAR_KEYS,
+    STATE_KEYS,
+    Table,
+    keyed,
+    misplaced,
+    table,
+    whole_number,
+)
 
 
 class Sketch(NamedTuple):
@@ -87,7 +96,7 @@ def _states(
         states[name] = State(name, "up", default_fuzziness("up"))  # stands in if it is at fault
         with faults.at(where):
             entry = value if isinstance(value, Mapping) else {"status": value}
-            keyed(entry, ("status", "label", "fuzziness", "variables"), where, faults)
+            keyed(entry, STATE_KEYS, where, faults)
             values = table(entry.get("variables", {}), where, faults)
             variables = tuple(map(str, values)) if variables is None else variables
             states[name] = _state(name, entry, scope, _values(values, variables))
@@ -107,7 +116,8 @@ def _state(name: str, entry: Table, scope: Scope, values: tuple[int, ...]) -> St
         raise ModelError(f"it has no status. Give one of {listed(STATUSES)}.")
     status = read_status(entry["status"])
     fuzziness = scope.read_timeless(entry.get("fuzziness", default_fuzziness(status)))
-    return State(name, status, fuzziness, tidy(str(entry.get("label", ""))), values)
+    pin = read_pin(entry["position"], scope) if "position" in entry else None
+    return State(name, status, fuzziness, tidy(str(entry.get("label", ""))), values, pin)
 
 
 def _arrows(

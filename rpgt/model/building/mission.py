@@ -6,6 +6,7 @@ from rpgt.errors import Faults, ModelError, listed
 from rpgt.expressions.names import tidy
 from rpgt.model.building.arrows import branch_sums, without_exponential_clocks
 from rpgt.model.building.listing import read_listing
+from rpgt.model.building.pins import check_apart
 from rpgt.model.building.rules import read_rules
 from rpgt.model.diagram import Diagram, find_state
 from rpgt.model.scope import Scope
@@ -48,11 +49,15 @@ def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int)
             faults.add(f"{place}initial", "with rules, [variables] gives the initial state.")
         sketch = read_rules(source, scope, faults, place, most)
     else:
+        if "position" in source:
+            remedy = 'Pin a listed state as name = { status = "up", position = [2, 0] }.'
+            faults.add(f"{place}[position]", f"it is for states that rules make. {remedy}")
         sketch = read_listing(source, scope, faults, place)
     if not sketch.states:
         if len(faults) == before:
             faults.add(place[:-2], 'there are no states. List them under [states], as 0 = "up".')
         return None
+    check_apart(sketch.states, faults, place)
     names = [state.name for state in sketch.states]
     sums = {}
     if len(faults) == before:

@@ -10,6 +10,7 @@ from rpgt.expressions.tree import Expr, names_in, number, substitute
 from rpgt.model.building.arrows import ways
 from rpgt.model.building.exploration import Exploration, Rule, named
 from rpgt.model.building.listing import Sketch, read_options
+from rpgt.model.building.pins import pin_at
 from rpgt.model.conditions import PerState, Reader, Values, reader
 from rpgt.model.diagram import State, default_fuzziness
 from rpgt.model.scope import Scope, of_variables
@@ -29,12 +30,13 @@ def read_rules(source: Table, scope: Scope, faults: Faults, place: str, most: in
         with faults.at(f"{place}status {key}"):
             conditions[key] = _shaping(status[key], variables, scope)
     is_idle = conditions.pop("idle", None)
+    axes = _axes(source, variables, scope, faults, place)
     rules = list(_rules(source.get("rules", []), variables, scope, faults, place))
     if len(faults) == before:
         with faults.at(place.removesuffix(": ")):
             found, transitions = Exploration(typed, tuple(start.values()), most).run(rules)
             events = tuple(dict.fromkeys(name for rule in rules for name in rule.events))
-            states = [_state(typed, values, conditions) for values in found]
+            states = [_state(typed, values, conditions, axes) for values in found]
             idle = frozenset(k for k, v in enumerate(found) if is_idle(v)) if is_idle else None
             return Sketch(states, transitions, typed, events, idle)
     return Sketch([], [])
@@ -51,6 +53,20 @@ def _start(source: Table, scope: Scope, faults: Faults, place: str) -> dict[str,
     if not start:
         faults.add(f"{place}[variables]", "rules need variables. Give their start, as in n = 0.")
     return start
+
+
+def _axes(
+    source: Table, variables: Sequence[str], scope: Scope, faults: Faults, place: str
+) -> list[Reader]:
+    """What gives a state's x and its y, if the states are pinned."""
+    if "position" not in source:
+        return []
+    given = keyed(source["position"], ("x", "y"), f"{place}[position]", faults)
+    axes = []
+    for axis in ("x", "y"):
+        with faults.at(f"{place}position {axis}"):
+            axes.append(_shaping(given.get(axis, 0), variables, scope))
+    return axes
 
 
 def _check_unused(name: str, variables: Sequence[str], scope: Scope) -> None:
@@ -126,6 +142,16 @@ def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
     return lambda values: quickly(values) or exactly(values)
 
 
-def _state(variables: tuple[str, ...], values: Values, conditions: dict[str, Reader]) -> State:
+def _state(
+    variables: tuple[str, ...],
+    values: Values,
+    conditions: dict[str, Reader],
+    axes: Sequence[Reader],
+) -> State:
     status = next((key for key, holds in conditions.items() if holds(values)), "up")
-    return State(named(variables, values), status, default_fuzziness(status), "", values)
+    name = named(variables, values)
+    try:
+        pin = pin_at(*(read(values) for read in axes)) if axes else None
+    except ModelError as error:
+        raise ModelError(f"[position] in state {name}: {error}") from None
+    return State(name, status, default_fuzziness(status), "", values, pin)

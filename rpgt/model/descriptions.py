@@ -1,0 +1,42 @@
+"""The user's own words for parameters, constants, clocks and measures."""
+
+from collections.abc import Collection, Mapping
+
+from rpgt.errors import Faults, listed, suggest
+from rpgt.expressions.names import canonical, tidy
+from rpgt.model.sections import SCALAR_KEYS, Table, misplaced, table
+
+
+def check_descriptions(source: Table, known: Collection[str], faults: Faults) -> None:
+    """Each must be text, and belong to one of the `known` names."""
+    seen: dict[str, str] = {}
+    for key, text in table(source.get("descriptions", {}), "[descriptions]", faults).items():
+        name, place = canonical(str(key)), f"description of {key}"
+        if isinstance(text, Mapping):
+            remedy = 'A measure of a phase needs quotes round its name: "I.mtsf" = "...".'
+            faults.add(place, f"write it as text in quotes. {remedy}")
+        elif name not in known and key in SCALAR_KEYS:
+            faults.add("[descriptions]", misplaced(key))
+        elif name not in known:
+            choice = suggest(name, known, f"There are {listed(known, 20)}.")
+            faults.add(place, f"no parameter, constant, clock or measure has that name.{choice}")
+        elif not isinstance(text, str):
+            faults.add(place, "write it as text in quotes. A value belongs under [parameters].")
+        elif name in seen:
+            faults.add(place, f"{seen[name]} and {key} are one name. Keep one of them.")
+        seen[name] = key
+
+
+def descriptions_in(source: Table) -> dict[str, str]:
+    """The descriptions of a checked source, by canonical name. An empty one is left out."""
+    given = source.get("descriptions", {})
+    return {canonical(str(key)): tidy(text) for key, text in given.items() if tidy(text)}
+
+
+def describing_only(source: Table, known: Collection[str], phase: str = "") -> dict[str, object]:
+    """The source without the descriptions of other names, and with those of `phase` unqualified."""
+    found, prefix = descriptions_in(source), f"{phase}."
+    found |= {n.removeprefix(prefix): text for n, text in found.items() if n.startswith(prefix)}
+    kept = {name: text for name, text in found.items() if name in known}
+    rest = {key: value for key, value in source.items() if key != "descriptions"}
+    return rest | {"descriptions": kept} if kept else rest

@@ -1,0 +1,42 @@
+"""The versions of the file format. Each only adds keys, so an older file is read as it stands."""
+
+from collections.abc import Iterator, Mapping
+
+from rpgt.errors import Faults, ModelError, located, quoted
+from rpgt.model.sections import Table
+
+FORMAT = 2
+_SECTIONS_OF_FORMAT_2 = ("descriptions", "position")  # of the file, or of a phase
+_STATE_KEYS_OF_FORMAT_2 = ("position",)
+
+
+def check_readable(source: Table, origin: str) -> None:
+    """Refuse a later format before its keys are reported as slips."""
+    version = source.get("format", FORMAT)
+    if type(version) is not int or version < 1:
+        raise ModelError(located(origin, f"format must be 1 or {FORMAT}, not {quoted(version)}."))
+    if version > FORMAT:
+        fault = f"this file has format {version}, and this rpgt reads {FORMAT}. Upgrade rpgt."
+        raise ModelError(located(origin, fault))
+
+
+def check_declared(source: Table, faults: Faults) -> None:
+    """A file must not claim a format that an older release would then fail to read."""
+    if source.get("format") == 1 and (key := next(_keys_of_format_2(source), None)):
+        faults.add("format", f"{key} is not part of format 1. Write format = 2.")
+
+
+def lowest_format(source: Table) -> int:
+    """The first format that holds the model, so that as many releases as possible can read it."""
+    return 2 if any(_keys_of_format_2(source)) else 1
+
+
+def _keys_of_format_2(source: Table) -> Iterator[str]:
+    """The additions that a checked source uses, as a message names them."""
+    diagrams = [source, *source.get("phases", {}).values()]
+    states = (state for diagram in diagrams for state in diagram.get("states", {}).values())
+    for diagram in diagrams:
+        yield from (f"[{key}]" for key in _SECTIONS_OF_FORMAT_2 if key in diagram)
+    for state in states:
+        if isinstance(state, Mapping):
+            yield from (f"a state's {key}" for key in _STATE_KEYS_OF_FORMAT_2 if key in state)
