@@ -1,8 +1,8 @@
 """A document as data. Pages are built from these blocks, and each writer sets them its own way."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt.expressions.tree import Expr, Name
@@ -31,6 +31,41 @@ class Math:
         return " ".join(p.tex if isinstance(p, Sign) else printer(p) for p in self.parts)
 
 
+class Reference(str):
+    """A mention of the blocks that bear a `label`, for `numbering` to resolve.
+
+    It becomes its `form`, with "Table 3" for {}, or only the number if it is not `named`. Where
+    there are no numbers, or no such block, it is the plain text `otherwise`.
+    """
+
+    label: str
+    form: str
+    named: bool
+
+    def __new__(
+        cls, label: str, form: str = "{}", otherwise: str = "", *, named: bool = True
+    ) -> "Reference":
+        made = super().__new__(cls, otherwise)
+        made.label, made.form, made.named = label, form, named
+        return made
+
+
+class Link(str):
+    """The number of a block, as text, with the `anchor` at which that block stands."""
+
+    anchor: str
+
+    def __new__(cls, number: str, anchor: str) -> "Link":
+        made = super().__new__(cls, f"({number})" if anchor.startswith("eq:") else number)
+        made.anchor = anchor
+        return made
+
+
+def see(label: str) -> Reference:
+    """A reference in brackets, which vanishes where there is nothing to refer to."""
+    return Reference(label, " ({})")
+
+
 EQUALS = Sign(" = ", "=")
 Inline = str | Math | tuple[str | Math, ...]
 """A str is always plain text, whatever it holds."""
@@ -47,7 +82,7 @@ def symbol(name: str) -> Math:
 
 def pieces(inline: Inline) -> tuple[str | Math, ...]:
     found = inline if isinstance(inline, tuple) else (inline,)
-    return tuple(printable(piece) if isinstance(piece, str) else piece for piece in found)
+    return tuple(printable(piece) if type(piece) is str else piece for piece in found)
 
 
 def printable(text: str) -> str:
@@ -64,7 +99,16 @@ def joined(items: Iterable[Inline], separator: str = ", ") -> tuple[str | Math, 
 
 
 @dataclass(frozen=True)
-class Heading:
+class _Labelled:
+    _: KW_ONLY
+    label: str = ""
+    """The name by which a `Reference` knows it. Several blocks in a row may share one."""
+    number: str = ""
+    """Given by `numbering`. Without one, a writer shows no caption."""
+
+
+@dataclass(frozen=True)
+class Heading(_Labelled):
     text: str
     level: int = 1
     """0 is the title."""
@@ -76,26 +120,30 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Equation:
+class Equation(_Labelled):
     """A chain of equalities: left = rights[0] = rights[1], and so on."""
 
     left: Math
     rights: tuple[Expr, ...]
+    caption: Inline = ""
+    """What it gives, as in "The loop factors", for the sentence that refers to it."""
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(_Labelled):
     header: Sequence[Inline]
     rows: Sequence[Sequence[Inline]]
     align: str
     """For each column: l, r, or w for one whose text may wrap."""
     keys: int = 1
     """How many columns are repeated when a wide table is cut into several."""
+    caption: Inline = ""
+    """What it gives, as in "The states of the system"."""
 
 
 @dataclass(frozen=True)
-class Figure:
-    caption: str
+class Figure(_Labelled):
+    caption: Inline
     make: Callable[[], "matplotlib.figure.Figure"]
     tikz: str = ""
 
@@ -121,6 +169,12 @@ def equation(left: Expr | Math, *rights: Expr | None) -> Equation:
     return Equation(left if isinstance(left, Math) else math_of(left), sides)
 
 
+def captioned(caption: Inline, blocks: Iterable[Block]) -> Iterator[Block]:
+    """The blocks, with this caption on each table and equation."""
+    for block in blocks:
+        yield replace(block, caption=caption) if isinstance(block, Table | Equation) else block
+
+
 def cut(table: Table, widths: Sequence[float], room: float) -> list[Table]:
     """Cut a wide table between its columns, into as many parts as it takes for each to fit."""
     keys = list(range(table.keys if sum(widths[: table.keys]) < 0.7 * room else 1))
@@ -134,4 +188,4 @@ def cut(table: Table, widths: Sequence[float], room: float) -> list[Table]:
 
 def _columns(table: Table, chosen: list[int]) -> Table:
     header, *rows = ([row[k] for k in chosen] for row in (table.header, *table.rows))
-    return Table(header, rows, "".join(table.align[k] for k in chosen))
+    return replace(table, header=header, rows=rows, align="".join(table.align[k] for k in chosen))

@@ -3,7 +3,7 @@
 import re
 
 from rpgt.expressions.latex import escaped, latex
-from rpgt.render.blocks import Inline, pieces
+from rpgt.render.blocks import Inline, Link, pieces
 from rpgt.render.widths import inline_width
 
 
@@ -16,5 +16,7 @@ def inline_tex(inline: Inline, *, display: bool = False) -> str:
 
 def _text(text: str) -> str:
     """A long run with no space may break anywhere, as it would otherwise leave the page."""
+    if isinstance(text, Link):
+        return f"\\{'eqref' if text.startswith('(') else 'ref'}{{{text.anchor}}}"
     runs = (list(word) if inline_width(word) > 14 else [word] for word in re.split(r"(\s+)", text))
-    return "".join(r"\allowbreak{}".join(map(escaped, run)) for run in runs)
+    return "".join(r"\allowbreak{}".join(map(escaped, run)) for run in runs).replace("\u00a0", "~")

@@ -8,9 +8,21 @@ from html import escape
 from latex2mathml.converter import convert
 
 from rpgt.expressions.latex import Latex
-from rpgt.render.blocks import Block, Heading, Inline, Math, Paragraph, Table, pieces, plain
+from rpgt.render.blocks import (
+    Block,
+    Figure,
+    Heading,
+    Inline,
+    Link,
+    Math,
+    Paragraph,
+    Table,
+    pieces,
+    plain,
+)
 from rpgt.render.figures.pictures import picture_bytes
-from rpgt.render.writers.line_breaking import Aligned, Set, broken
+from rpgt.render.numbering import anchor
+from rpgt.render.writers.line_breaking import Aligned, Line, Set, broken
 
 _STYLE = """
 body { font: 17px/1.5 Cambria, Georgia, serif; color: #111; background: #fff;
@@ -25,11 +37,13 @@ table { border-collapse: collapse; margin: auto; border-block: 2px solid #111; }
 th { border-bottom: 1px solid #111; }
 th, td { padding: .2em .7em; text-align: left; }
 .r { text-align: right; white-space: nowrap; font-variant-numeric: lining-nums tabular-nums; }
-.equation { display: grid; grid-template-columns: auto 1fr; gap: .45em .3em; align-items: baseline;
-            padding: .25em 0 .25em 2em; margin: .2em 0; }
-.equation > :nth-child(odd) { text-align: right; }
+.equation { display: grid; grid-template-columns: auto 1fr auto; gap: .6em .3em;
+            align-items: baseline; padding: .25em 0 .25em 2em; margin: .2em 0; }
+.equation > :nth-child(3n + 1) { text-align: right; }
 figure { margin: 1.5em 0; text-align: center; }
-figcaption { font-size: .9em; }
+figcaption, .caption { font-size: .9em; text-align: center; margin: .3em 0; }
+a { color: #0b4f8a; text-decoration: none; }
+:target { background: #fff6d6; }
 img { max-width: 100%; }
 """
 
@@ -54,8 +68,24 @@ def _math(math: Math) -> str:
     return _mathml(lambda printer: [math.tex(printer)])[0]
 
 
+def _piece(piece: str | Math) -> str:
+    if isinstance(piece, Link):
+        return f'<a href="#{piece.anchor}">{piece}</a>'
+    return escape(piece) if isinstance(piece, str) else _math(piece)
+
+
 def _inline(inline: Inline) -> str:
-    return "".join(escape(p) if isinstance(p, str) else _math(p) for p in pieces(inline))
+    return "".join(map(_piece, pieces(inline)))
+
+
+def _caption(block: Table | Figure) -> str:
+    return f"<b>{type(block).__name__} {block.number}.</b> {_inline(block.caption)}"
+
+
+def _tag(line: Line) -> str:
+    if line.ends is None:
+        return "<span></span>"
+    return f'<span id="{anchor(line.ends)}">({line.ends.number})</span>'
 
 
 def _row(cells: Sequence[Inline], align: str, tag: str) -> str:
@@ -66,23 +96,26 @@ def _row(cells: Sequence[Inline], align: str, tag: str) -> str:
 
 def _block(block: Set) -> str:
     if isinstance(block, Heading):
-        return f"<h{block.level + 1}>{_inline(block.text)}</h{block.level + 1}>"
+        start = f' id="{anchor(block)}">{block.number}&ensp;' if block.number else ">"
+        return f"<h{block.level + 1}{start}{_inline(block.text)}</h{block.level + 1}>"
     if isinstance(block, Paragraph):
         return f"<p>{_inline(block.text)}</p>"
     if isinstance(block, Aligned):
         lines = [line for equation in block.equations for line in equation]
         cells = _mathml(lambda printer: [cell for line in lines for cell in line.tex(printer)])
-        spans = "".join(f"<span>{cell}</span>" for cell in cells)
+        triples = zip(cells[::2], cells[1::2], map(_tag, lines), strict=True)
+        spans = "".join(f"<span>{a}</span><span>{b}</span>{tag}" for a, b, tag in triples)
         return f'<div class="wide equation">{spans}</div>'
     if isinstance(block, Table):
         rows = "\n".join(_row(row, block.align, "td") for row in block.rows)
         head = _row(block.header, block.align, "th")
         table = f"<table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table>"
-        return f'<div class="wide">{table}</div>'
+        caption = f'<p class="caption" id="{anchor(block)}">{_caption(block)}</p>'
+        return f'<div class="wide">{caption if block.number else ""}{table}</div>'
     data = base64.b64encode(picture_bytes(block.make(), "svg")).decode()
-    caption = _inline(block.caption)
-    image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
-    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+    image = f'<img alt="{escape(plain(block.caption))}" src="data:image/svg+xml;base64,{data}">'
+    caption = f"<figcaption>{_caption(block)}</figcaption>"
+    return f'<figure id="{anchor(block)}">{image}{caption}</figure>'
 
 
 def html_text(blocks: Sequence[Block]) -> str:

@@ -12,6 +12,9 @@ from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow, product_
 from rpgt.render.blocks import Block, Equation, Figure, Heading, Math, Paragraph, Table, math_of
 from rpgt.render.widths import ROOM, inline_width, width
 
+_NUMBER = 2.5
+"""The room that an equation's number takes, in ems."""
+
 
 class Line(NamedTuple):
     left: Math | None
@@ -19,6 +22,8 @@ class Line(NamedTuple):
     relation: str
     """=, or + or × where a sum or product carries on."""
     rights: tuple[Expr, ...]
+    ends: Equation | None = None
+    """The numbered equation whose number stands on this line."""
 
     def tex(self, printer: Printer) -> tuple[str, str]:
         """The parts before and after the point of alignment."""
@@ -52,6 +57,7 @@ def broken(blocks: Iterable[Block], room: float = ROOM) -> Iterator[Set]:
         yield from (block for block in run if not isinstance(block, Equation))
         if equations := [block for block in run if isinstance(block, Equation)]:
             margin = max(2, *(inline_width(equation.left) for equation in equations))
+            margin += _NUMBER if equations[0].number else 0
             yield Aligned([breaker.lines(e, max(room - margin - 2.5, 12)) for e in equations])
 
 
@@ -69,6 +75,8 @@ class _Breaker:
     def lines(self, equation: Equation, room: float) -> list[Line]:
         self._room = room
         lines = self._chain(equation.left, equation.rights)
+        if equation.number and lines:
+            lines[-1] = lines[-1]._replace(ends=equation)
         while self._undefined:
             part = self._undefined.pop(0)
             lines += self._chain(math_of(self._names[part]), [part])

@@ -11,15 +11,17 @@ from rpgt.errors import LimitError
 from rpgt.expressions.latex import latex
 from rpgt.render.blocks import Block, Figure, Heading, Math, Paragraph, Table, cut, pieces
 from rpgt.render.inline_tex import inline_tex
+from rpgt.render.numbering import anchor
 from rpgt.render.widths import ROOM, inline_width
-from rpgt.render.writers.line_breaking import Aligned, Set, broken
+from rpgt.render.writers.line_breaking import Aligned, Line, Set, broken
 
 PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \usepackage[T1]{fontenc}
 \usepackage[utf8]{inputenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[margin=2.2cm]{geometry}
-\usepackage{amsmath,array,booktabs,graphicx,longtable,tikz}
+\usepackage{amsmath,array,booktabs,etoolbox,graphicx,longtable,tikz}
+\usepackage[font=small,labelfont=bf,labelsep=period,skip=5pt]{caption}
 \usetikzlibrary{arrows.meta}
 \allowdisplaybreaks
 \widowpenalty=10000 \displaywidowpenalty=10000 \clubpenalty=10000
@@ -28,9 +30,23 @@ PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.6em}
 \setlength{\emergencystretch}{6em}
+\setlength{\LTcapwidth}{0.9\textwidth}
+\setlength{\LTpre}{0.5em}
+\setlength{\LTpost}{0.5em}
+\renewcommand{\topfraction}{0.9}
+\renewcommand{\bottomfraction}{0.7}
+\renewcommand{\textfraction}{0.08}
+\renewcommand{\floatpagefraction}{0.8}
+% Where longtable forgets the figures on its first page, it runs off the foot of that page.
+\makeatletter
+\patchcmd{\LT@start}{\global\@colroom\@colht}{}{
+  \patchcmd{\LT@output}{\copy\LT@head\nobreak}{\global\@colroom\@colht
+    \global\advance\@colroom-\ht\LT@foot \global\vsize\@colroom \copy\LT@head\nobreak}{}{}}{}
+\makeatother
 \begin{document}
 """
 _GAP = 1.25
+_CONTINUED = r"\caption[]{(continued)}"
 _ENGINES = {
     "pdflatex": ("-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error"),
     "lualatex": ("--no-shell-escape", "--interaction=nonstopmode", "--halt-on-error"),
@@ -52,14 +68,20 @@ def body(blocks: Iterable[Block], figure_files: Sequence[str] = ()) -> str:
 
 
 def _equations(block: Aligned) -> Iterator[str]:
-    rows = []
+    numbered = any(line.ends for lines in block.equations for line in lines)
+    kind, rows = "align" if numbered else "align*", []
     for lines in block.equations:
-        rows += [" &".join(line.tex(latex)) + r" \\" for line in lines]
+        tags = map(_tag, lines) if numbered else [""] * len(lines)
+        rows += [" &".join(a.tex(latex)) + tag + r" \\" for a, tag in zip(lines, tags, strict=True)]
         if len(lines) > 1:
             rows[-1] += "[0.7ex]"
     for first in range(0, len(rows), 400):  # TeX holds a whole alignment in memory
         text = "\n".join(rows[first : first + 400]).rpartition(r" \\")[0]
-        yield f"\\begin{{align*}}\n{text}\n\\end{{align*}}"
+        yield f"\\begin{{{kind}}}\n{text}\n\\end{{{kind}}}"
+
+
+def _tag(line: Line) -> str:
+    return f" \\label{{{anchor(line.ends)}}}" if line.ends else r" \notag"
 
 
 def _block(block: Set, files: Iterator[str]) -> str:
@@ -68,18 +90,21 @@ def _block(block: Set, files: Iterator[str]) -> str:
     if isinstance(block, Heading):
         if not block.level:
             return f"{{\\centering\\LARGE {inline_tex(block.text)}\\par\\bigskip}}"
-        return f"\\{'sub' * (block.level - 1)}section{{{inline_tex(block.text)}}}"
+        label = f"\n\\label{{{anchor(block)}}}" if block.number else ""
+        return f"\\{'sub' * (block.level - 1)}section{{{inline_tex(block.text)}}}{label}"
     if isinstance(block, Paragraph):
         return inline_tex(block.text)
     if isinstance(block, Table):
-        return "\n".join(map(_table, cut(block, _widths(block, 9), ROOM)))
+        parts = cut(block, _widths(block, 9), ROOM)
+        return "\n".join(_table(part, continued=k > 0) for k, part in enumerate(parts))
     assert isinstance(block, Figure)
     picture = block.tikz or f"\\includegraphics[width=\\linewidth]{{{next(files)}}}"
-    return (
-        "\\begin{center}\\begin{minipage}{\\linewidth}\\centering\n"
-        f"{picture}\n\\par\\smallskip{{\\small {inline_tex(block.caption)}\\par}}\n"
-        "\\end{minipage}\\end{center}"
-    )
+    # It floats, so that the text fills the page that it does not fit on.
+    return f"\\begin{{figure}}[!htbp]\\centering\n{picture}\n{_caption(block)}\n\\end{{figure}}"
+
+
+def _caption(block: Table | Figure) -> str:
+    return f"\\caption{{{inline_tex(block.caption)}}}\\label{{{anchor(block)}}}"
 
 
 def _widths(table: Table, wrapped: float = ROOM) -> list[float]:
@@ -105,17 +130,28 @@ def _columns(table: Table) -> Iterator[str]:
             yield f">{{\\raggedright\\arraybackslash}}p{{{size - _GAP:.1f}em}}"
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, *, continued: bool) -> str:
     cell = partial(inline_tex, display=True)
     header, *rows = (" & ".join(map(cell, row)) for row in (table.header, *table.rows))
-    end = r" \\ \addlinespace" if any(r"\frac" in row for row in rows) else r" \\"
-    cells = "".join(f"{'{}' if row.startswith('*') else ''}{row}{end}\n" for row in rows)
     columns, head = "".join(_columns(table)), f"\\toprule\n{header} \\\\\n\\midrule\n"
-    if len(rows) <= 12 and "p{" not in columns and r"\frac" not in cells:  # too short to split
-        whole = f"\\begin{{tabular}}{{{columns}}}\n{head}{cells}\\bottomrule\n\\end{{tabular}}"
-        return f"{{\\par\\nopagebreak\\centering{whole}\\par\\medskip}}"
+    caption = "" if not table.number else _CONTINUED if continued else _caption(table)
+    start = "\\addtocounter{table}{-1}" if table.number and continued else ""
+    tall = "p{" in columns or any(r"\frac" in row for row in rows)
+    if len(rows) <= (5 if tall else 12):  # too short to split
+        grid = f"\\begin{{tabular}}{{{columns}}}\n{head}{_rows(rows)}\\bottomrule\n\\end{{tabular}}"
+        above = f"\\captionsetup{{type=table,position=top}}{caption}\n" if caption else ""
+        box = f"\\begin{{minipage}}{{\\linewidth}}\\centering\n{above}{grid}\n\\end{{minipage}}"
+        return f"{start}\\par\\smallskip{box}\\par\\medskip"
+    if caption:
+        head = f"{caption} \\\\\n{head}\\endfirsthead\n{_CONTINUED} \\\\\n{head}"
     rules = f"{head}\\endhead\n\\bottomrule\n\\endfoot\n"
-    return f"\\begin{{longtable}}{{{columns}}}\n{rules}{cells}\\end{{longtable}}"
+    return f"{start}\\begin{{longtable}}{{{columns}}}\n{rules}{_rows(rows)}\\end{{longtable}}"
+
+
+def _rows(rows: Sequence[str]) -> str:
+    tall = any(r"\frac" in row for row in rows)
+    end = r" \\ \addlinespace" if tall else r" \\"
+    return "".join(f"{'{}' if row.startswith('*') else ''}{row}{end}\n" for row in rows)
 
 
 def whole(text: str) -> str:
@@ -134,7 +170,7 @@ def engine() -> str:
 
 
 def compiled(source: Path) -> Path:
-    """Run TeX, with shell escape off, as often as long tables need to settle their columns."""
+    """Run TeX, with shell escape off, as often as references and long tables need to settle."""
     name = engine()
     guarded = {**os.environ, "openin_any": "p", "openout_any": "p", "shell_escape": "f"}
     command = [name, *_ENGINES[name], source.name]

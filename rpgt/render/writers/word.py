@@ -10,14 +10,30 @@ from types import ModuleType
 
 from rpgt.errors import LimitError
 from rpgt.expressions.latex import Latex, escaped
-from rpgt.render.blocks import Block, Heading, Inline, Paragraph, Table, cut, pieces, printable
+from rpgt.render.blocks import (
+    Block,
+    Figure,
+    Heading,
+    Inline,
+    Link,
+    Math,
+    Paragraph,
+    Table,
+    cut,
+    pieces,
+    plain,
+    printable,
+)
 from rpgt.render.figures.pictures import picture_bytes
+from rpgt.render.numbering import Numbered, anchor
 from rpgt.render.widths import inline_width
-from rpgt.render.writers.line_breaking import Aligned, Set, broken
+from rpgt.render.writers.line_breaking import Aligned, Line, Set, broken
+from rpgt.render.writers.word_styles import restyle
 
 _ROOM = 34.0
 _INDENT = "\\text{\u2003}"
 Node = dict[str, object]
+_Rows = Sequence[Sequence[list[Node]]]
 _PLAIN: list[object] = ["", [], []]
 
 
@@ -48,26 +64,62 @@ def _node(kind: str, content: object = None) -> Node:
     return {"t": kind} if content is None else {"t": kind, "c": content}
 
 
+def _piece(piece: str | Math) -> Node:
+    if isinstance(piece, Link):
+        return _node("Link", [_PLAIN, [_node("Str", piece)], [f"#{_bookmark(piece.anchor)}", ""]])
+    if isinstance(piece, str):
+        return _node("Str", piece)
+    return _node("Math", [_node("InlineMath"), _upright(piece.tex(_printer))])
+
+
 def _inline(inline: Inline) -> list[Node]:
-    return [
-        _node("Str", piece)
-        if isinstance(piece, str)
-        else _node("Math", [_node("InlineMath"), _upright(piece.tex(_printer))])
-        for piece in pieces(inline)
-    ]
+    return list(map(_piece, pieces(inline)))
+
+
+def _bookmark(name: str) -> str:
+    return re.sub(r"\W", "_", name)
+
+
+def _marked(block: Numbered, text: str) -> Node:
+    return _node("Span", [[_bookmark(anchor(block)), [], []], _inline(text)])
+
+
+def _styled(style: str, content: list[Node]) -> Node:
+    return _node("Div", [["", [], [["custom-style", style]]], [_node("Para", content)]])
+
+
+def _caption(block: Table | Figure) -> list[Node]:
+    name = _marked(block, f"{type(block).__name__} {block.number}. ")
+    return [_node("Strong", [name]), *_inline(block.caption)]
+
+
+def _grid(align: str, shares: Sequence[float], head: _Rows, body: _Rows) -> Node:
+    def row(cells: Sequence[list[Node]]) -> list[object]:
+        default = _node("AlignDefault")
+        return [_PLAIN, [[_PLAIN, default, 1, 1, [_node("Plain", cell)]] for cell in cells]]
+
+    sides = (_node("AlignRight" if kind == "r" else "AlignLeft") for kind in align)
+    columns = [(side, _node("ColWidth", share)) for side, share in zip(sides, shares, strict=True)]
+    top, rest = [_PLAIN, list(map(row, head))], [[_PLAIN, 0, [], list(map(row, body))]]
+    return _node("Table", [_PLAIN, [None, []], columns, top, rest, [_PLAIN, []]])
 
 
 def _table(table: Table) -> Node:
-    def row(cells: Sequence[Inline]) -> list[object]:
-        default = _node("AlignDefault")
-        return [_PLAIN, [[_PLAIN, default, 1, 1, [_node("Plain", _inline(c))]] for c in cells]]
-
     widths = _widths(table)
-    sides = (_node("AlignRight" if kind == "r" else "AlignLeft") for kind in table.align)
-    shares = (_node("ColWidth", size / max(sum(widths), _ROOM)) for size in widths)
-    columns = list(zip(sides, shares, strict=True))
-    head, body = [_PLAIN, [row(table.header)]], [[_PLAIN, 0, [], list(map(row, table.rows))]]
-    return _node("Table", [_PLAIN, [None, []], columns, head, body, [_PLAIN, []]])
+    header, *rows = (list(map(_inline, row)) for row in (table.header, *table.rows))
+    return _grid(table.align, [size / max(sum(widths), _ROOM) for size in widths], [header], rows)
+
+
+def _equations(block: Aligned) -> Node:
+    """A table with no rules, which is how Word sets a number beside a display."""
+
+    def row(line: Line) -> list[list[Node]]:
+        # A line each, and never a sign first: LibreOffice cannot show alignments or those.
+        left, right = line.tex(_printer)
+        math = _node("Math", [_node("DisplayMath"), _upright(f"{left or _INDENT} {right}")])
+        return [[math], [_marked(line.ends, f"({line.ends.number})")] if line.ends else []]
+
+    return _grid("lr", [0.91, 0.09], [], [row(line) for lines in block.equations for line in lines])
 
 
 def _widths(table: Table) -> list[float]:
@@ -82,28 +134,27 @@ def _widths(table: Table) -> list[float]:
 
 def _blocks(block: Set, picture: Path) -> Iterator[Node]:
     if isinstance(block, Heading) and block.level:
-        yield _node("Header", [block.level, _PLAIN, _inline(block.text)])
+        number = [_marked(block, f"{block.number}\u2002")] if block.number else []
+        yield _node("Header", [block.level, _PLAIN, [*number, *_inline(block.text)]])
     elif isinstance(block, Heading):
-        style = ["", [], [["custom-style", "Title"]]]
-        yield _node("Div", [style, [_node("Para", _inline(block.text))]])
+        yield _styled("Title", _inline(block.text))
     elif isinstance(block, Paragraph):
         yield _node("Para", _inline(block.text))
     elif isinstance(block, Aligned):
-        # A line each, and never a sign first: LibreOffice cannot show alignments or those.
-        for left, right in (line.tex(_printer) for lines in block.equations for line in lines):
-            text = f"{left or _INDENT} {right}"
-            yield _node("Para", [_node("Math", [_node("DisplayMath"), _upright(text)])])
+        yield _equations(block)
     elif isinstance(block, Table):
-        for part in [block] if "w" in block.align else cut(block, _widths(block), _ROOM + 9):
-            yield from (_table(part), _node("Para", [_node("Str", " ")]))
+        parts = [block] if "w" in block.align else cut(block, _widths(block), _ROOM + 9)
+        for k, part in enumerate(parts):
+            caption = _inline(f"Table {block.number}, continued.") if k else _caption(block)
+            yield from (_styled("Table Caption", caption), _table(part))
+        yield _styled("Compact", _inline(" "))  # or Word joins it to a table that follows
     else:
         figure = block.make()
         picture.write_bytes(picture_bytes(figure, "png"))
         wide, high = figure.get_size_inches()
         size = [["width", f"{wide * min(1, 6.3 / wide, 8 / high):.2f}in"]]
-        caption = _inline(block.caption)
-        yield _node("Para", [_node("Image", [["", [], size], caption, [picture.name, ""]])])
-        yield _node("Para", [_node("Emph", caption)])
+        image = _node("Image", [["", [], size], _inline(plain(block.caption)), [picture.name, ""]])
+        yield from (_styled("Captioned Figure", [image]), _styled("Image Caption", _caption(block)))
 
 
 def write_word(blocks: Sequence[Block], path: Path) -> None:
@@ -119,3 +170,4 @@ def write_word(blocks: Sequence[Block], path: Path) -> None:
         converter.convert_text(
             json.dumps(tree), "docx", format="json", outputfile=str(path), extra_args=options
         )
+    restyle(path)

@@ -1,13 +1,12 @@
 """The report: the mathematical part of a paper, section by section."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import count
 
 from rpgt.errors import ModelError, listed, suggest
-from rpgt.render.blocks import Block, Figure, Heading, Paragraph, plain
-from rpgt.render.documents.report_formulas import FormulaSections, up_to_a_limit
-from rpgt.render.documents.report_numbers import NumberSections
+from rpgt.render.blocks import Block, Heading, Paragraph, plain
+from rpgt.render.documents.report.formula_sections import FormulaSections, up_to_a_limit
+from rpgt.render.documents.report.number_sections import NumberSections
+from rpgt.render.numbering import numbered
 from rpgt.studies.report import Analysis
 
 SECTIONS = {
@@ -41,7 +40,7 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
             section = getattr(formulas, name, None) or getattr(numbers, name)
             if content := list(up_to_a_limit(section)):
                 found += [Heading(heading), *_said_once(content)]
-    return _numbered(found)
+    return numbered(found)
 
 
 def _said_once(blocks: list[Block]) -> Iterator[Block]:
@@ -53,11 +52,3 @@ def _said_once(blocks: list[Block]) -> Iterator[Block]:
             yield block
         if text.endswith("."):
             said.add(text)
-
-
-def _numbered(blocks: list[Block]) -> list[Block]:
-    numbers = count(1)
-    return [
-        replace(b, caption=f"Figure {next(numbers)}. {b.caption}") if isinstance(b, Figure) else b
-        for b in blocks
-    ]
