@@ -98,6 +98,12 @@ def joined(items: Iterable[Inline], separator: str = ", ") -> tuple[str | Math, 
     return tuple(piece for item in items for piece in (separator, *pieces(item)))[1:]
 
 
+def in_a_list(items: Iterable[Inline], last: str = "and") -> tuple[str | Math, ...]:
+    """The items as "a, b and c"."""
+    *others, final = items
+    return (*joined(others), f" {last} ", *pieces(final)) if others else pieces(final)
+
+
 @dataclass(frozen=True)
 class _Labelled:
     _: KW_ONLY

@@ -3,15 +3,20 @@
 import re
 
 from rpgt.expressions.latex import escaped, latex
-from rpgt.render.blocks import Inline, Link, pieces
+from rpgt.render.blocks import Inline, Link, Math, pieces
 from rpgt.render.widths import inline_width
 
 
 def inline_tex(inline: Inline, *, display: bool = False) -> str:
     style = r"\displaystyle " if display else ""
     return "".join(
-        _text(p) if isinstance(p, str) else f"${style}{p.tex(latex)}$" for p in pieces(inline)
+        _text(p) if isinstance(p, str) else f"${style}{_math(p)}$" for p in pieces(inline)
     )
+
+
+def _math(math: Math) -> str:
+    """A power of ten stays on the line of its number."""
+    return math.tex(latex).replace(r" \times 10^", r" \times\nobreak 10^")
 
 
 def _text(text: str) -> str:

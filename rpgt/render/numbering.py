@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 
 from rpgt.render.blocks import (
     Block,
@@ -118,7 +118,8 @@ def _continued(
     """A paragraph that ends in a colon already announces what follows, and needs only numbers."""
     *start, last = pieces(before.text) or ("",)
     if isinstance(last, str) and last.endswith(":"):
-        links = [part for group in groups for part in ("; ", *_links(group))][1:]
+        kinds = groupby(chain(*groups), type)
+        links = [part for _, each in kinds for part in ("; ", *_links(list(each)))][1:]
         return paragraph(*start, last[:-1], " (", *links, "):")
     parts = [part for sentence in sentences for part in (" ", *sentence)]
     return paragraph(*start, last, *(parts if plain(before.text) else parts[1:]))

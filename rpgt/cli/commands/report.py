@@ -10,8 +10,8 @@ from rpgt.cli import options as o
 from rpgt.cli.console import busy
 
 _SECTION = (
-    "Only these sections: notation, diagram, probabilities, circuits, paths, measures, cases, "
-    "equations, values, time, tables, sensitivity, profit, check."
+    "Only these sections: summary, notation, diagram, probabilities, circuits, paths, measures, "
+    "cases, equations, values, time, tables, sensitivity, profit, check."
 )
 _VARY = "Values for the one-at-a-time tables. Repeatable."
 _EQUAL_RATES = "lambda_*=lambda; w_*=w"

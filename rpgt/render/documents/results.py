@@ -23,6 +23,7 @@ from rpgt.studies.simulate import Estimate, Simulation
 from rpgt.studies.solve import time_notes
 from rpgt.studies.sweep import Sweep
 
+_Cells = dict[str, list[Inline]]
 RELATIVE = Paragraph(
     "A relative sensitivity is the percentage change of a measure for a rise of 1% in a parameter."
 )
@@ -70,8 +71,20 @@ def _sure(values: Array, errors: Array, digits: int) -> list[Inline]:
     return [s.text if s.text == s.tex and s.text[0] != "-" else blocks.math_of(s) for s in signs]
 
 
-def _sure_setting(name: str, value: float, error: float) -> blocks.Math:
-    return blocks.math_of(Name(name), blocks.EQUALS, _sure_sign(value, error, 10))
+def _sure_setting(name: str, value: float, error: float, digits: int = 10) -> blocks.Math:
+    return blocks.math_of(Name(name), blocks.EQUALS, _sure_sign(value, error, digits))
+
+
+def sensitivity_cells(result: Sensitivity, name: str, digits: int) -> tuple[_Cells, _Cells]:
+    """A measure's derivatives and its relative sensitivities, by parameter and then time."""
+    slopes, shares = {}, {}
+    for p, error in result.errors[name].items():
+        slopes[p] = _sure(result.derivatives[name][p], error, digits)
+        size = to_float(result.model.parameters[p])
+        with np.errstate(all="ignore"):
+            scaled = abs(np.divide(error * size, result.measures[name]))
+        shares[p] = _sure(result.relative[name][p], scaled, digits)
+    return slopes, shares
 
 
 def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
@@ -79,12 +92,7 @@ def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
     share = blocks.math_of(blocks.Sign("(θ/m)·∂m/∂θ", r"(\theta/m)\,\partial m/\partial\theta"))
     sizes = result.model.parameters
     for name, value in result.measures.items():
-        slopes, shares = {}, {}
-        for p, error in result.errors[name].items():
-            slopes[p] = _sure(result.derivatives[name][p], error, digits)
-            with np.errstate(all="ignore"):
-                scaled = abs(np.divide(error * to_float(sizes[p]), value))
-            shares[p] = _sure(result.relative[name][p], scaled, digits)
+        slopes, shares = sensitivity_cells(result, name, digits)
         if result.time is not None and len(result.time) > 1:
             times = [number_of(time, digits) for time in result.time]
             for kind, curves in ((slope, slopes), (share, shares)):
@@ -137,12 +145,14 @@ def optimum_blocks(result: Optimum) -> Iterator[Block]:
     yield from (*notes(result.notes), *check_blocks(result.check))
 
 
+def roots_of(result: BreakEven, digits: int = 10) -> tuple[str | blocks.Math, ...]:
+    roots = zip(result.values, result.errors, strict=True)
+    each = (_sure_setting(result.parameter, v, e if v else 0, digits) for v, e in roots)
+    return joined(each, " and at ")
+
+
 def break_even_blocks(result: BreakEven) -> Iterator[Block]:
-    if result.values:
-        roots = zip(result.values, result.errors, strict=True)
-        answers = joined(
-            (_sure_setting(result.parameter, v, e if v else 0) for v, e in roots), " and at "
-        )
+    if answers := roots_of(result):
         target = number_text(result.target, 15)
         yield paragraph(f"The value of {result.measure} is {target} at ", answers, ".")
     if result.expr is not None:

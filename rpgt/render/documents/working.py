@@ -11,7 +11,17 @@ from rpgt.formulas.kernel_table import Arc, Sojourns, short_forms
 from rpgt.formulas.steps import leaves
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
-from rpgt.render.blocks import EQUALS, Block, Inline, Paragraph, Table, equation, math_of, prose
+from rpgt.render.blocks import (
+    EQUALS,
+    Block,
+    Inline,
+    Paragraph,
+    Table,
+    captioned,
+    equation,
+    math_of,
+    prose,
+)
 from rpgt.render.documents.formulas import Brevity, some_steps, too_long
 from rpgt.render.widths import width
 from rpgt.technique.path_probabilities import Excursion
@@ -75,7 +85,8 @@ def _arc_table(forms: Forms, arcs: Iterable[Arc]) -> Iterator[Block]:
         q = Call("at", (replace(arc.mark, letter=forms.letters["q"]), Name(forms.letters["t"])))
         return (q, arc.density) if arc.density else None
 
-    return _in_table(["density", "probability"], [[density(a), (a.mark, a.chance)] for a in arcs])
+    rows = [[density(arc), (arc.mark, arc.chance)] for arc in arcs]
+    return captioned("The transition probabilities", _in_table(["density", "probability"], rows))
 
 
 def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
@@ -95,7 +106,7 @@ def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
     known = {arc.mark for arc in arcs}
     if clocked and (more := [arc for arc in stopped.arcs() if arc.mark not in known]):
         yield Paragraph("For the time to failure, the system stops at its first failed state:")
-        yield from _arc_table(forms, more)
+        yield from captioned("The transitions into failure", _arc_table(forms, more))
         arcs += more
     yield prose(
         "{R} is the probability of staying in state $i$ beyond {t}, "
@@ -106,7 +117,7 @@ def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
     rows = [
         [(Call("at", (working.whole.mark("R", s.state), t)), s.survival), s.means[0]] for s in stays
     ]
-    yield from _in_table(["survival", "mean sojourn time"], rows)
+    yield from captioned("The sojourn times", _in_table(["survival", "mean sojourn time"], rows))
     if clocked:
         yield prose(
             "{period} is the mean time to the next regeneration, and {m} the part of it that ends "
@@ -148,18 +159,20 @@ def circuit_blocks(working: Working, most: float) -> Iterator[Block]:
     for k, row in zip(states, rows, strict=True):
         levels = (_routes(working.diagram, x) if few else f"{len(x):,}" for x in row[:size])
         cells.append([working.diagram.tags[k], *levels])
-    yield Table(header, cells, "l" + ("w" if few else "r") * size)
+    yield Table(header, cells, "l" + ("w" if few else "r") * size, caption="The circuits")
     yield Paragraph(f"{base_text(working)} No measure depends on the choice.")
 
 
 def _excursion(forms: Forms, working: Working, excursion: Excursion) -> Iterator[Block]:
     diagram, known = working.diagram, working.definitions()
     visits, loops = list(excursion.visits.values()), list(excursion.loops.values())
+    origin = f"from state {diagram.tags[excursion.root]}"
+    origin += " before failure" if excursion is working.to_failure else ""
     rows: list[list[Inline]] = [[math_of(v.mark), _routes(diagram, v.paths)] for v in visits]
-    yield Table(["visits", "simple paths"], rows, "lw")
+    yield Table(["visits", "simple paths"], rows, "lw", caption=f"The paths {origin}")
     if loops:
         rows = [[math_of(loop.mark), _routes(diagram, loop.circuits)] for loop in loops]
-        yield Table(["loop factor", "its circuits"], rows, "lw")
+        yield Table(["loop factor", "its circuits"], rows, "lw", caption=f"The loops met {origin}")
     yield from (equation(loop.mark, loop.expr) for loop in loops)
     short = short_forms(forms, [v.mark for v in visits], known, 8)
     yield from (equation(v.mark, v.expr, closed) for v, closed in zip(visits, short, strict=True))

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from rpgt.aliases import Array
 from rpgt.errors import LimitError, ModelError, worded
 from rpgt.expressions.evaluation import to_float
-from rpgt.render.blocks import symbol
+from rpgt.render.blocks import Inline, symbol
 from rpgt.render.figures.pictures import label, new_figure
 from rpgt.render.numbers import number_text
 from rpgt.studies.grid import Axis
@@ -42,13 +42,13 @@ def _symbol(name: str) -> str:
     return label(("every ", symbol(stem.rstrip("_"))) if star and stem else symbol(name))
 
 
-def _panels(count: int, height: float = 2.3) -> tuple[Figure, list[Axes]]:
+def _panels(count: int, height: float = 1.9) -> tuple[Figure, list[Axes]]:
     if count > _MOST_PANELS:
         how = worded(command="--measure", python="measures=")
         raise LimitError(f"a plot holds {_MOST_PANELS} measures at most. Choose some with {how}.")
-    across = min(count, 2)
+    across = 3 if count in (3, 5) else min(count, 2)
     down = math.ceil(count / across)
-    high = 3.6 if count == 1 and height < 3.6 else down * height + 0.3
+    high = down * height + 0.3 if count > 1 else 1.5 * height + 0.3
     figure = new_figure(7, high, layout="constrained")
     panels = [figure.add_subplot(down, across, k + 1) for k in range(count)]
     for axes in panels:
@@ -82,7 +82,9 @@ def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Figure:
         xs, ys = (np.concatenate(each) for each in list(zip(*curves, strict=True))[1:])
         if _spans_decades(xs) and xs.min() > 0:
             axes.set_xscale("log")
-        if _spans_decades(ys) and not re.match(r"(.*\.)?reliability\b", name):
+        if _spans_decades(ys) and not re.match(
+            r"(.*\.)?(reli|avail)ability\b", name, re.IGNORECASE
+        ):
             axes.set_yscale("log", nonpositive="mask")
         if not np.isfinite(ys).all():
             axes.set_title("infinite and undefined values are left out", size=7, loc="right")
@@ -95,6 +97,14 @@ def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Figure:
     named = {str(line.get_label()): line for axes in grid for line in axes.lines}
     if lines := {name: line for name, line in named.items() if not name.startswith("_")}:
         figure.legend(lines.values(), lines, loc="outside right center", fontsize=8, frameon=False)
+    return figure
+
+
+def retitled(figure: Figure, titles: Mapping[str, Inline]) -> Figure:
+    """The figure, with these titles in place of the measures' names."""
+    for axes in figure.axes:
+        if (name := axes.get_ylabel()) in titles:
+            axes.set_ylabel(label(titles[name]), size=9)
     return figure
 
 
@@ -150,7 +160,7 @@ def _one_at_a_time(sweep: Sweep) -> Figure:
         measure: [Curve(_symbol(name), x, values[sweep.varied == name]) for name, x in xs.items()]
         for measure, values in sweep.measures.items()
     }
-    across = "parameter, as a multiple of its own value" if relative else "value of the parameter"
+    across = "parameter ÷ its own value" if relative else "value of the parameter"
     return curves_figure(panels, across)
 
 
@@ -207,7 +217,7 @@ def solution_figure(solution: Solution) -> Figure:
     return curves_figure(panels, _symbol("t"))
 
 
-def sensitivity_figure(result: Sensitivity) -> Figure:
+def sensitivity_figure(result: Sensitivity, titles: Mapping[str, Inline] | None = None) -> Figure:
     if result.time is not None and len(result.time) > 1:
         order = list(result.model.parameters)
         kinds = {"derivative": result.derivatives, "relative sensitivity": result.relative}
@@ -218,15 +228,16 @@ def sensitivity_figure(result: Sensitivity) -> Figure:
             panels[f"{kind} of\n{name}"] = curves
         return curves_figure(panels, _symbol("t"))
     most = min(20, max(map(len, result.relative.values())))
-    figure, grid = _panels(len(result.relative), 1 + 0.17 * most)
+    figure, grid = _panels(len(result.relative), 0.6 + 0.15 * most)
     for axes, (name, shares) in zip(grid, result.relative.items(), strict=True):
         bars = {p: np.ravel(s)[0] for p, s in list(shares.items())[:most] if np.isfinite(s).all()}
         colours = [_COLOURS[int(v < 0)] for v in bars.values()]
-        axes.barh(range(len(bars)), list(bars.values()), color=colours)
+        axes.barh(range(len(bars)), list(bars.values()), 0.6, color=colours)
         axes.set_yticks(range(len(bars)), list(map(_symbol, bars)), size=9)
-        axes.invert_yaxis()
+        axes.set_ylim(max(most, 1) - 0.4, -0.6)  # so that the bars of all panels are alike
         axes.axvline(0, color="black", linewidth=0.6)
-        axes.set_xlabel(f"relative sensitivity of {label(name)}", size=9)
+        title = label((titles or {}).get(name, name))
+        axes.set_xlabel(f"relative sensitivity of {title}", size=9)
         axes.grid(axis="x", linewidth=0.3)
         axes.set_axisbelow(True)
     return figure

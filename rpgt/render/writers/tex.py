@@ -31,16 +31,18 @@ PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \setlength{\parskip}{0.6em}
 \setlength{\emergencystretch}{6em}
 \setlength{\LTcapwidth}{0.9\textwidth}
-\setlength{\LTpre}{0.5em}
+\setlength{\LTpre}{1em}
 \setlength{\LTpost}{0.5em}
 \renewcommand{\topfraction}{0.9}
 \renewcommand{\bottomfraction}{0.7}
 \renewcommand{\textfraction}{0.08}
 \renewcommand{\floatpagefraction}{0.8}
 % Where longtable forgets the figures on its first page, it runs off the foot of that page.
+% It also holds back those that wait, which should go on the next page.
 \makeatletter
 \patchcmd{\LT@start}{\global\@colroom\@colht}{}{
-  \patchcmd{\LT@output}{\copy\LT@head\nobreak}{\global\@colroom\@colht
+  \patchcmd{\LT@output}{\copy\LT@head\nobreak}{\@startcolumn
+    \@whilesw\if@fcolmade\fi{\@outputpage\@startcolumn}%
     \global\advance\@colroom-\ht\LT@foot \global\vsize\@colroom \copy\LT@head\nobreak}{}{}}{}
 \makeatother
 \begin{document}
@@ -57,13 +59,15 @@ _ENGINES = {
 
 def body(blocks: Iterable[Block], figure_files: Sequence[str] = ()) -> str:
     """`figure_files` are the pictures of the figures that have no TikZ, in order."""
-    files, text = iter(figure_files), ""
+    files, text, after_table = iter(figure_files), "", False
     for block in broken(blocks):
         # A display belongs to the paragraph before it, and what a colon announces stays with it.
         gap = "\n" if isinstance(block, Aligned) else "\n\n"
         if text.endswith(":"):
             gap = "\n\\nopagebreak\n"
-        text += gap + _block(block, files)
+        elif after_table and isinstance(block, Aligned):  # it would start with an empty line
+            gap = "\n\\vspace{-\\baselineskip}\n"
+        text, after_table = text + gap + _block(block, files), isinstance(block, Table)
     return text.lstrip() + "\n"
 
 
@@ -72,9 +76,9 @@ def _equations(block: Aligned) -> Iterator[str]:
     kind, rows = "align" if numbered else "align*", []
     for lines in block.equations:
         tags = map(_tag, lines) if numbered else [""] * len(lines)
-        rows += [" &".join(a.tex(latex)) + tag + r" \\" for a, tag in zip(lines, tags, strict=True)]
-        if len(lines) > 1:
-            rows[-1] += "[0.7ex]"
+        *firsts, last = (" &".join(a.tex(latex)) + tag for a, tag in zip(lines, tags, strict=True))
+        rows += [row + (r" \\*" if len(lines) <= 4 else r" \\") for row in firsts]
+        rows.append(last + (r" \\[0.7ex]" if firsts else r" \\"))
     for first in range(0, len(rows), 400):  # TeX holds a whole alignment in memory
         text = "\n".join(rows[first : first + 400]).rpartition(r" \\")[0]
         yield f"\\begin{{{kind}}}\n{text}\n\\end{{{kind}}}"
@@ -137,7 +141,7 @@ def _table(table: Table, *, continued: bool) -> str:
     caption = "" if not table.number else _CONTINUED if continued else _caption(table)
     start = "\\addtocounter{table}{-1}" if table.number and continued else ""
     tall = "p{" in columns or any(r"\frac" in row for row in rows)
-    if len(rows) <= (5 if tall else 12):  # too short to split
+    if len(rows) <= (5 if tall else 8):  # too short to split
         grid = f"\\begin{{tabular}}{{{columns}}}\n{head}{_rows(rows)}\\bottomrule\n\\end{{tabular}}"
         above = f"\\captionsetup{{type=table,position=top}}{caption}\n" if caption else ""
         box = f"\\begin{{minipage}}{{\\linewidth}}\\centering\n{above}{grid}\n\\end{{minipage}}"
@@ -149,9 +153,16 @@ def _table(table: Table, *, continued: bool) -> str:
 
 
 def _rows(rows: Sequence[str]) -> str:
-    tall = any(r"\frac" in row for row in rows)
-    end = r" \\ \addlinespace" if tall else r" \\"
-    return "".join(f"{'{}' if row.startswith('*') else ''}{row}{end}\n" for row in rows)
+    """Tall rows are set apart, and a page does not end near either end of a long table."""
+    cells, text = "".join(rows), ""
+    space = "0.5em" if r"\frac" in cells else "0.2em" if "^{(" in cells else ""
+    for k, row in enumerate(rows):
+        held = len(rows) > 5 and (k < 2 or len(rows) - 4 < k < len(rows) - 1)
+        end = r"\\*" if held else r"\\"
+        if space:
+            end += rf" \noalign{{\vskip {space}}}"
+        text += f"{'{}' if row.startswith('*') else ''}{row} {end}\n"
+    return text
 
 
 def whole(text: str) -> str:

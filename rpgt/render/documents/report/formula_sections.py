@@ -1,13 +1,14 @@
 """The sections of the report that hold no numbers: from the diagram to the formulas."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 
 from rpgt.errors import LimitError
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import ZERO, Name
-from rpgt.methods.checked_forms import CheckedForms, checked_forms
+from rpgt.methods.checked_forms import CheckedForms
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
@@ -18,20 +19,25 @@ from rpgt.render.blocks import (
     Heading,
     Inline,
     Paragraph,
+    Table,
     joined,
     math_of,
+    pieces,
     prose,
 )
 from rpgt.render.documents import formulas, solution
 from rpgt.render.documents import working as pages
 from rpgt.render.documents.formulas import Brevity
+from rpgt.render.documents.report.measure_names import MeasureNames
+from rpgt.render.documents.report.notation import notation_table
+from rpgt.render.documents.report.summary import with_formula_labels
 from rpgt.render.figures.diagrams import figure_of, tikz_of
 from rpgt.render.figures.layout import arrow_labels, scene_of
 from rpgt.studies.report import Analysis, Case
 from rpgt.technique.working import Working
 
 _BREVITY = Brevity(terms=60, steps=150)
-_MOST_ARROWS, _MOST_ROUTES, _MOST_TERMS = 60, 400, 5_000
+_MOST_ARROWS, _MOST_ROUTES = 60, 400
 
 
 def up_to_a_limit(section: Callable[[], Iterator[Block]]) -> Iterator[Block]:
@@ -44,14 +50,14 @@ def up_to_a_limit(section: Callable[[], Iterator[Block]]) -> Iterator[Block]:
 class FormulaSections:
     """Each public method lays out a section. With `chosen`, the user named them, and gets all."""
 
-    def __init__(self, analysis: Analysis, *, chosen: bool) -> None:
+    def __init__(self, analysis: Analysis, titles: MeasureNames, *, chosen: bool) -> None:
         model, asked = analysis.model, analysis.asked
         self._model, self._asked, self._chosen = model, asked, chosen
         self._cases, self._large = analysis.cases, analysis.large
         # With those that they are made of, so that no formula holds a name left undefined.
         needed = model.definitions.needed(asked or model.definitions.headline())
         self._names = [name for name in model.measures if name in needed]
-        self._forms = checked_forms(model, max_terms=_MOST_TERMS)
+        self._forms, self._forms_of, self._titles = analysis.forms, analysis.forms_of, titles
         self._said: list[Block] = []
 
     @cached_property
@@ -66,7 +72,8 @@ class FormulaSections:
         for diagram in self._model.diagrams if self._has_working or self._chosen else ():
             if diagram.phase:
                 yield Heading(f"Phase {diagram.phase}", 2)
-            yield from up_to_a_limit(partial(section, self._forms.working(diagram.phase)))
+            blocks = up_to_a_limit(partial(section, self._forms.working(diagram.phase)))
+            yield from (_of_phase(block, diagram.phase) for block in blocks)
         yield from self._caveats(self._forms, _BREVITY)
 
     def notation(self) -> Iterator[Block]:
@@ -82,13 +89,10 @@ class FormulaSections:
             start = f"{subject} has {count:,} states and starts in state {initial}."
             yield prose(text, start=start, duration=diagram.duration or ZERO)
             if not self._large:
-                yield pages.states_table(diagram)
+                of = f"phase {diagram.phase}" if diagram.phase else "the system"
+                yield replace(pages.states_table(diagram), caption=f"The states of {of}")
         yield from (_handover(*pair) for pair in pairwise(model.diagrams))
-        if values := solution.own_values(model):
-            yield prose("Numbers are for {values}.", values=values)
-        for clock in (c for c, each in model.scope.clocks.items() if each.kind == "exponential"):
-            law = formulas.law_inline(self._forms, clock)
-            yield prose("Clock {name} is {law}.", name=Name(clock), law=law)
+        yield from notation_table(self._forms, self._titles, self._names)
         yield from formulas.law_notation(self._forms)
 
     def diagram(self) -> Iterator[Block]:
@@ -112,19 +116,13 @@ class FormulaSections:
         )
 
     def measures(self) -> Iterator[Block]:
-        kinds = dict.fromkeys(name.rpartition(".")[2] for name in self._names)
-        usual = ("mtsf", "availability", "busy", "visits")
-        meanings = [f"{kind} is the {solution.MEANINGS[kind]}" for kind in kinds if kind in usual]
-        if meanings:
-            yield Paragraph(f"Here {'; '.join(meanings)}.")
         if not self._has_working:
             yield Paragraph(
                 "The paths and circuits are too many to print, so the measures come from "
                 "eliminating one state at a time."
             )
-        yield from pages.measure_blocks(
-            self._forms, self._names, _BREVITY, in_marks=self._has_working
-        )
+        found = pages.measure_blocks(self._forms, self._names, _BREVITY, in_marks=self._has_working)
+        yield from with_formula_labels(found, self._titles, self._names)
         yield from self._caveats(self._forms, _BREVITY)
 
     def _caveats(self, forms: CheckedForms, brevity: Brevity) -> Iterator[Block]:
@@ -136,7 +134,7 @@ class FormulaSections:
     def cases(self) -> Iterator[Block]:
         names = self._asked or [n for n in self._names if n not in self._model.definitions.own]
         for case in () if self._large else self._cases:
-            forms = checked_forms(self._model.set(case), max_terms=_MOST_TERMS)
+            forms = self._forms_of(self._model.set(case))
             yield prose("With {case}:", case=joined(self._described(case, forms.model), " and "))
             yield from formulas.brief_formulas(forms, names, Brevity(terms=120))
             yield from formulas.caveat_blocks(forms, Brevity(terms=120))
@@ -162,6 +160,12 @@ class FormulaSections:
             names = [diagram.qualified(kind) for diagram in diagrams for kind in kinds]
             yield from formulas.transform_blocks(self._forms, names, _BREVITY)
             yield from self._caveats(self._forms, _BREVITY)
+
+
+def _of_phase(block: Block, phase: str) -> Block:
+    if phase and isinstance(block, Table) and block.caption:
+        return replace(block, caption=(*pieces(block.caption), f", in phase {phase}"))
+    return block
 
 
 def _handover(diagram: Diagram, following: Diagram) -> Paragraph:

@@ -1,91 +1,178 @@
 """The sections of the report that hold numbers and plots."""
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
+from itertools import zip_longest
 
 from rpgt.errors import ModelWarning, listed
-from rpgt.render.blocks import Block, Figure, Paragraph, prose, symbol
+from rpgt.expressions.tree import Name
+from rpgt.render.blocks import (
+    Block,
+    Figure,
+    Inline,
+    Paragraph,
+    Table,
+    captioned,
+    equation,
+    in_a_list,
+    joined,
+    paragraph,
+    prose,
+    see,
+    symbol,
+)
+from rpgt.render.digits import column_of, given_number, quoted_number
 from rpgt.render.documents import results, solution
+from rpgt.render.documents.report import parameter_tables
+from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.figures import plots
-from rpgt.render.numbers import number_of, number_table
-from rpgt.studies.report import Analysis
-from rpgt.studies.solve import time_notes
+from rpgt.render.figures.pictures import label
+from rpgt.render.widths import inline_width
+from rpgt.studies.report import Analysis, error_of
+from rpgt.studies.solve import Solution, time_notes
 from rpgt.studies.sweep import Sweep
 
 
 class NumberSections:
     """Each public method lays out the section of its name."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
+    def __init__(self, analysis: Analysis, names: MeasureNames) -> None:
+        self._analysis, self._names = analysis, names
+        self._time = symbol(analysis.forms.letters["t"])
 
     def values(self) -> Iterator[Block]:
         if (solved := self._analysis.solution) is None:
             lacking = listed(self._analysis.lacking)
             yield Paragraph(f"There are no numbers, since no value or law is given for {lacking}.")
             return
-        yield from (*solution.measures_table(solved), *solution.notes(solved.notes))
+        yield from self._measure_tables(solved)
         if not self._analysis.large:
-            yield solution.states_table(solved)
+            yield _states_table(solved)
+        yield from _notes(solved.notes)
+
+    def _measure_tables(self, solved: Solution) -> Iterator[Table]:
+        names, phases = self._names, solved.model.phases
+        values = {n: quoted_number(v, error_of(solved, n)) for n, v in solved.measures.items()}
+        kinds = dict.fromkeys(name.rpartition(".")[2] for name in values if "." in name)
+        rows: list[list[Inline]] = [
+            [names.title(kind), *(values.pop(f"{p}.{kind}") for p in phases)]
+            for kind in kinds
+            if phases and all(f"{phase}.{kind}" in values for phase in phases)
+        ]
+        if rows:
+            header = ["Measure", *(f"Phase {phase}" for phase in phases)]
+            yield Table(header, rows, "l" + "r" * len(phases), caption="The measures of each phase")
+        rows = [[names.entry(n), v, names.meaning(n)] for n, v in values.items()]
+        size = 3 if any(row[2] for row in rows) else 2
+        if rows:
+            header, rows = ["Measure", "Value", "Meaning"][:size], [row[:size] for row in rows]
+            yield Table(header, rows, "lrw"[:size], caption="The values of the measures")
 
     def time(self) -> Iterator[Block]:
         if (solved := self._analysis.solution) is None:
             return
-        sweeps = (self._analysis.curves(d, solved.measures) for d in solved.model.diagrams)
-        pairs = [list(map(_curve, pair)) for pair in sweeps]
+        diagrams = solved.model.diagrams
+        pairs = [list(map(_curve, self._analysis.curves(d, solved.measures))) for d in diagrams]
+        alone = " Each phase is taken by itself, from its own initial state."
         yield prose(
-            "Reliability is the probability of no failure up to time $t$, and availability that of "
-            "working at time $t$."
+            "Reliability is the probability of no failure up to time {t}, and availability that of "
+            "working at time {t}{tables}." + (alone if solved.model.phases else ""),
+            t=self._time,
+            tables=see("over time"),
         )
-        if solved.model.phases:
-            yield Paragraph("Here each phase is taken by itself, from its own initial state.")
+        for diagram, pair in zip(diagrams, pairs, strict=True):
+            of = f" of phase {diagram.phase}" if diagram.phase else ""
+            yield self._time_table(pair, f"The reliability and availability{of} over time")
+        panels = {self._names.title(c.name): [c._replace(name="")] for pair in pairs for c in pair}
+        draw = partial(plots.curves_figure, panels, label(self._time))
+        yield Figure("The curves of reliability and availability", draw)
         for note in time_notes(self._analysis.time_check):
             warnings.warn(note, ModelWarning, stacklevel=2)
             yield Paragraph(note)
-        every = max(1, (len(pairs[0][0].x) - 1) // 10)
-        for pair in pairs:
-            header = [heading for curve in pair for heading in (symbol("t"), curve.name)]
-            columns = [part[::every] for curve in pair for part in (curve.x, curve.y)]
-            yield number_table(header, columns, 9)
-        panels = {curve.name: [curve._replace(name="")] for pair in pairs for curve in pair}
-        caption = "Reliability and availability against time."
-        yield Figure(caption, partial(plots.curves_figure, panels, "$t$"))
+
+    def _time_table(self, curves: Sequence[plots.Curve], caption: str) -> Table:
+        every, error = max(1, (len(curves[0].x) - 1) // 10), self._analysis.time_check.time_error
+        header: list[Inline] = []
+        columns: list[list[Inline]] = []
+        for curve in curves:
+            if (times := [given_number(t) for t in curve.x[::every]]) not in columns[:1]:
+                header, columns = [*header, self._time], [*columns, times]
+            header.append(curve.name.rpartition(".")[2].capitalize())
+            columns.append(column_of(curve.y[::every], error or 0))
+        rows = list(zip(*columns, strict=True))
+        return Table(header, rows, "r" * len(header), caption=caption, label="over time")
 
     def tables(self) -> Iterator[Block]:
         if (found := self._analysis.one_at_a_time()) is None:
             return
-        moving = {n: v for n, v in found.measures.items() if len(np.unique(v)) > 1}
-        still = [name for name in found.measures if name not in moving]
-        text = "Each parameter is varied in turn, while the others keep their values."
-        yield Paragraph(f"{text} None of them changes {listed(still)}." if still else text)
+        moving = {n: v for n, v in found.measures.items() if parameter_tables.changes(v)}
+        still = [self._names.phrase(name) for name in found.measures if name not in moving]
+        yield paragraph(
+            "Each parameter is varied in turn, while the others keep their values",
+            see(parameter_tables.VARIED),
+            ".",
+            (" No change shows in ", *in_a_list(still, "or"), ".") if still else "",
+        )
         if moving:
-            found = replace(found, measures=moving)
-            yield results.sweep_table(found, 6)
-            caption = "The measures as each parameter varies."
-            yield Figure(caption, partial(plots.sweep_figure, found))
+            shown = replace(found, measures=moving)
+            titles = {name: self._names.entry(name) for name in moving}
+            yield Figure(
+                "The measures as each parameter varies",
+                lambda: plots.retitled(plots.sweep_figure(shown), titles),
+            )
+            yield from parameter_tables.one_at_a_time_tables(shown, self._names)
 
     def sensitivity(self) -> Iterator[Block]:
-        if found := self._analysis.sensitivity():
-            yield from (results.RELATIVE, *results.sensitivity_tables(found, 6))
-            yield from solution.notes(found.notes)
-            caption = "Relative sensitivities, the largest first."
-            yield Figure(caption, partial(plots.sensitivity_figure, found))
+        if found := self._analysis.sensitivity:
+            yield results.RELATIVE
+            shares = {n: {p: s for p, s in each.items() if s} for n, each in found.relative.items()}
+            if shares := {name: each for name, each in shares.items() if each}:
+                titles = {name: self._names.heading(name) for name in shares}
+                draw = partial(plots.sensitivity_figure, replace(found, relative=shares), titles)
+                yield Figure("The parameters that have an effect, in order of its size", draw)
+            yield from parameter_tables.sensitivity_tables(found, self._names)
+            yield from _notes(found.notes)
 
     def profit(self) -> Iterator[Block]:
         for name in self._analysis.shown:
             if name.lower() == "profit" and (solved := self._analysis.solution):
-                value = number_of(solved.measures[name])
-                yield prose("The profit per unit time is {value}.", value=value)
-                if found := self._analysis.break_even(name):
-                    yield from results.break_even_blocks(found)
+                value = quoted_number(solved.measures[name], error_of(solved, name))
+                start = paragraph("The profit per unit time is ", value, ".")
+                if (found := self._analysis.break_even(name)) is None:
+                    yield start
+                    continue
+                roots = results.roots_of(found, 5)
+                yield paragraph(start.text, (" It breaks even at ", *roots, ".") if roots else "")
+                if found.expr is not None:
+                    caption = "The break-even point in general"
+                    yield from captioned(caption, [equation(Name(found.parameter), found.expr)])
+                yield from _notes(found.notes)
 
     def check(self) -> Iterator[Block]:
-        if solved := self._analysis.solution:
-            yield from solution.check_blocks(solved.check | self._analysis.time_check)
+        lines = solution.check_blocks(self._analysis.check())
+        if texts := [line.text for line in lines if isinstance(line, Paragraph)]:
+            yield Paragraph(joined(texts, " "))
+
+
+def _notes(texts: Sequence[str]) -> list[Block]:
+    return [Paragraph(" ".join(map(solution.sentence, texts)))] if texts else []
+
+
+def _states_table(solved: Solution) -> Table:
+    """In two halves side by side, if the states are many and there is room."""
+    statuses = [state.status for diagram in solved.model.diagrams for state in diagram.states]
+    header, chances = ["State", "Status", "Probability"], column_of(solved.states.values())
+    rows: list[list[Inline]] = list(map(list, zip(solved.states, statuses, chances, strict=True)))
+    caption = "The long-run probability of each state"
+    if len(rows) <= 6 or max(map(inline_width, solved.states)) > 4:
+        return Table(header, rows, "llr", caption=caption)
+    half = math.ceil(len(rows) / 2)
+    halves = zip_longest(rows[:half], rows[half:], fillvalue=("", "", ""))
+    rows = [[*left, "", *right] for left, right in halves]
+    return Table([*header, "", *header], rows, "llrlllr", caption=caption)
 
 
 def _curve(sweep: Sweep) -> plots.Curve:

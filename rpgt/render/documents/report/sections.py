@@ -1,15 +1,20 @@
 """The report: the mathematical part of a paper, section by section."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 from rpgt.errors import ModelError, listed, suggest
-from rpgt.render.blocks import Block, Heading, Paragraph, plain
+from rpgt.render.blocks import Block, Heading, Paragraph, Table, plain
 from rpgt.render.documents.report.formula_sections import FormulaSections, up_to_a_limit
+from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.report.number_sections import NumberSections
+from rpgt.render.documents.report.summary import summary_blocks
 from rpgt.render.numbering import numbered
 from rpgt.studies.report import Analysis
 
 SECTIONS = {
+    "summary": "Summary of results",
     "notation": "States and notation",
     "diagram": "Transition diagram",
     "probabilities": "Transition probabilities and mean sojourn times",
@@ -33,14 +38,34 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
         if name not in SECTIONS:
             choice = suggest(name, SECTIONS, f"There are {listed(SECTIONS, 20)}.")
             raise ModelError(f"there is no section {name}.{choice}")
-    formulas, numbers = FormulaSections(analysis, chosen=bool(sections)), NumberSections(analysis)
-    found: list[Block] = [Heading(analysis.model.title or "Reliability analysis", 0)]
-    for name, heading in SECTIONS.items():
-        if name in (sections or SECTIONS) and name not in skip:
-            section = getattr(formulas, name, None) or getattr(numbers, name)
-            if content := list(up_to_a_limit(section)):
-                found += [Heading(heading), *_said_once(content)]
-    return numbered(found)
+    wanted = [name for name in SECTIONS if name in (sections or SECTIONS) and name not in skip]
+    names = MeasureNames(analysis.model)
+    formulas = FormulaSections(analysis, names, chosen=bool(sections))
+    numbers = NumberSections(analysis, names)
+    body: list[Block] = []
+    for name in (name for name in wanted if name != "summary"):
+        if section := getattr(formulas, name, None):
+            body += map(_capitalised, _section(name, section))
+        else:
+            body += _section(name, getattr(numbers, name))
+    if "summary" in wanted:  # written last, since it points to the rest
+        labels = {block.label for block in body if not isinstance(block, Paragraph)}
+        body[:0] = _section("summary", partial(summary_blocks, analysis, names, labels))
+    title = Heading(analysis.model.title or "Reliability analysis", 0)
+    return numbered([title, *map(names.in_symbols, body)])
+
+
+def _section(name: str, blocks: Callable[[], Iterator[Block]]) -> list[Block]:
+    content = list(up_to_a_limit(blocks))
+    return [Heading(SECTIONS[name]), *_said_once(content)] if content else []
+
+
+def _capitalised(block: Block) -> Block:
+    """The working's tables are headed in lower case, as suits a terminal."""
+    if not isinstance(block, Table):
+        return block
+    header = [c[:1].upper() + c[1:] if isinstance(c, str) else c for c in block.header]
+    return replace(block, header=header)
 
 
 def _said_once(blocks: list[Block]) -> Iterator[Block]:

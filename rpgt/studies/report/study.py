@@ -1,4 +1,4 @@
-"""What a report needs: which measures and cases to show, and the results of its studies.
+"""The studies behind a report, and the choice of its measures, cases and ranges.
 
 The studies that need numpy are imported when they are run, since `rpgt solve` comes here too.
 """
@@ -14,15 +14,17 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from rpgt.errors import ModelError
-from rpgt.expressions.evaluation import Number
+from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.tree import walk
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.forms import Forms
 from rpgt.methods.check import Check
+from rpgt.methods.checked_forms import CheckedForms, checked_forms
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.point import Point
 from rpgt.studies.arguments import times_of, with_asked
+from rpgt.studies.report.independence import absent_parameters
 from rpgt.studies.solve import Solution, solve
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
 
 Case = Mapping[str, object]
 _MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
-_MOST_VARIED, _MOST_STATES = 12, 60
+_MOST_VARIED, _MOST_STATES, _MOST_TERMS = 12, 60, 5_000
 
 
 class Analysis:
@@ -51,8 +53,26 @@ class Analysis:
         self.large = max(len(diagram.states) for diagram in model.diagrams) > _MOST_STATES
         missing = [name for name in model.diagram_parameters if model.parameters[name] is None]
         self.lacking = [*missing, *model.general_clocks]
-        self.time_check = Check()
+        self.time_check = self._varied_check = Check()
+        self._formulas: list[CheckedForms] = []
         self._vary, self._times = vary, times_of(time)
+
+    @cached_property
+    def forms(self) -> CheckedForms:
+        return self.forms_of(self.model)
+
+    def forms_of(self, model: Model) -> CheckedForms:
+        """The formulas of the model or of a case of it, whose check `check` will include."""
+        self._formulas.append(checked_forms(model, max_terms=_MOST_TERMS))
+        return self._formulas[-1]
+
+    def check(self) -> Check:
+        """Of the numbers, and of all the formulas and curves that have been made so far."""
+        found = self.solution.check if self.solution else Check()
+        found |= self.time_check | self._varied_check
+        for forms in self._formulas:
+            found |= replace(forms.checker.check, points=0)
+        return found
 
     @cached_property
     def solution(self) -> Solution | None:
@@ -67,7 +87,50 @@ class Analysis:
         if self.model.phases:
             usual += definitions.own[:2] or [f"{phase}.mtsf" for phase in self.model.phases]
         money = [name for name in definitions.own if name.lower() in ("profit", "cost")]
+        if not money and any(diagram.variables for diagram in self.model.diagrams):
+            usual += definitions.own[:2]  # what a queue is studied for
         return [name for name in dict.fromkeys(self.asked or [*usual, *money]) if name in known]
+
+    @cached_property
+    def headline(self) -> list[str]:
+        """The measures of the summary. Those of a mission's phases are too many for it."""
+        names = self.asked or self.model.definitions.headline()
+        if self.model.phases and not self.asked:
+            names = [name for name in names if "." not in name or name in self.shown]
+        return [name for name in names if not self.solution or name in self.solution.measures]
+
+    @cached_property
+    def followed(self) -> list[str]:
+        """The measures whose dependence on the parameters is studied."""
+        names = self.shown if self.solution else self.headline
+        names = [name for name in names if self.asked or name not in ("busy", "visits")]
+        if self.solution is None:
+            return names
+        values = self.solution.measures
+        return [name for name in names if math.isfinite(values[name]) and values[name]]
+
+    def absent(self, name: str) -> list[str]:
+        """The parameters of the diagram that a measure provably does not depend on."""
+        return [] if self.large else absent_parameters(self.forms, name)
+
+    def shares(self, name: str) -> dict[str, float]:
+        """A measure's relative sensitivities that are sure to three digits.
+
+        There are none if one that is unknown or unsure could be the largest.
+        """
+        if (found := self.sensitivity) is None:
+            return {}
+        sure, doubt = {}, 0.0
+        for parameter, share in found.relative[name].items():
+            size = to_float(self.model.parameters[parameter] or 0)
+            error = abs(found.errors[name][parameter] * size / found.measures[name])
+            if not math.isfinite(share + error):
+                return {}
+            if error < 1e-3 * abs(share):
+                sure[parameter] = share
+            else:
+                doubt = max(doubt, abs(share) + error)
+        return sure if max(map(abs, sure.values()), default=0) > doubt else {}
 
     def curves(self, diagram: Diagram, values: Mapping[str, Number]) -> Iterator[Sweep]:
         """Reliability over the system's life, and availability until it settles."""
@@ -93,17 +156,17 @@ class Analysis:
         from rpgt.studies.sweep import sweep
 
         if self.shown and (vary := self._vary or ({} if self.large else _around(self.model))):
-            return sweep(self.model, vary, measures=self.shown, one_at_a_time=True)
+            found = sweep(self.model, vary, measures=self.shown, one_at_a_time=True)
+            self._varied_check = replace(found.check, points=0)
+            return found
         return None
 
+    @cached_property
     def sensitivity(self) -> Sensitivity | None:
         from rpgt.studies.sensitivity import sensitivity
 
-        values = self.solution.measures if self.solution else {}
-        names = [name for name in self.shown if self.asked or name not in ("busy", "visits")]
-        names = [name for name in names if math.isfinite(values[name]) and values[name]]
-        wanted = names and self.model.diagram_parameters and not self.large
-        return sensitivity(self.model, names) if wanted else None
+        wanted = self.solution and self.model.diagram_parameters and not self.large
+        return sensitivity(self.model, self.followed) if wanted and self.followed else None
 
     def break_even(self, profit: str) -> BreakEven | None:
         """Where a profit is 0, as the first of its prices varies."""
@@ -112,6 +175,11 @@ class Analysis:
         model = self.model
         prices = [p for p in model.parameters_of([profit]) if p not in model.diagram_parameters]
         return break_even(model, profit, prices[0]) if prices else None
+
+
+def error_of(result: Solution | Sweep, name: str) -> float:
+    """The estimated error of a measure that is found by following the system through time."""
+    return 0.0 if result.model.definitions.is_timeless(name) else result.check.time_error or 0.0
 
 
 def is_short(closed: Closed | None, terms: float) -> bool:

@@ -1,0 +1,183 @@
+"""The summary that opens a report: the main results, and what they show."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from rpgt.errors import listed
+from rpgt.expressions.evaluation import to_float
+from rpgt.render.blocks import (
+    Block,
+    Equation,
+    Inline,
+    Math,
+    Paragraph,
+    Reference,
+    Sign,
+    Table,
+    in_a_list,
+    joined,
+    math_of,
+    paragraph,
+    pieces,
+    see,
+    symbol,
+)
+from rpgt.render.digits import quoted_number
+from rpgt.render.documents.report.measure_names import MeasureNames
+from rpgt.render.numbers import number_of, number_sign
+from rpgt.studies.report import Analysis, error_of
+
+_Pieces = tuple[str | Math, ...]
+_MOST_NAMED = 6
+
+
+def summary_blocks(
+    analysis: Analysis, names: MeasureNames, labels: Collection[str]
+) -> Iterator[Block]:
+    """`labels` are those of the blocks in the rest of the report."""
+    measures = analysis.headline
+    if not measures:
+        return
+    yield paragraph(_scope(analysis), " ", *_contents(analysis))
+    yield _table(analysis, names, measures, labels)
+    if analysis.solution and analysis.solution.measures.get("availability") == 0:
+        yield Paragraph(
+            "At these values the availability tends to 0, so the long-run measures describe a "
+            "system that has stopped working."
+        )
+    for name in analysis.followed:
+        if sentences := joined(_findings(analysis, names, name), " "):
+            yield Paragraph(sentences)
+
+
+def _scope(analysis: Analysis) -> str:
+    model = analysis.model
+    states = sum(len(diagram.states) for diagram in model.diagrams)
+    failed = sum(len(diagram.failed) for diagram in model.diagrams)
+    subject = f"mission has {len(model.phases)} phases and" if model.phases else "system has"
+    count = f"{failed:,} {'is' if failed == 1 else 'are'}" if failed else "none is"
+    return f"The {subject} {states:,} state{'s' if states > 1 else ''}, of which {count} failed."
+
+
+def _contents(analysis: Analysis) -> _Pieces:
+    start = (Reference("summary"), " gives its main measures")
+    if analysis.lacking:
+        return (*start, f". They have no values, as none is given for {listed(analysis.lacking)}.")
+    return (*start, Reference("parameters", ", for the values in {}"), ".")
+
+
+def _table(
+    analysis: Analysis, names: MeasureNames, measures: Sequence[str], labels: Collection[str]
+) -> Table:
+    formulas = list(map(formula_label, measures))
+    cited = [Reference(label, named=False) if label in labels else "" for label in formulas]
+    columns: dict[tuple[str, str], Sequence[Inline]] = {
+        ("Measure", "w"): list(map(names.entry, measures)),
+        ("Symbol", "l"): [names.symbol(n) if names.has_symbol(n) else "" for n in measures],
+        ("Value", "r"): [_value(analysis, name) for name in measures],
+        ("Equation", "r"): cited,
+    }
+    kept = {key: cells for key, cells in columns.items() if not all(map(_is_blank, cells))}
+    header, align = zip(*kept, strict=True)
+    rows = list(zip(*kept.values(), strict=True))
+    return Table(header, rows, "".join(align), caption="The main results", label="summary")
+
+
+def _is_blank(cell: Inline) -> bool:
+    return not cell and not isinstance(cell, Reference)
+
+
+def formula_label(name: str) -> str:
+    """The label of the equation that gives a measure."""
+    return f"formula of {name}"
+
+
+def with_formula_labels(
+    blocks: Iterable[Block], names: MeasureNames, measures: Sequence[str]
+) -> Iterator[Block]:
+    """The blocks, after a sentence that says which of their equations gives which measure."""
+    blocks, lefts = list(blocks), {symbol(name): name for name in measures}
+    given = [lefts[b.left] for b in blocks if isinstance(b, Equation) and b.left in lefts]
+    if given := list(dict.fromkeys(given)):
+        yield paragraph(*_guide(names, given))
+    for block in blocks:
+        if isinstance(block, Equation) and block.left in lefts:
+            yield replace(block, label=formula_label(lefts[block.left]))
+        else:
+            yield block
+
+
+def _guide(names: MeasureNames, given: Sequence[str]) -> _Pieces:
+    def cited(name: str) -> _Pieces:
+        number = Reference(formula_label(name), " in {}", named=False)
+        return (*pieces(names.phrase(name)), number)
+
+    if len(given) > _MOST_NAMED:
+        given = given[: _MOST_NAMED - 2]
+        return ("We obtain ", *joined(map(cited, given)), ", and then the other measures.")
+    return ("We obtain ", *in_a_list(map(cited, given)), ".")
+
+
+def _value(analysis: Analysis, name: str) -> Inline:
+    if (solved := analysis.solution) is None:
+        return ""
+    values = solved.measures
+    phase, dot, kind = name.rpartition(".")
+    lack = to_float(values.get(f"{phase}{dot}unavailability", 0)) if kind == "availability" else 0
+    if 0 < lack < 1e-7:  # too near 1 to be read as a decimal
+        return math_of(Sign("1 − ", "1 -"), number_sign(lack, 3))
+    return quoted_number(values[name], error_of(solved, name))
+
+
+def _findings(analysis: Analysis, names: MeasureNames, name: str) -> Iterator[_Pieces]:
+    """Which parameters matter most to a measure, and which not at all."""
+    subject = names.subject(name)
+    absent = analysis.absent(name)
+    if shares := {p: s for p, s in analysis.shares(name).items() if p not in absent}:
+        source = see("sensitivity") if name == analysis.followed[0] else ""
+        leading = _leading(shares)
+        yield (*subject, *_effect(leading), source, ".")
+        if rest := {p: s for p, s in shares.items() if p not in leading}:
+            yield from _runners_up(_leading(rest), max(map(abs, leading.values())))
+    if absent:
+        yield (*subject, " does not depend on ", *in_a_list(map(symbol, absent), "or"), ".")
+
+
+def _leading(shares: Mapping[str, float]) -> dict[str, float]:
+    """The parameters of the largest relative sensitivity. Equals go together."""
+    top = max(map(abs, shares.values()))
+    return {p: s for p, s in shares.items() if math.isclose(abs(s), top, rel_tol=1e-6)}
+
+
+def _effect(leading: Mapping[str, float]) -> _Pieces:
+    top = max(map(abs, leading.values()))
+    # The rise is small enough for the derivative to give its effect to the two digits quoted.
+    rise = 10.0 ** -max(0, math.ceil(math.log10(top / 3)))
+    start = (" is most sensitive to ", *_some(leading, "and"), ": a rise of ", *_percent(rise))
+    size = (" by about ", *_percent(top * rise))
+    raising, lowering = ([p for p, s in leading.items() if s * sign > 0] for sign in (1, -1))
+    if raising and lowering:
+        up, down = _some(raising, "or"), _some(lowering, "or")
+        return (*start, " in ", *up, " raises it, and one in ", *down, " lowers it,", *size)
+    which = {1: "", 2: " in either"}.get(len(leading), " in any one")
+    return (*start, which, " raises it" if raising else " lowers it", *size)
+
+
+def _runners_up(shares: Mapping[str, float], top: float) -> Iterator[_Pieces]:
+    """Only if they matter."""
+    ratio = max(map(abs, shares.values())) / top
+    if ratio > 0.05:
+        place = "Close behind" if ratio > 0.9 else "Next"
+        yield (place, " come " if len(shares) > 1 else " comes ", *_some(shares, "and"), ".")
+
+
+def _percent(value: float) -> _Pieces:
+    return (*pieces(number_of(value, 2)), "%")
+
+
+def _some(parameters: Collection[str], last: str) -> _Pieces:
+    items: list[Inline] = list(map(symbol, parameters))
+    if len(items) > _MOST_NAMED:
+        items = [*items[: _MOST_NAMED - 1], f"{len(items) - _MOST_NAMED + 1} others"]
+    return in_a_list(items, last)
