@@ -15,8 +15,8 @@ from rpgt.model.model import Model
 from rpgt.render.blocks import Block
 from rpgt.render.blocks import Figure as FigureBlock
 from rpgt.render.documents.report import report_blocks
-from rpgt.render.figures.diagrams import figure_of, tikz_of
-from rpgt.render.figures.layout import scene_of
+from rpgt.render.figures.diagram.drawing import figure_of, tikz_page
+from rpgt.render.figures.diagram.sheet import scene_of
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.figures.plots import Plottable, figure_for
 from rpgt.render.writers import dot, html, tex, word
@@ -114,11 +114,8 @@ def draw(model: Model, path: PathLike | None = None) -> Figure | None:
     >>> rpgt.draw(rpgt.example("feed-plant"), "plant.dot")
     """
     if path is None or (suffix := suffix_of(path, (*PICTURES, ".dot", ".tex"))) in PICTURES:
-        return _delivered(figure_of(scene_of(model, title=model.title)), path, model)
-    if suffix == ".dot":
-        text = dot.dot_text(model)
-    else:
-        text = _whole("\\pagestyle{empty}\n" + tikz_of(scene_of(model, title=model.title)))
+        return _delivered(figure_of(scene_of(model)), path, model)
+    text = dot.dot_text(model) if suffix == ".dot" else _whole(tikz_page(scene_of(model)))
     write_text(path, text, [model.origin])
     return None
 

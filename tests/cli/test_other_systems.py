@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 import typer.core
 from packaging.requirements import Requirement
-from support import FEED, ROOT
+from support import FEED, MISSION, ROOT
 
 import rpgt
 from rpgt import errors
@@ -90,9 +90,9 @@ def test_notebooks_and_reports_import_without_pygraphviz():
 
 def test_drawing_without_pygraphviz(cli, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "pygraphviz", None)
-    outcome = cli("draw", FEED, "-o", tmp_path / "m.svg")
+    outcome = cli("draw", MISSION, "-o", tmp_path / "m.svg")
     assert (outcome.status, list(tmp_path.iterdir())) == (2, [])
     assert "needs pygraphviz" in outcome.err
-    assert cli("draw", FEED, "-o", tmp_path / "m.dot").status == 0
-    rpgt.report(rpgt.load(FEED), tmp_path / "r.html", sections=["diagram", "notation"])
+    assert cli("draw", MISSION, "-o", tmp_path / "m.dot").status == 0
+    rpgt.report(rpgt.load(MISSION), tmp_path / "r.html", sections=["diagram", "notation"])
     assert "needs pygraphviz" in (tmp_path / "r.html").read_text("utf-8")

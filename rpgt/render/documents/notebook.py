@@ -8,7 +8,7 @@ from rpgt.render.documents import results, solution
 from rpgt.render.documents.derivation import derivation_blocks
 from rpgt.render.documents.formulas import Brevity
 from rpgt.render.documents.working import states_table
-from rpgt.render.figures.layout import arrow_labels
+from rpgt.render.figures.diagram.texts import arrow_labels
 from rpgt.studies.audit import Audit
 from rpgt.studies.break_even import BreakEven
 from rpgt.studies.derivation import Derivation

@@ -8,7 +8,9 @@ from typing import Literal
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
+from matplotlib.textpath import text_to_path
 
 from rpgt.errors import CATCHING_WARNINGS, ModelWarning
 from rpgt.expressions.latex import latex
@@ -16,7 +18,7 @@ from rpgt.render.blocks import Inline, Math, pieces, plain
 
 _MATPLOTLIB = threading.RLock()
 """All figures share its settings and its parser of mathematics."""
-_MOST_PIXELS = 8_000
+_MOST_PIXELS, _LEAST_DPI = 8_000, 60
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
@@ -55,9 +57,28 @@ def _typeset(math: Math) -> str:
     return plain(math).replace("$", r"\$")
 
 
+def diagram_font(size: float) -> FontProperties:
+    return FontProperties(family=["STIXGeneral", "DejaVu Sans"], size=size, math_fontfamily="stix")
+
+
+def drawn_size(inline: Inline, size: float) -> tuple[float, float]:
+    """The width and height of a line of text in a diagram, in points."""
+    text = label(inline)
+    is_math = text.count("$") > text.count(r"\$")
+    with _MATPLOTLIB, CATCHING_WARNINGS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # said once, when the picture is written
+        wide, high, _ = text_to_path.get_text_width_height_descent(
+            text, diagram_font(size), is_math
+        )
+    return wide, high
+
+
 def picture_bytes(figure: Figure, kind: str, dpi: float = 200) -> bytes:
     data = io.BytesIO()
     dpi = min(dpi, _MOST_PIXELS / max(figure.get_size_inches()))
+    if kind == "png" and dpi < _LEAST_DPI:
+        doubt = "the picture is too large for its text to be legible in a .png file."
+        warnings.warn(f"{doubt} Write .svg or .pdf.", ModelWarning, stacklevel=2)
     style = matplotlib.rc_context({"svg.hashsalt": "rpgt", "pdf.fonttype": 42})
     with _MATPLOTLIB, CATCHING_WARNINGS, warnings.catch_warnings(record=True) as caught, style:
         warnings.simplefilter("always")

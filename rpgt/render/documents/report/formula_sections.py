@@ -15,7 +15,6 @@ from rpgt.model.overrides import matching
 from rpgt.render.blocks import (
     EQUALS,
     Block,
-    Figure,
     Heading,
     Inline,
     Paragraph,
@@ -27,17 +26,16 @@ from rpgt.render.blocks import (
 )
 from rpgt.render.documents import formulas, solution
 from rpgt.render.documents import working as pages
+from rpgt.render.documents.diagram import diagram_blocks
 from rpgt.render.documents.formulas import Brevity
 from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.report.notation import notation_table
 from rpgt.render.documents.report.summary import with_formula_labels
-from rpgt.render.figures.diagrams import figure_of, tikz_of
-from rpgt.render.figures.layout import arrow_labels, scene_of
 from rpgt.studies.report import Analysis, Case
 from rpgt.technique.working import Working
 
 _BREVITY = Brevity(terms=60, steps=150)
-_MOST_ARROWS, _MOST_ROUTES = 60, 400
+_MOST_ROUTES = 400
 
 
 def up_to_a_limit(section: Callable[[], Iterator[Block]]) -> Iterator[Block]:
@@ -96,13 +94,7 @@ class FormulaSections:
         yield from formulas.law_notation(self._forms)
 
     def diagram(self) -> Iterator[Block]:
-        if not self._large:
-            rates = all(len(arrow_labels(d)) <= _MOST_ARROWS for d in self._model.diagrams)
-            scene = scene_of(self._model, rates=rates, indices=self._has_working)
-            caption = "The states and transitions."
-            if not rates:
-                caption += " The rates are too many to show."
-            yield Figure(caption, partial(figure_of, scene), tikz_of(scene))
+        return diagram_blocks(self._model, indices=self._has_working)
 
     def probabilities(self) -> Iterator[Block]:
         return self._each_phase(partial(pages.kernel_blocks, self._forms))

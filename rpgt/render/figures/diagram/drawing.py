@@ -8,10 +8,23 @@ from matplotlib import patches
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from rpgt.render.figures.layout import FONT, GREYS, Arrow, Node, Scene, Spot, dot_of
-from rpgt.render.figures.pictures import label, new_figure
+from rpgt.errors import LimitError
+from rpgt.render.figures.diagram.scene import (
+    FONT,
+    GREYS,
+    Arrow,
+    Label,
+    Node,
+    Scene,
+    Spot,
+    dot_of,
+    is_legible,
+    page_scale,
+)
+from rpgt.render.figures.pictures import diagram_font, label, new_figure
 from rpgt.render.inline_tex import inline_tex
 
+_LARGEST_PAPER = 14_000
 _CORNERS = {
     "reduced": ((1, 0), (0.5, 1), (-0.5, 1), (-1, 0), (-0.5, -1), (0.5, -1)),
     "down": ((1, 0), (0, 1), (-1, 0), (0, -1)),
@@ -30,17 +43,25 @@ def _dots(scene: Scene) -> list[Spot]:
 
 def _head(arrow: Arrow) -> list[Spot]:
     (x, y), (tx, ty) = arrow.curve[-1], arrow.tip
-    scale = 2.4 / (math.hypot(tx - x, ty - y) or 1)
+    scale = 2 / (math.hypot(tx - x, ty - y) or 1)
     dx, dy = (ty - y) * scale, (tx - x) * scale
     return [arrow.tip, (x + dx, y - dy), (x - dx, y + dy)]
+
+
+def _frame(text: Label) -> patches.Patch:
+    (x, y), (wide, high) = text.at, text.size
+    frame = patches.FancyBboxPatch(
+        (x - wide / 2, y - high / 2), wide, high, "round,pad=0,rounding_size=3"
+    )
+    frame.set(facecolor="white", edgecolor="0.4", linewidth=0.4)
+    return frame
 
 
 def figure_of(scene: Scene) -> Figure:
     figure = new_figure(scene.size[0] / 72, scene.size[1] / 72)
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, scene.size[0]), ylim=(0, scene.size[1]))
     axes.set_axis_off()
-    fonts = ["STIXGeneral", "DejaVu Sans"]
-    write = partial(axes.text, va="center", family=fonts, math_fontfamily="stix", size=FONT + 1)
+    write = partial(axes.text, va="center", fontproperties=diagram_font(FONT))
     for arrow in scene.arrows:
         codes = [Path.MOVETO] + [Path.CURVE4] * (len(arrow.curve) - 1)
         axes.add_patch(patches.PathPatch(Path(arrow.curve, codes), fill=False, linewidth=0.6))
@@ -55,27 +76,47 @@ def figure_of(scene: Scene) -> Figure:
     for spot in _dots(scene):
         axes.add_patch(patches.Circle(spot, 1.7, color="black", linewidth=0))
     for text in scene.labels:
-        write(*text.at, label(text.text), ha="left" if text.from_left else "center")
+        if text.framed:
+            axes.add_patch(_frame(text))
+        side = "left" if text.from_left else "center"
+        write(text.at[0], text.at[1] - 0.7 * text.framed, label(text.text), ha=side)
     return figure
 
 
 def _cm(spot: Spot) -> str:
-    return f"({spot[0] / 28.45:.2f},{spot[1] / 28.45:.2f})"
+    return f"({spot[0] / 28.45:.3f},{spot[1] / 28.45:.3f})"
 
 
-def tikz_of(scene: Scene) -> str:
-    """The scene as a tikzpicture, which is scaled down if it would not fit a page."""
-    scale = min(1, 460 / scene.size[0], 600 / scene.size[1])
+def tikz_of(scene: Scene, scale: float) -> str:
+    """The scene as a tikzpicture, whose text shrinks with it."""
     styles = [
         f"scale={scale:.3f}",
         "transform shape",
+        rf"font=\fontsize{{{FONT}}}{{{FONT + 2}}}\selectfont",
         "state/.style={align=center, inner sep=0pt}",
         "move/.style={-{Stealth[length=5pt]}, thin}",
+        "number/.style={draw=black!60, very thin, fill=white, rounded corners=2pt, inner sep=2pt}",
         "initial/.style={line width=1.5pt}",
         *(f"{status}/.style={{draw, fill=black!{grey}}}" for status, grey in GREYS.items()),
     ]
     start = "\\begin{tikzpicture}[" + ",\n    ".join(styles) + "]"
     return "\n".join([start, *_tikz_lines(scene), r"\end{tikzpicture}"])
+
+
+def tikz_page(scene: Scene) -> str:
+    """The body of a document with the picture alone. The paper grows before the text is tiny."""
+    if is_legible(scene.size):
+        return "\\pagestyle{empty}\n" + tikz_of(scene, page_scale(scene.size))
+    if max(scene.size) > _LARGEST_PAPER:
+        raise LimitError("the diagram is too large for TeX to set legibly. Write .svg or .pdf.")
+    wide, high = (f"{size + 40:.0f}pt" for size in scene.size)
+    lines = [
+        r"\ifdefined\pdfpagewidth\else\let\pdfpagewidth\pagewidth\let\pdfpageheight\pageheight\fi",
+        rf"\pdfpagewidth={wide} \pdfpageheight={high} \hoffset=-1in \voffset=-1in",
+        r"\shipout\vbox{\kern20pt\hbox{\kern20pt",
+        tikz_of(scene, 1) + "}}",
+    ]
+    return "\n".join(lines)
 
 
 def _tikz_lines(scene: Scene) -> Iterator[str]:
@@ -92,6 +133,6 @@ def _tikz_lines(scene: Scene) -> Iterator[str]:
         bends = map(".. controls {} and {} .. {}".format, spots[::3], spots[1::3], spots[2::3])
         yield f"  \\draw[move] {start} {' '.join(bends)} -- {_cm(arrow.tip)};"
     yield from (f"  \\fill {_cm(spot)} circle (1.7pt);" for spot in _dots(scene))
-    for at, words, from_left in scene.labels:
-        side = ", right" if from_left else ""
-        yield f"  \\node[inner sep=0pt{side}] at {_cm(at)} {{{inline_tex(words)}}};"
+    for at, words, _, from_left, framed in scene.labels:
+        style = "number" if framed else "inner sep=0pt, right" if from_left else "inner sep=0pt"
+        yield f"  \\node[{style}] at {_cm(at)} {{{inline_tex(words, display=True)}}};"

@@ -1,0 +1,123 @@
+"""The report's diagrams: each legible on the page, or else a sentence that says why it is not."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+from rpgt import limits
+from rpgt.errors import listed, worded
+from rpgt.model.diagram import Diagram
+from rpgt.model.model import Model
+from rpgt.render.blocks import Block, Figure, Inline, Paragraph, Table
+from rpgt.render.figures.diagram.drawing import figure_of, tikz_of
+from rpgt.render.figures.diagram.layout import page_layout
+from rpgt.render.figures.diagram.places import is_pinned
+from rpgt.render.figures.diagram.scene import LEAST_FONT, Scene, page_scale
+from rpgt.render.figures.diagram.sheet import captioned, with_legend
+from rpgt.render.figures.diagram.texts import (
+    BUNDLES,
+    as_drawn,
+    numbered_rates,
+    shows_tuples,
+    with_indices_only,
+)
+
+_SHARED_SCALE = 0.85
+"""Phases share a figure as long as it need not shrink below this."""
+
+
+class _Panel(NamedTuple):
+    diagram: Diagram
+    scene: Scene
+    numbered: bool
+    bundled: bool
+    indices_only: bool
+
+
+def diagram_blocks(model: Model, *, indices: bool) -> Iterator[Block]:
+    """With `indices`, each state also shows the index that stands for it in subscripts."""
+    groups: list[list[_Panel]] = []
+    for diagram in model.diagrams:
+        if (panel := _panel(diagram, indices)) is None:
+            yield _too_large(diagram)
+        elif groups and page_scale(_scene([*groups[-1], panel]).size) >= _SHARED_SCALE:
+            groups[-1].append(panel)
+        else:
+            groups.append([panel])
+    for group in groups:
+        scene = _scene(group)
+        yield Figure(
+            _caption(group), partial(figure_of, scene), tikz_of(scene, page_scale(scene.size))
+        )
+        for panel in group:
+            if panel.indices_only:
+                yield _states_table(panel.diagram)
+            if panel.numbered:
+                yield _rates_table(panel)
+
+
+def _panel(diagram: Diagram, indices: bool) -> _Panel | None:
+    """With the states' names and labels if there is room, and otherwise with their indices."""
+    if len(diagram.states) > limits.DRAWN_STATES:
+        return None
+    full, brief = as_drawn(diagram, indices=indices), with_indices_only(diagram)
+    for drawn in [full] if brief.states == full.states else [full, brief]:
+        if layout := page_layout(drawn):
+            tuples = drawn is full and shows_tuples(diagram)
+            scene = captioned(diagram, layout.scene, tuples=tuples)
+            return _Panel(diagram, scene, layout.numbered, layout.bundled, drawn is brief)
+    return None
+
+
+def _scene(group: list[_Panel]) -> Scene:
+    return with_legend([panel.scene for panel in group])
+
+
+def _of_phase(diagram: Diagram) -> str:
+    return f" of phase {diagram.phase}" if diagram.phase else ""
+
+
+def _caption(group: list[_Panel]) -> str:
+    phases = [panel.diagram.phase for panel in group]
+    of_phases = f" of phases {listed(phases)}" if len(group) > 1 else _of_phase(group[0].diagram)
+    caption = f"The states and transitions{of_phases}."
+    if any(panel.indices_only for panel in group):
+        caption += " States are shown by their indices."
+    if any(panel.bundled for panel in group):
+        caption += f" {BUNDLES}"
+    if any(panel.numbered for panel in group):
+        caption += " A framed number stands for a rate."
+    return caption
+
+
+def _too_large(diagram: Diagram) -> Paragraph:
+    draw = worded(command="The command rpgt draw", python="The function rpgt.draw")
+    how = "as a .dot file" if len(diagram.states) > limits.DRAWN_STATES else "at its full size"
+    pinned = "With its states where they are pinned, it" if is_pinned(diagram) else "It"
+    return Paragraph(
+        f"The diagram{_of_phase(diagram)} has {len(diagram.states):,} states and "
+        f"{len(diagram.transitions):,} transitions. {pinned} is too large for a page with text of "
+        f"{LEAST_FONT} pt or more, and is left out. {draw} writes it {how}."
+    )
+
+
+def _states_table(diagram: Diagram) -> Table:
+    rows = [
+        [tag, ": ".join(filter(None, (state.name, state.label)))]
+        for tag, state in zip(diagram.tags, diagram.states, strict=True)
+    ]
+    caption = f"The state{_of_phase(diagram)} that each index in the diagram stands for."
+    return Table(["index", "state"], rows, "lw", caption=caption)
+
+
+def _rates_table(panel: _Panel) -> Table:
+    """It lists the arrows too, so that no rate hangs on following a line through a crowd."""
+    diagram = panel.diagram
+    drawn = with_indices_only(diagram) if panel.indices_only else as_drawn(diagram, indices=False)
+    names = [state.name for state in drawn.states]
+    rows: list[list[Inline]] = [
+        [str(number), rate, "; ".join(f"{names[a]}\u00a0→\u00a0{names[b]}" for a, b in arrows)]
+        for number, rate, arrows in numbered_rates(diagram)
+    ]
+    caption = f"The rates of the numbered arrows{_of_phase(diagram)}."
+    return Table(["number", "rate", "transitions"], rows, "rlw", caption=caption)

@@ -1,0 +1,100 @@
+"""Choosing a diagram's layout: the user's pins, the lattice of its variables, ranks, or lanes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rpgt.errors import LimitError, located
+from rpgt.model.diagram import Diagram
+from rpgt.render.figures.diagram import places
+from rpgt.render.figures.diagram.geometry import crossings
+from rpgt.render.figures.diagram.grid import on_grid
+from rpgt.render.figures.diagram.lanes import in_lanes
+from rpgt.render.figures.diagram.parts import Parts, parts_of
+from rpgt.render.figures.diagram.ranks import in_ranks
+from rpgt.render.figures.diagram.scene import (
+    CAPTION_HEIGHT,
+    FONT,
+    LEAST_FONT,
+    LEGEND_HEIGHT,
+    PAGE,
+    Scene,
+    Spot,
+    fits,
+    page_scale,
+)
+from rpgt.render.figures.diagram.texts import is_dense
+
+_MOST_ON_A_PAGE = 100
+"""No page holds more states legibly, so none is tried."""
+_SCALES = (1, 1.01 * LEAST_FONT / FONT)
+"""How far a drawing may shrink: at first not at all, and failing that to the smallest print."""
+_CROSSINGS_PER_ARROW = 1.25
+"""With more than this, a drawing is a tangle."""
+
+
+class Layout(NamedTuple):
+    scene: Scene
+    numbered: bool
+    """Whether the arrows bear numbers in place of their rates."""
+    bundled: bool = False
+    """Whether arrows share lines, as they do in lanes."""
+
+
+def page_layout(diagram: Diagram) -> Layout | None:
+    """A layout that is legible on a page, with the rates on the arrows if any has room for them."""
+    if len(diagram.states) > _MOST_ON_A_PAGE:
+        return None
+    rooms = [_room(diagram, scale) for scale in _SCALES]
+    return next((each for each in _layouts(diagram, rooms) if fits(each.scene, rooms[-1])), None)
+
+
+def large_layout(diagram: Diagram) -> Layout:
+    """A layout that is as large as it needs to be."""
+    if layout := next(_layouts(diagram, [None]), None):
+        return layout
+    fault = "the positions leave no room for the arrows. Spread the states out, or pin none."
+    raise LimitError(located(diagram.place(), fault))
+
+
+def _layouts(diagram: Diagram, rooms: list[Spot] | list[None]) -> Iterator[Layout]:
+    """The legible layouts, the best first."""
+    labellings = [parts_of(diagram, numbered=True)]
+    if not is_dense(diagram):
+        labellings.insert(0, parts_of(diagram, numbered=False))
+    if places.is_pinned(diagram):
+        yield from _on_grids(labellings, [places.pinned(diagram)], rooms)
+        return
+    lanes = (Layout(in_lanes(p, places.in_order(diagram)), p.numbered, True) for p in labellings)
+    if not is_dense(diagram):
+        grids = [*places.lattices(diagram), *places.folded(diagram)]
+        yield from filter(_is_untangled, _on_grids(labellings, grids, rooms))
+        if len(diagram.variables) == 1:
+            yield from lanes  # they keep a chain in its order, and ranks do not
+        yield from filter(_is_untangled, _in_ranks(labellings))
+    yield from lanes
+
+
+def _on_grids(
+    labellings: list[Parts], grids: list[places.Places], rooms: list[Spot] | list[None]
+) -> Iterator[Layout]:
+    for parts in labellings:
+        scenes = (on_grid(parts, grid, room) for room in rooms for grid in grids)
+        yield from (Layout(scene, parts.numbered) for scene in scenes if scene)
+
+
+def _in_ranks(labellings: list[Parts]) -> Iterator[Layout]:
+    for parts in labellings:
+        scenes = filter(None, (in_ranks(parts, direction) for direction in ("LR", "TB")))
+        # Across the page, unless that needs more shrinking or leaves little of the page for text.
+        for scene in sorted(scenes, key=lambda s: -page_scale((s.size[0], 1.3 * s.size[1]))):
+            yield Layout(scene, parts.numbered)
+
+
+def _is_untangled(layout: Layout) -> bool:
+    return crossings(layout.scene.arrows) <= _CROSSINGS_PER_ARROW * len(layout.scene.arrows)
+
+
+def _room(diagram: Diagram, scale: float) -> Spot:
+    """What a page leaves for the diagram beside the legend and its captions."""
+    captions = bool(diagram.phase) + (len(diagram.variables) > 1)
+    return PAGE[0] / scale, PAGE[1] / scale - LEGEND_HEIGHT - captions * CAPTION_HEIGHT

@@ -1,0 +1,54 @@
+"""Drawing a diagram in ranks, with Graphviz's dot."""
+
+from collections.abc import Iterator
+
+from rpgt.render.figures.diagram.geometry import trace
+from rpgt.render.figures.diagram.graphviz import GRAPHVIZ, laid_out, new_graph
+from rpgt.render.figures.diagram.labelling import labelled
+from rpgt.render.figures.diagram.parts import Parts
+from rpgt.render.figures.diagram.routing import Route, meets_a_third
+from rpgt.render.figures.diagram.scene import SHAPES, Arrow, Ends, Node, Scene, Spot
+
+_GAPS = (0.2, 0.35)
+"""Between the states of a rank, in inches."""
+
+
+def in_ranks(parts: Parts, direction: str) -> Scene | None:
+    """The drawing, or None if the labels crowd. `direction` is LR or TB."""
+    for gap in _GAPS:
+        nodes, arrows = _ranked(parts, direction, gap)
+        routes = {ends: Route(arrow, trace(arrow)) for ends, arrow in arrows.items()}
+        # Graphviz leaves room for each label, but may put it nearer to another arrow than its own.
+        if not meets_a_third(nodes, routes) and (found := labelled(nodes, routes, parts.labels)):
+            return found.scene
+    return None
+
+
+def _ranked(parts: Parts, direction: str, gap: float) -> tuple[list[Node], dict[Ends, Arrow]]:
+    """Graphviz sees only sizes: none of the user's text reaches it."""
+    hurried = {"nslimit": 2, "mclimit": 0.2} if len(parts.labels) > 200 else {}
+    with GRAPHVIZ:
+        graph = new_graph(rankdir=direction, nodesep=gap, ranksep=gap + 0.1, **hurried)
+        for k, node in enumerate(parts.nodes):
+            wide, high = (size / 72 for size in node.size)
+            shape = SHAPES[node.status]
+            graph.add_node(k, shape=shape, fixedsize=True, width=wide, height=high, label="")
+        for ends, label in parts.labels.items():
+            size = f'WIDTH="{min(label.size[0], 50_000) + 8:.0f}" HEIGHT="{label.size[1] + 3:.0f}"'
+            table = f'<<TABLE BORDER="0" CELLSPACING="0"><TR><TD {size}></TD></TR></TABLE>>'
+            graph.add_edge(*ends, label=table, arrowsize=0.5)
+        laid_out(graph, "dot")
+        centres = (next(_spots(graph.get_node(k).attr["pos"])) for k in range(len(parts.nodes)))
+        nodes = [node._replace(at=at) for node, at in zip(parts.nodes, centres, strict=True)]
+        return nodes, {ends: _arrow(graph.get_edge(*ends).attr["pos"]) for ends in parts.labels}
+
+
+def _arrow(text: str) -> Arrow:
+    tip, *curve = _spots(text)
+    return Arrow(curve, tip)
+
+
+def _spots(text: str) -> Iterator[Spot]:
+    for pair in text.replace("\\\n", "").split():
+        x, y = map(float, pair.removeprefix("e,").split(","))
+        yield x, y

@@ -1,0 +1,115 @@
+"""The size of a diagram's text, measured in the files that a reader gets."""
+
+import base64
+import io
+import re
+import shutil
+import subprocess
+import zipfile
+
+import pytest
+from PIL import Image
+from support import EXAMPLES, MACHINES, NAMES, QUEUE, needs
+
+import rpgt
+from rpgt.render import publish
+from rpgt.render.blocks import Table, plain
+from rpgt.render.documents.diagram import diagram_blocks
+from rpgt.render.writers import tex
+
+needs_tex = needs(shutil.which("pdflatex") and shutil.which("pdftohtml"), "pdflatex and pdftohtml")
+each_example = pytest.mark.parametrize("name", NAMES)
+LEAST = 6.95
+"""TeX's points are a little smaller than a PDF's."""
+PRINTED_PAGE = (500, 700)
+"""In points: what a browser's margins leave of both A4 and Letter."""
+
+
+@pytest.fixture(scope="module")
+def analysed():
+    return {}
+
+
+@pytest.fixture
+def report(name, analysed, monkeypatch):
+    """Writes an example's report of its diagram. All kinds of file share one analysis."""
+
+    def once(*arguments, analyse=publish.report_blocks, **options):
+        if name not in analysed:
+            analysed[name] = analyse(*arguments, **options)
+        return analysed[name]
+
+    def write(path):
+        rpgt.report(rpgt.load(EXAMPLES / f"{name}.toml"), path, sections=["diagram"])
+        return path
+
+    monkeypatch.setattr(publish, "report_blocks", once)
+    return write
+
+
+def smallest_glyph(svg):
+    """In points. matplotlib scales glyphs of 100 pt, first for a text and then for a subscript."""
+    sizes = []
+    for text in re.split(r'<g id="text_\d+">', svg)[1:]:
+        outer, *inner = map(float, re.findall(r"scale\(([\d.]+)", text.split("</g>")[0]))
+        sizes.append(100 * outer * min([1, *(scale for scale in inner if scale > 0.1)]))
+    return min(sizes)
+
+
+def embedded_svg(page):
+    (data,) = re.findall(r'src="data:image/svg\+xml;base64,([^"]*)', page.read_text("utf-8"))
+    svg = base64.b64decode(data).decode()
+    return svg, [
+        float(size) for size in re.search(r'"([\d.]+)pt" height="([\d.]+)pt', svg).groups()
+    ]
+
+
+@needs_tex
+@each_example
+def test_text_in_a_pdf_is_seven_points_or_more(report, tmp_path):
+    source = report(tmp_path / "r.tex")
+    picture = re.search(r"(?s)\\begin{tikzpicture}.*\\end{tikzpicture}", source.read_text("utf-8"))
+    source.write_text(tex.whole(picture[0]), "utf-8")
+    command = ["pdftohtml", "-xml", "-stdout", "-zoom", "3", "-i", tex.compiled(source)]
+    xml = subprocess.run(command, capture_output=True, check=True, encoding="utf-8").stdout
+    sizes = [int(size) / 3 for size in re.findall(r'<fontspec id="\d+" size="(\d+)"', xml)]
+    assert min(sizes) >= LEAST
+    assert "Overfull" not in source.with_suffix(".log").read_text("latin-1")
+
+
+@each_example
+def test_text_in_html_and_word_is_seven_points_or_more(report, tmp_path):
+    svg, size = embedded_svg(report(tmp_path / "r.html"))
+    shrinking = min(1, *(room / needed for room, needed in zip(PRINTED_PAGE, size, strict=True)))
+    assert smallest_glyph(svg) * shrinking >= LEAST
+    with zipfile.ZipFile(report(tmp_path / "r.docx")) as archive:
+        (width,) = re.findall(r'<wp:extent cx="(\d+)"', archive.read("word/document.xml").decode())
+        (png,) = (archive.read(entry) for entry in archive.namelist() if entry.endswith(".png"))
+    picture = Image.open(io.BytesIO(png))
+    assert picture.width / picture.info["dpi"][0] * 72 == pytest.approx(size[0], abs=1)
+    assert smallest_glyph(svg) * int(width) / 12_700 / size[0] >= LEAST
+
+
+def test_a_report_lists_each_numbered_arrow_once():
+    model = rpgt.load(MACHINES)
+    (table,) = (b for b in diagram_blocks(model, indices=False) if isinstance(b, Table))
+    listed = [
+        tuple(arrow.split("\u00a0→\u00a0")) for row in table.rows for arrow in row[2].split("; ")
+    ]
+    states, moves = model.diagrams[0].states, model.diagrams[0].transitions
+    assert sorted(listed) == sorted({(states[m.source].name, states[m.target].name) for m in moves})
+    assert list(map(plain, table.rows[-1])) == ["58", "μ_L", "n=18\u00a0→\u00a0n=17"]
+
+
+@pytest.mark.parametrize(("length", "remedy"), [(30, "at its full size"), (100, "as a .dot file")])
+def test_a_report_leaves_out_a_diagram_too_large_for_its_page(length, remedy):
+    (block,) = diagram_blocks(rpgt.load(QUEUE, {"N": length}), indices=False)
+    assert "too large for a page with text of 7 pt or more" in block.text
+    assert block.text.endswith(f"writes it {remedy}.")
+
+
+def test_a_drawing_too_large_for_a_page_says_what_paper_it_needs(cli, tmp_path):
+    outcome = cli("draw", QUEUE, "--set", "N=26", "-o", tmp_path / "d.tex")
+    assert outcome.status == 0
+    assert re.search(r"7 pt it takes \d+ by \d+ cm.*--set", " ".join(outcome.err.split()))
+    assert r"\pdfpagewidth=" in (tmp_path / "d.tex").read_text("utf-8")
