@@ -5,7 +5,15 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from rpgt.expressions.names import GREEK
-from rpgt.expressions.printing import ATOM, POWER, PRODUCT, Printer, accents, as_fraction
+from rpgt.expressions.printing import (
+    ATOM,
+    POWER,
+    PRODUCT,
+    Printer,
+    accents,
+    as_fraction,
+    brackets_apart,
+)
 from rpgt.expressions.tree import HALF, Call, Expr, Mark, Name, Num, Pow, walk
 from rpgt.expressions.unicode import is_letter
 
@@ -93,6 +101,9 @@ class Latex(Printer):
         return text
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> str:
+        if apart := brackets_apart(above, below):
+            small = self.fraction([factor for factor in above if factor not in apart], below)
+            return small + "".join(self.within(total, POWER) for total in apart)
         top, bottom = (self(s[0]) if len(s) == 1 else self.product(s) for s in (above, below))
         return rf"\frac{{{top}}}{{{bottom}}}"
 

@@ -72,6 +72,14 @@ def as_fraction(expr: Expr) -> tuple[list[Expr], list[Expr]]:
     return above or [ONE], below
 
 
+def brackets_apart(above: list[Expr], below: list[Expr]) -> list[Expr]:
+    """The sums that are set beside a small fraction, not on it, as in (λ/w)(1 + ν/w)."""
+    sums = [factor for factor in above if isinstance(factor, Add)]
+    tall = any(as_fraction(term)[1] for total in sums for term in total.terms)
+    small = len(sums) < len(above) and not any(isinstance(f, Add) for f in below)
+    return list(sums) if tall and small else []
+
+
 def accents(mark: Mark, bar: str, prime: str) -> str:
     """The mark's bar and prime, where it has them, as one notation writes them."""
     return (bar if mark.bar else "") + (prime if mark.prime else "")

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from rpgt.expressions.names import GREEK
 from rpgt.expressions.printing import ATOM, POWER, Printer, accents
-from rpgt.expressions.tree import HALF, Add, Call, Expr, Mark, Name, Num, Pow, is_negative
+from rpgt.expressions.tree import HALF, Add, Call, Expr, Mark, Name, Num, Pow
 
 _LOWERED = str.maketrans("0123456789ijk", "₀₁₂₃₄₅₆₇₈₉ᵢⱼₖ")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -46,7 +46,7 @@ class Readable(Printer):
         return text
 
     def bracket(self, expr: Expr, text: str) -> str:
-        short = isinstance(expr, Add) and len(text) <= 30 and not any(map(is_negative, expr.terms))
+        short = isinstance(expr, Add) and len(text) <= 30 and "−" not in text
         return f"({text.replace(' + ', '+') if short else text})"
 
     def product(self, factors: list[Expr]) -> str:
@@ -68,6 +68,8 @@ class Readable(Printer):
         if isinstance(left, Pow) and not before[-1].isdigit():
             return False
         last = readable(left)
+        if last[-1].isascii() and last[-1].isalpha() and after[0].isascii() and "_" in after[:2]:
+            return False  # a·m_g, and not am_g
         return before.endswith(")") or (is_letter(left) and "_" not in last and "^" not in last)
 
     def power(self, expr: Pow) -> tuple[str, int]:

@@ -5,7 +5,8 @@ A state's exit rate is the sum of the arcs that it has left, so nothing is ever 
 
 import heapq
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from rpgt import limits
 from rpgt.errors import LimitError, worded
@@ -57,6 +58,13 @@ def until_leaving(builder: Builder, arcs: Arcs, start: int) -> tuple[dict[int, E
 def balance(builder: Builder, arcs: Arcs) -> dict[int, Expr]:
     """The long-run use of each state of a closed class, in proportion."""
     return _Network(builder, arcs).solve(keep=1)
+
+
+class Solver(NamedTuple):
+    """A way to find how much each state is used. By default it is elimination."""
+
+    balance: Callable[[Builder, Arcs], dict[int, Expr]] = balance
+    until_leaving: Callable[[Builder, Arcs, int], tuple[dict[int, Expr], Expr]] = until_leaving
 
 
 class _Network:

@@ -1,4 +1,4 @@
-"""The three forms of a model's measures, in our own expressions, each made when asked for."""
+"""The forms of a model's measures, in our own expressions, each made when asked for."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -24,9 +24,9 @@ from rpgt.formulas.claims import (
 )
 from rpgt.formulas.closed.form import Closed, attempts, closed_forms, without_specials
 from rpgt.formulas.closed.partial_fractions import inverted
-from rpgt.formulas.compact.measures import compact_measures
+from rpgt.formulas.compact import Shortener, size
 from rpgt.formulas.kolmogorov import kolmogorov
-from rpgt.formulas.step_form import StepForm, StepForms
+from rpgt.formulas.step_form import StepForms
 from rpgt.formulas.steps import Steps, differentiated
 from rpgt.formulas.transforms import Transforms
 from rpgt.model.chain import Integral
@@ -78,6 +78,10 @@ class Forms:
         self._workings: dict[str, Working] = {}
         self._formulas: dict[str, Formula] = {}
         self._compact: dict[tuple[str, ...], Steps] = {}
+        naming = Transforms(model, self.letters, self._is_zero, self.fixed, naming=True)
+        self._shortener = Shortener(
+            self._step_form, self.zero, self.written_out, self.transforms, naming
+        )
 
     def confirm(self, claims: Sequence[Claim], formulas: Formulas | Program) -> None:
         if self.checker is None:
@@ -106,12 +110,12 @@ class Forms:
             Quantity(kind, p) for p in phases for kind in (REWARD, MTSF)
         )
 
-    def written_out(self, steps: Steps) -> Steps:
+    def written_out(self, steps: Steps, transforms: Transforms | None = None) -> Steps:
         """With the integrals in g*(s) where they can be, and the fixed parameters as numbers."""
         known = dict(steps.definitions)
         if self.model.running_clocks:
             used = set(steps.inputs)
-            known |= self.transforms.definitions(
+            known |= (transforms or self.transforms).definitions(
                 {m: i for m, i in self.integrals().items() if m in used}
             )
         elif not self.fixed:
@@ -119,15 +123,19 @@ class Forms:
         known = {symbol: self._fix(expr) for symbol, expr in known.items()}
         return Steps.leading_to(map(self._fix, steps.results), known)
 
-    def _steps(self, names: Sequence[str], order: int = 0) -> Steps:
-        form = StepForm(self.model, self.zero, (), order) if order else self._step_form
-        steps = form.of_measures(names)
+    def _steps(self, names: Sequence[str]) -> Steps:
+        steps = self._step_form.of_measures(names)
         with as_a_limit():
             return self.written_out(steps)
 
     def _of_measures(self, names: Sequence[str], steps: Steps) -> Steps:
         self.confirm([Claim(MEASURE, Name(name)) for name in names], steps)
         return steps
+
+    def has_steps(self, name: str) -> bool:
+        with suppress(LimitError):
+            return self.model.definitions.is_timeless(name) and bool(self._steps([name]))
+        return False
 
     def steps(self, names: Sequence[str]) -> Steps:
         return self._of_measures(names, self._steps(names))
@@ -143,11 +151,23 @@ class Forms:
         """
         if (key := tuple(names)) not in self._compact:
             with as_a_limit():
-                steps = compact_measures(self.model, names, self._steps)
+                steps = self._shortener.shortest(names)
             known = dict(self._of_measures(names, steps).definitions)
             results = tuple(known.pop(Name(name)) for name in names)
             self._compact[key] = Steps(tuple(known.items()), results)
         return self._compact[key]
+
+    def readable(self, names: Sequence[str], most: float) -> list[str]:
+        """The measures whose compact form has at most this many symbols."""
+        with suppress(LimitError), as_a_limit():
+            if not (likely := self._shortener.within_reach(names, most)):
+                return []
+            steps = self.shortest(likely)
+            known = dict(steps.definitions)
+            known |= zip(map(Name, likely), steps.results, strict=True)
+            return [n for n in likely if size(Steps.leading_to([known[Name(n)]], known)) <= most]
+        # One that has no formula must not cost the others theirs.
+        return [n for n in names if self.readable([n], most)] if len(names) > 1 else []
 
     def worked(self, name: str) -> Steps:
         """A measure from the paths and circuits of the working."""

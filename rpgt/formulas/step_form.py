@@ -9,8 +9,8 @@ from functools import cached_property
 from rpgt.errors import LimitError, listed, solve_at_times
 from rpgt.expressions.tree import INFINITY, ONE, ZERO, Expr, Mark, Name, Quantity, rewrite, sum_of
 from rpgt.formulas.elimination import (
+    Solver,
     TooManyStepsError,
-    balance,
     occupation,
     require_few_states,
     solve_and_sweep,
@@ -55,13 +55,20 @@ class StepForm:
     """The steps to any of a model's quantities, with those that they share named once."""
 
     def __init__(
-        self, model: Model, zero: Collection[Expr], vanishing: Collection[Mark], order: int = 0
+        self,
+        model: Model,
+        zero: Collection[Expr],
+        vanishing: Collection[Mark],
+        order: int = 0,
+        solver: Solver | None = None,
     ) -> None:
         self.model = model
         self.letters = Letters(model)
         self.builder = Builder(self.letters["z"], order)
         self._diagrams = {
-            d.phase: _Eliminations(Kernels(d, self.letters, zero, vanishing), self.builder)
+            d.phase: _Eliminations(
+                Kernels(d, self.letters, zero, vanishing), self.builder, solver or Solver()
+            )
             for d in model.diagrams
         }
         self._known: dict[Quantity, Expr] = {}
@@ -131,8 +138,9 @@ class StepForm:
 class _Eliminations:
     """One elimination serves all the long-run measures of a diagram, and one its MTSF."""
 
-    def __init__(self, kernels: Kernels, builder: Builder) -> None:
-        self.kernels, self.diagram, self._builder = kernels, kernels.diagram, builder
+    def __init__(self, kernels: Kernels, builder: Builder, solver: Solver) -> None:
+        self.kernels, self.diagram = kernels, kernels.diagram
+        self._builder, self._solver = builder, solver
 
     def _use(self, kernel: Kernel, visits: Mapping[int, Expr]) -> _Use:
         spent: dict[int, list[Expr]] = {}
@@ -180,7 +188,7 @@ class _Eliminations:
         found = []
         for chance, members in zip(chances, kernel.closed_classes, strict=True):
             arcs = {k: kernel.rows[k].weights for k in members}
-            use = self._use(kernel, balance(builder, arcs))
+            use = self._use(kernel, self._solver.balance(builder, arcs))
             found.append((chance, use, self._all_time(use)))
         return found
 
@@ -212,7 +220,7 @@ class _Eliminations:
         if not kernel.failure_is_certain:
             return INFINITY
         arcs = {k: kernel.rows[k].weights for k in kernel.passing}
-        visits, failures = until_leaving(self._builder, arcs, self.diagram.initial)
+        visits, failures = self._solver.until_leaving(self._builder, arcs, self.diagram.initial)
         if order == 1:
             return over(self._all_time(self._use(kernel, visits)), failures)
         self._require_rates(kernel, "the variance of the time to failure")

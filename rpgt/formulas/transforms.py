@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from math import factorial
 
 from rpgt.expressions.identities import always_zero
-from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Mark, add, number, substitute
+from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Mark, add, number, substitute, walk
 from rpgt.formulas.steps import Builder
 from rpgt.model.chain import Integral, Period
 from rpgt.model.model import Model
@@ -20,7 +20,8 @@ class Transforms:
     """`is_zero` tells equal exit rates apart from unequal ones: equal ones give derivatives.
 
     The parameters in `fixed` are put into the laws first, since a law's formula may depend on
-    the size of an argument.
+    the size of an argument. With `naming`, a law's long mean and its transforms stay symbols,
+    which `means` and `named` define.
     """
 
     def __init__(
@@ -29,12 +30,20 @@ class Transforms:
         letters: Letters,
         is_zero: Callable[[Expr], bool] = always_zero,
         fixed: Mapping[str, Expr] | None = None,
+        *,
+        naming: bool = False,
     ) -> None:
         self._letters, self._is_zero = letters, is_zero
         self._laws = {
             clock: replace(law, arguments=tuple(substitute(a, fixed or {}) for a in law.arguments))
             for clock, law in model.scope.clocks.items()
         }
+        self.means = {
+            letters.mean(clock): law.family.mean(*law.arguments)
+            for clock, law in self._laws.items()
+            if naming and law.family.mean and _is_long(law.family.mean(*law.arguments))
+        }
+        self._naming = Builder("#law") if naming else None
         self.gaps: dict[Expr, None] = {}
         """The differences of exit rates that the formulas given so far divide by."""
         self._builder = Builder(letters["c"])
@@ -45,6 +54,10 @@ class Transforms:
     def steps(self) -> Mapping[Expr, Expr]:
         """The definitions that the formulas given so far use."""
         return self._builder.definitions
+
+    @property
+    def named(self) -> Mapping[Expr, Expr]:
+        return self._naming.definitions if self._naming else {}
 
     def definitions(self, integrals: Mapping[Mark, Integral]) -> dict[Expr, Expr]:
         """A formula for each integral that has one, and the steps that those use."""
@@ -106,13 +119,21 @@ class Transforms:
         """∫ tᵐ exp(−st) dG(t), which is ± the m-th derivative of g*(s)."""
         law = self._laws[clock]
         if s == ZERO and m < 2:
-            mean = law.family.mean(*law.arguments) if law.family.mean else self._letters.mean(clock)
+            mean: Expr = self._letters.mean(clock)
+            if law.family.mean and mean not in self.means:
+                mean = law.family.mean(*law.arguments)
             return mean if m else ONE
         if law.family.moment:
-            return law.family.moment(s, m, *law.arguments)
+            formula = law.family.moment(s, m, *law.arguments)
+            is_plain = not any(isinstance(node, Add) for node in walk(formula))
+            return formula if is_plain or not self._naming else self._naming.name(formula)
         order = (number(m),) if m else ()
         transform = Call("laplace", (self._letters.law(clock), s, *order))
         return -transform if m % 2 else transform
+
+
+def _is_long(mean: Expr) -> bool:
+    return any(isinstance(node, Add | Call) for node in walk(mean))
 
 
 def _convolved(before: Expr, m: int, rate: Expr) -> list[tuple[tuple[Expr, int], Expr]]:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 Names = Sequence[str] | str | None
 T = TypeVar("T")
-_FORMS = ("closed", "steps", "working")
+_FORMS = ("closed", "compact", "steps", "working")
 
 
 class Derivation(Displayed):
@@ -97,6 +97,14 @@ class Derivation(Displayed):
         closed = self._with_notes(self._forms.closed(names))
         return dict(zip(names, map(_sympy, closed), strict=True))
 
+    def compact(self, measure: str) -> SympySteps:
+        """A `measure` as a person would write it: a few (symbol, expression) pairs, and a result.
+
+        >>> rpgt.derive(rpgt.example("feed-plant")).compact("availability")
+        ([], 1/(lambda_4/w_4 + lambda_5/w_5 + 1))
+        """
+        return _pairs(self._steps(measure, "compact"))
+
     def steps(self, measure: str) -> SympySteps:
         """(symbol, expression) pairs, each using earlier ones, and the `measure` in their terms.
 
@@ -114,7 +122,9 @@ class Derivation(Displayed):
         return _pairs(self._steps(measure, "working"))
 
     def latex(self, measure: str, form: str = "closed") -> str:
-        r"""A `measure` in LaTeX. The `form` is "closed", or an aligned list: "steps" or "working".
+        r"""A `measure` in LaTeX, in the `form` "closed", "compact", "steps" or "working".
+
+        All but the first are aligned lists of equations.
 
         >>> print(rpgt.derive(rpgt.example("feed-plant")).latex("mtsf"))
         \frac{1}{\lambda_{4} + \lambda_{5}}
@@ -244,8 +254,10 @@ class Derivation(Displayed):
         if form not in _FORMS:
             raise ModelError(f"there is no form {form}. The forms are {listed(_FORMS)}.")
         (name,) = self._names(measure)
-        steps = self._forms.worked(name) if form == "working" else self._forms.numbered([name])
-        return self._with_notes(steps, 4)
+        if form == "working":
+            return self._with_notes(self._forms.worked(name), 4)
+        make = self._forms.shortest if form == "compact" else self._forms.numbered
+        return self._with_notes(make([name]), 4)
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model!r}>"

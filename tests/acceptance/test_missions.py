@@ -74,7 +74,9 @@ def test_the_break_even_revenue(cli):
     assert found["formula"] == "(C_2*BR_0 + C_3*VR_0 + C_4 - C_1*DT_0)/UT_0"
 
 
-@pytest.mark.parametrize("command", [["solve"], ["derive"], ["sensitivity", "--formulas"]])
+@pytest.mark.parametrize(
+    "command", [["solve"], ["derive", "--closed"], ["sensitivity", "--formulas"]]
+)
 def test_a_suggested_command_keeps_the_phase(cli, file, command):
     # Enough arrows, each with its own rate, for formulas that are too long to print unasked.
     arrows = [(i, (i + k) % 5) for i in range(5) for k in (1, 2, 3)]

@@ -46,7 +46,7 @@ def test_a_console_that_cannot_show_greek(encoding):
         check=True,
     )
     assert b"mtsf = 1/(lambda_4+lambda_5)" in run.stdout
-    assert b"availability = w_4*w_5/(lambda_4*w_5+" in run.stdout
+    assert b"D_1 = 1 + lambda_4/w_4 + lambda_5/w_5" in run.stdout
 
 
 @pytest.mark.parametrize(
@@ -107,4 +107,6 @@ def test_the_public_names():
 
 def test_a_formula_given_up_on_is_not_called_long(cli):
     # Its availability is β/(α+β), but the algebra on the way there is large.
-    assert "too long to work out or read here: availability" in cli("solve", QUEUE).out
+    text = cli("derive", QUEUE, "--closed", "--max-terms", 2000, "-m", "availability").out
+    assert "too long to read" not in text
+    assert "These steps give availability exactly" in text

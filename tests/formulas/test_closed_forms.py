@@ -66,9 +66,9 @@ def test_a_closed_form_past_the_limit_gives_way_to_the_steps(cli):
 
 
 def test_a_long_formula_is_summarised_with_the_command_that_prints_it(cli):
-    assert "mtsf (963 terms)" in (text := cli("derive", WARM).out)
-    assert f"rpgt derive {WARM} --measure mtsf" in text
-    assert cli("derive", WARM, "--measure", "mtsf").out.count("+") > 950
+    assert "mtsf (963 terms)" in (text := cli("derive", WARM, "--closed").out)
+    assert f"rpgt derive {WARM} --closed --measure mtsf" in text
+    assert cli("derive", WARM, "--closed", "--measure", "mtsf").out.count("+") > 950
 
 
 def test_steps_fit_sympys_own_lambdify():

@@ -34,7 +34,7 @@ def test_two_rates_that_happen_to_be_equal(cli, file):
     for command in ("solve", "derive"):
         text = " ".join(cli(command, path).out.split())
         assert "where lambda_1 - lambda_2 is 0" in text
-        assert "With λ₂ = λ₁: mtsf = (3 − " in text
+        assert "With λ₂ = λ₁: mtsf = " in text
     case = cli("derive", path, "--format", "json").json["special_case"]
     assert case["where"] == {"lambda_2": "lambda_1"}
     found = sympy.sympify(case["formulas"]["mtsf"]).subs({"lambda_1": 0.01, "d": 5})

@@ -15,6 +15,7 @@ import rpgt
 from rpgt.expressions.tree import ZERO, Name, number, substitute
 from rpgt.formulas import forms, kernel_table, step_form, transforms
 from rpgt.formulas.closed import form
+from rpgt.formulas.compact import measures as compact
 from rpgt.methods.checked_forms import checked_forms
 from rpgt.render.writers.notations import derivation_text
 from rpgt.technique import embedded_chain, path_probabilities
@@ -87,9 +88,10 @@ def _of_ps(ps):
 
 Sojourns, Excursion = kernel_table.Sojourns, path_probabilities.Excursion
 BREAKS = {
-    "closed": (COLD, "derive", form, "_closed", _of_closed),
-    "long closed": (WARM, "derive -m mtsf", form, "_closed", _of_closed),
-    "report": (FEED, "report --section measures -o r.html", form, "_closed", _of_closed),
+    "closed": (COLD, "derive --closed", form, "_closed", _of_closed),
+    "long closed": (WARM, "derive --closed -m mtsf", form, "_closed", _of_closed),
+    "compact": (WARM, "derive", compact, "shortened", _of_steps),
+    "report": (FEED, "report --section measures -o r.html", compact, "shortened", _of_steps),
     "steps": (COLD, "derive --steps", forms.Steps, "for_reading", _of_steps),
     "general law": (COLD, "derive --set repair=general", transforms.Transforms, "moment", _skew),
     "p": (FEED, "derive --working", embedded_chain, "transition_probabilities", _of_ps),
@@ -121,7 +123,7 @@ BREAKS = {
 def test_a_wrong_formula_is_caught(cli, monkeypatch, tmp_path, kind):
     path, command, owner, name, spoil = BREAKS[kind]
     sound = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *given: spoil(sound(*given)))
+    monkeypatch.setattr(owner, name, lambda *given, **named: spoil(sound(*given, **named)))
     monkeypatch.chdir(tmp_path)
     first, *rest = command.split()
     outcome = cli(first, path, *rest)

@@ -51,7 +51,7 @@ def test_reports_compile_with_no_line_off_the_page(tmp_path, name, values):
 
 @needs_tex
 def test_a_formula_of_a_thousand_terms_fits_the_page(cli, tmp_path):
-    body = cli("derive", WARM, "--format", "latex", "--working").out
+    body = cli("derive", WARM, "--format", "latex", "--working", "--closed").out
     (tmp_path / "r.tex").write_text(tex.whole(body))
     assert typeset(tmp_path / "r.tex").count("+") > 1_500
 

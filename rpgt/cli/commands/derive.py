@@ -25,7 +25,8 @@ def derive(
     measures: o.Measures = None,
     notation: Annotated[Notation | None, Option("--format", help=_FORMAT)] = None,
     working: Annotated[bool, Option("--working", help="Show the whole RPGT working.")] = False,
-    steps: Annotated[bool, Option("--steps", help="Give steps in place of closed forms.")] = False,
+    closed: Annotated[bool, Option("--closed", help="Give each as a single fraction.")] = False,
+    steps: Annotated[bool, Option("--steps", help="Give the steps of the elimination.")] = False,
     transforms: Annotated[bool, Option("--transforms", help=_TRANSFORMS)] = False,
     equations: Annotated[bool, Option("--equations", help=_EQUATIONS)] = False,
     base: Annotated[o.Text, Option(metavar="STATE", help="The base state of the working.")] = None,
@@ -44,12 +45,13 @@ def derive(
     chosen = notation or notation_of(output)
     model, asked = with_asked(source.load(), measures)
     flags = {"working": working, "steps": steps, "transforms": transforms, "equations": equations}
-    parts = [part for part, wanted in flags.items() if wanted]
+    parts = [part for part, wanted in flags.items() if wanted] + ["closed"] * closed
     on_screen = chosen == "text" and not output
     with busy("Deriving"):
         forms = checked_forms(model, base=base, fix=fix or (), max_terms=max_terms)
         if on_screen:
             command = source.again("derive") + "".join(f" --fix {shell_word(n)}" for n in fix or ())
+            command += " --closed" * closed
             blocks = screen_blocks(forms, asked, parts, command)
         else:
             text = derivation_text(forms, asked, parts, chosen)

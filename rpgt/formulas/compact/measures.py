@@ -1,47 +1,94 @@
 """The compact forms of a model's measures, with their shared parts named once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 
 from rpgt.expressions import tree
 from rpgt.expressions.names import canonical
 from rpgt.expressions.tree import Expr, Name, Quantity
-from rpgt.formulas.compact.search import shortened
+from rpgt.formulas.compact.search import shortened, within_reach
+from rpgt.formulas.compact.shapes import BY_SHAPE, has_a_shape
+from rpgt.formulas.compact.size import size
+from rpgt.formulas.step_form import StepForm
 from rpgt.formulas.steps import Steps
+from rpgt.formulas.transforms import Transforms
 from rpgt.model.model import Model
 
 _ORDERS, _FEW_STEPS = 10, 100
+_NAMED_MEAN = 2
+"""The symbols that it is worth to have a law's mean named once."""
 
 
-def compact_measures(
-    model: Model, names: Sequence[str], steps_to: Callable[[Sequence[str], int], Steps]
-) -> Steps:
-    """Steps in which every measure needed is defined by its name, after the parts.
+@dataclass(frozen=True)
+class Shortener:
+    """`written_out` puts a model's laws into steps: as they are, or `naming` their long parts."""
 
-    `steps_to` gives the steps in any order of elimination. A measure that is arithmetic on others,
-    such as a profit, stays in those.
-    """
-    measures = model.definitions
-    needed = measures.needed(names)
-    solved = [name for name in needed if _has_quantity(measures.definitions[name])]
-    symbols = {Name(name) for name in needed}
+    usual: StepForm
+    zero: Collection[Expr]
+    written_out: Callable[[Steps, Transforms], Steps]
+    laws: Transforms
+    naming: Transforms
 
-    def own_steps(order: int) -> Steps:
-        steps = steps_to(solved, order)
-        known = {symbol: expr for symbol, expr in steps.definitions if symbol not in symbols}
-        return Steps.leading_to(steps.results, known)
+    @property
+    def _model(self) -> Model:
+        return self.usual.model
 
-    first = own_steps(0)
-    others = map(own_steps, range(1, _ORDERS if len(first.definitions) <= _FEW_STEPS else 1))
-    found = shortened(first, *others, taken=[*model.parameters, *map(canonical, model.measures)])
-    known: dict[Expr, Expr] = {
-        Name(n): steps_to([n], 0).results[0] for n in needed if n not in solved
-    }
-    known |= dict(found.definitions) | dict(zip(map(Name, solved), found.results, strict=True))
-    listed = (
-        *(symbol for symbol, _ in found.definitions),
-        *(Name(n) for n in model.measures if n in needed),
-    )
-    return Steps(Steps.leading_to(listed, known).definitions, tuple(map(Name, names)))
+    @cached_property
+    def _first_forms(self) -> list[StepForm]:
+        if not any(has_a_shape(self.usual.kernels(d.phase)) for d in self._model.diagrams):
+            return [self.usual]
+        return [self.usual, StepForm(self._model, self.zero, (), solver=BY_SHAPE)]
+
+    @cached_property
+    def _other_forms(self) -> list[StepForm]:
+        return [StepForm(self._model, self.zero, (), order) for order in range(1, _ORDERS)]
+
+    def within_reach(self, names: Sequence[str], most: float) -> list[str]:
+        """Those that might come down to `most` symbols."""
+        ways = (self.written_out(form.of_measures(names), self.laws) for form in self._first_forms)
+        return list(compress(names, within_reach(min(ways, key=size), most)))
+
+    def shortest(self, names: Sequence[str]) -> Steps:
+        """Steps in which every measure needed is defined by its name, after the parts."""
+        plain = self._with(names, self.laws)
+        if not any(self._model.scope.clocks[c].arguments for c in self._model.running_clocks):
+            return plain
+        named = self._with(names, self.naming)
+        return named if size(named) <= size(plain) + _NAMED_MEAN else plain
+
+    def _with(self, names: Sequence[str], laws: Transforms) -> Steps:
+        """A measure that is arithmetic on others, such as a profit, stays in those."""
+        model, measures = self._model, self._model.definitions
+        needed = measures.needed(names)
+        solved = [name for name in needed if _has_quantity(measures.definitions[name])]
+        symbols = {Name(name) for name in needed}
+
+        def steps_of(form: StepForm) -> Steps:
+            steps = self.written_out(form.of_measures(solved), laws)
+            known = {symbol: expr for symbol, expr in steps.definitions if symbol not in symbols}
+            return Steps.leading_to(steps.results, known)
+
+        ways = list(map(steps_of, self._first_forms))
+        if len(ways[0].definitions) <= _FEW_STEPS:
+            ways += map(steps_of, self._other_forms)
+        taken = [*model.parameters, *map(canonical, model.measures)]
+        found = shortened(*ways, taken=taken, values=model.parameters, whole=laws.named)
+        known: dict[Expr, Expr] = {
+            Name(n): self.written_out(self.usual.of_measures([n]), laws).results[0]
+            for n in needed
+            if n not in solved
+        }
+        known |= found.definitions
+        known |= zip(map(Name, solved), found.results, strict=True)
+        known |= laws.means.items()
+        order = (
+            *(mean for mean in laws.means if mean in found.inputs),
+            *(symbol for symbol, _ in found.definitions),
+            *(Name(n) for n in model.measures if n in needed),
+        )
+        return Steps(Steps.leading_to(order, known).definitions, tuple(map(Name, names)))
 
 
 def _has_quantity(definition: Expr) -> bool:

@@ -1,19 +1,22 @@
 """Which parts of a form get a name: those that are used again, and those too deep to read."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 
 from rpgt.expressions import tree
 from rpgt.expressions.names import free_letter
-from rpgt.expressions.printing import as_fraction
+from rpgt.expressions.printing import as_fraction, brackets_apart
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow
-from rpgt.formulas.compact.nesting import multiplied, summed
+from rpgt.formulas.compact.nesting import multiplied, summed, without_leading_minus
 from rpgt.formulas.compact.size import is_symbol, size
 from rpgt.formulas.steps import Steps, leaves
 
 _DEEPEST = 2
 """Fractions within fractions."""
-_LONGEST = 24
+_LONGEST, _MOST_DENOMINATORS = 24, 6
+_WHOLE = 6
+"""A result of so few symbols is repeated, where another measure is the same."""
+_LETTERS = {"ratio": ("rho", "r"), "below": ("D", "Delta"), "": ("z", "y", "u")}
 
 
 def _rebuilt(expr: Expr, change: Callable[[Expr], Expr | None]) -> Expr:
@@ -33,6 +36,8 @@ def _rebuilt(expr: Expr, change: Callable[[Expr], Expr | None]) -> Expr:
 
 def _depth(expr: Expr) -> int:
     if isinstance(expr, Mul | Pow) and (parts := as_fraction(expr))[1]:
+        if apart := brackets_apart(*parts):
+            return max(map(_depth, apart))
         return 1 + max(map(_depth, (*parts[0], *parts[1])))
     return 0 if is_symbol(expr) else max(map(_depth, tree.children(expr)), default=0)
 
@@ -63,8 +68,9 @@ def with_shared_parts(steps: Steps) -> Steps:
             for expr in steps.expressions
             for node in _parts(expr)
             if not isinstance(node, Pow) or tree.is_irrational(node)
+            if node not in steps.results or size(node) > _WHOLE
         )
-        gains = {part: (n - 1) * size(part) - n for part, n in found.items() if n > 1}
+        gains = {part: _gain(part, n) for part, n in found.items() if n > 1}
         part = max(gains, key=gains.__getitem__, default=None)
         if part is None or gains[part] < 1:
             break
@@ -72,6 +78,12 @@ def with_shared_parts(steps: Steps) -> Steps:
         known = {s: _replaced(expr, part, name) for s, expr in steps.definitions} | {name: part}
         steps = Steps.leading_to([_replaced(result, part, name) for result in steps.results], known)
     return steps
+
+
+def _gain(part: Expr, uses: int) -> int:
+    """What a name saves. α + β is as quickly read as its name is looked up."""
+    is_slight = size(part) < 3 and len(list(tree.walk(part))) < 7 and uses < 8
+    return 0 if is_slight else (uses - 1) * size(part) - uses
 
 
 def _parts(expr: Expr) -> list[Expr]:
@@ -86,32 +98,41 @@ def _replaced(expr: Expr, part: Expr, name: Name) -> Expr:
     parts = tuple(_replaced(child, part, name) for child in tree.children(expr))
     if isinstance(expr, Call):
         return Call(expr.function, parts)
-    return (
-        Pow(*parts)
-        if isinstance(expr, Pow)
-        else Add(parts)
-        if isinstance(expr, Add)
-        else Mul(parts)
-    )
+    if isinstance(expr, Pow):
+        return Pow(*parts)
+    return Add(parts) if isinstance(expr, Add) else Mul(parts)
 
 
 def lettered(steps: Steps, taken: Collection[str]) -> Steps:
-    """D for what a result is divided by, and z for the other parts, each counted from 1."""
-    below = {
-        factor
-        for result in steps.results
-        for term in tree.terms_of(result)
-        for factor in as_fraction(term)[1]
-    }
-    letters = {True: free_letter(("D", "Delta"), taken), False: free_letter(("z", "y", "u"), taken)}
-    totals, counts = Counter(s in below for s, _ in steps.definitions), Counter[bool]()
+    """D for what a result is divided by, ρ for a ratio, and z for the rest, each counted from 1."""
+    terms = (term for result in steps.results for term in tree.terms_of(result))
+    below = {factor for term in terms for factor in as_fraction(term)[1]}
+    ratios = _ratios(steps)
+    if len(below & dict(steps.definitions).keys()) > _MOST_DENOMINATORS:
+        below = set()
+    kinds = {s: "below" if s in below else "" for s, _ in steps.definitions}
+    kinds |= dict.fromkeys(ratios, "ratio")
+    totals, counts = Counter(kinds.values()), Counter[str]()
     names: dict[Expr, Expr] = {}
-    for symbol, _ in steps.definitions:
-        counts[kind := symbol in below] += 1
-        names[symbol] = Name(letters[kind] + (f"_{counts[kind]}" if totals[kind] > 1 else ""))
-    return renamed(steps, names)
+    for symbol, kind in kinds.items():
+        counts[kind] += 1
+        index = f"_{counts[kind]}" if totals[kind] > 1 else ""
+        if kind == "ratio" and all(ratios.values()) and len(set(ratios.values())) == len(ratios):
+            index = f"_{ratios[symbol]}"
+        names[symbol] = Name(free_letter(_LETTERS[kind], taken) + index)
+
+    def renamed(expr: Expr) -> Expr:
+        return without_leading_minus(_rebuilt(expr, names.get))
+
+    definitions = tuple((names[symbol], renamed(expr)) for symbol, expr in steps.definitions)
+    return Steps(definitions, tuple(map(renamed, steps.results)))
 
 
-def renamed(steps: Steps, names: Mapping[Expr, Expr]) -> Steps:
-    definitions = tuple((names[s], _rebuilt(expr, names.get)) for s, expr in steps.definitions)
-    return Steps(definitions, tuple(_rebuilt(result, names.get) for result in steps.results))
+def _ratios(steps: Steps) -> dict[Expr, str]:
+    """The parts that are one parameter over another, with the index of the one above."""
+    inputs, found = set(steps.inputs), {}
+    for symbol, expr in steps.definitions:
+        above, below = as_fraction(expr)
+        if len(above) == len(below) == 1 and {*above, *below} <= inputs:
+            found[symbol] = above[0].name.partition("_")[2] if isinstance(above[0], Name) else ""
+    return found

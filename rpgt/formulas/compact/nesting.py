@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from itertools import count
 from typing import NamedTuple
 
 import flint
@@ -16,6 +17,7 @@ from rpgt.expressions.names import alphabetical
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Add, Expr, Num, Pow
 from rpgt.formulas.closed.factoring import Polynomial, irreducible_factors
+from rpgt.formulas.compact.size import size
 
 Monomial = tuple[tuple[int, int], ...]
 """Pairs of a variable's position and its exponent, in order."""
@@ -44,7 +46,7 @@ def divided(terms: Laurent, by: Monomial) -> Laurent:
 
 def of_polynomial(polynomial: Polynomial, variables: Sequence[int] = ()) -> Laurent:
     return {
-        tuple((variables[k] if variables else k, int(n)) for k, n in enumerate(powers) if n): int(c)
+        times((), tuple(zip(variables or count(), map(int, powers), strict=False))): int(c)
         for powers, c in polynomial.terms()
     }
 
@@ -84,9 +86,13 @@ class Nester:
             return self._product(scale, monomial)
         if common := _common(terms):
             return self._product(1, common, self.nested(divided(terms, common)))
+        if (content := _content(terms)) != 1:
+            return self._product(
+                content, (), self.nested({m: c / content for m, c in terms.items()})
+            )
         counts = Counter((x, n > 0) for monomial in terms for x, n in monomial)
-        shared = [key for key, count in counts.most_common() if count > 1]
-        ways = [[{m: c} for m, c in terms.items()]] if not shared else []
+        shared = [key for key, n in counts.most_common() if n > 1]
+        ways = [[{m: c} for m, c in terms.items()]]
         for x, above in shared[: 3 if len(terms) <= _FEW_TERMS else 1]:
             having = {m: c for m, c in terms.items() if any((y, n > 0) == (x, above) for y, n in m)}
             ways.append([dict(having), {m: c for m, c in terms.items() if m not in having}])
@@ -118,6 +124,12 @@ class Nester:
         return [self._product(Fraction(scale, unit), lowest, *map(self.nested, parts))]
 
 
+def _content(terms: Laurent) -> Fraction:
+    """The number that all the terms have, as 3 + 6x has 3, and 1/2 + x/2 has 1/2."""
+    above = math.gcd(*(scale.numerator for scale in terms.values()))
+    return Fraction(above, math.gcd(*(scale.denominator for scale in terms.values())))
+
+
 def _common(terms: Laurent) -> Monomial:
     first, *others = map(dict, terms)
     for other in others:
@@ -132,19 +144,22 @@ def written(nested: Nested, variables: Sequence[Expr]) -> Expr:
     return multiplied(nested.scale, [*powers, *((written(p, variables), 1) for p in nested.parts)])
 
 
-def _reading_order(expr: Expr) -> tuple[bool, bool, int, object]:
+def _reading_order(expr: Expr) -> tuple[bool, bool, int, object, Fraction]:
     """Numbers first, then simple before compound; Greek before Latin, and λ₂ before λ₁₀."""
-    names = [alphabetical(grammar(n)) for n in tree.walk(expr) if not tree.children(n)]
-    symbols = [name for name in names if not name[1][1:2] or name[1][0][1]]
+    ends = (n for n in tree.walk(expr) if not tree.children(n) and not isinstance(n, Num))
+    symbols = [alphabetical(grammar(n)) for n in ends]
     compound = any(isinstance(node, Add | tree.Call) for node in tree.walk(expr))
-    return bool(symbols), compound, len(symbols) if compound else 0, symbols
+    powers = (n.exponent for n in tree.walk(expr) if isinstance(n, Pow))
+    degree = sum((abs(n.value) for n in powers if isinstance(n, Num)), Fraction(0))
+    return bool(symbols), compound, len(symbols) if compound else 0, symbols, degree
 
 
 def summed(terms: Iterable[Expr]) -> Expr:
-    """With the positive terms first."""
-    total = tree.add(terms)
-    ordered = sorted(tree.terms_of(total), key=lambda t: (tree.is_negative(t), _reading_order(t)))
-    return tree.sum_of(ordered)
+    """With the positive terms first, and of two the shorter: k + λm."""
+    ordered = sorted(tree.terms_of(tree.add(terms)), key=_reading_order)
+    if len(ordered) == 2:
+        ordered.sort(key=size)
+    return tree.sum_of(sorted(ordered, key=tree.is_negative))
 
 
 def multiplied(scale: Fraction | int, powers: Iterable[tuple[Expr, int]]) -> Expr:
@@ -176,6 +191,23 @@ def _as_power(factor: Expr) -> tuple[Expr, int]:
 
 
 def _is_backwards(total: Add) -> bool:
-    negative = [term for term in total.terms if tree.is_negative(term)]
-    is_less_one = len(total.terms) == 2 and any(isinstance(term, Num) for term in negative)
-    return is_less_one or len(negative) == len(total.terms)
+    """As q − 1 is, or a sum whose terms are mostly negative and hold no number."""
+    numbers = [term for term in total.terms if isinstance(term, Num)]
+    return tree.is_negative(numbers[0]) if numbers else _negatives(total) > 1 / 2
+
+
+def _negatives(total: Expr) -> float:
+    return sum(map(tree.is_negative, tree.terms_of(total))) / len(tree.terms_of(total))
+
+
+def without_leading_minus(expr: Expr) -> Expr:
+    """−(a − b)/c is (b − a)/c."""
+    if not isinstance(expr, tree.Mul) or not tree.is_negative(expr):
+        return expr
+    powers = list(map(_as_power, tree.factors_of(-expr)))
+    odd = [base for base, n in powers if n % 2 and isinstance(base, Add) and _negatives(base)]
+    if not odd:
+        return expr
+    swapped = max(odd, key=_negatives)
+    bases = [(summed([-base]) if base == swapped else base, n) for base, n in powers]
+    return tree.product_of([b if n == 1 else Pow(b, tree.number(n)) for b, n in bases])

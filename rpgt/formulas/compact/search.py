@@ -1,7 +1,10 @@
 """Finding the compact form of some results, from one or more ways of stepping to them."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from fractions import Fraction
+
+from networkx.utils import UnionFind
 
 from rpgt.errors import LimitError
 from rpgt.expressions import tree
@@ -10,36 +13,109 @@ from rpgt.expressions.tree import INFINITY, UNDEFINED, Expr, Name
 from rpgt.formulas.closed.form import Closed, attempts, without_specials
 from rpgt.formulas.compact import naming, splitting
 from rpgt.formulas.compact.collecting import Collector
+from rpgt.formulas.compact.factors import Ratios
 from rpgt.formulas.compact.fingerprint import fingerprint
+from rpgt.formulas.compact.ratios import ratios_in
 from rpgt.formulas.compact.size import size
 from rpgt.formulas.steps import Steps
 
 MOST_STEPS = 600
 _ON_THE_WAY = 2_000
-_COLLECTED_ORDERS = 3
+_COLLECTED_ORDERS, _BEST_SAVING = 3, 4
+_SHORT = 7
+"""A measure of so few symbols is left as one expression."""
+Values = Mapping[str, Fraction | None]
 
 
-def shortened(steps: Steps, *others: Steps, taken: Collection[str] = ()) -> Steps:
+def shortened(
+    steps: Steps,
+    *others: Steps,
+    taken: Collection[str] = (),
+    values: Values | None = None,
+    whole: Mapping[Expr, Expr] | None = None,
+) -> Steps:
     """The same results in the fewest symbols found. The `others` are other steps to them.
 
-    A result is one expression where that is shortest, and all share their named parts.
-    No part is given a name that is `taken`.
+    A result is one expression where that is shortest, and all share their named parts. No part is
+    given a name that is `taken`. The parameters' `values` decide which way up a ratio goes.
+    `whole` defines inputs of the steps that are never multiplied out.
     """
     orders = [without_specials(each) for each in (steps, *others)]
-    single = [_one_expression(_only(orders[0], [k]), c) for k, c in enumerate(_closed(orders[0]))]
-    whole = {k: expr for k, expr in enumerate(single) if expr and _will_do(expr, orders, k)}
-    rest = [k for k in range(len(single)) if k not in whole]
-    stepped = _collected([_only(each, rest) for each in orders]) if rest else Steps((), ())
-    results = whole | dict(zip(rest, stepped.results, strict=True))
-    ordinary = [k for k in sorted(results) if results[k] not in (INFINITY, UNDEFINED)]
-    found = Steps(stepped.definitions, tuple(results[k] for k in ordinary))
-    if len(found.definitions) <= MOST_STEPS:
-        found = naming.written_in_place(naming.with_shared_parts(found))
-    found = naming.lettered(found, [*taken, *map(grammar, steps.inputs)])
-    if not _equal(found, _only(orders[0], ordinary)):
-        found = _only(orders[0], ordinary)
+    results = dict(enumerate(orders[0].results))
+    ordinary = [k for k, result in results.items() if result not in (INFINITY, UNDEFINED)]
+    orders = [_only(each, ordinary) for each in orders]
+    found, given = (
+        Steps.leading_to(each.results, {**(whole or {}), **dict(each.definitions)})
+        for each in (_best_parts(orders, values or {}), orders[0])
+    )
+    found = naming.lettered(_tidied(found), [*taken, *map(grammar, given.inputs)])
+    if not _equal(found, given):
+        found = naming.lettered(given, [*taken, *map(grammar, given.inputs)])
     results |= zip(ordinary, found.results, strict=True)
-    return Steps(found.definitions, tuple(results[k] for k in sorted(results)))
+    return Steps(found.definitions, tuple(results.values()))
+
+
+def within_reach(steps: Steps, most: float) -> list[bool]:
+    """Whether each result might come down to `most` symbols. It is far quicker than trying."""
+    steps = without_specials(steps)
+    long = [k for k in range(len(steps.results)) if size(_only(steps, [k])) > _BEST_SAVING * most]
+    closed = dict(zip(long, _closed(_only(steps, long)), strict=True))
+    hopeless = [k for k, c in closed.items() if not c or c.terms > splitting.MOST_TERMS]
+    return [k not in hopeless for k in range(len(steps.results))]
+
+
+def _best_parts(orders: Sequence[Steps], values: Values) -> Steps:
+    """Each family of results from its closed forms, unless its steps can be made shorter."""
+    closed = _closed(min(orders, key=size))
+    small = {k: c for k, c in enumerate(closed) if c and c.terms <= splitting.MOST_TERMS}
+    ratios = ratios_in(list(small.values()), values)
+    known: dict[Expr, Expr] = {ratio: above / below for ratio, (above, below) in ratios.items()}
+    results: dict[int, Expr] = {}
+    for family in _families(small):
+        exprs = _from_closed_forms([small[k] for k in family], ratios)
+        written, own = Steps.leading_to(exprs, known), [_only(each, family) for each in orders]
+        effort = size(_tidied(written))
+        is_short = effort <= _SHORT * len(family) or effort <= size(_collected(own))
+        if is_short and _equal(written, own[0]):
+            results |= zip(family, exprs, strict=True)
+    for k, long in enumerate(closed):
+        if long and k not in small and _beats_steps(long.expr, [_only(o, [k]) for o in orders]):
+            results[k] = long.expr
+    if rest := [k for k in range(len(closed)) if k not in results]:
+        stepped = _collected([_only(each, rest) for each in orders])
+        known |= dict(stepped.definitions)
+        results |= zip(rest, stepped.results, strict=True)
+    return Steps.leading_to([results[k] for k in sorted(results)], known)
+
+
+def _beats_steps(closed: Expr, orders: Sequence[Steps]) -> bool:
+    """Many states and few parameters give a long fraction, but longer steps."""
+    return size(closed) < size(orders[0]) and size(closed) <= size(_collected(orders))
+
+
+def _families(fractions: Mapping[int, Closed]) -> list[list[int]]:
+    """Those that are divided by the same sum, as availability and the busy period are."""
+    joined = UnionFind(fractions)
+    first: dict[Expr, int] = {}
+    for k, closed in fractions.items():
+        for total in (closed.written(p) for p, n in closed.factors if n < 0 and len(p) > 1):
+            joined.union(k, first.setdefault(total, k))
+    return sorted(map(sorted, joined.to_sets()))
+
+
+def _from_closed_forms(family: Sequence[Closed], ratios: Ratios) -> list[Expr]:
+    plain = [closed.expr for closed in family]
+    with suppress(LimitError):
+        if len(family) > 1:
+            return splitting.over_one_denominator(family, ratios)
+        if family[0].factors and size(short := splitting.split(family[0], ratios)) < size(plain[0]):
+            return [short]
+    return plain
+
+
+def _tidied(steps: Steps) -> Steps:
+    few = len(steps.definitions) <= MOST_STEPS
+    return naming.written_in_place(naming.with_shared_parts(steps)) if few else steps
 
 
 def _only(steps: Steps, positions: Iterable[int]) -> Steps:
@@ -69,25 +145,6 @@ def _without_idle_parameters(steps: Steps) -> Closed | None:
     numbers = [(x, tree.ONE / (k + 2)) for k, x in enumerate(idle)]
     (found,) = attempts(Steps((*numbers, *steps.definitions), steps.results), _ON_THE_WAY)
     return found if isinstance(found, Closed) else None
-
-
-def _one_expression(steps: Steps, closed: Closed | None) -> Expr | None:
-    if closed is None or closed.terms > splitting.MOST_TERMS:
-        return None
-    if closed.special is not None or not closed.factors:
-        return closed.expr
-    found = [closed.expr]
-    with suppress(LimitError):
-        # To save one symbol, β/(α + β) is not worth writing as 1/(1 + α/β).
-        if size(short := splitting.split(closed)) < size(closed.expr) - 1:
-            found.insert(0, short)
-    return next((expr for expr in found if _equal(Steps((), (expr,)), steps)), None)
-
-
-def _will_do(expr: Expr, orders: Sequence[Steps], position: int) -> bool:
-    """Whether one expression is about as short as the steps can be made."""
-    whole = size(naming.with_shared_parts(Steps((), (expr,))))
-    return whole < 8 or whole <= size(_collected([_only(each, [position]) for each in orders]))
 
 
 def _collected(orders: Sequence[Steps]) -> Steps:

@@ -1,9 +1,10 @@
-"""Shortening a closed form: each factor by itself, or as a quotient and a remainder."""
+"""Shortening closed forms by division: a quotient and a remainder, such as 1 − 1/D."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import reduce
+from itertools import islice
 from operator import mul
 
 from rpgt.errors import LimitError
@@ -11,68 +12,44 @@ from rpgt.expressions import tree
 from rpgt.expressions.tree import Expr
 from rpgt.formulas.closed.form import Closed, closed_forms
 from rpgt.formulas.compact import nesting
-from rpgt.formulas.compact.nesting import Laurent, Monomial, Nester, divided, of_polynomial, times
+from rpgt.formulas.compact.factors import Ratios, by_factors
+from rpgt.formulas.compact.nesting import of_polynomial, times
 from rpgt.formulas.compact.size import size
 from rpgt.formulas.steps import Steps
 
 MOST_TERMS = 150
-_SPLIT_TERMS, _DIVISORS = 80, 12
+_SPLIT_TERMS = 80
+_TURNING_OVER = 2
+"""The symbols that it must save to write x/(x + y) as 1/(1 + y/x), and one more."""
 
 
-def split(closed: Closed, depth: int = 2) -> Expr:
-    """The smallest found, among splits of splits to this `depth`."""
-    best = _by_factors(closed)
-    if depth and closed.terms <= _SPLIT_TERMS and size(best) > 3:
-        inverse = Closed(
-            closed.variables, 1 / closed.scale, tuple((p, -n) for p, n in closed.factors)
-        )
-        for fraction, power in ((closed, 1), (inverse, -1)):
-            for quotient, remainder in _divisions(fraction):
-                total = nesting.summed([split(quotient, 0), split(remainder, depth - 1)])
-                best = min(
-                    best, nesting.multiplied(1, [(total, power)]) if power < 0 else total, key=size
-                )
-    return best
+def split(closed: Closed, ratios: Ratios, depth: int = 2) -> Expr:
+    """The smallest found for one fraction or its reciprocal, among splits to this `depth`."""
+    (whole,) = by_factors([closed], ratios)
+    found = [(size(whole), whole)]
+    if depth and closed.terms <= _SPLIT_TERMS and size(whole) > 3:
+        for power in (1, -1):
+            factors = tuple((p, n * power) for p, n in closed.factors)
+            for quotient, rest in _divisions(
+                Closed(closed.variables, closed.scale**power, factors)
+            ):
+                parts = split(quotient, ratios, 0), split(rest, ratios, depth - 1)
+                total = nesting.multiplied(1, [(nesting.summed(parts), power)])
+                found.append((size(total) + (_TURNING_OVER if power < 0 else 1), total))
+    return min(found, key=lambda pair: pair[0])[1]
 
 
-def _by_factors(closed: Closed) -> Expr:
-    """Each factor is divided by whichever of its terms leaves the whole shortest."""
-    nester = Nester(list(map(size, closed.variables)), factoring=True)
-    factors = [(of_polynomial(polynomial), n) for polynomial, n in closed.factors]
-    outside: Monomial = ()
-    for terms, n in factors:
-        outside = times(outside, next(iter(terms)), n) if len(terms) == 1 else outside
-    sums = [(terms, n) for terms, n in factors if len(terms) > 1]
-    options = [[(), *_likely_divisors(terms, outside)] for terms, _ in sums]
+def over_one_denominator(fractions: Sequence[Closed], ratios: Ratios) -> list[Expr]:
+    """Each as a fraction, or as one term and a fraction, with the same sums below the line."""
 
-    def cost(choice: list[Monomial]) -> int:
-        inner = (
-            nester.nested(divided(t, by)).size for (t, _), by in zip(sums, choice, strict=True)
-        )
-        return sum(inner) + nester.size_of(left_over(choice))
+    def numerators(parts: Sequence[Closed]) -> int:
+        above = [tuple(pair for pair in part.factors if pair[1] > 0) for part in parts]
+        tops = [Closed(p.variables, p.scale, f) for p, f in zip(parts, above, strict=True)]
+        return sum(map(size, by_factors(tops, ratios))) + len(parts)
 
-    def left_over(choice: list[Monomial]) -> Monomial:
-        pairs = zip(sums, choice, strict=True)
-        return reduce(lambda m, pair: times(m, pair[1], pair[0][1]), pairs, outside)
-
-    chosen = [each[0] for each in options]
-    for k in [*range(len(sums))] * 2:
-        chosen = min(([*chosen[:k], by, *chosen[k + 1 :]] for by in options[k]), key=cost)
-    powers = [(closed.variables[x], n) for x, n in left_over(chosen)]
-    for (terms, n), by in zip(sums, chosen, strict=True):
-        powers.append((nesting.written(nester.nested(divided(terms, by)), closed.variables), n))
-    return nesting.multiplied(closed.scale, powers)
-
-
-def _likely_divisors(terms: Laurent, outside: Monomial) -> list[Monomial]:
-    """Those that leave the fewest symbols before any nesting, or that cancel what is outside."""
-    free = dict(outside)
-
-    def rough_size(by: Monomial) -> int:
-        return sum(map(len, divided(terms, by))) - len(terms) * sum(x in free for x, _ in by)
-
-    count = _DIVISORS if len(terms) <= _DIVISORS else 2
-    return sorted(filter(None, terms), key=rough_size)[:count]
+    ways = [min([(c,), *islice(_divisions(c), 1)], key=numerators) for c in fractions]
+    written = iter(by_factors([part for way in ways for part in way], ratios))
+    return [nesting.summed(islice(written, len(way))) for way in ways]
 
 
 def _divisions(closed: Closed) -> Iterator[tuple[Closed, Closed]]:

@@ -5,17 +5,24 @@ from scipy import special
 
 from rpgt.aliases import Array
 from rpgt.expressions.evaluation import context
-from rpgt.expressions.tree import HIGH_POWER, Expr, Num, any_power, mul
+from rpgt.expressions.printing import as_fraction
+from rpgt.expressions.tree import HIGH_POWER, ONE, Expr, Num, any_power, is_negative, mul
 from rpgt.model.laws.complex_step import log_gamma
 from rpgt.model.laws.family import POSITIVE, Family, Shape
 
 
 def _moment(s: Expr, m: int, shape: Expr, rate: Expr) -> Expr:
+    # A rate of k/mean gives k/(k + s·mean), with no fraction inside another.
+    above: Expr = rate
+    below: Expr = ONE
+    if not isinstance(rate, Num) and not is_negative(rate):
+        above, below = map(mul, as_fraction(rate))
+    total = above + s * below
     if isinstance(shape, Num) and shape.value > HIGH_POWER:
         transform = any_power(1 + s / rate, -shape)
     else:
-        transform = (rate / (rate + s)) ** shape
-    return mul(shape + j for j in range(m)) * transform / (rate + s) ** m
+        transform = (above / total) ** shape
+    return mul(shape + j for j in range(m)) * transform * (below / total) ** m
 
 
 def _on_arrays(shape: Array, rate: Array) -> Shape:

@@ -1,6 +1,7 @@
 """What `rpgt derive` shows."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 from rpgt.errors import LimitError
 from rpgt.formulas.forms import Forms
@@ -17,7 +18,8 @@ from rpgt.studies.special_case import assumptions
 def derivation_blocks(
     forms: CheckedForms, names: Sequence[str], parts: Collection[str], brevity: Brevity
 ) -> Iterator[Block]:
-    """`parts` may hold "steps", "working", "transforms" and "equations"."""
+    """`parts` may hold "steps", "working", "transforms", "equations" and "closed"."""
+    brevity, parts = replace(brevity, closed="closed" in parts), set(parts) - {"closed"}
     model, kinds = forms.model, forms.model.definitions.kinds
     yield from (*title(model), *formulas.law_notation(forms))
     if "equations" in parts:

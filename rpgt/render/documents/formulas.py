@@ -1,10 +1,11 @@
-"""The pages that show formulas: closed forms, steps, transforms, equations and derivatives."""
+"""The pages of formulas: compact and closed forms, steps, transforms, equations and derivatives."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from rpgt.errors import LimitError
-from rpgt.expressions.tree import Call, Mark, Name
+from rpgt.expressions.tree import Call, Expr, Mark, Name
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.closed.rational_functions import TooManyTermsError
 from rpgt.formulas.forms import Forms, Formula
@@ -33,9 +34,15 @@ _LETTERS = {"reliability": "R", "availability": "A"}
 class Brevity:
     """How much of a formula is worth showing. `command` is the one that prints all of it."""
 
-    terms: float = float("inf")
-    steps: float = float("inf")
+    terms: float = math.inf
+    steps: float = math.inf
     command: str = ""
+    closed: bool = False
+    """Whether a measure is wanted as one fraction, and not in its compact form."""
+
+    @property
+    def symbols(self) -> float:
+        return 3.5 * self.terms
 
     def fits(self, closed: Closed | None) -> bool:
         return is_short(closed, self.terms)
@@ -58,11 +65,34 @@ def _function(forms: Forms, name: str, *, transformed: bool) -> Math:
     return math_of(Call("at", (head, Name(forms.letters["t"]))))
 
 
+def compact_blocks(
+    forms: Forms, names: Sequence[str], worked: Mapping[str, Expr] | None = None
+) -> Iterator[Block]:
+    """The measures, each after its `worked` formula if it has one, and then their named parts."""
+    if not names:
+        return
+    steps = forms.shortest(names)
+    for name, result in zip(names, steps.results, strict=True):
+        first = (worked or {}).get(name)
+        yield equation(Name(name), first, None if result == first else result)
+    if steps.definitions:
+        yield Paragraph("where")
+        yield from (equation(symbol, expr) for symbol, expr in steps.definitions)
+
+
 def formula_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
-    """Show each closed form that is short enough, and then explain the others."""
+    """Show each formula that is short enough, and then explain the others."""
     timed = [name for name in names if forms.model.definitions.kinds(name) & NEED_TIME]
-    formulas = forms.formulas([name for name in names if name not in timed])
-    yield from brief_formulas(forms, [n for n, f in formulas.items() if f.closed], brevity)
+    short = readable(forms, names, brevity)
+    yield from compact_blocks(forms, short)
+    rest = [name for name in names if name not in (*timed, *short)]
+    if not brevity.closed:  # a long compact form is still the best, so ask for that
+        long = list(filter(forms.has_steps, rest)) if brevity.terms < math.inf else []
+        yield from _too_long_to_read(long, brevity)
+        rest = [name for name in rest if name not in long]
+    formulas = forms.formulas(rest)
+    closed = [name for name, formula in formulas.items() if formula.closed]
+    yield from _closed_blocks(forms, closed, brevity)
     for reason in dict.fromkeys(formula.reason for formula in formulas.values() if formula.reason):
         alike = (name for name, formula in formulas.items() if formula.reason == reason)
         yield Paragraph(f"{', '.join(alike)}: {reason}")
@@ -71,9 +101,31 @@ def formula_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iter
     yield from transform_blocks(forms, timed, brevity)
 
 
+def readable(forms: Forms, names: Sequence[str], brevity: Brevity) -> list[str]:
+    """Those to show in their compact form."""
+    timeless = list(filter(forms.model.definitions.is_timeless, names))
+    return forms.readable(timeless, brevity.symbols) if timeless and not brevity.closed else []
+
+
 def brief_formulas(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
     """The short formulas, and one line that names all the others."""
-    formulas = forms.formulas([n for n in names if forms.model.definitions.is_timeless(n)])
+    short = readable(forms, names, brevity)
+    yield from compact_blocks(forms, short)
+    rest = [n for n in names if n not in short and forms.model.definitions.is_timeless(n)]
+    if brevity.closed:
+        yield from _closed_blocks(forms, rest, brevity)
+    else:
+        yield from _too_long_to_read(rest, brevity)
+
+
+def _too_long_to_read(names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
+    if names:
+        hint = brevity.hint(f"--measure {names[0]}", "one" if len(names) > 1 else "it")
+        yield Paragraph(f"Formulas too long to work out or read here: {', '.join(names)}.{hint}")
+
+
+def _closed_blocks(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
+    formulas = forms.formulas(names)
     short = {n: f.closed.expr for n, f in formulas.items() if f.closed and brevity.fits(f.closed)}
     yield from (equation(Name(name), expr) for name, expr in short.items())
     yield from too_long({n: f for n, f in formulas.items() if n not in short}, brevity)

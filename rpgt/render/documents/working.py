@@ -22,7 +22,7 @@ from rpgt.render.blocks import (
     math_of,
     prose,
 )
-from rpgt.render.documents.formulas import Brevity, some_steps, too_long
+from rpgt.render.documents.formulas import Brevity, compact_blocks, readable, some_steps, too_long
 from rpgt.render.widths import width
 from rpgt.technique.path_probabilities import Excursion
 from rpgt.technique.working import Working
@@ -209,24 +209,29 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
 def measure_blocks(
     forms: Forms, names: Sequence[str], brevity: Brevity, *, in_marks: bool = True
 ) -> Iterator[Block]:
-    """Take each measure from its RPGT formula to its closed form, or else to its steps."""
+    """Take each measure from its RPGT formula to its compact or closed form, or else its steps."""
     names = [name for name in names if forms.model.definitions.is_timeless(name)]
-    long, used = {}, []
-    for name, formula in forms.formulas(names).items():
-        derived, worked = _of_measures(forms, name), None
+    worked: dict[str, Expr] = {}
+    for name in names:
         with suppress(LimitError):
-            worked = forms.in_marks(name) if in_marks or derived else None
-        used += leaves(worked) if worked else []
+            if in_marks or _of_measures(forms, name):
+                worked[name] = forms.in_marks(name)
+    short = readable(forms, names, brevity)
+    long = {}
+    for name, formula in forms.formulas([n for n in names if n not in short]).items():
+        derived = _of_measures(forms, name)
         fits = (Brevity(12) if derived else brevity).fits(formula.closed)
-        if worked or fits:
+        if name in worked or fits:
             closed = formula.closed.expr if formula.closed and fits else None
-            yield equation(Name(name), worked, closed)
+            yield equation(Name(name), worked.get(name), closed)
         if not fits and not derived:
             long[name] = formula
+    yield from compact_blocks(forms, short, worked)
+    used = [leaf for expr in worked.values() for leaf in leaves(expr)]
     integrals = forms.integrals() if used else {}
     times = [mark for mark in dict.fromkeys(used) if mark in integrals]
-    short = zip(times, short_forms(forms, times, {}, 60), strict=True)
-    if pairs := [(mark, closed) for mark, closed in short if closed and closed != mark]:
+    found = zip(times, short_forms(forms, times, {}, 60), strict=True)
+    if pairs := [(mark, closed) for mark, closed in found if closed and closed != mark]:
         yield prose(
             "{tau} is the mean time spent in state $k$ from a regeneration in state $i$ "
             "until the next:",

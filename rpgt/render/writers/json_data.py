@@ -87,11 +87,15 @@ def derivation_data(forms: CheckedForms, names: Sequence[str], parts: Sequence[s
     data["steps"] = {name: _steps_data(forms.numbered([name])) for name in stepped}
     timed = [name for name in names if model.definitions.varies(name)]
     optional: dict[str, tuple[Sequence[str], Callable[[str], object]]] = {
+        "compact": (
+            list(filter(forms.has_steps, names)),
+            lambda n: _steps_data(forms.shortest([n])),
+        ),
         "working": (names, lambda name: _steps_data(forms.worked(name))),
         "transforms": (timed, lambda name: forms.transform(name).text),
         "in_time": (timed, lambda name: _in_time(forms, name)),
     }
-    parts = [*parts, "in_time"] if "transforms" in parts else parts
+    parts = [*parts, "compact", *(["in_time"] if "transforms" in parts else [])]
     for part, (wanted, make) in optional.items():
         found: Data = {}
         for name in wanted if part in parts else ():

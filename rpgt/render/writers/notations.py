@@ -37,8 +37,8 @@ def derivation_text(
     if notation in ("text", "latex"):
         blocks = derivation_blocks(forms, names, parts, Brevity())
         return tex.body(blocks) if notation == "latex" else terminal.terminal_text(blocks)
-    if set(parts) - {"steps"}:
-        raise ModelError(f"code is written from the steps alone. Leave out --{parts[0]}.")
+    if others := [part for part in parts if part != "steps"]:
+        raise ModelError(f"code is written from the steps alone. Leave out --{others[0]}.")
     from rpgt.studies.exported_code import exported_code  # it needs numpy and sympy
 
     return exported_code(forms, names, notation)
