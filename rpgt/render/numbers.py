@@ -36,6 +36,12 @@ def number_of(value: Number, digits: int = 10) -> Inline:
     return math_of(sign) if sign.text[0] == "-" or r"\times" in sign.tex else sign.text
 
 
+def number_parts(math: Math) -> tuple[str, str] | None:
+    """The digits and the power of ten of a lone number, for a writer that sets it as text."""
+    found = re.fullmatch(r"(-?\d+\.?\d*)(?:e(-?\d+))?", math.text)
+    return (found[1].replace("-", "−"), (found[2] or "").replace("-", "−")) if found else None
+
+
 def settings(values: Mapping[str, Number]) -> tuple[str | Math, ...]:
     return joined(math_of(Name(n), EQUALS, number_sign(to_float(v))) for n, v in values.items())
 

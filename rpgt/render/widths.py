@@ -35,7 +35,8 @@ def width(expr: Expr) -> float:
         return max(0.6, text_width(stem)) + _SMALL * text_width(index)
     if isinstance(expr, Mark):
         lower, upper = ",".join(expr.index), f"({','.join(expr.via)})"
-        return 0.75 + _SMALL * max(text_width(lower), text_width(upper))
+        letter = max(0.75, text_width(GREEK.get(expr.letter, expr.letter)))
+        return letter + _SMALL * max(text_width(lower), text_width(upper))
     if isinstance(expr, Add):
         return sum(map(width, expr.terms)) + 1.25 * (len(expr.terms) - 1)
     if isinstance(expr, Call):

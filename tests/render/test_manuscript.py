@@ -2,9 +2,10 @@
 
 import math
 import re
+import zipfile
 
 import pytest
-from support import COLD, FEED, MISSION, diagram
+from support import COLD, FEED, MISSION, QUEUE, diagram
 
 import rpgt
 from rpgt.render.blocks import Equation, Heading, Paragraph, Table, plain
@@ -50,6 +51,11 @@ def test_the_summary_says_what_matters_and_what_drops_out(feed):
     assert "The MTSF does not depend on λ₁, λ₂, λ₃, w₁, w₂, w₃, w₄ or w₅." in text
     assert "in w₄ or w₅ raises it, and one in λ₄ or λ₅ lowers it, by about 0.1%" in text
     assert "The availability does not depend on λ₁, λ₂, λ₃, w₁, w₂ or w₃." in text
+
+
+def test_the_queue_drops_out_of_its_servers_availability():
+    text = words(written(rpgt.load(QUEUE), "summary", measures=["availability"]))
+    assert "The availability does not depend on λ, μ₁ or μ₂." in text
 
 
 @pytest.mark.parametrize(
@@ -117,6 +123,22 @@ def test_other_parameters_share_a_table():
 def test_each_kind_of_answer_is_cross_checked_once(feed):
     kinds = re.findall("Cross-check of the (.*?):", words(feed))
     assert sorted(kinds) == ["formulas", "long run", "values at a time"]
+
+
+def test_a_refusal_is_not_repeated_in_section_after_section():
+    clocks = dict.fromkeys("fg", "gamma(shape=2, rate=2)")
+    arrows = "0 a 1; 0 b 1; a 0 f; b 0 g; a ab 1; b ab 1; ab b f; ab a g"
+    blocks = written(diagram(arrows, failed="ab", clocks=clocks), "values", "time", "check")
+    assert words(blocks).count("their ages overlap") == 1
+
+
+def test_word_and_html_set_a_number_as_text(tmp_path):
+    for suffix in ("html", "docx"):
+        rpgt.report(unit(x=4e-7, y=1), tmp_path / f"r.{suffix}", sections=["summary"])
+    assert "2.5&nbsp;×&nbsp;10<sup>6</sup>" in (tmp_path / "r.html").read_text("utf-8")
+    with zipfile.ZipFile(tmp_path / "r.docx") as archive:
+        xml = archive.read("word/document.xml").decode()
+    assert re.search(r'"superscript"((?!</w:r>).)*>−7<', xml, re.DOTALL)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from rpgt.render.blocks import (
 )
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.numbering import anchor
+from rpgt.render.numbers import number_parts
 from rpgt.render.writers.line_breaking import Aligned, Line, Set, broken
 
 _STYLE = """
@@ -45,6 +46,9 @@ figcaption, .caption { font-size: .9em; text-align: center; margin: .3em 0; }
 a { color: #0b4f8a; text-decoration: none; }
 :target { background: #fff6d6; }
 img { max-width: 100%; }
+sup { line-height: 0; }
+h2, h3, .caption { break-after: avoid; }
+tr, figure { break-inside: avoid; }
 """
 
 
@@ -71,7 +75,12 @@ def _math(math: Math) -> str:
 def _piece(piece: str | Math) -> str:
     if isinstance(piece, Link):
         return f'<a href="#{piece.anchor}">{piece}</a>'
-    return escape(piece) if isinstance(piece, str) else _math(piece)
+    if isinstance(piece, str):
+        return escape(piece)
+    if number := number_parts(piece):
+        digits, power = number
+        return f"{digits}&nbsp;×&nbsp;10<sup>{power}</sup>" if power else digits
+    return _math(piece)
 
 
 def _inline(inline: Inline) -> str:

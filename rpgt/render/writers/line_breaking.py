@@ -49,9 +49,7 @@ Set = Heading | Paragraph | Table | Figure | Aligned
 def broken(blocks: Iterable[Block], room: float = ROOM) -> Iterator[Set]:
     """The blocks, with each run of equations fitted to the page."""
     blocks = list(blocks)
-    equations = [block for block in blocks if isinstance(block, Equation)]
-    lefts = (part for e in equations for part in e.left.parts if isinstance(part, Expr))
-    breaker = _Breaker(tree.names_in(*lefts, *(right for e in equations for right in e.rights)))
+    breaker = _Breaker(_letters_in(blocks))
     for _, group in groupby(blocks, lambda block: isinstance(block, Equation)):
         run = list(group)
         yield from (block for block in run if not isinstance(block, Equation))
@@ -59,6 +57,16 @@ def broken(blocks: Iterable[Block], room: float = ROOM) -> Iterator[Set]:
             margin = max(2, *(inline_width(equation.left) for equation in equations))
             margin += _NUMBER if equations[0].number else 0
             yield Aligned([breaker.lines(e, max(room - margin - 2.5, 12)) for e in equations])
+
+
+def _letters_in(blocks: Sequence[Block]) -> list[str]:
+    """Those of the equations and the tables, which a named part must not be taken for."""
+    equations = [block for block in blocks if isinstance(block, Equation)]
+    cells = (cell for b in blocks if isinstance(b, Table) for row in b.rows for cell in row)
+    maths = [e.left for e in equations] + [cell for cell in cells if isinstance(cell, Math)]
+    exprs = [part for math in maths for part in math.parts if isinstance(part, Expr)]
+    marks = [expr.letter for expr in exprs if isinstance(expr, tree.Mark) and expr.index]
+    return [*marks, *tree.names_in(*exprs, *(right for e in equations for right in e.rights))]
 
 
 class _Breaker:

@@ -156,8 +156,10 @@ def _rows(rows: Sequence[str]) -> str:
     """Tall rows are set apart, and a page does not end near either end of a long table."""
     cells, text = "".join(rows), ""
     space = "0.5em" if r"\frac" in cells else "0.2em" if "^{(" in cells else ""
+    deep = max(map(len, rows), default=0) > 400  # rows of many lines, which would leave a gap
+    space = "0.4em" if deep else space
     for k, row in enumerate(rows):
-        held = len(rows) > 5 and (k < 2 or len(rows) - 4 < k < len(rows) - 1)
+        held = len(rows) > 5 and not deep and (k < 2 or len(rows) - 4 < k < len(rows) - 1)
         end = r"\\*" if held else r"\\"
         if space:
             end += rf" \noalign{{\vskip {space}}}"

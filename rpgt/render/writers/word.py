@@ -26,12 +26,14 @@ from rpgt.render.blocks import (
 )
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.numbering import Numbered, anchor
+from rpgt.render.numbers import number_parts
 from rpgt.render.widths import inline_width
 from rpgt.render.writers.line_breaking import Aligned, Line, Set, broken
-from rpgt.render.writers.word_styles import restyle
+from rpgt.render.writers.word_styles import CONTINUATION, restyle
 
-_ROOM = 34.0
-_INDENT = "\\text{\u2003}"
+_ROOM, _TABLE_ROOM = 34.0, 42.0
+"""The width of a line in ems, for displays and for the smaller type of tables."""
+_INDENT = f"\\text{{{CONTINUATION}}}"
 Node = dict[str, object]
 _Rows = Sequence[Sequence[list[Node]]]
 _PLAIN: list[object] = ["", [], []]
@@ -69,6 +71,10 @@ def _piece(piece: str | Math) -> Node:
         return _node("Link", [_PLAIN, [_node("Str", piece)], [f"#{_bookmark(piece.anchor)}", ""]])
     if isinstance(piece, str):
         return _node("Str", piece)
+    if number := number_parts(piece):
+        digits, power = number
+        raised = [_node("Str", "\u00a0×\u00a010"), _node("Superscript", [_node("Str", power)])]
+        return _node("Span", [_PLAIN, [_node("Str", digits), *(raised if power else ())]])
     return _node("Math", [_node("InlineMath"), _upright(piece.tex(_printer))])
 
 
@@ -107,7 +113,8 @@ def _grid(align: str, shares: Sequence[float], head: _Rows, body: _Rows) -> Node
 def _table(table: Table) -> Node:
     widths = _widths(table)
     header, *rows = (list(map(_inline, row)) for row in (table.header, *table.rows))
-    return _grid(table.align, [size / max(sum(widths), _ROOM) for size in widths], [header], rows)
+    whole = max(sum(widths), _TABLE_ROOM)
+    return _grid(table.align, [size / whole for size in widths], [header], rows)
 
 
 def _equations(block: Aligned) -> Node:
@@ -117,9 +124,10 @@ def _equations(block: Aligned) -> Node:
         # A line each, and never a sign first: LibreOffice cannot show alignments or those.
         left, right = line.tex(_printer)
         math = _node("Math", [_node("DisplayMath"), _upright(f"{left or _INDENT} {right}")])
-        return [[math], [_marked(line.ends, f"({line.ends.number})")] if line.ends else []]
+        return [[], [math], [_marked(line.ends, f"({line.ends.number})")] if line.ends else []]
 
-    return _grid("lr", [0.91, 0.09], [], [row(line) for lines in block.equations for line in lines])
+    rows = [row(line) for lines in block.equations for line in lines]
+    return _grid("llr", [0.04, 0.87, 0.09], [], rows)
 
 
 def _widths(table: Table) -> list[float]:
@@ -127,7 +135,7 @@ def _widths(table: Table) -> list[float]:
     columns = zip(table.header, *table.rows, strict=True)
     sizes = [min(max(map(inline_width, column)) * 1.1 + 1.5, 22) for column in columns]
     pairs = list(zip(sizes, table.align, strict=True))
-    spare = _ROOM - sum(size for size, kind in pairs if kind != "w")
+    spare = _TABLE_ROOM - sum(size for size, kind in pairs if kind != "w")
     share = spare / (table.align.count("w") or 1)
     return [min(size, max(share, 7)) if kind == "w" else size for size, kind in pairs]
 
@@ -143,7 +151,7 @@ def _blocks(block: Set, picture: Path) -> Iterator[Node]:
     elif isinstance(block, Aligned):
         yield _equations(block)
     elif isinstance(block, Table):
-        parts = [block] if "w" in block.align else cut(block, _widths(block), _ROOM + 9)
+        parts = [block] if "w" in block.align else cut(block, _widths(block), _TABLE_ROOM + 9)
         for k, part in enumerate(parts):
             caption = _inline(f"Table {block.number}, continued.") if k else _caption(block)
             yield from (_styled("Table Caption", caption), _table(part))

@@ -4,6 +4,8 @@ import re
 import zipfile
 from pathlib import Path
 
+CONTINUATION = "\u2003"
+"""What starts a line of an equation that carries on from the one above."""
 _FONT = "Times New Roman"
 _FONTS = f'<w:rFonts w:ascii="{_FONT}" w:hAnsi="{_FONT}" w:cs="{_FONT}"/>'
 _RULES = "".join(
@@ -54,11 +56,20 @@ def _document(xml: str) -> str:
 
 def _table(xml: str) -> str:
     """One with no header holds equations. Any other is centred and ruled, and whole if short."""
+    xml = re.sub("<w:tcPr ?/>", '<w:tcPr><w:vAlign w:val="center"/></w:tcPr>', xml)
     if "<w:tblHeader" not in xml:
-        return re.sub("<w:tcPr ?/>", '<w:tcPr><w:vAlign w:val="center"/></w:tcPr>', xml)
+        flush = xml.replace('<m:jc m:val="center"', '<m:jc m:val="left"')
+        return re.sub("<w:p>.*?</w:p>", lambda line: _indented(line[0]), flush, flags=re.DOTALL)
     xml = re.sub("<w:jc [^>]*/>(?=<w:tblL)", "", xml, count=1)
     xml = re.sub("<w:tblW [^>]*/>", rf"\g<0>{_CENTRED}<w:tblBorders>{_RULES}</w:tblBorders>", xml)
     rows = xml.split("</w:tr>")
-    held = len(rows) - 2 if len(rows) <= 14 else 2
-    kept = (re.sub("<w:pStyle [^>]*/>", r"\g<0><w:keepNext/>", row) for row in rows[:held])
-    return "</w:tr>".join([*kept, *rows[held:]])
+    last = len(rows) - 2
+    for k in range(last):
+        if last <= 8 or k < 3 or k >= last - 2:
+            rows[k] = re.sub("<w:pStyle [^>]*/>", r"\g<0><w:keepNext/>", rows[k])
+    return "</w:tr>".join(rows)
+
+
+def _indented(line: str) -> str:
+    indent = '<w:ind w:left="480"/>' if CONTINUATION in line else ""
+    return re.sub("<w:pStyle [^>]*/>", rf"\g<0>{indent}", line)

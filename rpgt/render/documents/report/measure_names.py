@@ -36,8 +36,10 @@ _KINDS = {
     "busy": _Kind("Busy period", "share of time for which the repairman is busy", ("B_0", "BP_0")),
     "visits": _Kind("Visits", "expected visits of the repairman per unit time", ("V_0", "EV_0")),
     "unavailability": _Kind("Unavailability", "1 − availability"),
-    "up_fraction": _Kind("Full capacity", "share of time at full capacity", ("AF_0",)),
-    "reduced_fraction": _Kind("Reduced capacity", "share of time at reduced capacity", ("AR_0",)),
+    "up_fraction": _Kind("Full capacity share", "share of time at full capacity", ("AF_0",)),
+    "reduced_fraction": _Kind(
+        "Reduced capacity share", "share of time at reduced capacity", ("AR_0",)
+    ),
     "failure_frequency": _Kind("Failure frequency", "system failures per unit time"),
     "mtbf": _Kind("MTBF", "unfailed time per failure", ("MTBF",)),
     "mttr": _Kind("MTTR", "failed time per failure", ("MTTR",)),

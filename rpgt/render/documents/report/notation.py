@@ -43,5 +43,5 @@ def _measure_rows(names: MeasureNames, measures: Sequence[str]) -> Iterator[list
         alike.setdefault((kind, names.meaning(name)), []).append(name)
     for (kind, meaning), (first, *others) in alike.items():
         if meaning:
-            where = f", in phase {first.removesuffix(kind)}; likewise the others" if others else ""
+            where = f" (phase {first.removesuffix(kind)}, and so on)" if others else ""
             yield [names.symbol(first), meaning + where, ""]

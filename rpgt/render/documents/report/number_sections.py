@@ -14,6 +14,7 @@ from rpgt.render.blocks import (
     Figure,
     Inline,
     Paragraph,
+    Reference,
     Table,
     captioned,
     equation,
@@ -74,21 +75,22 @@ class NumberSections:
     def time(self) -> Iterator[Block]:
         if (solved := self._analysis.solution) is None:
             return
-        diagrams = solved.model.diagrams
-        pairs = [list(map(_curve, self._analysis.curves(d, solved.measures))) for d in diagrams]
         alone = " Each phase is taken by itself, from its own initial state."
         yield prose(
             "Reliability is the probability of no failure up to time {t}, and availability that of "
-            "working at time {t}{tables}." + (alone if solved.model.phases else ""),
+            "working at time {t}{tables}{figures}." + (alone if solved.model.phases else ""),
             t=self._time,
-            tables=see("over time"),
+            tables=Reference("over time", " ({}; "),
+            figures=Reference("curves", "{})"),
         )
-        for diagram, pair in zip(diagrams, pairs, strict=True):
+        for diagram in solved.model.diagrams:
+            curves = list(map(_curve, self._analysis.curves(diagram, solved.measures)))
             of = f" of phase {diagram.phase}" if diagram.phase else ""
-            yield self._time_table(pair, f"The reliability and availability{of} over time")
-        panels = {self._names.title(c.name): [c._replace(name="")] for pair in pairs for c in pair}
-        draw = partial(plots.curves_figure, panels, label(self._time))
-        yield Figure("The curves of reliability and availability", draw)
+            caption = f"The reliability and availability{of} over time"
+            yield self._time_table(curves, caption)
+            panels = {self._names.title(c.name): [c._replace(name="")] for c in curves}
+            draw = partial(plots.curves_figure, panels, label(self._time))
+            yield Figure(caption, draw, label="curves")
         for note in time_notes(self._analysis.time_check):
             warnings.warn(note, ModelWarning, stacklevel=2)
             yield Paragraph(note)
@@ -132,7 +134,7 @@ class NumberSections:
             if shares := {name: each for name, each in shares.items() if each}:
                 titles = {name: self._names.heading(name) for name in shares}
                 draw = partial(plots.sensitivity_figure, replace(found, relative=shares), titles)
-                yield Figure("The parameters that have an effect, in order of its size", draw)
+                yield Figure("The ranking of the relative sensitivities that are not 0", draw)
             yield from parameter_tables.sensitivity_tables(found, self._names)
             yield from _notes(found.notes)
 

@@ -28,8 +28,7 @@ def one_at_a_time_tables(sweep: Sweep, names: MeasureNames) -> Iterator[Block]:
     """A family such as λ₁, λ₂, λ₃ on the same values has a table for each measure, with a column
     for each member. The other parameters share one table, with a column for each measure."""
     if any(len(grid.axes) > 1 for grid in sweep.grids):
-        caption = "The measures as each parameter varies"
-        yield replace(results.sweep_table(sweep, 5), caption=caption, label=VARIED)
+        yield _timed_table(sweep, names)
         return
     families = _families(sweep)
     for family in families:
@@ -41,6 +40,18 @@ def one_at_a_time_tables(sweep: Sweep, names: MeasureNames) -> Iterator[Block]:
     varied = (grid.varied for grid in sweep.grids)
     if alone := [name for name in varied if not any(name in family for family in families)]:
         yield _shared_table(sweep, alone, names)
+
+
+def _timed_table(sweep: Sweep, names: MeasureNames) -> Table:
+    """A row for each value of a parameter at each time."""
+    table = results.sweep_table(sweep)
+    words: dict[Inline, Inline] = {"varied": "Parameter", "value": "Value"}
+    header = [words.get(cell, cell) for cell in table.header[: table.keys]]
+    header += (names.entry(name) for name in sweep.measures)
+    columns = (column_of(v, sweep.check.time_error or 0) for v in sweep.measures.values())
+    rows = [[*row[: table.keys], *cells] for row, *cells in zip(table.rows, *columns, strict=True)]
+    caption = "The measures over time as each parameter varies"
+    return replace(table, header=header, rows=rows, caption=caption, label=VARIED)
 
 
 def _families(sweep: Sweep) -> list[list[str]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 from rpgt.errors import ModelError, listed, suggest
 from rpgt.render.blocks import Block, Heading, Paragraph, Table, plain
@@ -42,22 +43,31 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
     names = MeasureNames(analysis.model)
     formulas = FormulaSections(analysis, names, chosen=bool(sections))
     numbers = NumberSections(analysis, names)
-    body: list[Block] = []
+    body: list[list[Block]] = []
     for name in (name for name in wanted if name != "summary"):
         if section := getattr(formulas, name, None):
-            body += map(_capitalised, _section(name, section))
+            body.append(list(map(_capitalised, _section(name, section))))
         else:
-            body += _section(name, getattr(numbers, name))
+            body.append(_section(name, getattr(numbers, name)))
     if "summary" in wanted:  # written last, since it points to the rest
-        labels = {block.label for block in body if not isinstance(block, Paragraph)}
-        body[:0] = _section("summary", partial(summary_blocks, analysis, names, labels))
+        labels = {block.label for block in chain(*body) if not isinstance(block, Paragraph)}
+        body.insert(0, _section("summary", partial(summary_blocks, analysis, names, labels)))
     title = Heading(analysis.model.title or "Reliability analysis", 0)
-    return numbered([title, *map(names.in_symbols, body)])
+    return numbered([title, *map(names.in_symbols, _without_repeats(body))])
 
 
 def _section(name: str, blocks: Callable[[], Iterator[Block]]) -> list[Block]:
     content = list(up_to_a_limit(blocks))
     return [Heading(SECTIONS[name]), *_said_once(content)] if content else []
+
+
+def _without_repeats(sections: Sequence[list[Block]]) -> Iterator[Block]:
+    """A section is left out if it would only say again why the model cannot be solved."""
+    said: list[Block] = []
+    for section in sections:
+        if len(section) != 2 or section[1] not in said:
+            yield from section
+        said += (block for block in section if isinstance(block, Paragraph))
 
 
 def _capitalised(block: Block) -> Block:

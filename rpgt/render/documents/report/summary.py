@@ -55,16 +55,18 @@ def _scope(analysis: Analysis) -> str:
     model = analysis.model
     states = sum(len(diagram.states) for diagram in model.diagrams)
     failed = sum(len(diagram.failed) for diagram in model.diagrams)
-    subject = f"mission has {len(model.phases)} phases and" if model.phases else "system has"
+    phases = f" in {len(model.phases)} phases" if len(model.phases) > 1 else ""
     count = f"{failed:,} {'is' if failed == 1 else 'are'}" if failed else "none is"
-    return f"The {subject} {states:,} state{'s' if states > 1 else ''}, of which {count} failed."
+    size = f"{states:,} states" if states > 1 else "one state"
+    return f"The system has {size}{phases}, of which {count} failed."
 
 
 def _contents(analysis: Analysis) -> _Pieces:
     start = (Reference("summary"), " gives its main measures")
     if analysis.lacking:
         return (*start, f". They have no values, as none is given for {listed(analysis.lacking)}.")
-    return (*start, Reference("parameters", ", for the values in {}"), ".")
+    values = Reference("parameters", ", for the values in {}") if analysis.model.parameters else ""
+    return (*start, values, ".")
 
 
 def _table(
@@ -110,12 +112,11 @@ def with_formula_labels(
 
 def _guide(names: MeasureNames, given: Sequence[str]) -> _Pieces:
     def cited(name: str) -> _Pieces:
-        number = Reference(formula_label(name), " in {}", named=False)
+        number = Reference(formula_label(name), " in\u00a0{}", named=False)
         return (*pieces(names.phrase(name)), number)
 
     if len(given) > _MOST_NAMED:
-        given = given[: _MOST_NAMED - 2]
-        return ("We obtain ", *joined(map(cited, given)), ", and then the other measures.")
+        return ("We obtain ", *joined(map(cited, given[:2])), ", and then the other measures.")
     return ("We obtain ", *in_a_list(map(cited, given)), ".")
 
 
