@@ -1,5 +1,6 @@
 """The options that the commands share, and the model that they describe."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import wraps
@@ -42,6 +43,11 @@ Jobs = Annotated[
 ]
 _SCHEDULER = "Work on the Dask cluster at this address."
 Scheduler = Annotated[Text, option("--scheduler", "ADDRESS", _SCHEDULER)]
+
+
+def words(texts: Iterable[str] | None) -> list[str]:
+    """The names in a repeated option, each of which may list several."""
+    return re.findall(r"[^,\s]+", ",".join(texts or ()))
 
 
 def pairs(texts: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:

@@ -105,6 +105,10 @@ class StepForm:
                 self._known[quantity] = diagram.moment(1 if quantity.kind == MTSF else 2)
         return self._known[quantity]
 
+    def long_run(self, phase: str, reward: Reward) -> Expr:
+        """What any reward earns, per unit of time."""
+        return self._of(phase).long_run(reward)
+
     def transform(self, quantity: Quantity) -> Expr:
         """The Laplace transform of reliability, or of a reward at time t."""
         diagram, s = self._of(quantity.phase), Name(self.letters["s"])

@@ -133,6 +133,8 @@ class Equation(_Labelled):
     rights: tuple[Expr, ...]
     caption: Inline = ""
     """What it gives, as in "The loop factors", for the sentence that refers to it."""
+    approximate: bool = False
+    """Whether its sign is ≈. It then has one right-hand side."""
 
 
 @dataclass(frozen=True)

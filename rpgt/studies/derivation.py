@@ -19,6 +19,7 @@ from rpgt.methods.check import Check
 from rpgt.methods.checked_forms import CheckedForms, checked_forms
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
+from rpgt.studies.approximation import Approximation, Approximations
 from rpgt.studies.special_case import formula_notes, special_case
 
 if TYPE_CHECKING:
@@ -164,6 +165,16 @@ class Derivation(Displayed):
         if len(found) > 1:
             raise ModelError(f"choose one parameter of {listed(found)}.")
         return _sympy(self._with_notes(self._forms.slope(self._names(measure)[0], found[0])))
+
+    def approximation(self, measure: str, small: Iterable[str] | str) -> Approximation:
+        """The leading term of a `measure` as the `small` parameters tend to 0. A name may hold `*`.
+
+        >>> found = rpgt.derive(rpgt.example("cold-standby")).approximation("mtsf", small="lambda")
+        >>> found.formula, round(found.error, 3)
+        (1/(d*lambda**2), -0.07)
+        """
+        study = Approximations(self._forms, [small] if isinstance(small, str) else small)
+        return self._with_notes(study.of(self._names(measure)[0]))
 
     def lambdify(self, measures: Names = None) -> Callable[..., dict[str, Array]]:
         """A function from parameters, as numbers or arrays, to an array for each of `measures`.

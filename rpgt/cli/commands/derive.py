@@ -15,6 +15,7 @@ Notation = StrEnum("Notation", "text latex json python matlab octave mathematica
 _FORMAT = "How to write them. [default: by the file's name, or text]"
 _TRANSFORMS = "Give R*(s), A*(s), R(t), A(t) and the variance of the time to failure."
 _EQUATIONS = "Give the Chapman-Kolmogorov equations."
+_SMALL = "Give the leading terms as these parameters tend to 0. NAME may hold *."
 _FIX = "Put a parameter's value in place of its symbol. NAME may hold *."
 _MAX_TERMS = "The most terms in a closed form."
 
@@ -29,6 +30,7 @@ def derive(
     steps: Annotated[bool, Option("--steps", help="Give the steps of the elimination.")] = False,
     transforms: Annotated[bool, Option("--transforms", help=_TRANSFORMS)] = False,
     equations: Annotated[bool, Option("--equations", help=_EQUATIONS)] = False,
+    small: Annotated[o.Texts, Option(metavar="NAME", help=_SMALL)] = None,
     base: Annotated[o.Text, Option(metavar="STATE", help="The base state of the working.")] = None,
     fix: Annotated[o.Texts, Option(metavar="NAME", help=_FIX)] = None,
     output: Annotated[o.Text, o.option("--output -o", "FILE", "Write to a file.")] = None,
@@ -45,16 +47,18 @@ def derive(
     chosen = notation or notation_of(output)
     model, asked = with_asked(source.load(), measures)
     flags = {"working": working, "steps": steps, "transforms": transforms, "equations": equations}
-    parts = [part for part, wanted in flags.items() if wanted] + ["closed"] * closed
+    flags |= {"closed": closed, "small": bool(small)}
+    parts, patterns = [part for part, wanted in flags.items() if wanted], o.words(small)
     on_screen = chosen == "text" and not output
     with busy("Deriving"):
         forms = checked_forms(model, base=base, fix=fix or (), max_terms=max_terms)
         if on_screen:
             command = source.again("derive") + "".join(f" --fix {shell_word(n)}" for n in fix or ())
             command += " --closed" * closed
-            blocks = screen_blocks(forms, asked, parts, command)
+            command += "".join(f" --small {shell_word(pattern)}" for pattern in patterns)
+            blocks = screen_blocks(forms, asked, parts, command, patterns)
         else:
-            text = derivation_text(forms, asked, parts, chosen)
+            text = derivation_text(forms, asked, parts, chosen, patterns)
     if on_screen:
         show(blocks)
     elif output:

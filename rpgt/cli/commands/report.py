@@ -1,6 +1,5 @@
 """rpgt report: the whole analysis in a file."""
 
-import re
 from typing import Annotated
 
 from typer import Option
@@ -37,15 +36,11 @@ def report(
         rpgt.report(
             model,
             output,
-            sections=_words(sections) or None,
-            skip=_words(skip),
+            sections=o.words(sections) or None,
+            skip=o.words(skip),
             measures=measures,
             vary=varied,
             cases=settings or None,
             time=time,
         )
     print(f"Wrote {output}.")
-
-
-def _words(texts: o.Texts) -> list[str]:
-    return re.findall(r"[^,\s]+", ",".join(texts or ()))

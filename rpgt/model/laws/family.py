@@ -51,3 +51,5 @@ class Family(NamedTuple):
     """For many digits with no `moment`: given mpmath's context, the log of the range, and m."""
     positive: Callable[..., Mapping[str, Expr]] = lambda *arguments: {}
     """Whatever else must be above 0, by name."""
+    raw_moment: Callable[..., Expr] | None = None
+    """Given m above 1, the mean of tᵐ. It is needed only where `moment` fails at s = 0."""

@@ -1,5 +1,7 @@
 """The logarithm of the time is normal, with mean mu and standard deviation sigma."""
 
+from functools import partial
+
 import numpy as np
 from mpmath import MPContext
 
@@ -10,8 +12,8 @@ from rpgt.model.laws.complex_step import log_normal_tail
 from rpgt.model.laws.family import FINITE, POSITIVE, Family, Shape, Smoothed
 
 
-def _mean(mu: Expr, sigma: Expr) -> Expr:
-    return call("exp", mu + sigma**2 / 2)
+def _raw_moment(m: int, mu: Expr, sigma: Expr) -> Expr:
+    return call("exp", mu * m + sigma**2 * m**2 / 2)
 
 
 def _on_arrays(mu: Array, sigma: Array) -> Shape:
@@ -31,4 +33,11 @@ def _smoothed(mp: MPContext, far: float, m: int, mu: Number, sigma: Number) -> S
     return Smoothed(lambda u: mp.exp(mu + sigma * u), mp.npdf, -reach, reach)
 
 
-FAMILY = Family({"mu": FINITE, "sigma": POSITIVE}, _mean, None, _on_arrays, _smoothed)
+FAMILY = Family(
+    {"mu": FINITE, "sigma": POSITIVE},
+    partial(_raw_moment, 1),
+    None,
+    _on_arrays,
+    _smoothed,
+    raw_moment=_raw_moment,
+)

@@ -1,5 +1,7 @@
 """G(t) = 1 − exp(−t²/(2·sigma²)), a Weibull law of shape 2 whose transform is known."""
 
+from math import prod
+
 import numpy as np
 
 from rpgt.aliases import Array
@@ -24,8 +26,18 @@ def _moment(s: Expr, m: int, sigma: Expr) -> Expr:
     return sigma**m * add(x**degree * first**kind * c for (degree, kind), c in now.items())
 
 
+def _raw_moment(m: int, sigma: Expr) -> Expr:
+    return sigma**m * prod(range(m, 0, -2)) * _ROOT_HALF_PI ** (m % 2)
+
+
 def _on_arrays(sigma: Array) -> Shape:
     return weibull.on_arrays(np.array(2.0), sigma * np.sqrt(2))
 
 
-FAMILY = Family({"sigma": POSITIVE}, lambda sigma: sigma * _ROOT_HALF_PI, _moment, _on_arrays)
+FAMILY = Family(
+    {"sigma": POSITIVE},
+    lambda sigma: sigma * _ROOT_HALF_PI,
+    _moment,
+    _on_arrays,
+    raw_moment=_raw_moment,
+)

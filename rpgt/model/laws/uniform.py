@@ -20,6 +20,10 @@ def _moment(s: Expr, m: int, low: Expr, high: Expr) -> Expr:
     ) / (high - low)
 
 
+def _raw_moment(m: int, low: Expr, high: Expr) -> Expr:
+    return add(low**j * high ** (m - j) for j in range(m + 1)) / (m + 1)
+
+
 def _on_arrays(low: Array, high: Array) -> Shape:
     def survival(t: Array) -> Array:
         inside = np.where(before(t, high), (high - t) / (high - low), 0)
@@ -37,4 +41,5 @@ FAMILY = Family(
     _moment,
     _on_arrays,
     positive=lambda low, high: {"high - low": high - low},
+    raw_moment=_raw_moment,
 )

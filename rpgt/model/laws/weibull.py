@@ -1,5 +1,7 @@
 """G(t) = 1 − exp(−(t/scale)^shape)."""
 
+from functools import partial
+
 import numpy as np
 from mpmath import MPContext
 
@@ -9,8 +11,8 @@ from rpgt.expressions.tree import ONE, Expr, call
 from rpgt.model.laws.family import POSITIVE, Family, Shape, Smoothed
 
 
-def _mean(shape: Expr, scale: Expr) -> Expr:
-    return scale * call("gammafn", ONE + ONE / shape)
+def _raw_moment(m: int, shape: Expr, scale: Expr) -> Expr:
+    return scale**m * call("gammafn", ONE + m / shape)
 
 
 def on_arrays(shape: Array, scale: Array) -> Shape:
@@ -34,4 +36,11 @@ def _smoothed(mp: MPContext, far: float, m: int, shape: Number, scale: Number) -
     )
 
 
-FAMILY = Family({"shape": POSITIVE, "scale": POSITIVE}, _mean, None, on_arrays, _smoothed)
+FAMILY = Family(
+    {"shape": POSITIVE, "scale": POSITIVE},
+    partial(_raw_moment, 1),
+    None,
+    on_arrays,
+    _smoothed,
+    raw_moment=_raw_moment,
+)

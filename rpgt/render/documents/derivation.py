@@ -10,15 +10,23 @@ from rpgt.model.measures import NEED_TIME
 from rpgt.render.blocks import Block, Heading, Paragraph
 from rpgt.render.documents import formulas
 from rpgt.render.documents import working as pages
+from rpgt.render.documents.approximations import approximation_blocks
 from rpgt.render.documents.formulas import Brevity, formula_blocks
 from rpgt.render.documents.solution import check_blocks, idle_text, notes, sentence, title
 from rpgt.studies.special_case import assumptions
 
 
 def derivation_blocks(
-    forms: CheckedForms, names: Sequence[str], parts: Collection[str], brevity: Brevity
+    forms: CheckedForms,
+    names: Sequence[str],
+    parts: Collection[str],
+    brevity: Brevity,
+    small: Sequence[str] = (),
 ) -> Iterator[Block]:
-    """`parts` may hold "steps", "working", "transforms", "equations" and "closed"."""
+    """`parts` may hold "steps", "working", "transforms", "equations", "closed" and "small".
+
+    The last gives the approximations as the parameters that match `small` tend to 0.
+    """
     brevity, parts = replace(brevity, closed="closed" in parts), set(parts) - {"closed"}
     model, kinds = forms.model, forms.model.definitions.kinds
     yield from (*title(model), *formulas.law_notation(forms))
@@ -37,6 +45,9 @@ def derivation_blocks(
     elif "working" in parts:
         timed = [name for name in names if not model.definitions.is_timeless(name)]
         yield from formula_blocks(forms, timed, brevity)
+    if "small" in parts:
+        yield Heading("Approximations")
+        yield from approximation_blocks(forms, names, small, brevity)
     yield from (*formulas.caveat_blocks(forms, brevity), *notes(assumptions(forms)))
     if not parts and any(not kinds(name) & NEED_TIME for name in names):
         bases = " ".join(

@@ -15,6 +15,7 @@ from rpgt.formulas.steps import Steps
 from rpgt.methods.check import Check
 from rpgt.methods.checked_forms import CheckedForms, checked_forms
 from rpgt.render.numbers import number_text
+from rpgt.studies.approximation import Approximation, Approximations
 from rpgt.studies.derivation import Derivation
 from rpgt.studies.solve import Solution
 from rpgt.studies.special_case import assumptions, formula_notes, special_case
@@ -68,8 +69,10 @@ def _steps_data(steps: Steps) -> Data:
     return {"definitions": definitions, "result": grammar(steps.results[0])}
 
 
-def derivation_data(forms: CheckedForms, names: Sequence[str], parts: Sequence[str]) -> Data:
-    """`parts` may hold "steps", "working", "transforms" and "equations"."""
+def derivation_data(
+    forms: CheckedForms, names: Sequence[str], parts: Sequence[str], small: Sequence[str] = ()
+) -> Data:
+    """`parts` may hold "steps", "working", "transforms" and "equations". `small` are patterns."""
     model, derivation, notes = forms.model, Derivation(forms), []
     formulas = {} if "steps" in parts else forms.formulas(names)
     data = _fields(derivation, "base regenerative") | {"circuits": None}
@@ -108,9 +111,20 @@ def derivation_data(forms: CheckedForms, names: Sequence[str], parts: Sequence[s
     if "equations" in parts:
         pairs = (pair for diagram in model.diagrams for pair in forms.equations(diagram))
         data["equations"] = {grammar(chance): grammar(change) for chance, change in pairs}
+    if small:
+        approximations, refusals = Approximations(forms, small).of_each(names)
+        data["approximations"] = {a.measure: _approximation_data(a) for a in approximations}
+        notes += refusals
     notes += [*formula_notes(forms), *assumptions(forms)]
     data |= {"special_case": _special_case_data(forms), "check": forms.checker.check}
     return data | {"notes": list(dict.fromkeys(notes))}
+
+
+def _approximation_data(found: Approximation) -> Data:
+    limit, _ = found.leading.steps.results
+    data = _steps_data(Steps(found.leading.steps.definitions, (found.leading.total,)))
+    fields = "small order exact value true_value error correction_error"
+    return data | {"limit": grammar(limit)} | _fields(found, fields)
 
 
 def _in_time(forms: CheckedForms, name: str) -> str:

@@ -20,7 +20,7 @@ class Line(NamedTuple):
     left: Math | None
     """None on a line that carries on from the one above."""
     relation: str
-    """=, or + or × where a sum or product carries on."""
+    """= or ≈; or + or × where a sum or product carries on."""
     rights: tuple[Expr, ...]
     ends: Equation | None = None
     """The numbered equation whose number stands on this line."""
@@ -30,6 +30,8 @@ class Line(NamedTuple):
         left, first = self.left.tex(printer) if self.left else "", self.rights[0]
         if self.relation == "=":
             return left, " ".join(f"= {printer(right)}" for right in self.rights)
+        if self.relation == "≈":
+            return left, rf"\approx {printer(first)}"
         if self.relation == "×":
             return left, rf"\quad \times {printer.within(first, PRODUCT)}"
         terms = first.terms if isinstance(first, Add) else (first,)
@@ -83,6 +85,8 @@ class _Breaker:
     def lines(self, equation: Equation, room: float) -> list[Line]:
         self._room = room
         lines = self._chain(equation.left, equation.rights)
+        if equation.approximate:
+            lines[0] = lines[0]._replace(relation="≈")
         if equation.number and lines:
             lines[-1] = lines[-1]._replace(ends=equation)
         while self._undefined:

@@ -20,22 +20,31 @@ def notation_of(path: str | None) -> str:
 
 
 def screen_blocks(
-    forms: CheckedForms, asked: Sequence[str], parts: list[str], command: str
+    forms: CheckedForms,
+    asked: Sequence[str],
+    parts: list[str],
+    command: str,
+    small: Sequence[str] = (),
 ) -> list[Block]:
     """Unless it was asked for, a long formula gives way to the `command` that prints it."""
     brevity = Brevity() if asked else Brevity(60, command=command)
-    return list(derivation_blocks(forms, asked or usual_measures(forms, parts), parts, brevity))
+    names = asked or usual_measures(forms, parts)
+    return list(derivation_blocks(forms, names, parts, brevity, small))
 
 
 def derivation_text(
-    forms: CheckedForms, asked: Sequence[str], parts: list[str], notation: str
+    forms: CheckedForms,
+    asked: Sequence[str],
+    parts: list[str],
+    notation: str,
+    small: Sequence[str] = (),
 ) -> str:
     """The text for a file or a pipe, in which nothing is left out for being long."""
     names = asked or usual_measures(forms, parts, everything=notation == "json")
     if notation == "json":
-        return json_data.json_text(json_data.derivation_data(forms, names, parts))
+        return json_data.json_text(json_data.derivation_data(forms, names, parts, small))
     if notation in ("text", "latex"):
-        blocks = derivation_blocks(forms, names, parts, Brevity())
+        blocks = derivation_blocks(forms, names, parts, Brevity(), small)
         return tex.body(blocks) if notation == "latex" else terminal.terminal_text(blocks)
     if others := [part for part in parts if part != "steps"]:
         raise ModelError(f"code is written from the steps alone. Leave out --{others[0]}.")

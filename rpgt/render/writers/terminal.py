@@ -50,12 +50,13 @@ def _wrapped(text: str, columns: int, indent: str = "") -> str:
 
 def _equation(equation: Equation, columns: int) -> str:
     left, rights = plain(equation.left), [printable(readable(right)) for right in equation.rights]
-    if len(whole := " = ".join([f"  {left}", *rights])) <= columns:
+    sign = " ≈ " if equation.approximate else " = "
+    if len(whole := sign.join([f"  {left}", *rights])) <= columns:
         return whole
     margin = " " * min(len(left) + 2, 24)
-    lines = [f"{margin if k else '  ' + left} = {right}" for k, right in enumerate(rights)]
+    lines = [f"{margin if k else '  ' + left}{sign}{right}" for k, right in enumerate(rights)]
     # A line breaks before a sign, so the space after one is hidden from the wrapping.
-    tied = (re.sub("( [+−]) ", "\\g<1>\0", line).replace(" = ", "\0=\0") for line in lines)
+    tied = (re.sub("( [+−]) ", "\\g<1>\0", line).replace(sign, f"\0{sign[1]}\0") for line in lines)
     return "\n".join(_wrapped(line, columns, margin + "   ") for line in tied).replace("\0", " ")
 
 

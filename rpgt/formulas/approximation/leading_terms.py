@@ -1,0 +1,131 @@
+"""The leading term of a measure; or its limit, and the first correction to that."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from rpgt.errors import LimitError
+from rpgt.expressions import tree
+from rpgt.expressions.names import canonical
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import ZERO, Expr, Mark, Name, Quantity
+from rpgt.formulas.approximation.coefficients import NIL, STEP_LETTER, Coefficient, Coefficients
+from rpgt.formulas.approximation.expansion import Expansion
+from rpgt.formulas.approximation.series import Series, TooFewTermsError
+from rpgt.formulas.closed.form import Closed, attempts, without_specials
+from rpgt.formulas.compact import size
+from rpgt.formulas.compact.search import shortened, within_reach
+from rpgt.formulas.forms import Forms, as_a_limit
+from rpgt.formulas.step_form import StepForm
+from rpgt.formulas.steps import Builder, Steps
+from rpgt.model.chain import Integral
+from rpgt.model.measures import LIMIT, REWARD
+from rpgt.model.rewards import Reward
+
+_LENGTHS = (1, 2, 4, 8, 16)
+_MOST_TERMS, _READABLE = 2_000, 100
+
+
+class Leading(NamedTuple):
+    """A measure as limit + term + higher orders. The limit is 0 unless it tends to a constant."""
+
+    steps: Steps
+    """Its results are the limit and the term."""
+    order: int
+    """The term's degree in the small rates."""
+    exact: bool
+    """Whether there are no higher orders."""
+
+    @property
+    def total(self) -> Expr:
+        parts = (part for part in self.steps.results if part != ZERO)
+        return tree.sum_of([term for part in parts for term in tree.terms_of(part)])
+
+
+class LeadingTerms:
+    """Of any measure of a model. They are not yet checked: `studies.approximation` does that."""
+
+    def __init__(self, forms: Forms, small: Sequence[str]) -> None:
+        self._forms = forms
+        self._step_form = StepForm(forms.model, forms.zero, ())
+        self._coefficients = Coefficients()
+        self._expansions = [Expansion(forms, small, self._coefficients, n) for n in _LENGTHS]
+        self._unscaled = Expansion(forms, (), self._coefficients, 1)
+        self._parts = Builder(forms.letters["z"])
+
+    def of(self, name: str) -> Leading:
+        with as_a_limit():
+            steps = without_specials(self._step_form.of_measures([name]))
+            if steps.results[0] in (tree.INFINITY, tree.UNDEFINED):
+                raise LimitError("it is infinite or undefined, so it has no leading term.")
+            integrals = self._step_form.integrals(self._forms.model.definitions.quantities([name]))
+            whole = self._unscaled.of(steps, integrals)[0].constant
+            for expansion in self._expansions:
+                with suppress(TooFewTermsError):
+                    return self._leading(self._series(name, expansion, integrals), whole)
+        raise LimitError(f"no term was found in the first {_LENGTHS[-1]} orders of its series.")
+
+    def _series(
+        self, name: str, expansion: Expansion, integrals: Mapping[Mark, Integral]
+    ) -> Series:
+        def expanded(expr: Expr, own: Mapping[Expr, Expr]) -> Series:
+            steps = Steps.leading_to([expr], {**self._step_form.builder.definitions, **own})
+            return expansion.of(without_specials(steps), integrals)[0]
+
+        def solved(node: Expr) -> Expr | None:
+            if not isinstance(node, Quantity):
+                return None
+            plain = self._step_form.quantity(node)
+            if node.kind in (REWARD, LIMIT) and expanded(plain, {}).order == 0:
+                usual, rest = self._about_the_start(node)
+                if expanded(rest, {}).order > 0:
+                    return usual + rest
+            return plain
+
+        measures = self._forms.model.definitions
+        own: dict[Expr, Expr] = {
+            Name(n): tree.rewrite(measures.definitions[n], solved) for n in measures.needed([name])
+        }
+        return expanded(Name(name), own)
+
+    def _about_the_start(self, quantity: Quantity) -> tuple[Expr, Expr]:
+        """A reward as what the initial state earns, and the rest.
+
+        So availability is 1 − unavailability, whose leading term comes with no cancellation.
+        """
+        model = self._forms.model
+        reward, diagram = model.definitions.reward(quantity), model.diagram(quantity.phase)
+        usual = reward.states.get(diagram.initial, ZERO)
+        excess = {k: reward.states.get(k, ZERO) - usual for k in range(len(diagram.states))}
+        rest = Reward({k: weight for k, weight in excess.items() if weight != ZERO}, reward.moves)
+        return usual, self._step_form.long_run(quantity.phase, rest)
+
+    def _leading(self, series: Series, whole: Coefficient) -> Leading:
+        """`whole` is the measure itself, which tells whether the terms are all that there is."""
+        orders = sorted(series.terms)
+        limit = series.terms[orders.pop(0)] if orders[:1] == [0] else NIL
+        if not orders and limit.residue != whole.residue:
+            raise TooFewTermsError
+        order, term = (orders[0], series.terms[orders[0]]) if orders else (0, NIL)
+        exact = self._coefficients.sum([limit, term]).residue == whole.residue
+        return Leading(self._short(self._coefficients.steps([limit, term])), order, exact)
+
+    def _short(self, steps: Steps) -> Steps:
+        """A closed form drops what cancels in the steps, so it is the better start if it exists."""
+        model = self._forms.model
+        closed = attempts(steps, min(_MOST_TERMS, self._forms.max_terms))
+        pairs = zip(closed, steps.results, strict=True)
+        results = [form.expr if isinstance(form, Closed) else step for form, step in pairs]
+        reduced = Steps.leading_to(results, dict(steps.definitions))
+        if not all(within_reach(reduced, _READABLE)):
+            return self._numbered(min(reduced, steps.for_reading(STEP_LETTER), key=size))
+        taken = [*model.parameters, *map(canonical, model.measures)]
+        return self._numbered(shortened(reduced, taken=taken, values=model.parameters))
+
+    def _numbered(self, steps: Steps) -> Steps:
+        """With its parts named so that a name means the same in every measure's approximation."""
+        names: dict[str, Expr] = {}
+        for symbol, expr in steps.definitions:
+            names[grammar(symbol)] = self._parts.name(tree.substitute(expr, names))
+        results = (tree.substitute(result, names) for result in steps.results)
+        return Steps.leading_to(results, self._parts.definitions)

@@ -1,0 +1,149 @@
+"""Arithmetic on series in ε that may start at a negative power, and know where they stop."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple
+
+from rpgt.errors import LimitError
+from rpgt.expressions.derivatives import derivative
+from rpgt.expressions.evaluation import evaluate
+from rpgt.expressions.tree import ONE, Call, Expr, Name
+from rpgt.formulas.approximation.coefficients import NIL, Coefficient, Coefficients, whole
+
+_SMOOTH = ("exp", "log", "sin", "cos", "erfc")
+
+
+class TooFewTermsError(Exception):
+    """All the terms that were kept have cancelled, so the work must be done again with more."""
+
+
+class Series(NamedTuple):
+    """Σ terms[n]·εⁿ + O(ε^bound). No term is 0, and an exact series has an infinite bound."""
+
+    terms: Mapping[int, Coefficient]
+    bound: float = math.inf
+
+    @property
+    def order(self) -> float:
+        """The power at which it starts, at the earliest."""
+        return min(self.terms, default=self.bound)
+
+    @property
+    def is_monomial(self) -> bool:
+        return len(self.terms) < 2 and self.bound == math.inf
+
+    @property
+    def is_constant(self) -> bool:
+        return self.is_monomial and self.terms.keys() <= {0}
+
+    @property
+    def constant(self) -> Coefficient:
+        return self.terms.get(0, NIL)
+
+
+def monomial(coefficient: Coefficient, order: int = 0) -> Series:
+    return Series({order: coefficient} if coefficient.residue else {})
+
+
+class SeriesArithmetic:
+    """An `Arithmetic` whose products and powers keep `length` orders, from the leading one."""
+
+    def __init__(self, coefficients: Coefficients, length: int) -> None:
+        self.coefficients, self.length = coefficients, length
+
+    def number(self, value: Fraction) -> Series:
+        return monomial(self.coefficients.number(value))
+
+    def _gathered(self, parts: Sequence[tuple[int, Coefficient]], bound: float) -> Series:
+        by_order: dict[int, list[Coefficient]] = {}
+        for order, part in parts:
+            if order < bound:
+                by_order.setdefault(order, []).append(part)
+        totals = {order: self.coefficients.sum(each) for order, each in by_order.items()}
+        return Series({order: total for order, total in totals.items() if total.residue}, bound)
+
+    def sum(self, terms: Sequence[Series]) -> Series:
+        bound = min((term.bound for term in terms), default=math.inf)
+        return self._gathered([pair for term in terms for pair in term.terms.items()], bound)
+
+    def product(self, factors: Sequence[Series]) -> Series:
+        return reduce(self._times, factors)
+
+    def _times(self, left: Series, right: Series) -> Series:
+        bound = min(left.order + right.bound, right.order + left.bound)
+        if not (left.is_monomial or right.is_monomial):
+            bound = min(bound, left.order + right.order + self.length)
+        parts = [
+            (i + j, self.coefficients.product([a, b]))
+            for i, a in left.terms.items()
+            for j, b in right.terms.items()
+            if i + j < bound
+        ]
+        return self._gathered(parts, bound)
+
+    def power(self, base: Series, exponent: Series) -> Series:
+        if not exponent.is_constant:
+            return self.call("exp", [self._times(exponent, self.call("log", [base]))])
+        if base.is_constant:
+            return monomial(self.coefficients.power(base.constant, exponent.constant))
+        if not base.terms:
+            raise TooFewTermsError
+        start, n = min(base.terms), whole(exponent.constant)
+        if start and n is None:
+            raise _no_series("a power that is not a whole number")
+        shift = start * (n or 0)
+        if base.is_monomial:
+            return monomial(self.coefficients.power(base.terms[start], exponent.constant), shift)
+        count = int(min(self.length, base.bound - start))
+        given = [base.terms.get(start + k, NIL) for k in range(count)]
+        found = self._raised(given, exponent.constant)
+        return self._gathered(list(enumerate(found, shift)), shift + count)
+
+    def _raised(self, a: Sequence[Coefficient], p: Coefficient) -> list[Coefficient]:
+        """(Σ aₖεᵏ)ᵖ = Σ bₘεᵐ, where bₘ = Σₖ (k(p + 1)/m − 1)·aₖ·bₘ₋ₖ/a₀."""
+        c = self.coefficients
+        b, over = [c.power(a[0], p)], c.power(a[0], c.number(Fraction(-1)))
+        for m in range(1, len(a)):
+            parts = []
+            for k in range(1, m + 1):
+                share = Fraction(k, m)
+                weight = c.sum([c.product([c.number(share), p]), c.number(share - 1)])
+                parts.append(c.product([weight, a[k], b[m - k], over]))
+            b.append(c.sum(parts))
+        return b
+
+    def call(self, function: str, arguments: Sequence[Series]) -> Series:
+        if all(argument.is_constant for argument in arguments):
+            return monomial(self.coefficients.call(function, [a.constant for a in arguments]))
+        first = arguments[0]
+        if function not in _SMOOTH or (first.terms and first.order < 0):
+            raise _no_series(function)
+        if function == "log" and first.order > 0:
+            raise _no_series(function) if first.terms else TooFewTermsError
+
+        def slope(at: Coefficient, n: int) -> Coefficient:
+            expr: Expr = Call(function, (Name("x"),))
+            for _ in range(n):
+                expr = derivative(expr, lambda _: ONE)
+            return evaluate(expr, lambda _: at, self.coefficients)
+
+        return self.taylor(first, slope)
+
+    def taylor(self, argument: Series, slope: Callable[[Coefficient, int], Coefficient]) -> Series:
+        """f(argument), where `slope` gives the n-th derivative of f at a point."""
+        if argument.bound <= 0:
+            raise TooFewTermsError
+        if argument.order < 0:
+            raise _no_series("a rate that grows without bound")
+        step = Series({n: c for n, c in argument.terms.items() if n}, argument.bound)
+        parts, power = [], self.number(Fraction(1))
+        for n in range(1 if argument.is_constant else self.length + 1):
+            parts.append(self._times(monomial(slope(argument.constant, n)), power))
+            power = self.product([power, step, self.number(Fraction(1, n + 1))])
+        return self.sum([*parts, Series({}, power.order)])
+
+
+def _no_series(what: str) -> LimitError:
+    return LimitError(f"the small rates enter through {what}, so it has no series in their powers.")
