@@ -29,6 +29,12 @@ _ESCAPES |= {'"': r"\textquotedbl{}", "`": r"\textasciigrave{}", "…": r"\dots{
 _ESCAPES |= {sign: rf"\ensuremath{{{command}}}" for sign, command in _IN_MATH.items()}
 _BEYOND_T1 = "ĦħĸĿŀŉŦŧſ"
 _WORDS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">"}
+_FORMS = {
+    "convolution": r"{} \;\text{{©}}\; {}",
+    "stieltjes_convolution": r"{} \;\circledS\; {}",
+    "integral": r"\int_0^\infty {} \, d{}",
+    "limit": r"\lim_{{{1} \to 0}} {0}",
+}
 
 
 def settable(character: str) -> bool:
@@ -133,7 +139,11 @@ class Latex(Printer):
             law, at, *order = expr.arguments
             times = int(self(order[0])) if order else 0
             primes = r"\prime" * times if times < 4 else f"({times})"
-            return f"{self(law)}^{{*{primes}}}{self.bracket(at, self(at))}"
+            return self._starred(law, f"*{primes}") + self.bracket(at, self(at))
+        if expr.function == "laplace_stieltjes":
+            return f"{self._starred(expr.arguments[0], '**')}({self(expr.arguments[1])})"
+        if form := _FORMS.get(expr.function):
+            return form.format(*(self.within(argument, PRODUCT) for argument in expr.arguments))
         if expr.function == "rootsum":
             term, s, polynomial = map(self, expr.arguments)
             return rf"\sum_{{{s}:\ {polynomial} = 0}} {term}"
@@ -143,6 +153,13 @@ class Latex(Printer):
             return r"\sqrt{\pi}"
         head = r"\Gamma" if expr.function == "gammafn" else self._part(expr.function)
         return head + self.bracket(expr, ", ".join(map(self, expr.arguments)))
+
+    def _starred(self, function: Expr, stars: str) -> str:
+        """A mark may have a superscript already, which the stars then join."""
+        text = self(function)
+        if isinstance(function, Mark) and (function.via or function.bar or function.prime):
+            return f"{text[:-1]}{stars}}}"
+        return f"{text}^{{{stars}}}"
 
     def word(self, word: str) -> str:
         return f" {_WORDS[word]} " if word in _WORDS else rf"\ \text{{{word}}}\ "

@@ -119,6 +119,9 @@ class Call(Expr):
 
     Results may also hold `laplace` with (g, s) or (g, s, order), `at` with (g, t) for g(t), and
     `rootsum` with (term, s, polynomial) for the sum of the term over the polynomial's roots in s.
+    The classical route adds `laplace_stieltjes` with (G, s), `convolution` and
+    `stieltjes_convolution` with two functions, `integral` with (f, t) from 0 to ∞, and `limit`
+    with (f, s) as s → 0. These five are only ever printed.
     """
 
     function: str

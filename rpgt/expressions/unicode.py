@@ -3,12 +3,19 @@
 from itertools import pairwise
 
 from rpgt.expressions.names import GREEK
-from rpgt.expressions.printing import ATOM, POWER, Printer, accents
+from rpgt.expressions.printing import ATOM, POWER, PRODUCT, Printer, accents
 from rpgt.expressions.tree import HALF, Add, Call, Expr, Mark, Name, Num, Pow
 
 _LOWERED = str.maketrans("0123456789ijk", "₀₁₂₃₄₅₆₇₈₉ᵢⱼₖ")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _WORDS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
+_FORMS = {
+    "laplace_stieltjes": "{}**({})",
+    "convolution": "{} © {}",
+    "stieltjes_convolution": "{} Ⓢ {}",
+    "integral": "∫₀^∞ {} d{}",
+    "limit": "lim({1}→0) {0}",
+}
 
 
 def _digits(*parts: str) -> bool:
@@ -84,6 +91,8 @@ class Readable(Printer):
             times = int(self(order[0])) if order else 0
             primes = "′" * times if times < 4 else f"⁽{str(times).translate(_RAISED)}⁾"
             return f"{self(law)}*{primes}{self.bracket(at, self(at))}"
+        if form := _FORMS.get(expr.function):
+            return form.format(*(self.within(argument, PRODUCT) for argument in expr.arguments))
         if expr.function == "rootsum":
             term, s, polynomial = map(self, expr.arguments)
             return f"Σ[{term}, over the roots {s} of {polynomial}]"

@@ -10,6 +10,7 @@ from rpgt.formulas.steps import Steps
 
 MEASURE, TRANSFORM, IN_TIME, SLOPE = "measure", "transform", "formula in t", "derivative"
 MARK, DENSITY, MEAN, SURVIVAL, CHANGE = "mark", "density", "mean", "survival", "equation"
+INTEGRAND, SUM_OF_CHANCES, SUM_OF_MEANS = "integrand", "sum of the p's", "sum of the m's"
 
 
 class Claim(NamedTuple):
@@ -17,7 +18,10 @@ class Claim(NamedTuple):
 
     kind: str
     of: Expr
-    """A measure's name, or a mark of the working: for a density q or a mean m, that of its p."""
+    """A measure's name, or a mark of the working: for a density q or a mean m, that of its p.
+
+    For a sum over the ways out of a state, it is the state's mean time to the next regeneration.
+    """
     parameter: str = ""
     """What a derivative is taken with respect to."""
 

@@ -8,6 +8,7 @@ from rpgt.expressions.printing import in_reading_order
 from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, add, call, mul, substitute
 from rpgt.formulas.claims import DENSITY, MARK, MEAN, SURVIVAL, Claim
 from rpgt.formulas.closed.form import Closed, attempts
+from rpgt.formulas.compact.nesting import without_leading_minus
 from rpgt.formulas.forms import Forms, as_a_limit
 from rpgt.formulas.steps import Steps
 from rpgt.model.chain import Integral, Period
@@ -46,7 +47,8 @@ def _short_forms(
 ) -> list[Expr | None]:
     with as_a_limit():
         found = attempts(forms.leading_to(exprs, known), 50 * most)
-    return [c.expr if isinstance(c, Closed) and c.terms <= most else None for c in found]
+    short = (c if isinstance(c, Closed) and c.terms <= most else None for c in found)
+    return [c and without_leading_minus(c.expr) for c in short]
 
 
 class Sojourns:
@@ -94,7 +96,8 @@ class Sojourns:
                     if mean
                     else None
                 )
-                found.append(Arc(mark, density, self._short(chance), means))
+                chance = self._embedded.with_sojourns(self._short(chance))
+                found.append(Arc(mark, density, chance, means))
         self._confirm(
             {Claim(MARK, arc.mark): arc.chance for arc in found}
             | {Claim(DENSITY, arc.mark): arc.density for arc in found}
@@ -107,9 +110,8 @@ class Sojourns:
     ) -> tuple[Expr | None, Expr | None]:
         transforms, densities, means = self._forms.transforms, [], []
         for move in moves:
-            curve = transforms.curve(period, move.source)
             mean = transforms.formula(Integral(period, move.source, move.clock), 1)
-            if curve is None or mean is None:
+            if mean is None or (curve := transforms.curve(period, move.source)) is None:
                 return None, None
             there = add(self._short(c) * self._t**m * self._decay(a) for (a, m), c in curve.items())
             law = self._law(period.clocks[0], cumulative=not move.clock)

@@ -65,9 +65,9 @@ class Transforms:
         return {**self.steps, **{mark: expr for mark, expr in found.items() if expr is not None}}
 
     def formula(self, integral: Integral, power: int = 0) -> Expr | None:
-        """The integral, with its integrand multiplied by a power of t."""
+        """The integral, with its integrand multiplied by a power of t. None for a race or a cycle."""
         period, state, fires = integral
-        if (curve := self.curve(period, state)) is None:
+        if len(period.clocks) > 1 or (curve := self.curve(period, state)) is None:
             return None
         part = self.moment if fires else self._survival
         return add(c * part(period.clocks[0], a, m + power) for (a, m), c in curve.items())
@@ -78,13 +78,11 @@ class Transforms:
         return (self._curves[id(period)] or {}).get(state)
 
     def _solve(self, period: Period) -> dict[int, Curve] | None:
-        """The chance of being in each state t after the start. None for a cycle or a race."""
+        """The chance of being in each state t after the start. None for a cycle."""
         sources = {k: [m.source for m in period.inner if m.target == k] for k in period.states}
         try:
             order = list(TopologicalSorter(sources).static_order())
         except CycleError:
-            return None
-        if len(period.clocks) > 1:
             return None
         curves: dict[int, Curve] = {}
         for state in order:

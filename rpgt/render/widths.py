@@ -10,6 +10,9 @@ from rpgt.render.blocks import Inline, Sign, pieces
 ROOM = 46.0
 """The width of a line, in ems."""
 _SMALL = 0.78
+_SIGNS = {"convolution": 1.6, "stieltjes_convolution": 1.6, "laplace_stieltjes": 1.6}
+_SIGNS |= {"integral": 3.0, "limit": 2.5}
+"""What each of these adds to the width of its arguments."""
 
 
 def text_width(text: str) -> float:
@@ -44,6 +47,8 @@ def width(expr: Expr) -> float:
         if expr.function == "exp":
             flat = sum(map(_bracketed, chain(*as_fraction(expr.arguments[0])))) + 1.3
             return 0.7 + _SMALL * max(inner, flat)
+        if expr.function in _SIGNS:
+            return inner + _SIGNS[expr.function]
         named = expr.function not in ("laplace", "at")
         return inner + 1.4 + (text_width(expr.function) + len(expr.arguments) if named else 0)
     if not isinstance(expr, Num | Mul | Pow):

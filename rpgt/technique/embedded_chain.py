@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import count
 
-from rpgt.expressions.tree import Expr, Mark, sum_of
+from rpgt.expressions.tree import Expr, Mark, rewrite, sum_of
 from rpgt.model.diagram import Transition
 from rpgt.technique.notation import Letters
 from rpgt.technique.regeneration import Kernel
@@ -25,6 +25,7 @@ class Embedded:
         self.definitions: dict[Expr, Expr] = {}
         self.ways: dict[tuple[int, int], dict[Mark, list[Transition]]] = {}
         """For each pair of regenerative states, its p's, each with the moves that end it."""
+        self._sojourns: dict[Expr, Expr] = {}
         self._cut_short = {
             k
             for k, row in kernel.rows.items()
@@ -40,6 +41,9 @@ class Embedded:
         self.definitions[self.period(state)] = time_to_regeneration(self.kernel, state)
         if sojourn := sojourn_time(self.kernel, state):
             self.definitions[self.mark("mu", state)] = sojourn
+        mu = self.mark("mu", state)
+        if state in self.kernel.chain.periods and self.definitions.get(mu) in self.kernel.integrals:
+            self._sojourns[self.definitions[mu]] = mu
         for p in transition_probabilities(self.kernel, state):
             via = self._letters.tags(self.diagram, p.via)
             mark = replace(self.mark("p", state, p.target), via=via)
@@ -48,6 +52,10 @@ class Embedded:
 
     def mark(self, role: str, *states: int) -> Mark:
         return self._letters.mark(role, self.diagram, *states, bar=states[0] in self._ringed)
+
+    def with_sojourns(self, expr: Expr) -> Expr:
+        """With μᵢ written for each τᵢᵢ that is the same thing."""
+        return rewrite(expr, self._sojourns.get) if self._sojourns else expr
 
     def next_loop(self) -> Mark:
         index = self.diagram.qualified(str(next(self._loops)))

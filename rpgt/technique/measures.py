@@ -44,21 +44,22 @@ def _ratio(chain: Embedded, cycle: Excursion, reward: Reward) -> Expr:
     if not chain.kernel.rows[cycle.root].weights:  # the state is never left
         loops = (move.rate for move in reward.moves if move.source == cycle.root)
         return reward.states.get(cycle.root, ZERO) + add(loops)
-    earned = {k: add([*_held(chain, reward, k), *_moved(chain, reward, k)]) for k in cycle.visits}
+    earned = {k: add([*held(chain, reward, k), *moved(chain, reward, k)]) for k in cycle.visits}
     return cycle.total(earned) / cycle.total({k: chain.period(k) for k in cycle.visits})
 
 
-def _held(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
+def held(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
     """What time earns: fμ′ if all the states on the way earn alike, and else Σₖ fₖ·τₖ."""
     times = chain.kernel.rows[state].times
     weights = {reward.states.get(k) for k in times}
     if len(weights) == 1:
         yield from (weight * chain.period(state) for weight in weights if weight)
     else:
-        yield from (reward.states[k] * time for k, time in times.items() if k in reward.states)
+        earned = (reward.states[k] * time for k, time in times.items() if k in reward.states)
+        yield from map(chain.with_sojourns, earned)
 
 
-def _moved(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
+def moved(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
     """What moves earn: each p whose moves all count, and how often each other move is made."""
     row, clocked = chain.kernel.rows[state], state in chain.kernel.chain.periods
     moves = [move for k in row.times for move in reward.moves if move.source == k]
@@ -68,4 +69,4 @@ def _moved(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
     for move in moves:
         if not any(move in ways[p] for p in whole):
             flow = row.flow(move) if clocked else chain.period(state) * move.rate
-            yield from [flow] if flow else []
+            yield from [chain.with_sojourns(flow)] if flow else []

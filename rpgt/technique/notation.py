@@ -39,6 +39,10 @@ class Letters:
     def __getitem__(self, role: str) -> str:
         return self._letters[role]
 
+    @property
+    def in_use(self) -> list[str]:
+        return list(self._letters.values())
+
     def tags(self, diagram: Diagram, states: Iterable[int]) -> tuple[str, ...]:
         return tuple(self._tags[diagram.phase][k] for k in states)
 

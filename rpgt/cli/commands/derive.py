@@ -15,6 +15,7 @@ Notation = StrEnum("Notation", "text latex json python matlab octave mathematica
 _FORMAT = "How to write them. [default: by the file's name, or text]"
 _TRANSFORMS = "Give R*(s), A*(s), R(t), A(t) and the variance of the time to failure."
 _EQUATIONS = "Give the Chapman-Kolmogorov equations."
+_CLASSICAL = "Give the recursive equations, their transforms and the limits N/D."
 _SMALL = "Give the leading terms as these parameters tend to 0. NAME may hold *."
 _FIX = "Put a parameter's value in place of its symbol. NAME may hold *."
 _MAX_TERMS = "The most terms in a closed form."
@@ -30,6 +31,7 @@ def derive(
     steps: Annotated[bool, Option("--steps", help="Give the steps of the elimination.")] = False,
     transforms: Annotated[bool, Option("--transforms", help=_TRANSFORMS)] = False,
     equations: Annotated[bool, Option("--equations", help=_EQUATIONS)] = False,
+    classical: Annotated[bool, Option("--classical", help=_CLASSICAL)] = False,
     small: Annotated[o.Texts, Option(metavar="NAME", help=_SMALL)] = None,
     base: Annotated[o.Text, Option(metavar="STATE", help="The base state of the working.")] = None,
     fix: Annotated[o.Texts, Option(metavar="NAME", help=_FIX)] = None,
@@ -47,7 +49,7 @@ def derive(
     chosen = notation or notation_of(output)
     model, asked = with_asked(source.load(), measures)
     flags = {"working": working, "steps": steps, "transforms": transforms, "equations": equations}
-    flags |= {"closed": closed, "small": bool(small)}
+    flags |= {"classical": classical, "closed": closed, "small": bool(small)}
     parts, patterns = [part for part, wanted in flags.items() if wanted], o.words(small)
     on_screen = chosen == "text" and not output
     with busy("Deriving"):

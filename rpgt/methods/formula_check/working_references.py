@@ -11,11 +11,11 @@ from functools import cached_property, partial
 from flint import acb
 
 from rpgt.expressions.tree import Expr
-from rpgt.formulas.claims import DENSITY, MARK, MEAN, SURVIVAL, Claim
+from rpgt.formulas.claims import DENSITY, INTEGRAND, MARK, MEAN, SUM_OF_CHANCES, SUM_OF_MEANS, SURVIVAL, Claim
 from rpgt.methods.formula_check.balls import BALLS, ball
-from rpgt.methods.formula_check.measure_references import chances_at
+from rpgt.methods.formula_check.measure_references import Shares, chances_at
 from rpgt.methods.formula_check.site import Site
-from rpgt.model.chain import Chain
+from rpgt.model.chain import Chain, Period
 from rpgt.model.diagram import Transition
 from rpgt.numeric.long_run.exact import ByState, Exact, Weight, Weights
 from rpgt.technique.embedded_chain import Embedded
@@ -59,11 +59,14 @@ class _Chain:
         embedded = self._embedded
         for mark, (period, state, clock) in embedded.kernel.integrals.items():
             yield Claim(MARK, mark), partial(self._total, period.states[0], [(state, clock)])
+            yield Claim(INTEGRAND, mark), partial(self._integrand, period, state, clock)
         for k in embedded.kernel.rows.keys() - self._chain.final:
             yield Claim(MARK, embedded.period(k)), partial(self._time, k, whole=True)
             if embedded.period(k).prime:
                 yield Claim(MARK, embedded.mark("mu", k)), partial(self._time, k, whole=False)
             yield Claim(SURVIVAL, embedded.mark("R", k)), partial(self._survival, k)
+            yield Claim(SUM_OF_CHANCES, embedded.period(k)), partial(self._site.known, 1)
+            yield Claim(SUM_OF_MEANS, embedded.period(k)), partial(self._all_means, k)
         for (source, _), ways in embedded.ways.items():
             for mark, moves in ways.items():
                 for kind, of in ((MARK, self._p), (DENSITY, self._q), (MEAN, self._m)):
@@ -111,6 +114,10 @@ class _Chain:
         known = (self._site.known(means[m.source, m.clock].item()) for m in moves)
         return BALLS.sum([x * self._site.of(m.rate) for x, m in zip(known, moves, strict=True)])
 
+    def _all_means(self, start: int) -> acb:
+        ways = (each for (source, _), each in self._embedded.ways.items() if source == start)
+        return self._m(start, [move for each in ways for moves in each.values() for move in moves])
+
     def _law(self, clock: str, *, fires: bool) -> acb:
         """g(t) or 1 − G(t), with the values that the formulas are given for g and G."""
         if fires:
@@ -126,14 +133,20 @@ class _Chain:
         running = (self._law(clock, fires=False) for clock in self._chain.clocks[state])
         return BALLS.product([self._staying(state), *running])
 
+    def _there(self, period: Period) -> Shares:
+        inner = [(m.source, m.target, m.rate) for m in period.inner]
+        leaving = [(m.source, None, m.rate) for m in period.leaving if not m.clock]
+        return chances_at(self._site, period.states[0], list(period.states), [*inner, *leaving])
+
+    def _integrand(self, period: Period, state: int, fires: str | None) -> acb:
+        laws = (self._law(clock, fires=clock == fires) for clock in period.clocks)
+        return BALLS.product([self._there(period)[state], *laws])
+
     def _q(self, start: int, moves: list[Transition]) -> acb:
         site = self._site
         if not (period := self._chain.periods.get(start)):
             return self._staying(start) * BALLS.sum([site.of(move.rate) for move in moves])
-        inner = [(m.source, m.target, m.rate) for m in period.inner]
-        leaving = [(m.source, None, m.rate) for m in period.leaving if not m.clock]
-        there = chances_at(site, start, list(period.states), [*inner, *leaving])
-        law = partial(self._law, period.clocks[0])
+        there, law = self._there(period), partial(self._law, period.clocks[0])
         return BALLS.sum(
             [there[m.source] * site.of(m.rate) * law(fires=bool(m.clock)) for m in moves]
         )

@@ -6,11 +6,13 @@ from dataclasses import replace
 from rpgt.errors import LimitError
 from rpgt.formulas.forms import Forms
 from rpgt.methods.checked_forms import CheckedForms
+from rpgt.model.diagram import Diagram
 from rpgt.model.measures import NEED_TIME
 from rpgt.render.blocks import Block, Heading, Paragraph
 from rpgt.render.documents import formulas
 from rpgt.render.documents import working as pages
 from rpgt.render.documents.approximations import approximation_blocks
+from rpgt.render.documents.classical import classical_blocks
 from rpgt.render.documents.formulas import Brevity, formula_blocks
 from rpgt.render.documents.solution import check_blocks, idle_text, notes, sentence, title
 from rpgt.studies.special_case import assumptions
@@ -23,7 +25,7 @@ def derivation_blocks(
     brevity: Brevity,
     small: Sequence[str] = (),
 ) -> Iterator[Block]:
-    """`parts` may hold "steps", "working", "transforms", "equations", "closed" and "small".
+    """`parts` may hold "steps", "working", "transforms", "equations", "classical", "closed", "small".
 
     The last gives the approximations as the parameters that match `small` tend to 0.
     """
@@ -34,6 +36,8 @@ def derivation_blocks(
         yield from (Heading("Chapman-Kolmogorov equations"), *formulas.equation_blocks(forms))
     if "working" in parts:
         yield from _working(forms, names, brevity)
+    if "classical" in parts:
+        yield from _classical(forms, names, after_working="working" in parts)
     if "steps" in parts:
         yield from (Heading("Steps"), *formulas.steps_blocks(forms.numbered(names), names))
     if "transforms" in parts:
@@ -57,14 +61,32 @@ def derivation_blocks(
     yield from check_blocks(forms.checker.check)
 
 
+def _kernel(forms: Forms, diagram: Diagram) -> Iterator[Block]:
+    of = _of(diagram)
+    yield from (Heading(f"States{of}"), pages.states_table(diagram))
+    heading = Heading(f"Transition probabilities and sojourn times{of}")
+    yield from (heading, *pages.kernel_blocks(forms, forms.working(diagram.phase)))
+
+
+def _of(diagram: Diagram) -> str:
+    return f" of phase {diagram.phase}" if diagram.phase else ""
+
+
+def _classical(forms: Forms, names: Sequence[str], *, after_working: bool) -> Iterator[Block]:
+    for diagram in forms.model.diagrams:
+        try:
+            blocks = list(classical_blocks(forms, diagram, names))
+            yield from () if after_working else list(_kernel(forms, diagram))
+        except LimitError as error:
+            blocks = [Paragraph(sentence(str(error)))]
+        yield from (Heading(f"Recursive equations{_of(diagram)}"), *blocks)
+
+
 def _working(forms: Forms, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
     complete = True
     for diagram in forms.model.diagrams:
-        working = forms.working(diagram.phase)
-        of = f" of phase {diagram.phase}" if diagram.phase else ""
-        yield from (Heading(f"States{of}"), pages.states_table(diagram))
-        heading = Heading(f"Transition probabilities and sojourn times{of}")
-        yield from (heading, *pages.kernel_blocks(forms, working))
+        working, of = forms.working(diagram.phase), _of(diagram)
+        yield from _kernel(forms, diagram)
         try:
             yield from (Heading(f"Circuits{of}"), *pages.circuit_blocks(working, 2_000))
             yield from (Heading(f"Paths{of}"), *pages.path_blocks(forms, working, float("inf")))

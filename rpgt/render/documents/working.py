@@ -8,7 +8,6 @@ from rpgt.errors import LimitError
 from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, Quantity, walk
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.kernel_table import Arc, Sojourns, short_forms
-from rpgt.formulas.steps import leaves
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
 from rpgt.render.blocks import (
@@ -23,6 +22,7 @@ from rpgt.render.blocks import (
     prose,
 )
 from rpgt.render.documents.formulas import Brevity, compact_blocks, readable, some_steps, too_long
+from rpgt.render.documents.integrals import integral_blocks
 from rpgt.render.widths import width
 from rpgt.technique.path_probabilities import Excursion
 from rpgt.technique.working import Working
@@ -58,7 +58,6 @@ def _marks(forms: Forms) -> dict[str, Expr]:
         "R": Call("at", (Mark(letters["R"], ("i",)), t)),
         "mu": Mark(letters["mu"], ("i",)),
         "period": Mark(letters["mu"], ("i",), prime=True),
-        "tau": Mark(letters["tau"], ("i", "k")),
         "L": Name(letters["L"]),
         "rest": ONE - Name(letters["L"]),
         "t": t,
@@ -128,6 +127,7 @@ def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
         shown = {stay.means[0][0] for stay in stays}
         yield from (equation(mark, expr) for mark, expr in means.items() if mark not in shown)
         yield from (equation(*arc.mean) for arc in arcs if arc.mean)
+        yield from integral_blocks(forms, working)
 
 
 def _routes(diagram: Diagram, routes: Iterable[Sequence[int]]) -> str:
@@ -227,17 +227,6 @@ def measure_blocks(
         if not fits and not derived:
             long[name] = formula
     yield from compact_blocks(forms, short, worked)
-    used = [leaf for expr in worked.values() for leaf in leaves(expr)]
-    integrals = forms.integrals() if used else {}
-    times = [mark for mark in dict.fromkeys(used) if mark in integrals]
-    found = zip(times, short_forms(forms, times, {}, 60), strict=True)
-    if pairs := [(mark, closed) for mark, closed in found if closed and closed != mark]:
-        yield prose(
-            "{tau} is the mean time spent in state $k$ from a regeneration in state $i$ "
-            "until the next:",
-            **_marks(forms),
-        )
-        yield from (equation(*pair) for pair in pairs)
     if long:
         yield from (*too_long(long, brevity), *some_steps(forms, list(long), brevity))
 

@@ -11,6 +11,9 @@ from typing import TYPE_CHECKING
 
 from rpgt.errors import LimitError
 from rpgt.expressions.printing import grammar
+from rpgt.formulas.classical.limits import limit_of
+from rpgt.formulas.classical.recursions import Recursion, kinds_among
+from rpgt.formulas.classical.sums import verified_sums
 from rpgt.formulas.steps import Steps
 from rpgt.methods.check import Check
 from rpgt.methods.checked_forms import CheckedForms, checked_forms
@@ -72,7 +75,10 @@ def _steps_data(steps: Steps) -> Data:
 def derivation_data(
     forms: CheckedForms, names: Sequence[str], parts: Sequence[str], small: Sequence[str] = ()
 ) -> Data:
-    """`parts` may hold "steps", "working", "transforms" and "equations". `small` are patterns."""
+    """`parts` may hold "steps", "working", "transforms", "equations" and "classical".
+
+    `small` are the patterns of the parameters that tend to 0 in the approximations.
+    """
     model, derivation, notes = forms.model, Derivation(forms), []
     formulas = {} if "steps" in parts else forms.formulas(names)
     data = _fields(derivation, "base regenerative") | {"circuits": None}
@@ -111,6 +117,9 @@ def derivation_data(
     if "equations" in parts:
         pairs = (pair for diagram in model.diagrams for pair in forms.equations(diagram))
         data["equations"] = {grammar(chance): grammar(change) for chance, change in pairs}
+    if "classical" in parts:
+        data["classical"], lacking = _classical_data(forms, names)
+        notes += lacking
     if small:
         approximations, refusals = Approximations(forms, small).of_each(names)
         data["approximations"] = {a.measure: _approximation_data(a) for a in approximations}
@@ -118,6 +127,25 @@ def derivation_data(
     notes += [*formula_notes(forms), *assumptions(forms)]
     data |= {"special_case": _special_case_data(forms), "check": forms.checker.check}
     return data | {"notes": list(dict.fromkeys(notes))}
+
+
+def _classical_data(forms: CheckedForms, names: Sequence[str]) -> tuple[Data, list[str]]:
+    """By measure; and why any part is left out."""
+    found: Data = {}
+    notes = []
+    for diagram in forms.model.diagrams:
+        for kind in kinds_among(forms, diagram, names):
+            try:
+                recursion = Recursion(forms, diagram, kind)
+                verified_sums(forms, recursion.chain)
+                parts = {"equations": recursion.in_time(), "transforms": recursion.transformed()}
+                entry: Data = {k: {grammar(a): grammar(b) for a, b in v} for k, v in parts.items()}
+                found[recursion.name] = entry
+                limit = limit_of(forms, recursion)
+                entry |= _steps_data(Steps.leading_to([limit.ratio], dict(limit.definitions)))
+            except LimitError as error:
+                notes.append(f"{diagram.qualified(kind)}: {error}")
+    return found, notes
 
 
 def _approximation_data(found: Approximation) -> Data:

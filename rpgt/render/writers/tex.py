@@ -20,7 +20,7 @@ PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \usepackage[utf8]{inputenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[margin=2.2cm]{geometry}
-\usepackage{amsmath,array,booktabs,etoolbox,graphicx,longtable,tikz}
+\usepackage{amsmath,amssymb,array,booktabs,etoolbox,graphicx,longtable,tikz}
 \usepackage[font=small,labelfont=bf,labelsep=period,skip=5pt]{caption}
 \usetikzlibrary{arrows.meta}
 \allowdisplaybreaks

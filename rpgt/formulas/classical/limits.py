@@ -1,0 +1,198 @@
+"""The limits of the transformed equations as s → 0: N/D, in the p's and μ's.
+
+They are worked out from the rows of a `Recursion`, so to check them is to check its equations.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from rpgt.errors import LimitError
+from rpgt.expressions import tree
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Mark, Name
+from rpgt.formulas.claims import MEASURE, Claim
+from rpgt.formulas.classical.recursions import Equality, Recursion, Renewal
+from rpgt.formulas.closed.form import Closed, attempts
+from rpgt.formulas.compact import size
+from rpgt.formulas.forms import Forms
+from rpgt.formulas.steps import Builder, Steps
+
+_MOST_TERMS, _MOST_SYMBOLS, _SHORT = 400, 400, 12
+_SUBSCRIPTS = {"mtsf": "T", "availability": "A", "busy": "B", "visits": "V"}
+
+
+class Limit(NamedTuple):
+    """A measure as a limit of its transform, and as a `ratio` whose parts have `definitions`."""
+
+    limit: Expr
+    ratio: Expr
+    definitions: list[Equality]
+
+
+def limit_of(forms: Forms, recursion: Recursion) -> Limit:
+    """Raises `LimitError`, with the reason, where there is no one N/D that is fit to print.
+
+    The equations are checked first, so that they may be shown even then.
+    """
+    is_life, diagram = recursion.kind == "mtsf", recursion.chain.diagram
+    if is_life:
+        states = _before_failure(recursion)
+        steps = _visits(recursion, states, diagram.initial)
+        _confirm(forms, recursion, _ratio(recursion, states, steps), steps.definitions)
+        cleared = _cleared(steps)
+    else:
+        _confirm(forms, recursion, *_long_run(recursion))
+        states = _recurrent(recursion)
+        cleared = _shortest(recursion, states)
+    weights, named = _named(recursion, dict(zip(states, cleared, strict=False)))
+    top = Name(diagram.qualified(f"{recursion.letters['N']}_{_SUBSCRIPTS[recursion.kind]}"))
+    bottom = Name(diagram.qualified(f"{recursion.letters['D']}_{'T' if is_life else 'A'}"))
+    definitions = [*zip((top, bottom), _sides(recursion, weights, cleared[-1]), strict=True), *named]
+    _confirm(forms, recursion, top / bottom, definitions)
+    s, start = Name(forms.letters["s"]), recursion.at_s(recursion.function(diagram.initial))
+    inside = (ONE - start) / s if is_life else s * start
+    return Limit(Call("limit", (inside, s)), top / bottom, definitions)
+
+
+def _confirm(forms: Forms, recursion: Recursion, ratio: Expr, parts: Iterable[Equality]) -> None:
+    steps = forms.leading_to([ratio], {**recursion.chain.definitions, **dict(parts)})
+    forms.confirm([Claim(MEASURE, Name(recursion.name))], steps)
+
+
+def _before_failure(recursion: Recursion) -> list[int]:
+    if recursion.chain.diagram.initial not in recursion.rows:
+        raise LimitError("the system starts in a failed state, so the MTSF is 0.")
+    if not recursion.chain.kernel.failure_is_certain:
+        raise LimitError("the system may never fail, so the MTSF is infinite.")
+    return list(recursion.rows)
+
+
+def _long_run(recursion: Recursion) -> tuple[Expr, list[Equality]]:
+    """The ratio of each closed class, weighted by the chance of ending in it; and their steps."""
+    kernel, rows = recursion.chain.kernel, recursion.rows
+    known: list[Equality] = []
+    entries: dict[int, Expr] = {}
+    if is_split := len(kernel.closed_classes) > 1:
+        steps = _visits(recursion, kernel.passing, recursion.chain.diagram.initial)
+        known += steps.definitions
+        for k, count in zip(kernel.passing, steps.results, strict=False):
+            for p, target, _ in rows[k].arcs:
+                entries[target] = entries.get(target, ZERO) + count * p / steps.results[-1]
+    total: Expr = ZERO
+    for states in kernel.closed_classes:
+        ratio = recursion.reward.states.get(states[0], ZERO)
+        if rows[states[0]].arcs:
+            steps = _visits(recursion, states, states[0])
+            known += steps.definitions
+            ratio = _ratio(recursion, states, steps)
+        total += ratio * (tree.add(entries.get(k, ZERO) for k in states) if is_split else ONE)
+    return total, known
+
+
+def _ratio(recursion: Recursion, states: Sequence[int], visits: Steps) -> Expr:
+    *weights, escape = visits.results
+    above, below = _sides(recursion, dict(zip(states, weights, strict=True)), escape)
+    return above / below
+
+
+def _recurrent(recursion: Recursion) -> list[int]:
+    states, *others = recursion.chain.kernel.closed_classes
+    if others:
+        raise LimitError(
+            "the system can end up in several sets of states, so the limit is not one ratio. "
+            "The RPGT working gives a ratio for each."
+        )
+    if not recursion.rows[states[0]].arcs:
+        raise LimitError("the system stays in one state in the end, and the limit is that state's.")
+    return states
+
+
+def _sides(recursion: Recursion, weights: Mapping[int, Expr], escape: Expr) -> tuple[Expr, Expr]:
+    """N and D, from the weights xᵢ of the states.
+
+    The MTSF is Σ xᵢμ′ᵢ over the weight of an `escape` to failure. The others are Σ xᵢeᵢ/Σ xᵢμ′ᵢ,
+    where eᵢ is what is earned from i until the next regeneration.
+    """
+    time = tree.add(weight * recursion.chain.period(k) for k, weight in weights.items())
+    if recursion.kind == "mtsf":
+        return time, escape
+    return tree.add(weight * _earned(recursion.rows[k]) for k, weight in weights.items()), time
+
+
+def _earned(row: Renewal) -> Expr:
+    counted = [arc.p for arc in row.arcs if arc.counts]
+    return row.before + (ONE if len(counted) == len(row.arcs) else tree.add(counted))
+
+
+def _shortest(recursion: Recursion, states: Sequence[int]) -> list[Expr]:
+    """Any one equation follows from the others. Leave out that which leaves the least to print."""
+    found, failure = [], _too_long()
+    for root in states:
+        steps = _visits(recursion, states, root)
+        try:
+            found.append(_cleared(Steps(steps.definitions, steps.results[:-1])))
+        except LimitError as error:
+            failure = error
+    if not found:
+        raise failure
+    return min(found, key=_effort)
+
+
+def _effort(weights: Sequence[Expr]) -> tuple[int, int]:
+    """Their size; and of equals, p is better than 1 − p."""
+    nodes = (node for weight in weights for node in tree.walk(weight))
+    return sum(map(size, weights)), sum(map(tree.is_negative, nodes))
+
+
+def _visits(recursion: Recursion, states: Collection[int], root: int) -> Steps:
+    """The visits to each state between two to the root; and last, the chance of no return."""
+    builder, arcs = Builder(f"#x{root}"), {k: dict.fromkeys(states, ZERO) for k in states}
+    for k in states:
+        row = recursion.rows[k].arcs
+        for arc in (arc for arc in row if arc.target in states):
+            arcs[k][arc.target] += arc.p if len(row) > 1 else ONE
+    shares = []
+    for state in (k for k in reversed(list(states)) if k != root):
+        onward = arcs.pop(state)
+        leaves = builder.name(ONE - onward.pop(state))
+        share = {k: builder.name(row.pop(state) / leaves) for k, row in arcs.items()}
+        for k, part in ((k, part) for k, part in share.items() if part != ZERO):
+            arcs[k] = {j: builder.name(p + part * onward[j]) for j, p in arcs[k].items()}
+        shares.append((state, share))
+    visits: dict[int, Expr] = {root: ONE}
+    for state, share in reversed(shares):
+        visits[state] = builder.name(tree.add(visits[k] * part for k, part in share.items()))
+    results = [*(visits[k] for k in states), ONE - arcs[root][root]]
+    return Steps.leading_to(results, builder.definitions)
+
+
+def _cleared(steps: Steps) -> list[Expr]:
+    """The results, times their least common denominator."""
+    found = attempts(steps, _MOST_TERMS)
+    closed = [each for each in found if isinstance(each, Closed)]
+    if len(closed) < len(found):
+        raise _too_long()
+    factored = [{c.written(p): n for p, n in c.factors} for c in closed]
+    below = {base: min(each.get(base, 0) for each in factored) for f in factored for base in f}
+    cleared = []
+    for each, powers in zip(closed, factored, strict=True):
+        left = ((base, powers.get(base, 0) - lowest) for base, lowest in below.items())
+        factors = sorted((base**n for base, n in left), key=size)
+        cleared.append(tree.mul([tree.number(each.scale), *factors]))
+    if sum(map(size, cleared)) > _MOST_SYMBOLS:
+        raise _too_long()
+    return cleared
+
+
+def _too_long() -> LimitError:
+    return LimitError("the determinants of these equations are too long to print.")
+
+
+def _named(
+    recursion: Recursion, weights: Mapping[int, Expr]
+) -> tuple[Mapping[int, Expr], list[Equality]]:
+    """Long weights are named. A ring marks those of the system that stops at failure."""
+    if sum(map(size, weights.values())) <= _SHORT:
+        return weights, []
+    letter, ring = recursion.letters["x"], recursion.chain.stopped
+    marks = {k: Mark(letter, recursion.function(k).index, bar=ring) for k in weights}
+    return marks, [(marks[k], weight) for k, weight in weights.items()]
