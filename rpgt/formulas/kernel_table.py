@@ -48,7 +48,7 @@ def _short_forms(
     with as_a_limit():
         found = attempts(forms.leading_to(exprs, known), 50 * most)
     short = (c if isinstance(c, Closed) and c.terms <= most else None for c in found)
-    return [c and without_leading_minus(c.expr) for c in short]
+    return [without_leading_minus(c.expr) if c else None for c in short]
 
 
 class Sojourns:

@@ -65,7 +65,7 @@ class Transforms:
         return {**self.steps, **{mark: expr for mark, expr in found.items() if expr is not None}}
 
     def formula(self, integral: Integral, power: int = 0) -> Expr | None:
-        """The integral, with its integrand multiplied by a power of t. None for a race or a cycle."""
+        """The integral, its integrand multiplied by a power of t. None for a race or a cycle."""
         period, state, fires = integral
         if len(period.clocks) > 1 or (curve := self.curve(period, state)) is None:
             return None

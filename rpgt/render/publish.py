@@ -33,6 +33,7 @@ def report(
     vary: Mapping[str, object] | None = None,
     cases: Sequence[Mapping[str, object]] | None = None,
     time: Sequence[float] | str | None = None,
+    small: Sequence[str] | str = (),
 ) -> None:
     """Write the whole analysis of a model, as a paper would.
 
@@ -51,6 +52,8 @@ def report(
         Particular cases, such as ``{"lambda_*": "lambda"}``. By default, that of equal rates.
     time : list of float or str, optional
         The times at which reliability and availability are given.
+    small : list of str or str, optional
+        Parameters that tend to 0, for a section of approximations. A name may hold `*`.
 
     Examples
     --------
@@ -60,7 +63,8 @@ def report(
     if suffix in (".pdf", ".docx"):  # say what is missing before the work, not after
         (tex.engine if suffix == ".pdf" else word.pandoc)()
     with replacing(path, [model.origin]) as draft:
-        blocks = report_blocks(Analysis(model, measures, vary, cases, time), sections or (), skip)
+        analysis = Analysis(model, measures, vary, cases, time, small)
+        blocks = report_blocks(analysis, sections or (), skip)
         if suffix == ".html":
             draft.write_text(html.html_text(blocks), encoding="utf-8")
         elif suffix == ".docx":

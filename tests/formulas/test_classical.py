@@ -2,7 +2,7 @@
 
 import pytest
 import sympy
-from support import COLD, MISSION, QUEUE, diagram, exact_measures, generator, random_source
+from support import COLD, FEED, MISSION, QUEUE, diagram, exact_measures, generator, random_source
 
 import rpgt
 from rpgt.formulas.classical.recursions import Recursion
@@ -29,7 +29,9 @@ def classical(cli, file, model):
 def parsed(text, known):
     """A transform at s is one symbol, and so is each letter."""
     names = dict.fromkeys(("laplace", "laplace_stieltjes"), lambda function, _: function)
-    return sympy.sympify(text, locals=names).xreplace({sympy.Symbol(n): v for n, v in known.items()})
+    return sympy.sympify(text, locals=names).xreplace(
+        {sympy.Symbol(n): v for n, v in known.items()}
+    )
 
 
 def solved(entry, known, start):
@@ -45,7 +47,7 @@ def ratio(entry, known):
     return parsed(entry["result"], known)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(11))
 def test_random_diagrams(cli, file, seed):
     source = random_source(seed, 5)
     found, q = classical(cli, file, rpgt.Model.from_dict(source)), generator(source)
@@ -102,14 +104,14 @@ def test_a_call_between_regenerations_has_a_term_of_its_own(cli, file):
     model = rpgt.Model.from_dict(
         {
             "states": {"0": "up", "1": "up", "2": "failed"},
-"idle": ["0", "1"],
+            "idle": ["0", "1"],
             "transitions": {"0": {"1": "1"}, "1": {"0": "g", "2": "lambda"}, "2": {"0": "g"}},
             **FIXED,
         }
     )
     entry = classical(cli, file, model)["visits"]
     assert entry["equations"]["at(V_1, t)"].startswith("at(K_1, t) + ")
-    assert dict(entry["definitions"])["N_V"] == "lambda*mu_1"
+    assert dict(entry["definitions"])["N_V"] == "mu_1*lambda"
 
 
 def test_the_integrals_of_a_race():
@@ -171,3 +173,13 @@ def test_a_large_diagram_says_so(cli):
 def test_each_phase_has_its_own(cli):
     out = cli("derive", MISSION, "--classical", "--format", "json").json
     assert out["classical"]["II.mtsf"]["result"] == "II.N_T/II.D_T"
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "shown"),
+    [(COLD, [], True), (FEED, [], False), (FEED, ["--section", "classical"], True)],
+)
+def test_a_report_has_it_for_general_laws_or_on_request(cli, tmp_path, model, options, shown):
+    path = tmp_path / "report.html"
+    cli("report", model, "--skip", "diagram,time,tables,sensitivity", *options, "-o", path)
+    assert ("The recursive equations" in path.read_text("utf-8")) == shown

@@ -189,3 +189,10 @@ def test_the_command(cli):
     assert sympy.sympify(found["result"].replace("lambda", "x")) == sympy.sympify("1 - x^2*d^2/2")
     assert (found["limit"], found["order"], found["value"]) == ("1", 2, 0.99875)
     assert data["check"]["compared"]["approximations"]["agrees"]
+
+
+def test_the_report(cli, tmp_path):
+    command = ("report", COLD, "--section", "approximations", "-o", tmp_path / "report.tex")
+    assert "Give --small" in cli(*command).err
+    assert cli(*command, "--small", "lambda").status == 0
+    assert r"T_{0} &\approx \frac{1}{" in (tmp_path / "report.tex").read_text("utf-8")

@@ -10,8 +10,9 @@ from rpgt.cli.console import busy
 
 _SECTION = (
     "Only these sections: summary, notation, diagram, probabilities, circuits, paths, measures, "
-    "cases, equations, values, time, tables, sensitivity, profit, check."
+    "classical, approximations, cases, equations, values, time, tables, sensitivity, profit, check."
 )
+_SMALL = "Add the leading terms as these parameters tend to 0. NAME may hold *."
 _VARY = "Values for the one-at-a-time tables. Repeatable."
 _EQUAL_RATES = "lambda_*=lambda; w_*=w"
 _CASE = f"A particular case: '{_EQUAL_RATES}'. Repeatable."
@@ -27,6 +28,7 @@ def report(
     vary: Annotated[o.Texts, Option(metavar="NAME=VALUES", help=_VARY)] = None,
     cases: Annotated[o.Texts, o.option("--case", "SETTINGS", _CASE)] = None,
     time: o.Times = None,
+    small: Annotated[o.Texts, Option(metavar="NAME", help=_SMALL)] = None,
 ) -> None:
     """Write the whole analysis, as a paper would."""
     model = source.load()
@@ -42,5 +44,6 @@ def report(
             vary=varied,
             cases=settings or None,
             time=time,
+            small=o.words(small),
         )
     print(f"Wrote {output}.")

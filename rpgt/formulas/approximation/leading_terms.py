@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rpgt.errors import LimitError
 from rpgt.expressions import tree
-from rpgt.expressions.names import canonical
+from rpgt.expressions.names import canonical, free_letter
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ZERO, Expr, Mark, Name, Quantity
 from rpgt.formulas.approximation.coefficients import NIL, STEP_LETTER, Coefficient, Coefficients
@@ -51,7 +51,9 @@ class LeadingTerms:
         self._coefficients = Coefficients()
         self._expansions = [Expansion(forms, small, self._coefficients, n) for n in _LENGTHS]
         self._unscaled = Expansion(forms, (), self._coefficients, 1)
-        self._parts = Builder(forms.letters["z"])
+        self._taken = [*forms.model.parameters, *map(canonical, forms.model.measures)]
+        # Not the letter of a compact form's parts, which may stand on the same page.
+        self._parts = Builder(free_letter(("y", "u", "v"), [*self._taken, *forms.letters.in_use]))
 
     def of(self, name: str) -> Leading:
         with as_a_limit():
@@ -112,15 +114,14 @@ class LeadingTerms:
 
     def _short(self, steps: Steps) -> Steps:
         """A closed form drops what cancels in the steps, so it is the better start if it exists."""
-        model = self._forms.model
+        values = self._forms.model.parameters
         closed = attempts(steps, min(_MOST_TERMS, self._forms.max_terms))
         pairs = zip(closed, steps.results, strict=True)
         results = [form.expr if isinstance(form, Closed) else step for form, step in pairs]
         reduced = Steps.leading_to(results, dict(steps.definitions))
         if not all(within_reach(reduced, _READABLE)):
             return self._numbered(min(reduced, steps.for_reading(STEP_LETTER), key=size))
-        taken = [*model.parameters, *map(canonical, model.measures)]
-        return self._numbered(shortened(reduced, taken=taken, values=model.parameters))
+        return self._numbered(shortened(reduced, taken=self._taken, values=values))
 
     def _numbered(self, steps: Steps) -> Steps:
         """With its parts named so that a name means the same in every measure's approximation."""

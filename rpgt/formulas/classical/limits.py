@@ -46,7 +46,10 @@ def limit_of(forms: Forms, recursion: Recursion) -> Limit:
     weights, named = _named(recursion, dict(zip(states, cleared, strict=False)))
     top = Name(diagram.qualified(f"{recursion.letters['N']}_{_SUBSCRIPTS[recursion.kind]}"))
     bottom = Name(diagram.qualified(f"{recursion.letters['D']}_{'T' if is_life else 'A'}"))
-    definitions = [*zip((top, bottom), _sides(recursion, weights, cleared[-1]), strict=True), *named]
+    definitions = [
+        *zip((top, bottom), _sides(recursion, weights, cleared[-1]), strict=True),
+        *named,
+    ]
     _confirm(forms, recursion, top / bottom, definitions)
     s, start = Name(forms.letters["s"]), recursion.at_s(recursion.function(diagram.initial))
     inside = (ONE - start) / s if is_life else s * start
@@ -145,7 +148,8 @@ def _effort(weights: Sequence[Expr]) -> tuple[int, int]:
 
 def _visits(recursion: Recursion, states: Collection[int], root: int) -> Steps:
     """The visits to each state between two to the root; and last, the chance of no return."""
-    builder, arcs = Builder(f"#x{root}"), {k: dict.fromkeys(states, ZERO) for k in states}
+    builder = Builder(f"#x{root}")
+    arcs: dict[int, dict[int, Expr]] = {k: dict.fromkeys(states, ZERO) for k in states}
     for k in states:
         row = recursion.rows[k].arcs
         for arc in (arc for arc in row if arc.target in states):

@@ -50,7 +50,9 @@ class Recursion:
         self.chain: Embedded = working.failure_free if kind == "mtsf" else working.whole
         self.reward = Reward()
         if kind != "mtsf":
-            self.reward = forms.model.definitions.reward(Quantity(REWARD, diagram.phase, Name(kind)))
+            self.reward = forms.model.definitions.reward(
+                Quantity(REWARD, diagram.phase, Name(kind))
+            )
         self._usual = forms.letters
         self._t, self._s = Name(forms.letters["t"]), Name(forms.letters["s"])
         self._is_count = kind in ("mtsf", "visits")
@@ -84,7 +86,7 @@ class Recursion:
         return Call("at", (mark, self._t))
 
     def at_s(self, mark: Mark) -> Expr:
-        """A distribution function or a count has the Stieltjes transform, and the rest Laplace's."""
+        """Laplace's transform; or for a distribution function or a count, Stieltjes's."""
         return Call("laplace_stieltjes" if self._is_count else "laplace", (mark, self._s))
 
     def _kernel(self, arc: Arc) -> Mark:

@@ -1,4 +1,4 @@
-"""The symbols of the classical route, which clash neither with the user's nor with the working's."""
+"""The symbols of the classical route, which are neither the user's nor the working's."""
 
 from rpgt.expressions.names import canonical, free_letter
 from rpgt.formulas.forms import Forms

@@ -11,7 +11,16 @@ from functools import cached_property, partial
 from flint import acb
 
 from rpgt.expressions.tree import Expr
-from rpgt.formulas.claims import DENSITY, INTEGRAND, MARK, MEAN, SUM_OF_CHANCES, SUM_OF_MEANS, SURVIVAL, Claim
+from rpgt.formulas.claims import (
+    DENSITY,
+    INTEGRAND,
+    MARK,
+    MEAN,
+    SUM_OF_CHANCES,
+    SUM_OF_MEANS,
+    SURVIVAL,
+    Claim,
+)
 from rpgt.methods.formula_check.balls import BALLS, ball
 from rpgt.methods.formula_check.measure_references import Shares, chances_at
 from rpgt.methods.formula_check.site import Site

@@ -7,7 +7,17 @@ from dataclasses import replace
 from rpgt.expressions.tree import ZERO, Call, Name, walk
 from rpgt.formulas.compact import size
 from rpgt.methods.checked_forms import CheckedForms
-from rpgt.render.blocks import Block, Inline, Paragraph, Table, equation, joined, prose, symbol
+from rpgt.render.blocks import (
+    Block,
+    Inline,
+    Paragraph,
+    Table,
+    captioned,
+    equation,
+    joined,
+    prose,
+    symbol,
+)
 from rpgt.render.documents.formulas import Brevity
 from rpgt.render.numbers import number_of
 from rpgt.studies.approximation import Approximation, Approximations
@@ -29,7 +39,7 @@ def approximation_blocks(
             small=joined(map(symbol, study.small)),
         )
     short = [each for each in found if size(each.leading.steps) <= brevity.symbols]
-    yield from (*_formulas(short), *_moments(short))
+    yield from (*captioned("The approximations", _formulas(short)), *_moments(short))
     if long := [each.measure for each in found if each not in short]:
         hint = brevity.hint(f"--measure {long[0]}", "one" if len(long) > 1 else "it")
         yield Paragraph(f"Approximations too long to read here: {', '.join(long)}.{hint}")
@@ -62,13 +72,13 @@ def _errors(found: Sequence[Approximation]) -> Table:
     rows: list[list[Inline]] = [
         [
             symbol(each.measure),
-            *(number_of(value) for value in (each.value, each.true_value)),
+            *(number_of(value, 7) for value in (each.value, each.true_value)),
             *(_percent(error, each) for error in (each.error, each.correction_error)),
         ]
         for each in found
     ]
     count = 5 if any(row[4] for row in rows) else 4
-    caption = "The approximations and their relative errors"
+    caption = "The relative errors of the approximations"
     return Table(header[:count], [row[:count] for row in rows], "lrrrr"[:count], caption=caption)
 
 

@@ -110,7 +110,7 @@ def _equations(forms: Forms, recursion: Recursion) -> Iterator[Block]:
     if sources:
         text += f" {{source}} {_SOURCES[kind]}."
     yield prose(text, function=function, source=source, t=Name(forms.letters["t"]))
-    yield from captioned("The recursive equations", (equation(*e) for e in recursion.in_time()))
+    yield from captioned("The function of each state", (equation(*e) for e in recursion.in_time()))
     if sources and recursion.reward.states:
         yield Paragraph("where")
         yield from _sources(forms, recursion, sources)

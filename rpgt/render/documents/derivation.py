@@ -25,9 +25,9 @@ def derivation_blocks(
     brevity: Brevity,
     small: Sequence[str] = (),
 ) -> Iterator[Block]:
-    """`parts` may hold "steps", "working", "transforms", "equations", "classical", "closed", "small".
+    """`parts` may hold "steps", "working", "transforms", "equations", "classical" and "closed".
 
-    The last gives the approximations as the parameters that match `small` tend to 0.
+    With "small" it gives the approximations as the parameters that match `small` tend to 0.
     """
     brevity, parts = replace(brevity, closed="closed" in parts), set(parts) - {"closed"}
     model, kinds = forms.model, forms.model.definitions.kinds

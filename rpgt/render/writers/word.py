@@ -49,6 +49,7 @@ _printer = Latex(literal)
 
 def _upright(tex: str) -> str:
     """Turn names into text, since Word would set their letters one by one."""
+    tex = tex.replace(r"\circledS", r"\text{Ⓢ}")  # pandoc lacks the command
     return tex.replace(r"\mathrm{", r"\text{").replace(r"\quad {}", "").replace(r"\quad", "")
 
 

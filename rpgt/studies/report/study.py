@@ -47,7 +47,9 @@ class Analysis:
         vary: Mapping[str, object] | None,
         cases: Sequence[Case] | None,
         time: Sequence[float] | str | None,
+        small: Sequence[str] | str = (),
     ) -> None:
+        self.small = [small] if isinstance(small, str) else small
         self.model, self.asked = with_asked(model, measures)
         self.cases = _equal_rates(self.model) if cases is None else cases
         self.large = max(len(diagram.states) for diagram in model.diagrams) > _MOST_STATES

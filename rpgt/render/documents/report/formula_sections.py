@@ -26,6 +26,8 @@ from rpgt.render.blocks import (
 )
 from rpgt.render.documents import formulas, solution
 from rpgt.render.documents import working as pages
+from rpgt.render.documents.approximations import approximation_blocks
+from rpgt.render.documents.classical import classical_blocks
 from rpgt.render.documents.diagram import diagram_blocks
 from rpgt.render.documents.formulas import Brevity
 from rpgt.render.documents.report.measure_names import MeasureNames
@@ -56,6 +58,7 @@ class FormulaSections:
         needed = model.definitions.needed(asked or model.definitions.headline())
         self._names = [name for name in model.measures if name in needed]
         self._forms, self._forms_of, self._titles = analysis.forms, analysis.forms_of, titles
+        self._small = analysis.small
         self._said: list[Block] = []
 
     @cached_property
@@ -116,6 +119,17 @@ class FormulaSections:
         found = pages.measure_blocks(self._forms, self._names, _BREVITY, in_marks=self._has_working)
         yield from with_formula_labels(found, self._titles, self._names)
         yield from self._caveats(self._forms, _BREVITY)
+
+    def classical(self) -> Iterator[Block]:
+        if self._chosen or self._model.running_clocks:
+            yield from self._each_phase(
+                lambda working: classical_blocks(self._forms, working.diagram, self._names)
+            )
+
+    def approximations(self) -> Iterator[Block]:
+        if self._small:
+            names = list(filter(self._model.definitions.is_timeless, self._asked or self._names))
+            yield from approximation_blocks(self._forms, names, self._small, _BREVITY)
 
     def _caveats(self, forms: CheckedForms, brevity: Brevity) -> Iterator[Block]:
         """Unless an earlier section has said just the same."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
-from rpgt.errors import ModelError, listed, suggest
+from rpgt.errors import ModelError, listed, suggest, worded
 from rpgt.render.blocks import Block, Heading, Paragraph, Table, plain
 from rpgt.render.documents.report.formula_sections import FormulaSections, up_to_a_limit
 from rpgt.render.documents.report.measure_names import MeasureNames
@@ -22,6 +22,8 @@ SECTIONS = {
     "circuits": "Circuits and the base state",
     "paths": "Paths and visits",
     "measures": "Measures of the system",
+    "classical": "The recursive equations",
+    "approximations": "Approximations for rare failures",
     "cases": "Particular cases",
     "equations": "Chapman-Kolmogorov equations and transforms",
     "values": "Numerical values",
@@ -39,6 +41,9 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
         if name not in SECTIONS:
             choice = suggest(name, SECTIONS, f"There are {listed(SECTIONS, 20)}.")
             raise ModelError(f"there is no section {name}.{choice}")
+    if "approximations" in sections and not analysis.small:
+        option = worded(command="--small", python="small")
+        raise ModelError(f"the section approximations needs the small parameters. Give {option}.")
     wanted = [name for name in SECTIONS if name in (sections or SECTIONS) and name not in skip]
     names = MeasureNames(analysis.model)
     formulas = FormulaSections(analysis, names, chosen=bool(sections))
