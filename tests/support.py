@@ -16,6 +16,7 @@ import rpgt
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES, BENCH = ROOT / "examples", ROOT / "benchmarks" / "models"
+CLOCKS = ROOT / "tests" / "data" / "clocks"
 NAMES = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 REFERENCE = json.loads((ROOT / "tests" / "data" / "reference.json").read_text())
 WARM, FEED, COLD = (EXAMPLES / f"{n}.toml" for n in ("warm-standby", "feed-plant", "cold-standby"))

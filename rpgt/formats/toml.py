@@ -90,6 +90,11 @@ def plain_value(value: object) -> Any:
     return grammar(expr)
 
 
+def _is_restart(key: str, value: object, entries: Table) -> bool:
+    names = isinstance(value, list) and all(isinstance(name, str) for name in value)
+    return key == "restart" and "rate" in entries and names
+
+
 def toml_text(source: Table) -> str:
     import tomlkit
 
@@ -103,11 +108,16 @@ def toml_text(source: Table) -> str:
         return with_inline(tomlkit.inline_table(), value) if isinstance(value, dict) else value
 
     def with_inline(table: Source, entries: Table) -> Source:
-        table.update({key: inline(value) for key, value in entries.items()})
+        # A list of one clock stays a list.
+        table.update(
+            {k: v if _is_restart(k, v, entries) else inline(v) for k, v in entries.items()}
+        )
         return table
 
     def filled(holder: Source, entries: Table) -> Source:
-        for key in sorted(entries, key=lambda key: key not in (*SCALAR_KEYS, "duration")):
+        for key in sorted(
+            entries, key=lambda key: key not in (*SCALAR_KEYS, "duration", "restart")
+        ):
             value = entries[key]
             if key == "phases":
                 holder[key] = tomlkit.table(is_super_table=True)

@@ -16,6 +16,8 @@ class LinearSolve(LongRunMethod):
         self._solved_at = lru_cache(maxsize=1)(LongRun)
 
     def objection(self, question: Question) -> str:
+        if overlap := question.overlap:
+            return overlap
         options = worded(command="--exact and --digits", python="exact and digits")
         return f"it cannot give {options}. Leave them out." if question.all_digits else ""
 

@@ -2,17 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import Number
-from rpgt.expressions.tree import Quantity, Text
+from rpgt.expressions.tree import Expr, Quantity, Text
 from rpgt.formulas.step_form import StepForms
-from rpgt.model.measures import REWARD
+from rpgt.model.chain import Chain
+from rpgt.model.diagram import Diagram
+from rpgt.model.measures import REWARD, TO_FAILURE
 from rpgt.model.point import Point
 
 Q = TypeVar("Q")
 A = TypeVar("A")
+
+
+class NoMethodError(LimitError):
+    """Every method has an objection to a question."""
 
 
 class Question(NamedTuple):
@@ -30,6 +37,35 @@ class Question(NamedTuple):
         diagrams = self.point.model.diagrams if self.states else ()
         states = (Quantity(REWARD, d.phase, Text(s.name)) for d in diagrams for s in d.states)
         return (*self.quantities, *states)
+
+    @property
+    def chains(self) -> list[Chain]:
+        """Those with clocks that it is about. The time to failure needs only what comes before."""
+        model = self.point.model
+        wanted = {(q.phase, q.kind in TO_FAILURE) for q in self.quantities}
+        wanted |= {(phase, False) for phase in model.definitions.diagrams if self.states}
+        clocked = ((model.diagram(p), f) for p, f in sorted(wanted) if model.diagram(p).clocks)
+        return [chain_of(diagram, self.point.zero, stops) for diagram, stops in clocked]
+
+    @property
+    def overlap(self) -> str:
+        """Why the regenerative technique does not apply, or nothing if it does."""
+        return next(filter(None, (chain.overlap for chain in self.chains)), "")
+
+    def parts(self) -> list["Question"]:
+        """Where clocks overlap, each diagram's long run and time to failure go their own way."""
+        if not self.overlap:
+            return [self]
+        groups: dict[tuple[str, bool] | None, list[Quantity]] = {None: []} if self.states else {}
+        for q in self.quantities:
+            stops = q.kind in TO_FAILURE
+            groups.setdefault((q.phase, stops) if stops or not self.states else None, []).append(q)
+        return [self._replace(quantities=tuple(qs), states=not key) for key, qs in groups.items()]
+
+
+@lru_cache(maxsize=16)
+def chain_of(diagram: Diagram, zero: frozenset[Expr], until_failure: bool) -> Chain:
+    return Chain(diagram, zero, until_failure=until_failure)
 
 
 class Answer(NamedTuple):
@@ -67,14 +103,16 @@ class LongRunMethod(Method[Question, Answer]):
 
 def applying(methods: Sequence[Method[Q, A]], question: Q, kind: str) -> Iterator[Method[Q, A]]:
     """The methods that apply, in order. If none can answer, a refusal with all their reasons."""
-    reasons, answered = [], False
+    reasons: dict[str, list[str]] = {}
+    answered = False
     for method in methods:
         if method.only_checks and not answered:
             continue
         if objection := method.objection(question):
-            reasons.append(f"{method.name}: {objection}")
+            reasons.setdefault(objection, []).append(method.name)
         else:
             answered = True
             yield method
     if not answered:
-        raise LimitError("\n".join([f"no method gives this diagram's {kind}.", *reasons]))
+        lines = (f"{', '.join(names)}: {reason}" for reason, names in reasons.items())
+        raise NoMethodError("\n".join([f"no method gives this diagram's {kind}.", *lines]))

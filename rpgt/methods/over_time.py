@@ -1,5 +1,6 @@
 """The methods for values at a time."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -17,23 +18,34 @@ from rpgt.numeric.transient.problem import Curves, Problem, too_fine
 
 TimeMethod = Method[Problem, Curves]
 _OFF_THE_CALENDAR = "a clock is not fixed, or starts at a random time."
+_NOT_PLAIN = "a clock pauses, or keeps its age while another starts or stops."
 _kernel = lru_cache(maxsize=1)(Kernel)
 
 
-class Uniformisation(TimeMethod):
-    name = "uniformisation"
+class Regenerative(TimeMethod):
+    """A method that needs all the clocks that start together to stop together."""
 
     def objection(self, question: Problem) -> str:
+        return self._objection(question) if question.chain.is_plain else _NOT_PLAIN
+
+    @abstractmethod
+    def _objection(self, question: Problem) -> str: ...
+
+
+class Uniformisation(Regenerative):
+    name = "uniformisation"
+
+    def _objection(self, question: Problem) -> str:
         return "it needs exponential times." if question.chain.periods else ""
 
     def answer(self, question: Problem) -> Curves:
         return products.uniformised(question)
 
 
-class MatrixProducts(TimeMethod):
+class MatrixProducts(Regenerative):
     name = "a product of matrix exponentials"
 
-    def objection(self, question: Problem) -> str:
+    def _objection(self, question: Problem) -> str:
         if not question.chain.periods:
             return "there is no clock."
         return "" if question.on_a_calendar else _OFF_THE_CALENDAR
@@ -42,10 +54,10 @@ class MatrixProducts(TimeMethod):
         return products.by_calendar(question)
 
 
-class Pade(TimeMethod):
+class Pade(Regenerative):
     name, only_checks = "Padé approximants", True
 
-    def objection(self, question: Problem) -> str:
+    def _objection(self, question: Problem) -> str:
         if question.chain.periods and question.size > backward_products.MOST_DENSE_STATES:
             return "with clocks, its matrices would be too large."
         return "" if question.on_a_calendar else _OFF_THE_CALENDAR
@@ -56,10 +68,10 @@ class Pade(TimeMethod):
         return backward_products.sparsely(question)
 
 
-class ForwardRenewal(TimeMethod):
+class ForwardRenewal(Regenerative):
     name = "the forward renewal equations"
 
-    def objection(self, question: Problem) -> str:
+    def _objection(self, question: Problem) -> str:
         if question.on_a_calendar:
             return "matrix exponentials are exact here."
         if (count := len(entries_of(question.chain))) > limits.PERIODS:
@@ -77,10 +89,10 @@ class BackwardRenewal(ForwardRenewal):
         return renewal.backward(_kernel(question))
 
 
-class TransformInversion(TimeMethod):
+class TransformInversion(Regenerative):
     name, only_checks = "inversion of the Laplace transform", True
 
-    def objection(self, question: Problem) -> str:
+    def _objection(self, question: Problem) -> str:
         small = len(question.chain.regenerative) <= inversion.MOST_STATES
         return "" if question.chain.periods and small else "it is for small diagrams with clocks."
 

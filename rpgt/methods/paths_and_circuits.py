@@ -37,6 +37,8 @@ class PathsAndCircuits(LongRunMethod):
         return self._workings[form, phase]
 
     def objection(self, question: Question) -> str:
+        if overlap := question.overlap:
+            return overlap
         if question.all_digits:
             return "they are evaluated in ordinary precision."
         if any(len(diagram.states) > limits.CHECKED_STATES for diagram in self.model.diagrams):

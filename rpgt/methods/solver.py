@@ -1,6 +1,7 @@
 """Measures as numbers: the first method that applies gives them, and the others check them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Generic, NamedTuple
 
 from rpgt.aliases import Array
@@ -44,7 +45,8 @@ class Solver:
     def _answer(self, question: Question) -> Answer:
         if not question.quantities and not question.states:
             return Answer("", {})
-        return next(applying(self._methods, question, LONG_RUN)).answer(question)
+        parts = question.parts()
+        return _together([next(applying(self._methods, p, LONG_RUN)).answer(p) for p in parts])
 
     def long_run(
         self,
@@ -106,9 +108,27 @@ class Solver:
         question = Question(point, tuple(definitions.quantities(measures)), bool(states))
         if not question.quantities and not states:
             return Check()
-        first, *others = applying(self._methods, question, LONG_RUN)
-        answers = [method.answer(question) for method in others]
-        return compared(point, first.name, measures, states or {}, answers)
+        parts, check = question.parts(), Check()
+        known = self._answer(question).values if len(parts) > 1 else {}
+        for part in parts:
+            first, *others = applying(self._methods, part, LONG_RUN)
+            answers = [method.answer(part) for method in others]
+            answers = [each._replace(values={**known, **each.values}) for each in answers]
+            own = {n: v for n, v in measures.items() if not known or _rests_on(point, n, part)}
+            check |= compared(
+                point, first.name, own, (states or {}) if part.states else {}, answers
+            )
+        return replace(check, points=min(check.points, 1))
+
+
+def _rests_on(point: Point, measure: str, part: Question) -> bool:
+    return not set(point.model.definitions.quantities([measure])).isdisjoint(part.quantities)
+
+
+def _together(answers: Sequence[Answer]) -> Answer:
+    """The first part is the one with the states."""
+    values = {quantity: value for answer in answers for quantity, value in answer.values.items()}
+    return answers[0]._replace(values=values)
 
 
 def _timeline(point: Point, checked: bool) -> "Timeline":

@@ -9,6 +9,8 @@ class StateElimination(LongRunMethod):
     name = "state elimination"
 
     def objection(self, question: Question) -> str:
+        if overlap := question.overlap:
+            return overlap
         try:
             require_few_states(*self.model.diagrams)
             form = self.step_forms.without(question.point.zero)

@@ -13,6 +13,8 @@ from rpgt.expressions.tree import ONE, ZERO, Expr, Name
 STATUSES = ("up", "reduced", "down", "failed")
 Pin = tuple[Fraction, Fraction]
 """A place in a drawing, in grid steps to the right and down."""
+Restart = bool | tuple[str, ...]
+"""Whether a move restarts every clock, or else the names of those that it does."""
 
 
 def default_fuzziness(status: str) -> Expr:
@@ -36,12 +38,16 @@ class Transition(NamedTuple):
     target: int
     rate: Expr
     clock: str | None = None
-    restart: bool = False
+    restart: Restart = False
     events: tuple[str, ...] = ()
     """The names under which `frequency` counts it."""
     rule: str = ""
     as_written: Expr | None = None
     """Its branch times its clock, where an exponential clock has become a plain rate."""
+
+    def resets(self, clock: str) -> bool:
+        """Whether a clock loses its age on this move, wherever that leads."""
+        return clock == self.clock or self.restart is True or clock in (self.restart or ())
 
     @property
     def written(self) -> Expr:
@@ -66,6 +72,8 @@ class Diagram:
     handover: Mapping[int, int] = field(default_factory=dict)
     unit_sums: Mapping[Expr, str] = field(default_factory=dict)
     """Sums of a clock's branches that must come to 1, each with its place."""
+    resumed: frozenset[str] = frozenset()
+    """The clocks that stand still, and keep their age, in states that do not use them."""
 
     @cached_property
     def positions(self) -> Mapping[str, int]:

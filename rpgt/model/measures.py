@@ -25,6 +25,7 @@ SURVIVAL, LOSS = "mission_reliability", "mission_unreliability"  # up to the end
 TIME = Quantity("time")
 
 TIMELESS = frozenset({REWARD, LIMIT, MTSF, TTF_SQUARE})  # given by steps, or by a linear solve
+TO_FAILURE = frozenset({MTSF, TTF_SQUARE})
 NEED_TIME = frozenset({AVERAGE, RELIABILITY, UNRELIABILITY, TIME.kind})
 OF_MISSION = frozenset({SURVIVAL, LOSS})
 

@@ -273,7 +273,8 @@ class Model(Displayed):
         """
         position = self.diagrams.index(self.diagram(name))
         own = list(self.source["phases"].values())[position] if self.phases else self.source
-        source = picked(self.source, *_SHARED_KEYS) | picked(own, *DIAGRAM_KEYS, "measures")
+        source = picked(self.source, *_SHARED_KEYS, "restart")
+        source |= picked(own, *DIAGRAM_KEYS, "measures")
         return _rebuilt(source | picked(self.source, "descriptions"), self, name)
 
     def diagram(self, phase: str = "") -> Diagram:

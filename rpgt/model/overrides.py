@@ -31,8 +31,13 @@ def overridden(source: Table, settings: Mapping[str, Table]) -> Table:
     for section, values in settings.items():
         if values:
             before = {canonical(str(k)): v for k, v in source.get(section, {}).items()}
-            changed[section] = before | dict(values)
+            changed[section] = before | {n: _laid(v, before.get(n)) for n, v in values.items()}
     return changed
+
+
+def _laid(value: object, old: object) -> object:
+    """A new law leaves a clock's other keys as they are."""
+    return {**old, "law": value} if isinstance(old, Mapping) else value
 
 
 def read_settings(

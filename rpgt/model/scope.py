@@ -11,7 +11,7 @@ from rpgt.expressions.parser import OF_DIAGRAM, parse
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call, Expr, Name, Num, names_in, number, substitute
 from rpgt.model.laws.law import Law, parse_law
-from rpgt.model.sections import Table, declared, in_dependency_order, whole_number
+from rpgt.model.sections import Table, declared, in_dependency_order, keyed, whole_number
 
 _MOST_NODES = 1_000_000
 
@@ -24,6 +24,10 @@ class Scope:
     defined: Mapping[str, Expr]
     """Constants, and parameters given by an expression: both are substituted wherever used."""
     clocks: Mapping[str, Law]
+    resumed: frozenset[str] = frozenset()
+    """The clocks that go on from where they were interrupted."""
+    restart: bool = False
+    """Whether a move restarts every clock, unless it says otherwise."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.defaults or name in self.defined or name in self.clocks
@@ -71,6 +75,7 @@ def read_scope(source: Table, faults: Faults) -> Scope:
     kinds: dict[str, str] = {}
     exprs: dict[str, Expr] = {}
     laws: dict[str, Law] = {}
+    resumed = set()
     for kind in ("constant", "parameter", "clock"):
         for name, _, value in declared(source, kind + "s", faults):
             if name in kinds:
@@ -80,17 +85,34 @@ def read_scope(source: Table, faults: Faults) -> Scope:
             with faults.at(f"{kind} {name}"):
                 if kind == "clock":
                     laws[name] = Law("general")  # stands in if the law is at fault
-                    laws[name] = parse_law(value)
+                    law, resumes = _clock(value, f"clock {name}", faults)
+                    laws[name] = parse_law(law)
+                    resumed |= {name} if resumes else set()
                 elif kind == "constant" or not (value is None or value == ""):
                     exprs[name] = parse(value)
     defaults, defined = _resolve(exprs, kinds, faults)
     constants = {n: whole_number(e) for n, e in defined.items() if kinds[n] == "constant"}
     symbols = [name for name in kinds if kinds[name] == "parameter" and name not in defined]
-    scope = Scope(constants, {name: defaults.get(name) for name in symbols}, defined, laws)
+    if not isinstance(restart := source.get("restart", False), bool):
+        faults.add("restart", "write true or false, without quotes. To name clocks, use a move's.")
+    values = {name: defaults.get(name) for name in symbols}
+    scope = Scope(constants, values, defined, laws, frozenset(resumed), restart is True)
     for name, law in laws.items():
         with faults.at(f"clock {name}"):
             laws[name] = Law(law.kind, tuple(map(scope.read_timeless, law.arguments)))
     return scope
+
+
+def _clock(value: object, place: str, faults: Faults) -> tuple[object, bool]:
+    """A clock's law as written, and whether the clock is resumed."""
+    if not isinstance(value, Mapping):
+        return value, False
+    if "law" not in keyed(value, ("law", "interrupted"), place, faults):
+        raise ModelError('it has no law. Write { law = "general", interrupted = "resume" }.')
+    interrupted = value.get("interrupted", "restart")
+    if interrupted not in ("restart", "resume"):
+        raise ModelError(f'interrupted is "restart" or "resume", not {quoted(interrupted)}.')
+    return value["law"], interrupted == "resume"
 
 
 def _resolve(

@@ -29,6 +29,7 @@ MODEL_KEYS = (
     "parameters",
     "constants",
     "clocks",
+    "restart",
     "measures",
     "descriptions",
     "phases",

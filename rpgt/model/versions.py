@@ -1,6 +1,6 @@
 """The versions of the file format. Each only adds keys, so an older file is read as it stands."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from rpgt.errors import Faults, ModelError, located, quoted
 from rpgt.model.sections import Table
@@ -40,3 +40,17 @@ def _keys_of_format_2(source: Table) -> Iterator[str]:
     for state in states:
         if isinstance(state, Mapping):
             yield from (f"a state's {key}" for key in _STATE_KEYS_OF_FORMAT_2 if key in state)
+    yield from _clock_keys(source, diagrams)
+
+
+def _clock_keys(source: Table, diagrams: Sequence[Table]) -> Iterator[str]:
+    if "restart" in source:
+        yield "restart for the whole model"
+    if any(isinstance(clock, Mapping) for clock in source.get("clocks", {}).values()):
+        yield "a clock with keys"
+    for diagram in diagrams:
+        arrows = (way for row in diagram.get("transitions", {}).values() for way in row.values())
+        moves = [m for way in arrows for m in (way if isinstance(way, list | tuple) else [way])]
+        for move in (*moves, *diagram.get("rules", ())):
+            if isinstance(move, Mapping) and not isinstance(move.get("restart", False), bool):
+                yield "restart with a list of clocks"

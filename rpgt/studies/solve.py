@@ -11,10 +11,11 @@ from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.expressions.evaluation import Number, Scalars, context, is_undefined, to_float
 from rpgt.methods.check import TIME_TOLERANCE, Check
-from rpgt.methods.solver import Solver
-from rpgt.model.measures import NEED_TIME, OF_MISSION
+from rpgt.methods.method import NoMethodError, Question
+from rpgt.methods.solver import Found, Solver
+from rpgt.model.measures import AVERAGE, LIMIT, NEED_TIME, OF_MISSION, REWARD, TO_FAILURE
 from rpgt.model.model import Model
-from rpgt.model.point import checked_point
+from rpgt.model.point import Point, checked_point
 from rpgt.studies.arguments import Names, Times, give_a_value, option, times_of, with_asked
 
 
@@ -46,7 +47,8 @@ class Solution(Displayed):
     Attributes
     ----------
     measures : The long-run value of each measure, or NaN if it is undefined.
-    states : The long-run probability of each state.
+    states : The long-run probability of each state. Where clocks overlap, it is empty unless a
+        measure needs it.
     transient : The values at the times asked for, or None.
     check : How the numbers were checked.
     notes : Why a measure is undefined, infinite, imprecise or left out.
@@ -97,13 +99,20 @@ def solve(
     names, timed, notes = _chosen(model, asked, bool(times))
     fine = exact or digits is not None
     point = checked_point(model, {}, [*names, *timed], Scalars((digits or 20) + 30, exact=exact))
-    found, states, check = solver.long_run(point, names, states=True, all_digits=fine)
+    try:
+        found, states, check = _long_run(solver, point, names, fine)
+    except NoMethodError as error:
+        early = [name for name in names if definitions.kinds(name) <= TO_FAILURE]
+        if asked or fine or not Question(point, (), states=True).overlap:
+            raise
+        names, notes = early, [*notes, f"Only the time to failure is given, as {error}"]
+        found, states, check = _long_run(solver, point, names, fine)
     check |= solver.cross_check(point, found, states)
     transient = None
     if times:
         import numpy as np
 
-        curves = solver.over_time(point, timed, times, states=True)
+        curves = solver.over_time(point, timed, times, states=_with_states(point, timed))
         transient = Transient(np.array(times), curves.measures, curves.states)
         check |= replace(curves.check, points=0)
     floats = [name for name in names if definitions.kinds(name) & OF_MISSION]
@@ -118,6 +127,21 @@ def solve(
     solution = Solution(model, shown, chances, transient, check, (*notes, *time_notes(check)))
     check.insist(solution)
     return solution
+
+
+def _long_run(solver: Solver, point: Point, names: list[str], fine: bool) -> Found[Number]:
+    easy = not Question(point, (), states=True).overlap
+    return solver.long_run(point, names, states=easy or _need_all(point, names), all_digits=fine)
+
+
+def _need_all(point: Point, names: list[str]) -> bool:
+    """Whether these measures depend on what happens after a failure."""
+    return any(point.model.definitions.kinds(name) & {REWARD, LIMIT, AVERAGE} for name in names)
+
+
+def _with_states(point: Point, names: list[str]) -> bool:
+    plain = all(chain.is_plain for chain in Question(point, (), states=True).chains)
+    return plain or _need_all(point, names)
 
 
 def _chosen(

@@ -265,9 +265,7 @@ def test_overlapping_ages_point_to_simulation():
         "a b 1; b a one; b c 1; c d one; c b two; d a two",
         clocks={"one": "rayleigh(1)", "two": "rayleigh(2)"},
     )
-    with pytest.raises(
-        rpgt.LimitError, match=r"state b to state c, clock one .* two .*rpgt\.simulate"
-    ):
+    with pytest.raises(rpgt.LimitError, match=r"state b to state c, clock one keeps its age"):
         rpgt.solve(model)
 
 

@@ -1,5 +1,6 @@
 """A model from a table with the columns from, to, rate and status."""
 
+import re
 import warnings
 from collections.abc import Mapping
 
@@ -12,6 +13,7 @@ from rpgt.formats.tables.parameter_sheet import parameter_table
 from rpgt.formats.tables.sheets import Table, find_table, read_sheets
 from rpgt.formats.toml import Source
 from rpgt.model.building.listing import read_status
+from rpgt.model.diagram import Restart
 
 NEEDED = ("from", "to", "rate", "status")
 OF_STATE = ("status", "label", "fuzziness", "variables")
@@ -19,7 +21,17 @@ AXES = ("position_x", "position_y")
 _OF_ROW = (*NEEDED, *OF_STATE[1:], *AXES, "restart", "event")
 COLUMNS = (*_OF_ROW, "parameter", "value", "setting", "text")
 _YES, _NO = ("true", "yes", "1", "x"), ("", "false", "no", "0")
-_SETTINGS = ("title", "initial", "idle", "base", "constant", "clock", "measure", "description")
+_SETTINGS = (
+    "title",
+    "initial",
+    "idle",
+    "base",
+    "constant",
+    "clock",
+    "measure",
+    "description",
+    "interrupted",
+)
 
 
 def _known(cell: str) -> bool:
@@ -143,9 +155,7 @@ class _Reader:
         if not (end and row["rate"]):
             empty = "rate" if end else "to"
             raise ModelError(f"{empty} is empty. Fill in both to and rate, or neither.")
-        if row["restart"].lower() not in _YES + _NO:
-            raise ModelError(f"restart is {quoted(row['restart'])}. Write true, or leave it empty.")
-        restart = row["restart"].lower() in _YES
+        restart = _restart(row["restart"])
         key = ("move", start, end, restart, row["event"])
         remedy = "Keep one, or add the rates in one row."
         self._once(key, number, f"the transition {start} → {end}", remedy)
@@ -173,13 +183,31 @@ class _Reader:
             self.source.setdefault(kind, []).extend([row["text"]] if row["text"] else [])
             return
         self._once(("setting", kind, canonical(name)), number, row["setting"])
+        if kind in ("clock", "interrupted"):
+            self._clock(name, "law" if kind == "clock" else kind, row["text"])
+            return
         holder = self.source.setdefault(f"{kind}s", {}) if name else self.source
         holder[name or kind] = row["text"]
+
+    def _clock(self, name: str, key: str, text: str) -> None:
+        """A clock's two rows may come in either order."""
+        clocks = self.source.setdefault("clocks", {})
+        name = next((other for other in clocks if canonical(other) == canonical(name)), name)
+        before = clocks.get(name, {})
+        keys = {**({"law": before} if isinstance(before, str) else before), key: text}
+        clocks[name] = keys["law"] if list(keys) == ["law"] else keys
 
     def read_parameters(self, table: Table) -> None:
         for number, (name, value) in table.rows:
             with self.faults.at(table.at(number)):
                 self._parameter({"parameter": name, "value": value}, number, table)
+
+
+def _restart(cell: str) -> Restart:
+    """Yes, no, or the names of clocks, which the model then checks."""
+    if cell.lower() in _YES + _NO:
+        return cell.lower() in _YES
+    return tuple(re.findall(r"[^\s,;\[\]\"']+", cell))
 
 
 def _expression(cell: str, number: int, table: Table) -> str:

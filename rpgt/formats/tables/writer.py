@@ -14,7 +14,7 @@ from rpgt.formats.toml import plain_value
 from rpgt.model.building.exploration import named
 from rpgt.model.building.from_graph import arrows
 from rpgt.model.building.pins import written
-from rpgt.model.diagram import Diagram, default_fuzziness
+from rpgt.model.diagram import Diagram, Restart, default_fuzziness
 from rpgt.model.model import Model
 
 
@@ -56,12 +56,17 @@ def _transitions(model: Model) -> Iterator[dict[str, object]]:
     leaving: list[list[dict[str, object]]] = [[] for _ in diagram.states]
     for (source, target, restart, name), rate in arrows(diagram, model.scope.clocks).items():
         move: dict[str, object] = {"to": diagram.states[target].name, "rate": rate}
-        options = {"restart": "true" if restart else "", "event": name}
+        options = {"restart": _restart_cell(restart), "event": name}
         leaving[source].append(move | {key: value for key, value in options.items() if value})
     for k, (state, moves) in enumerate(zip(diagram.states, leaving, strict=True)):
         for count, move in enumerate(moves or [{}]):
             details = {} if count else _details(diagram, k)
             yield {"from": state.name, "status": state.status, **move, **details}
+
+
+def _restart_cell(restart: Restart) -> str:
+    """In brackets, a clock named x is not taken for a tick."""
+    return f"[{' '.join(restart)}]" if isinstance(restart, tuple) else "true" * restart
 
 
 def _details(diagram: Diagram, position: int) -> dict[str, object]:
@@ -85,6 +90,8 @@ def _settings(model: Model) -> Iterator[dict[str, object]]:
     if diagram.idle != {diagram.initial}:
         found += [("idle", names[k]) for k in sorted(diagram.idle)] or [("idle", "")]
     for kind in ("constant", "clock", "measure", "description"):
-        entries = plain_value(model.source.get(f"{kind}s", {}))
-        found += [(f"{kind} {name}", " ".join(str(text).split())) for name, text in entries.items()]
+        for name, entry in plain_value(model.source.get(f"{kind}s", {})).items():
+            keys = entry if isinstance(entry, dict) else {"law": entry}
+            found.append((f"{kind} {name}", " ".join(str(keys["law"]).split())))
+            found += [(f"interrupted {name}", keys["interrupted"])] if "interrupted" in keys else []
     return ({"setting": setting, "text": text} for setting, text in found)

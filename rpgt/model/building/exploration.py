@@ -8,7 +8,7 @@ from rpgt.errors import ModelError, worded
 from rpgt.model.building.arrows import Way
 from rpgt.model.building.listing import along
 from rpgt.model.conditions import PerState, Reader, Value, Values
-from rpgt.model.diagram import Transition
+from rpgt.model.diagram import Restart, Transition
 
 _MANY_STATES = 10_000
 
@@ -25,7 +25,7 @@ class Rule:
     ways: PerState[tuple[Way, ...]]
     probe: Reader
     """Not zero only where the rate is not, and far quicker than `ways`."""
-    restart: bool
+    restart: Restart
     events: tuple[str, ...]
 
 

@@ -10,7 +10,7 @@ from rpgt.expressions.names import canonical, state_name
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import add
 from rpgt.model.building.pins import written
-from rpgt.model.diagram import Diagram, Transition
+from rpgt.model.diagram import Diagram, Restart, Transition
 from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, STATE_KEYS, Table, picked
 
 S = TypeVar("S", bound=Hashable)
@@ -74,9 +74,9 @@ def _name_of(state: object) -> str:
     return ",".join(f"{name}={value}" for name, value in variables.items()) or state_name(state)
 
 
-def arrows(diagram: Diagram, clocks: Collection[str]) -> dict[tuple[int, int, bool, str], str]:
+def arrows(diagram: Diagram, clocks: Collection[str]) -> dict[tuple[int, int, Restart, str], str]:
     """The expression on each arrow, by source, target, restart and the name of its rule."""
-    grouped: dict[tuple[int, int, bool, str], list[Transition]] = {}
+    grouped: dict[tuple[int, int, Restart, str], list[Transition]] = {}
     for move in diagram.transitions:
         name = next((event for event in move.events if event not in clocks), "")
         grouped.setdefault((move.source, move.target, move.restart, name), []).append(move)
@@ -104,6 +104,7 @@ def graph_of(diagram: Diagram, settings: Table) -> nx.DiGraph:
             values = dict(zip(diagram.variables, state.values, strict=True))
             graph.nodes[state.name]["variables"] = values
     for (source, target, restart, name), rate in edges.items():
-        extras = {key: value for key, value in (("restart", restart), ("name", name)) if value}
+        clocks = list(restart) if isinstance(restart, tuple) else restart
+        extras = {key: value for key, value in (("restart", clocks), ("name", name)) if value}
         graph.add_edge(names[source], names[target], rate=rate, **extras)
     return nx.freeze(graph)

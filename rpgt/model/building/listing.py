@@ -8,7 +8,7 @@ from rpgt.expressions.names import canonical, checked, state_name, tidy
 from rpgt.expressions.parser import parse
 from rpgt.model.building.arrows import Way, ways
 from rpgt.model.building.pins import read_pin
-from rpgt.model.diagram import STATUSES, State, Transition, default_fuzziness, find_state
+from rpgt.model.diagram import STATUSES, Restart, State, Transition, default_fuzziness, find_state
 from rpgt.model.scope import Scope
 from rpgt.model.sections import (
     SCALAR_KEYS,
@@ -49,7 +49,7 @@ def read_listing(source: Table, scope: Scope, faults: Faults, place: str) -> Ske
                 raise ModelError('it has no rate. Write { rate = "...", restart = true }.')
             if (key := repr(move["rate"])) not in known:
                 known[key] = ways(scope.read(move["rate"]), scope.clocks)
-            restart, events = read_options(move)
+            restart, events = read_options(move, scope)
             named |= dict.fromkeys(events)
             if len(ends) == 2:
                 transitions += [along(way, ends[0], ends[1], restart, events) for way in known[key]]
@@ -57,18 +57,31 @@ def read_listing(source: Table, scope: Scope, faults: Faults, place: str) -> Ske
 
 
 def along(
-    way: Way, source: int, target: int, restart: bool, events: tuple[str, ...], rule: str = ""
+    way: Way, source: int, target: int, restart: Restart, events: tuple[str, ...], rule: str = ""
 ) -> Transition:
     counted = (*events, way.clock) if way.clock else events
     return Transition(source, target, way.rate, way.clock, restart, counted, rule)
 
 
-def read_options(move: Table) -> tuple[bool, tuple[str, ...]]:
-    """Whether a move restarts the clocks, and the name that `frequency` knows it by."""
-    restart = move.get("restart", False)
-    if not isinstance(restart, bool):
-        raise ModelError("restart must be true or false, without quotes.")
+def read_options(move: Table, scope: Scope) -> tuple[Restart, tuple[str, ...]]:
+    """Which clocks a move restarts, and the name that `frequency` knows it by."""
+    restart = _restart(move.get("restart", scope.restart), scope)
     return restart, (canonical(str(move["name"])),) if "name" in move else ()
+
+
+def _restart(value: object, scope: Scope) -> Restart:
+    if isinstance(value, bool):
+        return value
+    if not isinstance(value, list | tuple):
+        raise ModelError('restart must be true or false, without quotes, or a list such as ["g"].')
+    names = sorted({canonical(str(name)) for name in value})
+    for name in (name for name in names if name not in scope.clocks):
+        choice = (
+            f"Write true, or some of {listed(scope.clocks)}." if scope.clocks else "Write true."
+        )
+        remedy = suggest(name, scope.clocks, choice)
+        raise ModelError(f"restart names {name}, which is not a clock.{remedy}")
+    return tuple(names) or False
 
 
 def read_status(value: object) -> str:

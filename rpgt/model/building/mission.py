@@ -87,6 +87,7 @@ def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int)
         phase=phase,
         duration=duration,
         unit_sums=sums,
+        resumed=scope.resumed,
     )
 
 

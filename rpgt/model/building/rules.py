@@ -123,7 +123,9 @@ def _rule(
     expr = scope.read(rule["rate"], names)
     rate = PerState(expr, names, lambda filled: ways(filled, scope.clocks))
     probe = _probe(expr, names)
-    return Rule(title, early, tuple(ranges), late, tuple(setters), rate, probe, *read_options(rule))
+    return Rule(
+        title, early, tuple(ranges), late, tuple(setters), rate, probe, *read_options(rule, scope)
+    )
 
 
 def _probe(rate: Expr, variables: Sequence[str]) -> Reader:

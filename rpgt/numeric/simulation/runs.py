@@ -109,6 +109,7 @@ class Walkers:
     def _wind(self, runs: Indices, kept: Mask) -> None:
         """Start the clocks that the runs' states use and that have not kept their age."""
         uses = self._tables.uses[self.states[runs]]
+        kept = kept & np.isfinite(self._left[runs])  # a resumed clock may not have started yet
         left = np.where(kept, self._left[runs], np.inf)
         for column, law in enumerate(self._tables.laws):
             if (fresh := uses[:, column] & ~kept[:, column]).any():
@@ -132,17 +133,19 @@ class Walkers:
         tables, states = self._tables, self.states[runs]
         with np.errstate(divide="ignore"):
             plain = self._random.standard_exponential(len(runs)) / tables.exit_rates[states]
-        waits = np.column_stack([plain, self._left[runs]])
+        uses = tables.uses[states]  # a paused clock keeps what it has left
+        waits = np.column_stack([plain, np.where(uses, self._left[runs], np.inf)])
         causes = waits.argmin(axis=1)
         wait, room = waits.min(axis=1), until - self.time[runs]
         moving: Mask = (wait <= room + 1e-12 * self.time[runs]) & np.isfinite(wait)
         spent = np.where(moving, wait, room if np.isfinite(until) else 0.0)
         self.time[runs] += spent
         self.earned[runs] += tables.held[states] * spent[:, None]
-        self._left[runs] -= spent[:, None]
+        self._left[runs] -= spent[:, None] * uses
         runs, states = runs[moving], states[moving]
         if len(tables.clocks) > 1:
-            self._refuse_ties(states, self._left[runs] <= 1e-12 * wait[moving, None])
+            due = self._left[runs] <= 1e-12 * wait[moving, None]
+            self._refuse_ties(states, due & uses[moving])
         moves = tables.choose(states, causes[moving], self._random.random(len(runs)))
         self.earned[runs] += tables.counted[moves]
         self.states[runs] = tables.targets[moves]

@@ -132,13 +132,15 @@ def solution_blocks(
     yield from measures_table(solution)
     if formulas:
         yield from (Heading("Formulas", 2), *formulas)
-    if states:
+    if states and solution.states:
         yield states_table(solution)
+    elif states:
+        yield Paragraph("The states' probabilities come with a long-run measure, such as busy.")
     if transient := solution.transient:
         yield Heading("Over time", 2)
         if transient.measures:
             yield _time_table(transient.time, transient.measures)
-        if states:
+        if states and transient.states:
             yield _time_table(transient.time, transient.states)
     yield from notes(solution.notes)
     if any(name.rpartition(".")[2] in ("busy", "visits") for name in solution.measures):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rpgt.expressions.tree import Expr, add
 from rpgt.model.building.exploration import named
-from rpgt.model.diagram import Diagram, State
+from rpgt.model.diagram import Diagram, Restart, State
 from rpgt.render.blocks import Inline, math_of
 from rpgt.render.figures.diagram.scene import Ends
 
@@ -27,9 +27,15 @@ def arrow_labels(diagram: Diagram) -> dict[Ends, Inline]:
     rates: dict[Ends, list[Expr]] = {}
     for move in diagram.transitions:
         rates.setdefault((move.source, move.target), []).append(move.written)
-    restarts = {(move.source, move.target) for move in diagram.transitions if move.restart}
+    restarts = {(m.source, m.target): _restart(m.restart) for m in diagram.transitions if m.restart}
     sums = {ends: math_of(add(each)) for ends, each in rates.items()}
-    return {ends: (rate, " (restart)") if ends in restarts else rate for ends, rate in sums.items()}
+    return {
+        ends: (rate, restarts[ends]) if ends in restarts else rate for ends, rate in sums.items()
+    }
+
+
+def _restart(restart: Restart) -> str:
+    return f" (restart {', '.join(restart)})" if isinstance(restart, tuple) else " (restart)"
 
 
 def numbered_rates(diagram: Diagram) -> list[NumberedRate]:

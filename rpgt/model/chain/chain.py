@@ -1,0 +1,97 @@
+"""A diagram as the methods take it: what can be reached, and where it regenerates."""
+
+from collections.abc import Collection, Iterable
+from functools import cached_property
+
+import networkx as nx
+
+from rpgt.errors import listed
+from rpgt.expressions.tree import Expr
+from rpgt.model.chain.ageing import Ageing
+from rpgt.model.chain.period import OverlapError, Period
+from rpgt.model.diagram import Diagram, Transition
+from rpgt.model.graph import Graph, graph_of, reachable
+
+
+class Chain:
+    """A diagram without its `zero` rates; with `until_failure`, failed states are final."""
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        zero: Collection[Expr] = (),
+        *,
+        until_failure: bool = False,
+        starts: Iterable[int] | None = None,
+    ) -> None:
+        self.diagram = diagram
+        self.starts = (diagram.initial,) if starts is None else tuple(starts)
+        self.final = diagram.failed if until_failure else frozenset()
+        self.exits: list[list[Transition]] = [[] for _ in diagram.states]
+        for move in diagram.transitions:
+            if move.source not in self.final and not (zero and move.rate in zero):
+                self.exits[move.source].append(move)
+        self.ageing = Ageing(self.exits, diagram.resumed, self.starts)
+        self.clocks, self.kept = self.ageing.clocks, self.ageing.kept
+
+    @cached_property
+    def graph(self) -> Graph:
+        return graph_of({k: [move.target for move in moves] for k, moves in enumerate(self.exits)})
+
+    @cached_property
+    def reachable(self) -> list[int]:
+        return reachable(self.graph, self.starts)
+
+    @cached_property
+    def regenerative(self) -> list[int]:
+        """The states that can be entered with no clock of any age."""
+        if not self.diagram.clocks:
+            return self.reachable
+        return sorted(entry.state for entry in self.ageing.entries if not entry.aged)
+
+    @cached_property
+    def periods(self) -> dict[int, Period]:
+        """The period of each regenerative state that has a clock, or an `OverlapError`."""
+        return {k: self._period(k) for k in self.regenerative if self.clocks[k]}
+
+    @cached_property
+    def overlap(self) -> str:
+        """Why the chain has no `periods`, or nothing if it has."""
+        try:
+            self.periods  # noqa: B018
+        except OverlapError as error:
+            return str(error)
+        return ""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether clocks that start together also stop together, and never pause."""
+        return not self.overlap
+
+    @cached_property
+    def _ageing(self) -> nx.DiGraph:
+        """The graph of the moves across which a clock keeps its age."""
+        exits = enumerate(self.exits)
+        return nx.DiGraph({k: [m.target for m in moves if self.kept(m)] for k, moves in exits})
+
+    def _period(self, start: int) -> Period:
+        clocks = self.clocks[start]
+        states = (start, *(target for _, target in nx.bfs_edges(self._ageing, start)))
+        inner, leaving = [], []
+        for move in (move for state in states for move in self.exits[state]):
+            if not self.kept(move):
+                leaving.append(move)
+            elif move.clock or self.clocks[move.target] != clocks:
+                raise self._overlap(move)
+            elif move.target != move.source:
+                inner.append(move)
+        return Period(clocks, states, tuple(inner), tuple(leaving))
+
+    def _overlap(self, move: Transition) -> OverlapError:
+        source, target = (self.diagram.states[k].name for k in (move.source, move.target))
+        return OverlapError(
+            self.diagram.place(
+                f"on the move from state {source} to state {target}, clock "
+                f"{listed(self.kept(move))} keeps its age while another starts or stops."
+            )
+        )
