@@ -53,7 +53,7 @@ class LeadingTerms:
         self._unscaled = Expansion(forms, (), self._coefficients, 1)
         self._taken = [*forms.model.parameters, *map(canonical, forms.model.measures)]
         # Not the letter of a compact form's parts, which may stand on the same page.
-        self._parts = Builder(free_letter(("y", "u", "v"), [*self._taken, *forms.letters.in_use]))
+        self._parts = Builder(free_letter(("y", "u", "o"), [*self._taken, *forms.letters.in_use]))
 
     def of(self, name: str) -> Leading:
         with as_a_limit():

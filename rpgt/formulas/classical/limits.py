@@ -4,19 +4,22 @@ They are worked out from the rows of a `Recursion`, so to check them is to check
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from rpgt.errors import LimitError
 from rpgt.expressions import tree
+from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Mark, Name
 from rpgt.formulas.claims import MEASURE, Claim
 from rpgt.formulas.classical.recursions import Equality, Recursion, Renewal
 from rpgt.formulas.closed.form import Closed, attempts
 from rpgt.formulas.compact import size
+from rpgt.formulas.compact.naming import written_in_place
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Builder, Steps
 
-_MOST_TERMS, _MOST_SYMBOLS, _SHORT = 400, 400, 12
+_MOST_TERMS, _MOST_SYMBOLS, _SHORT = 100, 200, 12
 _SUBSCRIPTS = {"mtsf": "T", "availability": "A", "busy": "B", "visits": "V"}
 
 
@@ -29,27 +32,24 @@ class Limit(NamedTuple):
 
 
 def limit_of(forms: Forms, recursion: Recursion) -> Limit:
-    """Raises `LimitError`, with the reason, where there is no one N/D that is fit to print.
+    """Raises `LimitError`, with the reason, where there is no one N/D.
 
     The equations are checked first, so that they may be shown even then.
     """
     is_life, diagram = recursion.kind == "mtsf", recursion.chain.diagram
     if is_life:
         states = _before_failure(recursion)
-        steps = _visits(recursion, states, diagram.initial)
-        _confirm(forms, recursion, _ratio(recursion, states, steps), steps.definitions)
-        cleared = _cleared(steps)
+        ways = [_visits(recursion, states, diagram.initial)]
     else:
         _confirm(forms, recursion, *_long_run(recursion))
         states = _recurrent(recursion)
-        cleared = _shortest(recursion, states)
-    weights, named = _named(recursion, dict(zip(states, cleared, strict=False)))
+        ways = [_without_escape(_visits(recursion, states, root)) for root in states]
+    solved = _polynomials(ways) or _in_steps(recursion, min(ways, key=size))
+    weights, named = _named(recursion, dict(zip(states, solved.results, strict=False)))
     top = Name(diagram.qualified(f"{recursion.letters['N']}_{_SUBSCRIPTS[recursion.kind]}"))
     bottom = Name(diagram.qualified(f"{recursion.letters['D']}_{'T' if is_life else 'A'}"))
-    definitions = [
-        *zip((top, bottom), _sides(recursion, weights, cleared[-1]), strict=True),
-        *named,
-    ]
+    above, below = _sides(recursion, weights, solved.results[-1])
+    definitions = [(top, above), (bottom, below), *named, *solved.definitions]
     _confirm(forms, recursion, top / bottom, definitions)
     s, start = Name(forms.letters["s"]), recursion.at_s(recursion.function(diagram.initial))
     inside = (ONE - start) / s if is_life else s * start
@@ -126,18 +126,26 @@ def _earned(row: Renewal) -> Expr:
     return row.before + (ONE if len(counted) == len(row.arcs) else tree.add(counted))
 
 
-def _shortest(recursion: Recursion, states: Sequence[int]) -> list[Expr]:
-    """Any one equation follows from the others. Leave out that which leaves the least to print."""
-    found, failure = [], _too_long()
-    for root in states:
-        steps = _visits(recursion, states, root)
-        try:
-            found.append(_cleared(Steps(steps.definitions, steps.results[:-1])))
-        except LimitError as error:
-            failure = error
-    if not found:
-        raise failure
-    return min(found, key=_effort)
+def _without_escape(visits: Steps) -> Steps:
+    return Steps.leading_to(visits.results[:-1], dict(visits.definitions))
+
+
+def _polynomials(ways: Sequence[Steps]) -> Steps | None:
+    """The shortest of these solutions with no denominators, unless they are too long."""
+    found = list(takewhile(bool, map(_cleared, sorted(ways, key=size))))
+    return Steps((), tuple(min(found, key=_effort))) if found else None
+
+
+def _in_steps(recursion: Recursion, visits: Steps) -> Steps:
+    """As the elimination gives them, with a part named if it is used more than once."""
+    steps, marks = written_in_place(visits), dict[str, Expr]()
+    definitions = []
+    for count, (symbol, expr) in enumerate(steps.definitions, 1):
+        index = recursion.chain.diagram.qualified(str(count))
+        mark = Mark(recursion.letters["v"], (index,), bar=recursion.chain.stopped)
+        definitions.append((mark, tree.substitute(expr, marks)))
+        marks[grammar(symbol)] = mark
+    return Steps(tuple(definitions), tuple(tree.substitute(x, marks) for x in steps.results))
 
 
 def _effort(weights: Sequence[Expr]) -> tuple[int, int]:
@@ -170,11 +178,11 @@ def _visits(recursion: Recursion, states: Collection[int], root: int) -> Steps:
 
 
 def _cleared(steps: Steps) -> list[Expr]:
-    """The results, times their least common denominator."""
+    """The results, times their least common denominator. Nothing, if that is too long."""
     found = attempts(steps, _MOST_TERMS)
     closed = [each for each in found if isinstance(each, Closed)]
     if len(closed) < len(found):
-        raise _too_long()
+        return []
     factored = [{c.written(p): n for p, n in c.factors} for c in closed]
     below = {base: min(each.get(base, 0) for each in factored) for f in factored for base in f}
     cleared = []
@@ -182,13 +190,7 @@ def _cleared(steps: Steps) -> list[Expr]:
         left = ((base, powers.get(base, 0) - lowest) for base, lowest in below.items())
         factors = sorted((base**n for base, n in left), key=size)
         cleared.append(tree.mul([tree.number(each.scale), *factors]))
-    if sum(map(size, cleared)) > _MOST_SYMBOLS:
-        raise _too_long()
-    return cleared
-
-
-def _too_long() -> LimitError:
-    return LimitError("the determinants of these equations are too long to print.")
+    return cleared if sum(map(size, cleared)) <= _MOST_SYMBOLS else []
 
 
 def _named(

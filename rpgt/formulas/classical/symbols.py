@@ -14,6 +14,7 @@ _CHOICES = {
     "N": ("N", "Sigma"),
     "D": ("D", "Delta"),
     "x": ("x", "omega", "nu"),
+    "v": ("v", "gamma", "delta"),
 }
 
 

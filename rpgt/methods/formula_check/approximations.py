@@ -30,7 +30,7 @@ _DIGITS, _BITS = 1_000, 4_096
 _EXACT_SCALES = [Fraction(1, 2 ** (50 * k)) for k in (1, 2, 3)]
 _ROUGH_SCALES = [Fraction(1, 4**k) for k in range(3, 17)]
 """Floats cannot see a small correction beside its constant, so these are extrapolated to 0."""
-_ROUGH_TOLERANCE, _WINDOW = 1e-7, 6
+_ROUGH_TOLERANCE, _WINDOW, _FAINT = 1e-7, 6, 1e-120
 
 
 class Values(NamedTuple):
@@ -111,6 +111,8 @@ class _Approach:
         with suppress(RpgtError, ArithmeticError):  # the numeric side can go no further
             limit, term = self.parts(name, leading)
             for k, scale in enumerate(scales):
+                if self.rough and scale ** abs(leading.order) < _FAINT:
+                    return
                 new = [(self.at(scale).measure(name) - limit) / (term * scale**leading.order)]
                 for j, old in enumerate(row[:_WINDOW], 1):
                     new.append(new[-1] + (new[-1] - old) / (scales[k - j] / scale - 1))
