@@ -2,7 +2,19 @@
 
 import pytest
 import sympy
-from support import COLD, FEED, MISSION, QUEUE, diagram, exact_measures, generator, random_source
+from support import (
+    COLD,
+    FEED,
+    MISSION,
+    QUEUE,
+    WARM,
+    at,
+    close,
+    diagram,
+    exact_measures,
+    generator,
+    random_source,
+)
 
 import rpgt
 from rpgt.formulas.classical.recursions import Recursion
@@ -162,6 +174,14 @@ def test_probabilities_that_do_not_add_up_are_withheld(monkeypatch):
     monkeypatch.setattr(embedded_chain, "transition_probabilities", halved)
     with pytest.raises(rpgt.CrossCheckError, match="sum of the p's"):
         text_of(rpgt.load(COLD))
+
+
+def test_a_long_limit_comes_in_steps(cli):
+    entry = cli("derive", WARM, "--classical", "-m", "busy", "--format", "json").json["classical"]
+    model = rpgt.load(WARM)
+    known = {name: at(expr, model) for name, expr in rpgt.derive(model).probabilities().items()}
+    assert "v_1" in dict(entry["busy"]["definitions"])
+    assert float(ratio(entry["busy"], known)) == close(rpgt.solve(model).measures["busy"])
 
 
 def test_a_large_diagram_says_so(cli):

@@ -182,7 +182,8 @@ def test_a_rate_of_zero_is_pointed_out():
 
 
 def test_the_command(cli):
-    assert "mtsf = 1/(λ₄+λ₅)\n  availability ≈ 1 − " in cli("derive", FEED, "--small", "λ*").out
+    text = cli("derive", FEED, "--small", "λ*").out
+    assert "mtsf = 1/(λ₄+λ₅)\n  availability ≈ 1 − λ₄/w₄ − λ₅/w₅\n" in text
     assert r"&\approx" in cli("derive", FEED, "--small", "λ*", "--format", "latex").out
     data = cli("derive", COLD, "--small", "lambda", "--format", "json").json
     found = data["approximations"]["availability"]

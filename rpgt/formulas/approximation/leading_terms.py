@@ -8,11 +8,11 @@ from rpgt.errors import LimitError
 from rpgt.expressions import tree
 from rpgt.expressions.names import canonical, free_letter
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import ZERO, Expr, Mark, Name, Quantity
+from rpgt.expressions.tree import ZERO, Add, Expr, Mark, Name, Quantity
 from rpgt.formulas.approximation.coefficients import NIL, STEP_LETTER, Coefficient, Coefficients
 from rpgt.formulas.approximation.expansion import Expansion
 from rpgt.formulas.approximation.series import Series, TooFewTermsError
-from rpgt.formulas.closed.form import Closed, attempts, without_specials
+from rpgt.formulas.closed.form import Closed, attempts, closed_forms, without_specials
 from rpgt.formulas.compact import size
 from rpgt.formulas.compact.search import shortened, within_reach
 from rpgt.formulas.forms import Forms, as_a_limit
@@ -23,7 +23,7 @@ from rpgt.model.measures import LIMIT, REWARD
 from rpgt.model.rewards import Reward
 
 _LENGTHS = (1, 2, 4, 8, 16)
-_MOST_TERMS, _READABLE = 2_000, 100
+_MOST_TERMS, _READABLE, _FEW_TERMS = 2_000, 100, 12
 
 
 class Leading(NamedTuple):
@@ -121,7 +121,8 @@ class LeadingTerms:
         reduced = Steps.leading_to(results, dict(steps.definitions))
         if not all(within_reach(reduced, _READABLE)):
             return self._numbered(min(reduced, steps.for_reading(STEP_LETTER), key=size))
-        return self._numbered(shortened(reduced, taken=self._taken, values=values))
+        short = shortened(reduced, taken=self._taken, values=values)
+        return self._numbered(min(short, _term_by_term(reduced, closed[1]), key=size))
 
     def _numbered(self, steps: Steps) -> Steps:
         """With its parts named so that a name means the same in every measure's approximation."""
@@ -130,3 +131,16 @@ class LeadingTerms:
             names[grammar(symbol)] = self._parts.name(tree.substitute(expr, names))
         results = (tree.substitute(result, names) for result in steps.results)
         return Steps.leading_to(results, self._parts.definitions)
+
+
+def _term_by_term(steps: Steps, term: Closed | LimitError) -> Steps:
+    """With a short sum above the line taken apart, as in 1 − λ₁/w₁ − λ₂/w₂."""
+    if not isinstance(term, Closed) or term.terms > _FEW_TERMS:
+        return steps
+    factors = list(tree.factors_of(term.expr))
+    if not (total := next((factor for factor in factors if isinstance(factor, Add)), None)):
+        return steps
+    factors.remove(total)
+    parts = Steps((), tuple(tree.mul([*factors, part]) for part in total.terms))
+    apart = tree.add(part.expr for part in closed_forms(parts, _MOST_TERMS))
+    return Steps(steps.definitions, (steps.results[0], apart))
