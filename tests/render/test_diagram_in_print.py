@@ -13,16 +13,17 @@ from support import EXAMPLES, MACHINES, NAMES, QUEUE, needs
 
 import rpgt
 from rpgt.render import publish
-from rpgt.render.blocks import Table, plain
+from rpgt.render.blocks import plain
 from rpgt.render.documents.diagram import diagram_blocks
+from rpgt.render.figures.diagram.texts import arrow_labels
 from rpgt.render.writers import tex
 
 needs_tex = needs(shutil.which("pdflatex") and shutil.which("pdftohtml"), "pdflatex and pdftohtml")
 each_example = pytest.mark.parametrize("name", NAMES)
 LEAST = 6.95
 """TeX's points are a little smaller than a PDF's."""
-PRINTED_PAGE = (500, 700)
-"""In points: what a browser's margins leave of both A4 and Letter."""
+PRINTED_PAGE = (500, 640)
+"""In points: the room for a figure when a browser prints the report on A4 or Letter."""
 
 
 @pytest.fixture(scope="module")
@@ -90,15 +91,15 @@ def test_text_in_html_and_word_is_seven_points_or_more(report, tmp_path):
     assert smallest_glyph(svg) * int(width) / 12_700 / size[0] >= LEAST
 
 
-def test_a_report_lists_each_numbered_arrow_once():
+def test_a_report_gives_the_rate_of_each_number_that_is_drawn():
     model = rpgt.load(MACHINES)
-    (table,) = (b for b in diagram_blocks(model, indices=False) if isinstance(b, Table))
-    listed = [
-        tuple(arrow.split("\u00a0→\u00a0")) for row in table.rows for arrow in row[2].split("; ")
-    ]
-    states, moves = model.diagrams[0].states, model.diagrams[0].transitions
-    assert sorted(listed) == sorted({(states[m.source].name, states[m.target].name) for m in moves})
-    assert list(map(plain, table.rows[-1])) == ["58", "μ_L", "n=18\u00a0→\u00a0n=17"]
+    figure, table = diagram_blocks(model, indices=False)
+    cells = [plain(cell) for row in table.rows for cell in row if cell]
+    rates = dict(zip(cells[::2], cells[1::2], strict=True))
+    drawn = re.findall(r"\\node\[number\] at \S+ \{(\d+)\}", figure.tikz)
+    modelled = arrow_labels(model.diagrams[0]).values()
+    assert sorted(rates[number] for number in drawn) == sorted(map(plain, modelled))
+    assert (rates["7"], rates["58"]) == ("μ", "μ_L")
 
 
 @pytest.mark.parametrize(("length", "remedy"), [(30, "at its full size"), (100, "as a .dot file")])

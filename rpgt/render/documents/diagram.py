@@ -1,5 +1,6 @@
 """The report's diagrams: each legible on the page, or else a sentence that says why it is not."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -21,9 +22,11 @@ from rpgt.render.figures.diagram.texts import (
     shows_tuples,
     with_indices_only,
 )
+from rpgt.render.widths import inline_width
 
-_SHARED_SCALE = 0.85
-"""Phases share a figure as long as it need not shrink below this."""
+_ROOM, _NUMBER_WIDTH = 34, 4.5
+"""In ems: a line in Word, and what a number and the gaps round it take."""
+_FEW_ROWS = 6
 
 
 class _Panel(NamedTuple):
@@ -40,7 +43,7 @@ def diagram_blocks(model: Model, *, indices: bool) -> Iterator[Block]:
     for diagram in model.diagrams:
         if (panel := _panel(diagram, indices)) is None:
             yield _too_large(diagram)
-        elif groups and page_scale(_scene([*groups[-1], panel]).size) >= _SHARED_SCALE:
+        elif groups and page_scale(_scene([*groups[-1], panel]).size) == 1:  # phases share a page
             groups[-1].append(panel)
         else:
             groups.append([panel])
@@ -53,7 +56,7 @@ def diagram_blocks(model: Model, *, indices: bool) -> Iterator[Block]:
             if panel.indices_only:
                 yield _states_table(panel.diagram)
             if panel.numbered:
-                yield _rates_table(panel)
+                yield _rates_table(panel.diagram)
 
 
 def _panel(diagram: Diagram, indices: bool) -> _Panel | None:
@@ -110,14 +113,13 @@ def _states_table(diagram: Diagram) -> Table:
     return Table(["index", "state"], rows, "lw", caption=caption)
 
 
-def _rates_table(panel: _Panel) -> Table:
-    """It lists the arrows too, so that no rate hangs on following a line through a crowd."""
-    diagram = panel.diagram
-    drawn = with_indices_only(diagram) if panel.indices_only else as_drawn(diagram, indices=False)
-    names = [state.name for state in drawn.states]
-    rows: list[list[Inline]] = [
-        [str(number), rate, "; ".join(f"{names[a]}\u00a0→\u00a0{names[b]}" for a, b in arrows)]
-        for number, rate, arrows in numbered_rates(diagram)
-    ]
+def _rates_table(diagram: Diagram) -> Table:
+    """A long list is folded into columns, as many as fit the narrowest page without a cut."""
+    entries: list[list[Inline]] = [[str(row.number), row.rate] for row in numbered_rates(diagram)]
+    widest = max(inline_width(rate) for _, rate in entries) + _NUMBER_WIDTH
+    columns = max(1, min(int(_ROOM // widest), math.ceil(len(entries) / _FEW_ROWS)))
+    height = math.ceil(len(entries) / columns)
+    entries += [["", ""]] * (columns * height - len(entries))
+    rows = [[cell for entry in entries[k::height] for cell in entry] for k in range(height)]
     caption = f"The rates of the numbered arrows{_of_phase(diagram)}."
-    return Table(["number", "rate", "transitions"], rows, "rlw", caption=caption)
+    return Table(["no.", "rate"] * columns, rows, "rl" * columns, caption=caption)

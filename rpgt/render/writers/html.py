@@ -49,6 +49,7 @@ img { max-width: 100%; }
 sup { line-height: 0; }
 h2, h3, .caption { break-after: avoid; }
 tr, figure { break-inside: avoid; }
+@media print { img { max-height: 640pt; } }
 """
 
 

@@ -9,16 +9,18 @@ from rpgt.render.figures.diagram.labelling import Labelled, labelled
 from rpgt.render.figures.diagram.parts import Parts
 from rpgt.render.figures.diagram.places import Places
 from rpgt.render.figures.diagram.routing import routes
-from rpgt.render.figures.diagram.scene import Scene, Spot, fits
+from rpgt.render.figures.diagram.scene import Scene, Spot, fits, may_hold
 
 _LEAST_GAP = 13
-_LOOSENESS = (1, 1.4, 2, 3)
+_LOOSENESS = (1, 1.3, 1.6, 2, 3)
 _WIDER_WITHOUT_A_PAGE = (4.5, 7, 11)
 _LARGEST = 100_000
 
 
 def on_grid(parts: Parts, places: Places, room: Spot | None = None) -> Scene | None:
     """The drawing, or None if the labels crowd or it does not fit the `room`."""
+    if not may_hold(room, len(parts.labels)):
+        return None
     grid = np.array(places, float) * (1, -1)
     found = []
     for step in dict.fromkeys(_steps(parts, np.ptp(grid, axis=0), room)):

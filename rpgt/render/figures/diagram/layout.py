@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import networkx as nx
+
 from rpgt.errors import LimitError, located
 from rpgt.model.diagram import Diagram
 from rpgt.render.figures.diagram import places
@@ -20,6 +22,7 @@ from rpgt.render.figures.diagram.scene import (
     Scene,
     Spot,
     fits,
+    may_hold,
     page_scale,
 )
 from rpgt.render.figures.diagram.texts import is_dense
@@ -30,6 +33,7 @@ _SCALES = (1, 1.01 * LEAST_FONT / FONT)
 """How far a drawing may shrink: at first not at all, and failing that to the smallest print."""
 _CROSSINGS_PER_ARROW = 1.25
 """With more than this, a drawing is a tangle."""
+_MOST_CROSSING_ARROWS = 120
 
 
 class Layout(NamedTuple):
@@ -70,7 +74,8 @@ def _layouts(diagram: Diagram, rooms: list[Spot] | list[None]) -> Iterator[Layou
         yield from filter(_is_untangled, _on_grids(labellings, grids, rooms))
         if len(diagram.variables) == 1:
             yield from lanes  # they keep a chain in its order, and ranks do not
-        yield from filter(_is_untangled, _in_ranks(labellings))
+        if _may_suit_ranks(diagram, rooms[-1]):
+            yield from filter(_is_untangled, _in_ranks(labellings))
     yield from lanes
 
 
@@ -80,6 +85,15 @@ def _on_grids(
     for parts in labellings:
         scenes = (on_grid(parts, grid, room) for room in rooms for grid in grids)
         yield from (Layout(scene, parts.numbered) for scene in scenes if scene)
+
+
+def _may_suit_ranks(diagram: Diagram, room: Spot | None) -> bool:
+    """Graphviz is slow to make a tangle or a drawing that overflows, so it is spared both."""
+    arrows = len({move[:2] for move in diagram.transitions})
+    if room is None:
+        return arrows <= _MOST_CROSSING_ARROWS or nx.is_planar(places.neighbours(diagram))
+    # Ranks take more room than a lattice, and about twice that of the tightest drawing.
+    return not places.lattices(diagram) and may_hold(room, 2 * arrows)
 
 
 def _in_ranks(labellings: list[Parts]) -> Iterator[Layout]:

@@ -22,7 +22,7 @@ def is_pinned(diagram: Diagram) -> bool:
     return any(state.pin for state in diagram.states)
 
 
-def _neighbours(diagram: Diagram) -> nx.Graph:
+def neighbours(diagram: Diagram) -> nx.Graph:
     graph = nx.empty_graph(len(diagram.states))
     graph.add_edges_from(move[:2] for move in diagram.transitions if move.source != move.target)
     return graph
@@ -56,7 +56,7 @@ def pins(diagram: Diagram) -> dict[int, Spot]:
 
 def pinned(diagram: Diagram) -> Places:
     """The pins, with each other state at the best free place near its neighbours."""
-    placed, graph = pins(diagram), _neighbours(diagram)
+    placed, graph = pins(diagram), neighbours(diagram)
     near_first = [k for layer in nx.bfs_layers(graph, list(placed)) for k in layer]
     free = [k for k in dict.fromkeys([*near_first, *graph]) if k not in placed]
     for k in 2 * free:  # the second time, all the neighbours have places
@@ -89,7 +89,7 @@ def lattices(diagram: Diagram) -> list[Places]:
     """The ways to share the variables between the two axes that give the shortest arrows."""
     if len({state.values for state in diagram.states}) < len(diagram.states):
         return []  # no variables, or too few to tell the listed states apart
-    graph, count = _neighbours(diagram), len(diagram.variables)
+    graph, count = neighbours(diagram), len(diagram.variables)
     orders = permutations(range(count)) if count <= _MOST_PERMUTED else [tuple(range(count))]
     found: dict[frozenset[tuple[int, ...]], Places] = {}
     for order, cut in product(orders, range(1, max(2, count))):

@@ -26,7 +26,7 @@ def in_ranks(parts: Parts, direction: str) -> Scene | None:
 
 def _ranked(parts: Parts, direction: str, gap: float) -> tuple[list[Node], dict[Ends, Arrow]]:
     """Graphviz sees only sizes: none of the user's text reaches it."""
-    hurried = {"nslimit": 2, "mclimit": 0.2} if len(parts.labels) > 200 else {}
+    hurried = {"nslimit": 2, "mclimit": 0.2} if len(parts.labels) > 80 else {}
     with GRAPHVIZ:
         graph = new_graph(rankdir=direction, nodesep=gap, ranksep=gap + 0.1, **hurried)
         for k, node in enumerate(parts.nodes):

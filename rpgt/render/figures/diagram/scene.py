@@ -18,6 +18,7 @@ PAGE = (420, 574)
 HEAD = 5.5
 """The length of an arrowhead."""
 LEGEND_HEIGHT, CAPTION_HEIGHT = 24, 18
+_AREA_PER_ARROW = 3_000
 SHAPES = {"up": "ellipse", "reduced": "hexagon", "down": "diamond", "failed": "box"}
 GREYS = {"up": 0, "reduced": 6, "down": 6, "failed": 20}
 
@@ -71,6 +72,11 @@ class Scene:
 
 def fits(scene: Scene, room: Spot | None) -> bool:
     return room is None or (scene.size[0] <= room[0] and scene.size[1] <= room[1])
+
+
+def may_hold(room: Spot | None, arrows: int) -> bool:
+    """Whether so many arrows are worth trying in this room. A search that fails is slow."""
+    return room is None or arrows * _AREA_PER_ARROW <= room[0] * room[1]
 
 
 def page_scale(size: Spot) -> float:
