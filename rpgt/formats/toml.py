@@ -125,6 +125,8 @@ def toml_text(source: Table) -> str:
             elif key == "rules":
                 holder[key] = tomlkit.aot()
                 holder[key].extend(with_inline(tomlkit.table(), rule) for rule in value)
+            elif key == "initial":
+                holder[key] = inline(value)
             elif isinstance(value, dict):
                 holder[key] = with_inline(tomlkit.table(), value)
             else:

@@ -15,6 +15,8 @@ from rpgt.formulas.steps import Builder, over, times
 from rpgt.model.diagram import Diagram
 
 Arcs = Mapping[int, Mapping[int, Expr]]
+Shares = Mapping[int, Expr]
+"""A start: its shares add up to 1, with those of states that lie beyond the arcs."""
 _SOURCE, _SINK = -1, -2
 
 
@@ -43,11 +45,14 @@ def occupation(builder: Builder, arcs: Arcs, start: Mapping[int, Expr]) -> dict[
     return network.solve(keep=0)
 
 
-def until_leaving(builder: Builder, arcs: Arcs, start: int) -> tuple[dict[int, Expr], Expr]:
-    """`occupation` from one state, as uses and what to divide them by.
+def until_leaving(builder: Builder, arcs: Arcs, shares: Shares) -> tuple[dict[int, Expr], Expr]:
+    """`occupation`, as uses and what to divide them by.
 
-    Counting from one visit to the start until the next keeps the polynomials far smaller.
+    From one state, counting from one visit to it until the next keeps the polynomials far smaller.
     """
+    if len(shares) > 1:
+        return occupation(builder, arcs, shares), ONE
+    (start,) = shares
     others = {k: row for k, row in arcs.items() if k != start}
     onward = {k: weight for k, weight in arcs[start].items() if k in others}
     use = {start: ONE, **occupation(builder, others, onward)}
@@ -64,7 +69,7 @@ class Solver(NamedTuple):
     """A way to find how much each state is used. By default it is elimination."""
 
     balance: Callable[[Builder, Arcs], dict[int, Expr]] = balance
-    until_leaving: Callable[[Builder, Arcs, int], tuple[dict[int, Expr], Expr]] = until_leaving
+    until_leaving: Callable[[Builder, Arcs, Shares], tuple[dict[int, Expr], Expr]] = until_leaving
 
 
 class _Network:

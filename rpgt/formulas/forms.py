@@ -67,7 +67,7 @@ class Forms:
         self.model, self.max_terms = model, max_terms
         self.step_forms = StepForms(model)
         self.fixed = _fixed(model, fix)
-        rates = (rate for diagram in model.diagrams for rate in diagram.rates)
+        rates = (rate for diagram in model.diagrams for rate in diagram.weights)
         self.zero = frozenset(
             r for r in rates if (self.fixed or _subtracts(r)) and self._is_zero(r)
         )

@@ -150,7 +150,7 @@ class GridFunction:
 
     @cached_property
     def _rates(self) -> frozenset[Expr]:
-        return frozenset(rate for diagram in self._model.diagrams for rate in diagram.rates)
+        return frozenset(rate for diagram in self._model.diagrams for rate in diagram.weights)
 
 
 def _array(name: str, value: ArrayLike) -> Array:

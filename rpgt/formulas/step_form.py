@@ -199,8 +199,8 @@ class _Eliminations:
     def _endings(self) -> list[Expr]:
         kernel = self.kernels.whole
         arcs = {k: kernel.rows[k].weights for k in kernel.passing}
-        entries: dict[int, list[Expr]] = {}
-        for k, count in occupation(self._builder, arcs, {self.diagram.initial: ONE}).items():
+        entries = {k: [share] for k, share in kernel.chain.start.items()}
+        for k, count in occupation(self._builder, arcs, kernel.chain.start).items():
             for target, weight in arcs[k].items():
                 entries.setdefault(target, []).append(times(count, weight))
         return [
@@ -219,12 +219,12 @@ class _Eliminations:
     def moment(self, order: int) -> Expr:
         """The mean time to failure, or its mean square."""
         kernel = self.kernels.failure_free
-        if self.diagram.initial in self.diagram.failed:
+        if kernel.chain.starts <= kernel.chain.final:
             return ZERO
         if not kernel.failure_is_certain:
             return INFINITY
         arcs = {k: kernel.rows[k].weights for k in kernel.passing}
-        visits, failures = self._solver.until_leaving(self._builder, arcs, self.diagram.initial)
+        visits, failures = self._solver.until_leaving(self._builder, arcs, kernel.chain.start)
         if order == 1:
             return over(self._all_time(self._use(kernel, visits)), failures)
         self._require_rates(kernel, "the variance of the time to failure")
@@ -234,12 +234,12 @@ class _Eliminations:
     def transform(self, s: Expr, reward: Reward | None) -> Expr:
         kernel = self.kernels.whole if reward else self.kernels.failure_free
         self._require_rates(kernel, "a formula in s or t")
-        if self.diagram.initial in kernel.chain.final:
+        if kernel.chain.starts <= kernel.chain.final:
             return ZERO
         nowhere = len(self.diagram.states)
         rows = {k: row for k, row in kernel.rows.items() if k not in kernel.chain.final}
         arcs = {k: {**row.weights, nowhere: s} for k, row in rows.items()}
-        visits, ends = until_leaving(self._builder, arcs, self.diagram.initial)
+        visits, ends = until_leaving(self._builder, arcs, kernel.chain.start)
         use = self._use(kernel, visits)
         return over(self._earned(use, reward) if reward else self._all_time(use), ends)
 

@@ -1,6 +1,6 @@
 """Quantities at given times, and the reliability of a mission, as problems for the methods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -40,6 +40,10 @@ class Timeline:
     def __init__(self, point: Point, *, checked: bool) -> None:
         self._point, self._checked = point, checked
         self.check = Check()
+
+    def _start(self, diagram: Diagram) -> dict[int, complex]:
+        shares = diagram.start_without(self._point.zero)
+        return {k: self._point.machine(share) for k, share in shares.items()}
 
     def _follow(
         self, chain: Chain, start: ByState, times: Array, rewards: dict[str, Reward], states: bool
@@ -98,7 +102,7 @@ class Timeline:
         model, zero = self._point.model, self._point.zero
         found, chances = {TIME: times}, []
         for diagram in model.diagrams:
-            own, start = [q for q in quantities if q.phase == diagram.phase], {diagram.initial: 1.0}
+            own, start = [q for q in quantities if q.phase == diagram.phase], self._start(diagram)
             earning = [q for q in own if q.kind in (REWARD, AVERAGE)]
             if earning or states:
                 rewards = {grammar(q): model.definitions.reward(q) for q in earning}
@@ -120,14 +124,13 @@ class Timeline:
         """The probabilities of reaching, and of not reaching, the end of each phase."""
         diagrams = self._point.model.diagrams
         found: dict[Quantity, Array] = {}
-        start: dict[int, complex] = {diagrams[0].initial: 1.0}
-        lost = 0.0
+        start, lost = self._start(diagrams[0]), 0.0
         for diagram, following in zip(diagrams, (*diagrams[1:], diagrams[-1]), strict=True):
             assert diagram.duration is not None
             if start:
                 end = np.array([self._point.machine(diagram.duration)])
                 chain = Chain(diagram, self._point.zero, until_failure=True, starts=start)
-                handed = _handed_over(diagram, following)
+                handed = _handed_over(diagram, following, self._point.zero)
                 rewards = {f"the start in {following.states[k].name}": r for k, r in handed.items()}
                 rewards[UNRELIABILITY] = _outcomes(diagram)[UNRELIABILITY]
                 *chances, failed = self._follow(chain, start, end, rewards, False)[0][:, 0]
@@ -146,12 +149,15 @@ def _outcomes(diagram: Diagram) -> dict[str, Reward]:
     }
 
 
-def _handed_over(diagram: Diagram, following: Diagram) -> dict[int, Reward]:
+def _handed_over(diagram: Diagram, following: Diagram, zero: Collection[Expr]) -> dict[int, Reward]:
     """For each state that the next phase can start in, the states that lead to it."""
-    sources: dict[int, list[int]] = {}
+    afresh = following.start_without(zero)
+    sources: dict[int, dict[int, Expr]] = {}
     for k in _outcomes(diagram)[RELIABILITY].states:
-        sources.setdefault(diagram.handover.get(k, following.initial), []).append(k)
-    return {entry: Reward(dict.fromkeys(states, ONE)) for entry, states in sources.items()}
+        entries = {diagram.handover[k]: ONE} if k in diagram.handover else afresh
+        for entry, share in entries.items():
+            sources.setdefault(entry, {})[k] = share
+    return {entry: Reward(shares) for entry, shares in sources.items()}
 
 
 def _at_most_one(chance: Array) -> Array:

@@ -1,6 +1,6 @@
 """A state-transition diagram, however it was given."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -61,7 +61,8 @@ class Diagram:
 
     states: tuple[State, ...]
     transitions: tuple[Transition, ...]
-    initial: int
+    start: Mapping[int, Expr]
+    """The probability of each state at time 0. A state that it lacks has none."""
     idle: frozenset[int]
     variables: tuple[str, ...] = ()
     events: tuple[str, ...] = ()
@@ -71,7 +72,7 @@ class Diagram:
     duration: Expr | None = None
     handover: Mapping[int, int] = field(default_factory=dict)
     unit_sums: Mapping[Expr, str] = field(default_factory=dict)
-    """Sums of a clock's branches that must come to 1, each with its place."""
+    """Sums of branches, or of the start's shares, that must come to 1, each with its place."""
     resumed: frozenset[str] = frozenset()
     """The clocks that stand still, and keep their age, in states that do not use them."""
 
@@ -99,6 +100,16 @@ class Diagram:
         for move in sorted(by_object.values(), key=lambda move: move.source):
             first.setdefault(move.rate, move)
         return first
+
+    @cached_property
+    def weights(self) -> frozenset[Expr]:
+        """The rates, branches and shares of the start. Where one is 0, the diagram is another."""
+        return frozenset((*self.rates, *self.start.values()))
+
+    def start_without(self, zero: Collection[Expr]) -> dict[int, Expr]:
+        """The start without its `zero` shares. The share of a state that is left alone is `ONE`."""
+        left = {state: share for state, share in self.start.items() if share not in zero}
+        return left if len(left) > 1 else dict.fromkeys(left, ONE)
 
     @cached_property
     def tags(self) -> tuple[str, ...]:

@@ -50,8 +50,8 @@ class Point:
 
     @cached_property
     def zero(self) -> frozenset[Expr]:
-        """The rates that vanish here. The numbers are those of the diagram without them."""
-        rates = (rate for diagram in self.model.diagrams for rate in diagram.rates)
+        """The rates and shares that vanish here. The numbers are those without them."""
+        rates = (rate for diagram in self.model.diagrams for rate in diagram.weights)
         return frozenset(rate for rate in rates if self(rate) == 0)
 
     def checked(self) -> Self:

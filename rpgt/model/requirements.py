@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rpgt.expressions.evaluation import Number
-from rpgt.expressions.tree import Call, Expr, Name, Pow, children
+from rpgt.expressions.tree import ONE, Call, Expr, Name, Pow, children
 from rpgt.model.diagram import Diagram
 from rpgt.model.laws.family import COUNT, FINITE, NOT_NEGATIVE, POSITIVE
 from rpgt.model.laws.law import Law
@@ -45,8 +45,13 @@ def requirements(diagrams: Sequence[Diagram], clocks: Mapping[str, Law]) -> list
         for rate, move in diagram.rates.items():
             what = f"the branch of {move.clock}" if move.clock else "the rate"
             found.append(Requirement(rate, NOT_NEGATIVE, diagram.place_of(move), what))
+        initial = diagram.place("initial")
+        for k, share in diagram.start.items():
+            what = f"the share of state {diagram.states[k].name}"
+            found += [Requirement(share, NOT_NEGATIVE, initial, what)] if share != ONE else []
         for total, place in diagram.unit_sums.items():
-            found.append(Requirement(total, UNITY, place, "the sum of its branches"))
+            parts = "shares" if place == initial else "branches"
+            found.append(Requirement(total, UNITY, place, f"the sum of its {parts}"))
         for state in {id(state.fuzziness): state for state in diagram.states}.values():
             place = diagram.place(f"state {state.name}")
             found.append(Requirement(state.fuzziness, SHARE, place, "the fuzziness"))

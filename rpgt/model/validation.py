@@ -17,11 +17,14 @@ CONSTANT_RATES = (
 def doubts_about_diagrams(diagrams: Sequence[Diagram], source: Table) -> Iterator[str]:
     starts: set[int] = set()
     for diagram in diagrams:
-        yield from map(diagram.place, _of_diagram(diagram, starts | {diagram.initial}))
+        yield from map(diagram.place, _of_diagram(diagram, starts | set(diagram.start)))
         yield from map(diagram.place, _of_spelling(diagram))
         starts = set(diagram.handover.values())
     for pair in pairwise(diagrams):
         yield from _of_handover(*pair)
+    for diagram, own in zip(diagrams, source.get("phases", {"": source}).values(), strict=True):
+        if "idle" not in own:
+            yield from map(diagram.place, _of_idle(diagram))
     if not source.keys() & {"phases", "initial", "rules"}:
         yield from _of_start(diagrams[0])
 
@@ -101,7 +104,7 @@ def _case_has_meaning(states: Sequence[State]) -> bool:
 
 def _of_start(diagram: Diagram) -> Iterator[str]:
     """Doubt a start that is not up, since sorting a table's rows changes which is first."""
-    first = diagram.states[diagram.initial]
+    (first,) = (diagram.states[k] for k in diagram.start)
     if first.status != "up" and any(state.status == "up" for state in diagram.states):
         yield (
             f"the system starts in state {first.name}, which is listed first but is "
@@ -109,8 +112,26 @@ def _of_start(diagram: Diagram) -> Iterator[str]:
         )
 
 
+def _of_idle(diagram: Diagram) -> Iterator[str]:
+    """Doubt a default that rests on the order in which the shares happen to be written."""
+    up = {k for k in diagram.start if diagram.states[k].status == "up"}
+    if (
+        len(diagram.start) > 1
+        and up
+        and not any(diagram.states[k].status == "up" for k in diagram.idle)
+    ):
+        yield (
+            f"the repairman is taken to be idle in state {diagram.named(diagram.idle)} alone, "
+            "which initial names first. Name an up state first, or set idle."
+        )
+
+
+def _sure_start(diagram: Diagram) -> set[int]:
+    return set(diagram.start) if len(diagram.start) == 1 else set()
+
+
 def _of_handover(diagram: Diagram, following: Diagram) -> Iterator[str]:
-    alive = set(range(len(diagram.states))) - diagram.failed - {diagram.initial}
+    alive = set(range(len(diagram.states))) - diagram.failed - _sure_start(diagram)
     again = [k for k in alive if diagram.states[k].name in following.positions]
     if again and not diagram.handover:
         yield diagram.place(

@@ -37,6 +37,8 @@ def _keys_of_format_2(source: Table) -> Iterator[str]:
     states = (state for diagram in diagrams for state in diagram.get("states", {}).values())
     for diagram in diagrams:
         yield from (f"[{key}]" for key in _SECTIONS_OF_FORMAT_2 if key in diagram)
+        if isinstance(diagram.get("initial"), Mapping):
+            yield "initial with shares"
     for state in states:
         if isinstance(state, Mapping):
             yield from (f"a state's {key}" for key in _STATE_KEYS_OF_FORMAT_2 if key in state)

@@ -21,11 +21,15 @@ def formula_of(quantity: Quantity, working: Working, measures: Measures) -> Expr
 
 
 def mtsf(working: Working) -> Expr:
-    """MTSF = Σⱼ V°(0, j)·μⱼ / (1 − L°(0)), along failure-free paths from the initial state 0."""
-    if (excursion := working.to_failure) is None:
-        return ZERO if working.diagram.initial in working.diagram.failed else INFINITY
-    times = {k: working.failure_free.period(k) for k in excursion.visits}
-    return excursion.total(times) / excursion.never_back()
+    """MTSF = Σⱼ V°(0, j)·μⱼ / (1 − L°(0)), along failure-free paths from the initial state 0.
+
+    With several initial states, each has such a term, weighted by its share.
+    """
+    kernel = working.failure_free.kernel
+    if not kernel.failure_is_certain:
+        return INFINITY
+    start, times = kernel.chain.start, {k: working.failure_free.period(k) for k in kernel.passing}
+    return add(start[x.root] * x.total(times) / x.never_back() for x in working.lives)
 
 
 def long_run(working: Working, reward: Reward) -> Expr:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 from rpgt import limits
 from rpgt.expressions.tree import Expr, add
+from rpgt.model.graph import reachable
 from rpgt.technique.base_state import base_state, require_recurrent
 from rpgt.technique.circuits import Circuits, TooManyCircuitsError
 from rpgt.technique.embedded_chain import Embedded
@@ -63,43 +64,48 @@ class Working:
             for states in self.whole.kernel.closed_classes
         ]
 
+    def _from_the_start(self, chain: Embedded) -> list[Excursion]:
+        """One from each initial state that is left for good, among the like that it leads to."""
+        passing = chain.kernel.graph.subgraph(chain.kernel.passing)
+        roots = (k for k in chain.kernel.chain.start if k in passing)
+        return [self._excursion(chain, k, reachable(passing, [k])) for k in roots]
+
     @cached_property
-    def approach(self) -> Excursion | None:
-        """From the initial state until a closed class, where there are several."""
-        if len(self.whole.kernel.closed_classes) == 1:
-            return None
-        return self._excursion(self.whole, self.diagram.initial, self.whole.kernel.passing)
+    def approaches(self) -> list[Excursion]:
+        """From the initial states until a closed class, where there are several."""
+        return self._from_the_start(self.whole) if len(self.cycles) > 1 else []
 
     @cached_property
     def endings(self) -> list[tuple[Expr, Expr]]:
         """The probability of ending in each closed class."""
-        if self.approach is None:
+        kernel, found = self.whole.kernel, []
+        if len(kernel.closed_classes) == 1:
             return []
-        rows, found = self.whole.kernel.rows, []
+        start = kernel.chain.start
         for cycle in self.cycles:
             entry = {
-                k: add(self.whole.p(k, j) for j in rows[k].weights if j in cycle.visits)
-                for k in self.approach.visits
+                k: add(self.whole.p(k, j) for j in kernel.rows[k].weights if j in cycle.visits)
+                for k in kernel.passing
             }
-            chance = self.approach.total(entry) / self.approach.never_back()
-            found.append((self.whole.mark("a", cycle.root), chance))
+            at_once = (share for k, share in start.items() if k in cycle.visits)
+            later = (start[x.root] * x.total(entry) / x.never_back() for x in self.approaches)
+            found.append((self.whole.mark("a", cycle.root), add([*at_once, *later])))
         self._chances |= found
         return list(found)
 
     @cached_property
-    def to_failure(self) -> Excursion | None:
-        """From the initial state along failure-free paths, if failure lies surely ahead."""
-        kernel = self.failure_free.kernel
-        if not kernel.passing or not kernel.failure_is_certain:
-            return None
-        excursion = self._excursion(self.failure_free, self.diagram.initial, kernel.passing)
-        excursion.never_back()
-        return excursion
+    def lives(self) -> list[Excursion]:
+        """From each initial state along failure-free paths, if failure lies surely ahead."""
+        if not self.failure_free.kernel.failure_is_certain:
+            return []
+        found = self._from_the_start(self.failure_free)
+        for excursion in found:
+            excursion.never_back()
+        return found
 
     @property
     def excursions(self) -> list[Excursion]:
-        every = (*self.cycles, self.approach if self.endings else None, self.to_failure)
-        return [excursion for excursion in every if excursion]
+        return [*self.cycles, *(self.approaches if self.endings else ()), *self.lives]
 
     @property
     def routes(self) -> int:

@@ -125,4 +125,4 @@ def test_write_then_read(seed, names, words, suffix):
     assert (again.title, again.parameters) == (model.title, model.parameters)
     before, after = model.diagram(), again.diagram()
     assert (after.states, after.transitions) == (before.states, before.transitions)
-    assert (after.initial, after.idle) == (before.initial, before.idle)
+    assert (after.start, after.idle) == (before.start, before.idle)

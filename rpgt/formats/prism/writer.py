@@ -71,6 +71,11 @@ def prism_text(model: Model, *, values: bool = True) -> str:
             f"PRISM has exponential times only, and clock {listed(diagram.clocks)} is "
             f"not exponential. Change it, as in {how}, or write its stages out."
         )
+    if len(diagram.start) > 1:
+        raise LimitError(
+            "PRISM has no initial distribution. Export the model once for each of the states "
+            f"{diagram.named(diagram.start)} as initial, and weight the results by their shares."
+        )
     lines = [f"// {model.title}".rstrip(), "ctmc", ""]
     for name, value in model.parameters.items():
         given = f" = {write(as_decimal(value))}" if values and value is not None else ""
@@ -87,8 +92,9 @@ def _vanishing(model: Model) -> frozenset[Expr]:
 
 
 def _module(diagram: Diagram, write: _Prism, zero: frozenset[Expr]) -> Iterator[str]:
+    (initial,) = diagram.start
     yield "module diagram"
-    yield f"  state : [0..{max(len(diagram.states) - 1, 1)}] init {diagram.initial};"
+    yield f"  state : [0..{max(len(diagram.states) - 1, 1)}] init {initial};"
     rates: list[dict[int, list[Expr]]] = [{} for _ in diagram.states]
     for move in diagram.transitions:
         if move.source != move.target:

@@ -176,6 +176,9 @@ class _Reader:
             return
         kind, _, name = row["setting"].partition(" ")
         kind = kind.lower()
+        if kind == "initial":
+            self._initial(state_name(name), row["text"], number, table)
+            return
         if kind not in _SETTINGS or bool(name) != (kind in _SETTINGS[4:]):
             choices = [*_SETTINGS[:4], *(f"{word} NAME" for word in _SETTINGS[4:])]
             raise ModelError(f"{quoted(row['setting'])} is not a setting. Write {listed(choices)}.")
@@ -188,6 +191,17 @@ class _Reader:
             return
         holder = self.source.setdefault(f"{kind}s", {}) if name else self.source
         holder[name or kind] = row["text"]
+
+    def _initial(self, state: str, text: str, number: int, table: Table) -> None:
+        """One row names the initial state; or else a row for each gives its share."""
+        self._once(("setting", "initial", state), number, f"initial {state}".strip())
+        start = self.source.setdefault("initial", {} if state else text)
+        if isinstance(start, dict) != bool(state):
+            raise ModelError("initial is given both as one state and with shares. Keep one way.")
+        if state and not text:
+            raise ModelError(f"initial {state} has no share. Write its probability under text.")
+        if state:
+            start[state] = _expression(text, number, table)
 
     def _clock(self, name: str, key: str, text: str) -> None:
         """A clock's two rows may come in either order."""

@@ -85,9 +85,13 @@ def _settings(model: Model) -> Iterator[dict[str, object]]:
     diagram = model.diagram()
     names = [state.name for state in diagram.states]
     found = [("title", model.title)] if model.title else []
-    found += [("initial", names[diagram.initial])] if diagram.initial else []
+    first, *others = diagram.start
+    if others:
+        found += [(f"initial {names[k]}", grammar(share)) for k, share in diagram.start.items()]
+    elif first:
+        found.append(("initial", names[first]))
     found += [("base", names[diagram.base])] if diagram.base is not None else []
-    if diagram.idle != {diagram.initial}:
+    if others or diagram.idle != {first}:
         found += [("idle", names[k]) for k in sorted(diagram.idle)] or [("idle", "")]
     for kind in ("constant", "clock", "measure", "description"):
         for name, entry in plain_value(model.source.get(f"{kind}s", {})).items():

@@ -79,9 +79,10 @@ class LeadingTerms:
                 return None
             plain = self._step_form.quantity(node)
             if node.kind in (REWARD, LIMIT) and expanded(plain, {}).order == 0:
-                usual, rest = self._about_the_start(node)
-                if expanded(rest, {}).order > 0:
-                    return usual + rest
+                for state in self._forms.model.diagram(node.phase).start:
+                    usual, rest = self._about(state, node)
+                    if expanded(rest, {}).order > 0:
+                        return usual + rest
             return plain
 
         measures = self._forms.model.definitions
@@ -90,14 +91,14 @@ class LeadingTerms:
         }
         return expanded(Name(name), own)
 
-    def _about_the_start(self, quantity: Quantity) -> tuple[Expr, Expr]:
-        """A reward as what the initial state earns, and the rest.
+    def _about(self, state: int, quantity: Quantity) -> tuple[Expr, Expr]:
+        """A reward as what an initial state earns, and the rest.
 
         So availability is 1 − unavailability, whose leading term comes with no cancellation.
         """
         model = self._forms.model
         reward, diagram = model.definitions.reward(quantity), model.diagram(quantity.phase)
-        usual = reward.states.get(diagram.initial, ZERO)
+        usual = reward.states.get(state, ZERO)
         excess = {k: reward.states.get(k, ZERO) - usual for k in range(len(diagram.states))}
         rest = Reward({k: weight for k, weight in excess.items() if weight != ZERO}, reward.moves)
         return usual, self._step_form.long_run(quantity.phase, rest)

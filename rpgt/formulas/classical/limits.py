@@ -20,6 +20,7 @@ from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Builder, Steps
 
 _MOST_TERMS, _MOST_SYMBOLS, _SHORT = 100, 200, 12
+_SOURCE = -1
 _SUBSCRIPTS = {"mtsf": "T", "availability": "A", "busy": "B", "visits": "V"}
 
 
@@ -39,7 +40,7 @@ def limit_of(forms: Forms, recursion: Recursion) -> Limit:
     is_life, diagram = recursion.kind == "mtsf", recursion.chain.diagram
     if is_life:
         states = _before_failure(recursion)
-        ways = [_visits(recursion, states, diagram.initial)]
+        ways = [_from_the_start(recursion, states)]
     else:
         _confirm(forms, recursion, *_long_run(recursion))
         states = _recurrent(recursion)
@@ -51,7 +52,7 @@ def limit_of(forms: Forms, recursion: Recursion) -> Limit:
     above, below = _sides(recursion, weights, solved.results[-1])
     definitions = [(top, above), (bottom, below), *named, *solved.definitions]
     _confirm(forms, recursion, top / bottom, definitions)
-    s, start = Name(forms.letters["s"]), recursion.at_s(recursion.function(diagram.initial))
+    s, start = Name(forms.letters["s"]), recursion.from_the_start()
     inside = (ONE - start) / s if is_life else s * start
     return Limit(Call("limit", (inside, s)), top / bottom, definitions)
 
@@ -62,7 +63,7 @@ def _confirm(forms: Forms, recursion: Recursion, ratio: Expr, parts: Iterable[Eq
 
 
 def _before_failure(recursion: Recursion) -> list[int]:
-    if recursion.chain.diagram.initial not in recursion.rows:
+    if recursion.start.keys().isdisjoint(recursion.rows):
         raise LimitError("the system starts in a failed state, so the MTSF is 0.")
     if not recursion.chain.kernel.failure_is_certain:
         raise LimitError("the system may never fail, so the MTSF is infinite.")
@@ -73,9 +74,9 @@ def _long_run(recursion: Recursion) -> tuple[Expr, list[Equality]]:
     """The ratio of each closed class, weighted by the chance of ending in it; and their steps."""
     kernel, rows = recursion.chain.kernel, recursion.rows
     known: list[Equality] = []
-    entries: dict[int, Expr] = {}
+    entries = dict(recursion.start)
     if is_split := len(kernel.closed_classes) > 1:
-        steps = _visits(recursion, kernel.passing, recursion.chain.diagram.initial)
+        steps = _from_the_start(recursion, kernel.passing)
         known += steps.definitions
         for k, count in zip(kernel.passing, steps.results, strict=False):
             for p, target, _ in rows[k].arcs:
@@ -154,6 +155,12 @@ def _effort(weights: Sequence[Expr]) -> tuple[int, int]:
     return sum(map(size, weights)), sum(map(tree.is_negative, nodes))
 
 
+def _from_the_start(recursion: Recursion, states: Collection[int]) -> Steps:
+    """Several initial states are reached from one more, to which nothing leads back."""
+    first, *others = recursion.start
+    return _visits(recursion, states, _SOURCE if others else first)
+
+
 def _visits(recursion: Recursion, states: Collection[int], root: int) -> Steps:
     """The visits to each state between two to the root; and last, the chance of no return."""
     builder = Builder(f"#x{root}")
@@ -162,6 +169,9 @@ def _visits(recursion: Recursion, states: Collection[int], root: int) -> Steps:
         row = recursion.rows[k].arcs
         for arc in (arc for arc in row if arc.target in states):
             arcs[k][arc.target] += arc.p if len(row) > 1 else ONE
+    if root == _SOURCE:
+        arcs[root] = {k: recursion.start.get(k, ZERO) for k in states}
+        arcs = {k: row | {root: ZERO} for k, row in arcs.items()}
     shares = []
     for state in (k for k in reversed(list(states)) if k != root):
         onward = arcs.pop(state)

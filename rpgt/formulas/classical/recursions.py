@@ -57,6 +57,7 @@ class Recursion:
         self._t, self._s = Name(forms.letters["t"]), Name(forms.letters["s"])
         self._is_count = kind in ("mtsf", "visits")
         kernel = self.chain.kernel
+        self.start = kernel.chain.start
         self.rows: Mapping[int, Renewal] = {
             k: self._row(k) for k in kernel.rows if k not in kernel.chain.final
         }
@@ -88,6 +89,15 @@ class Recursion:
     def at_s(self, mark: Mark) -> Expr:
         """Laplace's transform; or for a distribution function or a count, Stieltjes's."""
         return Call("laplace_stieltjes" if self._is_count else "laplace", (mark, self._s))
+
+    def from_the_start(self) -> Expr:
+        """The transform of the measure. From a failed state, the time to failure has 1."""
+        return sum_of(
+            [
+                share * (self.at_s(self.function(k)) if k in self.rows else ONE)
+                for k, share in self.start.items()
+            ]
+        )
 
     def _kernel(self, arc: Arc) -> Mark:
         return replace(arc.p, letter=self.letters["Q"] if self._is_count else self._usual["q"])

@@ -12,7 +12,7 @@ from networkx.utils import UnionFind
 from rpgt.expressions import tree
 from rpgt.expressions.tree import ONE, Expr
 from rpgt.formulas import elimination
-from rpgt.formulas.elimination import Arcs, Solver
+from rpgt.formulas.elimination import Arcs, Shares, Solver
 from rpgt.formulas.steps import Builder, over, times
 from rpgt.model.graph import graph_of
 from rpgt.technique.regeneration import Kernels
@@ -32,7 +32,7 @@ def has_a_shape(kernels: Kernels) -> bool:
         return True
     stopped = kernels.failure_free
     passing = {k: stopped.rows[k].weights for k in stopped.passing}
-    return len(passing) > 3 and bool(_rungs(passing, kernels.diagram.initial))
+    return len(passing) > 3 and bool(_ladder(passing, stopped.chain.start))
 
 
 def _balance(builder: Builder, arcs: Arcs) -> _Uses:
@@ -106,17 +106,25 @@ def _places(arcs: Arcs, others: set[_Arc]) -> dict[int, int]:
     return {k: min(alike) for alike in nx.connected_components(graph) for k in alike}
 
 
-def _until_leaving(builder: Builder, arcs: Arcs, start: int) -> tuple[_Uses, Expr]:
-    """On a ladder, the system goes up from each rung once more than it comes down to or past it."""
-    if not (rungs := _rungs(arcs, start)):
+def _until_leaving(builder: Builder, arcs: Arcs, start: Shares) -> tuple[_Uses, Expr]:
+    """On a ladder, the system goes up from each rung once more than it comes down to or past it.
+
+    That is, if it starts no higher.
+    """
+    if not (rungs := _ladder(arcs, start)):
         return elimination.until_leaving(builder, arcs, start)
     uses: _Uses = {}
     for height, state in reversed(list(enumerate(rungs))):
         below = set(rungs[: height + 1])
         down = [times(uses[k], w) for k in uses for j, w in arcs[k].items() if j in below]
         up = builder.total([w for j, w in arcs[state].items() if j not in below])
-        uses[state] = builder.name(over(builder.total([ONE, *down]), up))
+        begun = ONE if start.keys() <= below else tree.add(start[k] for k in start if k in below)
+        uses[state] = builder.name(over(builder.total([builder.name(begun), *down]), up))
     return uses, ONE
+
+
+def _ladder(arcs: Arcs, start: Shares) -> list[int]:
+    return next(filter(None, (_rungs(arcs, foot) for foot in start)), [])
 
 
 def _rungs(arcs: Arcs, start: int) -> list[int]:

@@ -126,22 +126,25 @@ class MeasureReferences:
         return self._ball(name, quantity, site.point)
 
     def _at_exponential_time(self, equations: Equations) -> Shares:
-        solver, (start,) = self._site.long_run.solver, equations.chain.starts
+        solver = self._site.long_run.solver
         s = solver.lift(self._site.s)
         weights = {k: {**row, -1: s} for k, row in equations.weights.items()}
-        times = solver.occupation(weights, list(weights), {start: 1})
+        times = solver.occupation(weights, list(weights), equations.start)
         return {k: self._site.known(solver.lower(time * s)) for k, time in times.items()}
 
     def _at_time(self, equations: Equations) -> Shares:
         chain = equations.chain
         moves = [(m.source, m.target, m.rate) for k in chain.reachable for m in chain.exits[k]]
-        return chances_at(self._site, chain.starts[0], chain.reachable, moves)
+        return chances_at(self._site, chain.start, chain.reachable, moves)
 
 
 def chances_at(
-    site: Site, start: int, states: list[int], moves: Sequence[tuple[int, int | None, Expr]]
+    site: Site,
+    start: Mapping[int, Expr],
+    states: list[int],
+    moves: Sequence[tuple[int, int | None, Expr]],
 ) -> Shares:
-    """The row of exp(Qt) from `start`. A move to None leaves the `states`."""
+    """The rows of exp(Qt), weighted by `start`. A move to None leaves the `states`."""
     position = {state: k for k, state in enumerate(states)}
     generator = arb_mat(len(states), len(states))
     for source, target, expr in (move for move in moves if move[0] != move[1]):
@@ -150,7 +153,8 @@ def chances_at(
         if target is not None:
             generator[position[source], position[target]] += rate
     whole = generator.exp()
-    return {state: acb(whole[position[start], k]) for state, k in position.items()}
+    rows = [(position[state], site.of(share)) for state, share in start.items()]
+    return {j: sum((p * whole[i, k] for i, p in rows), acb()) for j, k in position.items()}
 
 
 def changes(site: Site, diagram: Diagram, marks: list[Mark]) -> dict[Expr, acb]:

@@ -102,7 +102,7 @@ class Points:
         except ModelError:
             return False
         if picky and value == 0 and names_in(need.expr) and need.expr not in self._zero:
-            return not any(need.expr in diagram.rates for diagram in self._model.diagrams)
+            return not any(need.expr in diagram.weights for diagram in self._model.diagrams)
         return bool(abs(value) < math.inf and need.holds(value))
 
     def _make_sums_one(self, values: Values) -> None:

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 from flint import acb
 
-from rpgt.expressions.tree import Expr
+from rpgt.expressions.tree import ONE, Expr
 from rpgt.formulas.claims import (
     DENSITY,
     INTEGRAND,
@@ -135,7 +135,7 @@ class _Chain:
 
     def _staying(self, state: int) -> acb:
         return chances_at(
-            self._site, state, [state], [(state, None, m.rate) for m in self._exits(state)]
+            self._site, {state: ONE}, [state], [(state, None, m.rate) for m in self._exits(state)]
         )[state]
 
     def _survival(self, state: int) -> acb:
@@ -145,7 +145,8 @@ class _Chain:
     def _there(self, period: Period) -> Shares:
         inner = [(m.source, m.target, m.rate) for m in period.inner]
         leaving = [(m.source, None, m.rate) for m in period.leaving if not m.clock]
-        return chances_at(self._site, period.states[0], list(period.states), [*inner, *leaving])
+        start = {period.states[0]: ONE}
+        return chances_at(self._site, start, list(period.states), [*inner, *leaving])
 
     def _integrand(self, period: Period, state: int, fires: str | None) -> acb:
         laws = (self._law(clock, fires=clock == fires) for clock in period.clocks)
@@ -193,5 +194,6 @@ class _Chain:
         return self._entering(self._between(state, within), [state])
 
     def ending(self, states: Collection[int]) -> acb:
-        passing = self._embedded.kernel.passing
-        return self._entering(self._use(passing, {self._chain.starts[0]: 1}), states)
+        start = {k: self._exact(share) for k, share in self._chain.start.items()}
+        at_once = self._known(sum(share for k, share in start.items() if k in states))
+        return at_once + self._entering(self._use(self._embedded.kernel.passing, start), states)

@@ -32,20 +32,30 @@ def ways(expr: Expr, clocks: Mapping[str, Law]) -> tuple[Way, ...]:
         powers = (node for node in walk(rate) if isinstance(node, Pow))
         if any(node.base == ZERO and is_negative(node.exponent) for node in powers):
             raise ModelError("the rate divides by zero.")
-        if _plainly_negative(rate):
+        if plainly_negative(rate):
             raise ModelError(f"the rate {grammar(rate)} is negative. A rate is 0 or more.")
         if rate != ZERO:
             found.append(Way(rate, clock.name if isinstance(clock, Name) else None))
     return tuple(found)
 
 
-def _plainly_negative(rate: Expr) -> bool:
+def plainly_negative(rate: Expr) -> bool:
     """Whether it is negative for all positive parameters. Others are judged at their values."""
     inner = (node for term in tree.terms_of(rate) for node in walk(term))
     return all(map(is_negative, tree.terms_of(rate))) and not any(
         isinstance(node, Add | Call) or (isinstance(node, Pow) and is_negative(node.base))
         for node in inner
     )
+
+
+def is_unit_sum(total: Expr) -> bool:
+    return total == ONE or always_zero(total - 1)
+
+
+def is_open_sum(total: Expr, scope: Scope) -> bool:
+    """Whether it is for the values of its parameters to make it 1."""
+    names = tree.names_in(total)
+    return bool(names) and all(scope.defaults.get(name) is not None for name in names)
 
 
 def branch_sums(
@@ -63,11 +73,9 @@ def branch_sums(
     for parts, (state, clock) in firsts.items():
         total = tree.add(parts)
         where = f"{place}clock {clock} in state {names[state]}"
-        if total == ONE or always_zero(total - 1):
+        if is_unit_sum(total):
             continue
-        if tree.names_in(total) and all(
-            scope.defaults.get(n) is not None for n in tree.names_in(total)
-        ):
+        if is_open_sum(total, scope):
             open_sums[total] = where
         else:
             faults.add(

@@ -89,9 +89,9 @@ def graph_of(diagram: Diagram, settings: Table) -> nx.DiGraph:
     parallel = len({key[:2] for key in edges}) < len(edges)
     graph = (nx.MultiDiGraph if parallel else nx.DiGraph)(**settings)
     names = [state.name for state in diagram.states]
-    graph.graph.update(
-        initial=names[diagram.initial], idle=[names[k] for k in sorted(diagram.idle)]
-    )
+    shares = {names[k]: grammar(share) for k, share in diagram.start.items()}
+    graph.graph["initial"] = shares if len(shares) > 1 else next(iter(shares))
+    graph.graph["idle"] = [names[k] for k in sorted(diagram.idle)]
     if diagram.base is not None:
         graph.graph["base"] = names[diagram.base]
     for state in diagram.states:

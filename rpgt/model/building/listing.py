@@ -101,6 +101,8 @@ def _states(
         name = state_name(key)
         where = f"{place}state {name}"
         is_state = isinstance(value, Mapping) or tidy(str(value)).lower() in STATUSES
+        if key == "initial" and isinstance(value, Mapping):
+            is_state = not value.keys().isdisjoint(STATE_KEYS)
         if key in SCALAR_KEYS and not is_state:
             faults.add(f"{place}[states]", misplaced(key))
             continue
@@ -133,13 +135,19 @@ def _state(name: str, entry: Table, scope: Scope, values: tuple[int, ...]) -> St
     return State(name, status, fuzziness, tidy(str(entry.get("label", ""))), values, pin)
 
 
+def _may_be_setting(key: str, value: object) -> bool:
+    return key == "initial" or not isinstance(value, Mapping)
+
+
 def _arrows(
     source: Table, positions: Mapping[str, int], faults: Faults, place: str
 ) -> Iterator[tuple[str, str, object]]:
     seen: set[tuple[str, str]] = set()
     for key, row in table(source.get("transitions", {}), f"{place}[transitions]", faults).items():
         start = state_name(key)
-        if isinstance(row, Mapping):
+        if key in SCALAR_KEYS and start not in positions and _may_be_setting(key, row):
+            faults.add(f"{place}[transitions]", misplaced(key))
+        elif isinstance(row, Mapping):
             for target, value in row.items():
                 end = state_name(target)
                 if (start, end) in seen:
@@ -147,8 +155,6 @@ def _arrows(
                 seen.add((start, end))
                 for move in value if isinstance(value, list | tuple) else [value]:
                     yield start, end, move
-        elif key in SCALAR_KEYS and start not in positions:
-            faults.add(f"{place}[transitions]", misplaced(key))
         else:
             form = f'{start} = {{ target = "rate" }}'
             faults.add(f"{place}transitions from {start}", f"write them as {form}.")

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 from rpgt.errors import Faults, ModelError, listed
 from rpgt.expressions.names import tidy
+from rpgt.expressions.tree import ONE
 from rpgt.model.building.arrows import branch_sums, without_exponential_clocks
 from rpgt.model.building.listing import read_listing
 from rpgt.model.building.pins import check_apart
 from rpgt.model.building.rules import read_rules
+from rpgt.model.building.start import Start, read_start
 from rpgt.model.diagram import Diagram, find_state
 from rpgt.model.scope import Scope
 from rpgt.model.sections import DIAGRAM_KEYS, PHASE_KEYS, Table, keyed, table
@@ -64,7 +66,13 @@ def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int)
         sums = branch_sums(sketch.transitions, names, scope, faults, place)
     positions = {name: k for k, name in enumerate(names)}
     chosen: dict[str, list[int]] = {}
-    for key in (key for key in ("initial", "base", "idle") if key in source):
+    start = Start({0: ONE}, 0)
+    if "initial" in source:
+        with faults.at(place + "initial"):
+            start = read_start(source["initial"], positions, scope)
+    if start.open_sum is not None:
+        sums[start.open_sum] = place + "initial"
+    for key in (key for key in ("base", "idle") if key in source):
         with faults.at(place + key):
             if key == "idle" and sketch.idle is not None:
                 raise ModelError("it is given under [status] too. Keep one of the two.")
@@ -75,12 +83,11 @@ def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int)
     if phase and "duration" in source:
         with faults.at(place + "duration"):
             duration = scope.read_timeless(source["duration"])
-    initial = chosen.get("initial", [0])[0]
     return Diagram(
         states=tuple(sketch.states),
         transitions=without_exponential_clocks(sketch.transitions, scope.clocks),
-        initial=initial,
-        idle=frozenset(chosen.get("idle", [initial])) if sketch.idle is None else sketch.idle,
+        start=start.shares,
+        idle=frozenset(chosen.get("idle", [start.first])) if sketch.idle is None else sketch.idle,
         variables=sketch.variables,
         events=(*sketch.events, *scope.clocks),
         base=chosen["base"][0] if "base" in chosen else None,

@@ -24,7 +24,7 @@ class Ageing:
     def __init__(
         self, exits: Sequence[Sequence[Transition]], resumed: Collection[str], starts: Iterable[int]
     ) -> None:
-        self.exits, self.starts = exits, tuple(starts)
+        self.exits, self.starts = exits, sorted(starts)
         self.clocks: list[Clocks] = [()] * len(exits)
         for move in (move for moves in exits for move in moves if move.clock):
             self.clocks[move.source] = _sorted([*self.clocks[move.source], str(move.clock)])

@@ -25,7 +25,9 @@ class Chain:
         starts: Iterable[int] | None = None,
     ) -> None:
         self.diagram = diagram
-        self.starts = (diagram.initial,) if starts is None else tuple(starts)
+        if starts is None:  # with other starts, their shares are the caller's to know
+            starts = self.start = diagram.start_without(zero)
+        self.starts = frozenset(starts)
         self.final = diagram.failed if until_failure else frozenset()
         self.exits: list[list[Transition]] = [[] for _ in diagram.states]
         for move in diagram.transitions:

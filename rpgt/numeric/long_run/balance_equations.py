@@ -43,6 +43,16 @@ class Equations:
             self._lifted[id(expr)] = self._solver.lift(self._point(expr))
         return self._lifted[id(expr)]
 
+    @property
+    def start(self) -> ByState:
+        return {k: self.value(share) for k, share in self.chain.start.items()}
+
+    def _passed(self, start: ByState) -> ByState:
+        """The visits to the states that are left for good."""
+        passing = set(self.passing)
+        inside = {k: chance for k, chance in start.items() if k in passing}
+        return self._solver.occupation(self.weights, self.passing, inside) if inside else {}
+
     @cached_property
     def _totals(self) -> dict[int, dict[tuple[int, str | None], float]]:
         from rpgt.numeric.fixed_periods import fixed_totals  # scipy is slow to import
@@ -84,8 +94,7 @@ class Equations:
     def long_run(self, start: ByState) -> Use:
         entries = dict(start)
         if len(self.classes) > 1:
-            inside = {k: chance for k, chance in start.items() if k in self.passing}
-            for state, count in self._solver.occupation(self.weights, self.passing, inside).items():
+            for state, count in self._passed(start).items():
                 for target, weight in self.weights[state].items():
                     entries[target] = entries.get(target, 0) + count * weight
         shares: Use = {}
@@ -102,7 +111,7 @@ class Equations:
             return None
         if not self.passing:
             return 0
-        visits = self._solver.occupation(self.weights, self.passing, {self.chain.starts[0]: 1})
+        visits = self._passed(self.start)
         if order == 1:
             return self._use(visits)[1]
         if self._periods:
@@ -143,7 +152,7 @@ class LongRun:
     def _long_run(self, diagram: Diagram) -> tuple[Equations, Use]:
         if diagram.phase not in self._shares:
             equations = self.equations(diagram)
-            self._shares[diagram.phase] = equations, equations.long_run({diagram.initial: 1})
+            self._shares[diagram.phase] = equations, equations.long_run(equations.start)
         return self._shares[diagram.phase]
 
     def probabilities(self, diagram: Diagram) -> Iterable[Number]:

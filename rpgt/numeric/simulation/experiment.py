@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
 
 import numpy as np
 
@@ -20,6 +19,7 @@ MOVES_IN_LONG_RUN = 2_000
 MOVES_TO_FAILURE = 2_000
 _STAYS = 25  # a run must be this many times the longest stay, or the start is not forgotten
 _MOST_MOVES = 1_000_000
+_AFRESH = -1  # in place of a state that is handed over
 _UNSETTLED = "the runs had not reached the states that they end among."
 _TOO_SHORT = "the runs are short beside the longest stay in a state."
 _NO_FAILURES = "too few failures were seen: most runs went on without one."
@@ -63,13 +63,13 @@ class Experiment:
             self._columns[diagram.phase] = {of: k for k, of in enumerate(own)}
             rewards = [model.definitions.reward(quantity) for quantity in own.values()]
             self._tables[diagram.phase] = Tables(diagram, point, rewards)
-        pairs = zip_longest(model.diagrams, model.diagrams[1:])
-        self._legs = {diagram.phase: _leg(diagram, after, point) for diagram, after in pairs}
+        self._legs = {diagram.phase: _leg(diagram, point) for diagram in model.diagrams}
         self.horizons: dict[str, float] = {}
         self._needed: dict[str, float] = {}
 
     def _walkers(self, phase: str, runs: int, random: np.random.Generator) -> Walkers:
-        return Walkers(self._tables[phase], np.full(runs, self._tables[phase].initial), random)
+        tables = self._tables[phase]
+        return Walkers(tables, tables.initial_states(runs, random), random)
 
     def set_horizons(self, horizon: float | None, runs: int, random: np.random.Generator) -> None:
         """By default, about the time that a trial run takes for `MOVES_IN_LONG_RUN` moves."""
@@ -119,7 +119,9 @@ class Experiment:
                     command="--time, or raise --horizon", python="time=, or raise horizon"
                 )
                 batch.doubts[key] = f"{_UNSETTLED} Use {remedy}"
-            elif tables.clockwork or tables.is_constant(column, tables.recurrent):
+            elif (tables.clockwork and tables.one_class) or tables.is_constant(
+                column, tables.recurrent
+            ):
                 batch.certain.add(key)
             elif horizon < (needed := self._needed[phase]):
                 option = worded(command="--horizon ", python="horizon=")
@@ -132,13 +134,13 @@ class Experiment:
             walkers.advance(np.inf, stop_at_failure=True, most_moves=MOVES_TO_FAILURE)
             if tables.failed[walkers.states].mean() > 0.1:
                 walkers.advance(np.inf, stop_at_failure=True, most_moves=200 * MOVES_TO_FAILURE)
-        time = np.where(tables.failed[walkers.states], walkers.time, np.inf)
+        time = np.where(tables.failed[walkers.states] & tables.must_fail, walkers.time, np.inf)
         for quantity in wanted:
             batch.samples[quantity, None] = time if quantity.kind == MTSF else time**2
             if tables.must_fail and np.isinf(time).any():
                 solve = worded(command="`rpgt solve`", python="rpgt.solve")
                 batch.doubts[quantity, None] = f"{_NO_FAILURES} Use {solve} if it can"
-            elif tables.clockwork or not time.any():
+            elif tables.runs_agree or not tables.working.any():
                 batch.certain.add((quantity, None))
             elif tables.must_fail:
                 power = 1 if quantity.kind == MTSF else 2
@@ -149,7 +151,7 @@ class Experiment:
         for k in np.argsort(self._times) if wanted else ():
             time = self._times[k]
             _advance(walkers, time)
-            whole = (walkers.failures == 0) & ~tables.failed[tables.initial]
+            whole = walkers.failures == 0
             for quantity in wanted:
                 key, column = (quantity, int(k)), self._columns[phase].get(quantity.of)
                 if column is None:
@@ -161,14 +163,15 @@ class Experiment:
                     if tables.counts_firings[column]:
                         batch.doubts[key] = _AT_AN_INSTANT
                 constant = column is not None and tables.is_constant(column)
-                if not time or tables.clockwork or constant:
+                if (not time and tables.one_start) or tables.runs_agree or constant:
                     batch.certain.add(key)
 
     def _mission(self, runs: int, random: np.random.Generator, samples: dict[Key, Array]) -> None:
-        states = np.full(runs, next(iter(self._tables.values())).initial)
+        states = np.full(runs, _AFRESH)
         alive = np.ones(runs, bool)
         for phase, tables in self._tables.items():
             duration, handover = self._legs[phase]
+            states = np.where(states == _AFRESH, tables.initial_states(runs, random), states)
             walkers = Walkers(tables, states, random)
             _advance(walkers, duration, stop_at_failure=True)
             alive = alive & ~tables.failed[walkers.states]
@@ -177,11 +180,12 @@ class Experiment:
             states = handover[walkers.states]
 
 
-def _leg(diagram: Diagram, after: Diagram | None, point: Point) -> tuple[float, Indices]:
+def _leg(diagram: Diagram, point: Point) -> tuple[float, Indices]:
     """A phase's duration, and the state that each of its states hands over to."""
     duration = point.machine(diagram.duration).real if diagram.duration is not None else 0.0
-    start = after.initial if after else 0
-    return duration, np.array([diagram.handover.get(k, start) for k in range(len(diagram.states))])
+    return duration, np.array(
+        [diagram.handover.get(k, _AFRESH) for k in range(len(diagram.states))]
+    )
 
 
 def _advance(walkers: Walkers, until: float, *, stop_at_failure: bool = False) -> None:

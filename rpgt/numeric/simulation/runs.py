@@ -21,7 +21,8 @@ class Tables:
         chain = Chain(diagram, point.zero)
         self.names, self.clocks = [state.name for state in diagram.states], diagram.clocks
         self.laws = [distribution(point, clock) for clock in self.clocks]
-        self.initial, size = diagram.initial, len(diagram.states)
+        self._start = {k: point.machine(share).real for k, share in chain.start.items()}
+        self.one_start, size = len(self._start) == 1, len(diagram.states)
         self.failed = np.isin(np.arange(size), list(diagram.failed))
         causes = {clock: k for k, clock in enumerate((None, *self.clocks))}
         moves = [m for row in chain.exits for m in sorted(row, key=lambda m: causes[m.clock])]
@@ -70,6 +71,8 @@ class Tables:
         self.must_fail = bool(self.failed[np.concatenate(ends)].all())
         fixed = all(isinstance(law, Fixed) for law in self.laws)
         self.clockwork = fixed and not plain.any() and len(set(groups)) == len(groups)
+        """Whether nothing is left to chance once a run has started."""
+        self.runs_agree = self.clockwork and self.one_start
 
     @property
     def longest_stay(self) -> float:
@@ -87,6 +90,11 @@ class Tables:
         counts = self.counted[among[self._sources], column].any()
         return not np.ptp(self.held[among, column]) and not counts
 
+    def initial_states(self, runs: int, random: np.random.Generator) -> Indices:
+        if self.one_start:
+            return np.full(runs, next(iter(self._start)))
+        return random.choice(list(self._start), runs, p=list(self._start.values()))
+
     def choose(self, states: Indices, causes: Indices, uniform: Array) -> Indices:
         groups = states * (1 + len(self.clocks)) + causes
         found = np.searchsorted(self._axis, self._origins[groups] + uniform, side="right")
@@ -99,7 +107,8 @@ class Walkers:
         self.states = states.copy()
         self.time = np.zeros(len(states))
         self.earned = np.zeros((len(states), tables.held.shape[1]))
-        self.failures = np.zeros(len(states), int)
+        self.failures = tables.failed[states].astype(int)
+        """A start in a failed state counts as one."""
         self.moves = np.zeros(len(states), int)
         self.draws = np.zeros(len(tables.clocks), int)
         """How often each clock has been started, in all the runs together."""

@@ -19,6 +19,7 @@ from rpgt.render.blocks import (
     Paragraph,
     Sign,
     equation,
+    in_a_list,
     joined,
     math_of,
     paragraph,
@@ -180,10 +181,13 @@ def equation_blocks(forms: Forms, *, with_names: bool = True) -> Iterator[Block]
             numbers = "; ".join(f"{k} is {state.name}" for k, state in enumerate(diagram.states))
             yield Paragraph(f"The states are numbered: {numbers}.")
         yield prose(
-            "{some} is the probability of state $i$ at time {t}. At time 0, {start} is 1.",
+            "{some} is the probability of state $i$ at time {t}. At time 0, {start}.",
             some=Mark(forms.letters["P"], ("i",)),
             t=Name(t),
-            start=equations[diagram.initial][0],
+            start=in_a_list(
+                (math_of(equations[k][0]), " is ", math_of(share))
+                for k, share in diagram.start.items()
+            ),
         )
         for chance, change in equations:
             left = math_of(Sign("d", r"\frac{d"), chance, Sign(f"/d{t}", f"}}{{d{t}}}"))

@@ -167,7 +167,7 @@ def _excursion(forms: Forms, working: Working, excursion: Excursion) -> Iterator
     diagram, known = working.diagram, working.definitions()
     visits, loops = list(excursion.visits.values()), list(excursion.loops.values())
     origin = f"from state {diagram.tags[excursion.root]}"
-    origin += " before failure" if excursion is working.to_failure else ""
+    origin += " before failure" if excursion.stopped else ""
     rows: list[list[Inline]] = [[math_of(v.mark), _routes(diagram, v.paths)] for v in visits]
     yield Table(["visits", "simple paths"], rows, "lw", caption=f"The paths {origin}")
     if loops:
@@ -193,9 +193,9 @@ def path_blocks(forms: Forms, working: Working, most: float) -> Iterator[Block]:
     )
     for excursion in forms.excursions(working):
         root = working.diagram.tags[excursion.root]
-        if excursion is working.to_failure:
+        if excursion.stopped:
             start = f"the initial state {root}, along failure-free paths (marked with a ring)"
-        elif excursion is working.approach:
+        elif excursion in working.approaches:
             start = f"the initial state {root}, until a set of states that is never left"
         else:
             start = f"the base state {root}"

@@ -42,7 +42,7 @@ def _states(diagram: Diagram, n: int, positions: list[str]) -> Iterator[str]:
     for k, state in enumerate(diagram.states):
         text = _quoted(*(["•"] if k in regenerative else []), *state_lines(state))
         look = f"style=filled, fillcolor=gray{100 - GREYS[state.status]}"
-        if k == diagram.initial:
+        if k in diagram.start:
             look += ", penwidth=2.5"
         if positions and positions[k]:
             look += f', pos="{positions[k]}!"'

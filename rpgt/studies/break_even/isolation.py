@@ -146,7 +146,7 @@ class RationalGap:
     def _edges(self) -> list[Fraction]:
         """Where a rate vanishes. The diagram is another there, so the ratio may not hold."""
         found = []
-        for rate in {rate for diagram in self._model.diagrams for rate in diagram.rates}:
+        for rate in {rate for diagram in self._model.diagrams for rate in diagram.weights}:
             if self._holds_parameter(rate):
                 try:
                     found += real_roots(self._of(rate).above)

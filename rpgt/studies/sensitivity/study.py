@@ -140,7 +140,9 @@ class _Study:
         names = names or list(model.parameters_of(self._names))
         tied = names_in(*(total for diagram in model.diagrams for total in diagram.unit_sums))
         if left := [name for name in names if name in tied]:
-            why = "cannot change alone, as branches add up to 1. Write them as p and 1 - p."
+            why = (
+                "cannot change alone, as branches or shares add up to 1. Write them as p and 1 - p."
+            )
             self.notes.append(f"{listed(left)} {why}")
         return [n for n in dict.fromkeys(names) if n not in tied and values[n] is not None]
 

@@ -19,6 +19,7 @@ from rpgt.render.blocks import (
     Inline,
     Paragraph,
     Table,
+    in_a_list,
     joined,
     math_of,
     pieces,
@@ -81,14 +82,13 @@ class FormulaSections:
         model = self._model
         for diagram in model.diagrams:
             subject = f"Phase {diagram.phase}" if diagram.phase else "The system"
-            count, initial = len(diagram.states), diagram.states[diagram.initial].name
-            text = "{start}"
+            text = "{size} and starts in {start}."
             if diagram.phase:
                 text += " It lasts {duration}."
             if not diagram.clocks:
                 text += " All times are exponential, so every state is regenerative."
-            start = f"{subject} has {count:,} states and starts in state {initial}."
-            yield prose(text, start=start, duration=diagram.duration or ZERO)
+            size = f"{subject} has {len(diagram.states):,} states"
+            yield prose(text, size=size, start=_start(diagram), duration=diagram.duration or ZERO)
             if not self._large:
                 of = f"phase {diagram.phase}" if diagram.phase else "the system"
                 yield replace(pages.states_table(diagram), caption=f"The states of {of}")
@@ -174,11 +174,20 @@ def _of_phase(block: Block, phase: str) -> Block:
     return block
 
 
+def _start(diagram: Diagram, word: str = "state ") -> Inline:
+    names = [word + diagram.states[k].name for k in diagram.start]
+    if len(names) == 1:
+        return names[0]
+    shares = zip(names, diagram.start.values(), strict=True)
+    return in_a_list(((f"{name} with probability ", math_of(p)) for name, p in shares), "or")
+
+
 def _handover(diagram: Diagram, following: Diagram) -> Paragraph:
-    start = following.states[following.initial].name
     pairs = diagram.handover.items()
     moves = "; ".join(f"{diagram.states[k].name} → {following.states[j].name}" for k, j in pairs)
-    how = f"starts afresh in state {start}"
-    if moves:
-        how = f"carries on from it: {moves}; any other → {start}"
-    return Paragraph(f"After phase {diagram.phase}, phase {following.phase} {how}.")
+    return prose(
+        "{subject} {how} {start}.",
+        subject=f"After phase {diagram.phase}, phase {following.phase}",
+        how=f"carries on from it: {moves}; any other →" if moves else "starts afresh in",
+        start=_start(following, "" if moves else "state "),
+    )

@@ -25,7 +25,7 @@ class Parts(NamedTuple):
 def parts_of(diagram: Diagram, *, numbered: bool) -> Parts:
     regenerative = set(Chain(diagram).regenerative)
     nodes = [
-        Node(s.status, _ORIGIN, _size(s), state_lines(s), k in regenerative, k == diagram.initial)
+        Node(s.status, _ORIGIN, _size(s), state_lines(s), k in regenerative, k in diagram.start)
         for k, s in enumerate(diagram.states)
     ]
     if numbered:
