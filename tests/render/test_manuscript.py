@@ -53,6 +53,13 @@ def test_the_summary_says_what_matters_and_what_drops_out(feed):
     assert "The availability does not depend on λ₁, λ₂, λ₃, w₁, w₂ or w₃." in text
 
 
+def test_a_case_that_changes_no_formula_says_so():
+    rates = {"x": 1, "y_1": 2, "y_2": 3}
+    model = diagram("a b x; b c y_1; c a y_2", failed="b c", parameters=rates)
+    text = words(written(model, measures=["mtsf"]))
+    assert "With y₁ = y₂ = y, nothing changes in the MTSF." in text
+
+
 def test_the_queue_drops_out_of_its_servers_availability():
     text = words(written(rpgt.load(QUEUE), "summary", measures=["availability"]))
     assert "The availability does not depend on λ, μ₁ or μ₂." in text

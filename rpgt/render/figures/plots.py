@@ -46,7 +46,7 @@ def _panels(count: int, height: float = 1.9) -> tuple[Figure, list[Axes]]:
     if count > _MOST_PANELS:
         how = worded(command="--measure", python="measures=")
         raise LimitError(f"a plot holds {_MOST_PANELS} measures at most. Choose some with {how}.")
-    across = 3 if count in (3, 5) else min(count, 2)
+    across = 3 if count in (3, 5, 6) else min(count, 2)
     down = math.ceil(count / across)
     high = down * height + 0.3 if count > 1 else 1.5 * height + 0.3
     figure = new_figure(7, high, layout="constrained")

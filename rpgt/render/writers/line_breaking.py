@@ -97,7 +97,8 @@ class _Breaker:
     def _chain(self, left: Math, rights: Sequence[Expr]) -> list[Line]:
         lines: list[Line] = []
         for relation, expr in (part for right in rights for part in self._broken(right)):
-            joins = lines and relation == lines[-1].relation == "=" and not isinstance(expr, Add)
+            whole = not isinstance(expr, Add) or expr in rights  # and not the start of a long sum
+            joins = lines and relation == lines[-1].relation == "=" and whole
             if joins and sum(width(e) + 1.5 for e in (*lines[-1].rights, expr)) < self._room:
                 lines[-1] = lines[-1]._replace(rights=(*lines[-1].rights, expr))
             else:

@@ -56,7 +56,8 @@ def _document(xml: str) -> str:
 
 def _table(xml: str) -> str:
     """One with no header holds equations. Any other is centred and ruled, and whole if short."""
-    xml = re.sub("<w:tcPr ?/>", '<w:tcPr><w:vAlign w:val="center"/></w:tcPr>', xml)
+    if "<m:f>" in xml:  # a fraction is taller than the cells beside it
+        xml = re.sub("<w:tcPr ?/>", '<w:tcPr><w:vAlign w:val="center"/></w:tcPr>', xml)
     if "<w:tblHeader" not in xml:
         flush = xml.replace('<m:jc m:val="center"', '<m:jc m:val="left"')
         return re.sub("<w:p>.*?</w:p>", lambda line: _indented(line[0]), flush, flags=re.DOTALL)

@@ -15,6 +15,7 @@ from rpgt.model.overrides import matching
 from rpgt.render.blocks import (
     EQUALS,
     Block,
+    Equation,
     Heading,
     Inline,
     Paragraph,
@@ -38,6 +39,7 @@ from rpgt.studies.report import Analysis, Case
 from rpgt.technique.working import Working
 
 _BREVITY = Brevity(terms=60, steps=150)
+_PAGE_OF_STEPS = 40
 _MOST_ROUTES = 400
 
 
@@ -116,7 +118,8 @@ class FormulaSections:
                 "The paths and circuits are too many to print, so the measures come from "
                 "eliminating one state at a time."
             )
-        found = pages.measure_blocks(self._forms, self._names, _BREVITY, in_marks=self._has_working)
+        brevity = _BREVITY if self._chosen else replace(_BREVITY, steps=_PAGE_OF_STEPS)
+        found = pages.measure_blocks(self._forms, self._names, brevity, in_marks=self._has_working)
         yield from with_formula_labels(found, self._titles, self._names)
         yield from self._caveats(self._forms, _BREVITY)
 
@@ -141,9 +144,20 @@ class FormulaSections:
         names = self._asked or [n for n in self._names if n not in self._model.definitions.own]
         for case in () if self._large else self._cases:
             forms = self._forms_of(self._model.set(case))
-            yield prose("With {case}:", case=joined(self._described(case, forms.model), " and "))
-            yield from formulas.brief_formulas(forms, names, Brevity(terms=120))
+            settings = joined(self._described(case, forms.model), " and ")
+            found = list(formulas.brief_formulas(forms, names, Brevity(terms=120)))
+            if not self._chosen and self._are_general(found, names):
+                which = in_a_list(map(self._titles.phrase, names), "or")
+                yield prose("With {case}, nothing changes in {which}.", case=settings, which=which)
+                continue
+            yield from (prose("With {case}:", case=settings), *found)
             yield from formulas.caveat_blocks(forms, Brevity(terms=120))
+
+    def _are_general(self, blocks: list[Block], names: list[str]) -> bool:
+        """Whether these are the formulas of the measures in the general case too."""
+        if not blocks or not all(isinstance(block, Equation) for block in blocks):
+            return False
+        return blocks == list(formulas.brief_formulas(self._forms, names, _BREVITY))
 
     def _described(self, case: Case, changed: Model) -> Iterator[Inline]:
         model, alike = self._model, dict[str, list[str]]()

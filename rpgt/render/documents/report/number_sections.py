@@ -132,7 +132,7 @@ class NumberSections:
             yield results.RELATIVE
             shares = {n: {p: s for p, s in each.items() if s} for n, each in found.relative.items()}
             if shares := {name: each for name, each in shares.items() if each}:
-                titles = {name: self._names.heading(name) for name in shares}
+                titles = {name: self._names.phrase(name) for name in shares}
                 draw = partial(plots.sensitivity_figure, replace(found, relative=shares), titles)
                 yield Figure("The ranking of the relative sensitivities that are not 0", draw)
             yield from parameter_tables.sensitivity_tables(found, self._names)

@@ -55,10 +55,10 @@ def _scope(analysis: Analysis) -> str:
     model = analysis.model
     states = sum(len(diagram.states) for diagram in model.diagrams)
     failed = sum(len(diagram.failed) for diagram in model.diagrams)
-    phases = f" in {len(model.phases)} phases" if len(model.phases) > 1 else ""
+    phases = f"{len(model.phases)} phases and " if len(model.phases) > 1 else ""
     count = f"{failed:,} {'is' if failed == 1 else 'are'}" if failed else "none is"
     size = f"{states:,} states" if states > 1 else "one state"
-    return f"The system has {size}{phases}, of which {count} failed."
+    return f"The system has {phases}{size}, of which {count} failed."
 
 
 def _contents(analysis: Analysis) -> _Pieces:
