@@ -148,6 +148,13 @@ def test_word_and_html_set_a_number_as_text(tmp_path):
     assert re.search(r'"superscript"((?!</w:r>).)*>−7<', xml, re.DOTALL)
 
 
+def test_word_raises_a_whole_bracket_to_a_power(tmp_path):
+    model = unit("(x+y)^2", x=1, y=1)
+    rpgt.report(model, tmp_path / "r.docx", sections=["measures"], measures=["mtsf"])
+    with zipfile.ZipFile(tmp_path / "r.docx") as archive:
+        assert re.search(r"<m:sSup>\s*<m:e>\s*<m:d>", archive.read("word/document.xml").decode())
+
+
 @pytest.mark.parametrize(
     ("values", "error", "expected"),
     [

@@ -10,6 +10,8 @@ from types import ModuleType
 
 from rpgt.errors import LimitError
 from rpgt.expressions.latex import Latex, escaped
+from rpgt.expressions.printing import as_fraction
+from rpgt.expressions.tree import Call, Expr
 from rpgt.render.blocks import (
     Block,
     Figure,
@@ -31,7 +33,7 @@ from rpgt.render.widths import inline_width
 from rpgt.render.writers.line_breaking import Aligned, Line, Set, broken
 from rpgt.render.writers.word_styles import CONTINUATION, restyle
 
-_ROOM, _TABLE_ROOM = 34.0, 42.0
+_ROOM, _TABLE_ROOM = 40.0, 42.0
 """The width of a line in ems, for displays and for the smaller type of tables."""
 _INDENT = f"\\text{{{CONTINUATION}}}"
 Node = dict[str, object]
@@ -44,12 +46,27 @@ def literal(text: str) -> str:
     return re.sub(r"[_%&#${}\\]", lambda c: escaped(c[0]).replace("h{}", "h "), printable(text))
 
 
-_printer = Latex(literal)
+class _WordLatex(Latex):
+    def bracket(self, expr: Expr, text: str) -> str:
+        """One object, or a power would stand on the closing bracket alone."""
+        return rf"\left({text}\right)"
+
+    def function(self, expr: Call) -> str:
+        """LibreOffice would draw a limit into the numerator of a fraction with no brackets."""
+        text = super().function(expr)
+        if expr.function == "limit" and as_fraction(operand := expr.arguments[0])[1]:
+            return text.removesuffix(self(operand)) + self.bracket(operand, self(operand))
+        return text
+
+
+_printer = _WordLatex(literal)
 
 
 def _upright(tex: str) -> str:
     """Turn names into text, since Word would set their letters one by one."""
     tex = tex.replace(r"\circledS", r"\text{Ⓢ}")  # pandoc lacks the command
+    # LibreOffice would read a raised star as a product that lacks its factors.
+    tex = re.sub(r"\\text\{[^{}]*\}|(\*+)", lambda m: rf"\text{{{m[1]}}}" if m[1] else m[0], tex)
     return tex.replace(r"\mathrm{", r"\text{").replace(r"\quad {}", "").replace(r"\quad", "")
 
 
@@ -148,7 +165,9 @@ def _blocks(block: Set, picture: Path) -> Iterator[Node]:
     elif isinstance(block, Heading):
         yield _styled("Title", _inline(block.text))
     elif isinstance(block, Paragraph):
-        yield _node("Para", _inline(block.text))
+        leads = plain(block.text).endswith((":", "where"))
+        text = _inline(block.text)
+        yield _styled("Lead In", text) if leads else _node("Para", text)
     elif isinstance(block, Aligned):
         yield _equations(block)
     elif isinstance(block, Table):

@@ -19,6 +19,7 @@ _PARAGRAPHS = {
     "TableCaption": (f'<w:keepNext/><w:spacing w:before="120" w:after="80"/>{_CENTRED}', 20, False),
     "CaptionedFigure": (f'<w:keepNext/><w:spacing w:after="60"/>{_CENTRED}', 20, False),
     "ImageCaption": (_CENTRED, 20, False),
+    "LeadIn": ("<w:keepNext/>", 22, False),
     "Compact": ('<w:spacing w:before="24" w:after="24"/>', 20, False),
 }
 """For each style: its paragraph's properties, its size in half points, and whether it is bold."""
@@ -63,9 +64,11 @@ def _table(xml: str) -> str:
         return re.sub("<w:p>.*?</w:p>", lambda line: _indented(line[0]), flush, flags=re.DOTALL)
     xml = re.sub("<w:jc [^>]*/>(?=<w:tblL)", "", xml, count=1)
     xml = re.sub("<w:tblW [^>]*/>", rf"\g<0>{_CENTRED}<w:tblBorders>{_RULES}</w:tblBorders>", xml)
+    xml = re.sub(r"<w:tr>(?!\s*<w:trPr)", "<w:tr><w:trPr><w:cantSplit/></w:trPr>", xml)
     rows = xml.split("</w:tr>")
     last = len(rows) - 2
-    for k in range(last):
+    deep = any(len(re.sub(r"<[^>]*>|\s", "", row)) > 200 for row in rows)  # of many lines each
+    for k in range(1 if deep else last):
         if last <= 8 or k < 3 or k >= last - 2:
             rows[k] = re.sub("<w:pStyle [^>]*/>", r"\g<0><w:keepNext/>", rows[k])
     return "</w:tr>".join(rows)
