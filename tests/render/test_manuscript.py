@@ -132,11 +132,19 @@ def test_each_kind_of_answer_is_cross_checked_once(feed):
     assert sorted(kinds) == ["formulas", "long run", "values at a time"]
 
 
-def test_a_refusal_is_not_repeated_in_section_after_section():
+def test_a_refusal_is_not_repeated_in_section_after_section(monkeypatch):
+    def refuse(model):
+        raise rpgt.LimitError("the diagram is too hard")
+
+    monkeypatch.setattr("rpgt.studies.report.study.solve", refuse)
+    assert words(written(unit(x=1, y=1), "values", "time", "check")) == "The diagram is too hard."
+
+
+def test_overlapping_repairs_still_have_their_reliability():
     clocks = dict.fromkeys("fg", "gamma(shape=2, rate=2)")
     arrows = "0 a 1; 0 b 1; a 0 f; b 0 g; a ab 1; b ab 1; ab b f; ab a g"
-    blocks = written(diagram(arrows, failed="ab", clocks=clocks), "values", "time", "check")
-    assert words(blocks).count("their ages overlap") == 1
+    blocks = written(diagram(arrows, failed="ab", clocks=clocks), "values", "time")
+    assert tables(blocks)[-1][0][:2] == ["t", "Reliability"]
 
 
 def test_word_and_html_set_a_number_as_text(tmp_path):

@@ -30,7 +30,8 @@ MEANINGS = {
 
 def sentence(text: str) -> str:
     """A message as a sentence, unless it starts with a name, whose case matters."""
-    usual = text.partition(" ")[0] in ("the", "a", "it", "this", "formulas", "too", "runs", "on")
+    starts = ("the", "a", "it", "this", "formulas", "too", "runs", "on", "no")
+    usual = text.partition(" ")[0] in starts
     return (text[0].upper() + text[1:] if usual else text).rstrip(".") + "."
 
 

@@ -141,10 +141,12 @@ class Analysis:
         from rpgt.studies.grid import time_name
         from rpgt.studies.sweep import sweep
 
-        mtsf, mttr = (values[diagram.qualified(kind)] for kind in ("mtsf", "mttr"))
+        mtsf, mttr = values[diagram.qualified("mtsf")], values.get(diagram.qualified("mttr"))
         life = Point(self.model).machine(diagram.duration).real if diagram.duration else 3 * mtsf
-        settled = min(life, 10 * mttr) if mttr > 0 else life
-        for kind, span in (("reliability", life), ("availability", settled)):
+        spans = {"reliability": life}
+        if mttr is not None:  # there is none where only the time to failure can be solved
+            spans["availability"] = min(life, 10 * mttr) if mttr > 0 else life
+        for kind, span in spans.items():
             times = self._times or np.linspace(
                 0, _round(float(span)), 51 if diagram.clocks else 101
             )

@@ -50,7 +50,7 @@ class NumberSections:
             yield Paragraph(f"There are no numbers, since no value or law is given for {lacking}.")
             return
         yield from self._measure_tables(solved)
-        if not self._analysis.large:
+        if solved.states and not self._analysis.large:
             yield _states_table(solved)
         yield from _notes(solved.notes)
 
@@ -86,7 +86,8 @@ class NumberSections:
         for diagram in solved.model.diagrams:
             curves = list(map(_curve, self._analysis.curves(diagram, solved.measures)))
             of = f" of phase {diagram.phase}" if diagram.phase else ""
-            caption = f"The reliability and availability{of} over time"
+            kinds = " and ".join(curve.name.rpartition(".")[2] for curve in curves)
+            caption = f"The {kinds}{of} over time"
             yield self._time_table(curves, caption)
             panels = {self._names.title(c.name): [c._replace(name="")] for c in curves}
             draw = partial(plots.curves_figure, panels, label(self._time))
