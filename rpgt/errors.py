@@ -95,6 +95,10 @@ def worded(*, command: str, python: str) -> str:
     return command if Reader.at_terminal else python
 
 
+def command(name: str) -> str:
+    return worded(command=f"`rpgt {name}`", python=f"rpgt.{name}")
+
+
 def shell_word(text: str) -> str:
     """One argument of a suggested command, quoted so that the reader's shell passes it on whole."""
     if sys.platform != "win32":

@@ -21,6 +21,8 @@ A = TypeVar("A")
 class NoMethodError(LimitError):
     """Every method has an objection to a question."""
 
+    reasons: Sequence[str] = ()
+
 
 class Question(NamedTuple):
     """Long-run quantities of a model at one point, and with `states` each state's probability."""
@@ -85,6 +87,10 @@ class Method(ABC, Generic[Q, A]):
     only_checks: ClassVar[bool] = False
     """Whether it gives just a sample of the values, or too few digits, to be the answer."""
 
+    def applies_to(self, question: Q) -> bool:
+        """Whether it is meant for such questions at all. If not, a refusal does not name it."""
+        return True
+
     @abstractmethod
     def objection(self, question: Q) -> str:
         """Why it cannot answer, or nothing if it can."""
@@ -106,7 +112,7 @@ def applying(methods: Sequence[Method[Q, A]], question: Q, kind: str) -> Iterato
     reasons: dict[str, list[str]] = {}
     answered = False
     for method in methods:
-        if method.only_checks and not answered:
+        if (method.only_checks and not answered) or not method.applies_to(question):
             continue
         if objection := method.objection(question):
             reasons.setdefault(objection, []).append(method.name)
@@ -115,4 +121,6 @@ def applying(methods: Sequence[Method[Q, A]], question: Q, kind: str) -> Iterato
             yield method
     if not answered:
         lines = (f"{', '.join(names)}: {reason}" for reason, names in reasons.items())
-        raise NoMethodError("\n".join([f"no method gives this diagram's {kind}.", *lines]))
+        refusal = NoMethodError("\n".join([f"no method gives this diagram's {kind}.", *lines]))
+        refusal.reasons = list(reasons)
+        raise refusal

@@ -11,7 +11,10 @@ from rpgt import limits
 from rpgt.errors import LimitError
 from rpgt.methods.check import AT_A_TIME, Check
 from rpgt.methods.compare_curves import absolute_error, compared, to_sure_digits
-from rpgt.methods.method import Method, applying
+from rpgt.methods.method import Method, NoMethodError, applying
+from rpgt.methods.stages.at_a_time import staged_problem
+from rpgt.methods.stages.confirmation import STAGES
+from rpgt.model.stages import NoStagesError
 from rpgt.numeric.transient import backward_products, inversion, products, renewal
 from rpgt.numeric.transient.kernel import Kernel, entries_of
 from rpgt.numeric.transient.problem import Curves, Problem, too_fine
@@ -100,6 +103,29 @@ class TransformInversion(Regenerative):
         return inversion.inverted(question)
 
 
+class InStages(TimeMethod):
+    """It stands for the regenerative methods, on the diagram of the stages."""
+
+    name = STAGES
+
+    def applies_to(self, question: Problem) -> bool:
+        return not question.chain.is_plain
+
+    def objection(self, question: Problem) -> str:
+        regenerative = [method for method in METHODS if isinstance(method, Regenerative)]
+        try:
+            next(applying(regenerative, staged_problem(question).problem, AT_A_TIME))
+        except NoStagesError as error:
+            return str(error)
+        except NoMethodError as error:
+            return error.reasons[-1]  # the others need what only some diagrams have
+        return ""
+
+    def answer(self, question: Problem) -> Curves:
+        staged = staged_problem(question)
+        return staged.for_user(followed(staged.problem, (), checked=False)[0])
+
+
 METHODS: Sequence[TimeMethod] = (
     Uniformisation(),
     MatrixProducts(),
@@ -107,6 +133,7 @@ METHODS: Sequence[TimeMethod] = (
     Pade(),
     BackwardRenewal(),
     TransformInversion(),
+    InStages(),
 )
 """In the order in which they are tried."""
 
@@ -114,6 +141,10 @@ METHODS: Sequence[TimeMethod] = (
 def followed(problem: Problem, names: Sequence[str], *, checked: bool) -> tuple[Curves, Check]:
     """The first method's answer, beside all that the others can say. `names` are the columns'."""
     first, *others = applying(METHODS, problem, AT_A_TIME)
+    if isinstance(first, InStages):
+        staged = staged_problem(problem)
+        curves, check = followed(staged.problem, staged.names(list(names)), checked=checked)
+        return staged.for_user(curves), staged.check | check
     ours = first.answer(problem)
     if not checked or not problem.times.any():
         return ours, Check()

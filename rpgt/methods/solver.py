@@ -8,21 +8,26 @@ from rpgt.aliases import Array
 from rpgt.errors import ModelError, listed, worded
 from rpgt.expressions.evaluation import Number, V
 from rpgt.expressions.tree import Quantity
+from rpgt.formulas.elimination import TooManyStepsError
 from rpgt.formulas.step_form import StepForms
 from rpgt.methods.check import LONG_RUN, Check
 from rpgt.methods.cross_check import compared
 from rpgt.methods.linear_solve import LinearSolve
 from rpgt.methods.method import Answer, LongRunMethod, Question, applying
 from rpgt.methods.paths_and_circuits import PathsAndCircuits
+from rpgt.methods.stages.for_formulas import for_formulas
+from rpgt.methods.stages.long_run import InStages
 from rpgt.methods.state_elimination import StateElimination
+from rpgt.model.chain import OverlapError
 from rpgt.model.measures import NEED_TIME, REWARD, TIMELESS
 from rpgt.model.model import Model
 from rpgt.model.point import Point
 
 if TYPE_CHECKING:
+    from rpgt.formulas.grid_function import GridFunction
     from rpgt.methods.timeline import Timeline
 
-METHODS: Sequence[type[LongRunMethod]] = (StateElimination, PathsAndCircuits, LinearSolve)
+METHODS: Sequence[type[LongRunMethod]] = (StateElimination, PathsAndCircuits, LinearSolve, InStages)
 """For the long run, in the order in which they are tried. See `over_time` for the others."""
 
 
@@ -41,6 +46,16 @@ class Solver:
         self.model = model
         self.step_forms = StepForms(model)
         self._methods = [method(self.step_forms) for method in METHODS]
+
+    def on_arrays(self, names: Sequence[str]) -> "GridFunction | None":
+        """Long-run measures at many points at once, if one list of steps serves them all."""
+        from rpgt.formulas.grid_function import GridFunction  # numpy is slow to import
+
+        model = for_formulas(self.model, self.model.definitions.quantities(names))
+        try:
+            return GridFunction(self.step_forms if model is self.model else StepForms(model), names)
+        except (TooManyStepsError, OverlapError):
+            return None
 
     def _answer(self, question: Question) -> Answer:
         if not question.quantities and not question.states:
@@ -112,12 +127,14 @@ class Solver:
         known = self._answer(question).values if len(parts) > 1 else {}
         for part in parts:
             first, *others = applying(self._methods, part, LONG_RUN)
-            answers = [method.answer(part) for method in others]
+            if isinstance(first, InStages):
+                route, answers, of_stages = first.routes(part)
+                check |= of_stages
+            else:
+                route, answers = first.name, [method.answer(part) for method in others]
             answers = [each._replace(values={**known, **each.values}) for each in answers]
             own = {n: v for n, v in measures.items() if not known or _rests_on(point, n, part)}
-            check |= compared(
-                point, first.name, own, (states or {}) if part.states else {}, answers
-            )
+            check |= compared(point, route, own, (states or {}) if part.states else {}, answers)
         return replace(check, points=min(check.points, 1))
 
 

@@ -17,10 +17,6 @@ def option(name: str) -> str:
     return worded(command=f"--{name}", python=f"{name}=")
 
 
-def command(name: str) -> str:
-    return worded(command=f"`rpgt {name}`", python=f"rpgt.{name}")
-
-
 def give_a_value() -> str:
     return f"Give one with {worded(command='--set', python='model.set')}."
 

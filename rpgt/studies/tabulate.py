@@ -9,7 +9,6 @@ from rpgt.aliases import Array, Indices
 from rpgt.errors import ModelError, listed
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.parser import exact
-from rpgt.formulas.elimination import TooManyStepsError
 from rpgt.formulas.grid_function import GridFunction
 from rpgt.methods.check import Check
 from rpgt.methods.solver import Solver
@@ -35,10 +34,7 @@ class Tabulator:
         solver = Solver(self.model.set({name: int(value) for name, value in constants}))
         if not all(map(solver.model.definitions.is_timeless, self.names)):
             return solver, None
-        try:
-            return solver, GridFunction(solver.step_forms, self.names)
-        except TooManyStepsError:
-            return solver, None
+        return solver, solver.on_arrays(self.names)
 
     def is_quick(self, inputs: Collection[str]) -> bool:
         """Whether whole arrays of points go through the steps at once."""

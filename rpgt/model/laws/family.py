@@ -6,7 +6,7 @@ from typing import NamedTuple, NoReturn
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import Number
-from rpgt.expressions.tree import Expr
+from rpgt.expressions.tree import ONE, Expr
 
 NOT_NEGATIVE, POSITIVE = "0 or more", "above 0"
 COUNT, FINITE = "a whole number above 0", "a finite number"
@@ -34,6 +34,32 @@ class Smoothed(NamedTuple):
     high: Number
 
 
+class Stage(NamedTuple):
+    """A part of a time, left at exponential rates: to the end of it, or `onward` to later ones."""
+
+    ends: Expr | None
+    onward: tuple[tuple[int, Expr], ...] = ()
+
+
+class Stages(NamedTuple):
+    """A law of phase type. It runs through the `block`, from its stage 0, `repeats` times."""
+
+    block: tuple[Stage, ...]
+    repeats: Expr = ONE
+
+    def in_series(self, count: int) -> tuple[Stage, ...]:
+        """All the stages, given the value of `repeats`."""
+        size, found = len(self.block), []
+        for first in range(0, count * size, size):
+            for ends, onward in self.block:
+                later = tuple((first + k, rate) for k, rate in onward)
+                if ends is None or first + size == count * size:
+                    found.append(Stage(ends, later))
+                else:
+                    found.append(Stage(None, (*later, (first + size, ends))))
+        return tuple(found)
+
+
 def _no_numbers(*arguments: object) -> NoReturn:
     raise LimitError("this law lacks `on_arrays` or `smoothed`, so it has no such numbers.")
 
@@ -53,3 +79,5 @@ class Family(NamedTuple):
     """Whatever else must be above 0, by name."""
     raw_moment: Callable[..., Expr] | None = None
     """Given m above 1, the mean of tᵐ. It is needed only where `moment` fails at s = 0."""
+    stages: Callable[..., Stages] | None = None
+    """For a law of phase type, which lets its clock overlap others and still have formulas."""

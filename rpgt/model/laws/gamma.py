@@ -8,7 +8,7 @@ from rpgt.expressions.evaluation import context
 from rpgt.expressions.printing import as_fraction
 from rpgt.expressions.tree import HIGH_POWER, ONE, Expr, Num, any_power, is_negative, mul
 from rpgt.model.laws.complex_step import log_gamma
-from rpgt.model.laws.family import POSITIVE, Family, Shape
+from rpgt.model.laws.family import POSITIVE, Family, Shape, Stage, Stages
 
 
 def _moment(s: Expr, m: int, shape: Expr, rate: Expr) -> Expr:
@@ -51,5 +51,9 @@ def _tail_by_shape(shape: float, x: float) -> float:
 
 
 FAMILY = Family(
-    {"shape": POSITIVE, "rate": POSITIVE}, lambda shape, rate: shape / rate, _moment, _on_arrays
+    {"shape": POSITIVE, "rate": POSITIVE},
+    lambda shape, rate: shape / rate,
+    _moment,
+    _on_arrays,
+    stages=lambda shape, rate: Stages((Stage(rate),), shape),
 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.expressions.tree import Expr
-from rpgt.model.laws.family import POSITIVE, Family, Shape
+from rpgt.model.laws.family import POSITIVE, Family, Shape, Stage, Stages
 
 
 def _moment(s: Expr, m: int, theta: Expr) -> Expr:
@@ -21,6 +21,16 @@ def _on_arrays(theta: Array) -> Shape:
     )
 
 
+def _stages(theta: Expr) -> Stages:
+    """One stage of rate theta, and with the chance 1/(1 + theta) another."""
+    first = Stage(theta**2 / (theta + 1), ((1, theta / (theta + 1)),))
+    return Stages((first, Stage(theta)))
+
+
 FAMILY = Family(
-    {"theta": POSITIVE}, lambda theta: (theta + 2) / (theta * (theta + 1)), _moment, _on_arrays
+    {"theta": POSITIVE},
+    lambda theta: (theta + 2) / (theta * (theta + 1)),
+    _moment,
+    _on_arrays,
+    stages=_stages,
 )

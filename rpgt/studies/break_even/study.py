@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from rpgt.display import Displayed
-from rpgt.errors import ModelError, listed, worded
+from rpgt.errors import ModelError, command, listed, worded
 from rpgt.expressions import tree
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.parser import OF_DIAGRAM, one_number
@@ -17,7 +17,7 @@ from rpgt.methods.check import Check
 from rpgt.model.laws.family import COUNT
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import command, option, times_of, with_asked
+from rpgt.studies.arguments import option, times_of, with_asked
 from rpgt.studies.break_even.equation import Equation, Root
 from rpgt.studies.break_even.formula import checked_formula
 from rpgt.studies.break_even.isolation import ISOLATION, RationalGap

@@ -10,14 +10,14 @@ from typing import cast
 from rpgt import limits
 from rpgt.aliases import Progress
 from rpgt.display import Displayed
-from rpgt.errors import LimitError, ModelError, listed, quoted, worded
+from rpgt.errors import LimitError, ModelError, command, listed, quoted, worded
 from rpgt.expressions.parser import one_number, parse
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call
 from rpgt.methods.check import Check
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import command, fresh_name, option, times_of, with_asked
+from rpgt.studies.arguments import fresh_name, option, times_of, with_asked
 from rpgt.studies.grid import Vary
 from rpgt.studies.optimise.neighbours import Neighbours
 from rpgt.studies.optimise.pins import pinned

@@ -9,7 +9,6 @@ from rpgt.errors import listed
 from rpgt.expressions.evaluation import Number, Scalars, evaluate
 from rpgt.expressions.parser import exact
 from rpgt.expressions.tree import Expr, Name, Quantity
-from rpgt.formulas.elimination import TooManyStepsError
 from rpgt.formulas.grid_function import GridFunction
 from rpgt.methods.check import Check
 from rpgt.methods.solver import Solver, require_no_time
@@ -94,10 +93,7 @@ class PreciseMeasures:
     def _on_arrays(self) -> GridFunction | None:
         if not self.all_long_run or not self._labels:
             return None
-        try:
-            return GridFunction(self.solver.step_forms, list(self._labels.values()))
-        except TooManyStepsError:
-            return None
+        return self.solver.on_arrays(list(self._labels.values()))
 
     @property
     def is_quick(self) -> bool:

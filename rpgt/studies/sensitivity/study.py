@@ -8,13 +8,13 @@ import numpy as np
 
 from rpgt.aliases import Array, Progress
 from rpgt.display import Displayed
-from rpgt.errors import ModelError, listed
+from rpgt.errors import ModelError, command, listed
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.tree import names_in
 from rpgt.methods.check import Check
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import Names, Times, command, times_of, with_asked
+from rpgt.studies.arguments import Names, Times, times_of, with_asked
 from rpgt.studies.precision.measures import PreciseMeasures
 from rpgt.studies.sensitivity.derivatives import Derivatives, flat
 

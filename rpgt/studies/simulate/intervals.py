@@ -7,13 +7,14 @@ import numpy as np
 import scipy
 
 from rpgt.aliases import Array
+from rpgt.errors import command
 from rpgt.expressions.arrays import Arrays
 from rpgt.expressions.tree import ONE, Expr, Quantity
 from rpgt.model.measures import OF_MISSION, RELIABILITY, REWARD, TIME, UNRELIABILITY
 from rpgt.model.point import Point
 from rpgt.numeric.simulation.experiment import Batch, Key
 from rpgt.numeric.simulation.tails import Tail
-from rpgt.studies.arguments import command, option
+from rpgt.studies.arguments import option
 
 GROUPS, _FEWEST = 100, 20
 _RUNS_PER_SKEW = 25  # Cochran's rule: runs > 25·skewness² keep a 95% interval above 94%
