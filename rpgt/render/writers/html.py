@@ -36,7 +36,8 @@ math { font-family: "Latin Modern Math", "Cambria Math", "STIX Two Math", math;
 .wide { overflow-x: auto; overflow-y: hidden; margin: 1em 0; }
 table { border-collapse: collapse; margin: auto; border-block: 2px solid #111; }
 th { border-bottom: 1px solid #111; }
-th, td { padding: .2em .7em; text-align: left; vertical-align: baseline; }
+th, td { padding: .2em .7em; text-align: left; }
+tr:has(.w) td { vertical-align: top; }
 .r { text-align: right; white-space: nowrap; font-variant-numeric: lining-nums tabular-nums; }
 .equation { display: grid; grid-template-columns: auto 1fr auto; gap: .6em .3em;
             align-items: baseline; padding: .25em 0 .25em 2em; margin: .2em 0; }

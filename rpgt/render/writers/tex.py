@@ -148,7 +148,9 @@ def _table(table: Table, *, continued: bool) -> str:
         return f"{start}\\par\\smallskip{box}\\par\\medskip"
     if caption:
         head = f"{caption} \\\\\n{head}\\endfirsthead\n{_CONTINUED} \\\\\n{head}"
-    rules = f"{head}\\endhead\n\\bottomrule\n\\endfoot\n"
+    # The slack under a foot keeps a table that only just fits from ending with no head.
+    feet = "\\bottomrule\\noalign{\\vskip 1em}\n\\endfoot\n\\bottomrule\n\\endlastfoot\n"
+    rules = f"{head}\\endhead\n{feet}"
     return f"{start}\\begin{{longtable}}{{{columns}}}\n{rules}{_rows(rows)}\\end{{longtable}}"
 
 
