@@ -53,7 +53,9 @@ def _by_formula(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, 
     model, wanted = point.model, point.scalars
     letters = Letters(model)
     known = Transforms(model, letters, lambda e: point(e) == 0).definitions(integrals)
-    if missing := [c for m, i in integrals.items() if m not in known for c in i.period.clocks]:
+    rough = {clock for clock, law in model.scope.clocks.items() if law.family.in_floats_only}
+    clocks = ((mark, clock) for mark, i in integrals.items() for clock in i.period.clocks)
+    if missing := [clock for mark, clock in clocks if mark not in known or clock in rough]:
         raise LimitError(
             f"the integrals of clock {listed(dict.fromkeys(missing))} have no formula, so they are "
             "known to about 13 digits only. Leave out "

@@ -294,7 +294,9 @@ class Forms:
         """The derivative of a long-run measure."""
         laws = self.model.scope.clocks
         hidden: dict[Expr, list[Expr]] = {
-            self.letters.law(c): list(law.arguments) for c, law in laws.items()
+            symbol: list(law.arguments)
+            for c, law in laws.items()
+            for symbol in (self.letters.law(c), self.letters.mean(c))
         }
         hidden |= {mark: i.period.expressions(laws) for mark, i in self.integrals().items()}
         if parameter in self.fixed:  # it would come to 0, which is not the measure's derivative

@@ -27,7 +27,8 @@ def matching(pattern: str, names: Collection[str]) -> list[str]:
 
 def overridden(source: Table, settings: Mapping[str, Table]) -> Table:
     """The source with the settings of each section laid over that section."""
-    changed = dict(source)
+    # A new law need not be one of the format that the file declares.
+    changed = {key: value for key, value in source.items() if key != "format"}
     for section, values in settings.items():
         if values:
             before = {canonical(str(k)): v for k, v in source.get(section, {}).items()}

@@ -67,7 +67,20 @@ class Point:
                 if is_undefined(value) or abs(value) == math.inf or not need.holds(value):
                     faults.add(need.place, self._fault(need, value))
         faults.raise_any()
+        for clock, fault in self.faults_of_laws().items():
+            faults.add(f"clock {clock}", fault)
+        faults.raise_any()
         return self
+
+    def faults_of_laws(self) -> dict[str, str]:
+        """By clock, what is wrong with a law whose arguments each meet their requirement."""
+        laws = {clock: self.model.scope.clocks[clock] for clock in self.model.running_clocks}
+        found = {
+            clock: law.family.fault(*(self.machine(argument).real for argument in law.arguments))
+            for clock, law in laws.items()
+            if law.family.fault
+        }
+        return {clock: fault for clock, fault in found.items() if fault}
 
     def _fault(self, need: Requirement, value: Number) -> str:
         def shown(number: Number) -> str:

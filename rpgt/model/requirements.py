@@ -6,10 +6,10 @@ from typing import NamedTuple
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import ONE, Call, Expr, Name, Pow, children
 from rpgt.model.diagram import Diagram
-from rpgt.model.laws.family import COUNT, FINITE, NOT_NEGATIVE, POSITIVE
+from rpgt.model.laws.family import COUNT, FINITE, NOT_NEGATIVE, POSITIVE, SHARE
 from rpgt.model.laws.law import Law
 
-SHARE, UNITY = "between 0 and 1", "1"
+UNITY = "1"
 
 
 class Requirement(NamedTuple):

@@ -99,7 +99,11 @@ def read_scope(source: Table, faults: Faults) -> Scope:
     scope = Scope(constants, values, defined, laws, frozenset(resumed), restart is True)
     for name, law in laws.items():
         with faults.at(f"clock {name}"):
-            laws[name] = Law(law.kind, tuple(map(scope.read_timeless, law.arguments)))
+            if law.hazard is not None and "t" in scope:
+                raise ModelError(
+                    f"in a hazard t is the age, so give the {kinds['t']} t another name."
+                )
+            laws[name] = law.read_by(scope.read_timeless)
     return scope
 
 

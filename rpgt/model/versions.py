@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from rpgt.errors import Faults, ModelError, located, quoted
+from rpgt.expressions.parser import parse_call
 from rpgt.model.sections import Table
 
 FORMAT = 2
 _SECTIONS_OF_FORMAT_2 = ("descriptions", "position")  # of the file, or of a phase
 _STATE_KEYS_OF_FORMAT_2 = ("position",)
+_LAWS_OF_FORMAT_2 = ("hyperexponential", "hazard")
 
 
 def check_readable(source: Table, origin: str) -> None:
@@ -50,6 +52,11 @@ def _clock_keys(source: Table, diagrams: Sequence[Table]) -> Iterator[str]:
         yield "restart for the whole model"
     if any(isinstance(clock, Mapping) for clock in source.get("clocks", {}).values()):
         yield "a clock with keys"
+    for law in (parse_call(c) for c in source.get("clocks", {}).values() if isinstance(c, str)):
+        if law[0].lower() in _LAWS_OF_FORMAT_2:
+            yield f"the law {law[0]}"
+        if "location" in dict(law[1]):
+            yield "a law's location"
     for diagram in diagrams:
         arrows = (way for row in diagram.get("transitions", {}).values() for way in row.values())
         moves = [m for way in arrows for m in (way if isinstance(way, list | tuple) else [way])]

@@ -9,7 +9,10 @@ import scipy  # which loads its slow `stats` only if a law needs it
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
+from rpgt.model.laws.composed.hazard_curve import hazard_curve
+from rpgt.model.laws.law import SHIFTED
 from rpgt.model.point import Point
+from rpgt.numeric.hazard_law import HazardLaw
 
 
 class Distribution(Protocol):
@@ -77,8 +80,61 @@ class _Lindley:
         return random_state.gamma(1 + (random_state.random(size) > self._share), self._scale)
 
 
+class _Hyperexponential:
+    def __init__(self, p: float, first: float, second: float) -> None:
+        self._shares, self._rates = np.array([p, 1 - p]), np.array([first, second])
+
+    def _each(self, t: Array) -> Array:
+        return np.asarray(np.exp(-np.multiply.outer(np.maximum(t, 0), self._rates)))
+
+    def sf(self, t: Array) -> Array:
+        return np.asarray(self._each(t) @ self._shares)
+
+    def pdf(self, t: Array) -> Array:
+        return np.where(t < 0, 0.0, self._each(t) @ (self._shares * self._rates))
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def mean(self) -> float:
+        return float(self._shares @ (1 / self._rates))
+
+    def std(self) -> float:
+        return float(np.sqrt(self._shares @ (2 / self._rates**2) - self.mean() ** 2))
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
+        rates = random_state.choice(self._rates, size, p=self._shares)
+        return np.asarray(random_state.standard_exponential(size) / rates)
+
+
+@dataclass(eq=False)
+class _Shifted:
+    base: Distribution
+    location: float
+
+    def sf(self, t: Array) -> Array:
+        return self.base.sf(t - self.location)
+
+    def pdf(self, t: Array) -> Array:
+        return self.base.pdf(t - self.location)
+
+    def support(self) -> tuple[float, float]:
+        return self.location, np.inf
+
+    def mean(self) -> float:
+        return self.location + self.base.mean()
+
+    def std(self) -> float:
+        return self.base.std()
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
+        return self.location + self.base.rvs(size=size, random_state=random_state)
+
+
 _LAWS: Mapping[str, Callable[..., Distribution]] = {
     "deterministic": Fixed,
+    "exponential": lambda rate: scipy.stats.expon(scale=1 / rate),
+    "hyperexponential": _Hyperexponential,
     "erlang": lambda shape, rate: scipy.stats.gamma(shape, scale=1 / rate),
     "gamma": lambda shape, rate: scipy.stats.gamma(shape, scale=1 / rate),
     "weibull": lambda shape, scale: scipy.stats.weibull_min(shape, scale=scale),
@@ -95,4 +151,10 @@ def distribution(point: Point, clock: str) -> Distribution:
     arguments = [point.machine(argument) for argument in law.arguments]
     if any(isinstance(argument, complex) for argument in arguments):
         raise LimitError(f"the diagram is too large for exact derivatives of the law of {clock}.")
+    if law.hazard is not None:
+        curve = hazard_curve(law.hazard, tuple(law.family.arguments), tuple(arguments))
+        return HazardLaw(curve, curve.edges)
+    if law.kind.startswith(SHIFTED):
+        *own, location = arguments
+        return _Shifted(_LAWS[law.kind.removeprefix(SHIFTED)](*own), location.real)
     return _LAWS[law.kind](*arguments)

@@ -37,8 +37,9 @@ class FormulaValues:
         self._laws: dict[Expr, Law] = {letters.law(clock): law for clock, law in laws.items()}
         self._means: dict[Expr, Expr] = {
             letters.mean(clock): law.family.mean(*law.arguments)
-            for clock, law in laws.items()
             if law.family.mean
+            else -Call("laplace", (letters.law(clock), tree.ZERO, tree.ONE))
+            for clock, law in laws.items()
         }
         self._transforms: dict[int, WithTransforms] = {}
         self._known: dict[Expr, acb] = {}
@@ -119,6 +120,12 @@ class FormulaValues:
         law, m = self._laws[name], int(order.value)
         if law.family.moment:
             return self._value(law.family.moment(at, m, *law.arguments)) * (-1) ** m
+        if law.family.in_floats_only:
+            from rpgt.quadrature.few_digits import moment_in_floats  # numpy is slow to import
+
+            point, self.integrated = self._site.point, True
+            moment = moment_in_floats(law, point, point.machine(at).real, m)
+            return ball(moment * (-1) ** m, ROUGH[0])
         if self._digits not in self._transforms:
             self._transforms[self._digits] = WithTransforms(self._digits, self._site.point)
         scalars, self.integrated = self._transforms[self._digits], True

@@ -85,13 +85,18 @@ class Points:
             point = self._at(values)
             picky = general and attempt < _PATIENCE
             unmet = [n for n in self._model.requirements if not self._meets(point, n, picky)]
-            if not unmet:
+            exprs = [need.expr for need in unmet] or self._of_faulty_laws(point)
+            if not exprs:
                 return point
-            blamed = [name for name in names_in(*(n.expr for n in unmet)) if name in values]
+            blamed = [name for name in names_in(*exprs) if name in values]
             if not blamed and not picky:
                 break
             values |= {name: self._anything(name, attempt) for name in blamed}
         return None
+
+    def _of_faulty_laws(self, point: Point) -> list[Expr]:
+        laws = self._model.scope.clocks
+        return [argument for c in point.faults_of_laws() for argument in laws[c].arguments]
 
     def _at(self, values: Values) -> Point:
         return Point(self._model, values, Scalars(DIGITS))

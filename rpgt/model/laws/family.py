@@ -9,6 +9,7 @@ from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import ONE, Expr
 
 NOT_NEGATIVE, POSITIVE = "0 or more", "above 0"
+SHARE = "between 0 and 1"
 COUNT, FINITE = "a whole number above 0", "a finite number"
 
 
@@ -81,3 +82,7 @@ class Family(NamedTuple):
     """Given m above 1, the mean of tᵐ. It is needed only where `moment` fails at s = 0."""
     stages: Callable[..., Stages] | None = None
     """For a law of phase type, which lets its clock overlap others and still have formulas."""
+    fault: Callable[..., str] | None = None
+    """Given floats, why they make no law, where what each argument must be cannot say it."""
+    in_floats_only: bool = False
+    """Whether `on_arrays` is all that it has: no `mean`, `moment` or `smoothed`."""

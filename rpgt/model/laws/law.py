@@ -1,12 +1,16 @@
 """A clock's law, as a model writes it."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from importlib import import_module
 
 from rpgt.errors import ModelError, listed, suggest
 from rpgt.expressions.parser import parse_call
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import Expr
+from rpgt.expressions.tree import ONE, ZERO, Expr, Name, names_in, substitute
 from rpgt.model.laws.family import Family
 
 KINDS = (
@@ -21,13 +25,29 @@ KINDS = (
     "rayleigh",
     "lindley",
     "inverse_gaussian",
+    "hyperexponential",
+    "hazard",
 )
-"""Each is a module here, with a `FAMILY`. It is imported when a model uses it."""
+"""Each is a module here or in `composed`. It is imported when a model uses it."""
+SHIFTED = "shifted "
+"""Starts the kind of a law with a location, so that it cannot pass for the law without one."""
+_UNSHIFTED = ("general", "deterministic", "uniform", "hazard")
+_Given = Sequence[tuple[str | None, Expr]]
 
 
-def family_of(kind: str) -> Family:
-    family: Family = import_module(f"rpgt.model.laws.{kind}").FAMILY
-    return family
+@lru_cache(maxsize=256)
+def family_of(kind: str, hazard: Expr | None = None) -> Family:
+    if hazard is not None:
+        from rpgt.model.laws.composed.hazard import family
+
+        return family(hazard)
+    if kind.startswith(SHIFTED):
+        from rpgt.model.laws.composed.shifted import shifted
+
+        return shifted(family_of(kind.removeprefix(SHIFTED)))
+    module = f"composed.{kind}" if kind == "hyperexponential" else kind
+    found: Family = import_module(f"rpgt.model.laws.{module}").FAMILY
+    return found
 
 
 @dataclass(frozen=True)
@@ -36,19 +56,31 @@ class Law:
 
     kind: str
     arguments: tuple[Expr, ...] = ()
+    hazard: Expr | None = None
+    """The user's own, in the age t. The arguments are then the values of its other names."""
 
     @property
     def family(self) -> Family:
-        return family_of(self.kind)
+        return family_of(self.kind, self.hazard)
 
     def named(self) -> list[tuple[str, Expr]]:
         return list(zip(self.family.arguments, self.arguments, strict=True))
 
+    def read_by(self, read: Callable[[Expr], Expr]) -> Law:
+        """With the model's definitions written out."""
+        if self.hazard is None:
+            return replace(self, arguments=tuple(map(read, self.arguments)))
+        hazard = read(self.hazard)
+        return _of_hazard(hazard) if "t" in names_in(hazard) else Law("exponential", (hazard,))
+
     def __str__(self) -> str:
-        if len(self.arguments) == 1:
-            return f"{self.kind}({grammar(self.arguments[0])})"
-        arguments = ", ".join(f"{key}={grammar(value)}" for key, value in self.named())
-        return f"{self.kind}({arguments})" if arguments else self.kind
+        kind, given = self.kind.removeprefix(SHIFTED), self.named()
+        if self.hazard is not None:
+            return f"{kind}({grammar(substitute(self.hazard, dict(given)))})"
+        if len(given) == 1:
+            return f"{kind}({grammar(given[0][1])})"
+        arguments = ", ".join(f"{key}={grammar(value)}" for key, value in given)
+        return f"{kind}({arguments})" if arguments else kind
 
 
 def parse_law(value: object) -> Law:
@@ -57,14 +89,39 @@ def parse_law(value: object) -> Law:
     name, given = parse_call(value)
     kind = name.lower()
     if kind not in KINDS:
-        choice = f"The laws are {listed(KINDS)}."
+        choice = f"The laws are {listed(KINDS, len(KINDS))}."
         raise ModelError(f"there is no law {name}.{suggest(kind, KINDS, choice)}")
+    locations = [argument for key, argument in given if key == "location"]
+    if locations and kind in _UNSHIFTED:
+        raise ModelError(f"{kind} takes no location. Write the shift into the law itself.")
+    if len(locations) > 1:
+        raise ModelError("location is given twice. Keep one.")
+    if kind == "hazard":
+        if [key for key, _ in given] != [None]:
+            raise ModelError("write hazard(...) with one expression in the age t, as a + b*t.")
+        return _of_hazard(given[0][1])
+    arguments = _in_order(kind, [pair for pair in given if pair[0] != "location"])
+    if locations in ([], [ZERO]):
+        return Law(kind, arguments)
+    return Law(SHIFTED + kind, (*arguments, *locations))
+
+
+def _in_order(kind: str, given: _Given) -> tuple[Expr, ...]:
     keys = list(family_of(kind).arguments)
     if len(keys) == 1:
         given = [(key or keys[0], argument) for key, argument in given]
     if sorted(str(key) for key, _ in given) != sorted(keys):
         form = f"{kind}({', '.join(f'{key}=...' for key in keys)})" if keys else kind
-        why = ", naming both arguments, since texts disagree on their order" * (len(keys) > 1)
-        raise ModelError(f"write {form}{why}.")
+        which = "both" if len(keys) == 2 else "all its"
+        why = f", naming {which} arguments, since texts disagree on their order" * (len(keys) > 1)
+        shift = " It may also have location=..." * (kind not in _UNSHIFTED)
+        raise ModelError(f"write {form}{why}.{shift}")
     arguments = dict(given)
-    return Law(kind, tuple(arguments[key] for key in keys))
+    return tuple(arguments[key] for key in keys)
+
+
+def _of_hazard(hazard: Expr) -> Law:
+    from rpgt.model.laws.composed.hazard import parameters_of, require_smooth
+
+    require_smooth(hazard)
+    return Law("hazard", tuple(map(Name, parameters_of(hazard))) or (ONE,), hazard)

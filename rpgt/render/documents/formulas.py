@@ -230,10 +230,10 @@ def law_notation(forms: Forms) -> Iterator[Block]:
     """What the symbols that come from clocks stand for."""
     model, letters = forms.model, forms.letters
     for clock in model.running_clocks:
-        general, g = model.scope.clocks[clock].kind == "general", letters.law(clock)
+        has_mean, g = model.scope.clocks[clock].family.mean, letters.law(clock)
         yield prose(
             "Clock {clock} is {law}, with density {density} and Laplace transform {transform}."
-            + (" Its mean is {mean}." if general else ""),
+            + ("" if has_mean else " Its mean is {mean}."),
             clock=Name(clock),
             law=law_inline(forms, clock),
             density=Call("at", (g, Name(letters["t"]))),
@@ -253,5 +253,7 @@ def law_notation(forms: Forms) -> Iterator[Block]:
 
 def law_inline(forms: Forms, clock: str) -> tuple[str | Math, ...]:
     law = forms.model.scope.clocks[clock]
-    arguments = joined((f"{key} ", math_of(value)) for key, value in law.named())
+    if law.hazard is not None:
+        return ("given by its hazard ", math_of(law.hazard), " at age ", math_of(Name("t")))
+    arguments = joined((f"{key.replace('_', ' ')} ", math_of(value)) for key, value in law.named())
     return (law.kind.replace("_", " "), *((" (", *arguments, ")") if arguments else ()))
