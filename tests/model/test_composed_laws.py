@@ -171,6 +171,23 @@ def test_a_shifted_exponential_over_time():
     )
 
 
+@pytest.mark.parametrize("p", [0, 0.2, 1])
+def test_a_hyperexponential_that_overlaps_another_clock(p):
+    """Two units in parallel that age apart. The second may be out from the start."""
+    arrows = "AB aB f; AB Ab g; aB AB 2; aB ab g; Ab ab f; Ab AB 1; ab Ab 2; ab aB 1"
+    clocks = {"f": "hyperexponential(p=p, rate_1=3, rate_2=0.5)", "g": "erlang(shape=2, rate=1)"}
+    start = {"AB": 0.7, "Ab": 0.3}
+    model = diagram(arrows, "ab", clocks=clocks, initial=start, parameters={"p": p})
+    first = np.array([[-3, 0, 3], [0, -0.5, 0.5], [2 * p, 2 - 2 * p, -2]])
+    second = np.array([[-1, 1, 0], [0, -1, 1], [1, 0, -1]])
+    out = [
+        ([p, 1 - p, 0] @ expm(first * t) * ([0.7, 0, 0.3] @ expm(second * t)))[2] for t in (1, 99)
+    ]
+    found = rpgt.solve(model, measures="unavailability", time=[1])
+    assert found.transient.measures["unavailability"][0] == close(out[0], 1e-9)
+    assert found.measures["unavailability"] == close(out[1], 1e-9)
+
+
 def test_a_fixed_time_always_beats_a_later_location():
     clocks = {"f": "deterministic(1)", "g": "exponential(5, location=L)"}
     model = diagram("a a f; a out g", "out", clocks=clocks, parameters={"L": 2}, restart=True)

@@ -5,7 +5,7 @@ import numpy as np
 from rpgt.aliases import Array
 from rpgt.expressions.tree import ONE, Expr
 from rpgt.model.laws import exponential
-from rpgt.model.laws.family import POSITIVE, SHARE, Family, Shape
+from rpgt.model.laws.family import POSITIVE, SHARE, Family, Shape, Stage, Stages
 
 
 def _moment(s: Expr, m: int, p: Expr, first: Expr, second: Expr) -> Expr:
@@ -20,9 +20,19 @@ def _on_arrays(p: Array, first: Array, second: Array) -> Shape:
     )
 
 
+def _stages(p: Expr, first: Expr, second: Expr) -> Stages:
+    """A law starts in one stage, so the choice is made on leaving it, at the sum of the rates.
+
+    The rate that is not chosen then leads on to the stage of the one that is.
+    """
+    undecided = Stage(p * first + (ONE - p) * second, ((1, p * second), (2, (ONE - p) * first)))
+    return Stages((undecided, Stage(first), Stage(second)))
+
+
 FAMILY = Family(
     {"p": SHARE, "rate_1": POSITIVE, "rate_2": POSITIVE},
     lambda p, first, second: p / first + (ONE - p) / second,
     _moment,
     _on_arrays,
+    stages=_stages,
 )
