@@ -12,7 +12,7 @@ from rpgt.formulas.lambdify import Column, is_constant, on_arrays
 from rpgt.formulas.steps import Steps
 from rpgt.model.chain import Integral
 from rpgt.model.point import Point
-from rpgt.quadrature.double_exponential import UNDERFLOW, integrate
+from rpgt.quadrature.integrals import UNDERFLOW, integrate
 from rpgt.threads import in_threads
 
 Ranges = Mapping[str, tuple[float, float]]

@@ -42,7 +42,7 @@ def quantities_at(
 def by_quadrature(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, Number]:
     import numpy as np
 
-    from rpgt.quadrature.double_exponential import UNDERFLOW, integrate
+    from rpgt.quadrature.integrals import UNDERFLOW, integrate
 
     found = integrate(integrals, point.model.scope.clocks, lambda e: np.array([point.machine(e)]))
     return {mark: value.item() if abs(value) > UNDERFLOW else 0.0 for mark, value in found.items()}

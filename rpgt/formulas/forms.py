@@ -29,7 +29,7 @@ from rpgt.formulas.kolmogorov import kolmogorov
 from rpgt.formulas.step_form import StepForms
 from rpgt.formulas.steps import Steps, differentiated
 from rpgt.formulas.transforms import Transforms
-from rpgt.model.chain import Integral
+from rpgt.model.chain import Integral, OverlapError
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import MTSF, NEED_TIME, RELIABILITY, REWARD, UNRELIABILITY
 from rpgt.model.model import Model
@@ -105,10 +105,13 @@ class Forms:
         return self._workings[phase]
 
     def integrals(self) -> dict[Mark, Integral]:
-        phases = self.model.definitions.diagrams
-        return self._step_form.integrals(
-            Quantity(kind, p) for p in phases for kind in (REWARD, MTSF)
-        )
+        """Those of each kernel that the model has."""
+        found: dict[Mark, Integral] = {}
+        for phase in self.model.definitions.diagrams:
+            for kind in (REWARD, MTSF):
+                with suppress(OverlapError):
+                    found |= self._step_form.integrals([Quantity(kind, phase)])
+        return found
 
     def written_out(self, steps: Steps, transforms: Transforms | None = None) -> Steps:
         """With the integrals in g*(s) where they can be, and the fixed parameters as numbers."""

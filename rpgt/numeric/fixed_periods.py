@@ -14,7 +14,7 @@ def fixed_totals(chain: Chain, point: Point) -> dict[int, Totals]:
     laws, found = point.model.scope.clocks, {}
     groups: dict[tuple[str, ...], list[Period]] = {}
     for period in chain.periods.values():
-        if all(laws[clock].kind == "deterministic" for clock in period.clocks):
+        if period.is_plain and all(laws[clock].kind == "deterministic" for clock in period.clocks):
             groups.setdefault(period.clocks, []).append(period)
     for clocks, periods in groups.items():
         lives = {clock: point.machine(laws[clock].arguments[0]) for clock in clocks}

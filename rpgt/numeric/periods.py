@@ -32,6 +32,14 @@ def refuse_tie(first: str, second: str) -> None:
     )
 
 
+def too_extreme(period: Period) -> LimitError:
+    simulate = worded(command="`rpgt simulate`", python="rpgt.simulate")
+    return LimitError(
+        f"the law of clock {listed(period.clocks)} is too extreme to integrate "
+        f"accurately. Check its arguments, or use {simulate}."
+    )
+
+
 class Running:
     """The integrals over one period while its clocks run, at one set of parameter values."""
 
@@ -56,14 +64,7 @@ class Running:
         self.totals = {key: total.item() for key, total in totals.items()}
         ended = sum(self.totals[m.source, m.clock] * point.machine(m.rate) for m in period.leaving)
         if not abs(ended - 1) < 1e-10:
-            raise self._too_extreme()
-
-    def _too_extreme(self) -> LimitError:
-        simulate = worded(command="`rpgt simulate`", python="rpgt.simulate")
-        return LimitError(
-            f"the law of clock {listed(self.period.clocks)} is too extreme to integrate "
-            f"accurately. Check its arguments, or use {simulate}."
-        )
+            raise too_extreme(self.period)
 
     def keyed(self, totals: Array) -> dict[tuple[int, str | None], Array]:
         """The totals by state and clock, or by state and None for the time spent."""
@@ -118,7 +119,7 @@ class Running:
         coarse, settled = self._sums(lows, highs), 0.0
         while len(lows):
             if len(edges) > _MOST_PANELS:
-                raise self._too_extreme()
+                raise too_extreme(self.period)
             middles = (lows + highs) / 2
             left, right = self._sums(lows, middles), self._sums(middles, highs)
             total = abs(settled + (left + right).sum(axis=0))

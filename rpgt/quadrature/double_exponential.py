@@ -13,29 +13,19 @@ import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError, ModelError, listed, worded
-from rpgt.expressions.tree import Expr, Mark
-from rpgt.model.chain import Integral, Period
+from rpgt.expressions.tree import Expr
+from rpgt.model.chain import Period
 from rpgt.model.laws.family import Shape
 from rpgt.model.laws.law import Law
 from rpgt.threads import in_threads
 
-UNDERFLOW = 1e-290
 _LEVELS = range(3, 11)
 _AGREEMENT = 1e-9  # between two levels; the finer has about twice the digits
 _NEGLIGIBLE = 1e-70
 _ELEMENTS = 400_000
 
 
-def integrate(
-    integrals: Mapping[Mark, Integral], laws: Mapping[str, Law], value: Callable[[Expr], Array]
-) -> dict[Mark, Array]:
-    """Each integral at each point. `value` gives an expression at those points, as a 1-d array."""
-    periods = {id(integral.period): integral.period for integral in integrals.values()}
-    solved = {key: _of_period(period, laws, value) for key, period in periods.items()}
-    return {mark: solved[id(i.period)][i.state, i.clock] for mark, i in integrals.items()}
-
-
-def _of_period(
+def plain_totals(
     period: Period, laws: Mapping[str, Law], value: Callable[[Expr], Array]
 ) -> dict[tuple[int, str | None], Array]:
     """By state and clock, or by state and None for the time spent."""
@@ -62,7 +52,7 @@ def _block(period: Period, laws: Mapping[str, Law], values: Mapping[Expr, Array]
         laws[c].family.on_arrays(*(values[a][:, None] for a in laws[c].arguments))
         for c in period.clocks
     ]
-    _refuse_ties(period, shapes)
+    refuse_ties(period.clocks, shapes)
     chain = _Uniformised(period, values)
     result = _continuous(chain, shapes)
     for row, shape in enumerate(shapes, 1):
@@ -72,18 +62,19 @@ def _block(period: Period, laws: Mapping[str, Law], values: Mapping[Expr, Array]
             result[:, row] = chain.at(moment)[:, 0] * others
     ended = result[:, 1:].sum(axis=(1, 2)) + (result[:, 0] * chain.leaving).sum(axis=1)
     if not np.all(abs(ended - 1) < 1e-10):
-        raise LimitError(
-            f"the law of clock {listed(period.clocks)} is too extreme to integrate accurately. "
-            "Check its arguments, or use "
-            + worded(command="`rpgt simulate`.", python="rpgt.simulate.")
-        )
+        raise too_extreme(period)
     return result
 
 
-def _refuse_ties(period: Period, shapes: Sequence[Shape]) -> None:
-    fixed = {
-        c: s.landmarks[0].real for c, s in zip(period.clocks, shapes, strict=True) if not s.density
-    }
+def too_extreme(period: Period) -> LimitError:
+    return LimitError(
+        f"the law of clock {listed(period.clocks)} is too extreme to integrate accurately. "
+        "Check its arguments, or use " + worded(command="`rpgt simulate`.", python="rpgt.simulate.")
+    )
+
+
+def refuse_ties(clocks: Sequence[str], shapes: Sequence[Shape]) -> None:
+    fixed = {c: s.landmarks[0].real for c, s in zip(clocks, shapes, strict=True) if not s.density}
     for first, second in combinations(fixed, 2):
         earliest = np.minimum.reduce([s.landmarks[-1].real for s in shapes if s.bounded])
         if np.any((fixed[first] == fixed[second]) & (fixed[first] <= earliest)):

@@ -74,7 +74,9 @@ class Embedded:
 
 def _differs(stopped: Kernel, whole: Kernel, state: int) -> bool:
     """Whether stopping at failure can change a p from this state that both chains have."""
-    period = whole.chain.periods[state]
+    period = whole.chain.periods.get(state)
+    if period is None or not period.is_plain:
+        return True
     failed = stopped.chain.final
     comes_back = any(m.source in failed and m.target not in failed for m in period.inner)
     return comes_back or any(

@@ -6,7 +6,8 @@ exponential moves among the states that keep it form a chain with generator Q, a
     φᵢₖ = ∫ exp(Qt)ᵢₖ dG(t)            the probability that the clock fires in state k
     τᵢₖ = ∫ exp(Qt)ᵢₖ (1 − G(t)) dt    the mean time spent in state k
 
-These give the semi-Markov kernel: from each regenerative state, where next and how long where.
+Where clocks outlive one another or pause, the two mean the same, and are other integrals.
+They give the semi-Markov kernel: from each regenerative state, where next and how long where.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -70,9 +71,7 @@ class Kernel:
 
     def _clocked(self, period: Period) -> Row:
         times = {k: self._integral(period, k, None) for k in period.states}
-        firings = {
-            (k, c): self._integral(period, k, c) for k in period.states for c in period.clocks
-        }
+        firings = {(k, c): self._integral(period, k, c) for k, c in period.keys if c}
         row = Row(
             {},
             {k: mark for k, mark in times.items() if mark not in self._vanishing},
@@ -82,16 +81,21 @@ class Kernel:
         return replace(row, weights=_gathered((k, flow) for k, flow in flows if flow is not None))
 
     def _integral(self, period: Period, state: int, clock: str | None) -> Mark:
-        chain = self.chain
-        cut_short = bool(chain.final) and any(
-            move.target in chain.final and not move.clock for move in period.leaving
-        )
+        chain, cut_short = self.chain, self._is_cut_short(period)
         role = "phi" if clock else "tau"
         mark = self._letters.mark(role, chain.diagram, period.states[0], state, bar=cut_short)
-        if clock and len(period.clocks) > 1:
+        if clock and len(period.clocks_in(state)) > 1:
             mark = replace(mark, via=(clock,))
         self.integrals[mark] = Integral(period, state, clock)
         return mark
+
+    def _is_cut_short(self, period: Period) -> bool:
+        """Whether it might go on if failed states were not final."""
+        final = self.chain.final
+        if final and self.chain.diagram.resumed:  # a pause may lead on through a failed state
+            return True
+        failing = (move for move in period.leaving if move.target in final)
+        return any(not m.clock or not all(map(m.resets, period.clocks)) for m in failing)
 
     @cached_property
     def closed_classes(self) -> list[list[int]]:
@@ -122,8 +126,17 @@ class Kernels:
     vanishing: Collection[Mark] = ()
 
     @cached_property
+    def _chain(self) -> Chain:
+        return Chain(self.diagram, self.zero)
+
+    @property
+    def overlap(self) -> str:
+        """Why there is no `whole` kernel. There may be a failure-free one all the same."""
+        return self._chain.overlap if self.diagram.clocks else ""
+
+    @cached_property
     def whole(self) -> Kernel:
-        return Kernel(Chain(self.diagram, self.zero), self.letters, self.vanishing)
+        return Kernel(self._chain, self.letters, self.vanishing)
 
     @cached_property
     def failure_free(self) -> Kernel:

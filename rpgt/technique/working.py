@@ -4,6 +4,7 @@ from functools import cached_property
 
 from rpgt import limits
 from rpgt.expressions.tree import Expr, add
+from rpgt.model.chain import OverlapError
 from rpgt.model.graph import reachable
 from rpgt.technique.base_state import base_state, require_recurrent
 from rpgt.technique.circuits import Circuits, TooManyCircuitsError
@@ -17,9 +18,12 @@ class Working:
 
     def __init__(self, kernels: Kernels, base: object = None, most: int = limits.CIRCUITS) -> None:
         self._kernels, self.diagram, self._most = kernels, kernels.diagram, most
-        self.whole = Embedded(kernels.whole, kernels.letters)
+        self.overlap = kernels.overlap
+        """Why there is no working of the long run. Then `whole` too stops at the first failure."""
+        kernel = kernels.failure_free if self.overlap else kernels.whole
+        self.whole = Embedded(kernel, kernels.letters)
         self._chosen = self.diagram.base if base is None else self.diagram.position(base)
-        if self._chosen is not None:
+        if self._chosen is not None and not self.overlap:
             require_recurrent(kernels.whole, self._chosen)
         self.enumerated: list[Excursion] = []
         self._chances: dict[Expr, Expr] = {}
@@ -35,6 +39,10 @@ class Working:
     @cached_property
     def _base(self) -> tuple[int, str]:
         recurrent = self.whole.kernel.recurrent
+        if self.overlap:
+            return self.whole.kernel.chain.starts[
+                0
+            ], "the start, as only the time to failure has a working"
         if self._chosen is not None:
             return self._chosen, "as given"
         if len(recurrent) == 1:
@@ -59,6 +67,8 @@ class Working:
     @cached_property
     def cycles(self) -> list[Excursion]:
         """One for each closed class, from its base state."""
+        if self.overlap:
+            raise OverlapError(self.overlap)
         return [
             self._excursion(self.whole, self.base if self.base in states else states[0], states)
             for states in self.whole.kernel.closed_classes
@@ -73,7 +83,7 @@ class Working:
     @cached_property
     def approaches(self) -> list[Excursion]:
         """From the initial states until a closed class, where there are several."""
-        return self._from_the_start(self.whole) if len(self.cycles) > 1 else []
+        return self._from_the_start(self.whole) if not self.overlap and len(self.cycles) > 1 else []
 
     @cached_property
     def endings(self) -> list[tuple[Expr, Expr]]:
@@ -105,6 +115,8 @@ class Working:
 
     @property
     def excursions(self) -> list[Excursion]:
+        if self.overlap:
+            return self.lives
         return [*self.cycles, *(self.approaches if self.endings else ()), *self.lives]
 
     @property

@@ -24,6 +24,8 @@ _MOST_ARCS = 2_000
 
 def has_a_shape(kernels: Kernels) -> bool:
     """Whether `BY_SHAPE` may find anything that elimination does not."""
+    if kernels.overlap:
+        return False
     whole = kernels.whole
     classes = ({k: whole.rows[k].weights for k in members} for members in whole.closed_classes)
     if whole.graph.number_of_edges() > _MOST_ARCS:

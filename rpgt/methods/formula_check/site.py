@@ -40,10 +40,10 @@ class Site:
 
     def totals(self, period: Period) -> Totals:
         """The numeric side's own integrals over a period."""
-        from rpgt.numeric.periods import Running
+        from rpgt.numeric.long_run.period_totals import totals_of
 
         if period not in self._totals:
-            self._totals[period] = Running(period, self.point).totals
+            self._totals[period] = totals_of(period, self.point)
         return self._totals[period]
 
     @cached_property
@@ -58,7 +58,9 @@ class Site:
         chains = (
             Chain(d, self.point.zero, until_failure=f) for d in clocked for f in (False, True)
         )
-        periods = (period for chain in chains for period in chain.periods.values())
+        periods = (
+            period for chain in chains if not chain.overlap for period in chain.periods.values()
+        )
         return all(total > _FAINT for p in periods for total in self.totals(p).values())
 
     @cached_property

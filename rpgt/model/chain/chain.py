@@ -3,11 +3,9 @@
 from collections.abc import Collection, Iterable
 from functools import cached_property
 
-import networkx as nx
-
-from rpgt.errors import listed
 from rpgt.expressions.tree import Expr
 from rpgt.model.chain.ageing import Ageing
+from rpgt.model.chain.following import period_from
 from rpgt.model.chain.period import OverlapError, Period
 from rpgt.model.diagram import Diagram, Transition
 from rpgt.model.graph import Graph, graph_of, reachable
@@ -54,7 +52,8 @@ class Chain:
     @cached_property
     def periods(self) -> dict[int, Period]:
         """The period of each regenerative state that has a clock, or an `OverlapError`."""
-        return {k: self._period(k) for k in self.regenerative if self.clocks[k]}
+        clocked = (k for k in self.regenerative if self.clocks[k])
+        return {k: period_from(k, self.ageing, self.diagram) for k in clocked}
 
     @cached_property
     def overlap(self) -> str:
@@ -68,32 +67,4 @@ class Chain:
     @property
     def is_plain(self) -> bool:
         """Whether clocks that start together also stop together, and never pause."""
-        return not self.overlap
-
-    @cached_property
-    def _ageing(self) -> nx.DiGraph:
-        """The graph of the moves across which a clock keeps its age."""
-        exits = enumerate(self.exits)
-        return nx.DiGraph({k: [m.target for m in moves if self.kept(m)] for k, moves in exits})
-
-    def _period(self, start: int) -> Period:
-        clocks = self.clocks[start]
-        states = (start, *(target for _, target in nx.bfs_edges(self._ageing, start)))
-        inner, leaving = [], []
-        for move in (move for state in states for move in self.exits[state]):
-            if not self.kept(move):
-                leaving.append(move)
-            elif move.clock or self.clocks[move.target] != clocks:
-                raise self._overlap(move)
-            elif move.target != move.source:
-                inner.append(move)
-        return Period(clocks, states, tuple(inner), tuple(leaving))
-
-    def _overlap(self, move: Transition) -> OverlapError:
-        source, target = (self.diagram.states[k].name for k in (move.source, move.target))
-        return OverlapError(
-            self.diagram.place(
-                f"on the move from state {source} to state {target}, clock "
-                f"{listed(self.kept(move))} keeps its age while another starts or stops."
-            )
-        )
+        return not self.overlap and all(period.is_plain for period in self.periods.values())

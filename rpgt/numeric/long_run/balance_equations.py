@@ -56,10 +56,10 @@ class Equations:
     @cached_property
     def _totals(self) -> dict[int, dict[tuple[int, str | None], float]]:
         from rpgt.numeric.fixed_periods import fixed_totals  # scipy is slow to import
-        from rpgt.numeric.periods import Running
+        from rpgt.numeric.long_run.period_totals import totals_of
 
         fixed, periods = fixed_totals(self.chain, self._point), self.chain.periods.items()
-        return {k: fixed.get(k) or Running(period, self._point).totals for k, period in periods}
+        return {k: fixed.get(k) or totals_of(period, self._point) for k, period in periods}
 
     def _row(self, state: int) -> dict[int, Weight]:
         if self.chain.clocks[state]:
