@@ -32,7 +32,6 @@ _WORDS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">
 _FORMS = {
     "convolution": r"{} \;\text{{©}}\; {}",
     "stieltjes_convolution": r"{} \;\circledS\; {}",
-    "integral": r"\int_0^\infty {} \, d{}",
     "limit": r"\lim_{{{1} \to 0}} {0}",
 }
 
@@ -124,6 +123,10 @@ class Latex(Printer):
     def call(self, expr: Call) -> tuple[str, int]:
         if expr.function == "exp":
             return f"e^{{{self._flat(expr.arguments[0])}}}", POWER
+        if expr.function == "integral":
+            integrand, by, *upper = expr.arguments
+            end = f"{{{self(upper[0])}}}" if upper else self.infinity
+            return rf"\int_0^{end} {self.within(integrand, PRODUCT)} \, d{self(by)}", PRODUCT
         return super().call(expr)
 
     def _flat(self, expr: Expr) -> str:

@@ -30,6 +30,12 @@ class _Sympy:
         if function == "rootsum":
             term, s, polynomial = arguments
             return RootSum(polynomial, sympy.Lambda(s, term), s)
+        if function == "at":
+            return sympy.Function(arguments[0].name)(arguments[1])
+        if function == "integral":
+            integrand, by, upper = (*arguments, sympy.oo)[:3]
+            (t,) = by.free_symbols
+            return sympy.Integral(integrand * by.diff(t), (t, 0, upper))
         if function != "laplace":
             return sympy_function(function)(*arguments)
         law, at, *order = arguments

@@ -119,9 +119,10 @@ class Call(Expr):
 
     Results may also hold `laplace` with (g, s) or (g, s, order), `at` with (g, t) for g(t), and
     `rootsum` with (term, s, polynomial) for the sum of the term over the polynomial's roots in s.
+    `integral` has (f, t) for ∫ f dt or (f, G(t)) for ∫ f dG(t), from 0 to ∞ or to a third argument.
     The classical route adds `laplace_stieltjes` with (G, s), `convolution` and
-    `stieltjes_convolution` with two functions, `integral` with (f, t) from 0 to ∞, and `limit`
-    with (f, s) as s → 0. These five are only ever printed.
+    `stieltjes_convolution` with two functions, and `limit` with (f, s) as s → 0. These four are
+    only ever printed.
     """
 
     function: str
@@ -140,6 +141,8 @@ COMPARISONS: Mapping[str, Callable[[int | Fraction, int | Fraction], bool]]
 COMPARISONS = {"==": eq, "!=": ne, "<=": le, ">=": ge, "<": lt, ">": gt}
 LOGIC = frozenset({*COMPARISONS, "and", "or", "not", "if"})
 FUNCTIONS = frozenset({"exp", "log", "sin", "cos", "erfc", "gammafn"})
+OF_LAWS = frozenset({"laplace", "at", "integral"})
+"""The functions in results that mean something only once a clock's law is given."""
 
 HIGH_POWER = 40
 """Above this, a sum below the line stays whole. Multiplied out it would be slow and unreadable."""

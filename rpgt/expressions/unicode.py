@@ -13,7 +13,6 @@ _FORMS = {
     "laplace_stieltjes": "{}**({})",
     "convolution": "{} © {}",
     "stieltjes_convolution": "{} Ⓢ {}",
-    "integral": "∫₀^∞ {} d{}",
     "limit": "lim({1}→0) {0}",
 }
 
@@ -84,6 +83,13 @@ class Readable(Printer):
         if expr.exponent == HALF:
             return f"√{base}", POWER
         return base + (exponent.translate(_RAISED) if _digits(exponent) else f"^{exponent}"), POWER
+
+    def call(self, expr: Call) -> tuple[str, int]:
+        if expr.function != "integral":
+            return super().call(expr)
+        integrand, by, *upper = expr.arguments
+        end = self.within(upper[0], ATOM) if upper else self.infinity
+        return f"∫₀^{end} {self.within(integrand, PRODUCT)} d{self(by)}", PRODUCT
 
     def function(self, expr: Call) -> str:
         if expr.function == "laplace":

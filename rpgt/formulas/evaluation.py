@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from rpgt.errors import LimitError, listed, worded
 from rpgt.expressions.evaluation import Number
-from rpgt.expressions.tree import Expr, Mark, Quantity
+from rpgt.expressions.tree import Call, Expr, Mark, Quantity, walk
 from rpgt.formulas.step_form import StepForm, StepForms
 from rpgt.formulas.steps import Steps
 from rpgt.formulas.transforms import Transforms
@@ -54,8 +54,9 @@ def _by_formula(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, 
     letters = Letters(model)
     known = Transforms(model, letters, lambda e: point(e) == 0).definitions(integrals)
     rough = {clock for clock, law in model.scope.clocks.items() if law.family.in_floats_only}
-    clocks = ((mark, clock) for mark, i in integrals.items() for clock in i.period.clocks)
-    if missing := [clock for mark, clock in clocks if mark not in known or clock in rough]:
+    lacking = {m for m in integrals if m not in known or _holds_integrals(m, known)}
+    clocks = ((m, c) for m, i in integrals.items() for each in i.period.running for c in each)
+    if missing := [clock for mark, clock in clocks if mark in lacking or clock in rough]:
         raise LimitError(
             f"the integrals of clock {listed(dict.fromkeys(missing))} have no formula, so they are "
             "known to about 13 digits only. Leave out "
@@ -79,3 +80,8 @@ def _by_formula(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, 
             return dict(zip(integrals, values, strict=True))
         before = values
     raise LimitError("the clocks' integrals did not reach that many digits. Ask for fewer.")
+
+
+def _holds_integrals(mark: Mark, known: Mapping[Expr, Expr]) -> bool:
+    nodes = (node for expr in Steps.leading_to([mark], known).expressions for node in walk(expr))
+    return any(isinstance(node, Call) and node.function in ("at", "integral") for node in nodes)

@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from rpgt.errors import LimitError
 from rpgt.expressions.printing import in_reading_order
 from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, add, call, mul, substitute
-from rpgt.formulas.claims import INTEGRAND, SURVIVAL, Claim
+from rpgt.formulas.claims import INTEGRAND, MARK, SURVIVAL, Claim
 from rpgt.formulas.closed.form import Closed, attempts
+from rpgt.formulas.compact import size
 from rpgt.formulas.forms import Forms, as_a_limit
+from rpgt.formulas.races.terms import Term
 from rpgt.formulas.steps import Steps
 from rpgt.technique.embedded_chain import Embedded
 
@@ -20,8 +23,32 @@ class Integrands:
     def __init__(self, forms: Forms, chain: Embedded) -> None:
         self._forms, self._chain, self._t = forms, chain, Name(forms.letters["t"])
 
-    def of(self, mark: Mark) -> Expr:
-        return mul(self._factors(mark))
+    def integral(self, mark: Mark) -> Expr:
+        """A `LimitError` says why there is none to show."""
+        period, _, fires = self._chain.kernel.integrals[mark]
+        if period.is_plain:
+            return Call("integral", (mul(self._factors(mark)), self._t))
+        return self._forms.transforms.writer.integral(self._outliving(mark), self._t, fires)
+
+    def _outliving(self, mark: Expr) -> Expr:
+        """The integrand but for the density. Its integral is what is checked."""
+        assert isinstance(mark, Mark)
+        period, state, fires = self._chain.kernel.integrals[mark]
+        writer = self._forms.transforms.writer
+        if (curve := self._forms.transforms.curve(period, state)) is None:
+            why = (
+                "a clock pauses"
+                if period.pauses
+                else "the clocks outlive one another in a cycle or a long row"
+            )
+            raise LimitError(
+                f"{why}, so the chance of a state before a regeneration has no formula."
+            )
+        terms = (self._closed(c) * writer.of(term, self._t) for term, c in curve.items())
+        others = Term().times(*(clock for clock in period.clocks_in(state) if clock != fires))
+        integrand = _tidied(substitute(add(terms), self._forms.fixed)) * writer.of(others, self._t)
+        self._confirm(Claim(MARK, mark), writer.integral(integrand, self._t, fires))
+        return integrand
 
     def earning(self, start: int, weights: Mapping[int, Expr]) -> Expr:
         """The mean of the state's weight at t, counted only until the next regeneration."""
@@ -30,6 +57,9 @@ class Integrands:
             staying = self._decay(add(row.weights.values()))
             self._confirm(Claim(SURVIVAL, self._chain.mark("R", start)), staying)
             return weights[start] * staying
+        if not self._chain.kernel.chain.periods[start].is_plain:
+            times = ((k, time) for k, time in row.times.items() if k in weights)
+            return add(weights[k] * self._outliving(time) for k, time in times)
         factors = {k: self._factors(time) for k, time in row.times.items() if k in weights}
         total = add(weights[k] * chance for k, (chance, _) in factors.items())
         return in_reading_order(total) * next(iter(factors.values()))[1]
@@ -42,7 +72,7 @@ class Integrands:
         if (curve := self._forms.transforms.curve(period, state)) is None:
             unknown = replace(mark, letter=self._forms.letters["P"], via=())
             return Call("at", (unknown, self._t)), laws
-        terms = (self._closed(c) * self._t**m * self._decay(a) for (a, m), c in curve.items())
+        terms = (self._closed(c) * self._t**x.power * self._decay(x.rate) for x, c in curve.items())
         chance = in_reading_order(add(terms))
         self._confirm(Claim(INTEGRAND, mark), chance * laws)
         return chance, laws
@@ -66,3 +96,9 @@ class Integrands:
         if fires:
             return Call("at", (letters.law(clock), self._t))
         return ONE - Call("at", (letters.distribution(clock), self._t))
+
+
+def _tidied(chance: Expr) -> Expr:
+    """1 − (1 − G(t)) is G(t)."""
+    (found,) = attempts(Steps((), (chance,)), _MOST_TERMS)
+    return min(found.expr, chance, key=size) if isinstance(found, Closed) else chance

@@ -20,7 +20,7 @@ from rpgt.technique.transition_probabilities import exit_rate
 class Arc(NamedTuple):
     mark: Mark
     density: Expr | None
-    """q(t); None where the period has a cycle or a race."""
+    """q(t); None where the period has a cycle, or is not plain."""
     chance: Expr
     mean: tuple[Mark, Expr] | None
     """m, the part of the mean sojourn that ends this way. Given for diagrams with clocks."""
@@ -109,18 +109,23 @@ class Sojourns:
         self, period: Period, moves: Iterable[Transition]
     ) -> tuple[Expr | None, Expr | None]:
         transforms, densities, means = self._forms.transforms, [], []
-        for move in moves:
+        for move in moves if period.is_plain else ():
             mean = transforms.formula(Integral(period, move.source, move.clock), 1)
             if mean is None or (curve := transforms.curve(period, move.source)) is None:
                 return None, None
-            there = add(self._short(c) * self._t**m * self._decay(a) for (a, m), c in curve.items())
-            law = self._law(period.clocks[0], cumulative=not move.clock)
-            densities.append(
-                self._short(move.rate)
-                * in_reading_order(there)
-                * (law if move.clock else ONE - law)
+            there = add(
+                self._short(c) * self._t**x.power * self._decay(x.rate) for x, c in curve.items()
             )
+            laws = (
+                self._law(c, cumulative=False)
+                if c == move.clock
+                else ONE - self._law(c, cumulative=True)
+                for c in period.clocks
+            )
+            densities.append(self._short(move.rate) * in_reading_order(there) * mul(laws))
             means.append(move.rate * mean)
+        if not densities:
+            return None, None
         return add(densities), add(means)
 
     def stays(self) -> list[Sojourn]:

@@ -1,19 +1,33 @@
-"""A period's integrals as formulas in g*(s), its derivatives and the mean."""
+"""A period's integrals as formulas: in g*(s), its derivatives and the mean, or in races."""
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
-from math import factorial
 
+from rpgt.errors import LimitError
 from rpgt.expressions.identities import always_zero
-from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Mark, add, number, substitute, walk
+from rpgt.expressions.tree import (
+    ONE,
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Mark,
+    add,
+    names_in,
+    number,
+    substitute,
+    walk,
+)
+from rpgt.formulas.pauses import Paused
+from rpgt.formulas.races.chances import Chances
+from rpgt.formulas.races.integrals import Integrals
+from rpgt.formulas.races.terms import Writer
 from rpgt.formulas.steps import Builder
 from rpgt.model.chain import Integral, Period
 from rpgt.model.model import Model
 from rpgt.technique.notation import Letters
-
-Curve = dict[tuple[Expr, int], Expr]
-"""A sum of c·tᵐ·exp(−at), as c by (a, m)."""
 
 
 class Transforms:
@@ -44,11 +58,25 @@ class Transforms:
             if naming and law.family.mean and _is_long(law.family.mean(*law.arguments))
         }
         self._naming = Builder("#law") if naming else None
-        self.gaps: dict[Expr, None] = {}
-        """The differences of exit rates that the formulas given so far divide by."""
         self._builder = Builder(letters["c"])
         self._rates: list[Expr] = [ZERO]
-        self._curves: dict[int, dict[int, Curve] | None] = {}
+        self._parameters = model.parameters.keys()
+        self.writer = Writer(letters, self._laws)
+        self._chances = Chances(self.writer, self._known, self._builder.name)
+        self.curve = self._chances.of
+        moves = ((move, diagram) for diagram in model.diagrams for move in diagram.transitions)
+        failing = frozenset(m.clock for m, d in moves if m.clock and m.target in d.failed)
+        self._integrals = Integrals(self.writer, self.moment, self._survival, failing)
+        self._paused: dict[int, tuple[Period, Paused | None]] = {}
+
+    @property
+    def gaps(self) -> list[Expr]:
+        """The differences of exit rates that the formulas given so far divide by."""
+        return list(filter(self._is_of_parameters, self._chances.gaps))
+
+    def _is_of_parameters(self, expr: Expr) -> bool:
+        """A rate that takes in a pause may hold a transform."""
+        return self._parameters >= set(names_in(expr))
 
     @property
     def steps(self) -> Mapping[Expr, Expr]:
@@ -65,43 +93,37 @@ class Transforms:
         return {**self.steps, **{mark: expr for mark, expr in found.items() if expr is not None}}
 
     def formula(self, integral: Integral, power: int = 0) -> Expr | None:
-        """The integral, its integrand multiplied by a power of t. None for a race or a cycle."""
+        """The integral, its integrand multiplied by a power of t. None if it has no formula."""
         period, state, fires = integral
-        if len(period.clocks) > 1 or (curve := self.curve(period, state)) is None:
+        if period.pauses:
+            return None if power else self._with_pauses(integral)
+        # With two fixed times, which is the shorter would decide the form.
+        two_fixed = sum(bool(self.writer.fixed_time(clock)) for clock in period.clocks) > 1
+        if two_fixed or (curve := self.curve(period, state)) is None:
             return None
-        part = self.moment if fires else self._survival
-        return add(c * part(period.clocks[0], a, m + power) for (a, m), c in curve.items())
+        others = [clock for clock in period.clocks_in(state) if clock != fires]
+        terms = ((replace(term, power=term.power + power), c) for term, c in curve.items())
+        return add(c * self._integrals.of(term.times(*others), fires) for term, c in terms)
 
-    def curve(self, period: Period, state: int) -> Curve | None:
-        if id(period) not in self._curves:
-            self._curves[id(period)] = self._solve(period)
-        return (self._curves[id(period)] or {}).get(state)
+    def _with_pauses(self, integral: Integral) -> Expr | None:
+        period = integral.period
+        with suppress(LimitError):
+            if id(period) not in self._paused:
+                self._paused[id(period)] = period, None  # unless it has a formula
+                self._paused[id(period)] = period, Paused(period, self.formula, self._all_steps)
+            if paused := self._paused[id(period)][1]:
+                return paused.formula(integral.state, integral.clock)
+        return None
 
-    def _solve(self, period: Period) -> dict[int, Curve] | None:
-        """The chance of being in each state t after the start. None for a cycle."""
-        sources = {k: [m.source for m in period.inner if m.target == k] for k in period.states}
-        try:
-            order = list(TopologicalSorter(sources).static_order())
-        except CycleError:
-            return None
-        curves: dict[int, Curve] = {}
-        for state in order:
-            moves = (*period.inner, *period.leaving)
-            rate = self._known(add(m.rate for m in moves if m.source == state and not m.clock))
-            terms: dict[tuple[Expr, int], list[Expr]] = {} if sources[state] else {(rate, 0): [ONE]}
-            for move in (m for m in period.inner if m.target == state):
-                for (before, m), c in curves[move.source].items():
-                    if before is not rate:
-                        self.gaps[rate - before] = None
-                    for key, weight in _convolved(before, m, rate):
-                        terms.setdefault(key, []).append(c * move.rate * weight)
-            curves[state] = {key: self._builder.name(add(parts)) for key, parts in terms.items()}
-        return curves
+    @property
+    def _all_steps(self) -> Mapping[Expr, Expr]:
+        return ChainMap(self._builder.definitions, self._naming.definitions if self._naming else {})
 
     def _known(self, rate: Expr) -> Expr:
         """One spelling for each distinct exit rate."""
         for other in self._rates:
-            if self._is_zero(rate - other):
+            gap = rate - other
+            if (self._is_zero if self._is_of_parameters(gap) else always_zero)(gap):
                 return other
         self._rates.append(rate)
         return rate
@@ -132,14 +154,3 @@ class Transforms:
 
 def _is_long(mean: Expr) -> bool:
     return any(isinstance(node, Add | Call) for node in walk(mean))
-
-
-def _convolved(before: Expr, m: int, rate: Expr) -> list[tuple[tuple[Expr, int], Expr]]:
-    """The convolution of tᵐ·exp(−before·t) with exp(−rate·t)."""
-    if before is rate:
-        return [((rate, m + 1), ONE / (m + 1))]
-    gap = rate - before
-    weights = [
-        gap ** (j - m - 1) * ((-1) ** (m - j) * factorial(m) // factorial(j)) for j in range(m + 1)
-    ]
-    return [*(((before, j), w) for j, w in enumerate(weights)), ((rate, 0), -weights[0])]

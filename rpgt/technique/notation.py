@@ -23,6 +23,7 @@ _CHOICES = {
     "c": ("c", "kappa", "b"),
     "s": ("s", "sigma", "xi"),
     "t": ("t", "x"),
+    "u": ("u", "v", "omega"),
     "g": ("g", "h", "f"),
 }
 
@@ -31,7 +32,7 @@ class Letters:
     def __init__(self, model: Model) -> None:
         taken = [*model.parameters, *map(canonical, model.definitions.own)]
         self._letters = {role: free_letter(options, taken) for role, options in _CHOICES.items()}
-        self._clocks = model.running_clocks
+        self._clocks, self._taken = model.running_clocks, {*taken, *model.running_clocks}
         self._tags = {diagram.phase: diagram.tags for diagram in model.diagrams}
         if model.phases and len({t for d in model.diagrams for t in d.tags}) < len(model.states):
             self._tags = {d.phase: tuple(map(d.qualified, d.tags)) for d in model.diagrams}
@@ -60,6 +61,7 @@ class Letters:
         """What a clock's distribution function is called: the G of G(t)."""
         stem, bar, index = self.law(clock).name.partition("_")
         has_capital = stem.islower() and (stem.capitalize() in GREEK or len(stem) == 1)
+        has_capital &= stem.capitalize() + bar + index not in self._taken
         return Name((stem.capitalize() if has_capital else f"F_{stem}") + bar + index)
 
     def mean(self, clock: str) -> Name:

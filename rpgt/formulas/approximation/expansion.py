@@ -74,7 +74,11 @@ class Expansion(SeriesArithmetic):
         if not self._small and len(period.states) > _LONG_PERIOD:
             return monomial(self.coefficients.symbol(mark))
         rates = {move.rate for move in (*period.inner, *period.leaving) if not move.clock}
-        if len(period.clocks) == 1 and all(self._value(rate).order > 0 for rate in rates):
+        if (
+            period.is_plain
+            and len(period.clocks) == 1
+            and all(self._value(rate).order > 0 for rate in rates)
+        ):
             return self._by_moments(integral)
         if (formula := self._transforms.formula(integral)) is not None:
             return self.of(Steps.leading_to([formula], self._transforms.steps), self._integrals)[0]

@@ -14,12 +14,16 @@ def verified_sums(forms: Forms, chain: Embedded) -> tuple[list[Equality], list[E
     chances: list[Equality] = []
     means: list[Equality] = []
     claimed: dict[Claim, Expr] = {}
+    periods = chain.kernel.chain.periods
     for state, row in chain.kernel.rows.items():
         if marks := [p for target in row.weights for p in chain.ways[state, target]]:
             period = chain.period(state)
             chances.append((sum_of(marks), ONE))
-            means.append((sum_of([replace(p, letter=forms.letters["m"]) for p in marks]), period))
             claimed |= {Claim(SUM_OF_CHANCES, period): sum_of(marks)}
-            claimed |= {Claim(SUM_OF_MEANS, period): period}
+            if state not in periods or periods[state].is_plain:  # else the m's are not worked out
+                means.append(
+                    (sum_of([replace(p, letter=forms.letters["m"]) for p in marks]), period)
+                )
+                claimed |= {Claim(SUM_OF_MEANS, period): period}
     forms.confirm(list(claimed), forms.leading_to(claimed.values(), chain.definitions))
     return chances, means

@@ -11,7 +11,7 @@ import sympy
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.expressions.printing import decimal_text, grammar
 from rpgt.expressions.to_sympy import to_sympy
-from rpgt.expressions.tree import Call, Expr, Name, Num, names_in, substitute, walk
+from rpgt.expressions.tree import OF_LAWS, Call, Expr, Name, Num, names_in, substitute, walk
 from rpgt.formulas.claims import MEASURE, Claim
 from rpgt.formulas.closed.form import without_specials
 from rpgt.formulas.code.python import PythonProgram, python_source
@@ -175,7 +175,7 @@ def _parameters(forms: Forms, steps: Steps) -> dict[str, Fraction | None]:
     """Those that the steps use, which must be all that they use."""
     calls = {n.function for expr in steps.expressions for n in walk(expr) if isinstance(n, Call)}
     inputs = set(map(grammar, steps.inputs))
-    if "laplace" in calls or not forms.model.parameters.keys() >= inputs:
+    if calls & OF_LAWS or not forms.model.parameters.keys() >= inputs:
         raise LimitError(
             "these formulas hold g*(s) or integrals with no formula, which code cannot express. "
             "Choose a law that has a transform, or use derivation.lambdify."

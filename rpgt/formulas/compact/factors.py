@@ -85,7 +85,8 @@ class _Factors:
         return inside + sum(map(self._nester.size_of, left))
 
     def _divisors(self) -> list[Monomial]:
-        if [len(terms) for terms in self._sums] == [2]:  # β/(α + β) is best as it is
+        below = any(n < 0 for product in self._products for _, n in product.sums)
+        if below and [len(terms) for terms in self._sums] == [2]:  # β/(α + β) is best as it is
             return [()]
         free = {x for product in self._products for x, _ in product.outside}
         own = [_likely_divisors(terms, free) for terms in self._sums]

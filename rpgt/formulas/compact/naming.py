@@ -8,7 +8,7 @@ from rpgt.expressions.names import free_letter
 from rpgt.expressions.printing import as_fraction, brackets_apart
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow
 from rpgt.formulas.compact.nesting import multiplied, summed, without_leading_minus
-from rpgt.formulas.compact.size import is_symbol, size
+from rpgt.formulas.compact.size import is_integral, is_long_symbol, is_symbol, size
 from rpgt.formulas.steps import Steps, leaves
 
 _DEEPEST = 2
@@ -16,7 +16,12 @@ _DEEPEST = 2
 _LONGEST, _MOST_DENOMINATORS = 24, 6
 _WHOLE = 6
 """A result of so few symbols is repeated, where another measure is the same."""
-_LETTERS = {"ratio": ("rho", "r"), "below": ("D", "Delta"), "": ("z", "y", "u")}
+_LETTERS = {
+    "ratio": ("rho", "r"),
+    "below": ("D", "Delta"),
+    "integral": ("I", "J"),
+    "": ("z", "y", "u"),
+}
 
 
 def _rebuilt(expr: Expr, change: Callable[[Expr], Expr | None]) -> Expr:
@@ -68,6 +73,7 @@ def with_shared_parts(steps: Steps) -> Steps:
             for expr in steps.expressions
             for node in _parts(expr)
             if not isinstance(node, Pow) or tree.is_irrational(node)
+            if not tree.is_negative(node)
             if node not in steps.results or size(node) > _WHOLE
         )
         gains = {part: _gain(part, n) for part, n in found.items() if n > 1}
@@ -88,7 +94,7 @@ def _gain(part: Expr, uses: int) -> int:
 
 def _parts(expr: Expr) -> list[Expr]:
     if is_symbol(expr) or isinstance(expr, Num):
-        return []
+        return [expr] if is_long_symbol(expr) else []
     return [expr, *(part for child in tree.children(expr) for part in _parts(child))]
 
 
@@ -104,7 +110,7 @@ def _replaced(expr: Expr, part: Expr, name: Name) -> Expr:
 
 
 def lettered(steps: Steps, taken: Collection[str]) -> Steps:
-    """D for what a result is divided by, ρ for a ratio, and z for the rest, each counted from 1."""
+    """D for what a result is divided by, ρ for a ratio, I for an integral, and z for the rest."""
     terms = (term for result in steps.results for term in tree.terms_of(result))
     below = {factor for term in terms for factor in as_fraction(term)[1]}
     ratios = _ratios(steps)
@@ -112,6 +118,7 @@ def lettered(steps: Steps, taken: Collection[str]) -> Steps:
         below = set()
     kinds = {s: "below" if s in below else "" for s, _ in steps.definitions}
     kinds |= dict.fromkeys(ratios, "ratio")
+    kinds |= {symbol: "integral" for symbol, expr in steps.definitions if is_integral(expr)}
     totals, counts = Counter(kinds.values()), Counter[str]()
     names: dict[Expr, Expr] = {}
     for symbol, kind in kinds.items():

@@ -41,6 +41,11 @@ class FormulaValues:
             else -Call("laplace", (letters.law(clock), tree.ZERO, tree.ONE))
             for clock, law in laws.items()
         }
+        self._distributions: dict[Expr, Law] = {
+            letters.distribution(c): law for c, law in laws.items()
+        }
+        self._t = Name(letters["t"])
+        self._floats: dict[Expr, tuple[float, float]] = {}
         self._transforms: dict[int, WithTransforms] = {}
         self._known: dict[Expr, acb] = {}
         self._digits = _TRANSFORM_DIGITS[False]
@@ -79,14 +84,24 @@ class FormulaValues:
             return self._transform(*expr.arguments)
         if isinstance(expr, Call) and expr.function == "rootsum":
             return self._over_roots(*expr.arguments)
-        if isinstance(expr, Call) and expr.function == "at":
+        if isinstance(expr, Call) and expr.function == "at" and expr.arguments[1] == self._t:
             return ball(self._site.made_up(grammar(expr.arguments[0])))
+        if isinstance(expr, Call) and expr.function in ("at", "integral"):
+            return self._written_integral(expr)
         parts = list(map(self._value, tree.children(expr)))
         if isinstance(expr, Call):
             return BALLS.call(expr.function, parts)
         if isinstance(expr, Pow):
             return BALLS.power(*parts)
         return BALLS.sum(parts) if isinstance(expr, Add) else BALLS.product(parts)
+
+    def _written_integral(self, expr: Expr) -> acb:
+        from rpgt.methods.formula_check.written_integrals import value_and_error  # numpy is slow
+
+        if expr not in self._floats:
+            self._floats[expr] = value_and_error(expr, self._distributions, self._site.point)
+        (value, error), self.integrated = self._floats[expr], True
+        return ball(value, ROUGH[0], error + 1e-16)
 
     def _exactly(self, symbol: Expr) -> Fraction | None:
         site, letters = self._site, self._forms.letters
@@ -129,8 +144,10 @@ class FormulaValues:
         if self._digits not in self._transforms:
             self._transforms[self._digits] = WithTransforms(self._digits, self._site.point)
         scalars, self.integrated = self._transforms[self._digits], True
-        value = scalars.call("laplace", [law, scalars.point(at), order.value])
-        return ball(value, 10.0 ** (4 - self._digits))
+        s = self._value(at).real  # after a pause with a clock, it holds another transform
+        middle = Fraction(s.mid().str(self._digits + 5, radius=False))
+        error = 10.0 ** (4 - self._digits) + (1e3 * float(s.rad()) / float(middle) if middle else 0)
+        return ball(scalars.call("laplace", [law, middle, order.value]), error)
 
     def _over_roots(self, term: Expr, s: Expr, polynomial: Expr) -> acb:
         try:

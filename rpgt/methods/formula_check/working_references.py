@@ -156,9 +156,8 @@ class _Chain:
         site = self._site
         if not (period := self._chain.periods.get(start)):
             return self._staying(start) * BALLS.sum([site.of(move.rate) for move in moves])
-        there, law = self._there(period), partial(self._law, period.clocks[0])
         return BALLS.sum(
-            [there[m.source] * site.of(m.rate) * law(fires=bool(m.clock)) for m in moves]
+            [self._integrand(period, m.source, m.clock) * site.of(m.rate) for m in moves]
         )
 
     @cached_property

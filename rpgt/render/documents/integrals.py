@@ -7,7 +7,7 @@ from rpgt.expressions.tree import Call, Expr, Mark, Name, walk
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.integrands import Integrands
 from rpgt.formulas.kernel_table import short_forms
-from rpgt.render.blocks import EQUALS, Block, captioned, equation, math_of, prose
+from rpgt.render.blocks import EQUALS, Block, Paragraph, captioned, equation, math_of, prose
 from rpgt.technique.embedded_chain import Embedded
 from rpgt.technique.working import Working
 
@@ -43,8 +43,14 @@ def integral_blocks(forms: Forms, working: Working) -> Iterator[Block]:
             continue  # stopping at failure does not change it, and no formula holds it
         # With no formula, τ itself stands in the formulas of the measures.
         left = math_of(name, EQUALS, mark) if name != mark == value else math_of(name)
-        shown = equation(left, integrals[mark], None if value == mark else value)
+        shown = equation(left, integrals[mark], None if value in (mark, integrals[mark]) else value)
         yield from captioned("The integrals", [shown] if shown.rights else [])
+    if any(chain.kernel.integrals[mark].period.pauses for mark, chain in chains.items()):
+        yield Paragraph(
+            "A resumed clock stands still during a pause. So these are found in its own time, in "
+            "which an interruption leads at once to wherever its pause ends. The mean time of "
+            "each pause is then added."
+        )
     nodes = (node for each in integrals.values() if each for node in walk(each))
     if any(isinstance(node, Mark) for node in nodes):
         yield prose(
@@ -57,6 +63,6 @@ def integral_blocks(forms: Forms, working: Working) -> Iterator[Block]:
 
 def _integral(forms: Forms, chain: Embedded, mark: Mark) -> Expr | None:
     try:
-        return Call("integral", (Integrands(forms, chain).of(mark), Name(forms.letters["t"])))
-    except LimitError:  # its integrand is too long to work out
+        return Integrands(forms, chain).integral(mark)
+    except LimitError:  # its integrand has no formula, or a very long one
         return None

@@ -101,7 +101,9 @@ def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
     yield prose(text, **_marks(forms))
     yield from _arc_table(forms, arcs)
     if not all(arc.density for arc in arcs):
-        yield Paragraph("Where clocks race or states form a cycle, no density is given.")
+        yield Paragraph(
+            "No density is given where states form a cycle, or clocks outlive one another or pause."
+        )
     known = {arc.mark for arc in arcs}
     if clocked and (more := [arc for arc in stopped.arcs() if arc.mark not in known]):
         yield Paragraph("For the time to failure, the system stops at its first failed state:")
