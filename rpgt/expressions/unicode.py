@@ -73,6 +73,8 @@ class Readable(Printer):
             return "e" not in before
         if isinstance(left, Pow) and not before[-1].isdigit():
             return False
+        if isinstance(right, Pow) and right.base == left:
+            return False
         last = readable(left)
         if last[-1].isascii() and last[-1].isalpha() and after[0].isascii() and "_" in after[:2]:
             return False  # a·m_g, and not am_g

@@ -40,9 +40,8 @@ class Working:
     def _base(self) -> tuple[int, str]:
         recurrent = self.whole.kernel.recurrent
         if self.overlap:
-            return self.whole.kernel.chain.starts[
-                0
-            ], "the start, as only the time to failure has a working"
+            start = min(self.whole.kernel.chain.starts)
+            return start, "the start, as only the time to failure has a working"
         if self._chosen is not None:
             return self._chosen, "as given"
         if len(recurrent) == 1:

@@ -112,8 +112,10 @@ def _equations(forms: Forms, recursion: Recursion) -> Iterator[Block]:
     yield prose(text, function=function, source=source, t=Name(forms.letters["t"]))
     yield from captioned("The function of each state", (equation(*e) for e in recursion.in_time()))
     if sources and recursion.reward.states:
-        yield Paragraph("where")
-        yield from _sources(forms, recursion, sources)
+        try:
+            yield from (Paragraph("where"), *_sources(forms, recursion, sources))
+        except LimitError as error:  # the limit needs only their integrals
+            yield Paragraph(f"Here {error}")
     yield Paragraph("Taking transforms:")
     yield from captioned("The transforms", (equation(*e) for e in recursion.transformed()))
 

@@ -229,22 +229,28 @@ def caveat_blocks(forms: CheckedForms, brevity: Brevity) -> Iterator[Block]:
 def law_notation(forms: Forms) -> Iterator[Block]:
     """What the symbols that come from clocks stand for."""
     model, letters = forms.model, forms.letters
+    several = any(len(i.period.clocks) > 1 for i in forms.integrals().values())
     for clock in model.running_clocks:
         has_mean, g = model.scope.clocks[clock].family.mean, letters.law(clock)
+        t = Name(letters["t"])
         yield prose(
-            "Clock {clock} is {law}, with density {density} and Laplace transform {transform}."
-            + ("" if has_mean else " Its mean is {mean}."),
+            "Clock {clock} is {law}, with density {density}"
+            + (", distribution function {distribution}" if several else "")
+            + " and Laplace transform {transform}."
+            + ("" if has_mean else " Its mean is {mean}.")
+            + (" It is resumed after an interruption." if clock in model.scope.resumed else ""),
             clock=Name(clock),
             law=law_inline(forms, clock),
-            density=Call("at", (g, Name(letters["t"]))),
+            density=Call("at", (g, t)),
+            distribution=Call("at", (letters.distribution(clock), t)),
             transform=Call("laplace", (g, Name(letters["s"]))),
             mean=letters.mean(clock),
         )
     if any(forms.transforms.formula(integral) is None for integral in forms.integrals().values()):
         yield prose(
             "From a regeneration in state $i$ until the next, {tau} is the mean time spent in "
-            "state $k$, and {phi} the probability that the clock fires there. With a cycle or a "
-            "race they have no formula, and are integrated numerically. A ring means that the "
+            "state $k$, and {phi} the probability that the clock fires there. Where they have no "
+            "formula, as with a cycle, they are integrated numerically. A ring means that the "
             "system stops at its first failure.",
             tau=Mark(letters["tau"], ("i", "k")),
             phi=Mark(letters["phi"], ("i", "k")),
