@@ -132,7 +132,7 @@ def test_the_integrals_of_a_race():
     model = diagram(arrows, "2 3", parameters={"lambda": "0.25"}, clocks=clocks)
     text = text_of(model, ["working"])
     assert "φ₁,₂^(h) = ∫₀^∞ (1 − exp(−λt))(1 − G(t))·h(t) dt" in text
-    assert "μ₁ = τ₁,₁ = ∫₀^∞ exp(−λt)(1 − G(t))(1 − H(t)) dt" in text
+    assert "μ₁ = ∫₀^∞ exp(−λt)(1 − G(t))(1 − H(t)) dt" in text
 
 
 def test_a_cycle_under_one_clock_names_its_chances():

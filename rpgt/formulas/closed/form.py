@@ -137,7 +137,9 @@ def _rank(variable: Expr) -> tuple[int, Sequence[tuple[int, str]]]:
     """Greek rates, then Latin ones, then the rest: λ₁w₂g*(λ)."""
     if isinstance(variable, Name):
         return alphabetical(variable.name)
-    return 2, natural(grammar(variable))
+    # A sum's last term is made positive, and an integral is what is taken away from the means.
+    is_integral = isinstance(variable, tree.Call) and variable.function == "integral"
+    return -1 if is_integral else 2, natural(grammar(variable))
 
 
 def _is_special(expr: Expr) -> bool:
