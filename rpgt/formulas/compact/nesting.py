@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
@@ -144,6 +145,7 @@ def written(nested: Nested, variables: Sequence[Expr]) -> Expr:
     return multiplied(nested.scale, [*powers, *((written(p, variables), 1) for p in nested.parts)])
 
 
+@lru_cache(maxsize=4_096)
 def _reading_order(expr: Expr) -> tuple[bool, bool, int, object, Fraction]:
     """Numbers first, then simple before compound; Greek before Latin, and λ₂ before λ₁₀."""
     ends = (n for n in tree.walk(expr) if not tree.children(n) and not isinstance(n, Num))

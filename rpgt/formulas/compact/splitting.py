@@ -18,7 +18,7 @@ from rpgt.formulas.compact.size import size
 from rpgt.formulas.steps import Steps
 
 MOST_TERMS = 150
-_SPLIT_TERMS = 80
+_SPLIT_TERMS, _TWICE_TERMS = 80, 30
 _TURNING_OVER = 2
 """The symbols that it must save to write x/(x + y) as 1/(1 + y/x), and one more."""
 
@@ -33,7 +33,7 @@ def split(closed: Closed, ratios: Ratios, depth: int = 2) -> Expr:
             for quotient, rest in _divisions(
                 Closed(closed.variables, closed.scale**power, factors)
             ):
-                parts = split(quotient, ratios, 0), split(rest, ratios, depth - 1)
+                parts = split(quotient, ratios, 0), split(rest, ratios, (depth - 1) * (rest.terms <= _TWICE_TERMS))
                 total = nesting.multiplied(1, [(nesting.summed(parts), power)])
                 found.append((size(total) + (_TURNING_OVER if power < 0 else 1), total))
     return min(found, key=lambda pair: pair[0])[1]
