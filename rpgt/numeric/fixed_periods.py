@@ -3,6 +3,7 @@
 import numpy as np
 
 from rpgt.model.chain import Chain, Period
+from rpgt.model.diagram import Transition
 from rpgt.model.point import Point
 from rpgt.numeric.uniformisation import KEPT_STATES, Flow, rate_matrix
 
@@ -39,8 +40,13 @@ def fixed_totals(chain: Chain, point: Point) -> dict[int, Totals]:
 def _flow(chain: Chain, point: Point, states: list[int]) -> Flow:
     """The exponential moves, with one more state for having left the period."""
     position, gone = {state: k for k, state in enumerate(states)}, len(states)
+
+    def stays(move: Transition) -> bool:
+        """Another clock may be paused here, in some other period."""
+        return chain.clocks[move.source][0] in chain.kept(move)
+
     arcs = [
-        (k, position[move.target] if chain.kept(move) else gone, point.machine(move.rate))
+        (k, position[move.target] if stays(move) else gone, point.machine(move.rate))
         for state, k in position.items()
         for move in chain.exits[state]
         if not move.clock

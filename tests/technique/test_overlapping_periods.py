@@ -178,3 +178,27 @@ def test_a_wrong_formula_is_caught(monkeypatch):
     monkeypatch.setattr(integrals.Integrals, "_by_parts", lambda *given: sound(*given) * 99 / 100)
     with pytest.raises(rpgt.CrossCheckError):
         rpgt.derive(rpgt.load(STANDBY)).probabilities()
+
+
+def test_a_fixed_clock_in_a_state_where_another_is_paused_only_sometimes():
+    def source(g):
+        clocks = {"g": g, "h": {"law": "erlang(shape=2, rate=3)", "interrupted": "resume"}}
+        arrows = {"0": {"1": "1", "2": "1"}, "1": {"0": "h", "2": "1"}, "2": {"1": "g + 1/2"}}
+        return {
+            "states": {"0": "up", "1": "up", "2": "failed"},
+            "transitions": arrows,
+            "clocks": clocks,
+        }
+
+    # Only the mean stay in state 2 counts, and an exponential time can match that.
+    stay = 2 * (1 - math.exp(-0.5))
+    expected = phases.Reference(source(f"exponential({1 / stay - 0.5})")).long_run()
+    found = rpgt.solve(rpgt.Model.from_dict(source("deterministic(1)"))).measures
+    assert found["availability"] == close(expected["availability"])
+
+
+def test_a_pause_that_cannot_be_reached_changes_nothing_over_time():
+    clocks = {"g": {"law": "deterministic(1)", "interrupted": "resume"}}
+    model = diagram("a b 1; b c g; x a 1; x c g", "c", clocks=clocks)
+    found = rpgt.solve(model, measures="reliability", time=3).transient.measures["reliability"]
+    assert found[0] == close(math.exp(-2), 1e-9)

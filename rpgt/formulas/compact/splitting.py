@@ -33,7 +33,10 @@ def split(closed: Closed, ratios: Ratios, depth: int = 2) -> Expr:
             for quotient, rest in _divisions(
                 Closed(closed.variables, closed.scale**power, factors)
             ):
-                parts = split(quotient, ratios, 0), split(rest, ratios, (depth - 1) * (rest.terms <= _TWICE_TERMS))
+                parts = (
+                    split(quotient, ratios, 0),
+                    split(rest, ratios, (depth - 1) * (rest.terms <= _TWICE_TERMS)),
+                )
                 total = nesting.multiplied(1, [(nesting.summed(parts), power)])
                 found.append((size(total) + (_TURNING_OVER if power < 0 else 1), total))
     return min(found, key=lambda pair: pair[0])[1]

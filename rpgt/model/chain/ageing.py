@@ -7,6 +7,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from rpgt.model.diagram import Transition
+from rpgt.model.graph import graph_of, reachable
 
 Clocks = tuple[str, ...]
 
@@ -34,10 +35,15 @@ class Ageing:
             for state in self._pauses_of(clock):
                 self.paused[state] += (clock,)
 
+    @cached_property
+    def _reachable(self) -> list[int]:
+        targets = {k: [move.target for move in moves] for k, moves in enumerate(self.exits)}
+        return reachable(graph_of(targets), self.starts)
+
     def _pauses_of(self, clock: str) -> set[int]:
         """The states on the way from one that runs the clock to the next."""
         runs = {k for k, clocks in enumerate(self.clocks) if clock in clocks}
-        moves = [m for row in self.exits for m in row if not m.resets(clock)]
+        moves = [m for k in self._reachable for m in self.exits[k] if not m.resets(clock)]
         graph = nx.DiGraph([tuple(-1 if k in runs else k for k in m[:2]) for m in moves])
         return nx.descendants(graph, -1) & nx.ancestors(graph, -1) if -1 in graph else set()
 
