@@ -31,6 +31,7 @@ MEANINGS = {
 def sentence(text: str) -> str:
     """A message as a sentence, unless it starts with a name, whose case matters."""
     starts = ("the", "a", "it", "this", "formulas", "too", "runs", "on", "no")
+    text = text.replace("\n", " ")
     usual = text.partition(" ")[0] in starts
     return (text[0].upper() + text[1:] if usual else text).rstrip(".") + "."
 

@@ -85,7 +85,9 @@ def _arc_table(forms: Forms, arcs: Iterable[Arc]) -> Iterator[Block]:
         return (q, arc.density) if arc.density else None
 
     rows = [[density(arc), (arc.mark, arc.chance)] for arc in arcs]
-    return captioned("The transition probabilities", _in_table(["density", "probability"], rows))
+    first = 0 if any(row[0] for row in rows) else 1
+    table = _in_table(["density", "probability"][first:], [row[first:] for row in rows])
+    return captioned("The transition probabilities", table)
 
 
 def kernel_blocks(forms: Forms, working: Working) -> Iterator[Block]:
