@@ -202,3 +202,16 @@ def test_a_pause_that_cannot_be_reached_changes_nothing_over_time():
     model = diagram("a b 1; b c g; x a 1; x c g", "c", clocks=clocks)
     found = rpgt.solve(model, measures="reliability", time=3).transient.measures["reliability"]
     assert found[0] == close(math.exp(-2), 1e-9)
+
+
+def test_the_formula_of_a_derivative_with_a_pause():
+    model = rpgt.load(SERVER)
+    derivation = rpgt.derive(model)
+    found = at(derivation.derivative("mtsf", "theta"), model)
+
+    def mtsf(theta):
+        x = mpmath.exp(-2 * (0.05 + theta * 0.05 / 1.55))
+        return (2 - x) / (0.05 * (1 - x))
+
+    assert float(found) == close(float(mpmath.diff(mtsf, 0.3)), 1e-9)
+    assert derivation.check.compared["formulas"].agrees

@@ -73,7 +73,8 @@ class MeasureReferences:
             return acb(math.nan)
         scale = abs(x) or Fraction(1)
         laws = site.model.scope.clocks.values()
-        if site.rough and parameter in names_in(*(a for law in laws for a in law.arguments)):
+        in_a_law = parameter in names_in(*(a for law in laws for a in law.arguments))
+        if site.rough and (in_a_law or not site.is_plain):
             return self._by_differences(name, parameter, scale / 500)
         if site.rough:
             scalars = site.point.scalars
@@ -87,7 +88,7 @@ class MeasureReferences:
         return (4 * near - far - 3 * value) / ball(2 * step) + error
 
     def _by_differences(self, name: str, parameter: str, step: Fraction) -> acb:
-        """Richardson's extrapolation, for an argument of a law, which must stay real."""
+        """Richardson's extrapolation, where the numeric side cannot take a complex step."""
         x = self._site.values[parameter]
 
         def central(h: Fraction) -> acb:

@@ -54,14 +54,21 @@ class Site:
         """
         if self.zero_rates:
             return False
+        return all(total > _FAINT for p in self._periods for total in self.totals(p).values())
+
+    @cached_property
+    def _periods(self) -> list[Period]:
         clocked = (diagram for diagram in self.model.diagrams if diagram.clocks)
         chains = (
             Chain(d, self.point.zero, until_failure=f) for d in clocked for f in (False, True)
         )
-        periods = (
+        return [
             period for chain in chains if not chain.overlap for period in chain.periods.values()
-        )
-        return all(total > _FAINT for p in periods for total in self.totals(p).values())
+        ]
+
+    @property
+    def is_plain(self) -> bool:
+        return all(period.is_plain for period in self._periods)
 
     @cached_property
     def time(self) -> Fraction:
