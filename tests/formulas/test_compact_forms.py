@@ -228,3 +228,11 @@ def test_the_json_has_it_beside_the_closed_form(cli):
     short = sympy.sympify(found["compact"]["availability"]["result"])
     assert symbols(short) == 4
     assert sympy.simplify(short - sympy.sympify(found["formulas"]["availability"])) == 0
+
+
+def test_one_over_a_transform_comes_before_the_one_that_is_taken_from_it():
+    arrows = "0 1 a + b; 0 3 c; 0 4 d; 1 0 g; 1 2 x; 2 1 g; 3 0 u; 3 2 v; 4 0 w"
+    model = diagram(arrows, "2 3 4", clocks={"g": "general"})
+    text = rpgt.derive(model).latex("availability", form="compact")
+    assert r"\frac{1}{g^{*}(x)} - 1" in text
+    assert r"1 - \frac{1}{g^{*}(x)}" not in text

@@ -193,9 +193,19 @@ def _as_power(factor: Expr) -> tuple[Expr, int]:
 
 
 def _is_backwards(total: Add) -> bool:
-    """As q − 1 is, or a sum whose terms are mostly negative and hold no number."""
-    numbers = [term for term in total.terms if isinstance(term, Num)]
-    return tree.is_negative(numbers[0]) if numbers else _negatives(total) > 1 / 2
+    """As q − 1 and 1 − 1/g*(s) are, or a sum whose terms are mostly negative and hold no number."""
+    leading: list[Expr] = [term for term in total.terms if isinstance(term, Num)]
+    if leading and len(total.terms) == 2:
+        leading = [*filter(_is_over_a_transform, total.terms), *leading]
+    return tree.is_negative(leading[0]) if leading else _negatives(total) > 1 / 2
+
+
+def _is_over_a_transform(term: Expr) -> bool:
+    """Whether it is a number over g*(s), which is at most 1."""
+    others = [_as_power(f) for f in tree.factors_of(term) if not isinstance(f, Num)]
+    return bool(others) and all(
+        n < 0 and isinstance(base, tree.Call) and base.function == "laplace" for base, n in others
+    )
 
 
 def _negatives(total: Expr) -> float:
