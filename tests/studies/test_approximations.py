@@ -7,6 +7,7 @@ import sympy
 from support import COLD, DENSITIES, FEED, at, close, diagram, expectation, random_source
 
 import rpgt
+from rpgt.expressions.printing import grammar
 from rpgt.formulas.approximation.leading_terms import LeadingTerms
 from rpgt.formulas.steps import Steps
 
@@ -197,3 +198,10 @@ def test_the_report(cli, tmp_path):
     assert "Give --small" in cli(*command).err
     assert cli(*command, "--small", "lambda").status == 0
     assert r"T_{0} &\approx \frac{1}{" in (tmp_path / "report.tex").read_text("utf-8")
+
+
+def test_a_correction_that_lowers_a_measure_is_subtracted():
+    model = diagram("0 1 p*lambda; 0 2 (1 - p)*lambda; 1 0 w; 2 0 w", "2")
+    forms = rpgt.derive(model)._forms
+    total = LeadingTerms(forms, ["lambda"]).of("availability").total
+    assert grammar(total).replace(" ", "") == "1-lambda*(1-p)/w"

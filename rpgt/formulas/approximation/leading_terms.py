@@ -14,6 +14,7 @@ from rpgt.formulas.approximation.expansion import Expansion
 from rpgt.formulas.approximation.series import Series, TooFewTermsError
 from rpgt.formulas.closed.form import Closed, attempts, closed_forms, without_specials
 from rpgt.formulas.compact import size
+from rpgt.formulas.compact.nesting import multiplied
 from rpgt.formulas.compact.search import shortened, within_reach
 from rpgt.formulas.forms import Forms, as_a_limit
 from rpgt.formulas.step_form import StepForm
@@ -123,7 +124,8 @@ class LeadingTerms:
         if not all(within_reach(reduced, _READABLE)):
             return self._numbered(min(reduced, steps.for_reading(STEP_LETTER), key=size))
         short = shortened(reduced, taken=self._taken, values=values)
-        return self._numbered(min(short, _term_by_term(reduced, closed[1]), key=size))
+        best = min(short, _term_by_term(reduced, closed[1]), key=size)
+        return self._numbered(_with_plain_sign(best))
 
     def _numbered(self, steps: Steps) -> Steps:
         """With its parts named so that a name means the same in every measure's approximation."""
@@ -132,6 +134,15 @@ class LeadingTerms:
             names[grammar(symbol)] = self._parts.name(tree.substitute(expr, names))
         results = (tree.substitute(result, names) for result in steps.results)
         return Steps.leading_to(results, self._parts.definitions)
+
+
+def _with_plain_sign(steps: Steps) -> Steps:
+    """After a limit a minus does not lead, so 1 + λ(p − 1) is better as 1 − λ(1 − p)."""
+    limit, term = steps.results
+    if limit == ZERO:
+        return steps
+    parts = [multiplied(1, [(part, 1)]) for part in tree.terms_of(term)]
+    return Steps(steps.definitions, (limit, tree.sum_of(parts)))
 
 
 def _term_by_term(steps: Steps, term: Closed | LimitError) -> Steps:
