@@ -232,3 +232,14 @@ def test_the_example_notebook():
         r"\frac{1}{\lambda_{4} + \lambda_{5}}" in data.get("text/markdown", "") for data in shown
     )
     assert sum("image/png" in data for data in shown) == 2
+
+
+def test_the_name_of_a_measure_leaves_the_power_of_ten_of_its_sensitivities_clear():
+    model = rpgt.load(FEED, {"lambda_4": 1e-6, "lambda_5": 1e-6})
+    names = [f"availability_of_the_plant_{k} = availability" for k in "abc"]
+    figure = rpgt.plot(rpgt.sensitivity(model, names))
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        power = axes.xaxis.get_offset_text()
+        assert power.get_text()
+        assert not power.get_window_extent().overlaps(axes.xaxis.label.get_window_extent())

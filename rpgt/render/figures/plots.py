@@ -228,7 +228,7 @@ def sensitivity_figure(result: Sensitivity, titles: Mapping[str, Inline] | None 
             panels[f"{kind} of\n{name}"] = curves
         return curves_figure(panels, _symbol("t"))
     most = min(20, max(map(len, result.relative.values())))
-    figure, grid = _panels(len(result.relative), 0.6 + 0.15 * most)
+    figure, grid = _panels(len(result.relative), 0.8 + 0.15 * most)
     for axes, (name, shares) in zip(grid, result.relative.items(), strict=True):
         bars = {p: np.ravel(s)[0] for p, s in list(shares.items())[:most] if np.isfinite(s).all()}
         colours = [_COLOURS[int(v < 0)] for v in bars.values()]
@@ -236,8 +236,9 @@ def sensitivity_figure(result: Sensitivity, titles: Mapping[str, Inline] | None 
         axes.set_yticks(range(len(bars)), list(map(_symbol, bars)), size=9)
         axes.set_ylim(max(most, 1) - 0.4, -0.6)  # so that the bars of all panels are alike
         axes.axvline(0, color="black", linewidth=0.6)
-        title = label((titles or {}).get(name, name))
-        axes.set_xlabel(f"relative sensitivity of {title}", size=9)
+        # Above, since a long name below would run into the axis's power of ten.
+        axes.set_title(label((titles or {}).get(name, name)), size=9)
+        axes.set_xlabel("relative sensitivity", size=9)
         axes.grid(axis="x", linewidth=0.3)
         axes.set_axisbelow(True)
     return figure
