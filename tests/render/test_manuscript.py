@@ -147,6 +147,15 @@ def test_overlapping_repairs_still_have_their_reliability():
     assert tables(blocks)[-1][0][:2] == ["t", "Reliability"]
 
 
+def test_word_has_brackets_in_pairs(tmp_path):
+    arrows = "0 1 a; 0 2 b; 1 0 g; 1 2 a; 2 1 g"
+    model = diagram(arrows, failed="2", clocks={"g": "general"})
+    rpgt.report(model, tmp_path / "r.docx", sections=["probabilities", "classical"])
+    with zipfile.ZipFile(tmp_path / "r.docx") as archive:
+        xml = archive.read("word/document.xml").decode()
+    assert not re.search(r"<m:t>[()]</m:t>", xml)
+
+
 def test_word_and_html_set_a_number_as_text(tmp_path):
     for suffix in ("html", "docx"):
         rpgt.report(unit(x=4e-7, y=1), tmp_path / f"r.{suffix}", sections=["summary"])

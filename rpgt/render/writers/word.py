@@ -36,6 +36,7 @@ from rpgt.render.writers.word_styles import CONTINUATION, restyle
 _ROOM, _TABLE_ROOM = 40.0, 42.0
 """The width of a line in ems, for displays and for the smaller type of tables."""
 _INDENT = f"\\text{{{CONTINUATION}}}"
+_TOKEN = re.compile(r"\\text\{(?:\\.|[^{}])*\}|\\(?:left|right)\b.|\\.|.", re.DOTALL)
 Node = dict[str, object]
 _Rows = Sequence[Sequence[list[Node]]]
 _PLAIN: list[object] = ["", [], []]
@@ -67,7 +68,27 @@ def _upright(tex: str) -> str:
     tex = tex.replace(r"\circledS", r"\text{Ⓢ}")  # pandoc lacks the command
     # LibreOffice would read a raised star as a product that lacks its factors.
     tex = re.sub(r"\\text\{[^{}]*\}|(\*+)", lambda m: rf"\text{{{m[1]}}}" if m[1] else m[0], tex)
-    return tex.replace(r"\mathrm{", r"\text{").replace(r"\quad {}", "").replace(r"\quad", "")
+    tex = tex.replace(r"\mathrm{", r"\text{").replace(r"\quad {}", "").replace(r"\quad", "")
+    return _grouped(tex)
+
+
+def _grouped(tex: str) -> str:
+    """With brackets as pairs, so that a power is of all that they hold.
+
+    LibreOffice shows an error for a power of a lone bracket.
+    """
+    tokens: list[str] = _TOKEN.findall(tex)
+    groups: list[list[int]] = [[]]  # the open brackets in each
+    for k, token in enumerate(tokens):
+        if token == "{" or token.startswith(r"\left"):
+            groups.append([])
+        elif token == "}" or token.startswith(r"\right"):
+            groups = groups[:-1] or [[]]
+        elif token == "(":
+            groups[-1].append(k)
+        elif token == ")" and groups[-1]:
+            tokens[groups[-1].pop()], tokens[k] = r"\left(", r"\right)"
+    return "".join(tokens)
 
 
 def pandoc() -> ModuleType:
