@@ -193,3 +193,10 @@ def test_one_number():
     assert plain(quoted_number(1 - 2.341e-6)) == "0.99999766"
     assert plain(quoted_number(1 - 1e-12)) == "1.000000000"  # a bare 1 is a certainty
     assert [plain(given_number(v)) for v in (5e9, 1234567, 0.1)] == ["5e9", "1234567", "0.1"]
+
+
+def test_an_unused_parameter_is_not_said_to_belong_to_a_measure():
+    with pytest.warns(rpgt.ModelWarning, match="never used"):
+        model = unit(x=1, y=2, spare=3)
+    rows = tables(written(model, "notation"))[-1]
+    assert ["spare", "a parameter that no measure uses", "3"] in rows

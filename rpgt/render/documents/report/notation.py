@@ -32,7 +32,10 @@ def _role(model: Model, name: str) -> str:
     """What can be said of a name that the user has not described."""
     if name in model.constants:
         return "a constant of the diagram"
-    return f"a parameter of {'the diagram' if name in model.diagram_parameters else 'a measure'}"
+    if name in model.diagram_parameters:
+        return "a parameter of the diagram"
+    used = name in model.parameters_of(list(model.measures))
+    return "a parameter of a measure" if used else "a parameter that no measure uses"
 
 
 def _measure_rows(names: MeasureNames, measures: Sequence[str]) -> Iterator[list[Inline]]:
