@@ -72,7 +72,8 @@ class _Solver:
         """They grow fourfold: from 0, and again from each kink if some rate is fast."""
         shapes, pace = self._shapes.values(), abs(self._exits).max()
         marks = np.concatenate([mark for shape in shapes for mark in shape.landmarks])
-        marks = marks[marks.real > 0]
+        # A derivative may move a kink away from 0.
+        marks, at_zero = marks[marks.real > 0], marks[marks.real == 0]
         shortest = min(marks.real.min(), 1 / pace if pace else np.inf)
         ladder = shortest * 4.0 ** np.arange(-450 if any(s.singular for s in shapes) else -30, 200)
         alive = np.max([abs(shape.survival(ladder)) for shape in shapes], axis=0)
@@ -82,7 +83,7 @@ class _Solver:
         layers = [m + ladder[(ladder * pace > 0.5) & (ladder < m.real)] for m in marks]
         edges = np.concatenate([[0], ladder[needed], marks, *layers])
         # Where a derivative moves a kink, no other edge may sit on it.
-        return np.unique(np.concatenate([edges[~np.isin(edges.real, marks.real)], marks]))
+        return np.unique(np.concatenate([edges[~np.isin(edges.real, marks.real)], marks, at_zero]))
 
     def _mass(self, times: Array) -> Array:
         return np.asarray(sum(abs(self._density(c, times)) * times for c in self._shapes))

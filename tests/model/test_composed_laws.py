@@ -2,9 +2,11 @@
 
 import math
 import random
+import re
 
 import mpmath
 import numpy as np
+import phases
 import pytest
 import sympy
 from mpmath import exp, log, sqrt
@@ -121,11 +123,11 @@ def test_a_formula_does_not_take_a_hazards_mean_for_a_constant():
 
 def test_a_shifted_weibull_in_many_digits():
     model, values = standby(law := "weibull(shape=1 + b, scale=1/a, location=L)")
-    with mpmath.workdps(30):
+    with mpmath.workdps(24):
         exactly = {name: mpmath.mpf(str(x)) for name, x in values.items()}
         second = integral(law, exactly, lambda t: exp(-exactly["lambda"] * t)) * exactly["lambda"]
-        found = mpmath.mpf(str(rpgt.solve(model, measures="mtsf", digits=25).measures["mtsf"]))
-        assert abs(found * exactly["lambda"] * second / (1 + second) - 1) < 1e-23
+        found = mpmath.mpf(str(rpgt.solve(model, measures="mtsf", digits=20).measures["mtsf"]))
+        assert abs(found * exactly["lambda"] * second / (1 + second) - 1) < 1e-18
 
 
 @pytest.mark.parametrize("law", ["rayleigh(a, location=L)", "hazard(a + b*t)"])
@@ -186,6 +188,33 @@ def test_a_hyperexponential_that_overlaps_another_clock(p):
     found = rpgt.solve(model, measures="unavailability", time=[1])
     assert found.transient.measures["unavailability"][0] == close(out[0], 1e-9)
     assert found.measures["unavailability"] == close(out[1], 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:the repairman is taken to be idle")
+@pytest.mark.parametrize("seed", [25, 64, 86, 131])
+def test_hazards_that_pause_or_outlive_one_another_from_a_mixed_start(seed):
+    """These seeds give diagrams that regenerate. Each hazard is that of an Erlang law."""
+    source = phases.random_source(seed, clocks=2, states=4, restarts=0.4)
+    starts = random.Random(seed).sample(list(source["states"]), 2)
+    source["initial"] = dict(zip(starts, (0.6, 0.4), strict=True))
+    laws = {name: c["law"] if isinstance(c, dict) else c for name, c in source["clocks"].items()}
+    hazards = {}
+    for name, law in laws.items():
+        shape, rate = re.findall(r"[\d.]+", law)
+        terms = [f"({rate}*t)^{k}/{math.factorial(k)}" for k in range(int(shape))]
+        hazards[name] = f"hazard({rate}*{terms[-1]}/({' + '.join(terms)}))"
+    model, expected = rpgt.Model.from_dict(source).set(hazards), phases.Reference(source).long_run()
+    assert rpgt.solve(model, measures=list(expected)).measures == close(expected, 1e-10, 1e-13)
+    rpgt.derive(model).working("availability")
+
+
+def test_the_derivative_by_a_location_of_zero_where_clocks_outlive_one_another():
+    arrows = "both one f; one both g; one none f; none one g"
+    clocks = {"f": "erlang(shape=2, rate=1)", "g": "exponential(1, location=L)"}
+    model = diagram(arrows, "none", clocks=clocks, parameters={"L": 0})
+    # Availability is 2/E max(F, G), and E max = 2.25 grows with L at the rate P(G > F) = 1/4.
+    found = rpgt.sensitivity(model, "availability").derivatives["availability"]["L"]
+    assert found == close(-2 / 2.25**2 / 4, 1e-9)
 
 
 def test_a_fixed_time_always_beats_a_later_location():

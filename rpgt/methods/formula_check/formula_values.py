@@ -135,19 +135,19 @@ class FormulaValues:
         law, m = self._laws[name], int(order.value)
         if law.family.moment:
             return self._value(law.family.moment(at, m, *law.arguments)) * (-1) ** m
+        self.integrated = True
+        s = self._value(at).real  # after a pause with a clock, it holds another transform
+        middle = Fraction(s.mid().str(self._digits + 5, radius=False))
+        error = 1e3 * float(s.rad()) / float(middle) if middle else 0
         if law.family.in_floats_only:
             from rpgt.quadrature.few_digits import moment_in_floats  # numpy is slow to import
 
-            point, self.integrated = self._site.point, True
-            moment = moment_in_floats(law, point, point.machine(at).real, m)
-            return ball(moment * (-1) ** m, ROUGH[0])
+            moment = moment_in_floats(law, self._site.point, float(middle), m)
+            return ball(moment * (-1) ** m, ROUGH[0] + error)
         if self._digits not in self._transforms:
             self._transforms[self._digits] = WithTransforms(self._digits, self._site.point)
-        scalars, self.integrated = self._transforms[self._digits], True
-        s = self._value(at).real  # after a pause with a clock, it holds another transform
-        middle = Fraction(s.mid().str(self._digits + 5, radius=False))
-        error = 10.0 ** (4 - self._digits) + (1e3 * float(s.rad()) / float(middle) if middle else 0)
-        return ball(scalars.call("laplace", [law, middle, order.value]), error)
+        value = self._transforms[self._digits].call("laplace", [law, middle, order.value])
+        return ball(value, 10.0 ** (4 - self._digits) + error)
 
     def _over_roots(self, term: Expr, s: Expr, polynomial: Expr) -> acb:
         try:
