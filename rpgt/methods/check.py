@@ -11,6 +11,7 @@ from rpgt.errors import CrossCheckError
 TOLERANCE = 1e-9
 TIME_TOLERANCE = 1e-7
 LONG_RUN, AT_A_TIME = "long run", "values at a time"
+GRID = "a grid of ages"
 
 
 class Comparison(NamedTuple):
@@ -43,6 +44,8 @@ class Check:
     max_relative_difference : The largest in the long run, or None if there was no second route.
     residual : For a diagram too large for formulas, the worst imbalance of a state's flows.
     time_error : An estimate of the largest absolute error of a probability at a given time.
+    grid_error : An estimate of the largest relative error of a long-run value from a grid of ages.
+    errors : For each long-run measure from that grid, an estimate of its absolute error as given.
     points : At how many sets of parameter values the long run was checked.
 
     Examples
@@ -58,6 +61,8 @@ class Check:
     time_error: float | None = None
     points: int = 0
     compared: Mapping[str, Comparison] = field(default_factory=dict, hash=False)
+    grid_error: float | None = None
+    errors: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     @staticmethod
     def of(
@@ -89,7 +94,13 @@ class Check:
             larger("time_error"),
             self.points + other.points,
             {**self.compared, **other.compared, **merged},
+            larger("grid_error"),
+            self._larger_errors(other),
         )
+
+    def _larger_errors(self, other: Check) -> dict[str, float]:
+        both = {**self.errors, **other.errors}
+        return {name: max(error, self.errors.get(name, 0)) for name, error in both.items()}
 
     def at(self, where: str) -> Check:
         """With the place of a disagreement, such as a row of a sweep, named in its message."""

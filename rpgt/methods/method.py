@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
+from types import MappingProxyType
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from rpgt.errors import LimitError
@@ -78,6 +79,8 @@ class Answer(NamedTuple):
     states: Sequence[Number] = ()
     in_floats: bool = False
     residual: float | None = None
+    errors: Mapping[Quantity, float] = MappingProxyType({})
+    """The absolute error of each value that has fewer sure digits than a table shows."""
 
 
 class Method(ABC, Generic[Q, A]):
@@ -86,6 +89,8 @@ class Method(ABC, Generic[Q, A]):
     name: ClassVar[str]
     only_checks: ClassVar[bool] = False
     """Whether it gives just a sample of the values, or too few digits, to be the answer."""
+    last_resort: ClassVar[bool] = False
+    """Whether it is too slow and rough to check another's answer."""
 
     def applies_to(self, question: Q) -> bool:
         """Whether it is meant for such questions at all. If not, a refusal does not name it."""
@@ -112,7 +117,8 @@ def applying(methods: Sequence[Method[Q, A]], question: Q, kind: str) -> Iterato
     reasons: dict[str, list[str]] = {}
     answered = False
     for method in methods:
-        if (method.only_checks and not answered) or not method.applies_to(question):
+        out_of_turn = method.last_resort if answered else method.only_checks
+        if out_of_turn or not method.applies_to(question):
             continue
         if objection := method.objection(question):
             reasons.setdefault(objection, []).append(method.name)

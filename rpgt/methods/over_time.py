@@ -9,6 +9,7 @@ import numpy as np
 
 from rpgt import limits
 from rpgt.errors import LimitError
+from rpgt.methods.ages import at_a_time as on_a_grid
 from rpgt.methods.check import AT_A_TIME, Check
 from rpgt.methods.compare_curves import absolute_error, compared, to_sure_digits
 from rpgt.methods.method import Method, NoMethodError, applying
@@ -134,6 +135,7 @@ METHODS: Sequence[TimeMethod] = (
     BackwardRenewal(),
     TransformInversion(),
     InStages(),
+    on_a_grid.OnAGrid(),
 )
 """In the order in which they are tried."""
 
@@ -145,6 +147,8 @@ def followed(problem: Problem, names: Sequence[str], *, checked: bool) -> tuple[
         staged = staged_problem(problem)
         curves, check = followed(staged.problem, staged.names(list(names)), checked=checked)
         return staged.for_user(curves), staged.check | check
+    if isinstance(first, on_a_grid.OnAGrid):
+        return on_a_grid.with_check(problem, names, checked=checked)
     ours = first.answer(problem)
     if not checked or not problem.times.any():
         return ours, Check()

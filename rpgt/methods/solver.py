@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Generic, NamedTuple
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
 from rpgt.aliases import Array
 from rpgt.errors import ModelError, listed, worded
@@ -10,6 +11,8 @@ from rpgt.expressions.evaluation import Number, V
 from rpgt.expressions.tree import Quantity
 from rpgt.formulas.elimination import TooManyStepsError
 from rpgt.formulas.step_form import StepForms
+from rpgt.methods.ages.errors import passed_on, to_sure_digits
+from rpgt.methods.ages.method import OnAGrid
 from rpgt.methods.check import LONG_RUN, Check
 from rpgt.methods.cross_check import compared
 from rpgt.methods.linear_solve import LinearSolve
@@ -27,7 +30,13 @@ if TYPE_CHECKING:
     from rpgt.formulas.grid_function import GridFunction
     from rpgt.methods.timeline import Timeline
 
-METHODS: Sequence[type[LongRunMethod]] = (StateElimination, PathsAndCircuits, LinearSolve, InStages)
+METHODS: Sequence[type[LongRunMethod]] = (
+    StateElimination,
+    PathsAndCircuits,
+    LinearSolve,
+    InStages,
+    OnAGrid,
+)
 """For the long run, in the order in which they are tried. See `over_time` for the others."""
 
 
@@ -37,13 +46,18 @@ class Found(NamedTuple, Generic[V]):
     measures: dict[str, V]
     states: dict[str, V]
     check: Check
+    errors: Mapping[str, Any] = MappingProxyType({})
+    """The absolute error of each measure that rests on a grid of ages: a float, or an array."""
 
 
 class Solver:
-    """The methods for one model. They keep what they derive, so one solver serves many points."""
+    """The methods for one model. They keep what they derive, so one solver serves many points.
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    What rests on a grid of ages is `rounded` to its sure digits, unless a search needs the rest.
+    """
+
+    def __init__(self, model: Model, *, rounded: bool = True) -> None:
+        self.model, self._rounded = model, rounded
         self.step_forms = StepForms(model)
         self._methods = [method(self.step_forms) for method in METHODS]
 
@@ -77,18 +91,29 @@ class Solver:
         require_no_time(self.model, names)
         quantities = definitions.quantities(names)
         timeless = tuple(q for q in quantities if q.kind in TIMELESS)
-        answer = self._answer(Question(point, timeless, states, all_digits))
-        check = _own_residual(answer)
-        values = definitions.evaluate(
-            [name for name in names if definitions.is_timeless(name)],
-            lambda n: answer.values[n] if isinstance(n, Quantity) else point(n),
-            point.scalars,
-        )
+        question = Question(point, timeless, states, all_digits)
+        answer = self._answer(question)
+
+        def measures(known: Mapping[Quantity, Number]) -> dict[str, Number]:
+            return definitions.evaluate(
+                [name for name in names if definitions.is_timeless(name)],
+                lambda n: known[n] if isinstance(n, Quantity) else point(n),
+                point.scalars,
+            )
+
+        check, values = _own_error(answer, timeless), measures(answer.values)
+        rough = {q: answer.errors[q] for q in timeless if q in answer.errors}
+        errors = passed_on(measures, answer.values, rough) if rough else {}
         if of_mission := [name for name in names if name not in values]:
             timeline = _timeline(point, checked)
-            values |= timeline.of_mission(of_mission, answer.values)
+            values |= timeline.of_mission(of_mission, answer)
+            errors |= {name: error.item() for name, error in timeline.errors.items()}
             check |= timeline.check
-        return Found({name: values[name] for name in names}, self._by_state(answer.states), check)
+        chances = list(answer.states)
+        for k, state in enumerate(question.with_states[len(timeless) :] if answer.errors else ()):
+            chances[k], _ = to_sure_digits(chances[k], answer.errors.get(state, 0))
+        found = self._found({name: values[name] for name in names}, chances, check, errors)
+        return found._replace(check=check | Check(errors=found.errors))
 
     def over_time(
         self,
@@ -105,14 +130,19 @@ class Solver:
                 f"the time {bad[0]:g} is not possible. A time is finite and 0 or more."
             )
         quantities, timeline = self.model.definitions.quantities(names), _timeline(point, checked)
-        fixed = self._answer(
-            Question(point, tuple(q for q in quantities if q.kind in TIMELESS - {REWARD}))
-        )
-        values, chances = timeline.measures(names, fixed.values, times, states=states)
-        return Found(values, self._by_state(chances), _own_residual(fixed) | timeline.check)
+        timeless = tuple(q for q in quantities if q.kind in TIMELESS - {REWARD})
+        fixed = self._answer(Question(point, timeless))
+        values, chances = timeline.measures(names, fixed, times, states=states)
+        check = _own_error(fixed, timeless) | timeline.check
+        return self._found(values, chances, check, timeline.errors)
 
-    def _by_state(self, values: Sequence[V]) -> dict[str, V]:
-        return dict(zip(self.model.states, values, strict=True)) if values else {}
+    def _found(
+        self, values: dict[str, V], chances: Sequence[V], check: Check, errors: dict[str, V]
+    ) -> Found[V]:
+        for name in errors if self._rounded else ():
+            values[name], errors[name] = to_sure_digits(values[name], errors[name])
+        states = dict(zip(self.model.states, chances, strict=True)) if chances else {}
+        return Found(values, states, check, errors)
 
     def cross_check(
         self, point: Point, found: Mapping[str, Number], states: Mapping[str, Number] | None = None
@@ -124,9 +154,18 @@ class Solver:
         if not question.quantities and not states:
             return Check()
         parts, check = question.parts(), Check()
-        known = self._answer(question).values if len(parts) > 1 else {}
+        whole = self._answer(question) if len(parts) > 1 else Answer("", {})
+        known, rough = whole.values, whole.errors.keys()
+        if rounded := [name for name in measures if rough & definitions.quantities([name])]:
+            # A measure that has been rounded is compared as it was before.
+            measures |= definitions.evaluate(
+                rounded, lambda n: known[n] if isinstance(n, Quantity) else point(n), point.scalars
+            )
         for part in parts:
             first, *others = applying(self._methods, part, LONG_RUN)
+            if isinstance(first, OnAGrid):
+                check |= first.confirmed(part)
+                continue
             if isinstance(first, InStages):
                 route, answers, of_stages = first.routes(part)
                 check |= of_stages
@@ -145,7 +184,8 @@ def _rests_on(point: Point, measure: str, part: Question) -> bool:
 def _together(answers: Sequence[Answer]) -> Answer:
     """The first part is the one with the states."""
     values = {quantity: value for answer in answers for quantity, value in answer.values.items()}
-    return answers[0]._replace(values=values)
+    errors = {quantity: error for answer in answers for quantity, error in answer.errors.items()}
+    return answers[0]._replace(values=values, errors=errors)
 
 
 def _timeline(point: Point, checked: bool) -> "Timeline":
@@ -161,8 +201,10 @@ def require_no_time(model: Model, names: Sequence[str]) -> None:
         raise ModelError(f"{listed(timed)} is a measure at a time. Give one, as in {example}.")
 
 
-def _own_residual(answer: Answer) -> Check:
-    """The linear solve comes first only where it is the one route."""
+def _own_error(answer: Answer, quantities: Sequence[Quantity]) -> Check:
+    """What a method says of itself. The linear solve comes first only where it is the one route."""
+    if rough := [q for q in quantities if answer.errors.get(q)]:
+        return Check(grid_error=max(answer.errors[q] / abs(answer.values[q]) for q in rough))
     if answer.residual is None:
         return Check()
     alone = Check.of(LONG_RUN, [answer.method], None)

@@ -1,6 +1,7 @@
 """Quantities at given times, and the reliability of a mission, as problems for the methods."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from rpgt.expressions.arrays import Arrays
 from rpgt.expressions.evaluation import Number, to_machine
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, Expr, Quantity
+from rpgt.methods.ages.errors import passed_on, to_sure_digits
 from rpgt.methods.check import Check
+from rpgt.methods.method import Answer
 from rpgt.methods.over_time import followed
 from rpgt.methods.sure_digits import Known, after_cancelling
 from rpgt.model.chain import Chain
@@ -31,7 +34,6 @@ from rpgt.numeric.long_run.exact import ByState
 from rpgt.numeric.transient.problem import Problem
 
 _MOST_VALUES = 200_000_000
-Timeless = Mapping[Quantity, Number]
 
 
 class Timeline:
@@ -40,6 +42,9 @@ class Timeline:
     def __init__(self, point: Point, *, checked: bool) -> None:
         self._point, self._checked = point, checked
         self.check = Check()
+        self.errors: dict[str, Array] = {}
+        """Of each measure that rests on a grid of ages."""
+        self._rough: dict[Quantity, Array] = {}
 
     def _start(self, diagram: Diagram) -> dict[int, complex]:
         shares = diagram.start_without(self._point.zero)
@@ -48,7 +53,10 @@ class Timeline:
     def _follow(
         self, chain: Chain, start: ByState, times: Array, rewards: dict[str, Reward], states: bool
     ) -> tuple[Array, Array]:
-        """By reward or state, and then by time: the values, and their integrals."""
+        """By reward or state, and then by time: the values, and their integrals.
+
+        Each has two layers. The second is the error of a rough route, and otherwise 0.
+        """
         diagram = chain.diagram
         if len(times) * len(diagram.states) > _MOST_VALUES:
             raise LimitError(
@@ -62,10 +70,20 @@ class Timeline:
             problem, list(map(diagram.qualified, names)), checked=self._checked
         )
         self.check |= check
-        return curves.now[positions].T, curves.so_far[positions].T
+        now, so_far = (
+            np.stack([values, np.broadcast_to(slack if curves.rough else 0, values.shape)])
+            for values, slack in zip(curves[:2], curves.slack, strict=True)
+        )
+        return now.transpose(2, 0, 1)[..., positions], so_far.transpose(2, 0, 1)[..., positions]
+
+    def _noted(self, quantity: Quantity, layers: Array) -> Array:
+        """The values, once their errors are put by."""
+        if layers[1].any():
+            self._rough[quantity] = layers[1].real
+        return np.asarray(layers[0])
 
     def measures(
-        self, names: Sequence[str], fixed: Timeless, times: Sequence[float], *, states: bool
+        self, names: Sequence[str], fixed: Answer, times: Sequence[float], *, states: bool
     ) -> tuple[dict[str, Array], list[Array]]:
         """Each measure at each time, given its quantities that are `fixed`; and the states."""
         quantities = self._point.model.definitions.quantities(names)
@@ -74,23 +92,27 @@ class Timeline:
             known |= self._mission()
         return self._combined(names, fixed, known, len(times)), chances
 
-    def of_mission(self, names: Sequence[str], fixed: Timeless) -> dict[str, Number]:
+    def of_mission(self, names: Sequence[str], fixed: Answer) -> dict[str, Number]:
         found = self._combined(names, fixed, self._mission(), 1)
         return {name: value.item() for name, value in found.items()}
 
     def _combined(
-        self, names: Sequence[str], fixed: Timeless, known: Known, count: int
+        self, names: Sequence[str], fixed: Answer, known: Known, count: int
     ) -> dict[str, Array]:
+        still = {quantity: np.asarray(to_machine(v)) for quantity, v in fixed.values.items()}
+
         def measures(known: Known) -> dict[str, Array]:
             def leaf(node: Expr) -> Array:
                 if not isinstance(node, Quantity):
                     return np.asarray(self._point.machine(node))
-                return np.asarray(to_machine(fixed[node])) if node in fixed else known[node]
+                return known[node] if node in known else still[node]
 
             with np.errstate(all="ignore"):
                 found = self._point.model.definitions.evaluate(names, leaf, Arrays())
             return {name: value + np.zeros(count) for name, value in found.items()}
 
+        if rough := {**fixed.errors, **self._rough}:
+            self.errors = passed_on(measures, {**known, **still}, rough)
         if self.check.time_error is None:
             return measures(known)
         return after_cancelling(measures, known, min(self.check.time_error / 10, 1e-12))
@@ -109,22 +131,26 @@ class Timeline:
                 now, so_far = self._follow(Chain(diagram, zero), start, times, rewards, states)
                 mean = np.where(times > 0, so_far / np.where(times > 0, times, 1), now)
                 for q in earning:
-                    found[q] = (now if q.kind == REWARD else mean)[list(rewards).index(grammar(q))]
-                chances += list(now[len(rewards) :])
+                    layers = (now if q.kind == REWARD else mean)[list(rewards).index(grammar(q))]
+                    found[q] = self._noted(q, layers)
+                chances += [
+                    to_sure_digits(p, e)[0] if e.any() else p for p, e in now[len(rewards) :]
+                ]
             if any(q.kind in (RELIABILITY, UNRELIABILITY) for q in own):
                 chain = Chain(diagram, zero, until_failure=True)
-                now = np.outer([1.0, 0.0], np.ones(len(times)))
+                now = np.multiply.outer([[1.0, 0.0], [0.0, 0.0]], np.ones(len(times)))
                 if diagram.failed:
                     now, _ = self._follow(chain, start, times, _outcomes(diagram), False)
-                for kind, curve in zip((RELIABILITY, UNRELIABILITY), now, strict=True):
-                    found[Quantity(kind, diagram.phase)] = _at_most_one(curve)
+                for kind, layers in zip((RELIABILITY, UNRELIABILITY), now, strict=True):
+                    quantity = Quantity(kind, diagram.phase)
+                    found[quantity] = _at_most_one(self._noted(quantity, layers))
         return found, chances
 
     def _mission(self) -> dict[Quantity, Array]:
         """The probabilities of reaching, and of not reaching, the end of each phase."""
         diagrams = self._point.model.diagrams
         found: dict[Quantity, Array] = {}
-        start, lost = self._start(diagrams[0]), 0.0
+        start, lost, doubt = self._start(diagrams[0]), 0.0, _Doubt()
         for diagram, following in zip(diagrams, (*diagrams[1:], diagrams[-1]), strict=True):
             assert diagram.duration is not None
             if start:
@@ -133,12 +159,28 @@ class Timeline:
                 handed = _handed_over(diagram, following, self._point.zero)
                 rewards = {f"the start in {following.states[k].name}": r for k, r in handed.items()}
                 rewards[UNRELIABILITY] = _outcomes(diagram)[UNRELIABILITY]
-                *chances, failed = self._follow(chain, start, end, rewards, False)[0][:, 0]
+                values, errors = self._follow(chain, start, end, rewards, False)[0][:, :, 0].T
+                (*chances, failed), doubt = values, doubt.after(values, errors)
                 start = {k: p for k, p in zip(handed, chances, strict=True) if abs(p) > 1e-300}
                 lost += failed
             for kind, value in ((SURVIVAL, sum(start.values())), (LOSS, lost)):
-                found[Quantity(kind, diagram.phase)] = _at_most_one(np.array(value * 1.0))
+                quantity, layers = Quantity(kind, diagram.phase), [value * 1.0, doubt.of(value)]
+                found[quantity] = _at_most_one(self._noted(quantity, np.array(layers)))
         return found
+
+
+class _Doubt(NamedTuple):
+    """Two bounds on what the rough phases of a mission have put into any later chance."""
+
+    share: float = 0.0
+    amount: float = 0.0
+
+    def after(self, chances: Array, errors: Array) -> "_Doubt":
+        share = float((abs(errors) / np.maximum(abs(chances), 1e-200)).max())
+        return _Doubt(self.share + share + self.share * share, self.amount + abs(errors).sum())
+
+    def of(self, chance: complex) -> float:
+        return min(self.share * abs(chance), self.amount) if self.share < 1 else self.amount
 
 
 def _outcomes(diagram: Diagram) -> dict[str, Reward]:

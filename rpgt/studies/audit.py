@@ -88,8 +88,10 @@ def audit(
             constants = {name: value for name, value in inputs.items() if name in model.constants}
             if (key := tuple(constants.values())) not in solvers:
                 solvers[key] = Solver(model.set(constants))
-            true, _, checked = _true_values(solvers[key], inputs, names)
+            true, _, checked, errors = _true_values(solvers[key], inputs, names)
             verdicts = {name: _verdict(cells[name], true[name]) for name in names}
+            for name, error in errors.items():
+                _require_digits(name, cells[name], true[name], error)
             rows.append(Row({name: to_float(value) for name, value in inputs.items()}, verdicts))
             check |= checked
         if progress:
@@ -104,10 +106,20 @@ def _true_values(solver: Solver, inputs: Mapping[str, Fraction], names: list[str
     model = solver.model
     point = checked_point(model, {n: v for n, v in inputs.items() if n in model.parameters}, names)
     if (time := inputs.get(time_name(model))) is None:
-        values, _, check = solver.long_run(point, names)
-        return Found(values, {}, check | solver.cross_check(point, values))
-    curves, _, check = solver.over_time(point, names, [to_float(time)])
-    return Found({name: curve.item() for name, curve in curves.items()}, {}, check)
+        found = solver.long_run(point, names)
+        return found._replace(check=found.check | solver.cross_check(point, found.measures))
+    curves, _, check, errors = solver.over_time(point, names, [to_float(time)])
+    values: dict[str, Number] = {name: curve.item() for name, curve in curves.items()}
+    return Found(values, {}, check, {name: error.item() for name, error in errors.items()})
+
+
+def _require_digits(name: str, cell: Cell, true: Number, error: float) -> None:
+    """A verdict that the true value's own error could overturn is not given."""
+    if cell.value is not None and abs(abs(true - cell.value) - cell.unit) <= error:
+        raise ModelError(
+            f"{name} is known only to ±{error:.0e}, which cannot settle the last digit of "
+            f"{cell.text}. Print it with fewer digits."
+        )
 
 
 def _verdict(cell: Cell, true: Number) -> Verdict:

@@ -10,7 +10,7 @@ from rpgt.aliases import Array
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, listed
 from rpgt.expressions.evaluation import Number, Scalars, context, is_undefined, to_float
-from rpgt.methods.check import TIME_TOLERANCE, Check
+from rpgt.methods.check import AT_A_TIME, GRID, TIME_TOLERANCE, Check
 from rpgt.methods.method import NoMethodError, Question
 from rpgt.methods.solver import Found, Solver
 from rpgt.model.measures import AVERAGE, LIMIT, NEED_TIME, OF_MISSION, REWARD, TO_FAILURE
@@ -100,13 +100,13 @@ def solve(
     fine = exact or digits is not None
     point = checked_point(model, {}, [*names, *timed], Scalars((digits or 20) + 30, exact=exact))
     try:
-        found, states, check = _long_run(solver, point, names, fine)
+        found, states, check, _ = _long_run(solver, point, names, fine)
     except NoMethodError as error:
         early = [name for name in names if definitions.kinds(name) <= TO_FAILURE]
         if asked or fine or not Question(point, (), states=True).overlap:
             raise
         names, notes = early, [*notes, f"Only the time to failure is given, as {error}"]
-        found, states, check = _long_run(solver, point, names, fine)
+        found, states, check, _ = _long_run(solver, point, names, fine)
     check |= solver.cross_check(point, found, states)
     transient = None
     if times:
@@ -193,7 +193,8 @@ def _reason(name: str, value: Number, shown: Number) -> str:
 
 
 def time_notes(check: Check) -> list[str]:
-    if (check.time_error or 0) <= TIME_TOLERANCE:
+    on_a_grid = AT_A_TIME in check.compared and GRID in check.compared[AT_A_TIME].routes
+    if on_a_grid or (check.time_error or 0) <= TIME_TOLERANCE:
         return []
     why = "one of the times is very near a jump or kink of the curve"
     return [f"Values at a time may be out by as much as {check.time_error:.0e}: {why}."]

@@ -82,13 +82,13 @@ class Tabulator:
         point = self._point(solver, columns, rows[0])
         if self._time in columns:
             times = columns[self._time][rows].tolist()
-            curves, _, check = solver.over_time(point, self.names, times, checked=sampled)
+            curves, _, check, _ = solver.over_time(point, self.names, times, checked=sampled)
             for name, curve in curves.items():
                 found[name][rows] = curve
             varies = solver.model.definitions.varies
             values = {name: curve[0].item() for name, curve in curves.items() if not varies(name)}
         else:
-            values, _, check = solver.long_run(point, self.names, checked=sampled)
+            values, _, check, _ = solver.long_run(point, self.names, checked=sampled)
             for name, value in values.items():
                 found[name][rows] = to_float(value)
         return check | self._checked(solver, columns, rows[0], values) if sampled else check

@@ -260,13 +260,13 @@ def test_a_tie_is_an_error():
             study(age_replacement("deterministic(6)"))
 
 
-def test_overlapping_ages_point_to_simulation():
+def test_overlapping_ages_have_no_exact_route():
     model = diagram(
         "a b 1; b a one; b c 1; c d one; c b two; d a two",
         clocks={"one": "rayleigh(1)", "two": "rayleigh(2)"},
     )
     with pytest.raises(rpgt.LimitError, match=r"state b to state c, clock one keeps its age"):
-        rpgt.solve(model)
+        rpgt.solve(model, digits=20)
 
 
 def test_branches_must_add_up_to_one():

@@ -31,6 +31,8 @@ class Curves(NamedTuple):
     so_far: Array
     slack: tuple[Array | float, Array | float] = (0.0, 0.0)
     """The absolute error that this route may have in each, beyond a relative one."""
+    rough: bool = False
+    """Whether the slack is the whole error, which measures must be rounded for."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,12 @@ def notes(texts: Sequence[str]) -> list[Block]:
 
 def check_blocks(check: Check) -> list[Block]:
     """A paragraph for each kind of answer."""
-    return [paragraph(*_compared(kind, check)) for kind in check.compared]
+    blocks: list[Block] = [paragraph(*_compared(kind, check)) for kind in check.compared]
+    if check.grid_error is not None:
+        opening = "The grid's long-run values have an estimated relative error of "
+        rounding = " at most. Each measure is rounded to the digits that hold."
+        blocks.append(paragraph(opening, number_of(check.grid_error, 1), rounding))
+    return blocks
 
 
 def _compared(kind: str, check: Check) -> Iterator[Inline]:

@@ -10,6 +10,7 @@ from rpgt.expressions.evaluation import Number, Scalars, evaluate
 from rpgt.expressions.parser import exact
 from rpgt.expressions.tree import Expr, Name, Quantity
 from rpgt.formulas.grid_function import GridFunction
+from rpgt.methods.ages.errors import to_sure_digits
 from rpgt.methods.check import Check
 from rpgt.methods.solver import Solver, require_no_time
 from rpgt.model.measures import NEED_TIME, OF_MISSION, REWARD, TIME, TIMELESS
@@ -27,6 +28,8 @@ MANY_DIGITS = 1e-70
 BY_TRANSFORMS = 1e-35
 FLOATS = 1e-13
 GENERAL_LAWS_IN_TIME = 1e-10
+ON_A_GRID = 1e-9
+"""About what is usual. Each reading has the grid's own estimate."""
 
 _FAINT = 1e-250
 _UNDERFLOW = 1e-321  # the absolute error of a float so small that it has begun to lose digits
@@ -50,7 +53,8 @@ class PreciseMeasures:
         self._labels = {part: f"part {k} of {listed(names)}" for k, part in enumerate(parts, 1)}
         known = {**model.definitions.definitions, **{n: q for q, n in self._labels.items()}}
         self.model = replace(model, definitions=replace(model.definitions, definitions=known))
-        self.solver = Solver(self.model)
+        self.solver = Solver(self.model, rounded=False)
+        self._on_a_grid = False
 
     def follows_time(self, quantity: Quantity) -> bool:
         return quantity.kind in NEED_TIME or (quantity.kind == REWARD and bool(self.times))
@@ -87,6 +91,8 @@ class PreciseMeasures:
         ours = {n: r for n, r in rows[0].items() if all(map(self.is_long_run, quantities([n])))}
         ours |= {n: parts[0][q] for q, n in self._labels.items() if self.is_long_run(q)}
         check |= self.solver.cross_check(point, {name: r.value for name, r in ours.items()})
+        if self._on_a_grid:  # these are the values that get printed
+            rows = [{name: _to_sure_digits(r) for name, r in row.items()} for row in rows]
         return rows, check
 
     @cached_property
@@ -114,9 +120,11 @@ class PreciseMeasures:
             answers.append(self._row(self._leaf({**self.model.parameters, **values}, parts)))
         return answers
 
-    @cached_property
+    @property
     def largest_error(self) -> float:
         """The largest relative error that is allowed for in any quantity."""
+        if self._on_a_grid:
+            return ON_A_GRID
         sparse = self.all_long_run and not self.is_quick
         return max((self._error(q, sparse=sparse) for q in self._labels), default=MANY_DIGITS)
 
@@ -154,25 +162,30 @@ class PreciseMeasures:
     ) -> tuple[list[dict[Quantity, Reading]], Check]:
         moving = {q: n for q, n in self._labels.items() if self.follows_time(q)}
         still = {q: n for q, n in self._labels.items() if q not in moving}
-        found, _, check = self.solver.long_run(
+        found, _, check, errors = self.solver.long_run(
             point, list(still.values()), all_digits=all_digits, checked=checked
         )
         fixed = {}
         for quantity, label in still.items():
             error = self._error(quantity, sparse=isinstance(found[label], float | complex))
-            fixed[quantity] = self._reading(
-                quantity, found[label], BY_TRANSFORMS if all_digits else error
-            )
+            reading = self._reading(quantity, found[label], BY_TRANSFORMS if all_digits else error)
+            fixed[quantity] = self._with_grid_error(reading, errors.get(label, 0))
         rows = [fixed | {TIME: Reading(exact(time))} for time in self.times] or [fixed]
         if moving:
-            curves, _, more = self.solver.over_time(
+            curves, _, more, errors = self.solver.over_time(
                 point, list(moving.values()), self.times, checked=checked
             )
             check |= more
             for quantity, label in moving.items():
-                for row, value in zip(rows, curves[label].tolist(), strict=True):
-                    row[quantity] = self._reading(quantity, value, self._error(quantity))
-        return rows, check
+                for k, value in enumerate(curves[label].tolist()):
+                    reading = self._reading(quantity, value, self._error(quantity))
+                    error = errors[label][k].item() if label in errors else 0
+                    rows[k][quantity] = self._with_grid_error(reading, error)
+        return rows, replace(check, errors={})  # those are of parts that only we know
+
+    def _with_grid_error(self, reading: Reading, error: float) -> Reading:
+        self._on_a_grid |= bool(error)
+        return reading._replace(noise=reading.noise + error)
 
     def _leaf(self, values: Values, parts: Mapping[Quantity, Reading]) -> Leaf:
         def leaf(node: Expr) -> Reading:
@@ -187,3 +200,8 @@ class PreciseMeasures:
 
     def _row(self, leaf: Leaf) -> Row:
         return self.model.definitions.evaluate(self.names, leaf, Readings())
+
+
+def _to_sure_digits(reading: Reading) -> Reading:
+    value, noise = to_sure_digits(reading.value, reading.noise)
+    return Reading.of(value, 0)._replace(noise=noise)

@@ -182,8 +182,9 @@ class Analysis:
 
 
 def error_of(result: Solution | Sweep, name: str) -> float:
-    """The estimated error of a measure that is found by following the system through time."""
-    return 0.0 if result.model.definitions.is_timeless(name) else result.check.time_error or 0.0
+    """The estimated error of a measure that is found on a grid of ages, or through time."""
+    timed = 0.0 if result.model.definitions.is_timeless(name) else result.check.time_error or 0.0
+    return max(timed, result.check.errors.get(name, 0.0))
 
 
 def is_short(closed: Closed | None, terms: float) -> bool:

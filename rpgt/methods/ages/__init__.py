@@ -1,0 +1,1 @@
+"""The last resort, for clocks that overlap: a grid of ages, confirmed by simulation."""

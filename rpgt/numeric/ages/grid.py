@@ -1,0 +1,257 @@
+"""The equations of one grid, whose unknowns are the flows by which states are entered."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import accumulate, pairwise
+
+import networkx as nx
+import numpy as np
+
+from rpgt import limits
+from rpgt.aliases import Array
+from rpgt.model.chain.ageing import Entry
+from rpgt.model.diagram import Transition
+from rpgt.numeric.ages.axis import Axis
+from rpgt.numeric.ages.block import Block
+from rpgt.numeric.ages.crossing import crossing
+from rpgt.numeric.ages.krylov import UnsettledError, solved
+from rpgt.numeric.ages.layout import Layout
+
+Field = list[Array]
+"""For each block, a value for each of its states and each term of each cell."""
+_Exits = dict[tuple[str | None, tuple[str, ...]], list[tuple[Entry, float]]]
+"""By the clock that fires and those that are kept, the entries made and their rates."""
+_RESIDUAL = 1e-13
+
+
+@dataclass
+class Budget:
+    """Work is counted in terms visited and not in seconds, so that answers can be repeated."""
+
+    left: float
+
+    def spend(self, work: float) -> None:
+        self.left -= work
+        if self.left < 0:
+            raise UnsettledError
+
+
+class Grid:
+    """Some states on a grid. A move that leaves them leads to the `start` again."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        axes: Mapping[str, Axis],
+        states: Sequence[int],
+        start: Mapping[int, float],
+        budget: Budget,
+    ) -> None:
+        self._layout, self._axes, self._start, self._budget = layout, axes, start, budget
+        terms = sum(self._size(layout.ages[state]) for state in states)
+        if terms > limits.AGE_TERMS:
+            raise UnsettledError
+        self._groups = self._grouped(states)
+        self._group_of = {state: k for k, group in enumerate(self._groups) for state in group}
+        self._blocks = [self._block(group) for group in self._groups]
+        self._exits = {state: self._exits_of(state) for state in states}
+        # A pass takes the blocks in turn, so only the flows that lead back are unknown.
+        back = dict.fromkeys(
+            entry
+            for state, exits in self._exits.items()
+            for entries in exits.values()
+            for entry, _ in entries
+            if self._group_of[entry.state] <= self._group_of[state]
+        )
+        ends = accumulate((self._size(entry.aged) for entry in back), initial=0)
+        self._unknowns = {e: slice(*pair) for e, pair in zip(back, pairwise(ends), strict=True)}
+        self._count = sum(self._size(entry.aged) for entry in back)
+        waves = sum(sum(block.shape[1:]) / layout.order + 5 for block in self._blocks)
+        self._work = terms + 500 * waves
+
+    def _size(self, clocks: Sequence[str]) -> int:
+        return math.prod(len(self._axes[clock].start) for clock in clocks)
+
+    def _changes_no_age(self, move: Transition) -> bool:
+        ages, kept = self._layout.ages, self._layout.chain.kept(move)
+        return not move.clock and ages[move.source] == kept == ages[move.target]
+
+    def _grouped(self, states: Sequence[int]) -> list[list[int]]:
+        """States that alternate while clocks run are solved together, for that may be fast."""
+        chain, graph = self._layout.chain, nx.DiGraph()
+        graph.add_nodes_from(states)
+        graph.add_edges_from(
+            m[:2] for k in states for m in chain.exits[k] if self._changes_no_age(m)
+        )
+        groups = []
+        for group in map(sorted, nx.strongly_connected_components(graph.subgraph(states))):
+            small = len(group) ** 2 * self._size(self._layout.ages[group[0]]) <= limits.AGE_TERMS
+            together = small and any(chain.clocks[state] for state in group)
+            groups += [group] if together else [[state] for state in group]
+        onward = nx.DiGraph(
+            {-1: list(self._start)} | {k: [m.target for m in chain.exits[k]] for k in states}
+        )
+        place = {state: k for k, state in enumerate(nx.bfs_tree(onward, -1))}
+        return sorted(groups, key=lambda group: min(place[state] for state in group))
+
+    def _is_inner(self, move: Transition) -> bool:
+        together = self._group_of[move.source] == self._group_of.get(move.target)
+        return together and self._changes_no_age(move)
+
+    def _block(self, group: list[int]) -> Block:
+        layout, leaving = self._layout, np.zeros((len(group), len(group)))
+        for row, state in enumerate(group):
+            for move in layout.chain.exits[state]:
+                if not move.clock and not (self._is_inner(move) and move.target == state):
+                    leaving[row, row] += layout.rate(move)
+                    if self._is_inner(move):
+                        leaving[row, group.index(move.target)] -= layout.rate(move)
+        ages = layout.ages[group[0]]
+        running = np.array([[c in layout.chain.clocks[k] for c in ages] for k in group], bool)
+        return Block([self._axes[clock] for clock in ages], layout.order, running, leaving)
+
+    def _exits_of(self, state: int) -> _Exits:
+        exits: _Exits = defaultdict(list)
+        for move in self._layout.chain.exits[state]:
+            rate, kept = self._layout.rate(move), self._layout.chain.kept(move)
+            if move.target not in self._group_of:
+                exits[move.clock, ()] += [(Entry(k), rate * p) for k, p in self._start.items()]
+            elif not self._is_inner(move):
+                exits[move.clock, kept].append((Entry(move.target, kept), rate))
+        return exits
+
+    def _leaving(self, state: int, spent: Array, clock: str | None, kept: Sequence[str]) -> Array:
+        """The firings of a clock, or with none the time, by the places of the clocks `kept`."""
+        ages, order = self._layout.ages[state], self._layout.order
+        if clock:
+            last = spent[(slice(None),) * ages.index(clock) + (slice(-order, None),)]
+            rates = crossing(order).rates / self._axes[clock].widths[-1]
+            spent = last * rates.reshape(-1, *[1] * (len(ages) - 1 - ages.index(clock)))
+        return np.ravel(np.sum(spent, tuple(k for k, c in enumerate(ages) if c not in kept)))
+
+    def _entered(self, entry: Entry, flow: Array) -> Array:
+        """Clocks that are not kept start afresh. One that has yet to run is drawn beforehand."""
+        ages = self._layout.ages[entry.state]
+        starts = [self._axes[clock].start for clock in ages]
+        shape = [len(s) if c in entry.aged else 1 for c, s in zip(ages, starts, strict=True)]
+        fresh = (
+            start.reshape(-1, *[1] * (len(ages) - 1 - k))
+            for k, start in enumerate(starts)
+            if ages[k] not in entry.aged
+        )
+        return reduce(np.multiply, fresh, flow.reshape(shape))
+
+    def _pass(self, flows: Array, stays: Field, source: Field | None = None) -> tuple[Array, Field]:
+        """The flows back that these flows lead to, and the time spent on the way."""
+        self._budget.spend(self._work)
+        waiting: dict[int, dict[Entry, Array]] = defaultdict(dict)
+        for entry, place in self._unknowns.items():
+            waiting[entry.state][entry] = flows[place]
+        back, field = np.zeros(self._count, complex), []
+        for k, (group, block) in enumerate(zip(self._groups, self._blocks, strict=True)):
+            entering = source[k].copy() if source else np.zeros(block.shape, complex)
+            for row, state in enumerate(group):
+                for entry, flow in waiting[state].items():
+                    entering[row] += self._entered(entry, flow)
+            field.append(block.spent(entering, stays[k]))
+            for state, spent in zip(group, field[-1], strict=True):
+                for (clock, kept), entries in self._exits[state].items():
+                    flow = self._leaving(state, spent, clock, kept)
+                    for entry, rate in entries:
+                        if self._group_of[entry.state] <= k:
+                            back[self._unknowns[entry]] += rate * flow
+                        else:
+                            onward = waiting[entry.state]
+                            onward[entry] = onward.get(entry, 0) + rate * flow
+        return back, field
+
+    def _scales(self, flows: Array) -> Array:
+        """For each unknown, the size of the flow that it is part of."""
+        scales = np.zeros(self._count)
+        for place in self._unknowns.values():
+            scales[place] = np.linalg.norm(flows[place])
+        return scales
+
+    def _settled(self, onward: Callable[[Array], Array], given: Array, guess: Array) -> Array:
+        """The flows that are `given` plus those that they lead `onward` to.
+
+        Each is measured against its own size, so that a rare one keeps its digits.
+        """
+        flows, sizes = 0 * given, self._scales(guess)
+        for attempt in range(5):
+            scales = np.maximum(sizes, 1e-60 * sizes.max(initial=0) + 1e-140)
+            residual = given + onward(flows) - flows if attempt else given
+
+            def action(x: Array, scales: Array = scales) -> Array:
+                return np.asarray(x - onward(x * scales) / scales)
+
+            flows = flows + scales * solved(action, residual / scales, _RESIDUAL)
+            sizes = self._scales(flows)
+            if np.all(np.maximum(sizes, 1e-60 * sizes.max(initial=0) + 1e-140) > 1e-2 * scales):
+                break
+        return flows
+
+    def _spread(self, onward: Callable[[Array], Array], flows: Array) -> Array:
+        """The flows with their sequels, until those have reached every entry."""
+        total = flows
+        for _ in self._unknowns:
+            if (reached := np.count_nonzero(self._scales(total))) == self._count:
+                break
+            flows = onward(flows)
+            total = total + flows
+            if np.count_nonzero(self._scales(total)) == reached:
+                break
+        return total
+
+    def initial(self) -> Field:
+        field = [np.zeros(block.shape, complex) for block in self._blocks]
+        for state, chance in self._start.items():
+            k = self._group_of[state]
+            field[k][self._groups[k].index(state)] = self._entered(Entry(state), np.array(chance))
+        return field
+
+    def balance(self, random: np.random.Generator) -> Array:
+        """The use of the states per unit of time, in the long run.
+
+        The first guess is random: a part of the answer that the equations hardly pin down then
+        differs from grid to grid, and shows as error.
+        """
+        stays = [block.stays(0) for block in self._blocks]
+
+        def onward(flows: Array) -> Array:
+            return self._pass(flows, stays)[0]
+
+        guess = self._spread(onward, self._pass(np.zeros(self._count), stays, self.initial())[0])
+        for place in self._unknowns.values():
+            guess[place] *= random.uniform(0.5, 1.5)
+        guess /= guess.sum()
+        flows = self._settled(lambda x: onward(x) - guess * x.sum(), guess, guess)
+        use = self.use(self._pass(flows, stays)[1])
+        return np.asarray((use / use[:, 0].sum()).real)
+
+    def discounted(self, source: Field, discount: complex) -> Field:
+        """The Laplace transform of what follows from a `source`."""
+        stays = [block.stays(discount) for block in self._blocks]
+
+        def onward(flows: Array) -> Array:
+            return self._pass(flows, stays)[0]
+
+        given, field = self._pass(np.zeros(self._count), stays, source)
+        if not given.any():
+            return field
+        flows = self._settled(onward, given, self._spread(onward, given))
+        return self._pass(flows, stays, source)[1]
+
+    def with_conjugate(self, field: Field) -> Field:
+        return [x + block.conjugate(x) for x, block in zip(field, self._blocks, strict=True)]
+
+    def use(self, field: Field) -> Array:
+        use, causes = self._layout.no_use().astype(complex), self._layout.causes
+        for group, values in zip(self._groups, field, strict=True):
+            for state, spent in zip(group, values, strict=True):
+                for clock in (None, *self._layout.chain.clocks[state]):
+                    use[state, causes[clock]] = self._leaving(state, spent, clock, ())[0]
+        return use
