@@ -116,7 +116,7 @@ class Latex(Printer):
         if expr.exponent == HALF:
             return rf"\sqrt{{{self(expr.base)}}}", POWER
         base = self.within(expr.base, ATOM)
-        if isinstance(expr.base, Mark) and "^" in base:
+        if base == "e" or (isinstance(expr.base, Mark) and "^" in base):  # e is a parameter here
             base = f"({base})"
         return f"{base}^{{{self(expr.exponent)}}}", POWER
 

@@ -76,8 +76,8 @@ class Readable(Printer):
         if isinstance(right, Pow) and right.base == left:
             return False
         last = readable(left)
-        if last[-1].isascii() and last[-1].isalpha() and after[0].isascii() and "_" in after[:2]:
-            return False  # a·m_g, and not am_g
+        if (meeting := last[-1] + after[0]).isascii() and meeting.isalpha():
+            return False  # ab may be a name of its own
         return before.endswith(")") or (is_letter(left) and "_" not in last and "^" not in last)
 
     def power(self, expr: Pow) -> tuple[str, int]:

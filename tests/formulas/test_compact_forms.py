@@ -236,3 +236,11 @@ def test_one_over_a_transform_comes_before_the_one_that_is_taken_from_it():
     text = rpgt.derive(model).latex("availability", form="compact")
     assert r"\frac{1}{g^{*}(x)} - 1" in text
     assert r"1 - \frac{1}{g^{*}(x)}" not in text
+
+
+def test_a_product_is_not_printed_as_another_name(cli, file):
+    path = file(
+        'states = { 0 = "up", 1 = "failed" }\ntransitions = { 0 = { 1 = "a*b + ab + e^x" } }'
+    )
+    assert "a·b" in cli("derive", path, "-m", "mtsf").out
+    assert "(e)^{x}" in cli("derive", path, "-m", "mtsf", "--format", "latex").out

@@ -39,7 +39,7 @@ def approximation_blocks(
             small=joined(map(symbol, study.small)),
         )
     short = [each for each in found if size(each.leading.steps) <= brevity.symbols]
-    yield from (*captioned("The approximations", _formulas(short)), *_moments(short))
+    yield from (*_formulas(short), *_moments(short))
     if long := [each.measure for each in found if each not in short]:
         hint = brevity.hint(f"--measure {long[0]}", "one" if len(long) > 1 else "it")
         yield Paragraph(f"Approximations too long to read here: {', '.join(long)}.{hint}")
@@ -51,7 +51,8 @@ def approximation_blocks(
 
 def _formulas(found: Sequence[Approximation]) -> Iterator[Block]:
     for each in found:
-        yield replace(equation(Name(each.measure), each.leading.total), approximate=not each.exact)
+        shown = equation(Name(each.measure), each.leading.total)
+        yield from captioned("The approximations", [replace(shown, approximate=not each.exact)])
     if parts := dict(pair for each in found for pair in each.leading.steps.definitions):
         yield Paragraph("where")
         yield from (equation(*pair) for pair in parts.items())
