@@ -49,7 +49,7 @@ class Derivation(Displayed):
 
     def __init__(self, forms: CheckedForms) -> None:
         self._forms = forms
-        self.model = forms.model
+        self.model = forms.users_model
         self._noted = 0
 
     def _with_notes(self, result: T, depth: int = 3) -> T:
@@ -196,7 +196,7 @@ class Derivation(Displayed):
         '7'
         """
         working = self._forms.working
-        bases = {d.phase: d.states[working(d.phase).base].name for d in self.model.diagrams}
+        bases = {d.phase: d.states[working(d.phase).base].name for d in self._forms.model.diagrams}
         return bases.get("", bases)
 
     @property
@@ -208,7 +208,7 @@ class Derivation(Displayed):
         """
         return tuple(
             d.qualified(d.states[k].name)
-            for d in self.model.diagrams
+            for d in self._forms.model.diagrams
             for k in self._forms.working(d.phase).whole.kernel.rows
         )
 
@@ -254,9 +254,11 @@ class Derivation(Displayed):
     def _names(self, measures: Names) -> list[str]:
         definitions = self.model.definitions
         if measures is None:
-            return list(filter(definitions.is_timeless, definitions.headline()))
+            measures = list(filter(definitions.is_timeless, definitions.headline()))
         asked = [measures] if isinstance(measures, str) else measures
-        return list(dict.fromkeys(map(definitions.find, asked)))
+        names = list(dict.fromkeys(map(definitions.find, asked)))
+        self._forms.require_formulas(names)
+        return names
 
     def _closed(self, measure: str) -> Closed:
         return self._with_notes(self._forms.closed(self._names(measure))[0], 4)

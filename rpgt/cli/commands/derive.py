@@ -53,7 +53,7 @@ def derive(
     parts, patterns = [part for part, wanted in flags.items() if wanted], o.words(small)
     on_screen = chosen == "text" and not output
     with busy("Deriving"):
-        forms = checked_forms(model, base=base, fix=fix or (), max_terms=max_terms)
+        forms = checked_forms(model, base=base, fix=fix or (), max_terms=max_terms, measures=asked)
         if on_screen:
             command = source.again("derive") + "".join(f" --fix {shell_word(n)}" for n in fix or ())
             command += " --closed" * closed

@@ -11,6 +11,7 @@ from rpgt.model.diagram import Diagram
 from rpgt.model.measures import AVERAGE, LIMIT, MTSF, RELIABILITY, REWARD, UNRELIABILITY
 from rpgt.model.model import Model
 from rpgt.model.point import Point
+from rpgt.model.stages import NoStagesError, StagedModel, in_stages
 
 _RESERVED = (
     "A bool ceil clock const ctmc C double dtmc E endinit endinvariant endmodule endobservables "
@@ -62,21 +63,16 @@ def prism_text(model: Model, *, values: bool = True) -> str:
     if model.phases:
         how = worded(command="--phase", python="model.phase(...)")
         raise LimitError(f"PRISM holds one diagram, and this is a mission. Choose one with {how}.")
-    diagram, write = model.diagram(), _Prism()
-    if diagram.clocks:
-        name, law = diagram.clocks[0], "exponential(0.2)"
-        setting = shell_word(f"{name}={law}")
-        how = worded(command=f"--set {setting}", python=f"model.set({{{name!r}: {law!r}}})")
-        raise LimitError(
-            f"PRISM has exponential times only, and clock {listed(diagram.clocks)} is "
-            f"not exponential. Change it, as in {how}, or write its stages out."
-        )
-    if len(diagram.start) > 1:
+    if len((diagram := model.diagram()).start) > 1:
         raise LimitError(
             "PRISM has no initial distribution. Export the model once for each of the states "
             f"{diagram.named(diagram.start)} as initial, and weight the results by their shares."
         )
-    lines = [f"// {model.title}".rstrip(), "ctmc", ""]
+    lines, write = [f"// {model.title}".rstrip(), "ctmc", ""], _Prism()
+    if diagram.clocks:
+        model = _without_clocks(model)
+        diagram = model.diagram()
+        lines += [f"// The stages hold only for {n} = {model.parameters[n]}." for n in model.shapes]
     for name, value in model.parameters.items():
         given = f" = {write(as_decimal(value))}" if values and value is not None else ""
         lines.append(f"const double {write.name(name)}{given};")
@@ -84,6 +80,22 @@ def prism_text(model: Model, *, values: bool = True) -> str:
     for part in (module, _labels(diagram), _rewards(model, write)):
         lines += ["", *part]
     return "\n".join(lines) + "\n"
+
+
+def _without_clocks(model: Model) -> StagedModel:
+    if not model.general_clocks:
+        _vanishing(model)  # so that a bad value is told of in the user's own terms
+    try:
+        staged = in_stages(Point(model))
+        if not (left := staged.running_clocks):
+            return staged
+        why = f"the law of clock {listed(left)} is not of phase type."
+    except NoStagesError as error:
+        left, why = model.running_clocks, str(error)
+    name, law = left[0], "exponential(0.2)"
+    setting = shell_word(f"{name}={law}")
+    how = worded(command=f"--set {setting}", python=f"model.set({{{name!r}: {law!r}}})")
+    raise LimitError(f"PRISM has exponential times only, and {why} Change it, as in {how}.")
 
 
 def _vanishing(model: Model) -> frozenset[Expr]:

@@ -35,6 +35,11 @@ class StagedModel(Model):
         changed = self.plain.set(values, **more)
         return self if changed is self.plain else in_stages(Point(changed), only=self.laws)
 
+    @property
+    def shapes(self) -> list[str]:
+        """The parameters whose values the number of stages rests on."""
+        return names_in(*(_of_phase_type(self.plain)[clock].repeats for clock in self.laws))
+
     @cached_property
     def requirements(self) -> list[Requirement]:
         return [*self.plain.requirements, *self._of_shapes(), *self._of_rates()]

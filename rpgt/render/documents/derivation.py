@@ -31,6 +31,8 @@ def derivation_blocks(
     """
     brevity, parts = replace(brevity, closed="closed" in parts), set(parts) - {"closed"}
     model, kinds = forms.model, forms.model.definitions.kinds
+    forms.require_formulas(names, every=False)
+    names, no_formula = forms.derivable(names), forms.no_formula(names)
     yield from (*title(model), *formulas.law_notation(forms))
     if "equations" in parts:
         yield from (Heading("Chapman-Kolmogorov equations"), *formulas.equation_blocks(forms))
@@ -52,12 +54,12 @@ def derivation_blocks(
     if "small" in parts:
         yield Heading("Approximations")
         yield from approximation_blocks(forms, names, small, brevity)
+    yield from notes([no_formula] if no_formula else [])
     yield from (*formulas.caveat_blocks(forms, brevity), *notes(assumptions(forms)))
     if not parts and any(not kinds(name) & NEED_TIME for name in names):
-        bases = " ".join(
-            pages.base_text(forms.working(diagram.phase)) for diagram in model.diagrams
-        )
-        yield Paragraph(f"{bases} {idle_text(model)}")
+        own = model.diagrams if model is forms.users_model else ()  # not one of the stages
+        bases = (pages.base_text(forms.working(diagram.phase)) for diagram in own)
+        yield Paragraph(" ".join([*bases, idle_text(forms.users_model)]))
     yield from check_blocks(forms.checker.check)
 
 

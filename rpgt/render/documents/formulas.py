@@ -12,6 +12,7 @@ from rpgt.formulas.forms import Forms, Formula
 from rpgt.formulas.steps import Steps
 from rpgt.methods.checked_forms import CheckedForms
 from rpgt.model.measures import NEED_TIME
+from rpgt.model.stages import StagedModel
 from rpgt.render.blocks import (
     EQUALS,
     Block,
@@ -197,8 +198,10 @@ def equation_blocks(forms: Forms, *, with_names: bool = True) -> Iterator[Block]
 def slope_blocks(
     forms: CheckedForms, wanted: Mapping[str, Iterable[str]], brevity: Brevity
 ) -> Iterator[Block]:
-    for name, parameters in wanted.items():
-        for parameter in parameters:
+    if no_formula := forms.no_formula(list(wanted), with_numbers=False):
+        yield Paragraph(no_formula[0].upper() + no_formula[1:])
+    for name in forms.derivable(wanted):
+        for parameter in wanted[name]:
             top, middle = Sign("∂", r"\frac{\partial\,"), Sign("/∂", r"}{\partial")
             left = math_of(top, Name(name), middle, Name(parameter), Sign("", "}"))
             try:
@@ -230,6 +233,8 @@ def law_notation(forms: Forms) -> Iterator[Block]:
     """What the symbols that come from clocks stand for."""
     model, letters = forms.model, forms.letters
     several = any(len(i.period.clocks) > 1 for i in forms.integrals().values())
+    if isinstance(model, StagedModel):
+        yield from _stage_notation(forms, model)
     for clock in model.running_clocks:
         has_mean, g = model.scope.clocks[clock].family.mean, letters.law(clock)
         t = Name(letters["t"])
@@ -255,6 +260,19 @@ def law_notation(forms: Forms) -> Iterator[Block]:
             tau=Mark(letters["tau"], ("i", "k")),
             phi=Mark(letters["phi"], ("i", "k")),
         )
+
+
+def _stage_notation(forms: Forms, model: StagedModel) -> Iterator[Block]:
+    for clock, stages in model.laws.items():
+        count = f"{len(stages):,} exponential stage" + "s" * (len(stages) > 1)
+        law = law_inline(forms, clock)
+        yield prose("Clock {clock} is {law}, in {count}.", clock=Name(clock), law=law, count=count)
+    example = next((name for name in reversed(model.states) if name.endswith("]")), "")
+    yield Paragraph(
+        f"Since clocks overlap, the formulas come from a diagram of {len(model.states):,} states, "
+        "which the working lists. Each is one of the model's with the stages that its clocks are "
+        f"in, such as {example}."
+    )
 
 
 def law_inline(forms: Forms, clock: str) -> tuple[str | Math, ...]:

@@ -117,7 +117,7 @@ def sensitivity_blocks(result: Sensitivity, formulas: Brevity | None = None) -> 
     yield from (*title(result.model), *sensitivity_tables(result))
     check = result.check
     if formulas:
-        forms = checked_forms(result.model)
+        forms = checked_forms(result.model, measures=list(result.derivatives))
         yield from slope_blocks(forms, result.derivatives, formulas)
         check |= forms.checker.check
     yield from (RELATIVE, *notes(result.notes), *check_blocks(check))

@@ -30,7 +30,7 @@ MEANINGS = {
 
 def sentence(text: str) -> str:
     """A message as a sentence, unless it starts with a name, whose case matters."""
-    starts = ("the", "a", "it", "this", "formulas", "too", "runs", "on", "no")
+    starts = ("the", "a", "it", "this", "there", "formulas", "too", "runs", "on", "no")
     text = text.replace("\n", " ")
     usual = text.partition(" ")[0] in starts
     return (text[0].upper() + text[1:] if usual else text).rstrip(".") + "."
@@ -123,8 +123,11 @@ def short_formulas(solution: Solution, command: str, *, asked: bool) -> tuple[li
     names = [name for name in solution.measures if asked or name in usual]
     brevity = Brevity(20, 0, command)
     try:
-        forms = checked_forms(solution.model, max_terms=2_000)
-        shown = [*brief_formulas(forms, names, brevity), *caveat_blocks(forms, brevity)]
+        forms = checked_forms(solution.model, max_terms=2_000, measures=names)
+        found = brief_formulas(forms, forms.derivable(names), brevity)
+        shown = [*found, *caveat_blocks(forms, brevity)]
+        if no_formula := forms.no_formula(names, with_numbers=False):
+            shown += notes([no_formula])
     except CrossCheckError:
         raise
     except Exception as error:  # whatever befalls the formulas, the numbers stand

@@ -80,7 +80,9 @@ def derivation_data(
 
     `small` are the patterns of the parameters that tend to 0 in the approximations.
     """
-    model, derivation, notes = forms.model, Derivation(forms), []
+    forms.require_formulas(names, every=False)
+    model, derivation = forms.model, Derivation(forms)
+    notes, names = list(filter(None, [forms.no_formula(names)])), forms.derivable(names)
     formulas = {} if "steps" in parts else forms.formulas(names)
     data = _fields(derivation, "base regenerative") | {"circuits": None}
     try:
@@ -179,7 +181,7 @@ def sensitivity_data(result: Sensitivity, *, formulas: bool) -> Data:
     data = _fields(result, "time measures derivatives relative errors")
     check, notes = result.check, list(result.notes)
     if formulas and result.derivatives:
-        forms = checked_forms(result.model)
+        forms = checked_forms(result.model, measures=list(result.derivatives))
         texts = {name: dict.fromkeys(slopes) for name, slopes in result.derivatives.items()}
         for name, slopes in texts.items():
             for parameter in slopes:

@@ -48,6 +48,7 @@ def derivation_text(
         return tex.body(blocks) if notation == "latex" else terminal.terminal_text(blocks)
     if others := [part for part in parts if part != "steps"]:
         raise ModelError(f"code is written from the steps alone. Leave out --{others[0]}.")
+    forms.require_formulas(names)
     from rpgt.studies.exported_code import exported_code  # it needs numpy and sympy
 
     return exported_code(forms, names, notation)

@@ -11,6 +11,7 @@ from rpgt.formulas.evaluation import integrals_at
 from rpgt.formulas.steps import Steps
 from rpgt.formulas.transforms import Transforms
 from rpgt.methods.check import Check
+from rpgt.methods.method import Question
 from rpgt.model.measures import TIME
 from rpgt.model.point import Point
 from rpgt.studies.break_even.equation import PUT_BACK, ROOTS, Equation, Root
@@ -81,6 +82,8 @@ class RationalGap:
 
     def _by_steps(self, quantities: list[Quantity]) -> dict[Expr, Ratio]:
         if any(not self._of(rate).above.is_zero() for rate in self.point.zero):
+            raise NotRationalError
+        if Question(self.point, tuple(quantities)).overlap:
             raise NotRationalError
         form, numbers = integrals_at(
             self._equation.measures.solver.step_forms, self.point, quantities

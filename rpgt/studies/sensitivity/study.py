@@ -12,8 +12,11 @@ from rpgt.errors import ModelError, command, listed
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.tree import names_in
 from rpgt.methods.check import Check
+from rpgt.methods.stages.confirmation import STAGES
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
+from rpgt.model.point import Point
+from rpgt.model.stages import in_stages
 from rpgt.studies.arguments import Names, Times, times_of, with_asked
 from rpgt.studies.precision.measures import PreciseMeasures
 from rpgt.studies.sensitivity.derivatives import Derivatives, flat
@@ -144,6 +147,10 @@ class _Study:
                 "cannot change alone, as branches or shares add up to 1. Write them as p and 1 - p."
             )
             self.notes.append(f"{listed(left)} {why}")
+        shapes = in_stages(Point(model)).shapes if STAGES in self.check.compared else []
+        if left := [name for name in names if name in shapes]:
+            self.notes.append(f"{listed(left)} sets a number of stages, and has no derivative.")
+        tied += shapes
         return [n for n in dict.fromkeys(names) if n not in tied and values[n] is not None]
 
     def differentiate(self, parameter: str) -> None:

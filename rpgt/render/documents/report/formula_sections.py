@@ -61,6 +61,7 @@ class FormulaSections:
         needed = model.definitions.needed(asked or model.definitions.headline())
         self._names = [name for name in model.measures if name in needed]
         self._forms, self._forms_of, self._titles = analysis.forms, analysis.forms_of, titles
+        self._in_stages = self._forms.model is not model
         self._small = analysis.small
         self._said: list[Block] = []
 
@@ -99,10 +100,15 @@ class FormulaSections:
         yield from formulas.law_notation(self._forms)
 
     def diagram(self) -> Iterator[Block]:
-        return diagram_blocks(self._model, indices=self._has_working)
+        return diagram_blocks(self._model, indices=self._has_working and not self._in_stages)
 
     def probabilities(self) -> Iterator[Block]:
-        return self._each_phase(partial(pages.kernel_blocks, self._forms))
+        return self._each_phase(self._kernel)
+
+    def _kernel(self, working: Working) -> Iterator[Block]:
+        if self._in_stages:
+            yield replace(pages.states_table(working.diagram), caption="The states, with stages")
+        yield from pages.kernel_blocks(self._forms, working)
 
     def circuits(self) -> Iterator[Block]:
         return self._each_phase(lambda working: pages.circuit_blocks(working, 2 * _MOST_ROUTES))
@@ -113,26 +119,31 @@ class FormulaSections:
         )
 
     def measures(self) -> Iterator[Block]:
-        if not self._has_working:
+        names = self._forms.derivable(self._names)
+        if names and not self._has_working:
             yield Paragraph(
                 "The paths and circuits are too many to print, so the measures come from "
                 "eliminating one state at a time."
             )
         brevity = _BREVITY if self._chosen else replace(_BREVITY, steps=_PAGE_OF_STEPS)
-        found = pages.measure_blocks(self._forms, self._names, brevity, in_marks=self._has_working)
-        yield from with_formula_labels(found, self._titles, self._names)
+        found = pages.measure_blocks(self._forms, names, brevity, in_marks=self._has_working)
+        yield from with_formula_labels(found, self._titles, names)
+        if no_formula := self._forms.no_formula(self._names):
+            yield Paragraph(solution.sentence(no_formula).replace("`", ""))
         yield from self._caveats(self._forms, _BREVITY)
 
     def classical(self) -> Iterator[Block]:
         if self._chosen or self._model.running_clocks:
+            names = self._forms.derivable(self._names)
             yield from self._each_phase(
-                lambda working: classical_blocks(self._forms, working.diagram, self._names)
+                lambda working: classical_blocks(self._forms, working.diagram, names)
             )
 
     def approximations(self) -> Iterator[Block]:
         if self._small:
             names = list(filter(self._model.definitions.is_timeless, self._asked or self._names))
-            yield from approximation_blocks(self._forms, names, self._small, _BREVITY)
+            if names := self._forms.derivable(names):
+                yield from approximation_blocks(self._forms, names, self._small, _BREVITY)
 
     def _caveats(self, forms: CheckedForms, brevity: Brevity) -> Iterator[Block]:
         """Unless an earlier section has said just the same."""
@@ -142,7 +153,8 @@ class FormulaSections:
 
     def cases(self) -> Iterator[Block]:
         names = self._asked or [n for n in self._names if n not in self._model.definitions.own]
-        for case in () if self._large else self._cases:
+        names = self._forms.derivable(names)
+        for case in self._cases if names and not self._large else ():
             forms = self._forms_of(self._model.set(case))
             settings = joined(self._described(case, forms.model), " and ")
             found = list(formulas.brief_formulas(forms, names, Brevity(terms=120)))
