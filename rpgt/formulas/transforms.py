@@ -60,7 +60,7 @@ class Transforms:
         self._naming = Builder("#law") if naming else None
         self._builder = Builder(letters["c"])
         self._rates: list[Expr] = [ZERO]
-        self._parameters = model.parameters.keys()
+        self._parameters = set(model.parameters)
         self.writer = Writer(letters, self._laws)
         self._chances = Chances(self.writer, self._known, self._builder.name)
         self.curve = self._chances.of
