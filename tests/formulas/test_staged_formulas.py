@@ -41,6 +41,15 @@ def test_random_diagrams(seed):
             assert float(run_steps(derivation.steps(name), derivation.model)) == close(value, 1e-10)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_random_diagrams_in_which_one_clock_stays_a_clock(seed):
+    source = phases.random_source(seed, states=4, shape=2)
+    source["clocks"]["g"] = {"law": "erlang(shape=k, rate=2)", "interrupted": "resume"}
+    source["parameters"]["k"] = 3
+    found = rpgt.derive(rpgt.Model.from_dict(source)).lambdify(phases.LONG_RUN)()
+    assert found == close(phases.Reference(source).long_run(), 1e-10, 1e-14)
+
+
 def test_independent_units():
     derivation = pickle.loads(pickle.dumps(rpgt.derive(model(UNITS))))
     assert sympy.cancel(derivation.formula("unavailability") - unavailability(2)) == 0
