@@ -152,6 +152,6 @@ def _collected(orders: Sequence[Steps]) -> Steps:
     found = []
     for steps in likely[:_COLLECTED_ORDERS]:
         with suppress(ValueError, ZeroDivisionError):  # it divides by a sum that comes to 0
-            if len(steps.definitions) <= MOST_STEPS:
+            if len(steps.definitions) <= MOST_STEPS and size(steps) <= 2 * size(likely[0]):
                 found.append(naming.written_in_place(Collector(steps).collected()))
     return min(found, key=size, default=likely[0])
