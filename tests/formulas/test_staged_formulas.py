@@ -141,9 +141,10 @@ def test_no_formula_in_python_or_in_a_report(tmp_path):
     general = rpgt.load(PAIR).set(f_1="general")
     with pytest.raises(LimitError, match="no formula for mtsf"):
         rpgt.derive(general).formula("mtsf")
-    rpgt.report(general, tmp_path / "report.html", skip=["diagram"])
-    text = (tmp_path / "report.html").read_text()
-    assert (text.count("keeps its age"), text.count("no formula for")) == (1, 1)
+    for choice in ({"skip": ["diagram"]}, {"sections": ["probabilities", "paths", "measures"]}):
+        rpgt.report(general, tmp_path / "report.html", **choice)
+        text = (tmp_path / "report.html").read_text()
+        assert (text.count("keeps its age"), text.count("no formula for")) == (1, 1)
 
 
 @needs_storm

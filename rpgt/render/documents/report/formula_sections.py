@@ -74,6 +74,8 @@ class FormulaSections:
             return False
 
     def _each_phase(self, section: Callable[[Working], Iterator[Block]]) -> Iterator[Block]:
+        if self._chosen:
+            self._forms.require_formulas(self._names, every=False)
         for diagram in self._model.diagrams if self._has_working or self._chosen else ():
             if diagram.phase:
                 yield Heading(f"Phase {diagram.phase}", 2)
