@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from rpgt.errors import LimitError, ModelError
@@ -28,6 +29,15 @@ class Equation:
         self.scale = abs(self.model.parameters[parameter] or Fraction(1))
         self.faults: list[Exception] = []
         """Why the measure could not be had, at each value where it could not."""
+
+    @cached_property
+    def is_costly(self) -> bool:
+        """Whether each value of the parameter needs its own grids of ages."""
+        if not self.model.running_clocks or self.parameter not in self.model.diagram_parameters:
+            return False
+        with suppress(ModelError, LimitError):
+            self.measures.at({self.parameter: self.model.parameters[self.parameter] or self.scale})
+        return self.measures.on_a_grid
 
     def is_valid(self, x: Fraction) -> bool:
         with suppress(ModelError):

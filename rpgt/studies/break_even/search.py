@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +12,6 @@ from rpgt.expressions.parser import exact
 from rpgt.studies.break_even.equation import Equation, Root
 from rpgt.studies.precision.readings import Reading
 
-_PRECISION = Fraction(1, 10**14)
 _MOST_TURNS = 20
 
 
@@ -29,6 +27,7 @@ class Search:
         self._whole = whole
         """Whether to go to the ends of the range even where the curve has levelled off."""
         self._slow = bool(equation.model.running_clocks) and not equation.measures.all_long_run
+        self._precision = 1e-9 if equation.is_costly else 1e-15
         self._gaps: dict[float, Reading] = {}
 
     def _at(self, x: float) -> float:
@@ -58,7 +57,8 @@ class Search:
             if math.isnan(self._at(a)) != math.isnan(self._at(b)):
                 self._close_in(*((b, a) if math.isnan(self._at(a)) else (a, b)))
         self._follow_turns()
-        found = [Root(exact(x), _PRECISION) for x in sorted({*self._touches(), *self._crossings()})]
+        precision = 10 * exact(self._precision)
+        found = [Root(exact(x), precision) for x in sorted({*self._touches(), *self._crossings()})]
         return list(filter(self._equation.holds_at, found))
 
     def _scan(self) -> list[float]:
@@ -67,6 +67,8 @@ class Search:
         decades = max(abs(low), abs(high)) * np.logspace(-28, 0, 57 if self._slow else 225)
         even = np.linspace(low, high, 17 if self._slow else 65)
         points = np.unique([*even, *decades, *-decades, 0, 1])
+        if self._equation.is_costly:
+            points = (np.geomspace if low > 0 else np.linspace)(low, high, 9)
         inside = points[(low <= points) & (points <= high)]
         if measures.is_quick:
             self._at_once([x for x in inside.tolist() if self._equation.is_valid(exact(x))])
@@ -119,7 +121,10 @@ class Search:
                 scipy.optimize.minimize_scalar(
                     lambda x, up=up: -up * self._defined_at(x),
                     bounds=(low, high),
-                    options={"xatol": 1e-13 * (high - low), "maxiter": 60},
+                    options={
+                        "xatol": (1e-3 if self._equation.is_costly else 1e-13) * (high - low),
+                        "maxiter": 60,
+                    },
                 )
 
     def _touches(self) -> list[float]:
@@ -141,7 +146,7 @@ class Search:
                         lambda x: np.clip(self._defined_at(x), -1e300, 1e300),
                         *(a, b),
                         xtol=1e-300,
-                        rtol=1e-15,
+                        rtol=self._precision,
                         maxiter=200,
                         disp=False,
                     )

@@ -169,7 +169,10 @@ def _no_solution(equation: Equation, zero: Fraction, ends: _Range | None) -> str
 def _searched(model: Model, equation: Equation, ends: _Range | None) -> BreakEven:
     measure, name, far = equation.measure, equation.parameter, 10**14 * equation.scale
     signed = any(equation.is_valid(-equation.scale * size) for size in (1, Fraction(1, 10**6)))
-    low, high = map(to_float, ends or (-far if signed else 0, far))
+    usual = -far if signed else Fraction(0), far
+    if equation.is_costly:  # extreme values are the slowest of all
+        usual = equation.scale * (-10 if signed else Fraction(1, 10)), equation.scale * 10
+    low, high = map(to_float, ends or usual)
     roots = (search := Search(equation, low, high, whole=bool(ends))).roots()
     tried = f"A search of {name} from {search.covered[0]:g} to {search.covered[1]:g}"
     none = f"{tried} found no value at which {measure} is {float(equation.target):.15g}."

@@ -54,7 +54,8 @@ class PreciseMeasures:
         known = {**model.definitions.definitions, **{n: q for q, n in self._labels.items()}}
         self.model = replace(model, definitions=replace(model.definitions, definitions=known))
         self.solver = Solver(self.model, rounded=False)
-        self._on_a_grid = False
+        self.on_a_grid = False
+        """Whether any value so far has come from a grid of ages."""
 
     def follows_time(self, quantity: Quantity) -> bool:
         return quantity.kind in NEED_TIME or (quantity.kind == REWARD and bool(self.times))
@@ -91,7 +92,7 @@ class PreciseMeasures:
         ours = {n: r for n, r in rows[0].items() if all(map(self.is_long_run, quantities([n])))}
         ours |= {n: parts[0][q] for q, n in self._labels.items() if self.is_long_run(q)}
         check |= self.solver.cross_check(point, {name: r.value for name, r in ours.items()})
-        if self._on_a_grid:  # these are the values that get printed
+        if self.on_a_grid:  # these are the values that get printed
             rows = [{name: _to_sure_digits(r) for name, r in row.items()} for row in rows]
         return rows, check
 
@@ -123,7 +124,7 @@ class PreciseMeasures:
     @property
     def largest_error(self) -> float:
         """The largest relative error that is allowed for in any quantity."""
-        if self._on_a_grid:
+        if self.on_a_grid:
             return ON_A_GRID
         sparse = self.all_long_run and not self.is_quick
         return max((self._error(q, sparse=sparse) for q in self._labels), default=MANY_DIGITS)
@@ -184,7 +185,7 @@ class PreciseMeasures:
         return rows, replace(check, errors={})  # those are of parts that only we know
 
     def _with_grid_error(self, reading: Reading, error: float) -> Reading:
-        self._on_a_grid |= bool(error)
+        self.on_a_grid |= bool(error)
         return reading._replace(noise=reading.noise + error)
 
     def _leaf(self, values: Values, parts: Mapping[Quantity, Reading]) -> Leaf:
