@@ -191,6 +191,7 @@ def _confirmed(
     check, vague = Check(), []
     for root in roots:
         value, error = to_float(root.value), equation.error(root.value)
+        error = max(error, float(root.precision) * abs(value))
         if error == math.inf:
             vague.append(f"{value:.1g}")
         elif not any(abs(value - other) <= error for other in errors):
