@@ -161,6 +161,24 @@ def test_a_standby_has_the_time_to_failure_of_the_textbooks(grid_alone, f, g, li
     assert_within_errors(found, {"mtsf": life.mean() * (1 + 1 / too_slow)})
 
 
+def test_a_flow_that_is_nothing_at_first_and_common_later(grid_alone):
+    """The life outlasts the first rounds of a quick cycle, which it does not disturb."""
+    clocks = {"f": "uniform(low=2, high=6)", "g": "weibull(shape=1.5, scale=0.1)"}
+    source = {
+        "clocks": clocks,
+        "states": {"a": "up", "b": "up", "A": "failed", "B": "failed"},
+        "transitions": {
+            "a": {"b": "g", "A": "f"},
+            "b": {"a": "20", "B": "f"},
+            "A": {"B": "g", "a": "1"},
+            "B": {"A": "20", "b": "1"},
+        },
+    }
+    model = rpgt.Model.from_dict(source)
+    found = grid_alone(model).long_run(Point(model), ["unavailability"])
+    assert_within_errors(found, {"unavailability": 1 / (4 + 1)})
+
+
 def test_a_small_difference_keeps_only_its_sure_digits():
     true = (MEANS[MEND] / (MEANS[WEAR] + MEANS[MEND])) ** 2 - 0.008546
     solution = rpgt.solve(

@@ -19,6 +19,7 @@ from rpgt.numeric.ages.refinement import Refinement
 from rpgt.numeric.ages.stepping import at_the_start, followed
 from rpgt.numeric.transient.problem import Curves, Problem
 
+_ROUNDING = 2e-8
 _FLOOR, _STATE_FLOOR = 1e-5, 1e-3
 """A smaller probability need only have the absolute error allowed for one of this size."""
 
@@ -70,7 +71,7 @@ def _solved(problem: Problem) -> tuple[Curves, Array]:
         refuse_jumps(layout, times)
         least = np.where(np.arange(len(columns)) < len(problem.rewards), _FLOOR, _STATE_FLOOR)
         floors = np.array([1 + 0 * times, times])[..., None] * least * layout.scales(columns)
-        grids = Refinement(layout, lambda *grid: followed(layout, start, times, *grid))
+        grids = Refinement(layout, lambda *grid: followed(layout, start, times, *grid), _ROUNDING)
         values[:, later], errors[:, later], use[:, later] = grids.estimate(
             lambda use: np.einsum("...sc,rsc->...r", use, earnings),
             lambda k: f"the values at t = {times[k // len(columns) % len(times)]:g}",

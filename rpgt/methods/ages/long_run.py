@@ -26,6 +26,7 @@ from rpgt.numeric.ages.long_run import LongRun
 from rpgt.numeric.ages.refinement import Estimate, Refinement
 
 _LONG_RUN, _TO_FAILURE = "long run with overlaps", "time to failure with overlaps"
+_ROUNDING = 1e-10
 _STATE_FLOOR = 1e-3
 """A rarer state that no measure needs is given with the digits that it has."""
 
@@ -100,7 +101,7 @@ def _refinement(
         long_run = LongRun(layout, _start(layout), fineness, budget)
         return long_run.on_the_way() if stops else long_run.shares()
 
-    return Refinement(layout, on_grid)
+    return Refinement(layout, on_grid, _ROUNDING)
 
 
 def _to_failure(grids: Refinement) -> Estimate:

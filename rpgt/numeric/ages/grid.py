@@ -24,7 +24,7 @@ Field = list[Array]
 """For each block, a value for each of its states and each term of each cell."""
 _Exits = dict[tuple[str | None, tuple[str, ...]], list[tuple[Entry, float]]]
 """By the clock that fires and those that are kept, the entries made and their rates."""
-_RESIDUAL = 1e-13
+_RESIDUAL, _MOST_ATTEMPTS = 1e-13, 4
 
 
 @dataclass
@@ -175,23 +175,26 @@ class Grid:
             scales[place] = np.linalg.norm(flows[place])
         return scales
 
-    def _settled(self, onward: Callable[[Array], Array], given: Array, guess: Array) -> Array:
+    def _settled(self, onward: Callable[[Array], Array], given: Array, sizes: Array) -> Array:
         """The flows that are `given` plus those that they lead `onward` to.
 
-        Each is measured against its own size, so that a rare one keeps its digits.
+        Each is measured against its own size, so that a rare one keeps its digits. The `sizes` are
+        a guess, and while they prove far out, what is left of the equations is solved again.
         """
-        flows, sizes = 0 * given, self._scales(guess)
-        for attempt in range(5):
-            scales = np.maximum(sizes, 1e-60 * sizes.max(initial=0) + 1e-140)
-            residual = given + onward(flows) - flows if attempt else given
+        flows, residual, scales = 0 * given, given, _above_nothing(sizes)
+        for _ in range(_MOST_ATTEMPTS):
 
             def action(x: Array, scales: Array = scales) -> Array:
                 return np.asarray(x - onward(x * scales) / scales)
 
             flows = flows + scales * solved(action, residual / scales, _RESIDUAL)
-            sizes = self._scales(flows)
-            if np.all(np.maximum(sizes, 1e-60 * sizes.max(initial=0) + 1e-140) > 1e-2 * scales):
-                break
+            used, scales = scales, _above_nothing(self._scales(flows))
+            if np.all(abs(np.log10(scales / used)) < 2):
+                return flows
+            residual = given + onward(flows) - flows
+        # A flow that is truly 0 is all rounding, and its size never settles.
+        if not np.linalg.norm(residual) <= 1e3 * _RESIDUAL * scales.max():
+            raise UnsettledError
         return flows
 
     def _spread(self, onward: Callable[[Array], Array], flows: Array) -> Array:
@@ -228,7 +231,9 @@ class Grid:
         for place in self._unknowns.values():
             guess[place] *= random.uniform(0.5, 1.5)
         guess /= guess.sum()
-        flows = self._settled(lambda x: onward(x) - guess * x.sum(), guess, guess)
+        # What is rare soon after the start may be common in the long run.
+        sizes = self._scales(guess) + 1e-2 * self._scales(guess).max()
+        flows = self._settled(lambda x: onward(x) - guess * x.sum(), guess, sizes)
         use = self.use(self._pass(flows, stays)[1])
         return np.asarray((use / use[:, 0].sum()).real)
 
@@ -242,7 +247,7 @@ class Grid:
         given, field = self._pass(np.zeros(self._count), stays, source)
         if not given.any():
             return field
-        flows = self._settled(onward, given, self._spread(onward, given))
+        flows = self._settled(onward, given, self._scales(self._spread(onward, given)))
         return self._pass(flows, stays, source)[1]
 
     def with_conjugate(self, field: Field) -> Field:
@@ -255,3 +260,7 @@ class Grid:
                 for clock in (None, *self._layout.chain.clocks[state]):
                     use[state, causes[clock]] = self._leaving(state, spent, clock, ())[0]
         return use
+
+
+def _above_nothing(sizes: Array) -> Array:
+    return np.asarray(np.maximum(sizes, 1e-60 * sizes.max(initial=0) + 1e-140))

@@ -14,7 +14,6 @@ from rpgt.numeric.ages.layout import Layout
 ACCEPTED = 1e-5
 _AIMS = ((1e-8, 0), (1e-7, 0.015), (1e-6, 0.06))
 """A relative error, and the share of the work allowed after which that error is good enough."""
-_ROUNDING = 1e-10
 _FINEST = 12
 
 
@@ -26,10 +25,15 @@ class Estimate(NamedTuple):
 
 
 class Refinement:
-    """`on_grid` gives the use of the states at a fineness. Each grid is solved once."""
+    """`on_grid` gives the use of the states at a fineness. Each grid is solved once.
 
-    def __init__(self, layout: Layout, on_grid: Callable[[float, Budget], Array]) -> None:
-        self.layout, self._on_grid = layout, on_grid
+    `rounding` is the relative error that floats may leave in it, on all grids alike.
+    """
+
+    def __init__(
+        self, layout: Layout, on_grid: Callable[[float, Budget], Array], rounding: float
+    ) -> None:
+        self.layout, self._on_grid, self._rounding = layout, on_grid, rounding
         self._budget = Budget(limits.AGE_WORK)
         self._solved: list[tuple[Array, float]] = []
 
@@ -63,12 +67,13 @@ class Refinement:
         for use, work in self._grids():
             found.append(read(use))
             if len(found) >= 3:
-                best = Estimate(found[-1], _errors(*found[-3:]), use)
+                errors = _errors(*found[-3:]) + self._rounding * abs(found[-1])
+                best = Estimate(found[-1], errors, use)
                 sure = _shares(best, floors).max(initial=0)
                 fine = _shares(best, 1e-6 * floors).max(initial=0)
                 if any(fine <= aim and work >= done for aim, done in _AIMS):
                     break
-                if sure <= _AIMS[-1][0] / 100 and work >= _AIMS[-1][1]:
+                if sure <= _AIMS[-1][0] / 10 and work >= _AIMS[-1][1]:
                     break
         if best is None:
             raise self.layout.refusal("would take more work than the limit allows.")
@@ -83,7 +88,7 @@ def _errors(coarse: Array, middle: Array, fine: Array) -> Array:
     before, last = abs(middle - coarse), abs(fine - middle)
     quick = np.maximum(3 * last, before / 2)
     slow = 10 * np.maximum(last, before)
-    return np.asarray(np.where(3 * last <= before, quick, slow) + _ROUNDING * abs(fine))
+    return np.asarray(np.where(3 * last <= before, quick, slow))
 
 
 def _shares(estimate: Estimate, floors: Array | float) -> Array:
