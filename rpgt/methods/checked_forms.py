@@ -59,16 +59,16 @@ def checked_forms(
 ) -> CheckedForms:
     """Clocks are expanded only if these `measures`, by default any of the model's, need that."""
     fix = list(fix)
-    source = model
+    forms = CheckedForms(model, base=base, fix=fix, max_terms=max_terms)
     if model.running_clocks:
-        plain, wanted = Forms(model, fix=fix), _of_diagrams(model, measures or model.measures)
+        wanted = _of_diagrams(model, measures or model.measures)
         if any(q.kind in (RELIABILITY, UNRELIABILITY, TTF_SQUARE) for q in wanted):
             wanted = _of_diagrams(model, model.measures)  # these have formulas only with no clock
-        source = for_formulas(model, wanted, plain.fixed, plain.zero)
-    forms = CheckedForms(source, base=base, fix=fix, max_terms=max_terms)
+        if (staged := for_formulas(model, wanted, forms.fixed, forms.zero)) is not model:
+            forms = CheckedForms(staged, base=base, fix=fix, max_terms=max_terms)
     forms.checker = FormulaChecker(forms)
-    if isinstance(source, StagedModel):
-        forms.checker.check = confirmation(source)
+    if isinstance(forms.model, StagedModel):
+        forms.checker.check = confirmation(forms.model)
     return forms
 
 

@@ -167,7 +167,7 @@ RACE = {"g": "deterministic(2)", "h": "uniform(low=1, high=3)"}
         ("0 1 lambda - w; 1 2 w", {}, "lambda", "cannot tend to 0"),
         ("0 2 sqrt(lambda)", {}, "lambda", "no series"),
         ("0 1 lambda; 1 0 w; 2 0 w", {}, "lambda", "infinite"),
-        ("0 1 w; 1 0 g; 1 3 h; 3 0 w; 1 2 lambda", RACE, "lambda", "clocks g, h race"),
+        ("0 1 w; 1 0 g; 1 3 h; 3 0 w; 1 2 lambda", RACE, "lambda", "the integral of a race"),
     ],
 )
 def test_refusals(arrows, clocks, small, message):

@@ -146,4 +146,5 @@ class SeriesArithmetic:
 
 
 def _no_series(what: str) -> LimitError:
+    what = "the integral of a race" if what == "integral" else what
     return LimitError(f"the small rates enter through {what}, so it has no series in their powers.")

@@ -8,7 +8,7 @@ from itertools import compress
 from rpgt.expressions import tree
 from rpgt.expressions.names import canonical
 from rpgt.expressions.tree import Expr, Name, Quantity
-from rpgt.formulas.compact.search import shortened, within_reach
+from rpgt.formulas.compact.search import is_small, shortened, within_reach
 from rpgt.formulas.compact.shapes import BY_SHAPE, has_a_shape
 from rpgt.formulas.compact.size import size
 from rpgt.formulas.step_form import StepForm
@@ -71,7 +71,7 @@ class Shortener:
             return Steps.leading_to(steps.results, known)
 
         ways = list(map(steps_of, self._first_forms))
-        if len(ways[0].definitions) <= _FEW_STEPS:
+        if is_small(ways[0], _FEW_STEPS):
             ways += map(steps_of, self._other_forms)
         taken = [*model.parameters, *map(canonical, model.measures)]
         found = shortened(*ways, taken=taken, values=model.parameters, whole=laws.named)

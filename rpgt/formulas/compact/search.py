@@ -19,7 +19,7 @@ from rpgt.formulas.compact.ratios import ratios_in
 from rpgt.formulas.compact.size import size
 from rpgt.formulas.steps import Steps
 
-MOST_STEPS = 600
+MOST_STEPS, _MOST_SYMBOLS = 600, 5_000
 _ON_THE_WAY = 2_000
 _COLLECTED_ORDERS, _BEST_SAVING = 3, 4
 _SHORT = 7
@@ -114,8 +114,12 @@ def _from_closed_forms(family: Sequence[Closed], ratios: Ratios) -> list[Expr]:
 
 
 def _tidied(steps: Steps) -> Steps:
-    few = len(steps.definitions) <= MOST_STEPS
-    return naming.written_in_place(naming.with_shared_parts(steps)) if few else steps
+    return naming.written_in_place(naming.with_shared_parts(steps)) if is_small(steps) else steps
+
+
+def is_small(steps: Steps, most: int = MOST_STEPS) -> bool:
+    """Whether shortening them is quick enough."""
+    return len(steps.definitions) <= most and size(steps) <= _MOST_SYMBOLS
 
 
 def _only(steps: Steps, positions: Iterable[int]) -> Steps:
@@ -136,7 +140,7 @@ def _closed(steps: Steps) -> list[Closed | None]:
 
 def _without_idle_parameters(steps: Steps) -> Closed | None:
     """Parameters that cancel in the end make the algebra on the way large. Numbers do as well."""
-    if len(steps.definitions) > MOST_STEPS:
+    if not is_small(steps):
         return None
     usual = fingerprint(steps)
     idle = [x for x in steps.inputs if isinstance(x, Name) and fingerprint(steps, x) == usual]
@@ -152,6 +156,6 @@ def _collected(orders: Sequence[Steps]) -> Steps:
     found = []
     for steps in likely[:_COLLECTED_ORDERS]:
         with suppress(ValueError, ZeroDivisionError):  # it divides by a sum that comes to 0
-            if len(steps.definitions) <= MOST_STEPS and size(steps) <= 2 * size(likely[0]):
+            if is_small(steps) and size(steps) <= 2 * size(likely[0]):
                 found.append(naming.written_in_place(Collector(steps).collected()))
     return min(found, key=size, default=likely[0])

@@ -107,7 +107,7 @@ def derivation_data(
         "transforms": (timed, lambda name: forms.transform(name).text),
         "in_time": (timed, lambda name: _in_time(forms, name)),
     }
-    parts = [*parts, "compact", *(["in_time"] if "transforms" in parts else [])]
+    parts = [*parts, *["compact"] * ("steps" not in parts), *["in_time"] * ("transforms" in parts)]
     for part, (wanted, make) in optional.items():
         found: Data = {}
         for name in wanted if part in parts else ():
