@@ -215,3 +215,7 @@ def test_the_formula_of_a_derivative_with_a_pause():
 
     assert float(found) == close(float(mpmath.diff(mtsf, 0.3)), 1e-9)
     assert derivation.check.compared["formulas"].agrees
+
+
+def test_solve_says_what_the_letters_of_an_integral_mean(cli):
+    assert "distribution function F(t)" in " ".join(cli("solve", STANDBY).out.split())

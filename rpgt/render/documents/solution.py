@@ -4,11 +4,22 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rpgt.aliases import Array
 from rpgt.errors import CrossCheckError
+from rpgt.expressions.tree import OF_LAWS, Call, walk
 from rpgt.methods.check import AT_A_TIME, LONG_RUN, Check
 from rpgt.methods.checked_forms import checked_forms
 from rpgt.model.model import Model
-from rpgt.render.blocks import Block, Heading, Inline, Math, Paragraph, Table, paragraph, symbol
-from rpgt.render.documents.formulas import Brevity, brief_formulas, caveat_blocks
+from rpgt.render.blocks import (
+    Block,
+    Equation,
+    Heading,
+    Inline,
+    Math,
+    Paragraph,
+    Table,
+    paragraph,
+    symbol,
+)
+from rpgt.render.documents.formulas import Brevity, brief_formulas, caveat_blocks, law_notation
 from rpgt.render.numbers import number_of, number_table, settings
 from rpgt.studies.solve import Solution
 
@@ -126,6 +137,8 @@ def short_formulas(solution: Solution, command: str, *, asked: bool) -> tuple[li
         forms = checked_forms(solution.model, max_terms=2_000, measures=names)
         found = brief_formulas(forms, forms.derivable(names), brevity)
         shown = [*found, *caveat_blocks(forms, brevity)]
+        if _speak_of_laws(shown):
+            shown += law_notation(forms)
         if no_formula := forms.no_formula(names, with_numbers=False):
             shown += notes([no_formula])
     except CrossCheckError:
@@ -133,6 +146,12 @@ def short_formulas(solution: Solution, command: str, *, asked: bool) -> tuple[li
     except Exception as error:  # whatever befalls the formulas, the numbers stand
         return [Paragraph(f"No formulas could be worked out: {str(error) or repr(error)}")], Check()
     return shown, forms.checker.check
+
+
+def _speak_of_laws(blocks: Sequence[Block]) -> bool:
+    """Whether a formula holds g*(s), G(t) or an integral, which the reader has not been told of."""
+    sides = (side for block in blocks if isinstance(block, Equation) for side in block.rights)
+    return any(isinstance(n, Call) and n.function in OF_LAWS for side in sides for n in walk(side))
 
 
 def solution_blocks(
