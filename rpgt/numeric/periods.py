@@ -54,9 +54,8 @@ class Running:
         self._leaving = sum(rate for _, _, rate in arcs)
         self._start = np.eye(size + 1)[0]
         self._end = min(law.support()[1] for law in self.laws)
-        tied = [
-            period.clocks[k] for k, law in enumerate(self.laws) if law.support()[0] == self._end
-        ]
+        named = zip(period.clocks, self.laws, strict=True)
+        tied = [c for c, law in named if isinstance(law, Fixed) and law.value == self._end]
         if len(tied) > 1:
             refuse_tie(*tied[:2])
         self._edges = self._refined(self._first_edges())

@@ -45,7 +45,7 @@ class Working:
         if self._chosen is not None:
             return self._chosen, "as given"
         if len(recurrent) == 1:
-            return recurrent[0], "the only one that is never left"
+            return recurrent[0], "the only regenerative state that recurs"
         try:
             return base_state(self.circuits, recurrent), "chosen by its circuits"
         except TooManyCircuitsError:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from phases import Reference, random_source
 from scipy import integrate, stats
+from support import CLOCKS
 
 import rpgt
 from rpgt import limits
@@ -238,3 +239,11 @@ def test_two_calendars_that_keep_their_offset_are_refused():
 def test_more_digits_are_refused():
     with pytest.raises(LimitError, match="a grid of ages: it cannot give exact and digits"):
         rpgt.solve(units((WEAR, MEND), (WEAR, MEND)), measures="availability", digits=20)
+
+
+def test_a_life_longer_than_the_runs_raises_no_false_alarm():
+    scales = {"f_1": 20_000, "f_2": 10, "g_1": 20, "g_2": 1}
+    laws = {clock: f"weibull(shape=2, scale={scale})" for clock, scale in scales.items()}
+    model = rpgt.load(CLOCKS / "ageing-pair.toml").set(laws)
+    found = rpgt.solve(model, measures="unavailability").measures["unavailability"]
+    assert found == pytest.approx(20 / 20_020 / 11, rel=1e-5)

@@ -219,3 +219,15 @@ def test_the_formula_of_a_derivative_with_a_pause():
 
 def test_solve_says_what_the_letters_of_an_integral_mean(cli):
     assert "distribution function F(t)" in " ".join(cli("solve", STANDBY).out.split())
+
+
+def test_a_law_inside_an_integral_is_not_taken_for_a_constant():
+    with pytest.raises(rpgt.LimitError, match="still given as a number"):
+        rpgt.derive(rpgt.example("general-standby")).derivative("mtsf", "c")
+
+
+@pytest.mark.parametrize("life", ["exponential(1, location=2)", "uniform(low=2, high=3)"])
+def test_a_limit_at_the_very_start_of_a_life_is_no_tie(life):
+    clocks = {"f": life, "limit": "deterministic(2)"}
+    model = diagram("ok pm limit; ok out f; pm ok 10; out ok 1", "out pm", clocks=clocks)
+    assert rpgt.solve(model).measures["availability"] == close(2 / 2.1)

@@ -48,6 +48,16 @@ def _memory(layout: Layout, use: Array, classes: int) -> float:
     return float(1 / max(slowest, 1e-300))
 
 
+def _oldest(layout: Layout, tables: Tables, walkers: Walkers, use: Array) -> float:
+    """How long a clock remembers the start. It may keep its age through many short stays."""
+    running = use[:, 0] @ tables.uses
+    resumed = np.isin(tables.clocks, list(layout.chain.diagram.resumed))
+    with np.errstate(all="ignore"):
+        lives = np.array([law.mean() for law in tables.laws]) / np.where(resumed, running, 1)
+        between_starts = walkers.time.sum() / walkers.draws
+    return float(np.minimum(lives, between_starts)[running > 0].max(initial=0))
+
+
 def _seldom(layout: Layout, use: Array, amount: float) -> Array:
     """The part of a use that comes too seldom to be seen well, in this `amount` of it."""
     visits = layout.flows(use).sum(axis=1) + np.array([not row for row in layout.chain.exits])
@@ -63,7 +73,9 @@ def long_run(
     classes, pace = len(closed_classes(layout.chain.graph, start)), layout.flows(use).sum()
     walkers = _walkers(layout, tables, start, _LONG_RUNS)
     walkers.advance(np.inf, most_moves=_MOVES // 3)
-    least = 25 * max(tables.longest_stay, _memory(layout, use, classes))
+    least = 25 * max(
+        tables.longest_stay, _memory(layout, use, classes), _oldest(layout, tables, walkers, use)
+    )
     span = max(horizon_for_tails(tables, least, _LONG_RUNS), _MOVES / pace if pace else 1)
     if span * pace > 5 * _MOVES or not tables.recurrent[walkers.states].all():
         return None

@@ -30,6 +30,8 @@ def integral_blocks(forms: Forms, working: Working) -> Iterator[Block]:
         "From a regeneration in state $i$ until the next, {tau} is the mean time spent in "
         "state $k$, and {phi} the probability that a clock fires there"
     )
+    paused = any(chain.kernel.integrals[mark].period.pauses for mark, chain in chains.items())
+    text += " (for a pause's own clock, how often it does on average)" * paused
     if len(chains) > _MOST_INTEGRALS:
         yield prose(f"{text}. Their {len(chains):,} integrals are too many to print.", **symbols)
         return
@@ -45,7 +47,12 @@ def integral_blocks(forms: Forms, working: Working) -> Iterator[Block]:
         left = math_of(name, EQUALS, mark) if name != mark == value else math_of(name)
         shown = equation(left, integrals[mark], None if value in (mark, integrals[mark]) else value)
         yield from captioned("The integrals", [shown] if shown.rights else [])
-    if any(chain.kernel.integrals[mark].period.pauses for mark, chain in chains.items()):
+    pairs = zip(chains, values, strict=True)
+    if any(integrals[mark] is None and value in (mark, None) for mark, value in pairs):
+        yield Paragraph(
+            "Those not listed have no formula that is short, and are found numerically."
+        )
+    if paused:
         yield Paragraph(
             "A resumed clock stands still during a pause. So these are found in its own time, in "
             "which an interruption leads at once to wherever its pause ends. The mean time of "
