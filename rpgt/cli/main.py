@@ -1,5 +1,6 @@
 """The entry point: the commands, and what becomes of each kind of failure."""
 
+import gc
 import os
 import signal
 import sys
@@ -105,6 +106,7 @@ def _report_unforeseen(error: BaseException) -> None:
 
 def main() -> None:
     prepare_streams()
+    gc.set_threshold(50_000)  # expressions are many and small, and seldom in cycles
     # Unwinding, as for Ctrl-C, removes a half-written file.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -119,4 +121,5 @@ def main() -> None:
     except OSError:
         # Python flushes again as it ends, and would complain of it.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    gc.freeze()  # spares a last search for cycles, since the process is ending
     sys.exit(status)
