@@ -6,6 +6,7 @@ Needs Linux and the `peers` extra. Exits with 1 if any two answers disagree.
 """
 
 import argparse
+import compileall
 import json
 import math
 import os
@@ -175,6 +176,8 @@ def main():
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
+    # pip compiles the peers as it installs them, but not an editable checkout.
+    compileall.compile_dir(HERE.parent / "rpgt", quiet=1)
     for name in options.parts or parts:
         parts[name](options.limit)
 
