@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from rpgt.model.model import Model
     from rpgt.render.publish import draw, plot, report
     from rpgt.studies.audit import Audit, DiagramAudit, audit
-    from rpgt.studies.break_even import BreakEven, break_even
+    from rpgt.studies.break_even.study import BreakEven, break_even
     from rpgt.studies.derivation import Derivation, derive
     from rpgt.studies.fit.study import Fits, fit
-    from rpgt.studies.importance import Importance, importance
-    from rpgt.studies.optimise import Optimum, optimise
-    from rpgt.studies.sensitivity import Sensitivity, sensitivity
+    from rpgt.studies.importance.study import Importance, importance
+    from rpgt.studies.optimise.study import Optimum, optimise
+    from rpgt.studies.sensitivity.study import Sensitivity, sensitivity
     from rpgt.studies.simulate import Simulation, simulate
     from rpgt.studies.solve import Solution, Transient, solve
     from rpgt.studies.sweep import Sweep, sweep
@@ -77,12 +77,12 @@ _NAMES_BY_MODULE = {
     "model.model": ("Model",),
     "render.publish": ("draw", "plot", "report"),
     "studies.audit": ("Audit", "DiagramAudit", "audit"),
-    "studies.break_even": ("BreakEven", "break_even"),
+    "studies.break_even.study": ("BreakEven", "break_even"),
     "studies.derivation": ("Derivation", "derive"),
     "studies.fit.study": ("Fits", "fit"),
-    "studies.importance": ("Importance", "importance"),
-    "studies.optimise": ("Optimum", "optimise"),
-    "studies.sensitivity": ("Sensitivity", "sensitivity"),
+    "studies.importance.study": ("Importance", "importance"),
+    "studies.optimise.study": ("Optimum", "optimise"),
+    "studies.sensitivity.study": ("Sensitivity", "sensitivity"),
     "evaluation.monte_carlo": ("Estimate",),
     "studies.simulate": ("Simulation", "simulate"),
     "studies.solve": ("Solution", "Transient", "solve"),

@@ -18,7 +18,7 @@ from rpgt.studies.derivation import Derivation
 from rpgt.studies.special_case import assumptions, formula_notes, special_case
 
 if TYPE_CHECKING:
-    from rpgt.studies.sensitivity import Sensitivity
+    from rpgt.studies.sensitivity.study import Sensitivity
 
 Data = dict[str, object]
 _FORMS = {"formulas": CLOSED, "compact": COMPACT, "steps": STEPS, "transforms": TRANSFORM}

@@ -27,9 +27,9 @@ from rpgt.studies.formula_sheet import FormulaSheet
 from rpgt.studies.solve import Solution, solve
 
 if TYPE_CHECKING:
-    from rpgt.studies.break_even import BreakEven
-    from rpgt.studies.importance import Importance
-    from rpgt.studies.sensitivity import Sensitivity
+    from rpgt.studies.break_even.study import BreakEven
+    from rpgt.studies.importance.study import Importance
+    from rpgt.studies.sensitivity.study import Sensitivity
     from rpgt.studies.sweep import Sweep
     from rpgt.studies.uncertainty.result import Uncertainty
 
@@ -204,13 +204,13 @@ class Analysis:
 
     @cached_property
     def sensitivity(self) -> Sensitivity | None:
-        from rpgt.studies.sensitivity import sensitivity
+        from rpgt.studies.sensitivity.study import sensitivity
 
         wanted = self.solution and self.model.diagram_parameters and not self.large
         return sensitivity(self.model, self.studied) if wanted and self.studied else None
 
     def importance(self) -> Importance | None:
-        from rpgt.studies.importance import importance
+        from rpgt.studies.importance.study import importance
 
         if self.lacking or self.model.plant is None:
             return None
@@ -232,7 +232,7 @@ class Analysis:
 
     def break_even(self, profit: str) -> BreakEven | None:
         """Return where a profit is 0 as the first of its prices varies, or None if it has none."""
-        from rpgt.studies.break_even import break_even
+        from rpgt.studies.break_even.study import break_even
 
         model = self.model
         prices = [p for p in model.parameters_of([profit]) if p not in model.diagram_parameters]

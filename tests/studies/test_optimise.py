@@ -3,7 +3,6 @@
 import itertools
 import math
 import random
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -12,8 +11,7 @@ from support import FEED, MACHINES, MISSION, close, diagram
 
 import rpgt
 from rpgt.evaluation import evaluate
-
-search = import_module("rpgt.studies.optimise.search")
+from rpgt.studies.optimise import search
 
 
 def decimal(draw, low, high):

@@ -3,7 +3,6 @@
 import math
 import random
 from fractions import Fraction
-from importlib import import_module
 
 import mpmath
 import pytest
@@ -16,8 +15,7 @@ from rpgt.formulas.quadrature import many_digits
 from rpgt.model.distributions.distribution import family_of
 from rpgt.render.documents.results import sensitivity_blocks
 from rpgt.studies.formula_sheet import FormulaSheet
-
-derivatives = import_module("rpgt.studies.sensitivity.derivatives")
+from rpgt.studies.sensitivity import derivatives
 
 
 def test_a_mission_that_almost_never_fails():

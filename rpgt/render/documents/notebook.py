@@ -9,12 +9,12 @@ from rpgt.render.documents.derivation import derivation_blocks
 from rpgt.render.documents.working import states_table
 from rpgt.render.figures.diagram.parts import arrow_labels
 from rpgt.studies.audit import Audit, DiagramAudit
-from rpgt.studies.break_even import BreakEven
+from rpgt.studies.break_even.study import BreakEven
 from rpgt.studies.derivation import Derivation
 from rpgt.studies.formula_sheet import Brevity
-from rpgt.studies.importance import Importance
-from rpgt.studies.optimise import Optimum
-from rpgt.studies.sensitivity import Sensitivity
+from rpgt.studies.importance.study import Importance
+from rpgt.studies.optimise.study import Optimum
+from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.simulate import Simulation
 from rpgt.studies.solve import Solution
 from rpgt.studies.sweep import Sweep

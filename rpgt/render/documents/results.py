@@ -39,13 +39,13 @@ from rpgt.studies.solve import time_notes
 
 if TYPE_CHECKING:  # to show one study is no reason to import them all
     from rpgt.studies.audit import Audit, DiagramAudit, Verdict
-    from rpgt.studies.break_even import BreakEven
+    from rpgt.studies.break_even.study import BreakEven
     from rpgt.studies.fit.estimate import Fit, Ranking
     from rpgt.studies.fit.likelihood.maximum import Interval
     from rpgt.studies.fit.study import Fits
-    from rpgt.studies.importance import Importance
-    from rpgt.studies.optimise import Optimum
-    from rpgt.studies.sensitivity import Sensitivity
+    from rpgt.studies.importance.study import Importance
+    from rpgt.studies.optimise.study import Optimum
+    from rpgt.studies.sensitivity.study import Sensitivity
     from rpgt.studies.simulate import Simulation
     from rpgt.studies.sweep import Sweep
 

@@ -18,7 +18,7 @@ from rpgt.render.blocks import Inline, symbol
 from rpgt.render.figures.pictures import COLOURS, DASHES, label, new_panels
 from rpgt.render.numbers import number_text
 from rpgt.studies.grid import Axis
-from rpgt.studies.sensitivity import Sensitivity
+from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.solve import Solution
 from rpgt.studies.sweep import Sweep
 

@@ -16,11 +16,11 @@ from rpgt.render.numbers import number_text
 
 if TYPE_CHECKING:
     from rpgt.studies.audit import Audit, DiagramAudit
-    from rpgt.studies.break_even import BreakEven
+    from rpgt.studies.break_even.study import BreakEven
     from rpgt.studies.fit.study import Fits
-    from rpgt.studies.importance import Importance
-    from rpgt.studies.optimise import Optimum
-    from rpgt.studies.sensitivity import Sensitivity
+    from rpgt.studies.importance.study import Importance
+    from rpgt.studies.optimise.study import Optimum
+    from rpgt.studies.sensitivity.study import Sensitivity
     from rpgt.studies.simulate import Simulation
     from rpgt.studies.solve import Solution
     from rpgt.studies.uncertainty.result import Uncertainty

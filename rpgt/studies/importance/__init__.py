@@ -1,5 +1,1 @@
-"""Find which unit of a plant matters most, and how hard its crews work."""
-
-from rpgt.studies.importance.study import Importance, importance
-
-__all__ = ["Importance", "importance"]
+"""Find which unit of a plant matters most, and how hard its crews work. Start at `study.py`."""

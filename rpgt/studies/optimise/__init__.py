@@ -1,5 +1,1 @@
-"""Find the best values of whole-number constants and bounded parameters, under constraints."""
-
-from rpgt.studies.optimise.study import Optimum, optimise
-
-__all__ = ["Optimum", "optimise"]
+"""Find the best constants and parameters, under constraints. Start at `study.py`."""

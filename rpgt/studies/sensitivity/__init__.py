@@ -1,5 +1,1 @@
-"""Find the derivative of each measure with respect to each parameter."""
-
-from rpgt.studies.sensitivity.study import Sensitivity, sensitivity
-
-__all__ = ["Sensitivity", "sensitivity"]
+"""Find the derivative of each measure with respect to each parameter. Start at `study.py`."""

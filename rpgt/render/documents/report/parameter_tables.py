@@ -12,7 +12,7 @@ from rpgt.render.documents import results
 from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number
 from rpgt.studies.report import error_of
-from rpgt.studies.sensitivity import Sensitivity
+from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.sweep import Sweep
 
 VARIED = "varied"
