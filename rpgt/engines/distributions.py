@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
 from rpgt.model.distributions.distribution import SHIFTED, Distribution
-from rpgt.model.distributions.hazard_curve import HazardCurve, Sharp, hazard_curve
+from rpgt.model.distributions.hazard import HazardCurve, Sharp, hazard_curve
 from rpgt.model.point import Point
 
 _ORDER = 20

@@ -8,9 +8,8 @@ import numpy as np
 from rpgt.aliases import Array
 from rpgt.engines.distributions import Fixed, ages_around, numeric_distribution, sharp_ages
 from rpgt.engines.uniformisation import Uniformised, rate_matrix
-from rpgt.errors import ModelError
-from rpgt.model.chain import Period
-from rpgt.model.distributions.hazard_curve import Sharp
+from rpgt.model.chain import Period, tie_error
+from rpgt.model.distributions.hazard import Sharp
 from rpgt.model.point import Point
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
@@ -23,14 +22,6 @@ class Masses(NamedTuple):
 
     times: Array
     masses: Array
-
-
-def refuse_tie(first: str, second: str) -> None:
-    """Raise the error for two deterministic clocks that would fire together."""
-    raise ModelError(
-        f"clocks {first} and {second} start together and have the same fixed time, so "
-        "neither fires first. Make one a little longer, or use one clock with branches."
-    )
 
 
 class PeriodIntegrals:
@@ -50,7 +41,7 @@ class PeriodIntegrals:
         named = zip(period.clocks, self.distributions, strict=True)
         tied = [c for c, each in named if isinstance(each, Fixed) and each.value == self._end]
         if len(tied) > 1:
-            refuse_tie(*tied[:2])
+            raise tie_error(*tied[:2])
         self._edges = self._refined(self._first_edges())
         totals = self.keyed(self.laid_out().masses.sum(axis=0))
         self.totals = {key: total.item() for key, total in totals.items()}

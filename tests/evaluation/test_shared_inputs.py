@@ -15,16 +15,15 @@ from rpgt.evaluation import evaluate
 from rpgt.evaluation import transient as over_time
 from rpgt.expressions.evaluation import Scalars
 from rpgt.expressions.tree import ONE
-from rpgt.model import graph, rewards
+from rpgt.model import chain, graph, rewards
 from rpgt.model.arrays import TransitionArrays
-from rpgt.model.chain import Chain, Period, chain
-from rpgt.model.chain.ageing import Ageing
+from rpgt.model.chain import Ageing, Chain, Period
 from rpgt.model.columns.amounts import Amounts
 from rpgt.model.columns.diagram import StateColumns, TransitionColumns
 from rpgt.model.columns.rewards import ColumnRewards
 from rpgt.model.diagram import Diagram, Transition
 from rpgt.model.distributions.family import Stages
-from rpgt.model.distributions.hazard_curve import HazardCurve, hazard_curve
+from rpgt.model.distributions.hazard import HazardCurve, hazard_curve
 from rpgt.model.measures import Measures
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward, Rewards

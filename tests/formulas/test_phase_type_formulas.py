@@ -12,7 +12,7 @@ from support import CLOCKS, at, close, needs_storm, run_steps
 
 import rpgt
 from rpgt.errors import CrossCheckError, LimitError, ModelError
-from rpgt.model.chain.ageing import Ageing
+from rpgt.model.chain import Ageing
 
 PAIR = CLOCKS / "ageing-pair.toml"
 UNITS = (CLOCKS / "two-repairmen.toml").read_text().replace("rate=2", "rate=mu")

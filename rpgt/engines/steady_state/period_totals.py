@@ -9,13 +9,13 @@ from scipy import sparse
 
 from rpgt.aliases import Array
 from rpgt.engines.distributions import Fixed, numeric_distribution
-from rpgt.engines.periods import PeriodIntegrals, refuse_tie
+from rpgt.engines.periods import PeriodIntegrals
 from rpgt.engines.steady_state.exact import Exact, Weight
 from rpgt.engines.uniformisation import KEPT_STATES, Uniformised, rate_matrix
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import to_fraction
 from rpgt.expressions.tree import ONE, Expr, Num
-from rpgt.model.chain import Chain, Key, Period
+from rpgt.model.chain import Chain, Key, Period, tie_error
 from rpgt.model.diagram import Transition
 from rpgt.model.point import Point
 
@@ -208,7 +208,7 @@ class _OutlivingClocks:
         self._fixed: dict[float, str] = {}
         for clock, each in self._distributions.items():
             if isinstance(each, Fixed) and self._fixed.setdefault(each.value, clock) != clock:
-                refuse_tie(self._fixed[each.value], clock)
+                raise tie_error(self._fixed[each.value], clock)
 
     def totals(self) -> dict[Key, float]:
         """Return the totals, halving each panel until that changes nothing."""

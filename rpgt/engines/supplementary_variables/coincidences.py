@@ -9,7 +9,7 @@ import numpy as np
 from rpgt.aliases import Array
 from rpgt.engines.supplementary_variables.layout import GridLayout
 from rpgt.errors import ModelError
-from rpgt.model.chain.ageing import Entry
+from rpgt.model.chain import Entry
 from rpgt.model.diagram import Transition
 
 _NEAR = 1e-3

@@ -16,7 +16,7 @@ from rpgt.engines.supplementary_variables.axis import Axis, crossing
 from rpgt.engines.supplementary_variables.block import Block
 from rpgt.engines.supplementary_variables.krylov import UnsettledError, solved
 from rpgt.engines.supplementary_variables.layout import GridLayout
-from rpgt.model.chain.ageing import Entry
+from rpgt.model.chain import Entry
 from rpgt.model.diagram import Transition
 from rpgt.progress import tell
 

@@ -16,12 +16,11 @@ from scipy import sparse
 from rpgt import limits
 from rpgt.aliases import Array
 from rpgt.engines.distributions import ages_around, numeric_distribution, sharp_ages
-from rpgt.engines.periods import refuse_tie
 from rpgt.engines.transient.piecewise import FLOOR, Piecewise, fitted
 from rpgt.engines.transient.problem import SAME_INSTANT, Problem, too_fine
 from rpgt.engines.uniformisation import Uniformised
 from rpgt.errors import LimitError, command, listed
-from rpgt.model.chain import Chain
+from rpgt.model.chain import Chain, tie_error
 from rpgt.model.diagram import Transition
 from rpgt.threads import keep_freed_memory
 
@@ -142,7 +141,7 @@ class SemiMarkovKernel:
                 c for c in self._distributions if c != clock and fixed.get(c) == fixed[clock]
             ):
                 if (just_before * self._runs[other] > 1e-15).any():
-                    refuse_tie(clock, other)
+                    raise tie_error(clock, other)
             weights = self._runs[clock] * self._unfired(age, clock)
             (effects,) = self._caused(self._probabilities(age), clock, weights)
             yield Firing(fixed[clock], effects[:, :count], effects[:, count + 1 :])

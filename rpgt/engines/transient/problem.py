@@ -10,12 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from rpgt.aliases import Array, Indices, Mask
-from rpgt.engines.periods import refuse_tie
 from rpgt.engines.steady_state.exact import ByState
 from rpgt.errors import LimitError, command
 from rpgt.expressions.evaluation import to_fraction
 from rpgt.model.arrays import TransitionArrays, exits_at, transitions_at, weights_at
-from rpgt.model.chain import Chain
+from rpgt.model.chain import Chain, tie_error
 from rpgt.model.diagram import Transition
 from rpgt.model.graph import reachable
 from rpgt.model.point import Point
@@ -176,7 +175,7 @@ class Problem:
         for period in self.chain.periods.values():
             first, *others = sorted(period.clocks, key=self.fixed_times.__getitem__)
             if others and self.fixed_times[first] == self.fixed_times[others[0]]:
-                refuse_tie(first, others[0])
+                raise tie_error(first, others[0])
             found.setdefault(first, np.zeros(self.size, bool))[list(period.states)] = True
         return found
 

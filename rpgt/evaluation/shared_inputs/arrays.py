@@ -29,7 +29,7 @@ from rpgt.model.chain import Key, Period
 from rpgt.model.columns.diagram import ColumnDiagram
 from rpgt.model.diagram import Diagram, Transition
 from rpgt.model.distributions.distribution import Distribution
-from rpgt.model.distributions.hazard_curve import hazard_curve
+from rpgt.model.distributions.hazard import hazard_curve
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 

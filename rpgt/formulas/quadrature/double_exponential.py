@@ -14,9 +14,8 @@ from typing import Protocol
 import numpy as np
 
 from rpgt.aliases import Array
-from rpgt.errors import ModelError
 from rpgt.expressions.tree import Expr
-from rpgt.model.chain import Period
+from rpgt.model.chain import Period, tie_error
 from rpgt.model.distributions.distribution import Distribution
 from rpgt.model.distributions.family import Shape
 from rpgt.threads import in_threads
@@ -86,10 +85,7 @@ def refuse_ties(clocks: Sequence[str], shapes: Sequence[Shape]) -> None:
     for first, second in combinations(fixed, 2):
         earliest = np.minimum.reduce([s.landmarks[-1].real for s in shapes if s.bounded])
         if np.any((fixed[first] == fixed[second]) & (fixed[first] <= earliest)):
-            raise ModelError(
-                f"clocks {first} and {second} start together and have the same fixed time, so "
-                "neither ends first. Make one a little longer, or use one clock with branches."
-            )
+            raise tie_error(first, second)
 
 
 def _continuous(chain: SubordinatedChain, shapes: Sequence[Shape]) -> Array:

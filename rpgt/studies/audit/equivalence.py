@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 from rpgt.expressions.tree import Expr, Name, names_in, substitute
 from rpgt.formulas.fingerprint import PRIME, residue
-from rpgt.model.chain.ageing import Ageing
+from rpgt.model.chain import Ageing
 from rpgt.model.diagram import Transition
 from rpgt.model.model import Model
 

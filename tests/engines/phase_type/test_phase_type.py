@@ -12,7 +12,7 @@ import rpgt
 from rpgt.engines.phase_type import expansion
 from rpgt.engines.phase_type.expansion import in_stages
 from rpgt.errors import CrossCheckError, LimitError
-from rpgt.model.chain.ageing import Ageing
+from rpgt.model.chain import Ageing
 from rpgt.model.distributions.family import Stages
 from rpgt.model.point import Point
 

@@ -11,7 +11,7 @@ import rpgt
 from rpgt import progress
 from rpgt.engines import uniformisation
 from rpgt.engines.steady_state.method import LinearSolve
-from rpgt.model.chain import chain
+from rpgt.model import chain
 
 
 def random_rates(draw):

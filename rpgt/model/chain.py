@@ -1,22 +1,193 @@
-"""The time from one regeneration to the next."""
+"""What can happen in a diagram, which clocks have an age, and when its past is forgotten."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import networkx as nx
 
 from rpgt import limits
-from rpgt.errors import LimitError, command, listed
+from rpgt.errors import LimitError, ModelError, command, listed
 from rpgt.expressions.tree import Expr
-from rpgt.model.chain.ageing import Ageing, Clocks, Entry
 from rpgt.model.diagram import Diagram, Transition
 from rpgt.model.distributions.distribution import Distribution
-from rpgt.model.graph import graph_of, reachable
+from rpgt.model.graph import Graph, graph_of, reachable
+from rpgt.model.grouping import Numbered
 from rpgt.progress import tell
 
+Clocks = tuple[str, ...]
 Key = tuple[int, str | None]
 """A state, and a clock that fires there or None for the time spent there."""
+_PERIODS: WeakKeyDictionary[Diagram, dict[object, dict[int, Period]]] = WeakKeyDictionary()
+"""Each method makes its own chain of a diagram, and following the periods is slow."""
+
+
+class Chain:
+    """A diagram without its `zero` rates; with `until_failure`, failed states are final."""
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        zero: Collection[Expr] = (),
+        *,
+        until_failure: bool = False,
+        starts: Iterable[int] | None = None,
+    ) -> None:
+        self.diagram = diagram
+        if starts is None:  # with other starts, their shares are the caller's to know
+            starts = self.start = diagram.start_without(zero)
+        self.starts = frozenset(starts)
+        self.final = diagram.failed if until_failure else frozenset()
+        self._zero = frozenset(zero)
+
+    @cached_property
+    def exits(self) -> list[list[Transition]]:
+        """The transitions out of each state."""
+        exits: list[list[Transition]] = [[] for _ in range(len(self.diagram.states))]
+        for transition in self.diagram.transitions_without(self._zero):
+            if transition.source not in self.final:
+                exits[transition.source].append(transition)
+        return exits
+
+    @cached_property
+    def ageing(self) -> Ageing:
+        return Ageing(self.exits, self.diagram.resumed, self.starts)
+
+    @cached_property
+    def clocks(self) -> list[Clocks]:
+        """The clocks that run in each state."""
+        return self.ageing.clocks
+
+    def kept(self, transition: Transition) -> Clocks:
+        """Return the clocks that keep their age across a transition."""
+        return self.ageing.kept(transition)
+
+    @cached_property
+    def graph(self) -> Graph:
+        return graph_of({k: [each.target for each in row] for k, row in enumerate(self.exits)})
+
+    @cached_property
+    def reachable(self) -> list[int]:
+        """The states to which a path leads from a start."""
+        return reachable(self.graph, self.starts)
+
+    @cached_property
+    def regenerative(self) -> list[int]:
+        """The states that can be entered with no clock of any age."""
+        if not self.diagram.clocks:
+            return self.reachable
+        return sorted(entry.state for entry in self.ageing.entries if not entry.aged)
+
+    @cached_property
+    def periods(self) -> dict[int, Period]:
+        """The period of each regenerative state that has a clock, or an `OverlapError`."""
+        if not self.diagram.clocks:
+            return {}
+        known, key = _PERIODS.setdefault(self.diagram, {}), (self._zero, self.final, self.starts)
+        if key not in known:
+            clocked = (k for k in self.regenerative if self.clocks[k])
+            known[key] = {k: period_from(k, self.ageing, self.diagram) for k in clocked}
+        return known[key]
+
+    @cached_property
+    def overlap(self) -> str:
+        """Why the chain has no `periods`, or nothing if it has."""
+        try:
+            self.periods  # noqa: B018
+        except OverlapError as error:
+            return str(error)
+        return ""
+
+    @property
+    def integrals(self) -> int:
+        """How many totals its periods have: of time in a state, and of a clock's firing there."""
+        return sum(len(p.states) + sum(map(len, p.running)) for p in self.periods.values())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether clocks that start together also stop together, and never pause."""
+        return not self.overlap and all(period.is_plain for period in self.periods.values())
+
+
+class Entry(NamedTuple):
+    """A way to enter a state: with these clocks `aged`. Any others that it runs start afresh."""
+
+    state: int
+    aged: Clocks = ()
+
+
+class Ageing:
+    """The ages of a diagram's clocks: where they run, where they pause, and what keeps them.
+
+    `clocks` are those that run in each state. A `resumed` one stands still in the others (pre-
+    emptive resume).
+    """
+
+    def __init__(
+        self, exits: Sequence[Sequence[Transition]], resumed: Collection[str], starts: Iterable[int]
+    ) -> None:
+        self.exits, self.starts = exits, sorted(starts)
+        self.clocks = [_sorted(each.clock for each in row if each.clock) for row in exits]
+        self._onward: dict[Entry, list[tuple[Transition, Entry]]] = {}
+        self.paused: list[Clocks] = [()] * len(exits)
+        """By state, the clocks that may stand still there with an age that will matter again."""
+        for clock in sorted(resumed):
+            for state in self._pauses_of(clock):
+                self.paused[state] += (clock,)
+
+    @cached_property
+    def _reachable(self) -> list[int]:
+        targets = {k: [each.target for each in row] for k, row in enumerate(self.exits)}
+        return reachable(graph_of(targets), self.starts)
+
+    def _pauses_of(self, clock: str) -> set[int]:
+        """Return the states on the way from one that runs the clock to the next."""
+        runs = {k for k, clocks in enumerate(self.clocks) if clock in clocks}
+        transitions = [m for k in self._reachable for m in self.exits[k] if not m.resets(clock)]
+        graph = nx.DiGraph([tuple(-1 if k in runs else k for k in m[:2]) for m in transitions])
+        return nx.descendants(graph, -1) & nx.ancestors(graph, -1) if -1 in graph else set()
+
+    def kept(self, transition: Transition) -> Clocks:
+        """Return the clocks that keep their age across a transition, if they have one."""
+        before = self.clocks[transition.source] + self.paused[transition.source]
+        after = self.clocks[transition.target] + self.paused[transition.target]
+        if not before:
+            return ()
+        return _sorted(c for c in before if c in after and not transition.resets(c))
+
+    def after(self, entry: Entry, transition: Transition) -> Entry:
+        """Return the way in which a transition enters its target."""
+        aged = entry.aged + self.clocks[entry.state]
+        return Entry(transition.target, tuple(c for c in self.kept(transition) if c in aged))
+
+    def onward(self, entry: Entry) -> list[tuple[Transition, Entry]]:
+        """Return each transition that changes something, with the entry that it leads to."""
+        if entry not in self._onward:
+            aged = {*entry.aged, *self.clocks[entry.state]}
+            transitions = ((each, self.after(entry, each)) for each in self.exits[entry.state])
+            self._onward[entry] = [
+                (each, after)
+                for each, after in transitions
+                if each.target != each.source or each.clock or aged != {*after.aged}
+            ]
+        return self._onward[entry]
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """Every way in which a state can come to be entered."""
+        found = Numbered(map(Entry, self.starts))
+        for entry in found:
+            for transition in self.exits[entry.state]:
+                found.number(self.after(entry, transition))
+        return found
+
+
+def _sorted(clocks: Iterable[str]) -> Clocks:
+    return tuple(sorted(set(clocks)))
 
 
 class OverlapError(LimitError):
@@ -46,6 +217,7 @@ class Period:
 
     @property
     def is_plain(self) -> bool:
+        """Whether all its clocks run in each of its states."""
         return self.running.count(self.clocks) == len(self.running)
 
     def clocks_in(self, state: int) -> tuple[str, ...]:
@@ -116,6 +288,14 @@ class Period:
         )
 
 
+def tie_error(first: str, second: str) -> ModelError:
+    """Return the error for two deterministic clocks that would end together."""
+    return ModelError(
+        f"clocks {first} and {second} start together and have the same fixed time, so "
+        "neither ends first. Make one a little longer, or use one clock with branches."
+    )
+
+
 class Integral(NamedTuple):
     """In a period: the probability that `clock` fires in `state`, or with none the time there."""
 
@@ -155,7 +335,7 @@ def period_from(start: int, ageing: Ageing, diagram: Diagram) -> Period:
 
 def _stretch(start: Entry, ageing: Ageing) -> tuple[Period, list[_Step]]:
     """Return the period and steps that follow an entry while some newer clock keeps its age."""
-    entries, seen = [start], {start}
+    entries = Numbered([start])
     steps: list[_Step] = []
     leaving: dict[int, list[Transition]] = {}
     older = set(start.aged)
@@ -164,11 +344,9 @@ def _stretch(start: Entry, ageing: Ageing) -> tuple[Period, list[_Step]]:
         for transition, after in ageing.onward(entry):
             if older.issuperset(after.aged):
                 leaving[entry.state].append(transition)
-                continue
-            steps.append(_Step(transition, after))
-            if after not in seen:
-                seen.add(after)
-                entries.append(after)
+            else:
+                steps.append(_Step(transition, after))
+                entries.number(after)
     # A state that is entered in two ways has its transitions once.
     inner = {id(step.transition): step.transition for step in steps}
     period = Period(
@@ -195,9 +373,6 @@ def _overlap(step: _Step, ageing: Ageing, diagram: Diagram) -> OverlapError:
     source, target = (diagram.states[k].name for k in step.transition[:2])
     fresh = [clock for clock in ageing.clocks[step.after.state] if clock not in step.after.aged]
     other = f"clock {listed(fresh)} starts" if fresh else "another starts or stops"
-    return OverlapError(
-        diagram.place(
-            f"on the transition from state {source} to state {target}, "
-            f"clock {listed(step.after.aged)} keeps its age while {other}."
-        )
-    )
+    where = f"on the transition from state {source} to state {target}"
+    fault = f"{where}, clock {listed(step.after.aged)} keeps its age while {other}."
+    return OverlapError(diagram.place(fault))
