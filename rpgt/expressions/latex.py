@@ -4,16 +4,9 @@ import unicodedata
 from collections.abc import Callable
 from itertools import pairwise
 
+from rpgt.expressions import printing
 from rpgt.expressions.names import GREEK
-from rpgt.expressions.printing import (
-    ATOM,
-    POWER,
-    PRODUCT,
-    Printer,
-    accents,
-    as_fraction,
-    brackets_apart,
-)
+from rpgt.expressions.printing import ATOM, POWER, PRODUCT, Printer, as_fraction
 from rpgt.expressions.tree import HALF, Call, Expr, Mark, Name, Num, Pow, walk
 from rpgt.expressions.unicode import is_letter
 
@@ -80,7 +73,7 @@ class Latex(Printer):
         return rf"\text{{{self._words(text)}}}"
 
     def mark(self, mark: Mark) -> str:
-        raised = accents(mark, r"\circ", r"\prime")
+        raised = printing.accents(mark, r"\circ", r"\prime")
         raised += f"({','.join(map(self._part, mark.via))})" if mark.via else ""
         lowered = f"_{{{','.join(map(self._part, mark.index))}}}" if mark.index else ""
         return self._part(mark.letter) + lowered + (f"^{{{raised}}}" if raised else "")
@@ -106,7 +99,7 @@ class Latex(Printer):
         return text
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> str:
-        if apart := brackets_apart(above, below):
+        if apart := printing.brackets_apart(above, below):
             small = self.fraction([factor for factor in above if factor not in apart], below)
             return small + "".join(self.within(total, POWER) for total in apart)
         top, bottom = (self(s[0]) if len(s) == 1 else self.product(s) for s in (above, below))

@@ -5,20 +5,7 @@ from fractions import Fraction
 
 from rpgt.expressions import tree
 from rpgt.expressions.names import alphabetical
-from rpgt.expressions.tree import (
-    HALF,
-    ONE,
-    Add,
-    Call,
-    Expr,
-    Mark,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    Quantity,
-    Text,
-)
+from rpgt.expressions.tree import HALF, ONE, Add, Call, Expr, Mark, Mul, Name, Num, Pow
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 
@@ -115,12 +102,13 @@ class Printer:
             return self.call(expr)
         if isinstance(expr, Mark):
             return self.mark(expr), ATOM
-        if isinstance(expr, Quantity):
+        if isinstance(expr, tree.Quantity):
             return self.ranked(expr.of or Name(expr.kind))
-        assert isinstance(expr, Text)
+        assert isinstance(expr, tree.Text)
         return self.text(expr.text), ATOM
 
     def unsigned(self, expr: Expr) -> tuple[str, int]:
+        """Print a number, a product or a power without its sign, as `ranked` does."""
         above, below = as_fraction(expr)
         if below:
             return self.fraction(above, below), PRODUCT
@@ -178,6 +166,7 @@ class Printer:
         return f"{expr.function}({', '.join(map(self, expr.arguments))})"
 
     def word(self, word: str) -> str:
+        """Print a connective or a sign of comparison, with the space round it."""
         return f" {word} "
 
     def logic(self, expr: Call) -> str:

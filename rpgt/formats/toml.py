@@ -11,7 +11,7 @@ from rpgt.errors import Code, Fault, ModelError, located, quoted
 from rpgt.expressions.parser import parse
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Num
-from rpgt.model.sections import SCALAR_KEYS, Table, named_tables, table_at, tables_at
+from rpgt.model.sections import Keys, Table, named_tables, table_at, tables_at
 from rpgt.model.versions import lowest_format
 
 Source = dict[str, object]
@@ -147,7 +147,7 @@ def toml_text(source: Table) -> str:
 
     def filled(holder: Source, entries: Table) -> Source:
         for key in sorted(
-            entries, key=lambda key: key not in (*SCALAR_KEYS, "duration", "restart")
+            entries, key=lambda key: key not in (*Keys.SCALAR, "duration", "restart")
         ):
             value = entries[key]
             if key == "phases" or (key in ("units", "crews") and value):

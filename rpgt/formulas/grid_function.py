@@ -21,7 +21,7 @@ from rpgt.formulas.quadrature.integrals import UNDERFLOW, integrate
 from rpgt.formulas.step_form import StepForm, StepForms
 from rpgt.formulas.steps import Steps
 from rpgt.model.chain import Integral
-from rpgt.model.distributions.family import NOT_NEGATIVE
+from rpgt.model.distributions.family import MustBe
 from rpgt.model.point import Point, require_values
 from rpgt.model.requirements import Requirement
 from rpgt.threads import in_threads
@@ -269,7 +269,7 @@ class GridFunction:
         found = []
         for need in self._model.requirements:
             names = [name for name in names_in(need.expr) if name in batch.columns]
-            plain = need.must_be == NOT_NEGATIVE and need.expr not in self._of_any_sign
+            plain = need.must_be == MustBe.NOT_NEGATIVE and need.expr not in self._of_any_sign
             if (
                 not names
                 or need.expr in zero

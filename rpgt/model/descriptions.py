@@ -7,7 +7,7 @@ from rpgt.expressions.names import canonical, tidy
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import names_in
 from rpgt.model.diagram import Diagram, variables_of
-from rpgt.model.sections import SCALAR_KEYS, Table, misplaced, table, table_at, tables_at
+from rpgt.model.sections import Keys, Table, misplaced, table, table_at, tables_at
 
 
 def check_descriptions(source: Table, known: Collection[str], faults: Faults) -> None:
@@ -19,7 +19,7 @@ def check_descriptions(source: Table, known: Collection[str], faults: Faults) ->
         if isinstance(text, Mapping):
             remedy = 'A measure of a phase needs quotes round its name: "I.mtsf" = "...".'
             faults.add(place, f"write it as text in quotes. {remedy}")
-        elif name not in known and key in SCALAR_KEYS:
+        elif name not in known and key in Keys.SCALAR:
             faults.add(section, misplaced(key))
         elif name not in known:
             choice = suggest(name, known, f"There are {listed(known, 20)}.")

@@ -17,45 +17,21 @@ from rpgt.display import Displayed
 from rpgt.errors import Code, Faults, ModelError, ModelWarning, Place, listed, located
 from rpgt.expressions.names import canonical, natural, tidy
 from rpgt.expressions.tree import names_in
+from rpgt.model import descriptions, validation
 from rpgt.model.building import from_graph
 from rpgt.model.building.diagrams import read_diagrams
-from rpgt.model.building.from_graph import settings_for_listing
-from rpgt.model.descriptions import (
-    check_descriptions,
-    describing_only,
-    descriptions_in,
-    mentioned_names,
-)
+from rpgt.model.descriptions import describing_only, mentioned_names
 from rpgt.model.diagram import Diagram, variables_of
 from rpgt.model.measures import Measures, read_measures
 from rpgt.model.overrides import numbers_alone, overridden, read_settings
 from rpgt.model.plant.description import Plant
 from rpgt.model.requirements import Requirement, requirements
 from rpgt.model.scope import Scope, read_scope
-from rpgt.model.sections import (
-    DIAGRAM_KEYS,
-    MODEL_KEYS,
-    PLANT_KEYS,
-    Table,
-    copied,
-    keyed,
-    picked,
-    table_at,
-    tables_at,
-)
+from rpgt.model.sections import Keys, Table, copied, keyed, picked, table_at, tables_at
 from rpgt.model.uncertainty import Fuzzy, Probability, read_uncertainty
-from rpgt.model.validation import (
-    unused_names,
-    warnings_about_diagrams,
-    warnings_about_names,
-    warnings_about_products,
-    warnings_about_t,
-)
 from rpgt.model.versions import check_declared, check_readable
 
 S = TypeVar("S", bound=Hashable)
-_SHARED_KEYS = ("title", "parameters", "constants", "formulas", "rewards", "clocks")
-_ABOUT_NAMES = ("descriptions", "uncertainty")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,7 +103,7 @@ class Model(Displayed):
         'Copy'
         """
         source = from_graph.source_of_graph(graph) | sections
-        if sections and (source.keys() - sections.keys()) & set(_ABOUT_NAMES):
+        if sections and (source.keys() - sections.keys()) & set(Keys.ABOUT_NAMES):
             # The sections may replace what the graph describes.
             names = _describable(build(describing_only(source, ())))
             source = describing_only(source, names)
@@ -240,7 +216,7 @@ class Model(Displayed):
         >>> rpgt.example("feed-plant").descriptions["lambda_4"]
         'failure rate of the mixer'
         """
-        return MappingProxyType(descriptions_in(self.source))
+        return MappingProxyType(descriptions.descriptions_in(self.source))
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -277,11 +253,11 @@ class Model(Displayed):
         >>> rpgt.example("feed-plant").warnings
         ()
         """
-        scope, parameters = self.scope, self.parameters
-        found = list(warnings_about_names(self.unused, scope.clocks, parameters))
-        found += warnings_about_products(parameters, scope, self.diagrams, self.descriptions)
-        found += warnings_about_diagrams(self.diagrams, scope, self.source)
-        found += warnings_about_t(self.definitions, parameters)
+        scope, values, diagrams = self.scope, self.parameters, self.diagrams
+        found = list(validation.warnings_about_names(self.unused, scope.clocks, values))
+        found += validation.warnings_about_products(values, scope, diagrams, self.descriptions)
+        found += validation.warnings_about_diagrams(diagrams, scope, self.source)
+        found += validation.warnings_about_t(self.definitions, values)
         return tuple(located(each, origin=self.origin, code=Code.LIKELY_SLIP) for each in found)
 
     @cached_property
@@ -291,10 +267,10 @@ class Model(Displayed):
         >>> rpgt.example("feed-plant").graph.nodes["0"]["status"]
         'up'
         """
-        shared = picked(self.source, *_SHARED_KEYS, "measures", *_ABOUT_NAMES)
+        shared = picked(self.source, *Keys.SHARED, "measures", *Keys.ABOUT_NAMES)
         settings = copied(describing_only(shared, _names(self)))
         if self.plant:
-            settings = settings_for_listing(settings, self.diagram())
+            settings = from_graph.settings_for_listing(settings, self.diagram())
         return from_graph.graph_of(self.diagram(), settings)
 
     def phase(self, name: str) -> Model:
@@ -311,9 +287,9 @@ class Model(Displayed):
         """
         position = self.diagrams.index(self.diagram(name))
         own = tables_at(self.source, "phases")[position] if self.phases else self.source
-        source = picked(self.source, *_SHARED_KEYS, "restart")
-        source |= picked(own, *DIAGRAM_KEYS, *PLANT_KEYS, "measures")
-        return _rebuilt(source | picked(self.source, *_ABOUT_NAMES), self, name)
+        source = picked(self.source, *Keys.SHARED, "restart")
+        source |= picked(own, *Keys.DIAGRAM, *Keys.PLANT, "measures")
+        return _rebuilt(source | picked(self.source, *Keys.ABOUT_NAMES), self, name)
 
     @cached_property
     def uncertain(self) -> Mapping[str, Fuzzy | Probability]:
@@ -373,7 +349,7 @@ class Model(Displayed):
     @cached_property
     def unused(self) -> list[str]:
         """Parameters and clocks that no diagram or measure mentions."""
-        return unused_names(self.source, self.scope, self.diagrams, self._used)
+        return validation.unused_names(self.source, self.scope, self.diagrams, self._used)
 
     def __repr__(self) -> str:
         count = sum(len(diagram.states) for diagram in self.diagrams)
@@ -385,7 +361,7 @@ def build(source: Table, origin: str = "", max_states: int = limits.STATES) -> M
     faults = Faults(origin)
     if isinstance(source, Mapping):
         check_readable(source, origin)
-    source = copied(keyed(source, (*MODEL_KEYS, *DIAGRAM_KEYS), "", faults))
+    source = copied(keyed(source, (*Keys.MODEL, *Keys.DIAGRAM), "", faults))
     if not isinstance(source.get("title", ""), str):
         faults.add(Place.key("title"), "put it in quotes.")
     scope = read_scope(source, faults)
@@ -402,7 +378,7 @@ def build(source: Table, origin: str = "", max_states: int = limits.STATES) -> M
     faults.raise_any()
     check_declared(source, faults)
     if "descriptions" in source:
-        check_descriptions(source, _describable(model), faults)
+        descriptions.check_descriptions(source, _describable(model), faults)
     faults.raise_any()
     if "uncertainty" in source:
         model.uncertain  # noqa: B018 - so that its faults are found on loading
@@ -433,8 +409,8 @@ def with_values(model: Model, values: Mapping[str, object]) -> Model:
 
 def _warned_of_t(model: Model, parent: Model) -> Model:
     """Warn if t is a parameter in a measure over time, unless `parent` has said so already."""
-    if not warnings_about_t(parent.definitions, parent.parameters):
-        for warning in warnings_about_t(model.definitions, model.parameters):
+    if not validation.warnings_about_t(parent.definitions, parent.parameters):
+        for warning in validation.warnings_about_t(model.definitions, model.parameters):
             warning = located(warning, origin=model.origin, code=Code.LIKELY_SLIP)
             warnings.warn(warning, ModelWarning, stacklevel=3)
     return model

@@ -8,30 +8,28 @@ from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import ONE, Call, Expr, Name, Pow, Text, children, names_in, walk
 from rpgt.model.diagram import Diagram, phase_place
 from rpgt.model.distributions.distribution import Distribution
-from rpgt.model.distributions.family import COUNT, FINITE, NOT_NEGATIVE, POSITIVE, SHARE
-
-UNITY = "1"
+from rpgt.model.distributions.family import MustBe
 
 
 class Requirement(NamedTuple):
     """What an expression of the model must come to for the model to make sense."""
 
     expr: Expr
-    must_be: str
+    must_be: MustBe
     place: str
     what: str
 
     def holds(self, value: Number) -> Number:
         """Return whether a finite value meets the requirement. It works on arrays too."""
-        if self.must_be == COUNT:
+        if self.must_be == MustBe.COUNT:
             return (value > 0) & (value % 1 == 0)
-        if self.must_be == UNITY:
+        if self.must_be == MustBe.UNITY:
             return abs(value - 1) < 1e-14
-        if self.must_be == SHARE:
+        if self.must_be == MustBe.SHARE:
             return (value >= 0) & (value <= 1)
-        if self.must_be == FINITE:
+        if self.must_be == MustBe.FINITE:
             return value == value
-        return value > 0 if self.must_be == POSITIVE else value >= 0
+        return value > 0 if self.must_be == MustBe.POSITIVE else value >= 0
 
 
 def requirements(
@@ -45,31 +43,33 @@ def requirements(
         for key, argument in distribution.named():
             found.append(Requirement(argument, ranges[key], place, f"the {key}"))
         for what, expr in distribution.family.positive(*distribution.arguments).items():
-            found.append(Requirement(expr, POSITIVE, place, what))
+            found.append(Requirement(expr, MustBe.POSITIVE, place, what))
     for diagram in diagrams:
         found += _of_starts(diagram)
         for rate, transition in diagram.rates.items():
             what = f"the branch of {transition.clock}" if transition.clock else "the rate"
-            found.append(Requirement(rate, NOT_NEGATIVE, diagram.place_of(transition), what))
+            found.append(Requirement(rate, MustBe.NOT_NEGATIVE, diagram.place_of(transition), what))
         phase = phase_place(diagram.phase)
         initial = phase / Place.key("initial")
         for k, share in diagram.start.items():
             what = f"the share of state {diagram.states[k].name}"
-            found += [Requirement(share, NOT_NEGATIVE, initial, what)] if share != ONE else []
+            if share != ONE:
+                found.append(Requirement(share, MustBe.NOT_NEGATIVE, initial, what))
         for total, place in diagram.unit_sums.items():
             parts = "shares" if place == initial else "branches"
-            found.append(Requirement(total, UNITY, place, f"the sum of its {parts}"))
+            found.append(Requirement(total, MustBe.UNITY, place, f"the sum of its {parts}"))
         for state in diagram.kinds_of_state:
             place, what = phase / Place.entry("state", state.name, "fuzziness"), "the fuzziness"
             if diagram.plant:
                 place, what = Place("[system]", "system", "capacity"), "the capacity"
-            found.append(Requirement(state.fuzziness, SHARE, place, what))
+            found.append(Requirement(state.fuzziness, MustBe.SHARE, place, what))
         if diagram.duration is not None:
             place = phase / Place("", "duration")
-            found.append(Requirement(diagram.duration, NOT_NEGATIVE, place, "the duration"))
-    signed = (name for need in found if need.must_be != FINITE for name in _bases(need.expr))
+            found.append(Requirement(diagram.duration, MustBe.NOT_NEGATIVE, place, "the duration"))
+    signed = (name for need in found if need.must_be != MustBe.FINITE for name in _bases(need.expr))
     places = {name: Place.entry("parameter", name) for name in signed}
-    return [Requirement(Name(n), NOT_NEGATIVE, place, "") for n, place in places.items()] + found
+    singles = [Requirement(Name(n), MustBe.NOT_NEGATIVE, place, "") for n, place in places.items()]
+    return singles + found
 
 
 def _of_starts(diagram: Diagram) -> Iterator[Requirement]:
@@ -78,7 +78,7 @@ def _of_starts(diagram: Diagram) -> Iterator[Requirement]:
     for unit in diagram.plant.units if diagram.plant else ():
         is_fixed = not any(isinstance(node, Text) for node in walk(unit.start))
         if is_fixed and unit.start != ONE and in_rates.issuperset(names_in(unit.start)):
-            yield Requirement(unit.start, SHARE, Place.entry("unit", unit.name, "start"), "start")
+            yield Requirement(unit.start, MustBe.SHARE, unit.place("start"), "start")
 
 
 def _bases(expr: Expr) -> Iterator[str]:

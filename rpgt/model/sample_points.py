@@ -8,10 +8,10 @@ from fractions import Fraction
 from rpgt.errors import ModelError
 from rpgt.expressions.evaluation import Scalars
 from rpgt.expressions.tree import Expr, may_not_be_real, names_in
-from rpgt.model.distributions.family import COUNT
+from rpgt.model.distributions.family import MustBe
 from rpgt.model.model import Model
 from rpgt.model.point import Point
-from rpgt.model.requirements import UNITY, Requirement
+from rpgt.model.requirements import Requirement
 
 DIGITS = 80
 DEFINITE_DISTRIBUTION = "gamma(shape=2.6183, rate=1.9437)"
@@ -37,7 +37,7 @@ class Points:
     def __init__(self, model: Model, fixed: Collection[str], zero: Collection[Expr]) -> None:
         self._model, self._zero = model, zero
         self._free = [name for name in model.parameters if name not in fixed]
-        self._whole = names_in(*(n.expr for n in model.requirements if n.must_be == COUNT))
+        self._whole = names_in(*(n.expr for n in model.requirements if n.must_be == MustBe.COUNT))
         self._of_distributions = names_in(*self._arguments(model.running_clocks))
         self._random = random.Random(2718)
 
@@ -129,7 +129,9 @@ class Points:
 
     def _make_sums_one(self, values: Values) -> None:
         """Solve each sum of branches for one of its parameters. No draw would hit on it."""
-        for total in (need.expr for need in self._model.requirements if need.must_be == UNITY):
+        for total in (
+            need.expr for need in self._model.requirements if need.must_be == MustBe.UNITY
+        ):
             names = [name for name in names_in(total) if name in values]
             if names and self._at(values)(total) != 1:
                 name = self._random.choice(names)

@@ -10,37 +10,21 @@ from rpgt.expressions.tree import Expr, Num, names_in
 Table = Mapping[str, object]
 """A table of a model file, or the whole file. A value must be narrowed before it is used."""
 
-SCALAR_KEYS = ("format", "title", "initial", "idle", "base")
-DIAGRAM_KEYS = (
-    "initial",
-    "idle",
-    "base",
-    "states",
-    "transitions",
-    "variables",
-    "ranges",
-    "status",
-    "rules",
-    "position",
-)
-PLANT_KEYS = ("units", "system", "crews")
-MODEL_KEYS = (
-    "format",
-    "title",
-    "parameters",
-    "constants",
-    "clocks",
-    "restart",
-    "formulas",
-    "rewards",
-    "measures",
-    "descriptions",
-    "uncertainty",
-    "phases",
-    *PLANT_KEYS,
-)
-STATE_KEYS = ("status", "label", "fuzziness", "variables", "position")
-PHASE_KEYS = (*DIAGRAM_KEYS, "duration", "handover", "measures")
+
+class Keys:
+    """The keys that each part of a model file may have."""
+
+    SCALAR = ("format", "title", "initial", "idle", "base")
+    """Those that belong at the top of the file, above every section."""
+    RULES = ("variables", "ranges", "status", "rules")
+    DIAGRAM = ("initial", "idle", "base", "states", "transitions", *RULES, "position")
+    PLANT = ("units", "system", "crews")
+    SHARED = ("title", "parameters", "constants", "formulas", "rewards", "clocks")
+    """Those that all the phases of a mission have in common."""
+    ABOUT_NAMES = ("descriptions", "uncertainty")
+    MODEL = ("format", *SHARED, "restart", "measures", *ABOUT_NAMES, "phases", *PLANT)
+    STATE = ("status", "label", "fuzziness", "variables", "position")
+    PHASE = (*DIAGRAM, "duration", "handover", "measures")
 
 
 def table(value: object, place: str, faults: Faults) -> Table:
@@ -87,7 +71,7 @@ def keyed(value: object, known: Collection[str], place: str, faults: Faults) -> 
     for key in given:
         if key in known:
             continue
-        if key in SCALAR_KEYS and place:
+        if key in Keys.SCALAR and place:
             faults.add(place, misplaced(key))
         else:
             choice = f"The keys here are {listed(known, 20)}."
@@ -115,7 +99,7 @@ def declared(source: Table, section: str, faults: Faults) -> Iterator[tuple[str,
     seen: dict[str, str] = {}
     for key, value in table(source.get(section, {}), Place.section(section), faults).items():
         name, place = None, Place(f"[{section}]", section, key)
-        if key in SCALAR_KEYS and _looks_misplaced(key, section, source):
+        if key in Keys.SCALAR and _looks_misplaced(key, section, source):
             fault = misplaced(key, " If it is meant here, give it another name.")
             faults.add(Place.section(section), fault, Code.BAD_NAME)
             continue

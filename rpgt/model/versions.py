@@ -5,20 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rpgt.errors import Fault, Faults, ModelError, Place, located, quoted
 from rpgt.expressions.parser import parse_call
-from rpgt.model.sections import Table, table_at, tables_at, written_transitions
+from rpgt.model.sections import Keys, Table, table_at, tables_at, written_transitions
 
 FORMAT = 2
-_SECTIONS_OF_FORMAT_2 = (
-    "descriptions",
-    "position",
-    "units",
-    "formulas",
-    "rewards",
-    "ranges",
-    "uncertainty",
-)
-_STATE_KEYS_OF_FORMAT_2 = ("position",)
-_DISTRIBUTIONS_OF_FORMAT_2 = ("hyperexponential", "hazard")
+_NEW_SECTIONS = (*Keys.ABOUT_NAMES, "position", "units", "formulas", "rewards", "ranges")
+_NEW_DISTRIBUTIONS = ("hyperexponential", "hazard")
 _ROUNDING = re.compile(r"(?<![^\W\d])(?<!_)(floor|ceil)\s*[(\[]")
 _WORDS = ("title", "label", "name", "initial", "idle", "base")
 
@@ -48,16 +39,14 @@ def lowest_format(source: Table) -> int:
 def _keys_of_format_2(source: Table) -> Iterator[str]:
     """Yield the additions that a checked source uses, as a message names them."""
     diagrams = [source, *tables_at(source, "phases")]
-    states = (state for diagram in diagrams for state in table_at(diagram, "states").values())
     for diagram in diagrams:
-        yield from (f"[{key}]" for key in _SECTIONS_OF_FORMAT_2 if key in diagram)
+        yield from (f"[{key}]" for key in _NEW_SECTIONS if key in diagram)
         if isinstance(diagram.get("initial"), Mapping):
             yield "initial with shares"
         if any("label" in rule for rule in tables_at(diagram, "rules")):
             yield "a rule's label"
-    for state in states:
-        if isinstance(state, Mapping):
-            yield from (f"a state's {key}" for key in _STATE_KEYS_OF_FORMAT_2 if key in state)
+    if any("position" in state for diagram in diagrams for state in tables_at(diagram, "states")):
+        yield "a state's position"
     yield from _clock_keys(source, diagrams)
     yield from _roundings(source)
 
@@ -81,7 +70,7 @@ def _clock_keys(source: Table, diagrams: Sequence[Table]) -> Iterator[str]:
             yield "a clock with keys"
         elif isinstance(clock, str):
             name, arguments = parse_call(clock)
-            if name.lower() in _DISTRIBUTIONS_OF_FORMAT_2:
+            if name.lower() in _NEW_DISTRIBUTIONS:
                 yield f"the distribution {name}"
             if "location" in dict(arguments):
                 yield "a distribution's location"

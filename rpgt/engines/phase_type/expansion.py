@@ -17,11 +17,11 @@ from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import Expr, Quantity, names_in
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram, State, Transition
-from rpgt.model.distributions.family import NOT_NEGATIVE, Stage, Stages
+from rpgt.model.distributions.family import MustBe, Stage, Stages
 from rpgt.model.measures import Measures
 from rpgt.model.model import Model
 from rpgt.model.point import Point
-from rpgt.model.requirements import UNITY, Requirement
+from rpgt.model.requirements import Requirement
 from rpgt.model.rewards import Reward
 
 
@@ -186,14 +186,14 @@ class StagedModel(Model):
         for clock, count in self.repeats.items():
             if names_in(shape := _of_phase_type(self.plain)[clock].repeats):
                 what = f"its stages are written out for a shape of {count}, and"
-                yield Requirement(shape / count, UNITY, f"clock {clock}", what)
+                yield Requirement(shape / count, MustBe.UNITY, f"clock {clock}", what)
 
     def _of_rates(self) -> Iterator[Requirement]:
         """Yield the stages' rates as requirements, by which zero rates are searched for."""
         known = {need.expr for need in self.plain.requirements}
         for diagram in self.diagrams:
             for rate in (rate for rate in diagram.rates if rate not in known):
-                yield Requirement(rate, NOT_NEGATIVE, diagram.place(), "the rate of a stage")
+                yield Requirement(rate, MustBe.NOT_NEGATIVE, diagram.place(), "the rate of a stage")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,7 +9,7 @@ from rpgt.expressions.names import KEYWORDS, NOT_NUMBERS, canonical
 from rpgt.formats.prism.syntax import Node, fault_at, parts
 from rpgt.formats.prism.terms import ATOM, COMPARISON, Term, Translator
 from rpgt.model.measures import BUILT_IN
-from rpgt.model.sections import SCALAR_KEYS
+from rpgt.model.sections import Keys
 
 _LONGEST_FORMULA = 1_000_000
 _TYPES = {"rate": "double", "prob": "double"}
@@ -128,7 +128,7 @@ class Program:
         """Whether a model file could not have this name, or would take it for a misplaced key."""
         if name in ("idle", "base"):
             return name in {*self.constants, *self.variables} and self._mentions[name] < 2
-        return name in SCALAR_KEYS or (name in BUILT_IN and name in self.constants)
+        return name in Keys.SCALAR or (name in BUILT_IN and name in self.constants)
 
     def _named(self, token: Node, module: Module) -> Term:
         name = module.renamed(token)

@@ -21,7 +21,7 @@ from rpgt.model.building.rules import read_rules
 from rpgt.model.building.units.diagram import plant_diagram
 from rpgt.model.diagram import Diagram, find_state, phase_place
 from rpgt.model.scope import Scope
-from rpgt.model.sections import DIAGRAM_KEYS, PHASE_KEYS, PLANT_KEYS, Table, keyed, table, tables_at
+from rpgt.model.sections import Keys, Table, keyed, table, tables_at
 
 
 class Start(NamedTuple):
@@ -70,12 +70,12 @@ def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> lis
         faults.raise_any()  # the stand-in for a faulty constant would bring false faults
         plant = plant_diagram(source, scope, faults, most)
         return [plant] if plant else []
-    for key in (key for key in PLANT_KEYS if key in source):
+    for key in (key for key in Keys.PLANT if key in source):
         faults.add(Place.section(key), "it belongs to a plant, but there are no [units]. Add them.")
     if "phases" not in source:
         only = _diagram(source, "", scope, faults, most)
         return [only] if only else []
-    if stray := [key for key in DIAGRAM_KEYS if key in source]:
+    if stray := [key for key in Keys.DIAGRAM if key in source]:
         fault = f"in a mission, {listed(stray)} must stand inside a [phases.NAME]."
         faults.add("", Fault(fault, (stray[0],)))
     phases = table(source["phases"], Place.section("phases"), faults)
@@ -87,7 +87,7 @@ def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> lis
         place = Place.entry("phase", name)
         if not name.isidentifier():
             faults.add(place, "start its name with a letter, as in I or phase_1.", Code.BAD_NAME)
-        phase = keyed(value, PHASE_KEYS, place, faults)
+        phase = keyed(value, Keys.PHASE, place, faults)
         if "duration" not in phase:
             faults.add(place, 'it needs a duration, such as duration = "T_1".')
         if diagram := _diagram(phase, name, scope, faults, most):

@@ -13,7 +13,7 @@ from rpgt.expressions.tree import Call, add, walk
 from rpgt.model.building.pins import written
 from rpgt.model.diagram import Diagram, Restart, Transition
 from rpgt.model.plant.tally import in_variables
-from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, STATE_KEYS, Table, picked, table_at
+from rpgt.model.sections import Keys, Table, picked, table_at
 
 S = TypeVar("S", bound=Hashable)
 Successors = Callable[[S], Mapping[S, object] | Iterable[tuple[S, object]]]
@@ -24,12 +24,12 @@ def source_of_graph(graph: nx.DiGraph) -> dict[str, object]:
     if not hasattr(graph, "is_directed") or not graph.is_directed():
         raise ModelError("a diagram needs a directed graph: a networkx DiGraph or MultiDiGraph.")
     faults = Faults()
-    source = {key: value for key, value in graph.graph.items() if key in MODEL_KEYS + DIAGRAM_KEYS}
+    source = {key: value for key, value in graph.graph.items() if key in Keys.MODEL + Keys.DIAGRAM}
     states: dict[str, object] = {}
     for node, data in graph.nodes(data=True):
         if state_name(node) in states:
             faults.add(f"node {node!r}", "another node has the same name. Rename one of them.")
-        states[state_name(node)] = picked(data, *STATE_KEYS)
+        states[state_name(node)] = picked(data, *Keys.STATE)
     transitions: dict[str, dict[str, list[Table]]] = {}
     for start, end, data in graph.edges(data=True):
         if "rate" not in data:

@@ -10,15 +10,7 @@ from rpgt.model.building.pins import read_pin
 from rpgt.model.building.rate_terms import RateTerm, rate_terms
 from rpgt.model.diagram import STATUSES, Restart, State, Transition, default_fuzziness, find_state
 from rpgt.model.scope import Scope
-from rpgt.model.sections import (
-    SCALAR_KEYS,
-    STATE_KEYS,
-    Table,
-    keyed,
-    misplaced,
-    table,
-    whole_number,
-)
+from rpgt.model.sections import Keys, Table, keyed, misplaced, table, whole_number
 
 
 class DraftDiagram(NamedTuple):
@@ -114,8 +106,8 @@ def _states(source: Table, scope: Scope, faults: Faults) -> tuple[list[State], t
         where = Place(f"state {name}", "states", key)
         is_state = isinstance(value, Mapping) or tidy(str(value)).lower() in STATUSES
         if key == "initial" and isinstance(value, Mapping):
-            is_state = not value.keys().isdisjoint(STATE_KEYS)
-        if key in SCALAR_KEYS and not is_state:
+            is_state = not value.keys().isdisjoint(Keys.STATE)
+        if key in Keys.SCALAR and not is_state:
             faults.add(Place.section("states"), misplaced(key))
             continue
         if not name or name in states:
@@ -124,7 +116,7 @@ def _states(source: Table, scope: Scope, faults: Faults) -> tuple[list[State], t
         states[name] = State(name, "up", default_fuzziness("up"))  # stands in if it is at fault
         with faults.at(where):
             entry = value if isinstance(value, Mapping) else {"status": value}
-            keyed(entry, STATE_KEYS, where, faults)
+            keyed(entry, Keys.STATE, where, faults)
             values = table(entry.get("variables", {}), where, faults)
             variables = tuple(map(str, values)) if variables is None else variables
             states[name] = _state(name, entry, scope, _values(values, variables))
@@ -162,7 +154,7 @@ def listed_transitions(
     seen: set[tuple[str, str]] = set()
     for key, row in table(source.get("transitions", {}), section, faults).items():
         start = state_name(key)
-        if key in SCALAR_KEYS and start not in positions and _may_be_setting(key, row):
+        if key in Keys.SCALAR and start not in positions and _may_be_setting(key, row):
             faults.add(section, misplaced(key))
         elif isinstance(row, Mapping):
             for target, value in row.items():

@@ -13,35 +13,11 @@ import scipy  # which loads its slow `special` only if a distribution needs it
 from mpmath import MPContext
 
 from rpgt.aliases import Array, Mask
+from rpgt.expressions import tree
 from rpgt.expressions.evaluation import Number, context
 from rpgt.expressions.printing import as_fraction
-from rpgt.expressions.tree import (
-    HALF,
-    HIGH_POWER,
-    ONE,
-    ZERO,
-    Call,
-    Expr,
-    Num,
-    add,
-    any_power,
-    call,
-    is_negative,
-    mul,
-    number,
-)
-from rpgt.model.distributions.family import (
-    COUNT,
-    FINITE,
-    NOT_NEGATIVE,
-    POSITIVE,
-    SHARE,
-    Family,
-    Shape,
-    Smoothed,
-    Stage,
-    Stages,
-)
+from rpgt.expressions.tree import HALF, ONE, ZERO, Call, Expr, Num, add, call, mul, number
+from rpgt.model.distributions.family import Family, MustBe, Shape, Smoothed, Stage, Stages
 
 FAMILIES: dict[str, Family] = {}
 """By the name that a model writes, in the order in which messages list them."""
@@ -87,7 +63,7 @@ def _exponential_on_arrays(rate: Array) -> Shape:
 
 
 FAMILIES["exponential"] = Family(
-    {"rate": POSITIVE}, lambda rate: ONE / rate, _exponential_moment, _exponential_on_arrays
+    {"rate": MustBe.POSITIVE}, lambda rate: ONE / rate, _exponential_moment, _exponential_on_arrays
 )
 
 
@@ -103,7 +79,7 @@ def _deterministic_on_arrays(value: Array) -> Shape:
 
 
 FAMILIES["deterministic"] = Family(
-    {"value": POSITIVE}, lambda value: value, _deterministic_moment, _deterministic_on_arrays
+    {"value": MustBe.POSITIVE}, lambda value: value, _deterministic_moment, _deterministic_on_arrays
 )
 
 
@@ -114,11 +90,11 @@ def _gamma_moment(s: Expr, m: int, shape: Expr, rate: Expr) -> Expr:
     # A rate of k/mean gives k/(k + s·mean), with no fraction inside another.
     above: Expr = rate
     below: Expr = ONE
-    if not isinstance(rate, Num) and not is_negative(rate):
+    if not isinstance(rate, Num) and not tree.is_negative(rate):
         above, below = map(mul, as_fraction(rate))
     total = above + s * below
-    if isinstance(shape, Num) and shape.value > HIGH_POWER:
-        transform = any_power(1 + s / rate, -shape)
+    if isinstance(shape, Num) and shape.value > tree.HIGH_POWER:
+        transform = tree.any_power(1 + s / rate, -shape)
     else:
         transform = (above / total) ** shape
     return mul(shape + j for j in range(m)) * transform * (below / total) ** m
@@ -150,13 +126,13 @@ def _tail_by_shape(shape: float, x: float) -> float:
 
 
 _GAMMA = Family(
-    {"shape": POSITIVE, "rate": POSITIVE},
+    {"shape": MustBe.POSITIVE, "rate": MustBe.POSITIVE},
     lambda shape, rate: shape / rate,
     _gamma_moment,
     _gamma_on_arrays,
     stages=lambda shape, rate: Stages((Stage(rate),), shape),
 )
-FAMILIES["erlang"] = _GAMMA._replace(arguments={"shape": COUNT, "rate": POSITIVE})
+FAMILIES["erlang"] = _GAMMA._replace(arguments={"shape": MustBe.COUNT, "rate": MustBe.POSITIVE})
 FAMILIES["gamma"] = _GAMMA
 
 
@@ -197,7 +173,7 @@ def _weibull_smoothed(mp: MPContext, far: float, m: int, shape: Number, scale: N
 
 
 FAMILIES["weibull"] = Family(
-    {"shape": POSITIVE, "scale": POSITIVE},
+    {"shape": MustBe.POSITIVE, "scale": MustBe.POSITIVE},
     partial(_weibull_raw_moment, 1),
     None,
     _weibull_on_arrays,
@@ -231,7 +207,7 @@ def _lognormal_smoothed(mp: MPContext, far: float, m: int, mu: Number, sigma: Nu
 
 
 FAMILIES["lognormal"] = Family(
-    {"mu": FINITE, "sigma": POSITIVE},
+    {"mu": MustBe.FINITE, "sigma": MustBe.POSITIVE},
     partial(_lognormal_raw_moment, 1),
     None,
     _lognormal_on_arrays,
@@ -268,7 +244,7 @@ def _uniform_on_arrays(low: Array, high: Array) -> Shape:
 
 
 FAMILIES["uniform"] = Family(
-    {"low": NOT_NEGATIVE, "high": POSITIVE},
+    {"low": MustBe.NOT_NEGATIVE, "high": MustBe.POSITIVE},
     lambda low, high: (low + high) / 2,
     _uniform_moment,
     _uniform_on_arrays,
@@ -305,7 +281,7 @@ def _rayleigh_on_arrays(sigma: Array) -> Shape:
 
 
 FAMILIES["rayleigh"] = Family(
-    {"sigma": POSITIVE},
+    {"sigma": MustBe.POSITIVE},
     lambda sigma: sigma * _ROOT_HALF_PI,
     _rayleigh_moment,
     _rayleigh_on_arrays,
@@ -335,7 +311,7 @@ def _lindley_stages(theta: Expr) -> Stages:
 
 
 FAMILIES["lindley"] = Family(
-    {"theta": POSITIVE},
+    {"theta": MustBe.POSITIVE},
     lambda theta: (theta + 2) / (theta * (theta + 1)),
     _lindley_moment,
     _lindley_on_arrays,
@@ -371,7 +347,7 @@ def _inverse_gaussian_on_arrays(mean: Array, shape: Array) -> Shape:
 
 
 FAMILIES["inverse_gaussian"] = Family(
-    {"mean": POSITIVE, "shape": POSITIVE},
+    {"mean": MustBe.POSITIVE, "shape": MustBe.POSITIVE},
     lambda mean, shape: mean,
     _inverse_gaussian_moment,
     _inverse_gaussian_on_arrays,
@@ -407,7 +383,7 @@ def _hyperexponential_stages(p: Expr, first: Expr, second: Expr) -> Stages:
 
 
 FAMILIES["hyperexponential"] = Family(
-    {"p": SHARE, "rate_1": POSITIVE, "rate_2": POSITIVE},
+    {"p": MustBe.SHARE, "rate_1": MustBe.POSITIVE, "rate_2": MustBe.POSITIVE},
     lambda p, first, second: p / first + (ONE - p) / second,
     _hyperexponential_moment,
     _hyperexponential_on_arrays,
@@ -423,7 +399,7 @@ FAMILIES["hyperexponential"] = Family(
 def shifted(base: Family) -> Family:
     """Return the family of `base` with a location, which is its last argument."""
     return Family(
-        {**base.arguments, "location": NOT_NEGATIVE},
+        {**base.arguments, "location": MustBe.NOT_NEGATIVE},
         partial(_shifted_raw_moment, base, 1),
         partial(_shifted_moment, base.moment) if base.moment else None,
         partial(_shifted_on_arrays, base),

@@ -1,6 +1,7 @@
 """What defines a family of distributions, such as the Weibull."""
 
 from collections.abc import Callable, Mapping
+from enum import StrEnum
 from typing import NamedTuple, NoReturn
 
 from rpgt.aliases import Array
@@ -8,9 +9,16 @@ from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import ONE, Expr
 
-NOT_NEGATIVE, POSITIVE = "0 or more", "above 0"
-SHARE = "between 0 and 1"
-COUNT, FINITE = "a whole number above 0", "a finite number"
+
+class MustBe(StrEnum):
+    """What an argument, a rate or a sum must come to, in the words of a message."""
+
+    NOT_NEGATIVE = "0 or more"
+    POSITIVE = "above 0"
+    SHARE = "between 0 and 1"
+    COUNT = "a whole number above 0"
+    FINITE = "a finite number"
+    UNITY = "1"
 
 
 class Shape(NamedTuple):
@@ -75,7 +83,7 @@ def _no_numbers(*arguments: object) -> NoReturn:
 class Family(NamedTuple):
     """A family of distributions, as functions that take its arguments last and in order."""
 
-    arguments: Mapping[str, str]
+    arguments: Mapping[str, MustBe]
     """Their names, and what each must be."""
     mean: Callable[..., Expr] | None = None
     moment: Callable[..., Expr] | None = None

@@ -16,7 +16,7 @@ from rpgt.expressions.arrays import Arrays
 from rpgt.expressions.evaluation import Scalars, evaluate, is_undefined, to_float
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ZERO, Add, Call, Expr, Name, names_in, substitute, walk
-from rpgt.model.distributions.family import FINITE, Family, Shape
+from rpgt.model.distributions.family import Family, MustBe, Shape
 
 _FLOATS = Arrays()
 AGE = Name("t")
@@ -267,7 +267,7 @@ def family(hazard: Expr) -> Family:
     """
     names = parameters_of(hazard) or ("1",)
     return Family(
-        dict.fromkeys(names, FINITE),
+        dict.fromkeys(names, MustBe.FINITE),
         on_arrays=partial(_on_arrays, hazard, names),
         fault=partial(fault_of, hazard, names),
         in_floats_only=True,

@@ -15,7 +15,7 @@ from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.parser import OF_DIAGRAM, one_number
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call, Expr, Name, names_in
-from rpgt.model.distributions.family import COUNT
+from rpgt.model.distributions.family import MustBe
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.studies.arguments import option, times_of, with_asked, with_t_to_find
@@ -232,7 +232,9 @@ def _parameter(model: Model, measure: str, pattern: str) -> str:
 
 def _whole_number_use(model: Model, name: str) -> str | None:
     """Return what the parameter sets that must be a whole number, such as an Erlang shape."""
-    needs = (n for n in model.requirements if n.must_be == COUNT and name in names_in(n.expr))
+    needs = (
+        n for n in model.requirements if n.must_be == MustBe.COUNT and name in names_in(n.expr)
+    )
     return next((f"{need.what} of {need.place}" for need in needs), None)
 
 

@@ -8,7 +8,7 @@ from rpgt.errors import ModelError
 from rpgt.expressions.names import canonical
 from rpgt.formats.toml import Source, read_toml
 from rpgt.model.model import Model, build
-from rpgt.model.sections import DIAGRAM_KEYS, MODEL_KEYS, Table, named_tables, table_at
+from rpgt.model.sections import Keys, Table, named_tables, table_at
 
 Data = dict[str, Any]
 """What the page is sent: only what JSON can hold."""
@@ -23,7 +23,7 @@ _MOST = 8
 def model_of(text: str, origin: str) -> Model | None:
     """Return the model of a text, or None if it has no state yet, as on a page just begun."""
     source = read_toml(text, origin)
-    known = source.keys() <= {*MODEL_KEYS, *DIAGRAM_KEYS}
+    known = source.keys() <= {*Keys.MODEL, *Keys.DIAGRAM}
     if known and not any(map(source.get, _MAKE_STATES)):
         return None
     return build(source, origin)

@@ -9,7 +9,7 @@ from rpgt.errors import RpgtError
 from rpgt.expressions.evaluation import Scalars, is_undefined, to_float
 from rpgt.expressions.tree import Name, names_in
 from rpgt.expressions.unicode import readable
-from rpgt.model.distributions.family import COUNT
+from rpgt.model.distributions.family import MustBe
 from rpgt.model.model import Model
 from rpgt.model.point import Point
 from rpgt.render.documents.report.measure_names import MeasureNames
@@ -74,7 +74,7 @@ def stops_by_name(model: Model, names: Sequence[str]) -> dict[str, list[float]]:
 
 def _around(value: Fraction, centre: Fraction, allowed: _ValidValues) -> list[Fraction]:
     """Return a slider's stops round a value: whole, logarithmic or even, as suits it."""
-    if value.denominator == 1 and any(need.must_be == COUNT for need in allowed.needs):
+    if value.denominator == 1 and any(need.must_be == MustBe.COUNT for need in allowed.needs):
         whole = [stop for stop in _ladder(centre) if stop.denominator == 1 and stop > _FEWEST_WHOLE]
         return allowed.within([*map(Fraction, range(1, _FEWEST_WHOLE + 1)), *whole])
     if allowed.is_logarithm:

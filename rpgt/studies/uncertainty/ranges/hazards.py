@@ -13,7 +13,7 @@ from rpgt.aliases import Array
 from rpgt.errors import ModelError
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, Call, Expr, Name, Num, Pow, names_in, walk
-from rpgt.model.distributions.family import NOT_NEGATIVE, POSITIVE
+from rpgt.model.distributions.family import MustBe
 from rpgt.model.model import Model
 from rpgt.studies.uncertainty.ranges.box import Box
 from rpgt.studies.uncertainty.ranges.enclosures import is_surely_positive
@@ -27,7 +27,10 @@ def require_valid(model: Model, box: Box) -> None:
         need.expr
         for need in model.requirements
         if not box.ends.keys().isdisjoint(names_in(need.expr))
-        and not (need.must_be in (NOT_NEGATIVE, POSITIVE) and is_surely_positive(need.expr, ends))
+        and not (
+            need.must_be in (MustBe.NOT_NEGATIVE, MustBe.POSITIVE)
+            and is_surely_positive(need.expr, ends)
+        )
     ]
     if unsure:
         _extremes(model, list(dict.fromkeys(unsure)), box, ())
