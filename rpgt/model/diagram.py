@@ -15,15 +15,12 @@ from rpgt.model.plant.description import Plant
 
 STATUSES = ("up", "reduced", "down", "failed")
 WORKING = ("up", "reduced")
+FUZZINESS = {status: ONE if status in WORKING else ZERO for status in STATUSES}
+"""A state's usual weight in availability, by its status."""
 Pin = tuple[Fraction, Fraction]
 """A place in a drawing, in grid steps to the right and down."""
 Restart = bool | tuple[str, ...]
 """Whether a transition restarts every clock, or else the names of those that it does."""
-
-
-def default_fuzziness(status: str) -> Expr:
-    """Return a state's usual weight in availability: 1 if the system works, else 0."""
-    return ONE if status in WORKING else ZERO
 
 
 class State(NamedTuple):
@@ -73,9 +70,9 @@ class Diagram:
 
     states: Sequence[State]
     transitions: Sequence[Transition]
-    start: Mapping[int, Expr]
+    start: Mapping[int, Expr] = field(default_factory=lambda: {0: ONE})
     """The probability of each state at time 0. A state that it lacks has none."""
-    idle: frozenset[int]
+    idle: frozenset[int] = frozenset({0})
     variables: tuple[str, ...] = ()
     events: tuple[str, ...] = ()
     """The names that `frequency` knows, whether or not a transition bears them."""
@@ -143,6 +140,7 @@ class Diagram:
 
     @cached_property
     def positions(self) -> Mapping[str, int]:
+        """The position of each state, by its name."""
         return {name: position for position, name in enumerate(self.names)}
 
     def position(self, name: object) -> int:
@@ -156,6 +154,7 @@ class Diagram:
 
     @cached_property
     def failed(self) -> frozenset[int]:
+        """The positions of the failed states."""
         return frozenset(k for k, state in enumerate(self.states) if state.status == "failed")
 
     @cached_property

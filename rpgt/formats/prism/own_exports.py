@@ -11,7 +11,7 @@ from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import names_in
 from rpgt.formats.toml import Source, section_in
 from rpgt.model.conditions import PerState, reader
-from rpgt.model.diagram import default_fuzziness
+from rpgt.model.diagram import FUZZINESS
 from rpgt.model.sections import as_list, table_at, tables_at
 
 MEASURE = "// rpgt measure "
@@ -79,7 +79,7 @@ def _listed(source: Source, conditions: Source) -> Source:
         values = (int(name),)
         status = next((status for status in _STATUSES if holds[status](values)), "up")
         states[name] = {"status": status, "variables": {"state": int(name)}}
-        if weight(values) != default_fuzziness(status):
+        if weight(values) != FUZZINESS[status]:
             states[name]["fuzziness"] = grammar(weight(values))
     kept = {k: v for k, v in source.items() if k not in ("variables", "ranges", "status", "rules")}
     idle = [name for name in states if holds["idle"]((int(name),))]

@@ -18,7 +18,7 @@ from rpgt.formats.toml import Source, plain_value
 from rpgt.model.building.exploration import named
 from rpgt.model.building.from_graph import arrows
 from rpgt.model.building.pins import written
-from rpgt.model.diagram import Diagram, default_fuzziness
+from rpgt.model.diagram import FUZZINESS, Diagram
 from rpgt.model.model import Model
 from rpgt.model.sections import as_list, named_tables, table_at
 
@@ -165,7 +165,7 @@ def _transition_rows(model: Model) -> Iterator[Row]:
 
 def _state_details(diagram: Diagram, position: int) -> Row:
     state = diagram.states[position]
-    usual = state.fuzziness == default_fuzziness(state.status)
+    usual = state.fuzziness == FUZZINESS[state.status]
     details = {
         "label": state.label,
         "fuzziness": "" if usual else grammar(state.fuzziness),

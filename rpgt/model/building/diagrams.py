@@ -1,67 +1,20 @@
 """Reading the diagram of a model, or the diagram of each phase of a mission."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 from rpgt.errors import Code, Fault, Faults, ModelError, Place, listed, raising_at
 from rpgt.expressions.names import tidy
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, ZERO, Expr, add
-from rpgt.model.building.listing import DraftDiagram, read_listing
+from rpgt.model.building import rate_terms
+from rpgt.model.building.listing import read_listing
 from rpgt.model.building.pins import check_apart
-from rpgt.model.building.rate_terms import (
-    branch_sums,
-    is_open_sum,
-    is_unit_sum,
-    plainly_negative,
-    without_exponential_clocks,
-)
 from rpgt.model.building.rules import read_rules
 from rpgt.model.building.units.diagram import plant_diagram
-from rpgt.model.diagram import Diagram, find_state, phase_place
+from rpgt.model.diagram import Diagram, phase_place
 from rpgt.model.scope import Scope
-from rpgt.model.sections import Keys, Table, keyed, table, tables_at
-
-
-class Start(NamedTuple):
-    """The initial distribution of a diagram: the probability of each state at time 0."""
-
-    shares: Mapping[int, Expr]
-    first: int
-    """The state that is named first, whatever its share."""
-    open_sum: Expr | None = None
-    """The sum of the shares, if it is 1 only for some values."""
-
-
-def read_start(value: object, positions: Mapping[str, int], scope: Scope) -> Start:
-    """Read `initial`, which is one state or a table of states with their probabilities."""
-    if isinstance(value, list | set | frozenset):
-        raise ModelError("name one state, or give each a share, as in { a = 0.9, b = 0.1 }.")
-    if not isinstance(value, Mapping):
-        state = find_state(positions, value)
-        return Start({state: ONE}, state)
-    shares: dict[int, Expr] = {}
-    for name, written in value.items():
-        if (state := find_state(positions, name)) in shares:
-            raise ModelError(f"state {name} is given twice. Keep one of its shares.")
-        shares[state] = _share(name, written, scope)
-    total = add(shares.values())
-    if not (is_unit_sum(total) or is_open_sum(total, scope)):
-        raise ModelError(
-            f"its shares add up to {grammar(total)}, not 1. "
-            'Write the last as what the others leave, such as "1 - p", and a third as "1/3".'
-        )
-    taken = {state: share for state, share in shares.items() if share != ZERO}
-    return Start(taken, next(iter(shares)), None if is_unit_sum(total) else total)
-
-
-def _share(name: object, written: object, scope: Scope) -> Expr:
-    with raising_at(f"the share of state {name}"):
-        share = scope.read_timeless(written)
-    if plainly_negative(share):
-        raise ModelError(f"the share of state {name} is negative. A share is from 0 to 1.")
-    return share
+from rpgt.model.sections import Keys, Table, keyed, picked, table, table_at, tables_at
 
 
 def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> list[Diagram]:
@@ -70,7 +23,7 @@ def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> lis
         faults.raise_any()  # the stand-in for a faulty constant would bring false faults
         plant = plant_diagram(source, scope, faults, most)
         return [plant] if plant else []
-    for key in (key for key in Keys.PLANT if key in source):
+    for key in picked(source, *Keys.PLANT):
         faults.add(Place.section(key), "it belongs to a plant, but there are no [units]. Add them.")
     if "phases" not in source:
         only = _diagram(source, "", scope, faults, most)
@@ -101,71 +54,81 @@ def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> lis
 def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int) -> Diagram | None:
     """Read one diagram from its listed states or its rules. Return None if it has no states."""
     faults, before = faults.within(phase_place(phase)), len(faults)
-    if any(key in source for key in ("variables", "ranges", "rules", "status")):
+    if any(key in source for key in Keys.RULES):
         if "states" in source or "transitions" in source:
             faults.add("", "give [states] and [transitions], or rules, but not both.")
             return None
         if "initial" in source:
             faults.add(Place.key("initial"), "with rules, [variables] gives the initial state.")
-        draft = read_rules(source, scope, faults, most)
+        diagram = read_rules(source, scope, faults, most)
     else:
         if "position" in source:
             remedy = 'Pin a listed state as name = { status = "up", position = [2, 0] }.'
             faults.add(Place.section("position"), f"it is for states that rules make. {remedy}")
-        draft = read_listing(source, scope, faults)
-    if not draft.states:
+        diagram = read_listing(source, scope, faults)
+    if not diagram.states:
         if len(faults) == before:
             faults.add("", 'there are no states. List them under [states], as 0 = "up".')
         return None
-    diagram = _of_draft(draft, scope)
-    sums = {}
-    if not draft.in_columns:  # which has no pins and no clocks
-        check_apart(draft.states, faults)
-        if len(faults) == before:
-            sums = branch_sums(draft.transitions, diagram.names, scope, faults)
-    chosen: dict[str, list[int]] = {}
-    start = Start({0: ONE}, 0)
-    if "initial" in source:
-        with faults.at(Place.key("initial")):
-            start = read_start(source["initial"], diagram.positions, scope)
-    if start.open_sum is not None:
-        sums[start.open_sum] = faults.place / Place.key("initial")
-    for key in (key for key in ("base", "idle") if key in source):
+    if not diagram.in_columns:  # which has no pins and no clocks
+        check_apart(diagram.states, faults)
+        listing, is_sound = diagram.transitions, len(faults) == before
+        sums = rate_terms.branch_sums(listing, diagram.names, scope, faults) if is_sound else {}
+        transitions = rate_terms.without_exponential_clocks(listing, scope.clocks)
+        diagram = replace(diagram, transitions=transitions, unit_sums=sums)
+    events = (*diagram.events, *scope.clocks)
+    diagram = replace(diagram, events=events, phase=phase, resumed=scope.resumed)
+    for key in picked(source, "initial", "base", "idle", *(["duration"] if phase else [])):
         with faults.at(Place.key(key)):
-            if key == "idle" and draft.idle is not None:
-                raise ModelError("it is given under [status] too. Keep one of the two.")
-            value = source[key]
-            several = key == "idle" and isinstance(value, list | tuple | set | frozenset)
-            given = value if several and isinstance(value, Iterable) else [value]
-            chosen[key] = list(map(diagram.position, given))
-    duration = None
-    if phase and "duration" in source:
-        with faults.at(Place.key("duration")):
-            duration = scope.read_timeless(source["duration"])
-    return replace(
-        diagram,
-        start=start.shares,
-        idle=frozenset(chosen.get("idle", [start.first])) if draft.idle is None else draft.idle,
-        base=chosen["base"][0] if "base" in chosen else None,
-        phase=phase,
-        duration=duration,
-        unit_sums=sums,
-        resumed=scope.resumed,
-    )
+            diagram = _with_key(diagram, key, source, scope)
+    return diagram
 
 
-def _of_draft(draft: DraftDiagram, scope: Scope) -> Diagram:
-    """Return a diagram with the draft's states and transitions, and defaults for the rest."""
-    kind: Callable[..., Diagram] = Diagram
-    states, transitions = draft.states, draft.transitions
-    if draft.in_columns:
-        from rpgt.model.columns.diagram import ColumnDiagram  # numpy is slow to import
+def _with_key(diagram: Diagram, key: str, source: Table, scope: Scope) -> Diagram:
+    """Return the diagram with its `initial`, `base`, `duration` or `idle` read from the source."""
+    value = source[key]
+    if key == "initial":
+        return _with_start(diagram, value, scope)
+    if key == "base":
+        return replace(diagram, base=diagram.position(value))
+    if key == "duration":
+        return replace(diagram, duration=scope.read_timeless(value))
+    if "idle" in table_at(source, "status"):
+        raise ModelError("it is given under [status] too. Keep one of the two.")
+    names = value if isinstance(value, list | tuple | set | frozenset) else [value]
+    return replace(diagram, idle=frozenset(map(diagram.position, names)))
 
-        kind = ColumnDiagram
-    else:
-        states, transitions = tuple(states), without_exponential_clocks(transitions, scope.clocks)
-    events = (*draft.events, *scope.clocks)
-    return kind(states, transitions, {0: ONE}, frozenset(), draft.variables, events)
+
+def _with_start(diagram: Diagram, initial: object, scope: Scope) -> Diagram:
+    """Return the diagram with its initial distribution: one state, or a table of probabilities.
+
+    By default the repairman is idle in the state that is named first, whatever its share.
+    """
+    if isinstance(initial, list | set | frozenset):
+        raise ModelError("name one state, or give each a share, as in { a = 0.9, b = 0.1 }.")
+    shares: dict[int, Expr] = {}
+    for name, written in initial.items() if isinstance(initial, Mapping) else [(initial, ONE)]:
+        if (state := diagram.position(name)) in shares:
+            raise ModelError(f"state {name} is given twice. Keep one of its shares.")
+        shares[state] = _share(name, written, scope)
+    sums, total = dict(diagram.unit_sums), add(shares.values())
+    if not rate_terms.is_unit_sum(total):
+        if not rate_terms.is_open_sum(total, scope):
+            raise ModelError(
+                f"its shares add up to {grammar(total)}, not 1. "
+                'Write the last as what the others leave, such as "1 - p", and a third as "1/3".'
+            )
+        sums[total] = phase_place(diagram.phase) / Place.key("initial")
+    start = {state: share for state, share in shares.items() if share != ZERO}
+    return replace(diagram, start=start, idle=frozenset(list(shares)[:1]), unit_sums=sums)
+
+
+def _share(name: object, written: object, scope: Scope) -> Expr:
+    with raising_at(f"the share of state {name}"):
+        share = scope.read_timeless(written)
+    if rate_terms.plainly_negative(share):
+        raise ModelError(f"the share of state {name} is negative. A share is from 0 to 1.")
+    return share
 
 
 def _handed_over(diagram: Diagram, after: Diagram | None, source: Table, faults: Faults) -> Diagram:

@@ -1,20 +1,17 @@
 """Finding, breadth first and one state at a time, every state that rules can reach."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from rpgt import limits
-from rpgt.errors import Faults, ModelError, Place, advice, listed, located, suggest, worded
-from rpgt.expressions.names import canonical
-from rpgt.expressions.parser import parse_range
+from rpgt.errors import ModelError, Place, advice, located, worded
 from rpgt.expressions.tree import Expr
 from rpgt.model.building.listing import transition_of
 from rpgt.model.building.rate_terms import RateTerm
 from rpgt.model.conditions import PerState, Reader, Value, Values
 from rpgt.model.diagram import Restart, Transition
-from rpgt.model.scope import Scope
-from rpgt.model.sections import Table, declared, whole_number
+from rpgt.model.grouping import Numbered
 
 _MANY_STATES = 10_000
 
@@ -35,24 +32,6 @@ class Range(NamedTuple):
                 f"it takes {self.name} to {value}, outside its range {self.low} .. {self.high}. "
                 "Tighten the condition, or widen the range."
             )
-
-
-def read_ranges(
-    source: Table, start: Mapping[str, int], scope: Scope, faults: Faults
-) -> list[Range]:
-    """Read [ranges]. `start` holds each variable, as typed, with its initial value."""
-    variables, ranges = [canonical(name) for name in start], []
-    for name, typed, span in declared(source, "ranges", faults):
-        with faults.at(Place(f"range of {typed}", "ranges", typed)):
-            if name not in variables:
-                choice = suggest(name, variables, f"The variables are {listed(variables)}.")
-                raise ModelError(f"there is no such variable.{choice}")
-            low, high = (whole_number(scope.read(end)) for end in parse_range(span))
-            position = variables.index(name)
-            if not low <= (first := list(start.values())[position]) <= high:
-                raise ModelError(f"{typed} starts at {first}, outside {low} .. {high}. Change one.")
-            ranges.append(Range(typed, position, low, high))
-    return ranges
 
 
 class StateFunction(NamedTuple):
@@ -80,26 +59,40 @@ class Rule:
     allowed: tuple[Range, ...] = ()
     """For the variables that it changes, where they have ranges."""
 
-    def kept_within(self, ranges: Sequence[Range]) -> "Rule":
-        """Return the rule with the ranges of the variables that it changes."""
-        changed = dict(self.changes)
-        return replace(self, allowed=tuple(each for each in ranges if each.position in changed))
-
-
-class RunawayError(ModelError):
-    """The rules make too large a diagram."""
-
 
 class TooLarge(Exception):
     """The search has passed a limit, which the message names."""
 
 
+class RuleSystem(NamedTuple):
+    """Rules with their variables, their initial state and the limit on states."""
+
+    variables: tuple[str, ...]
+    start: Values
+    rules: Sequence[Rule]
+    most: int
+
+    def runaway(self, excess: TooLarge, columns: Iterable[Sequence[int]]) -> ModelError:
+        """Return the error for too large a diagram, naming the variables that still grew."""
+        spreading = []
+        for name, column in zip(self.variables, columns, strict=True):
+            earlier, low, high = column[: max(len(column) // 2, 1)], min(column), max(column)
+            if low < min(earlier) or high > max(earlier):
+                spreading.append((high - low, name, low if -low > high else high))
+        widest = max((span for span, _, _ in spreading), default=0)
+        blamed = [f"{n} runs away, reaching {end:.6g}" for w, n, end in spreading if w * 4 > widest]
+        cause = " and ".join(blamed) or "there are too many combinations"
+        limit = worded(command="--max-states", python="max_states")
+        remedy = advice(f", or raise {limit} if the diagram is that large")
+        return ModelError(f"the rules make {excess}: {cause}. Bound it in a rule's `when`{remedy}.")
+
+
 class RuleApplier:
     """Applies the rules to one state at a time, and counts the work against the limits."""
 
-    def __init__(self, rules: Sequence[Rule], most: int) -> None:
-        self.rules, self.most = rules, most
-        self._cases_left = limits.TRANSITIONS_PER_STATE * max(most, limits.STATES)
+    def __init__(self, system: RuleSystem) -> None:
+        self.rules, self.most = system.rules, system.most
+        self._cases_left = limits.TRANSITIONS_PER_STATE * max(self.most, limits.STATES)
 
     def cases(self, rule: Rule, state: Values) -> Sequence[Values]:
         """Return the state with each value of the counters for which the rule applies."""
@@ -157,12 +150,9 @@ def _target(rule: Rule, state: Values, values: Values) -> Values:
 class RuleSearch:
     """A breadth-first search for the states and transitions that rules make."""
 
-    def __init__(
-        self, variables: tuple[str, ...], start: Values, rules: Sequence[Rule], most: int
-    ) -> None:
-        self._variables, self._applier = variables, RuleApplier(rules, most)
-        self._found = [start]
-        self._positions = {start: 0}
+    def __init__(self, system: RuleSystem) -> None:
+        self._system, self._applier = system, RuleApplier(system)
+        self._found = Numbered([system.start])
 
     def finds_more_than(self, count: int) -> bool:
         """Return whether there are more than `count` states. Most faults are left for `run`."""
@@ -173,7 +163,7 @@ class RuleSearch:
                 if len(self._found) > count:
                     return True
         except TooLarge as excess:
-            raise self._runaway(excess) from None
+            raise self._system.runaway(excess, zip(*self._found, strict=True)) from None
         except ModelError:
             pass
         return False
@@ -184,19 +174,17 @@ class RuleSearch:
         for source, state in enumerate(self._found):
             if source == _MANY_STATES:
                 self._look_for_a_runaway()
-            for rule in self._applier.rules:
+            for rule in self._system.rules:
                 try:
                     transitions += self._transitions(rule, source, state)
                 except TooLarge as excess:
-                    raise self._runaway(excess) from None
-
+                    raise self._system.runaway(excess, zip(*self._found, strict=True)) from None
         return self._found, transitions
 
     def _look_for_a_runaway(self) -> None:
         """Refuse an unbounded diagram early, if writing out its many rates would be slow."""
-        rules, most = self._applier.rules, self._applier.most
-        if any(rule.terms.cases > _MANY_STATES / 10 for rule in rules):
-            RuleSearch(self._variables, self._found[0], rules, most).finds_more_than(most)
+        if any(rule.terms.cases > _MANY_STATES / 10 for rule in self._system.rules):
+            RuleSearch(self._system).finds_more_than(self._system.most)
 
     def _transitions(self, rule: Rule, source: int, state: Values) -> Iterator[Transition]:
         key = "for" if rule.ranges else "when"  # the key of the rule that is being applied
@@ -208,37 +196,15 @@ class RuleSearch:
                     target = self._position(_target(rule, state, values))
                     yield transition_of(term, source, target, rule.restart, rule.events, rule.title)
         except ModelError as error:
-            words = f"{rule.title} in state {named(self._variables, state)}"
+            words = f"{rule.title} in state {named(self._system.variables, state)}"
             raise ModelError(located(Place(words, *rule.title.path, key), *error.faults)) from None
 
     def _position(self, state: Values) -> int:
         """Return a state's number, giving it the next if it is new."""
-        position = self._positions.setdefault(state, len(self._found))
-        if position == len(self._found):
-            self._found.append(state)
+        known = len(self._found)
+        if (position := self._found.number(state)) == known:
             self._applier.admit(position + 1, min(state), max(state))
         return position
-
-    def _runaway(self, excess: TooLarge) -> RunawayError:
-        return runaway(excess, self._variables, zip(*self._found, strict=True))
-
-
-def runaway(
-    excess: TooLarge, variables: Sequence[str], columns: Iterable[Sequence[int]]
-) -> RunawayError:
-    """Return the error for too large a diagram, naming the variables that were still growing."""
-    spreading = []
-    for name, column in zip(variables, columns, strict=True):
-        earlier, low, high = column[: max(len(column) // 2, 1)], min(column), max(column)
-        if low < min(earlier) or high > max(earlier):
-            spreading.append((high - low, name, low if -low > high else high))
-    widest = max((span for span, _, _ in spreading), default=0)
-    blamed = [f"{n} runs away, reaching {end:.6g}" for w, n, end in spreading if w * 4 > widest]
-    limit = worded(command="--max-states", python="max_states")
-    return RunawayError(
-        f"the rules make {excess}: {' and '.join(blamed) or 'there are too many combinations'}. "
-        f"Bound it in a rule's `when`{advice(f', or raise {limit} if the diagram is that large')}."
-    )
 
 
 def _whole(value: Value) -> int:

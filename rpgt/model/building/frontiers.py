@@ -1,6 +1,6 @@
 """The same search as in `exploration.py`, and the same numbering, a whole frontier at a time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from operator import mul
 from typing import NamedTuple
 
@@ -8,15 +8,16 @@ import numpy as np
 
 from rpgt import limits
 from rpgt.aliases import Indices
+from rpgt.errors import ModelError
 from rpgt.expressions.names import canonical
 from rpgt.expressions.tree import ZERO, Expr
-from rpgt.model.building.exploration import Rule, RuleApplier, StateFunction, TooLarge, runaway
+from rpgt.model.building.exploration import Rule, RuleApplier, RuleSystem, StateFunction, TooLarge
 from rpgt.model.building.rate_terms import rate_terms
 from rpgt.model.columns.amounts import Amounts, amounts_of
-from rpgt.model.columns.diagram import StateColumns, TransitionColumns, transition_columns
-from rpgt.model.columns.rows import NotInColumnsError, Rows, holds, whole_numbers
+from rpgt.model.columns.diagram import ColumnDiagram, StateColumns, TransitionColumns
+from rpgt.model.columns.rows import NotInColumnsError, Rows, repeated, whole_numbers
 from rpgt.model.conditions import Values
-from rpgt.model.diagram import STATUSES, Transition, default_fuzziness
+from rpgt.model.diagram import FUZZINESS, Transition
 from rpgt.progress import tell
 
 _WIDE = 40
@@ -38,25 +39,40 @@ class FrontierSearch:
     the end compared in full, so two states with one key cannot go unnoticed.
     """
 
-    def __init__(self, variables: tuple[str, ...], rules: Sequence[Rule], most: int) -> None:
-        self._variables, self._names = variables, list(map(canonical, variables))
-        self._rules, self._most, self._applier = rules, most, RuleApplier(rules, most)
-        self._weights = np.random.default_rng(0).integers(2**62, size=len(variables)) * 2 + 1
+    def __init__(self, system: RuleSystem) -> None:
+        self._system, self._applier = system, RuleApplier(system)
+        self._names = list(map(canonical, system.variables))
+        self._weights = np.random.default_rng(0).integers(2**62, size=len(self._names)) * 2 + 1
         self._seen: set[int] = set()
         self._found: list[Indices] = []
 
-    def states(self, start: Values) -> Indices:
-        """Return every state that can be reached from `start`, in the order found."""
-        frontier = np.array([start], np.int64).T
+    def diagram(
+        self, conditions: Mapping[str, StateFunction], is_idle: StateFunction | None
+    ) -> ColumnDiagram | None:
+        """Return the diagram, or None if it has a fault or must be made one state at a time."""
+        try:
+            values = self._states()
+            rows = Rows.of(self._names, values)
+            statuses = rows.statuses({key: each.expr for key, each in conditions.items()})
+            idle = rows.where(is_idle.expr).picked.tolist() if is_idle else [0]
+            transitions = self._transitions(values)
+        except TooLarge as excess:
+            raise self._system.runaway(excess, np.hstack(self._found).tolist()) from None
+        except (NotInColumnsError, ModelError):
+            return None
+        shares = Amounts.unscaled(list(FUZZINESS.values()), statuses)
+        states = StateColumns(self._system.variables, values, statuses, shares)
+        return ColumnDiagram(states, transitions, idle=frozenset(idle))
+
+    def _states(self) -> Indices:
+        """Return every state that can be reached, in the order found."""
+        frontier = np.array([self._system.start], np.int64).T
         self._seen.add(int(self._keys(frontier)[0]))
         self._found.append(frontier)
-        try:
-            while frontier.size:
-                is_wide = frontier.shape[1] >= _WIDE
-                frontier = self._beyond(frontier) if is_wide else self._until_wide(frontier)
-                tell(f"{len(self._seen):,} states")
-        except TooLarge as excess:
-            raise runaway(excess, self._variables, np.hstack(self._found).tolist()) from None
+        while frontier.size:
+            is_wide = frontier.shape[1] >= _WIDE
+            frontier = self._beyond(frontier) if is_wide else self._until_wide(frontier)
+            tell(f"{len(self._seen):,} states")
         return np.hstack(self._found)
 
     def _keys(self, states: Indices) -> Indices:
@@ -96,7 +112,7 @@ class FrontierSearch:
     def _fired(self, states: Indices, applier: RuleApplier) -> Iterator[RuleTransitions]:
         """Yield each rule's transitions out of the states."""
         everywhere = Rows.of(self._names, states)
-        for rule in self._rules:
+        for rule in self._system.rules:
             rows = _cases(rule, everywhere, applier)
             rates = amounts_of(rule.rate, rows)
             if ZERO in rates.exprs:
@@ -108,13 +124,13 @@ class FrontierSearch:
                 allowed.check(changes[allowed.position].max())
             yield RuleTransitions(rows.picked, rates, changes)
 
-    def transitions(self, states: Indices) -> TransitionColumns:
+    def _transitions(self, states: Indices) -> TransitionColumns:
         """Return the transitions among all the states, once those have been found."""
         keys = self._keys(states)
         order = np.argsort(keys)
         keys, parts, patterns = keys[order], [], []
-        fired = self._fired(states, RuleApplier(self._rules, self._most))
-        for rule, each in zip(self._rules, fired, strict=True):
+        fired = self._fired(states, RuleApplier(self._system))
+        for rule, each in zip(self._system.rules, fired, strict=True):
             values = _targets(states, each)
             targets = order[_places(keys, self._keys(values))]
             if not np.array_equal(states[:, targets], values):
@@ -123,7 +139,7 @@ class FrontierSearch:
             patterns += [_pattern(rule, rate) for rate in each.rates.exprs]
         sources, ends, rates = zip(*parts, strict=True)
         joined = np.concatenate(sources), np.concatenate(ends), Amounts.joined(rates)
-        return transition_columns(*joined, patterns)
+        return TransitionColumns.in_order(*joined, patterns)
 
 
 def _places(rising: Indices, wanted: Indices) -> Indices:
@@ -156,23 +172,7 @@ def _cases(rule: Rule, rows: Rows, applier: RuleApplier) -> Rows:
         if np.bincount(rows.picked, counts).max() > limits.FOR_RANGE:
             raise NotInColumnsError
         applier.spend(int(counts.sum()))
-        places = np.repeat(np.arange(len(rows)), counts)
-        values = (firsts + counts - counts.cumsum())[places] + np.arange(len(places))
-        if not len(rows := rows.take(places, **{counter: values})):
+        places, offsets = repeated(counts)
+        if not len(rows := rows.take(places, **{counter: firsts[places] + offsets})):
             break
     return rows.where(rule.late_guard.expr) if rule.late_guard and len(rows) else rows
-
-
-def state_columns(
-    variables: tuple[str, ...], values: Indices, conditions: Mapping[str, StateFunction]
-) -> StateColumns:
-    """Return the states as arrays, each with the status of the first condition that it meets."""
-    rows = Rows.of(list(map(canonical, variables)), values)
-    statuses = np.full(len(rows), STATUSES.index("up"))
-    for status, condition in conditions.items():
-        if len(rows):
-            mask = holds(condition.expr, rows)
-            statuses[rows.picked[mask]] = STATUSES.index(status)
-            rows = rows.take(np.flatnonzero(~mask))
-    shares = Amounts.unscaled(list(map(default_fuzziness, STATUSES)), statuses)
-    return StateColumns(variables, values, statuses, shares)

@@ -1,30 +1,19 @@
 """A diagram given state by state, in [states] and [transitions]."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 from rpgt.errors import Code, Fault, Faults, ModelError, Place, listed, quoted, raising_at, suggest
 from rpgt.expressions.names import canonical, checked, state_name, tidy
 from rpgt.expressions.parser import parse
+from rpgt.expressions.tree import ONE
 from rpgt.model.building.pins import read_pin
 from rpgt.model.building.rate_terms import RateTerm, rate_terms
-from rpgt.model.diagram import STATUSES, Restart, State, Transition, default_fuzziness, find_state
+from rpgt.model.diagram import FUZZINESS, STATUSES, Diagram, Restart, State, Transition, find_state
 from rpgt.model.scope import Scope
 from rpgt.model.sections import Keys, Table, keyed, misplaced, table, whole_number
 
 
-class DraftDiagram(NamedTuple):
-    """A diagram's states and transitions, before its other keys are read."""
-
-    states: Sequence[State]
-    transitions: Sequence[Transition]
-    variables: tuple[str, ...] = ()
-    events: tuple[str, ...] = ()
-    idle: frozenset[int] | None = None
-    in_columns: bool = False
-
-
-def read_listing(source: Table, scope: Scope, faults: Faults) -> DraftDiagram:
+def read_listing(source: Table, scope: Scope, faults: Faults) -> Diagram:
     """Read [states] and [transitions]."""
     states, variables = _states(source, scope, faults)
     positions = {state.name: k for k, state in enumerate(states)}
@@ -47,7 +36,7 @@ def read_listing(source: Table, scope: Scope, faults: Faults) -> DraftDiagram:
             if len(ends) == 2:
                 rest = ends[0], ends[1], restart, events, Place("", *where.path)
                 transitions += [transition_of(term, *rest) for term in known[key]]
-    return DraftDiagram(states, transitions, variables, tuple(named))
+    return Diagram(tuple(states), transitions, variables=variables, events=tuple(named))
 
 
 def transition_of(
@@ -82,9 +71,8 @@ def _restart(value: object, scope: Scope) -> Restart:
     for name in (name for name in names if name not in scope.clocks):
         others = f", or some of {listed(scope.clocks)}" if scope.clocks else ""
         remedy = suggest(name, scope.clocks, f"Write true{others}.")
-        raise ModelError(
-            Fault(f"restart names {name}, which is not a clock.{remedy}", ("restart",))
-        )
+        fault = f"restart names {name}, which is not a clock.{remedy}"
+        raise ModelError(Fault(fault, ("restart",)))
     return tuple(names) or False
 
 
@@ -113,7 +101,7 @@ def _states(source: Table, scope: Scope, faults: Faults) -> tuple[list[State], t
         if not name or name in states:
             fault = "two states have this name." if name else "its name is empty."
             faults.add(where, fault, Code.BAD_NAME)
-        states[name] = State(name, "up", default_fuzziness("up"))  # stands in if it is at fault
+        states[name] = State(name, "up", ONE)  # stands in if it is at fault
         with faults.at(where):
             entry = value if isinstance(value, Mapping) else {"status": value}
             keyed(entry, Keys.STATE, where, faults)
@@ -136,14 +124,9 @@ def _state(name: str, entry: Table, scope: Scope, values: tuple[int, ...]) -> St
         if entry.get("status") is None:
             raise ModelError(f"it has no status. Give one of {listed(STATUSES)}.")
         status = read_status(entry["status"])
-    fuzziness = scope.read_timeless(entry.get("fuzziness", default_fuzziness(status)))
+    fuzziness = scope.read_timeless(entry.get("fuzziness", FUZZINESS[status]))
     pin = read_pin(entry["position"], scope) if "position" in entry else None
     return State(name, status, fuzziness, tidy(str(entry.get("label", ""))), values, pin)
-
-
-def _may_be_setting(key: str, value: object) -> bool:
-    """Return whether a key under [transitions] may be a misplaced `initial` or the like."""
-    return key == "initial" or not isinstance(value, Mapping)
 
 
 def listed_transitions(
@@ -154,7 +137,8 @@ def listed_transitions(
     seen: set[tuple[str, str]] = set()
     for key, row in table(source.get("transitions", {}), section, faults).items():
         start = state_name(key)
-        if key in Keys.SCALAR and start not in positions and _may_be_setting(key, row):
+        may_be_setting = key == "initial" or not isinstance(row, Mapping)
+        if key in Keys.SCALAR and start not in positions and may_be_setting:
             faults.add(section, misplaced(key))
         elif isinstance(row, Mapping):
             for target, value in row.items():

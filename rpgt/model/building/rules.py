@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import replace
 
 from rpgt import limits
 from rpgt.errors import Code, Fault, Faults, ModelError, Place, listed, quoted, raising_at, suggest
@@ -10,99 +10,67 @@ from rpgt.expressions import tree
 from rpgt.expressions.identities import always_zero
 from rpgt.expressions.names import canonical, checked
 from rpgt.expressions.parser import parse_range
-from rpgt.expressions.tree import Expr, Pow, is_negative, names_in, number
-from rpgt.model.building.exploration import (
-    Rule,
-    RuleSearch,
-    RunawayError,
-    StateFunction,
-    named,
-    read_ranges,
-)
-from rpgt.model.building.listing import DraftDiagram, read_options
+from rpgt.expressions.tree import Expr, Pow, factors_of, is_negative, names_in, number
+from rpgt.model.building import exploration
+from rpgt.model.building.exploration import Range, Rule, RuleSearch, RuleSystem, StateFunction
+from rpgt.model.building.listing import read_options
 from rpgt.model.building.pins import pin_at
 from rpgt.model.building.rate_terms import rate_terms
 from rpgt.model.conditions import PerState, Reader, Values, reader
-from rpgt.model.diagram import State, default_fuzziness
+from rpgt.model.diagram import FUZZINESS, Diagram, State
 from rpgt.model.scope import Scope, of_variables
-from rpgt.model.sections import Table, declared, keyed, table, whole_number
+from rpgt.model.sections import Table, declared, keyed, picked, table, whole_number
 
 _RULE_KEYS = ("name", "when", "for", "set", "rate", "restart", "label")
 _CONDITIONS = ("failed", "down", "reduced", "idle")
+_Statuses = Mapping[str, StateFunction]
+"""The condition for each status but "up". The first that holds decides."""
 
 
-def read_rules(source: Table, scope: Scope, faults: Faults, most: int) -> DraftDiagram:
+def read_rules(source: Table, scope: Scope, faults: Faults, most: int) -> Diagram:
     """Read the variables, statuses and rules, and find the states and transitions they make."""
     before = len(faults)
     start = _start(source, scope, faults)
     typed, variables = tuple(start), tuple(map(canonical, start))
     conditions: dict[str, StateFunction] = {}
     status = keyed(source.get("status", {}), _CONDITIONS, Place.section("status"), faults)
-    for key in (key for key in _CONDITIONS if key in status):
+    for key in picked(status, *_CONDITIONS):
         with faults.at(Place(f"status {key}", "status", key)):
             conditions[key] = _state_function(status[key], variables, scope)
     is_idle = conditions.pop("idle", None)
     axes = _axes(source, variables, scope, faults)
-    ranges = read_ranges(source, start, scope, faults)
-    given = _rules(source.get("rules", []), variables, scope, faults)
-    rules = [rule.kept_within(ranges) for rule in given]
+    ranges = _ranges(source, start, scope, faults)
+    rules = list(_rules(source.get("rules", []), variables, ranges, scope, faults))
     if len(faults) == before:
         with faults.at(""):
-            search = _RuleSystem(typed, tuple(start.values()), rules, most)
-            is_plain = not axes and scope.clocks.keys().isdisjoint(names_in(*search.rates))
-            large = is_plain and search.in_columns(conditions, is_idle)
-            return large or search.one_by_one(conditions, is_idle, axes)
-    return DraftDiagram([], [])
+            system = RuleSystem(typed, tuple(start.values()), rules, most)
+            has_clock = not scope.clocks.keys().isdisjoint(names_in(*(r.rate for r in rules)))
+            large = None if axes or has_clock else _in_columns(system, conditions, is_idle)
+            diagram = large or _one_by_one(system, conditions, is_idle, axes)
+            events = dict.fromkeys(name for rule in rules for name in rule.events)
+            return replace(diagram, variables=typed, events=tuple(events))
+    return Diagram((), ())
 
 
-class _RuleSystem(NamedTuple):
-    """Rules with their variables, their initial state and the limit on states."""
+def _one_by_one(
+    system: RuleSystem, conditions: _Statuses, is_idle: StateFunction | None, axes: Sequence[Reader]
+) -> Diagram:
+    """Make the diagram one state at a time."""
+    found, transitions = RuleSearch(system).run()
+    states = tuple(_state(system.variables, values, conditions, axes) for values in found)
+    idle = [k for k, values in enumerate(found) if is_idle.read(values)] if is_idle else [0]
+    return Diagram(states, transitions, idle=frozenset(idle))
 
-    variables: tuple[str, ...]
-    start: Values
-    rules: Sequence[Rule]
-    most: int
 
-    @property
-    def rates(self) -> list[Expr]:
-        return [rule.rate for rule in self.rules]
+def _in_columns(
+    system: RuleSystem, conditions: _Statuses, is_idle: StateFunction | None
+) -> Diagram | None:
+    """Make a large diagram as arrays. Return None if it is small or has a fault."""
+    if not RuleSearch(system).finds_more_than(limits.STEP_STATES):
+        return None
+    from rpgt.model.building.frontiers import FrontierSearch  # numpy is slow to load
 
-    @property
-    def events(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for rule in self.rules for name in rule.events))
-
-    def one_by_one(
-        self,
-        conditions: Mapping[str, StateFunction],
-        is_idle: StateFunction | None,
-        axes: Sequence[Reader],
-    ) -> DraftDiagram:
-        """Make the diagram one state at a time."""
-        found, transitions = RuleSearch(*self).run()
-        states = [_state(self.variables, values, conditions, axes) for values in found]
-        idle = frozenset(k for k, v in enumerate(found) if is_idle.read(v)) if is_idle else None
-        return DraftDiagram(states, transitions, self.variables, self.events, idle)
-
-    def in_columns(
-        self, conditions: Mapping[str, StateFunction], is_idle: StateFunction | None
-    ) -> DraftDiagram | None:
-        """Make a large diagram as arrays. Return None if it is small or has a fault."""
-        if not RuleSearch(*self).finds_more_than(limits.STEP_STATES):
-            return None
-        # numpy is slow to load
-        from rpgt.model.building.frontiers import FrontierSearch, state_columns
-        from rpgt.model.columns.rows import NotInColumnsError
-
-        try:
-            frontiers = FrontierSearch(self.variables, self.rules, self.most)
-            states = state_columns(self.variables, frontiers.states(self.start), conditions)
-            idle = frozenset(states.rows.where(is_idle.expr).picked.tolist()) if is_idle else None
-            transitions = frontiers.transitions(states.values)
-        except RunawayError:
-            raise
-        except (NotInColumnsError, ModelError):
-            return None
-        return DraftDiagram(states, transitions, self.variables, self.events, idle, in_columns=True)
+    return FrontierSearch(system).diagram(conditions, is_idle)
 
 
 def _start(source: Table, scope: Scope, faults: Faults) -> dict[str, int]:
@@ -114,10 +82,25 @@ def _start(source: Table, scope: Scope, faults: Faults) -> dict[str, int]:
             _check_unused(name, (), scope)
             start[typed] = whole_number(scope.read(value))
     if not start:
-        faults.add(
-            Place.section("variables"), "rules need variables. Give their start, as in n = 0."
-        )
+        fault = "rules need variables. Give their start, as in n = 0."
+        faults.add(Place.section("variables"), fault)
     return start
+
+
+def _ranges(source: Table, start: Mapping[str, int], scope: Scope, faults: Faults) -> list[Range]:
+    """Read [ranges]. `start` holds each variable, as typed, with its initial value."""
+    variables, ranges = [canonical(name) for name in start], []
+    for name, typed, span in declared(source, "ranges", faults):
+        with faults.at(Place(f"range of {typed}", "ranges", typed)):
+            if name not in variables:
+                choice = suggest(name, variables, f"The variables are {listed(variables)}.")
+                raise ModelError(f"there is no such variable.{choice}")
+            low, high = (whole_number(scope.read(end)) for end in parse_range(span))
+            position = variables.index(name)
+            if not low <= (first := list(start.values())[position]) <= high:
+                raise ModelError(f"{typed} starts at {first}, outside {low} .. {high}. Change one.")
+            ranges.append(Range(typed, position, low, high))
+    return ranges
 
 
 def _axes(source: Table, variables: Sequence[str], scope: Scope, faults: Faults) -> list[Reader]:
@@ -146,7 +129,7 @@ def _state_function(value: object, variables: Sequence[str], scope: Scope) -> St
 
 
 def _rules(
-    given: object, variables: tuple[str, ...], scope: Scope, faults: Faults
+    given: object, variables: tuple[str, ...], ranges: Sequence[Range], scope: Scope, faults: Faults
 ) -> Iterator[Rule]:
     """Read [[rules]], and yield each rule that has no fault."""
     if not isinstance(given, list | tuple):
@@ -162,7 +145,9 @@ def _rules(
                 raise ModelError(Fault(f"it needs {' and '.join(missing)}.", (missing[0],)))
             counters = table(rule.get("for", {}), title / Place.key("for"), faults)
             changes = table(rule["set"], title / Place.key("set"), faults)
-            yield _rule(title, rule, counters, changes, variables, scope)
+            read = _rule(title, rule, counters, changes, variables, scope)
+            changed = dict(read.changes)
+            yield replace(read, allowed=tuple(each for each in ranges if each.position in changed))
 
 
 def _rule(
@@ -196,10 +181,6 @@ def _rule(
     return Rule(title, *shape, expr, rate, _probe(expr, names), *read_options(rule, scope))
 
 
-def _is_divisor(factor: Expr) -> bool:
-    return isinstance(factor, Pow) and is_negative(factor.exponent)
-
-
 def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
     """Return a quick test of whether a rate is other than zero in a state.
 
@@ -209,7 +190,7 @@ def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
     exactly = PerState(rate, variables, lambda filled: not always_zero(filled))
     others = (name for name in names_in(rate) if name not in variables)
     # A divisor cannot make it zero, and fractions are slow.
-    above = [f for f in tree.factors_of(rate) if not _is_divisor(f)]
+    above = [f for f in factors_of(rate) if not (isinstance(f, Pow) and is_negative(f.exponent))]
     trial = {name: number(1009 + 97 * k * k) for k, name in enumerate(others)}
     try:
         quickly = reader(tree.substitute(tree.product_of(above), trial), variables)
@@ -226,16 +207,13 @@ def _probe(rate: Expr, variables: Sequence[str]) -> Reader:
 
 
 def _state(
-    variables: tuple[str, ...],
-    values: Values,
-    conditions: Mapping[str, StateFunction],
-    axes: Sequence[Reader],
+    variables: tuple[str, ...], values: Values, conditions: _Statuses, axes: Sequence[Reader]
 ) -> State:
     """Return the state that has these values, with its status and position."""
     status = next((key for key, holds in conditions.items() if holds.read(values)), "up")
-    name = named(variables, values)
+    name = exploration.named(variables, values)
     pin = None
     if axes:
         with raising_at(Place(f"[position] in state {name}", "position")):
             pin = pin_at(*(read(values) for read in axes))
-    return State(name, status, default_fuzziness(status), "", values, pin)
+    return State(name, status, FUZZINESS[status], "", values, pin)

@@ -13,7 +13,7 @@ from rpgt.aliases import Indices, Mask
 from rpgt.expressions.names import canonical
 from rpgt.expressions.tree import Expr
 from rpgt.model.columns.amounts import Amounts
-from rpgt.model.columns.rows import Rows, distinct
+from rpgt.model.columns.rows import Rows, distinct, firsts_of
 from rpgt.model.diagram import STATUSES, WORKING, Diagram, State, Transition
 from rpgt.model.graph import reachable_in_matrix
 
@@ -106,6 +106,23 @@ class TransitionColumns(Lazy[Transition]):
     rates: Amounts
     patterns: Sequence[Transition]
 
+    @classmethod
+    def in_order(
+        cls, sources: Indices, targets: Indices, rates: Amounts, patterns: Sequence[Transition]
+    ) -> TransitionColumns:
+        """Sort transitions by source, give the `patterns` their ends, and drop unused ones."""
+        order = np.argsort(sources, kind="stable")
+        sources, targets, rates = sources[order], targets[order], rates.take(order)
+        firsts = firsts_of(rates.kinds)
+        used = firsts < len(order)
+        kept = [
+            patterns[kind]._replace(source=int(sources[k]), target=int(targets[k]))
+            for kind, k in enumerate(firsts.tolist())
+            if used[kind]
+        ]
+        rates = replace(rates, exprs=[p.rate for p in kept], kinds=(used.cumsum() - 1)[rates.kinds])
+        return cls(sources, targets, rates, kept)
+
     def __len__(self) -> int:
         return len(self.sources)
 
@@ -129,24 +146,6 @@ class TransitionColumns(Lazy[Transition]):
         columns = self.sources.tolist(), self.targets.tolist(), self.rates.kinds.tolist()
         for source, target, kind, rate in zip(*columns, self.rates, strict=True):
             yield Transition(source, target, rate, *rest[kind])
-
-
-def transition_columns(
-    sources: Indices, targets: Indices, rates: Amounts, patterns: Sequence[Transition]
-) -> TransitionColumns:
-    """Sort transitions by source, give the `patterns` their ends, and drop unused ones."""
-    order = np.argsort(sources, kind="stable")
-    sources, targets, rates = sources[order], targets[order], rates.take(order)
-    firsts = np.full(len(patterns), len(order))
-    np.minimum.at(firsts, rates.kinds, np.arange(len(order)))
-    used = firsts < len(order)
-    kept = [
-        pattern._replace(source=int(sources[k]), target=int(targets[k]))
-        for pattern, k in zip(patterns, firsts.tolist(), strict=True)
-        if k < len(order)
-    ]
-    rates = replace(rates, exprs=[p.rate for p in kept], kinds=(np.cumsum(used) - 1)[rates.kinds])
-    return TransitionColumns(sources, targets, rates, kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +199,7 @@ class ColumnDiagram(Diagram):
         is_failed = self.states.having("failed")
         before = self.transitions.where(~is_failed[self.transitions.sources])
         failed = np.flatnonzero(is_failed)
-        transitions = transition_columns(
+        transitions = TransitionColumns.in_order(
             np.concatenate([before.sources, failed]),
             np.concatenate([before.targets, np.full_like(failed, pattern.target)]),
             Amounts.joined([before.rates, Amounts.unscaled([pattern.rate], np.zeros_like(failed))]),

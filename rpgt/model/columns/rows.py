@@ -12,6 +12,7 @@ import numpy as np
 from rpgt.aliases import Array, Indices, Mask
 from rpgt.expressions.tree import COMPARISONS, Add, Call, Expr, Mul, Name, Num, Pow, names_in
 from rpgt.model.conditions import Values, reader
+from rpgt.model.diagram import STATUSES
 
 _EXACT = 2**53
 """Floats hold every whole number below this, so their sums and products are exact."""
@@ -58,6 +59,16 @@ class Rows:
         """Return the rows that meet a condition."""
         return self.take(np.flatnonzero(holds(condition, self)))
 
+    def statuses(self, conditions: Mapping[str, Expr]) -> Indices:
+        """Return for all the rows the place in `STATUSES` of the first condition met, or "up"."""
+        rows, statuses = self, np.full(len(self), STATUSES.index("up"))
+        for status, condition in conditions.items():
+            if len(rows):
+                mask = holds(condition, rows)
+                statuses[rows.picked[mask]] = STATUSES.index(status)
+                rows = rows.take(np.flatnonzero(~mask))
+        return statuses
+
     def cases(self, names: Sequence[str]) -> tuple[list[Values], Indices]:
         """Return the distinct values that these columns take together, and which each row has."""
         firsts, which = distinct([self[name] for name in names], len(self))
@@ -99,6 +110,19 @@ def _ranks(numbers: Indices, span: int) -> tuple[Indices, int]:
     is_present = np.zeros(span, bool)
     is_present[numbers] = True
     return (is_present.cumsum() - 1)[numbers], int(is_present.sum())
+
+
+def repeated(times: Indices) -> tuple[Indices, Indices]:
+    """Return each position repeated `times`, and a count from 0 within each repetition."""
+    places = np.repeat(np.arange(len(times)), times)
+    return places, np.arange(len(places)) - (times.cumsum() - times)[places]
+
+
+def firsts_of(which: Indices) -> Indices:
+    """Return the first place of each of the numbers 0, 1, 2 and so on."""
+    firsts = np.full(which.max(initial=-1) + 1, len(which))
+    np.minimum.at(firsts, which, np.arange(len(which)))
+    return firsts
 
 
 class Ratios(NamedTuple):

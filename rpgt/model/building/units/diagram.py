@@ -1,7 +1,7 @@
 """Making a plant's state-transition diagram: naming its clocks, and lumping equivalent states."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import combinations, count
@@ -12,16 +12,20 @@ import networkx as nx
 from rpgt import limits
 from rpgt.errors import Faults, ModelError, Place, located
 from rpgt.expressions.tree import ONE, ZERO, names_in
-from rpgt.model.building.units.exploration import PlantSearch, StateSpace, Step
+from rpgt.model.building.units.exploration import PlantSearch, StateSpace
 from rpgt.model.building.units.labels import labels
-from rpgt.model.building.units.plant_state import WAITING, ClockCopy, PlantLookup
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.reading import read_plant
-from rpgt.model.building.units.transitions import Mechanism
-from rpgt.model.diagram import Diagram, Restart, State, Transition
+from rpgt.model.building.units.states import ClockCopy, PlantLookup, Role
+from rpgt.model.building.units.transitions import Mechanism, Step, as_new
+from rpgt.model.diagram import WORKING, Diagram, Restart, State, Transition
+from rpgt.model.grouping import grouped
 from rpgt.model.plant.description import Plant, system_place
 from rpgt.model.scope import Scope
-from rpgt.model.sections import Table
+from rpgt.model.sections import Table, picked
+
+_Way = tuple[int, str | None, Restart, int, tuple[str, ...]]
+"""What joined steps share: their target, clock, restart, unit and events."""
 
 
 class ClockNames(NamedTuple):
@@ -37,11 +41,11 @@ class ClockNames(NamedTuple):
         """Each name that was made up for a copy, with the user's clock that it copies."""
         return {name: c for (_, c, _), name in sorted(self.names.items()) if name != c}
 
-    def fired(self, step: Step) -> str | None:
+    def fired(self, step: Step[int]) -> str | None:
         """Return the name of the clock whose end causes a step, if one does."""
         return None if step.fired is None else self.names[step.fired]
 
-    def restart(self, step: Step) -> Restart:
+    def restart(self, step: Step[int]) -> Restart:
         """Return the clocks that a step must restart, or they would keep an age that is lost."""
         if not step.ended:
             return False
@@ -51,7 +55,7 @@ class ClockNames(NamedTuple):
 
 def name_clocks(found: StateSpace, taken: Collection[str]) -> ClockNames:
     """Name the copies of each clock, with as few names as a greedy graph colouring finds."""
-    held = [frozenset(plant_state.copies()) for plant_state in found.plant_states]
+    held = [frozenset(plant_state.copies()) for plant_state in found.states]
     together = nx.Graph()
     together.add_nodes_from(sorted({copy for copies in held for copy in copies}))
     for copies in set(held):
@@ -82,12 +86,12 @@ def merged(found: StateSpace, clocks: ClockNames) -> list[int]:
     refinement: states that look alike are split until all in a group have the same transitions to
     the same groups. Clocks and restarts count as part of a transition, so the lumping is exact.
     """
-    first = list(range(len(found.plant_states)))
+    first = list(range(len(found.states)))
 
     def looks(k: int) -> Hashable:
         waiting: Counter[tuple[int, int]] = Counter()
-        for (single, role), number in found.plant_states[k].groups:
-            if role == WAITING:
+        for (single, role), number in found.states[k].groups:
+            if role == Role.WAITING:
                 waiting[single.unit, single.state] += number
         return found.values[k], frozenset(waiting.items())
 
@@ -98,26 +102,15 @@ def merged(found: StateSpace, clocks: ClockNames) -> list[int]:
             transitions[first[step.target], how] += step.number
         return frozenset(transitions.items())
 
-    groups = _split([first], looks)
+    groups = list(grouped(first, looks).values())
     while True:
         for group in groups:
             for k in group:
                 first[k] = group[0]
         undecided = [group for group in groups if len(group) > 1]
-        groups = _split(undecided, behaviour)
+        groups = [part for group in undecided for part in grouped(group, behaviour).values()]
         if len(groups) == len(undecided):
             return first
-
-
-def _split(groups: Iterable[Sequence[int]], by: Callable[[int], Hashable]) -> list[list[int]]:
-    """Split each group into parts whose members have the same key `by`."""
-    parts: list[list[int]] = []
-    for group in groups:
-        alike: dict[Hashable, list[int]] = {}
-        for k in group:
-            alike.setdefault(by(k), []).append(k)
-        parts += alike.values()
-    return parts
 
 
 _NOT_WITH_UNITS = {
@@ -135,7 +128,7 @@ _NOT_WITH_UNITS = {
 
 def plant_diagram(source: Table, scope: Scope, faults: Faults, most: int) -> Diagram | None:
     """Read the plant and return its diagram, or None if it has a fault."""
-    for key in (key for key in _NOT_WITH_UNITS if key in source):
+    for key in picked(source, *_NOT_WITH_UNITS):
         faults.add(Place.key(key), _NOT_WITH_UNITS[key])
     if (plant := read_plant(source, scope, faults)) is None or faults:
         return None
@@ -150,7 +143,7 @@ def plant_diagram(source: Table, scope: Scope, faults: Faults, most: int) -> Dia
 def _diagram(plant: Plant, scope: Scope, most: int) -> Diagram:
     """Make a plant's diagram: on arrays if it is large and has no ages, else state by state."""
     lookup, rates = PlantLookup(plant, scope), PlantRates(plant, scope)
-    _require_working_when_new(plant, rates.status(rates.values(lookup.as_new())))
+    _require_working_when_new(plant, rates.status(rates.values(as_new(lookup))))
     search = PlantSearch(lookup, rates, most)
     named = (name for unit in plant.units for each in unit.transitions for name in each.events)
     events = tuple(dict.fromkeys((*named, *scope.clocks)))
@@ -160,25 +153,21 @@ def _diagram(plant: Plant, scope: Scope, most: int) -> Diagram:
 
         diagram = large_diagram(search, scope)
     diagram = diagram or _one_by_one(search, scope)
-    return replace(
-        diagram, variables=rates.tally.variables, events=events, unit_sums=rates.open_sums
-    )
+    return replace(diagram, variables=rates.variables, events=events, unit_sums=rates.open_sums)
 
 
 def _one_by_one(search: PlantSearch, scope: Scope) -> Diagram:
     """Make the diagram from a search of one plant state at a time."""
-    plant, rates, found = search.lookup.plant, search.rates, search.run()
+    plant, found = search.lookup.plant, search.run()
     used = names_in(*(expr for _, expr in plant.amounts))
     clocks = name_clocks(found, {*scope.defaults, *scope.defined, *scope.clocks, *used})
     first = merged(found, clocks)
     kept = sorted(set(first))
-    numbers = {plant_state: k for k, plant_state in enumerate(kept)}
-    transitions = _MergedTransitions(search, clocks, [numbers[k] for k in first])
-    busy = (any(queue.attended for queue in found.plant_states[k].queues) for k in kept)
+    numbers = {k: number for number, k in enumerate(kept)}
+    busy = (any(queue.attended for queue in found.states[k].queues) for k in kept)
     return Diagram(
-        states=tuple(_states(plant, rates, found, kept, clocks)),
-        transitions=tuple(each for k in kept for each in transitions.out_of(k, found.steps[k])),
-        start={0: ONE},
+        states=tuple(_states(search, kept, clocks)),
+        transitions=tuple(_transitions(search, kept, clocks, [numbers[k] for k in first])),
         idle=frozenset(k for k, is_busy in enumerate(busy) if not is_busy),
         resumed=clocks.resumed,
         plant=replace(plant, copies=clocks.copies),
@@ -196,38 +185,30 @@ def _require_working_when_new(plant: Plant, status: str) -> None:
         raise ModelError(located(system_place("works"), fault))
 
 
-def _states(
-    plant: Plant, rates: PlantRates, found: StateSpace, kept: Sequence[int], clocks: ClockNames
-) -> Iterator[State]:
-    texts = labels(plant, [found.plant_states[k] for k in kept], clocks.names)
+def _states(search: PlantSearch, kept: Sequence[int], clocks: ClockNames) -> Iterator[State]:
+    rates, found = search.rates, search.found
+    texts = labels(search.lookup.plant, [found.states[k] for k in kept], clocks.names)
     for number, (k, label) in enumerate(zip(kept, texts, strict=True)):
         status = rates.status(found.values[k])
-        fuzziness = rates.capacity(found.values[k]) if status in ("up", "reduced") else ZERO
+        fuzziness = rates.capacity(found.values[k]) if status in WORKING else ZERO
         fuzziness = ONE if fuzziness == ONE else fuzziness
         yield State(str(number), status, fuzziness, label, found.values[k])
 
 
-class _MergedTransitions:
-    """Joins all the steps by which a unit leads from one state to another in the same way."""
-
-    def __init__(self, search: PlantSearch, clocks: ClockNames, numbers: list[int]) -> None:
-        self._plant, self._causes = search.lookup.plant, search.rates.causes
-        self._clocks, self._numbers = clocks, numbers
-        self._rate = cache(search.transitions.total)  # equal rates are one object, evaluated once
-
-    def out_of(self, plant_state: int, steps: Sequence[Step]) -> Iterator[Transition]:
-        """Yield the diagram's transitions out of a plant state."""
-        transitions: dict[
-            tuple[int, str | None, Restart, int, tuple[str, ...]], dict[Mechanism, int]
-        ] = {}
-        for step in steps:
-            cause, clock = self._causes[step.cause], self._clocks.fired(step)
-            way = self._numbers[step.target], clock, self._clocks.restart(step)
-            terms = transitions.setdefault((*way, cause.unit, cause.events), {})
+def _transitions(
+    search: PlantSearch, kept: Sequence[int], clocks: ClockNames, numbers: Sequence[int]
+) -> Iterator[Transition]:
+    """Join all the steps by which a unit leads from one state to another in the same way."""
+    total = cache(search.transitions.total)  # equal rates are one object, evaluated once
+    for source, k in enumerate(kept):
+        ways: dict[_Way, dict[Mechanism, int]] = {}
+        for step in search.found.steps[k]:
+            cause = search.rates.causes[step.cause]
+            way = numbers[step.target], clocks.fired(step), clocks.restart(step)
+            terms = ways.setdefault((*way, cause.unit, cause.events), {})
             terms[step.cause, step.starts] = terms.get((step.cause, step.starts), 0) + step.number
-        source = self._numbers[plant_state]
-        for (target, clock, restart, unit, events), terms in transitions.items():
-            rate, keys = self._rate(tuple(terms.items()))
+        for (target, clock, restart, unit, events), terms in ways.items():
+            rate, keys = total(tuple(terms.items()))
             counted = events if clock is None or clock in events else (*events, clock)
-            name = self._plant.units[unit].name
+            name = search.lookup.plant.units[unit].name
             yield Transition(source, target, rate, clock, restart, counted, unit=name, keys=keys)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from rpgt import limits
 from rpgt.errors import LimitError, command, listed
-from rpgt.model.building.units.plant_state import ClockCopy, PlantLookup, PlantState
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.size import SizeForecast
-from rpgt.model.building.units.transitions import StartOutcomes, TransitionFinder
+from rpgt.model.building.units.states import ClockCopy, PlantLookup, PlantState
+from rpgt.model.building.units.transitions import Step, TransitionFinder
 from rpgt.model.conditions import Values
 from rpgt.model.graph import graph_of, reachable
+from rpgt.model.grouping import Numbered
 from rpgt.progress import tell
 
 _WORTH_A_FORECAST = 300_000  # parts of states made; about as much work as the forecast is
@@ -21,23 +22,12 @@ _STATES_A_REPORT = 100
 _after_failure: ContextVar[bool | None] = ContextVar("after_failure", default=None)
 
 
-class Step(NamedTuple):
-    """A `PlantTransition`, with its target as a position."""
-
-    target: int
-    cause: int
-    number: int
-    starts: StartOutcomes
-    fired: ClockCopy | None
-    ended: frozenset[ClockCopy]
-
-
 class StateSpace(NamedTuple):
     """The plant states found so far, with the variables of each and the steps out of it."""
 
-    plant_states: list[PlantState]
+    states: Numbered[PlantState]
     values: list[Values]
-    steps: list[list[Step]]
+    steps: list[list[Step[int]]]
 
 
 class PlantSearch:
@@ -46,25 +36,26 @@ class PlantSearch:
     def __init__(self, lookup: PlantLookup, rates: PlantRates, most: int) -> None:
         self.lookup, self.rates, self.most = lookup, rates, most
         self.transitions = TransitionFinder(lookup, rates)
-        self.found = StateSpace([self.transitions.start()], [], [])
-        self._positions, self._work, self._transition_count = {self.found.plant_states[0]: 0}, 0, 0
+        self.found = StateSpace(Numbered([self.transitions.start()]), [], [])
+        self._work = self._transition_count = 0
 
     @property
     def width(self) -> int:
         """How many states have been found and not yet left."""
-        return len(self.found.plant_states) - len(self.found.steps)
+        return len(self.found.states) - len(self.found.steps)
 
     @cached_property
     def forecast(self) -> SizeForecast:
+        """An estimate of how many states the whole search would find."""
         return SizeForecast(self.lookup, self.rates)
 
     def finds_more_than(self, count: int) -> bool:
         """Search until more than `count` states are found or none is left, and say which."""
-        while self.width and len(self.found.plant_states) <= count:
-            self._leave(self.found.plant_states[len(self.found.steps)])
+        while self.width and len(self.found.states) <= count:
+            self._leave(self.found.states[len(self.found.steps)])
             if len(self.found.steps) % _STATES_A_REPORT == 0:
-                tell(f"{len(self.found.plant_states):,} states")
-        return len(self.found.plant_states) > count
+                tell(f"{len(self.found.states):,} states")
+        return len(self.found.states) > count
 
     def run(self) -> StateSpace:
         """Finish the search and return all that it found."""
@@ -80,14 +71,10 @@ class PlantSearch:
 
     def _leave(self, plant_state: PlantState) -> None:
         """Record the steps out of a state, and the new states that they reach."""
-        found, positions = self.found, self._positions
-        values, steps = self.rates.values(plant_state), []
+        found, values, steps = self.found, self.rates.values(plant_state), []
         for transition in self.transitions.out_of(plant_state, values):
-            position = positions.setdefault(transition.target, len(positions))
-            if position == len(found.plant_states):
-                found.plant_states.append(transition.target)
-                if position >= self.most:
-                    raise self.forecast.refusal(self.excess(position + 1, 0))
+            if (position := found.states.number(transition.target)) >= self.most:
+                raise self.forecast.refusal(self.excess(position + 1, 0))
             steps.append(Step(position, *transition[1:]))
         found.values.append(values)
         found.steps.append(steps)
@@ -129,8 +116,8 @@ class PlantSearch:
         steps = {k: [step for step in found.steps[k] if step.target in counted] for k in counted}
         reached = reachable(graph_of({k: [s.target for s in steps[k]] for k in counted}), [0])
 
-        def starts_beside_another(source: int, step: Step) -> bool:
-            kept = found.plant_states[source].copies() - step.ended
+        def starts_beside_another(source: int, step: Step[int]) -> bool:
+            kept = found.states[source].copies() - step.ended
             return bool(running[step.target] & kept and running[step.target] - kept)
 
         overlaps = any(starts_beside_another(k, step) for k in reached for step in steps[k])

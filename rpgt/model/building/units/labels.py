@@ -4,14 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from rpgt.model.building.units.plant_state import (
-    ATTENDED,
-    QUEUED,
-    WAITING,
-    ClockCopy,
-    PlantState,
-    SingleUnit,
-)
+from rpgt.model.building.units.states import ClockCopy, PlantState, Role, SingleUnit
+from rpgt.model.grouping import grouped
 from rpgt.model.plant.description import Plant, Unit
 
 _SHORT = 3
@@ -45,9 +39,7 @@ def labels(
     letters = all(len(u.symbol) == u.count == 1 and not u.has_own_diagram for u in plant.units)
     found = [("" if letters else " ").join(_parts(plant, each)) for each in plant_states]
     for details in (partial(_order, plant), partial(_ages, names)):
-        alike: dict[str, list[int]] = {}
-        for k, label in enumerate(found):
-            alike.setdefault(label, []).append(k)
+        alike = grouped(range(len(found)), found.__getitem__)
         for group in (group for group in alike.values() if len(group) > 1):
             more = [details(plant_states[k]) for k in group]
             for k, text in zip(group, more, strict=True) if len(set(more)) > 1 else ():
@@ -62,8 +54,8 @@ def _parts(plant: Plant, plant_state: PlantState) -> list[str]:
         numbers[single.unit, role, single.state] += number
     parts = []
     for (unit, role, state), number in sorted(numbers.items()):
-        text = _written(plant.units[unit], state, number, "*" * (role == ATTENDED))
-        parts.append(f"({text})" if role == WAITING else text)
+        text = _written(plant.units[unit], state, number, "*" * (role == Role.ATTENDED))
+        parts.append(f"({text})" if role == Role.WAITING else text)
     return parts
 
 
@@ -93,7 +85,7 @@ def _order(plant: Plant, plant_state: PlantState) -> str:
 def _ages(names: Mapping[ClockCopy, str], plant_state: PlantState) -> str:
     """Return the clocks that have an age, as part of a label. A paused one is in brackets."""
     ages = (
-        f"({name})" if role in (WAITING, QUEUED) else name
+        f"({name})" if role in (Role.WAITING, Role.QUEUED) else name
         for single, role, _ in plant_state.everyone()
         for name in (names[single.unit, *age] for age in single.ages)
     )

@@ -11,9 +11,10 @@ from rpgt.expressions.parser import OF_UNITS
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Num
 from rpgt.model.building.rate_terms import RateTerm, branch_sums, rate_terms
-from rpgt.model.building.units.plant_state import ATTENDED, PlantState
+from rpgt.model.building.units.states import PlantState, Role
 from rpgt.model.conditions import PerState, Reader, Values, reader
 from rpgt.model.diagram import Transition
+from rpgt.model.grouping import Numbered
 from rpgt.model.plant.description import Plant, UnitTransition, system_place
 from rpgt.model.plant.tally import Tally
 from rpgt.model.scope import Scope
@@ -41,13 +42,15 @@ class PlantRates:
 
     def __init__(self, plant: Plant, scope: Scope) -> None:
         self._plant, self._scope, self.tally = plant, scope, Tally(plant)
-        self.causes: list[Cause] = []
+        self.variables, self.causes = self.tally.variables, Numbered[Cause]()
         self.open_sums: dict[Expr, Place] = {}
-        self._known: dict[Cause, int] = {}
         full = self._all_up() if plant.full is None else plant.full
         written = {"works": plant.works, "down": plant.down, "full": full}
-        self.conditions = {key: self.tally.translated(each) for key, each in written.items()}
-        self._works, self._down, self._full = map(self._condition, written)
+        tests = {key: self.tally.translated(each) for key, each in written.items()}
+        self._works, self._down, self._full = map(self._condition, tests, tests.values())
+        failed, reduced = (tree.call("not", tests[key]) for key in ("works", "full"))
+        self.statuses = {"down": tests["down"], "failed": failed, "reduced": reduced}
+        """What `status` tests, as conditions in order."""
         self.capacity = self._per_state(system_place("capacity"), plant.capacity, lambda x: x)
         units = range(len(plant.units))
         self.exits = [[self._exits(u, s) for s in range(len(plant.units[u].states))] for u in units]
@@ -60,10 +63,10 @@ class PlantRates:
 
     def values(self, plant_state: PlantState) -> Values:
         """Return the variables of a plant state."""
-        values, tally = [0] * len(self.tally.variables), self.tally
+        values, tally = [0] * len(self.variables), self.tally
         for single, role, number in plant_state.everyone():
             values[tally.numbers[single.unit, single.state]] += number
-            if role == ATTENDED:
+            if role == Role.ATTENDED:
                 values[tally.attendances[single.unit, single.state]] += number
         return tuple(values)
 
@@ -82,7 +85,7 @@ class PlantRates:
     def counts_in(self, *exprs: Expr) -> list[int]:
         """Return the positions of the variables that these amounts depend on."""
         names = tree.names_in(*map(self.tally.amount, exprs))
-        return [self._variables.index(name) for name in names if name in self._variables]
+        return [self.variables.index(name) for name in names if name in self.variables]
 
     def _all_up(self) -> Expr:
         """Return the default for `full`: that every single unit is in an up state."""
@@ -94,22 +97,17 @@ class PlantRates:
         )
         return tree.call("==", tree.add(others), ZERO)
 
-    def _condition(self, key: str) -> Callable[[Values], object]:
-        holds = reader(self.conditions[key], self._variables)
-        return _placed(system_place(key), holds, {})
-
-    @property
-    def _variables(self) -> tuple[str, ...]:
-        return self.tally.variables
+    def _condition(self, key: str, test: Expr) -> Callable[[Values], object]:
+        return _placed(system_place(key), reader(test, self.variables), {})
 
     def _per_state(
         self, place: Place, expr: Expr, finish: Callable[[Expr], T]
     ) -> Callable[[Values], T]:
         """Return a function that fills the variables into `expr`, and applies `finish`."""
         amount = self.tally.amount(expr)
-        counts = (node for node in tree.walk(expr) if _is_count(node))
-        readers = {grammar(c): reader(self.tally.amount(c), self._variables) for c in counts}
-        return _placed(place, PerState(amount, self._variables, finish), readers)
+        counts = (c for c in tree.walk(expr) if isinstance(c, Call) and c.function in OF_UNITS)
+        readers = {grammar(c): reader(self.tally.amount(c), self.variables) for c in counts}
+        return _placed(place, PerState(amount, self.variables, finish), readers)
 
     def _shock(self, u: int, key: str) -> Callable[[Values], tuple[int, ...]]:
         """Return a function that gives the causes of failure in standby, or by a common cause."""
@@ -155,20 +153,13 @@ class PlantRates:
         cause = Cause(unit, key, term.rate, term.clock, counted)
         if term.clock and (distribution := self._scope.clocks[term.clock]).kind == "exponential":
             cause = cause._replace(rate=term.rate * distribution.arguments[0], clock=None)
-        if cause not in self._known:
-            self._known[cause] = len(self.causes)
-            self.causes.append(cause)
-        return self._known[cause]
+        return self.causes.number(cause)
 
 
 def _probability(probability: Expr) -> Expr:
     if isinstance(probability, Num) and not 0 <= probability.value <= ONE.value:
         raise ModelError(f"it comes to {probability.value}, but a probability is from 0 to 1.")
     return probability
-
-
-def _is_count(node: Expr) -> bool:
-    return isinstance(node, Call) and node.function in OF_UNITS
 
 
 def _placed(

@@ -12,20 +12,11 @@ from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Num, names_in, su
 from rpgt.model.building.listing import listed_transitions, read_options, transition_entry
 from rpgt.model.building.units.labels import symbols_for
 from rpgt.model.diagram import find_state
-from rpgt.model.plant.description import (
-    SHOCKS,
-    UNIT_STATUSES,
-    Crew,
-    Plant,
-    Unit,
-    UnitState,
-    UnitTransition,
-    calling_order,
-    system_place,
-)
+from rpgt.model.plant import description
+from rpgt.model.plant.description import SHOCKS, Crew, Plant, Unit, UnitState, UnitTransition
 from rpgt.model.plant.tally import Tally, find_unit
 from rpgt.model.scope import Scope, plain
-from rpgt.model.sections import Table, as_list, declared, keyed, table, whole_number
+from rpgt.model.sections import Table, as_list, declared, keyed, picked, table, whole_number
 
 _OWN_DIAGRAM = ("states", "transitions", "fails_to")
 UNIT_KEYS = ("fails", "repair", "count", "running", "need", "standby_for", *SHOCKS, *_OWN_DIAGRAM)
@@ -54,7 +45,7 @@ def read_units(source: Table, scope: Scope, faults: Faults) -> tuple[Unit, ...]:
         units.append(_UnitReader(typed, value, scope, faults).unit(symbol, names))
     if len(faults) == before:
         with faults.at(Place.section("units")):
-            calling_order(units)
+            description.calling_order(units)
     return tuple(units)
 
 
@@ -77,7 +68,7 @@ class _UnitReader:
     def __init__(self, name: str, entry: Table, scope: Scope, faults: Faults) -> None:
         self._name, self._scope = name, scope
         self._faults = faults.within(Place.entry("unit", name))
-        for key in (key for key in _MEAN_TIMES if key in entry):
+        for key in picked(entry, *_MEAN_TIMES):
             self._fault(key, f'give the rate, as {_MEAN_TIMES[key]} = "1/({entry[key]})".')
         rates = {_MEAN_TIMES.get(key, key): value for key, value in entry.items()}
         self._entry = keyed(rates, UNIT_KEYS, Place.entry("unit", name), faults)
@@ -119,9 +110,8 @@ class _UnitReader:
         """Read a key, such as `need`, that cannot be more than the unit's `count`."""
         number = self._number(key, default, 1)
         if number > count > 0:
-            self._fault(
-                key, f"it is {number}, but count is only {count}. Lower it, or raise count."
-            )
+            fault = f"it is {number}, but count is only {count}. Lower it, or raise count."
+            self._fault(key, fault)
         return number
 
     def _expression(self, key: str, default: Expr) -> Expr:
@@ -183,15 +173,14 @@ class _UnitReader:
         given = table(self._entry.get("states", {}), Place.key("states"), self._faults)
         for key, value in given.items():
             name, status = state_name(key), tidy(str(value)).lower()
-            if status not in UNIT_STATUSES:
+            place = Place.entry("state", name)
+            if status not in description.UNIT_STATUSES:
                 choice = 'Write up, reduced, "service" if it needs a repairman, or "out" if not.'
-                remedy = suggest(status, UNIT_STATUSES, choice)
-                self._faults.add(
-                    Place.entry("state", name), f"{quoted(value)} is not a unit's status.{remedy}"
-                )
+                remedy = suggest(status, description.UNIT_STATUSES, choice)
+                self._faults.add(place, f"{quoted(value)} is not a unit's status.{remedy}")
                 status = "up"
             if not name or name in seen:
-                self._faults.add(Place.entry("state", name), "give each state a name of its own.")
+                self._faults.add(place, "give each state a name of its own.")
             seen.add(name)
             yield UnitState(name, status)
 
@@ -217,12 +206,12 @@ def read_plant(source: Table, scope: Scope, faults: Faults) -> Plant | None:
         return None
     system = keyed(source.get("system", {}), SYSTEM_KEYS, Place.section("system"), faults)
     exprs: dict[str, Expr] = {}
-    for key in (key for key in SYSTEM_KEYS[:-1] if key in system):
-        with faults.at(system_place(key)):
+    for key in picked(system, *SYSTEM_KEYS[:-1]):
+        with faults.at(description.system_place(key)):
             value = system[key]
             exprs[key] = read_expression(int(value) if isinstance(value, bool) else value, scope)
     suspends = True
-    with faults.at(system_place("while_failed")):
+    with faults.at(description.system_place("while_failed")):
         suspends = _one_of(system.get("while_failed"), ("suspend", "continue")) == "suspend"
     everything = [Name(canonical(unit.name)) for unit in units]
     default = Call("and", tuple(everything)) if len(units) > 1 else everything[0]
@@ -258,10 +247,8 @@ def _crews(source: Table, units: Sequence[Unit], scope: Scope, faults: Faults) -
     before, crews = len(faults), []
     for name, typed, value in declared(source, "crews", faults):
         if name in CREW_KEYS and not isinstance(value, dict):
-            faults.add(
-                Place("[crews]", "crews", typed),
-                f"{typed} belongs to a crew. Put it under a name: [crews.fitter].",
-            )
+            fault = f"{typed} belongs to a crew. Put it under a name: [crews.fitter]."
+            faults.add(Place("[crews]", "crews", typed), fault)
         elif name in (canonical(unit.name) for unit in units):
             fault = "a unit has that name. Rename one of the two."
             faults.add(Place.entry("crew", typed), fault, Code.BAD_NAME)
@@ -332,7 +319,7 @@ def _check_expressions(plant: Plant, scope: Scope, faults: Faults) -> None:
     """Check the names and functions in all the plant's conditions and rates."""
     tally = Tally(plant)
     for key, condition in (("works", plant.works), ("full", plant.full), ("down", plant.down)):
-        with faults.at(system_place(key)):
+        with faults.at(description.system_place(key)):
             _check_condition(tally.translated(condition or ONE), tally, scope)
     for place, expr in plant.amounts:
         with faults.at(place):
@@ -343,7 +330,10 @@ def _check_expressions(plant: Plant, scope: Scope, faults: Faults) -> None:
                     _check_condition(Call("and", tested), tally, scope)
             plain(amount, tally.variables)
     if clocks := [name for name in names_in(plant.capacity) if name in scope.clocks]:
-        faults.add(system_place("capacity"), f"{clocks[0]} is a clock. Give a share, from 0 to 1.")
+        faults.add(
+            description.system_place("capacity"),
+            f"{clocks[0]} is a clock. Give a share, from 0 to 1.",
+        )
     written = names_in(*(expr for _, expr in plant.amounts))
     for name in (name for name in tally.variables if name in scope or name in written):
         fault = "the diagram counts units under that name. Choose another."

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from rpgt.errors import ModelError, advice, listed, worded
-from rpgt.model.building.units.plant_state import PlantLookup
 from rpgt.model.building.units.rates import PlantRates
+from rpgt.model.building.units.states import PlantLookup
 from rpgt.model.conditions import Values
 from rpgt.model.plant.description import Crew
 

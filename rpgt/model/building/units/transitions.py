@@ -3,39 +3,32 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, count
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from rpgt.errors import Place
 from rpgt.expressions import tree
 from rpgt.expressions.tree import ONE, ZERO, Expr
-from rpgt.model.building.units.plant_state import (
-    ATTENDED,
-    OUT,
-    RUNNING,
-    WAITING,
-    ClockCopy,
-    MutablePlantState,
-    PlantLookup,
-    PlantState,
-    SingleUnit,
-)
 from rpgt.model.building.units.rates import PlantRates
+from rpgt.model.building.units.states import ClockCopy, PlantLookup, PlantState, Role, SingleUnit
 from rpgt.model.conditions import Values
+from rpgt.model.grouping import Numbered
 from rpgt.model.plant.description import UnitTransition
 
 StartOutcomes = tuple[tuple[int, int], ...]
 """How the starts of standbys went: (the number of a probability, how often it applied)."""
 Mechanism = tuple[int, StartOutcomes]
 """A position in `PlantRates.causes`, and the outcomes of the starts that followed."""
+_Ending = tuple[PlantState, StartOutcomes]
 Terms = tuple[tuple[Mechanism, int], ...]
 """Each with the number of ways in which it comes about."""
-_FirstStep = tuple[MutablePlantState, int, int, ClockCopy | None]
+_FirstStep = tuple["MutablePlantState", int, int, ClockCopy | None]
+T = TypeVar("T", PlantState, int)
 
 
-class PlantTransition(NamedTuple):
-    """A transition to `target`, which any of `number` identical units can cause."""
+class Step(NamedTuple, Generic[T]):
+    """A transition that any of `number` identical units can cause, to a state or its position."""
 
-    target: PlantState
+    target: T
     cause: int
     number: int
     starts: StartOutcomes = ()
@@ -44,26 +37,141 @@ class PlantTransition(NamedTuple):
     """The ages that are lost on the way."""
 
 
+class MutablePlantState:
+    """The state of a plant, mutable while a transition is applied."""
+
+    def __init__(self, lookup: PlantLookup, state: PlantState) -> None:
+        self._lookup, self._units = lookup, lookup.plant.units
+        self._groups = dict(state.groups)
+        self._queues = list(state.queues)
+
+    def plant_state(self) -> PlantState:
+        """Return the state as it now stands, immutable."""
+        groups = sorted(item for item in self._groups.items() if item[1])
+        return PlantState(tuple(groups), tuple(self._queues))
+
+    def singles(self, unit: int, role: int) -> list[tuple[SingleUnit, int]]:
+        """Return a unit's single units in a role, each with how many are like it."""
+        return [(s, n) for (s, r), n in self._groups.items() if s.unit == unit and r == role and n]
+
+    def _number(self, unit: int, role: int) -> int:
+        return sum(number for _, number in self.singles(unit, role))
+
+    def is_wanted(self, unit: int) -> bool:
+        """Return whether a unit should run: it is no standby, or one that it backs has failed."""
+        mains = self._units[unit].standby_for
+        return not mains or any(self.is_wanted(u) and not self._has_enough(u) for u in mains)
+
+    def _has_enough(self, unit: int) -> bool:
+        """Return whether at least `need` of a unit are in working order."""
+        return (
+            self._number(unit, Role.RUNNING) + self._number(unit, Role.WAITING)
+            >= self._units[unit].need
+        )
+
+    def _has_place(self, unit: int) -> bool:
+        """Return whether one more of a unit should run."""
+        if unit not in self._lookup.standbys:
+            return True
+        return self.is_wanted(unit) and self._number(unit, Role.RUNNING) < self._units[unit].running
+
+    def _add(self, single: SingleUnit, role: int, number: int = 1) -> None:
+        self._groups[single, role] = self._groups.get((single, role), 0) + number
+
+    def shift(self, single: SingleUnit, old: int, new: int, number: int = 1) -> None:
+        """Change the role of some single units from `old` to `new`."""
+        self._add(single, old, -number)
+        self._add(single, new, number)
+
+    def transition(self, single: SingleUnit, role: int, after: SingleUnit) -> None:
+        """Change a single unit that no repairman attends into `after`."""
+        self._add(single, role, -1)
+        if role == Role.RUNNING and self._units[after.unit].states[after.state].works:
+            self._add(after, Role.RUNNING)
+        else:
+            self._arrive(after)
+
+    def move_attended(self, position: int, after: SingleUnit) -> None:
+        """Change the attended job at a position into `after`, which may end its repair."""
+        c = self._lookup.crew_of[after.unit]
+        job = after if self._units[after.unit].states[after.state].status == "service" else None
+        self._queues[c] = self._queues[c].after_step(position, job, self._lookup.plant.crews[c])
+        if job is None:
+            self._arrive(after)
+
+    def fail(self, single: SingleUnit, role: int) -> None:
+        """Fail a single unit in standby, at its start or from a common cause."""
+        unit = self._units[single.unit]
+        assert unit.fails_to is not None
+        self.transition(single, role, self.after(single, unit.fails_to, not unit.has_own_diagram))
+
+    def after(self, single: SingleUnit, state: int, restart: bool | tuple[str, ...]) -> SingleUnit:
+        """Return the single unit in another state, with the ages that it keeps."""
+        if restart is True or not single.ages:
+            return SingleUnit(single.unit, state)
+        kept = {*self._lookup.clocks[single.unit][state], *self._lookup.lasting[single.unit]}
+        kept.difference_update(restart or ())
+        return SingleUnit(single.unit, state, tuple(age for age in single.ages if age[0] in kept))
+
+    def _arrive(self, single: SingleUnit) -> None:
+        """Put a single unit where its state belongs: in a queue, out, running or waiting."""
+        status = self._units[single.unit].states[single.state].status
+        if status == "service":
+            c = self._lookup.crew_of[single.unit]
+            crew = self._lookup.plant.crews[c]
+            self._queues[c] = self._queues[c].after_arrival(single, crew, self._displaced)
+        elif status == "out":
+            self._add(single, Role.OUT)
+        else:
+            self._add(single, Role.RUNNING if self._has_place(single.unit) else Role.WAITING)
+
+    def _displaced(self, job: SingleUnit) -> SingleUnit:
+        """Return a pre-empted job: with its ages for resume, and without them for repeat."""
+        if self._lookup.plant.crews[self._lookup.crew_of[job.unit]].interrupt == "resume":
+            return job
+        return self.after(job, job.state, tuple(self._lookup.clocks[job.unit][job.state]))
+
+    def next_to_call(self) -> SingleUnit | None:
+        """Stop the standbys that are not wanted, and return the next one to start, if any."""
+        for unit in self._lookup.standbys:
+            if not self.is_wanted(unit):
+                for single, number in self.singles(unit, Role.RUNNING):
+                    self.shift(single, Role.RUNNING, Role.WAITING, number)
+            elif self._has_place(unit):
+                waiting = [single for single, _ in self.singles(unit, Role.WAITING)]
+                if waiting:
+                    return min(waiting, key=lambda single: (single.state, not single.ages, single))
+        return None
+
+
+def as_new(lookup: PlantLookup) -> PlantState:
+    """Return the initial state, in which every unit is new and no clock has started."""
+    draft = MutablePlantState(lookup, PlantState.all_running(lookup.plant))
+    for u, unit in enumerate(lookup.plant.units):
+        running = unit.running if draft.is_wanted(u) else 0
+        draft.shift(SingleUnit(u, 0), Role.RUNNING, Role.WAITING, unit.count - running)
+    return draft.plant_state()
+
+
 class TransitionFinder:
     """Finds the transitions out of a plant state."""
 
     def __init__(self, lookup: PlantLookup, rates: PlantRates) -> None:
         self._lookup, self._rates = lookup, rates
-        self._probabilities: list[Expr] = []
-        self._known: dict[Expr, int] = {}
+        self._probabilities = Numbered[Expr]()
 
     def start(self) -> PlantState:
         """Return the initial state, with its clocks started."""
-        return self._with_ages(self._lookup.as_new())[0]
+        return self._with_ages(as_new(self._lookup))[0]
 
-    def out_of(self, plant_state: PlantState, values: Values) -> Iterator[PlantTransition]:
+    def out_of(self, state: PlantState, values: Values) -> Iterator[Step[PlantState]]:
         """Return all the transitions out of a state: those of units, and then those of repairs."""
-        steps = chain(self._by_units(plant_state, values), self._by_repairmen(plant_state, values))
-        return self._completed(plant_state, steps)
+        steps = chain(self._by_units(state, values), self._by_repairmen(state, values))
+        return self._completed(state, steps)
 
-    def repairs_in(self, plant_state: PlantState, values: Values) -> Iterator[PlantTransition]:
+    def repairs_in(self, state: PlantState, values: Values) -> Iterator[Step[PlantState]]:
         """Return only the transitions of the jobs that are attended."""
-        return self._completed(plant_state, self._by_repairmen(plant_state, values))
+        return self._completed(state, self._by_repairmen(state, values))
 
     def total(self, terms: Terms) -> tuple[Expr, tuple[Place, ...]]:
         """Return the total rate of some terms, and the unit's keys that it comes from."""
@@ -78,48 +186,46 @@ class TransitionFinder:
         return [self._probabilities[p] ** times for p, times in starts]
 
     def _completed(
-        self, plant_state: PlantState, steps: Iterable[_FirstStep]
-    ) -> Iterator[PlantTransition]:
+        self, state: PlantState, steps: Iterable[_FirstStep]
+    ) -> Iterator[Step[PlantState]]:
         """Finish each first step: start the standbys that it calls, and update the ages."""
-        ages = plant_state.copies() if self._lookup.has_ages else set()
+        ages = state.copies() if self._lookup.has_ages else set()
         for draft, cause, number, fired in steps:
             for (target, starts), ways in self._with_standbys(draft).items():
                 if self._lookup.has_ages:
                     aged, kept = self._with_ages(target)
-                    yield PlantTransition(
-                        aged, cause, number * ways, starts, fired, frozenset(ages - kept)
-                    )
+                    yield Step(aged, cause, number * ways, starts, fired, frozenset(ages - kept))
                 else:
-                    yield PlantTransition(target, cause, number * ways, starts)
+                    yield Step(target, cause, number * ways, starts)
 
-    def _by_units(self, plant_state: PlantState, values: Values) -> Iterator[_FirstStep]:
+    def _by_units(self, state: PlantState, values: Values) -> Iterator[_FirstStep]:
         """Yield the first steps of the units that no repairman attends."""
         rates, live = self._rates, not self._rates.is_suspended(values)
-        for (single, role), number in plant_state.groups:
-            if role == OUT or (live and role == RUNNING):
+        for (single, role), number in state.groups:
+            if role == Role.OUT or (live and role == Role.RUNNING):
                 for transition, cause in rates.exits[single.unit][single.state](values):
-                    draft = MutablePlantState(self._lookup, plant_state)
+                    draft = MutablePlantState(self._lookup, state)
                     after, fired = self._outcome(draft, single, transition, cause)
                     draft.transition(single, role, after)
                     yield draft, cause, number, fired
             elif live:
                 for cause in rates.standby_fails[single.unit](values):
-                    draft = MutablePlantState(self._lookup, plant_state)
-                    draft.fail(single, WAITING)
+                    draft = MutablePlantState(self._lookup, state)
+                    draft.fail(single, Role.WAITING)
                     yield draft, cause, number, None
         if live:
-            yield from self._common_causes(plant_state, values)
+            yield from self._common_causes(state, values)
 
-    def _by_repairmen(self, plant_state: PlantState, values: Values) -> Iterator[_FirstStep]:
+    def _by_repairmen(self, state: PlantState, values: Values) -> Iterator[_FirstStep]:
         """Yield the first steps of the jobs that are attended."""
-        for queue in plant_state.queues:
+        for queue in state.queues:
             position = 0
             for single, number in queue.attended:
                 for transition, cause in self._rates.exits[single.unit][single.state](values):
-                    draft = MutablePlantState(self._lookup, plant_state)
+                    draft = MutablePlantState(self._lookup, state)
                     after, fired = self._outcome(draft, single, transition, cause)
                     if number > 1 and self._keeps_its_repairman(after):
-                        yield from self._each_of(plant_state, position, number, after, cause)
+                        yield from self._each_of(state, position, number, after, cause)
                         continue
                     draft.move_attended(position, after)
                     yield draft, cause, number, fired
@@ -129,11 +235,11 @@ class TransitionFinder:
         return self._lookup.plant.units[single.unit].states[single.state].status == "service"
 
     def _each_of(
-        self, plant_state: PlantState, first: int, number: int, after: SingleUnit, cause: int
+        self, state: PlantState, first: int, number: int, after: SingleUnit, cause: int
     ) -> Iterator[_FirstStep]:
         """Yield a step for each of some identical jobs, since their order may matter later."""
         for position in range(first, first + number):
-            draft = MutablePlantState(self._lookup, plant_state)
+            draft = MutablePlantState(self._lookup, state)
             draft.move_attended(position, after)
             yield draft, cause, 1, None
 
@@ -147,13 +253,13 @@ class TransitionFinder:
         fired = single.unit, clock, dict(single.ages)[clock]
         return draft.after(single, transition.target, restart), fired
 
-    def _common_causes(self, plant_state: PlantState, values: Values) -> Iterator[_FirstStep]:
+    def _common_causes(self, state: PlantState, values: Values) -> Iterator[_FirstStep]:
         """Yield the steps in which all of a unit that are in working order fail at once."""
         for u, unit in enumerate(self._lookup.plant.units):
             causes = self._rates.common_cause[u](values) if unit.common_cause is not ZERO else ()
             for cause in causes:
-                draft = MutablePlantState(self._lookup, plant_state)
-                roles = (RUNNING, WAITING)
+                draft = MutablePlantState(self._lookup, state)
+                roles = (Role.RUNNING, Role.WAITING)
                 struck = [(*group, role) for role in roles for group in draft.singles(u, role)]
                 for single, number, role in struck:
                     for _ in range(number):
@@ -161,18 +267,16 @@ class TransitionFinder:
                 if struck:
                     yield draft, cause, 1, None
 
-    def _with_standbys(
-        self, first: MutablePlantState
-    ) -> dict[tuple[PlantState, StartOutcomes], int]:
+    def _with_standbys(self, first: MutablePlantState) -> dict[_Ending, int]:
         """Return each way in which calling the standbys can end, and how many ways lead to it."""
         if not self._lookup.standbys:
             return {(first.plant_state(), ()): 1}
-        ends: Counter[tuple[PlantState, StartOutcomes]] = Counter()
-        calls: Counter[tuple[PlantState, StartOutcomes]] = Counter({(first.plant_state(), ()): 1})
+        ends: Counter[_Ending] = Counter()
+        calls: Counter[_Ending] = Counter({(first.plant_state(), ()): 1})
         while calls:
             before, calls = calls, Counter()
-            for (plant_state, starts), ways in before.items():
-                draft = MutablePlantState(self._lookup, plant_state)
+            for (state, starts), ways in before.items():
+                draft = MutablePlantState(self._lookup, state)
                 if (single := draft.next_to_call()) is None:
                     ends[draft.plant_state(), starts] += ways
                     continue
@@ -180,18 +284,16 @@ class TransitionFinder:
                     calls[outcome, self._with_probability(starts, probability)] += ways
         return ends
 
-    def _call(
-        self, plant_state: PlantState, single: SingleUnit
-    ) -> Iterator[tuple[PlantState, Expr]]:
+    def _call(self, state: PlantState, single: SingleUnit) -> Iterator[tuple[PlantState, Expr]]:
         """Yield the states after a standby starts or fails to, with their probabilities."""
-        probability = self._rates.start[single.unit](self._rates.values(plant_state))
+        probability = self._rates.start[single.unit](self._rates.values(state))
         if probability != ZERO:
-            draft = MutablePlantState(self._lookup, plant_state)
-            draft.shift(single, WAITING, RUNNING)
+            draft = MutablePlantState(self._lookup, state)
+            draft.shift(single, Role.WAITING, Role.RUNNING)
             yield draft.plant_state(), probability
         if probability != ONE:
-            draft = MutablePlantState(self._lookup, plant_state)
-            draft.fail(single, WAITING)
+            draft = MutablePlantState(self._lookup, state)
+            draft.fail(single, Role.WAITING)
             yield draft.plant_state(), ONE - probability
 
     def _with_probability(self, starts: StartOutcomes, probability: Expr) -> StartOutcomes:
@@ -199,20 +301,21 @@ class TransitionFinder:
         if probability == ONE:
             return starts
         times = Counter(dict(starts))
-        if probability not in self._known:
-            self._known[probability] = len(self._probabilities)
-            self._probabilities.append(probability)
-        times[self._known[probability]] += 1
+        times[self._probabilities.number(probability)] += 1
         return tuple(sorted(times.items()))
 
-    def _with_ages(self, plant_state: PlantState) -> tuple[PlantState, set[ClockCopy]]:
+    def _with_ages(self, state: PlantState) -> tuple[PlantState, set[ClockCopy]]:
         """Start and stop clocks after a transition. Also return the ages that it kept."""
-        lookup, rates, values = self._lookup, self._rates, self._rates.values(plant_state)
-        active = (OUT, ATTENDED) if rates.is_suspended(values) else (OUT, ATTENDED, RUNNING)
+        lookup, rates, values = self._lookup, self._rates, self._rates.values(state)
+        active = (
+            (Role.OUT, Role.ATTENDED)
+            if rates.is_suspended(values)
+            else (Role.OUT, Role.ATTENDED, Role.RUNNING)
+        )
 
         running: dict[tuple[int, int], set[str]] = {}
         stopping, starting = set(), set()
-        for single, role, _ in plant_state.everyone():
+        for single, role, _ in state.everyone():
             if role in active and lookup.clocks[single.unit][single.state]:
                 exits = rates.exits[single.unit][single.state](values)
                 clocks = {clock for _, cause in exits if (clock := rates.causes[cause].clock)}
@@ -237,11 +340,11 @@ class TransitionFinder:
 
         plant = lookup.plant
         if stopping:
-            plant_state = plant_state.changed(plant, lambda *it: it in stopping, without_stopped)
-        kept = plant_state.copies()
+            state = state.changed(plant, lambda *it: it in stopping, without_stopped)
+        kept = state.copies()
         if starting:
             taken = set(kept)
-            plant_state = plant_state.changed(
+            state = state.changed(
                 plant, lambda single, role: (*single[:2], role) in starting, with_started
             )
-        return plant_state, kept
+        return state, kept

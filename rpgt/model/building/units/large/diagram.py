@@ -9,35 +9,28 @@ import numpy as np
 from rpgt import limits
 from rpgt.aliases import Indices
 from rpgt.errors import ModelError
-from rpgt.expressions.tree import ONE, ZERO
+from rpgt.expressions.tree import ZERO
 from rpgt.model.building.units.exploration import PlantSearch
 from rpgt.model.building.units.labels import labels
 from rpgt.model.building.units.large import frontiers
 from rpgt.model.building.units.large.frontiers import StateSpaceArrays, merged, one_by_one
-from rpgt.model.building.units.large.tables import Numbered, firsts_of, repeated, sums
+from rpgt.model.building.units.large.tables import sums
 from rpgt.model.building.units.transitions import Terms
 from rpgt.model.columns.amounts import Amounts, amounts_of
-from rpgt.model.columns.diagram import (
-    ColumnDiagram,
-    Lazy,
-    StateColumns,
-    TransitionColumns,
-    transition_columns,
-)
-from rpgt.model.columns.rows import NotInColumnsError, Rows, combinations
-from rpgt.model.diagram import STATUSES, Diagram, Transition
+from rpgt.model.columns.diagram import ColumnDiagram, Lazy, StateColumns, TransitionColumns
+from rpgt.model.columns.rows import NotInColumnsError, Rows, combinations, firsts_of, repeated
+from rpgt.model.diagram import STATUSES, WORKING, Diagram, Transition
+from rpgt.model.grouping import Numbered
 from rpgt.model.plant.description import Plant
 from rpgt.model.scope import Scope
 
 
 def large_diagram(search: PlantSearch, scope: Scope) -> Diagram | None:
     """Return the diagram as arrays, or None if it must be made state by state."""
-    try:
+    with suppress(NotInColumnsError):
         found = _found(search, scope)
-    except NotInColumnsError:
-        return None
-    with suppress(NotInColumnsError, ModelError):
-        return _diagram(search, found)
+        with suppress(ModelError):  # the other way tells where the fault is
+            return _diagram(search, found)
     return None
 
 
@@ -58,20 +51,21 @@ def _diagram(search: PlantSearch, found: StateSpaceArrays) -> Diagram:
     busy = states.values[list(search.rates.tally.attendances.values())].any(axis=0)
     idle, plant = frozenset(np.flatnonzero(~busy).tolist()), search.lookup.plant
     if len(kept) <= limits.STEP_STATES:  # merging has made it small enough for formulas
-        return Diagram(tuple(states), tuple(transitions), {0: ONE}, idle, plant=plant)
-    return ColumnDiagram(states, transitions, {0: ONE}, idle, plant=plant)
+        return Diagram(tuple(states), tuple(transitions), idle=idle, plant=plant)
+    return ColumnDiagram(states, transitions, idle=idle, plant=plant)
 
 
 def _states(search: PlantSearch, found: StateSpaceArrays, kept: Indices) -> StateColumns:
     plant, tally = search.lookup.plant, search.rates.tally
     values = found.values if len(kept) == len(found.looks) else found.values.take(kept, axis=1)
-    statuses = frontiers.statuses(search.rates, values)
-    works = np.isin(statuses, list(map(STATUSES.index, ("up", "reduced"))))
-    working = Rows.of(tally.variables, values).take(np.flatnonzero(works))
+    rows = Rows.of(tally.variables, values)
+    statuses = rows.statuses(search.rates.statuses)
+    works = np.isin(statuses, list(map(STATUSES.index, WORKING)))
+    working = rows.take(np.flatnonzero(works))
     none = Amounts.unscaled([ZERO], np.zeros(1, np.intp))
     shares = Amounts.joined([none, amounts_of(tally.amount(plant.capacity), working)])
     fuzziness = shares.take(works.cumsum() * works)
-    texts = _Labels(plant, found._replace(steps=found.steps[:, :0].copy()), kept)
+    texts = _Labels(plant, found, kept)
     return StateColumns(tally.variables, values, statuses, fuzziness, texts)
 
 
@@ -79,7 +73,7 @@ class _Labels(Lazy[str]):
     """The states' labels, made when asked for. States that look alike get theirs together."""
 
     def __init__(self, plant: Plant, found: StateSpaceArrays, kept: Indices) -> None:
-        self._plant, self._plant_states, self._kept = plant, found.plant_states, kept
+        self._plant, self._plant_state, self._kept = plant, found.plant_state, kept
         self._looks = found.looks[kept]
         self._made: dict[int, str] = {}
 
@@ -95,8 +89,8 @@ class _Labels(Lazy[str]):
     def _items(self) -> Iterator[str]:
         return iter(self._of(self._kept))
 
-    def _of(self, plant_states: Indices) -> list[str]:
-        return labels(self._plant, self._plant_states(plant_states), {})
+    def _of(self, places: Indices) -> list[str]:
+        return labels(self._plant, list(map(self._plant_state, places.tolist())), {})
 
 
 def _transitions(
@@ -131,7 +125,7 @@ def _transitions(
 
     patterns = list(map(pattern, starts[examples].tolist(), lengths[examples].tolist()))
     rates = replace(Amounts.unscaled([p.rate for p in patterns], kinds), above=scales.astype(float))
-    return transition_columns(sources[firsts], targets[firsts], rates, patterns)
+    return TransitionColumns.in_order(sources[firsts], targets[firsts], rates, patterns)
 
 
 def _in_order_met(*columns: Indices) -> tuple[Indices, Indices]:

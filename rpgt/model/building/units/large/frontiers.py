@@ -9,20 +9,13 @@ import numpy as np
 from rpgt.aliases import Indices, Mask
 from rpgt.errors import ModelError
 from rpgt.model.building.units.exploration import PlantSearch
-from rpgt.model.building.units.large.tables import (
-    NONE,
-    GrowingRows,
-    Numbered,
-    firsts_of,
-    repeated,
-    sums,
-)
+from rpgt.model.building.units.large.tables import NONE, GrowingRows, sums
 from rpgt.model.building.units.large.transitions import CrewQueues, Effects, UnitFamilies
-from rpgt.model.building.units.plant_state import PlantState, SingleUnit
-from rpgt.model.building.units.rates import PlantRates
+from rpgt.model.building.units.states import PlantState, SingleUnit
 from rpgt.model.building.units.transitions import Mechanism, TransitionFinder
-from rpgt.model.columns.rows import NotInColumnsError, Rows, combinations, holds
-from rpgt.model.diagram import STATUSES
+from rpgt.model.columns.rows import NotInColumnsError, Rows, combinations, firsts_of, repeated
+from rpgt.model.diagram import STATUSES, WORKING
+from rpgt.model.grouping import Numbered
 from rpgt.model.scope import Scope
 from rpgt.progress import tell
 
@@ -35,7 +28,7 @@ _WORTH_A_FORECAST = 50_000_000  # cells of targets made
 class StateSpaceArrays(NamedTuple):
     """The states of a plant and the steps between them, as arrays."""
 
-    plant_states: Callable[[Indices], list[PlantState]]
+    plant_state: Callable[[int], PlantState]
     values: Indices
     """A row for each variable."""
     looks: Indices
@@ -59,11 +52,11 @@ def one_by_one(search: PlantSearch) -> StateSpaceArrays:
     looks = Numbered[object]()
     pairs = zip(values, (plant_state.groups for plant_state in plant_states), strict=True)
     return StateSpaceArrays(
-        lambda places: [plant_states[k] for k in places.tolist()],
+        plant_states.__getitem__,
         np.array(values, np.intp).T.copy(),
         np.fromiter(map(looks.number, pairs), np.intp),
         np.array(flat, np.intp).reshape(-1, 4).T,
-        hows.things,
+        hows,
         search.transitions,
     )
 
@@ -99,7 +92,7 @@ class PlantFrontierSearch:
 
     def __init__(self, search: PlantSearch, scope: Scope) -> None:
         self._search, self._rates, plant = search, search.rates, search.lookup.plant
-        jobs = Numbered(*(SingleUnit(*job) for job in self._rates.tally.attendances))
+        jobs = Numbered(SingleUnit(*job) for job in self._rates.tally.attendances)
         self._families = UnitFamilies(plant, self._rates, scope, jobs)
         self._pools = slice(len(self._families.members))
         self._crews = CrewQueues(plant, self._rates.tally, jobs, self._pools.stop)
@@ -150,20 +143,17 @@ class PlantFrontierSearch:
         _, looks = combinations([*rows[:, self._pools].T, *values[attended]])
         families, crews, pools = self._families, self._crews, self._pools
 
-        def plant_state(row: list[int]) -> PlantState:
-            groups = (group for k in row[pools] for group in families.pools.things[k].groups)
+        def plant_state(place: int) -> PlantState:
+            row = rows[place].tolist()
+            groups = (group for k in row[pools] for group in families.pools[k].groups)
             return PlantState(tuple(sorted(groups)), crews.queues(row))
 
-        def plant_states(places: Indices) -> list[PlantState]:
-            return list(map(plant_state, rows[places].tolist()))
-
-        return StateSpaceArrays(
-            plant_states, values, looks, steps, families.hows.things, families.transitions
-        )
+        finder = families.transitions
+        return StateSpaceArrays(plant_state, values, looks, steps, families.hows, finder)
 
     def _values(self, rows: Indices) -> Indices:
         """Return the variables of these states, with a row for each variable."""
-        values = np.empty((len(self._rates.tally.variables), len(rows)), np.intp)
+        values = np.empty((len(self._rates.variables), len(rows)), np.intp)
         self._families.fill(values, rows[:, self._pools].T)
         self._crews.fill(values, rows)
         return values
@@ -172,7 +162,8 @@ class PlantFrontierSearch:
         """Return for each state whether its units are running, and not suspended."""
         if not self._search.lookup.plant.suspends:
             return np.ones(values.shape[1], bool)
-        return np.isin(statuses(self._rates, values), list(map(STATUSES.index, ("up", "reduced"))))
+        statuses = Rows.of(self._rates.variables, values).statuses(self._rates.statuses)
+        return np.isin(statuses, list(map(STATUSES.index, WORKING)))
 
     def _steps(self, rows: Indices, values: Indices) -> tuple[Indices, Indices, Indices, Indices]:
         """Return the source, target row, mechanism and number of each step out of the rows."""
@@ -225,16 +216,3 @@ class PlantFrontierSearch:
         if not np.array_equal(self._rows.take(positions[which]), rows):
             raise NotInColumnsError
         return np.asarray(positions[which])
-
-
-def statuses(rates: PlantRates, values: Indices) -> Indices:
-    """Return the status of each column of variables, as a position in `STATUSES`."""
-    rows = Rows.of(rates.tally.variables, values)
-    found = np.full(len(rows), STATUSES.index("up"))
-    tests = ("down", True, "down"), ("works", False, "failed"), ("full", False, "reduced")
-    for key, outcome, status in tests:
-        if len(rows):
-            settled = holds(rates.conditions[key], rows) == outcome
-            found[rows.picked[settled]] = STATUSES.index(status)
-            rows = rows.take(np.flatnonzero(~settled))
-    return found

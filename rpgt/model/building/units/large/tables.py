@@ -1,31 +1,15 @@
 """Working a thing out once for each distinct case, and applying it to many rows."""
 
 from array import array
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
-from typing import Generic, TypeVar
 
 import numpy as np
 
 from rpgt.aliases import Indices
-from rpgt.model.columns.rows import combinations
+from rpgt.model.columns.rows import combinations, repeated
 
-T = TypeVar("T", bound=Hashable)
 NONE = -1
-
-
-class Numbered(Generic[T]):
-    """Things, numbered as they are met."""
-
-    def __init__(self, *first: T) -> None:
-        self.things = list(first)
-        self._numbers = {thing: k for k, thing in enumerate(first)}
-
-    def number(self, thing: T) -> int:
-        """Return a thing's number, giving it the next if it is new."""
-        if (number := self._numbers.setdefault(thing, len(self.things))) == len(self.things):
-            self.things.append(thing)
-        return number
 
 
 class GrowingRows:
@@ -75,19 +59,6 @@ class CaseTable:
             self._rows.extend(self._work(*case))
             self._spans.extend([(start, len(self._rows) - start)])
         return self._spans.take(np.fromiter(map(self._known.get, cases), np.intp)), which
-
-
-def repeated(times: Indices) -> tuple[Indices, Indices]:
-    """Return each position repeated `times`, and a count from 0 within each repetition."""
-    places = np.repeat(np.arange(len(times)), times)
-    return places, np.arange(len(places)) - (times.cumsum() - times)[places]
-
-
-def firsts_of(which: Indices) -> Indices:
-    """Return the first place of each of the numbers 0, 1, 2 and so on."""
-    firsts = np.full(which.max(initial=-1) + 1, len(which))
-    np.minimum.at(firsts, which, np.arange(len(which)))
-    return firsts
 
 
 def sums(which: Indices, numbers: Indices, size: int = 0) -> Indices:

@@ -11,21 +11,13 @@ import networkx as nx
 import numpy as np
 
 from rpgt.aliases import Indices, Mask
-from rpgt.model.building.units.large.tables import NONE, CaseTable, Numbered
-from rpgt.model.building.units.plant_state import (
-    JobLine,
-    PlantLookup,
-    PlantState,
-    Queue,
-    SingleUnit,
-    after_arrival,
-    after_completion,
-    after_next_step,
-)
+from rpgt.model.building.units.large.tables import NONE, CaseTable
 from rpgt.model.building.units.rates import PlantRates
-from rpgt.model.building.units.transitions import Mechanism, PlantTransition, TransitionFinder
+from rpgt.model.building.units.states import JobLine, PlantLookup, PlantState, Queue, SingleUnit
+from rpgt.model.building.units.transitions import Mechanism, Step, TransitionFinder
 from rpgt.model.columns.rows import NotInColumnsError, combinations
 from rpgt.model.conditions import Values
+from rpgt.model.grouping import Numbered
 from rpgt.model.plant.description import Crew, Plant
 from rpgt.model.plant.tally import Tally
 from rpgt.model.scope import Scope
@@ -65,15 +57,15 @@ class UnitFamilies:
             raise NotInColumnsError  # it is read during a transition, from the whole plant
         self._plant, self._rates, self._jobs = plant, rates, jobs
         # With a crew of no repairmen, jobs only line up. `CrewQueues` serves them.
-        nobody = Crew("", 0, {job.unit: 0 for job in jobs.things}, "never", frozenset())
+        nobody = Crew("", 0, {job.unit: 0 for job in jobs}, "never", frozenset())
         unserved = PlantLookup(replace(plant, crews=(nobody,)), scope)
         self.transitions = TransitionFinder(unserved, rates)
         ties = nx.Graph({u: unit.standby_for for u, unit in enumerate(plant.units)})
         self.members: list[set[int]] = list(nx.connected_components(ties))
         self._family = {u: f for f, units in enumerate(self.members) for u in units}
-        self.of_job = np.array([self._family[job.unit] for job in jobs.things], np.intp)
+        self.of_job = np.array([self._family[job.unit] for job in jobs], np.intp)
         self.pools, self.hows = Numbered[Pool](), Numbered[Mechanism]()
-        self.arrivals = Numbered[JobLine](())
+        self.arrivals = Numbered[JobLine]([()])
         self._cases: list[tuple[int, Pool, Values]] = []
         self._case_of: dict[tuple[int, ...], int] = {}
         self._used = [self._counts_used(units) for units in self.members]
@@ -107,7 +99,7 @@ class UnitFamilies:
             keys = [(f, *key) for key in columns[:, examples].T.tolist()]
             for key, k in zip(keys, examples.tolist(), strict=True):
                 if self._case_of.setdefault(key, len(self._cases)) == len(self._cases):
-                    self._cases.append((f, self.pools.things[key[1]], tuple(values[:, k].tolist())))
+                    self._cases.append((f, self.pools[key[1]], tuple(values[:, k].tolist())))
             found[:, f] = np.fromiter(map(self._case_of.get, keys), np.intp)[which]
         return found
 
@@ -117,7 +109,7 @@ class UnitFamilies:
         return self._rates.counts_in(*shocks, *(m.rate for unit in units for m in unit.transitions))
 
     def _values_of(self, own: Sequence[int], pool: int) -> Iterator[Sequence[int]]:
-        groups, jobs = self.pools.things[pool]
+        groups, jobs = self.pools[pool]
         values = self._rates.values(PlantState(groups, (Queue((), jobs),)))
         yield [values[k] for k in own]
 
@@ -131,13 +123,13 @@ class UnitFamilies:
 
     def _by_repairman(self, case: int, job: int) -> Iterator[Sequence[int]]:
         """Yield the `Effects` of the repair of one job in one case."""
-        (family, pool, values), single = self._cases[case], self._jobs.things[job]
+        (family, pool, values), single = self._cases[case], self._jobs[job]
         attending = PlantState(pool.groups, (Queue(((single, 1),)),))
         for transition in self.transitions.repairs_in(attending, values):
             others = Counter(dict(pool.jobs)) - Counter([single])
             yield 2 * len(self._plant.units), family, *self._effect(transition, others)
 
-    def _effect(self, transition: PlantTransition, jobs: Counter[SingleUnit]) -> tuple[int, ...]:
+    def _effect(self, transition: Step[PlantState], jobs: Counter[SingleUnit]) -> tuple[int, ...]:
         """Return the columns of `Effects` from `pool` onwards, for one transition."""
         if transition.number > _MOST_WAYS:
             raise NotInColumnsError
@@ -153,7 +145,7 @@ class UnitFamilies:
         )
 
     def _first_arrival(self, arrivals: int) -> Iterator[Sequence[int]]:
-        (job, number), *rest = self.arrivals.things[arrivals]
+        (job, number), *rest = self.arrivals[arrivals]
         left = ((job, number - 1), *rest) if number > 1 else tuple(rest)
         yield self._jobs.number(job), self.arrivals.number(left)
 
@@ -175,7 +167,7 @@ class CrewQueues:
         self.columns = slice(first, first + len(self._crews))
         """Those of the attended jobs. There 0 stands for none."""
         crew_of = {u: c for c, crew in enumerate(self._crews) for u in crew.ranks}
-        ranks = [(c := crew_of[job.unit], self._crews[c].ranks[job.unit]) for job in jobs.things]
+        ranks = [(c := crew_of[job.unit], self._crews[c].ranks[job.unit]) for job in jobs]
         lines = sorted(set(ranks))
         self._kinds = [[j for j, rank in enumerate(ranks) if rank == line] for line in lines]
         self._line_crews = np.array([c for c, _ in lines], np.intp)
@@ -185,11 +177,11 @@ class CrewQueues:
         self._digit = np.array([ranks[:j].count(rank) + 1 for j, rank in enumerate(ranks)], np.intp)
         self._bases = np.array(list(map(len, self._kinds)), np.intp)
         self._by_digit = np.argsort(self._line, kind="stable")
-        self._attended = Numbered[JobLine](())
+        self._attended = Numbered[JobLine]([()])
         self._joined, self._left = CaseTable(3, self._after_arrival), CaseTable(1, self._after_step)
         self.runs = CaseTable(3, self._runs)
         """By attended jobs, each run of identical ones: the job, its position and its length."""
-        own = [[job for job in jobs.things if job.unit in crew.ranks] for crew in self._crews]
+        own = [[job for job in jobs if job.unit in crew.ranks] for crew in self._crews]
         self._places = [[tally.attendances[job[:2]] for job in kinds] for kinds in own]
         self._values = [CaseTable(len(kinds), partial(self._numbers, kinds)) for kinds in own]
 
@@ -230,7 +222,7 @@ class CrewQueues:
         """Return the queues that a row stands for."""
         found = [Queue()] * len(self._plant.crews)
         for (c, _), attended in zip(self._parts, row[self.columns], strict=True):
-            found[c] = Queue(found[c].attended + self._attended.things[attended])
+            found[c] = Queue(found[c].attended + self._attended[attended])
         lines = zip(self._line_crews.tolist(), self._kinds, row[self._first_line :], strict=True)
         for part, kinds, line in lines:
             if line:
@@ -241,27 +233,27 @@ class CrewQueues:
     def _spelt(self, line: int, kinds: Sequence[int]) -> JobLine:
         """Return the line of jobs that a number stands for."""
         if len(kinds) == 1:
-            return ((self._jobs.things[kinds[0]], line),)
+            return ((self._jobs[kinds[0]], line),)
         jobs = []
         while line:
             line, digit = divmod(line - 1, len(kinds))
-            jobs.append(self._jobs.things[kinds[digit]])
+            jobs.append(self._jobs[kinds[digit]])
         return tuple((job, len(list(run))) for job, run in groupby(jobs))
 
     def _numbers(self, kinds: Sequence[SingleUnit], attended: int) -> Iterator[Sequence[int]]:
-        line = self._attended.things[attended]
+        line = self._attended[attended]
         yield [sum(number for job, number in line if job == kind) for kind in kinds]
 
     def _runs(self, attended: int) -> Iterator[Sequence[int]]:
         position = 0
-        for job, length in self._attended.things[attended]:
+        for job, length in self._attended[attended]:
             yield self._jobs.number(job), position, length
             position += length
 
     def _after_arrival(self, attended: int, job: int) -> Iterator[Sequence[int]]:
         """Yield the jobs attended after an arrival, the job that waits, and if it is pre-empted."""
-        before, crew = Queue(self._attended.things[attended]), self._crews[self._crew[job]]
-        after = after_arrival(before, self._jobs.things[job], crew, lambda displaced: displaced)
+        before, crew = Queue(self._attended[attended]), self._crews[self._crew[job]]
+        after = before.after_arrival(self._jobs[job], crew, lambda displaced: displaced)
         waits = self._jobs.number(after.waiting[0][0]) if after.waiting else NONE
         yield self._attended.number(after.attended), waits, waits != job
 
@@ -269,12 +261,9 @@ class CrewQueues:
         self, c: int, attended: int, position: int, next_step: int, head: int
     ) -> Iterator[Sequence[int]]:
         """Yield the jobs that are attended after one goes a step on or leaves."""
-        jobs, crew = self._jobs.things, self._crews[c]
-        before = Queue(self._attended.things[attended], () if head == NONE else ((jobs[head], 1),))
-        if next_step == NONE:
-            after = after_completion(before, position, crew)
-        else:
-            after = after_next_step(before, position, jobs[next_step], crew)
+        jobs, crew = self._jobs, self._crews[c]
+        before = Queue(self._attended[attended], () if head == NONE else ((jobs[head], 1),))
+        after = before.after_step(position, None if next_step == NONE else jobs[next_step], crew)
         yield [self._attended.number(after.attended)]
 
 
