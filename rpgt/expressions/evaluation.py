@@ -12,6 +12,7 @@ import mpmath
 
 from rpgt import limits
 from rpgt.errors import LimitError, ModelError
+from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Num, Pow, bounded
 
 Number: TypeAlias = Fraction | mpmath.mpf
@@ -161,6 +162,15 @@ class Scalars:
             limit = {"exp": (0, math.inf), "erfc": (2, 0)}.get(function, (math.nan, math.nan))
             return self.mp.mpf(limit[int(value.real > 0)])
         return getattr(self.mp, "gamma" if function == "gammafn" else function)(value)
+
+
+def constant_value(expr: Expr) -> Number:
+    """Return the value of an expression that holds no name."""
+
+    def refuse(leaf: Expr) -> Number:
+        raise ModelError(f"it takes only numbers. Write one in place of {grammar(leaf)}.")
+
+    return evaluate(expr, refuse, Scalars())
 
 
 def _has_sign(value: mpmath.mpf) -> bool:

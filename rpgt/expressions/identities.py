@@ -54,11 +54,9 @@ class _Atoms:
 def _alike(one: Expr, other: Expr) -> bool:
     kinds = {node.function if isinstance(node, Call) else "^" for node in (one, other)}
     first, second = tree.children(one), tree.children(other)
-    return (
-        len(kinds) == 1
-        and len(first) == len(second)
-        and all(a == b or always_zero(a - b) for a, b in zip(first, second, strict=True))
-    )
+    if len(kinds) > 1 or len(first) != len(second):
+        return False
+    return all(a == b or always_zero(a - b) for a, b in zip(first, second, strict=True))
 
 
 class _Quotients:

@@ -26,6 +26,8 @@ _FORMS = {
     "convolution": r"{} \;\text{{©}}\; {}",
     "stieltjes_convolution": r"{} \;\circledS\; {}",
     "limit": r"\lim_{{{1} \to 0}} {0}",
+    "rootsum": r"\sum_{{{1}:\ {2} = 0}} {0}",
+    "at": "{}({})",
 }
 
 
@@ -46,6 +48,7 @@ class Latex(Printer):
 
     infinity = r"\infty"
     undefined = r"\text{undefined}"
+    forms = _FORMS
 
     def __init__(self, words: Callable[[str], str] = escaped) -> None:
         self._words = words
@@ -138,13 +141,8 @@ class Latex(Printer):
             return self._starred(distribution, f"*{primes}") + self.bracket(at, self(at))
         if expr.function == "laplace_stieltjes":
             return f"{self._starred(expr.arguments[0], '**')}({self(expr.arguments[1])})"
-        if form := _FORMS.get(expr.function):
-            return form.format(*(self.within(argument, PRODUCT) for argument in expr.arguments))
-        if expr.function == "rootsum":
-            term, s, polynomial = map(self, expr.arguments)
-            return rf"\sum_{{{s}:\ {polynomial} = 0}} {term}"
-        if expr.function == "at":
-            return f"{self(expr.arguments[0])}({self(expr.arguments[1])})"
+        if expr.function in self.forms:
+            return super().function(expr)
         if expr.function == "gammafn" and expr.arguments == (HALF,):
             return r"\sqrt{\pi}"
         head = r"\Gamma" if expr.function == "gammafn" else self._part(expr.function)

@@ -49,6 +49,9 @@ OF_UNITS = {"working": (1, 1), "number": (2, 2), "attended": (1, 2), "failures":
 _ARITY_IN_A_PLANT = _ARITY | OF_UNITS | {"atleast": (2, limits.STATES)}
 # Read as a parameter times a bracket, these would give a wrong formula silently.
 _UNSUPPORTED = frozenset({"abs", "log_2", "log_10", "pow", "rootsum", "round", "sum", "tan"})
+_HINTS = {"%": " Write 5% as 0.05.", "&": " Write and.", "|": " Write or."}
+_HINTS |= {",": " Write decimals with a point, and no thousands separators."}
+_HINTS |= {"=": " To compare, write ==."}
 _SYMPY_NAMES = {"Min": "min", "Max": "max", "gamma": "gammafn"}
 
 
@@ -90,8 +93,7 @@ def _token_at(text: str, start: int) -> Token:
     if match := _TOKEN.match(text, start):
         return Token(str(match.lastgroup), match[0])
     if not text[start].isidentifier():
-        hints = {"%": " Write 5% as 0.05.", "&": " Write and.", "|": " Write or."}
-        hint = hints.get(text[start], "")
+        hint = _HINTS.get(text[start], "")
         raise ModelError(f"{text[start]!r} has no meaning in an expression.{hint}")
     end = start + 1
     while end < len(text) and _continues_name(text, end):
@@ -221,9 +223,8 @@ def _from_sympy(value: sympy.Basic) -> Expr:
             raise ModelError(f"{quoted(text)} uses {node.func}, which a model cannot hold.")
         if isinstance(node, AppliedUndef):
             raise ModelError(f"{quoted(text)} uses an undefined function, {node.func}.")
-    return _parse_text(
-        re.sub(r"\b\w+(?=\()", lambda name: _SYMPY_NAMES.get(name[0], name[0]), text)
-    )
+    ours = re.sub(r"\b\w+(?=\()", lambda name: _SYMPY_NAMES.get(name[0], name[0]), text)
+    return _parse_text(ours)
 
 
 class _Parser:
@@ -253,10 +254,7 @@ class _Parser:
         token = self._next
         if token.kind == "end":
             return ModelError(f"it ends where {wanted} should follow.")
-        hint = {
-            ",": " Write decimals with a point, and no thousands separators.",
-            "=": " To compare, write ==.",
-        }.get(token.text, "")
+        hint = _HINTS.get(token.text, "")
         if token.text == "=" and self._tokens[self._at - 2].text in ("(", ","):
             hint += " A distribution such as weibull(shape=2, scale=5) needs a name under [clocks]."
         return ModelError(f"found {quoted(token.text)} where {wanted} should be.{hint}")

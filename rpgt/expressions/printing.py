@@ -1,7 +1,9 @@
 """Prints an expression in the model grammar. Other notations override single methods."""
 
+from collections.abc import Mapping
 from decimal import Decimal, localcontext
 from fractions import Fraction
+from typing import ClassVar
 
 from rpgt.expressions import tree
 from rpgt.expressions.names import alphabetical
@@ -78,6 +80,8 @@ class Printer:
     minus = "-"
     infinity = "inf"
     undefined = "nan"
+    forms: ClassVar[Mapping[str, str]] = {}
+    """How the notation lays out the arguments of the functions that it has a sign for."""
 
     def __call__(self, expr: Expr) -> str:
         return self.ranked(expr)[0]
@@ -163,6 +167,9 @@ class Printer:
         return self.function(expr), ATOM
 
     def function(self, expr: Call) -> str:
+        if form := self.forms.get(expr.function):
+            rank = CONDITION if expr.function in ("at", "rootsum") else PRODUCT
+            return form.format(*(self.within(argument, rank) for argument in expr.arguments))
         return f"{expr.function}({', '.join(map(self, expr.arguments))})"
 
     def word(self, word: str) -> str:

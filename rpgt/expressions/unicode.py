@@ -14,6 +14,8 @@ _FORMS = {
     "convolution": "{} © {}",
     "stieltjes_convolution": "{} Ⓢ {}",
     "limit": "lim({1}→0) {0}",
+    "rootsum": "Σ[{}, over the roots {} of {}]",
+    "at": "{}({})",
 }
 
 
@@ -36,6 +38,7 @@ class Readable(Printer):
     minus = "−"
     infinity = "∞"
     undefined = "undefined"
+    forms = _FORMS
 
     def name(self, name: str) -> str:
         phase, dot, own = name.rpartition(".")
@@ -101,13 +104,6 @@ class Readable(Printer):
             times = int(self(order[0])) if order else 0
             primes = "′" * times if times < 4 else f"⁽{str(times).translate(_RAISED)}⁾"
             return f"{self(distribution)}*{primes}{self.bracket(at, self(at))}"
-        if form := _FORMS.get(expr.function):
-            return form.format(*(self.within(argument, PRODUCT) for argument in expr.arguments))
-        if expr.function == "rootsum":
-            term, s, polynomial = map(self, expr.arguments)
-            return f"Σ[{term}, over the roots {s} of {polynomial}]"
-        if expr.function == "at":
-            return f"{self(expr.arguments[0])}({self(expr.arguments[1])})"
         if expr.function == "gammafn":
             return "√π" if expr.arguments == (HALF,) else f"Γ({self(expr.arguments[0])})"
         return super().function(expr)

@@ -90,9 +90,8 @@ def transitions_at(point: Point, transitions: Sequence[Transition]) -> Transitio
     """Return some transitions of a diagram or of a reward, with their rates at a point."""
     if isinstance(transitions, TransitionColumns):
         ends, rates = (transitions.sources, transitions.targets), transitions.rates
-        return TransitionArrays(
-            *ends, rates.values(point.machine), rates.kinds, transitions.patterns
-        )
+        values = rates.values(point.machine)
+        return TransitionArrays(*ends, values, rates.kinds, transitions.patterns)
     return TransitionArrays(
         np.array([each.source for each in transitions], np.intp),
         np.array([each.target for each in transitions], np.intp),

@@ -181,8 +181,7 @@ class Ageing:
         """Every way in which a state can come to be entered."""
         found = Numbered(map(Entry, self.starts))
         for entry in found:
-            for transition in self.exits[entry.state]:
-                found.number(self.after(entry, transition))
+            found.meet(self.after(entry, each) for each in self.exits[entry.state])
         return found
 
 

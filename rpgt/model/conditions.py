@@ -60,9 +60,7 @@ class PerState(Generic[T]):
     def __init__(self, expr: Expr, variables: Sequence[str], finish: Callable[[Expr], T]) -> None:
         self._expr = expr
         self._finish = finish
-        self._used = {
-            name: variables.index(name) for name in tree.names_in(expr) if name in variables
-        }
+        self._used = {n: variables.index(n) for n in tree.names_in(expr) if n in variables}
         positions = self._used.values()
         self._case = itemgetter(*positions) if positions else lambda values: ()
         self._known: dict[object, T] = {}

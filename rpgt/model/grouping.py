@@ -8,17 +8,22 @@ T = TypeVar("T")
 
 
 class Numbered(list[K]):
-    """A list of distinct things. It grows only by `number`, which may be called in a loop on it."""
+    """A list of distinct things. It must grow only by `number` and `meet`."""
 
     def __init__(self, things: Iterable[K] = ()) -> None:
-        super().__init__(things)
-        self._numbers = {thing: k for k, thing in enumerate(self)}
+        self._numbers: dict[K, int] = {}
+        self.meet(things)
 
     def number(self, thing: K) -> int:
         """Return a thing's position, adding it at the end if it is new."""
         if (number := self._numbers.setdefault(thing, len(self))) == len(self):
             self.append(thing)
         return number
+
+    def meet(self, things: Iterable[K]) -> None:
+        """Add those of the things that are new. In a loop on the list, this is a search."""
+        for thing in things:
+            self.number(thing)
 
 
 def grouped(things: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:

@@ -11,10 +11,11 @@ from rpgt.expressions.parser import OF_DIAGRAM
 from rpgt.expressions.tree import ONE, Call, Expr, Kind, Name, Quantity, names_in, rewrite, walk
 from rpgt.model.building.shorthand import Shorthand
 from rpgt.model.diagram import Diagram, phase_place, variables_of
+from rpgt.model.grouping import Numbered
 from rpgt.model.requirements import requirements
 from rpgt.model.rewards import Reward, Rewards, reward
 from rpgt.model.scope import Scope
-from rpgt.model.sections import Table, declared, in_dependency_order, tables_at
+from rpgt.model.sections import Table, declared, in_dependency_order, table_at, tables_at
 
 TIME = Quantity(Kind.TIME)
 TIMELESS = frozenset({Kind.REWARD, Kind.LIMIT, Kind.MTSF, Kind.TTF_SQUARE})
@@ -75,14 +76,10 @@ class Measures:
 
     def needed(self, names: Iterable[str]) -> list[str]:
         """Return these measures and all that they use, each after those that it uses."""
-        found: dict[str, Expr] = {}
-        pending = list(names)
-        while pending:
-            name = pending.pop(0)
-            if name in self.definitions and name not in found:
-                found[name] = self.definitions[name]
-                pending += names_in(found[name])
-        return in_dependency_order(found, "measures")
+        found = Numbered(name for name in names if name in self.definitions)
+        for name in found:
+            found.meet(n for n in names_in(self.definitions[name]) if n in self.definitions)
+        return in_dependency_order({name: self.definitions[name] for name in found}, "measures")
 
     def names_used(self, names: Iterable[str]) -> list[str]:
         """Return the parameters and measures that these measures' definitions name."""
@@ -124,11 +121,8 @@ class Measures:
 
     def headline(self) -> list[str]:
         """Return the measures that a paper reports: the four of RPGT, and the user's own."""
-        four = ("mtsf", "availability", "busy", "visits")
-        also = (*self.own, "mission_reliability")
-        return [
-            name for name in self.steady_state() if name in also or name.rpartition(".")[2] in four
-        ]
+        four, also = ("mtsf", "availability", "busy", "visits"), (*self.own, "mission_reliability")
+        return [n for n in self.steady_state() if n in also or n.rpartition(".")[2] in four]
 
     def _usual(self) -> list[str]:
         return [name for name in self.definitions if name.rpartition(".")[2] not in ON_REQUEST]
@@ -202,10 +196,10 @@ def read_measures(
     with faults.at(""):
         order = in_dependency_order(definitions, "measures", measure_path)
         if holding := _holding_t(measures, order):
-            is_time = not _is_t_a_parameter(measures, holding, source, scope)
-            measures = replace(measures, holding_t=holding, t_is_time=is_time)
-            for name in holding if is_time else ():
-                definitions[name] = tree.substitute(definitions[name], {"t": TIME})
+            measures = replace(measures, holding_t=holding)
+            if not _is_t_a_parameter(measures, source, scope):
+                measures = replace(measures, t_is_time=True)
+                definitions |= {n: tree.substitute(definitions[n], {"t": TIME}) for n in holding}
         for name in order:
             with faults.at(_place(name)):
                 definitions[name] = rewrite(definitions[name], _accumulating(definitions))
@@ -231,21 +225,18 @@ def _holding_t(measures: Measures, order: Sequence[str]) -> tuple[str, ...]:
     return tuple(found[1:])
 
 
-def _is_t_a_parameter(
-    measures: Measures, holding: Sequence[str], source: Table, scope: Scope
-) -> bool:
+def _is_t_a_parameter(measures: Measures, source: Table, scope: Scope) -> bool:
     """Tell whether the model declares t, or uses it in a place where the time cannot stand."""
-    uncertain = source.get("uncertainty")
-    if "t" in scope or (isinstance(uncertain, Mapping) and "t" in uncertain):
+    if "t" in scope or "t" in table_at(source, "uncertainty"):
         return True
     needs = requirements(list(measures.diagrams.values()), scope.clocks)
     timeless = [need.expr for need in needs]
-    for node in (node for name in holding for node in walk(measures.definitions[name])):
+    for node in (node for name in measures.holding_t for node in walk(measures.definitions[name])):
         if isinstance(node, Quantity) and node.of is not None:
             timeless.append(node.of)
         elif isinstance(node, Call) and node.function == "accumulated":
             timeless.append(node)
-    return not {"t", *holding}.isdisjoint(names_in(*timeless))
+    return not {"t", *measures.holding_t}.isdisjoint(names_in(*timeless))
 
 
 @dataclass(frozen=True)
@@ -263,12 +254,9 @@ class _Reader:
         if not isinstance(node, Call):
             return None
         phase, _, function = node.function.rpartition(".")
-        if function in tree.LOGIC or function == "laplace":
-            raise ModelError("a condition can stand only inside probability(...) or mean(...).")
-        if function in tree.ROUNDINGS:
-            raise ModelError(
-                f"{function}(...) can stand only inside probability(...) or mean(...)."
-            )
+        if function in (*tree.LOGIC, *tree.ROUNDINGS, "laplace"):
+            what = f"{function}(...)" if function in tree.ROUNDINGS else "a condition"
+            raise ModelError(f"{what} can stand only inside probability(...) or mean(...).")
         if function == "accumulated":
             return Call(function, (rewrite(node.arguments[0], self.resolve),))
         if function not in OF_DIAGRAM and function != "failures":

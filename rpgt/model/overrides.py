@@ -85,9 +85,7 @@ def read_settings(
                 inherited.setdefault(new, set())
                 if exprs == (Name(new),) and name in parameters:
                     inherited[new].add(parameters[name])
-    chosen |= {
-        new: old.pop() for new, old in inherited.items() if len(old) == 1 and None not in old
-    }
+    chosen |= {n: old.pop() for n, old in inherited.items() if len(old) == 1 and None not in old}
     for pattern, value in later.items():
         with faults.at(f"{place} {pattern}"):
             parse(value)
@@ -95,9 +93,7 @@ def read_settings(
     faults.raise_any()
     sections = dict.fromkeys(scope.constants, "constants") | dict.fromkeys(scope.clocks, "clocks")
     sections |= dict.fromkeys(scope.formulas, "formulas")
-    settings: dict[str, dict[str, object]] = {
-        section: {} for section in ("parameters", "constants", "formulas", "clocks")
-    }
+    settings = {s: dict[str, object]() for s in ("parameters", "constants", "formulas", "clocks")}
     for name, value in chosen.items():
         settings[sections.get(name, "parameters")][name] = value
     return settings

@@ -9,6 +9,7 @@ from rpgt.expressions.names import canonical
 from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Text, add, number
 from rpgt.model.conditions import PerState, Values, reader
 from rpgt.model.diagram import Diagram, Transition
+from rpgt.model.grouping import grouped
 from rpgt.model.scope import of_variables, plain
 
 _STATUSES = {
@@ -75,25 +76,23 @@ class Rewards:
     def leaving(self, states: Iterable[int]) -> Reward:
         """Return the count of transitions from these states to others."""
         inside = set(states)
-        return self._transitions(lambda t: t.source in inside and t.target not in inside)
+        return self._where(lambda t: t.source in inside and t.target not in inside)
 
     def entering(self, states: Iterable[int]) -> Reward:
         """Return the count of transitions into these states, other than self-loops."""
         inside = set(states)
-        return self._transitions(lambda t: t.target in inside and t.source != t.target)
+        return self._where(lambda t: t.target in inside and t.source != t.target)
 
     def failing(self, of_kind: Callable[[Transition], bool]) -> Reward:
         """Return the count of the system's failures by transitions of a kind."""
         failed = self.diagram.failed
-        return self._transitions(
-            lambda m: m.target in failed and m.source not in failed and of_kind(m)
-        )
+        return self._where(lambda t: t.target in failed and t.source not in failed and of_kind(t))
 
     def counting(self, of_kind: Callable[[Transition], bool]) -> Reward:
         """Return the count of transitions of a kind."""
-        return self._transitions(of_kind)
+        return self._where(of_kind)
 
-    def _transitions(self, counts: Callable[[Transition], bool]) -> Reward:
+    def _where(self, counts: Callable[[Transition], bool]) -> Reward:
         return Reward(transitions=tuple(filter(counts, self.diagram.transitions)))
 
     def by_weight(self, reward: Reward, most: int) -> dict[Expr, Reward]:
@@ -103,9 +102,7 @@ class Rewards:
         weights = dict(reward.states)
         for each in reward.transitions:
             weights[each.source] = add([weights.get(each.source, ZERO), each.rate])
-        groups: dict[Expr, list[int]] = {}
-        for k in range(len(self.diagram.states)):
-            groups.setdefault(weights.get(k, ZERO), []).append(k)
+        groups = grouped(range(len(self.diagram.states)), lambda k: weights.get(k, ZERO))
         return {w: _time_in(states) for w, states in groups.items()} if len(groups) <= most else {}
 
 

@@ -122,9 +122,8 @@ def read_scope(source: Table, faults: Faults) -> Scope:
     for name, distribution in distributions.items():
         with faults.at(Place.entry("clock", name)):
             if distribution.hazard is not None and "t" in scope:
-                raise ModelError(
-                    f"in a hazard t is the age, so give the {kinds['t']} t another name."
-                )
+                kind = kinds["t"]
+                raise ModelError(f"in a hazard t is the age, so give the {kind} t another name.")
             distributions[name] = distribution.read_by(scope.read_timeless)
     return scope
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rpgt.errors import Code, Fault, Faults, ModelError, Place, listed, quoted, suggest
-from rpgt.expressions.evaluation import Scalars, evaluate, to_float, to_fraction
+from rpgt.expressions.evaluation import constant_value, to_float, to_fraction
 from rpgt.expressions.parser import exact, parse_call
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Expr, names_in
@@ -84,16 +84,10 @@ def _entry(value: object) -> Fuzzy | Probability:
 
 
 def _number(expr: Expr) -> Fraction:
-    if names := names_in(expr):
-        raise ModelError(f"it takes only numbers. Write one in place of {names[0]}.")
-    value = evaluate(plain(expr), _no_leaf, Scalars())
+    value = constant_value(plain(expr, variables=names_in(expr)))
     if not abs(to_float(value)) < 1e300:
         raise ModelError(f"{grammar(expr)} is not a finite number. Give one.")
     return to_fraction(value)
-
-
-def _no_leaf(node: Expr) -> Fraction:
-    raise ModelError(f"it takes only numbers. Write one in place of {grammar(node)}.")
 
 
 def _fuzzy(kind: str, given: _Given) -> Fuzzy:

@@ -14,6 +14,7 @@ from rpgt.expressions.tree import Call, Name, names_in
 from rpgt.model.chain import Chain
 from rpgt.model.descriptions import mentioned_names
 from rpgt.model.diagram import Diagram, State, variables_of
+from rpgt.model.grouping import grouped
 from rpgt.model.measures import Measures, measure_path
 from rpgt.model.scope import Scope
 from rpgt.model.sections import Table, table_at, tables_at
@@ -165,11 +166,8 @@ def _check_diagram(diagram: Diagram, starts: set[int]) -> Iterator[str]:
     if not diagram.in_columns:  # rules make only the states that they reach
         unreached = set(states).difference(Chain(diagram, starts=starts).reachable)
     if unreached:
-        yield Fault(
-            f"no path leads from the initial state to state {diagram.named(unreached)}. "
-            "Is a transition missing?",
-            _first(diagram, unreached),
-        )
+        warning = f"no path leads from the initial state to state {diagram.named(unreached)}."
+        yield Fault(f"{warning} Is a transition missing?", _first(diagram, unreached))
     ignored = unreached | diagram.failed
     final = {k: loops for k, loops in diagram.dead_ends.items() if k not in ignored}
     ends = {"has no exit": [k for k in final if not final[k]]}
@@ -234,9 +232,8 @@ def _failed_line(condition: str, *, as_option: bool) -> str:
     """Return the advice to make a condition the model's `failed`."""
     if not as_option or Reader.on_page.get():
         return f'write failed = "{condition}" under [status]'
-    return worded(
-        command=f"give --failed {shell_word(condition)}", python=f'give failed="{condition}"'
-    )
+    option = worded(command=f"--failed {shell_word(condition)}", python=f'failed="{condition}"')
+    return f"give {option}"
 
 
 def _likely_failure(diagram: Diagram, scope: Scope, *, any_name: bool) -> str:
@@ -263,10 +260,7 @@ def _likely_failure(diagram: Diagram, scope: Scope, *, any_name: bool) -> str:
 
 def _check_spelling(diagram: Diagram) -> Iterator[str]:
     """Warn of states whose names differ only in case."""
-    alike: dict[str, list[State]] = {}
-    for state in diagram.states:
-        alike.setdefault(state.name.casefold(), []).append(state)
-    for states in alike.values():
+    for states in grouped(diagram.states, lambda state: state.name.casefold()).values():
         if len(states) > 1 and not _case_has_meaning(states):
             yield Fault(
                 f"states {listed(state.name for state in states)} differ only in case, and are "

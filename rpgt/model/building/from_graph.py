@@ -91,7 +91,7 @@ def graph_of(diagram: Diagram, settings: Table) -> nx.DiGraph:
     edges = arrows(diagram, [canonical(name) for name in table_at(settings, "clocks")])
     parallel = len({key[:2] for key in edges}) < len(edges)
     graph = (nx.MultiDiGraph if parallel else nx.DiGraph)(**settings)
-    names = [state.name for state in diagram.states]
+    names = diagram.names
     shares = {names[k]: grammar(share) for k, share in diagram.start.items()}
     graph.graph["initial"] = shares if len(shares) > 1 else next(iter(shares))
     graph.graph["idle"] = [names[k] for k in sorted(diagram.idle)]

@@ -10,6 +10,7 @@ from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Name, Pow, is_negative, walk
 from rpgt.model.diagram import Transition
 from rpgt.model.distributions.distribution import Distribution
+from rpgt.model.grouping import grouped
 from rpgt.model.scope import Scope
 
 
@@ -68,10 +69,7 @@ def branch_sums(
     for_several: str = "For several units under repair at once, use a clock for each.",
 ) -> dict[Expr, Place]:
     """Check that each clock's branches add up to 1, and return the sums that depend on values."""
-    branches: dict[tuple[int, str], list[Transition]] = {}
-    for transition in transitions:
-        if transition.clock:
-            branches.setdefault((transition.source, transition.clock), []).append(transition)
+    branches = grouped((t for t in transitions if t.clock), lambda t: (t.source, t.clock))
     firsts: dict[tuple[Expr, ...], Transition] = {}
     for group in branches.values():
         firsts.setdefault(tuple(each.rate for each in group), group[0])

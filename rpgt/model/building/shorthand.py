@@ -9,7 +9,7 @@ from rpgt.expressions.tree import Call, Expr, Name, Text, names_in, rewrite, sub
 from rpgt.model.diagram import Diagram, variables_of
 from rpgt.model.plant.tally import in_variables
 from rpgt.model.scope import Scope
-from rpgt.model.sections import Table, table, table_at
+from rpgt.model.sections import Table, table_at
 
 
 def parser_of_measures(source: Table) -> Callable[[object], Expr]:
@@ -35,16 +35,12 @@ class Shorthand:
         self._plant, self._variables = diagrams[0].plant, set(variables_of(diagrams))
         # Their names are matched as they are spelt, as those of states are.
         self._rewards: dict[str, Expr] = {}
-        for name, value in table(
-            table_at(source, "rewards"), Place.section("rewards"), faults
-        ).items():
+        for name, value in table_at(source, "rewards").items():
             with faults.at(Place.entry("reward", name)):
                 self._rewards[tidy(str(name))] = parse(value)
         if "rewards" in source and (self._plant or diagrams[0].phase):
-            faults.add(
-                Place.section("rewards"),
-                "a plant or a mission has none. Use mean(...) in [measures].",
-            )
+            fault = "a plant or a mission has none. Use mean(...) in [measures]."
+            faults.add(Place.section("rewards"), fault)
 
     def written_out(self, value: object) -> Expr:
         """Return a measure in terms of parameters, other measures and calls on the variables."""

@@ -45,6 +45,7 @@ class Amounts:
         )
 
     def take(self, places: Indices) -> Amounts:
+        """Return the rows at these places."""
         return Amounts(self.exprs, self.kinds[places], self.above[places], self.below[places])
 
     def other_than_zero(self) -> Indices:
@@ -58,6 +59,7 @@ class Amounts:
         return np.asarray(np.array(each)[self.kinds] * (self.above / self.below))
 
     def at(self, row: int) -> Expr:
+        """Return one row's expression, times its scale."""
         return _scaled(self.exprs[self.kinds[row]], self.above[row], self.below[row])
 
     def __iter__(self) -> Iterator[Expr]:

@@ -24,6 +24,7 @@ class UnitState(NamedTuple):
 
     @property
     def works(self) -> bool:
+        """Whether the unit is in working order there."""
         return self.status in IN_WORKING_ORDER
 
 
@@ -70,6 +71,7 @@ class Unit:
 
     @property
     def needs_crew(self) -> bool:
+        """Whether it has a state in which it needs a repairman."""
         return any(state.status == "service" for state in self.states)
 
 

@@ -6,6 +6,7 @@ diagram whether it is a test interval, a repair or a delivery, so the names must
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, Expr, Name, names_in
 from rpgt.model.descriptions import descriptions_in
 from rpgt.model.diagram import WORKING, Diagram, Transition
+from rpgt.model.grouping import grouped
 from rpgt.model.plant.description import Unit
 from rpgt.model.scope import Scope
 from rpgt.model.sections import Table, named_tables, written_transitions
@@ -43,25 +45,19 @@ _PERIODIC = ("deterministic", "erlang", "uniform")
 _MOST_LINES = 3
 
 
+@dataclass(frozen=True)
 class _ClockDiagram:
     """What the checks need of a diagram, or of a unit's own."""
 
-    def __init__(
-        self,
-        names: Sequence[str],
-        statuses: Sequence[str],
-        transitions: Sequence[Transition],
-        starts: Collection[int],
-    ) -> None:
-        self.names, self.statuses, self.starts = names, statuses, starts
-        self.transitions = transitions
+    names: Sequence[str]
+    statuses: Sequence[str]
+    transitions: Sequence[Transition]
+    starts: Collection[int]
 
     @cached_property
     def exits(self) -> list[list[Transition]]:
-        exits: list[list[Transition]] = [[] for _ in self.names]
-        for transition in self.transitions:
-            exits[transition.source].append(transition)
-        return exits
+        by_source = grouped(self.transitions, lambda each: each.source)
+        return [by_source.get(k, []) for k in range(len(self.names))]
 
     @cached_property
     def clocks(self) -> list[set[str]]:
@@ -70,11 +66,7 @@ class _ClockDiagram:
 
     @cached_property
     def by_clock(self) -> dict[str, list[Transition]]:
-        found: dict[str, list[Transition]] = {}
-        for transition in self.transitions:
-            if transition.clock:
-                found.setdefault(transition.clock, []).append(transition)
-        return found
+        return grouped((t for t in self.transitions if t.clock), lambda t: str(t.clock))
 
     def works(self, state: int) -> bool:
         return self.statuses[state] in WORKING
@@ -86,13 +78,11 @@ class _ClockDiagram:
         return " and ".join(lines) + (f", and likewise for {listed(rest)}" if rest else "")
 
     def _line(self, state: int, transitions: Sequence[Transition]) -> str:
-        entries: dict[str, list[str]] = {}
-        for transition in transitions:
-            entries.setdefault(_key(self.names[transition.target]), []).append(_entry(transition))
-        cells = (
-            f"{key} = {found[0] if len(found) == 1 else '[' + ', '.join(found) + ']'}"
-            for key, found in entries.items()
-        )
+        cells = []
+        for target, parallel in grouped(transitions, lambda each: each.target).items():
+            entries = ", ".join(map(_entry, parallel))
+            value = entries if len(parallel) == 1 else f"[{entries}]"
+            cells.append(f"{_key(self.names[target])} = {value}")
         return f"{_key(self.names[state])} = {{ {', '.join(cells)} }}"
 
 
@@ -146,7 +136,7 @@ class _Context(NamedTuple):
     source: Table
     """The table that holds the diagram's transitions or rules."""
     restarts_always: bool = False
-    is_one_of_several: bool = False
+    is_shared: bool = False
     """Whether other units of the plant have the same clocks, and so a copy of each."""
 
     def words_of(self, clock: str, transitions: Iterable[Transition]) -> str:
@@ -158,10 +148,8 @@ class _Context(NamedTuple):
     def entries_with(self, clock: str) -> list[Table]:
         """Return the rules, and the transitions written as tables, whose rates hold a clock."""
         entries = written_transitions(self.source)
-        return [entry for entry in entries if clock in self._names(entry["rate"])]
-
-    def _names(self, rate: object) -> list[str]:
-        return names_in(tree.substitute(parse_of_units(rate), self.scope.defined))
+        rates = (tree.substitute(parse_of_units(e["rate"]), self.scope.defined) for e in entries)
+        return [e for e, rate in zip(entries, rates, strict=True) if clock in names_in(rate)]
 
 
 def unplanned_stops(diagram: Diagram, scope: Scope) -> list[int]:
@@ -189,9 +177,7 @@ def warnings_about_maintenance(
     diagrams = [(unit, _unit_diagram(unit, scope)) for unit in diagram.plant.units]
     for unit, drawn in diagrams:
         sharing = sum(u.count for u, other in diagrams if other.by_clock.keys() & drawn.by_clock)
-        of_unit = context._replace(
-            source=entries[canonical(unit.name)], is_one_of_several=sharing > 1
-        )
+        of_unit = context._replace(source=entries[canonical(unit.name)], is_shared=sharing > 1)
         check = _check_clocks if unit.has_own_diagram else _check_test_as_repair
         yield from (located(unit.place(), warning) for warning in check(drawn, of_unit))
 
@@ -219,7 +205,7 @@ def _check_test_as_repair(diagram: _ClockDiagram, context: _Context) -> Iterator
 
 def _by_the_calendar(remedy: str, context: _Context) -> str:
     """Say what a late test does to the answer, and how to write one that keeps to the calendar."""
-    if context.is_one_of_several:
+    if context.is_shared:
         # Each unit would get its own clock, and fixed times that end together are refused.
         remedy = (
             "give the plant as [[rules]], with one clock that runs in every state, as in "

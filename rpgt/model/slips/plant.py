@@ -2,17 +2,17 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from typing import NamedTuple, NoReturn
+from functools import partial
+from typing import NamedTuple
 
 import networkx as nx
 
 from rpgt.errors import Fault, ModelError, Place, RpgtError, listed, located
 from rpgt.expressions import tree
-from rpgt.expressions.evaluation import Scalars, evaluate, to_float
+from rpgt.expressions.evaluation import constant_value, to_float
 from rpgt.expressions.names import canonical
-from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Text, names_in, walk
 from rpgt.model.conditions import PerState, Values, reader
 from rpgt.model.diagram import Diagram
@@ -72,14 +72,11 @@ def _check_no_account(plant: Plant) -> Iterator[str]:
 def _check_unit(unit: Unit) -> Iterator[str]:
     """Warn of keys of a unit that contradict each other or have no effect."""
     if 0 < unit.running < unit.need:
-        yield Fault(
-            f"it needs {unit.need} in working order, though only {unit.running} can run at once.",
-            ("need",),
-        )
+        warning = f"it needs {unit.need} in working order, though only {unit.running} can run"
+        yield Fault(f"{warning} at once.", ("need",))
     if unit.running > 1 and "running" in unit.given and "need" not in unit.given:
-        yield Fault(
-            f"{unit.running} run, but one is taken to be enough. Say how many with need.", ("need",)
-        )
+        warning = f"{unit.running} run, but one is taken to be enough. Say how many with need."
+        yield Fault(warning, ("need",))
     never_waits = not unit.standby_for and "running" not in unit.given
     if never_waits and (unit.standby_fails != ZERO or unit.start != ONE):
         key = "start" if unit.start != ONE else "standby_fails"
@@ -104,11 +101,8 @@ def _check_own_diagram(unit: Unit) -> Iterator[str]:
         graph.add_edge(0, unit.fails_to)
     reached = {0, *nx.descendants(graph, 0)}
     if unreached := [state.name for k, state in enumerate(unit.states) if k not in reached]:
-        yield Fault(
-            f"no path leads from its first state to state {listed(unreached)}. "
-            "Is a transition missing?",
-            ("states", unreached[0]),
-        )
+        warning = f"no path leads from its first state to state {listed(unreached)}."
+        yield Fault(f"{warning} Is a transition missing?", ("states", unreached[0]))
     yield from _check_failure_modes(unit)
 
 
@@ -236,7 +230,7 @@ def _check_one_repairman(diagram: Diagram, plant: Plant, scope: Scope) -> Iterat
     """Warn of the default crew where it makes a short repair wait for a far longer one."""
     tally = Tally(plant)
     as_new = dict(zip(tally.variables, diagram.states[0].values, strict=True))
-    rates = _MeanRates(scope, tally, as_new)
+    rates = partial(_mean_rate, scope=scope, tally=tally, counts=as_new)
     jobs = [job for u, unit in enumerate(plant.units) for job in _jobs(u, unit, rates)]
     jobs.sort(key=lambda job: job.mean_time)
     for short, long in ((short, long) for short in jobs for long in reversed(jobs)):
@@ -259,34 +253,26 @@ def _check_one_repairman(diagram: Diagram, plant: Plant, scope: Scope) -> Iterat
             return
 
 
-class _MeanRates:
-    """Rates at the model's values, with 1/mean for a clock. One that is not known is NaN."""
+def _mean_rate(rate: Expr, scope: Scope, tally: Tally, counts: Mapping[str, int]) -> float:
+    """Return a rate at the model's values, with 1/mean for a clock, or NaN if it is not known."""
 
-    def __init__(self, scope: Scope, tally: Tally, counts: Mapping[str, int]) -> None:
-        self._scope, self._tally, self._counts = scope, tally, counts
-
-    def __call__(self, rate: Expr) -> float:
-        try:
-            return to_float(evaluate(self._filled(self._tally.amount(rate)), _unknown, Scalars()))
-        except RpgtError:
-            return math.nan
-
-    def _filled(self, expr: Expr) -> Expr:
+    def filled(expr: Expr) -> Expr:
         values = {}
         for name in names_in(expr):
-            distribution, value = self._scope.clocks.get(name), self._scope.defaults.get(name)
+            distribution, value = scope.clocks.get(name), scope.defaults.get(name)
             if distribution and distribution.family.mean:
-                values[name] = 1 / self._filled(distribution.family.mean(*distribution.arguments))
-            elif (known := self._counts.get(name, value)) is not None:
+                values[name] = 1 / filled(distribution.family.mean(*distribution.arguments))
+            elif (known := counts.get(name, value)) is not None:
                 values[name] = tree.number(known)
         return tree.substitute(expr, values)
 
+    try:
+        return to_float(constant_value(filled(tally.amount(rate))))
+    except RpgtError:
+        return math.nan
 
-def _unknown(name: Expr) -> NoReturn:
-    raise ModelError(f"{grammar(name)} has no value.")
 
-
-def _jobs(u: int, unit: Unit, rates: _MeanRates) -> Iterator[_RepairJob]:
+def _jobs(u: int, unit: Unit, rates: Callable[[Expr], float]) -> Iterator[_RepairJob]:
     """Yield a unit's repair jobs whose mean time is known, with their rates of arrival."""
     changes = (each for each in unit.transitions if each.source != each.target)
     transitions = [(each.source, each.target, rates(each.rate)) for each in changes]

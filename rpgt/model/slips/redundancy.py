@@ -15,6 +15,7 @@ from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Text, walk
 from rpgt.model.conditions import Values, reader
 from rpgt.model.diagram import WORKING, Diagram
+from rpgt.model.grouping import Numbered, grouped
 from rpgt.model.plant.description import Plant, Unit
 from rpgt.model.plant.tally import Tally, names_given
 
@@ -76,20 +77,18 @@ class _Conditions:
 
     def working_state(self, *conditions: Expr) -> Values | None:
         """Return the counts in the first working state that meets all the conditions."""
-        state = self._diagram.first_where(self._read(_joined("and", conditions)), WORKING)
+        condition = self._tally.translated(_joined("and", conditions))
+        state = self._diagram.first_where(condition, WORKING)
         return state.values if state else None
 
     def value(self, expr: Expr, values: Values) -> int:
         """Return the value of a count or a condition at a state's variables."""
-        return int(reader(self._read(expr), self._tally.variables)(values))
+        return int(reader(self._tally.translated(expr), self._tally.variables)(values))
 
     def text(self, condition: Expr) -> str:
         """Return a condition for a message, with the units spelt as the user spelt them."""
         typed = {canonical(unit.name): Name(unit.name) for unit in self.units}
         return _text(tree.substitute(condition, typed))
-
-    def _read(self, condition: Expr) -> Expr:
-        return self._tally.translated(condition)
 
     def unit_of(self, node: Expr) -> int | None:
         """Return the unit that a node stands for, as `pump` or as `working(pump)`."""
@@ -194,12 +193,10 @@ def _is_hot(unit: Unit) -> bool:
 
 def _mains(units: Sequence[Unit], u: int) -> set[int]:
     """Return the units that this one stands by for, directly or through other standbys."""
-    found, pending = set(), list(units[u].standby_for)
-    while pending:
-        if (main := pending.pop()) not in found:
-            found.add(main)
-            pending += units[main].standby_for
-    return found
+    found = Numbered(units[u].standby_for)
+    for main in found:
+        found.meet(units[main].standby_for)
+    return set(found)
 
 
 def _check_uncalled_standbys(conditions: _Conditions) -> Iterator[str]:
@@ -220,10 +217,8 @@ def _check_uncalled_standbys(conditions: _Conditions) -> Iterator[str]:
         unit = conditions.units[u]
         lost = [o.name for o in units if conditions.value(_working(o), values) < o.count]
         when = f"after a failure of {listed(lost)}" if lost else "from the start"
-        lines = [_key_line(units, changed, key) for changed, key in keys.get(u, ())]
-        remedy = (
-            f"Write {', and '.join(lines)}" if lines else "To let it run, delete its standby_for"
-        )
+        changes = ", and ".join(_key_line(units, changed, key) for changed, key in keys.get(u, ()))
+        remedy = f"Write {changes}" if changes else "To let it run, delete its standby_for"
         yield located(
             unit.place("standby_for" if unit.standby_for else "running"),
             f"{when}, works counts on it while it still waits as a standby. "
@@ -284,10 +279,8 @@ def _key_line(units: Sequence[Unit], u: int, key: str) -> str:
 def _check_shared_spares(conditions: _Conditions) -> Iterator[str]:
     """Warn of a state that works only if a spare stands in at two places of `works` at once."""
     units, works = conditions.units, conditions.plant.works
-    pools: dict[frozenset[int], list[int]] = {}
-    for u in (u for u, unit in enumerate(units) if unit.standby_for):
-        duties = frozenset(m for m in _mains(units, u) if not units[m].standby_for)
-        pools.setdefault(duties, []).append(u)
+    standbys = [u for u, unit in enumerate(units) if unit.standby_for]
+    pools = grouped(standbys, lambda u: frozenset(_mains(units, u)).difference(standbys))
     for duties, pool in pools.items():
         if len(duties) < 2 or sum(conditions.unit_of(node) in pool for node in walk(works)) < 2:
             continue

@@ -64,10 +64,8 @@ class MutablePlantState:
 
     def _has_enough(self, unit: int) -> bool:
         """Return whether at least `need` of a unit are in working order."""
-        return (
-            self._number(unit, Role.RUNNING) + self._number(unit, Role.WAITING)
-            >= self._units[unit].need
-        )
+        working = self._number(unit, Role.RUNNING) + self._number(unit, Role.WAITING)
+        return working >= self._units[unit].need
 
     def _has_place(self, unit: int) -> bool:
         """Return whether one more of a unit should run."""
@@ -307,16 +305,12 @@ class TransitionFinder:
     def _with_ages(self, state: PlantState) -> tuple[PlantState, set[ClockCopy]]:
         """Start and stop clocks after a transition. Also return the ages that it kept."""
         lookup, rates, values = self._lookup, self._rates, self._rates.values(state)
-        active = (
-            (Role.OUT, Role.ATTENDED)
-            if rates.is_suspended(values)
-            else (Role.OUT, Role.ATTENDED, Role.RUNNING)
-        )
+        still = (Role.WAITING, Role.QUEUED, *([Role.RUNNING] if rates.is_suspended(values) else []))
 
         running: dict[tuple[int, int], set[str]] = {}
         stopping, starting = set(), set()
         for single, role, _ in state.everyone():
-            if role in active and lookup.clocks[single.unit][single.state]:
+            if role not in still and lookup.clocks[single.unit][single.state]:
                 exits = rates.exits[single.unit][single.state](values)
                 clocks = {clock for _, cause in exits if (clock := rates.causes[cause].clock)}
                 running[single.unit, single.state], aged = clocks, dict(single.ages).keys()
@@ -344,7 +338,5 @@ class TransitionFinder:
         kept = state.copies()
         if starting:
             taken = set(kept)
-            state = state.changed(
-                plant, lambda single, role: (*single[:2], role) in starting, with_started
-            )
+            state = state.changed(plant, lambda it, role: (*it[:2], role) in starting, with_started)
         return state, kept
