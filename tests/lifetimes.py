@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rpgt.model.distributions.records import Records
+from rpgt.model.distributions.family import Records
 
 TRUTHS = {
     "exponential": {"rate": 0.02},

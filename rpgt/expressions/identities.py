@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 import flint
 
@@ -25,7 +25,7 @@ def always_zero(expr: Expr) -> bool:
     >>> always_zero(parse("(a + b)^2 - a^2 - b*(2*a + b)")), always_zero(parse("3*a - 4*b + c"))
     (True, False)
     """
-    expr = tree.rewrite(expr, _Atoms().replaced)
+    expr = tree.rewrite(expr, partial(_as_variable, seen=[]))
     if isinstance(expr, Num):
         return expr == ZERO
     names = tree.names_in(expr)
@@ -37,18 +37,13 @@ def always_zero(expr: Expr) -> bool:
         return False
 
 
-class _Atoms:
-    """Names the parts that are not rational. Those with identical arguments share a name."""
-
-    def __init__(self) -> None:
-        self._seen: list[Expr] = []
-
-    def replaced(self, node: Expr) -> Expr | None:
-        if not tree.is_irrational(node):
-            return None
-        if not any(_alike(node, other) for other in self._seen):
-            self._seen.append(node)
-        return Name(f"#{next(k for k, other in enumerate(self._seen) if _alike(node, other))}")
+def _as_variable(node: Expr, seen: list[Expr]) -> Expr | None:
+    """Name a part that is not rational. It shares the name of one `seen` with equal arguments."""
+    if not tree.is_irrational(node):
+        return None
+    if not any(_alike(node, other) for other in seen):
+        seen.append(node)
+    return Name(f"#{next(k for k, other in enumerate(seen) if _alike(node, other))}")
 
 
 def _alike(one: Expr, other: Expr) -> bool:

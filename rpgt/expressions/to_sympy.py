@@ -71,9 +71,8 @@ class RootSum(sympy.RootSum):  # type: ignore[misc]
         names = [sympy.Symbol(f"_x{k}") for k in range(len(symbols))]
         renamed, printed = dict(zip(symbols, names, strict=True)), MpmathPrinter().doprint
         scales = ", ".join(printed(c.xreplace(renamed)) for c in self.poly.all_coeffs())
-        term = printed(
-            self.fun.expr.xreplace({**renamed, self.fun.variables[0]: sympy.Symbol("_s")})
-        )
+        renamed[self.fun.variables[0]] = sympy.Symbol("_s")
+        term = printed(self.fun.expr.xreplace(renamed))
         arguments = ", ".join(["mpmath", *map(str, names)])
         return f"lambda {arguments}: ([{scales}], lambda _s: {term})", symbols
 
@@ -90,14 +89,10 @@ class RootSum(sympy.RootSum):  # type: ignore[misc]
 
         def parts(mp: mpmath.MPContext) -> _Parts:
             scales = [mp.mpf(c.evalf(mp.dps)._mpf_) if c else 0 for c in self.poly.all_coeffs()]
-            term = sympy.lambdify(self.fun.variables, self.fun.expr, [{"mpmath": mp}], _qualified())
-            return scales, term
+            code = MpmathPrinter({"fully_qualified_modules": True})
+            return scales, sympy.lambdify(self.fun.variables, self.fun.expr, [{"mpmath": mp}], code)
 
         return sympy.Float(_settled_sum(parts, prec), precision=prec)
-
-
-def _qualified() -> MpmathPrinter:
-    return MpmathPrinter({"fully_qualified_modules": True})
 
 
 def sum_over_roots(parts: Callable[..., _Parts], *values: object) -> object:

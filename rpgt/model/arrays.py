@@ -21,6 +21,7 @@ from rpgt.model.columns.diagram import ColumnDiagram, TransitionColumns
 from rpgt.model.columns.rewards import StateWeights
 from rpgt.model.diagram import Diagram, Transition
 from rpgt.model.graph import Graph, graph_of
+from rpgt.model.grouping import grouped
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 
@@ -130,10 +131,8 @@ def handover_rewards(diagram: Diagram, afresh: Mapping[int, Expr]) -> dict[int, 
 
     A state that has not failed and has no handover leads to `afresh`, the next phase's own start.
     """
-    listed: dict[int, list[int]] = {}
-    for state, entry in diagram.handover.items():
-        if state not in diagram.failed:
-            listed.setdefault(entry, []).append(state)
+    alive = (state for state in diagram.handover if state not in diagram.failed)
+    listed = grouped(alive, diagram.handover.__getitem__)
     is_other = ~failed_mask(diagram)
     is_other[list(diagram.handover)] = False
     others, handed = np.flatnonzero(is_other), {}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import networkx as nx
 
 from rpgt import limits
+from rpgt.model.grouping import grouped
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -62,10 +63,7 @@ def closed_classes(graph: Graph, starts: Collection[int]) -> list[list[int]]:
         labels = csgraph.connected_components(graph, connection="strong")[1]
         sources, targets = (labels[ends] for ends in graph.nonzero())
         left = set(sources[sources != targets].tolist())
-        members: dict[int, set[int]] = {}
-        for state, label in enumerate(labels.tolist()):
-            if label not in left:
-                members.setdefault(label, set()).add(state)
-        closed = list(members.values())
+        members = grouped(range(len(labels)), labels.tolist().__getitem__)
+        closed = [set(states) for label, states in members.items() if label not in left]
     entered = set(reachable(graph, starts)) if len(closed) > 1 else closed[0]
     return sorted(sorted(states) for states in closed if states <= entered)

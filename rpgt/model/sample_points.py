@@ -37,6 +37,7 @@ class Points:
     def __init__(self, model: Model, fixed: Collection[str], zero: Collection[Expr]) -> None:
         self._model, self._zero = model, zero
         self._free = [name for name in model.parameters if name not in fixed]
+        self._sums = [n.expr for n in model.requirements if n.must_be == MustBe.UNITY]
         self._whole = names_in(*(n.expr for n in model.requirements if n.must_be == MustBe.COUNT))
         self._of_distributions = names_in(*self._arguments(model.running_clocks))
         self._random = random.Random(2718)
@@ -129,9 +130,7 @@ class Points:
 
     def _make_sums_one(self, values: Values) -> None:
         """Solve each sum of branches for one of its parameters. No draw would hit on it."""
-        for total in (
-            need.expr for need in self._model.requirements if need.must_be == MustBe.UNITY
-        ):
+        for total in self._sums:
             names = [name for name in names_in(total) if name in values]
             if names and self._at(values)(total) != 1:
                 name = self._random.choice(names)

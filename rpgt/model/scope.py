@@ -116,9 +116,8 @@ def read_scope(source: Table, faults: Faults) -> Scope:
         faults.add(Place.key("restart"), fault)
     values = {name: defaults.get(name) for name in symbols}
     formulas = {name: expr for name, expr in exprs.items() if kinds[name] == "formula"}
-    scope = Scope(
-        constants, values, defined, distributions, frozenset(resumed), restart is True, {}, formulas
-    )
+    clocks = distributions, frozenset(resumed), restart is True
+    scope = Scope(constants, values, defined, *clocks, formulas=formulas)
     for name, distribution in distributions.items():
         with faults.at(Place.entry("clock", name)):
             if distribution.hazard is not None and "t" in scope:

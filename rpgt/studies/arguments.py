@@ -8,8 +8,7 @@ from rpgt.errors import ModelError, advice, command, quoted, worded
 from rpgt.expressions.names import canonical, free_letter, tidy
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call, Expr, Kind, Name
-from rpgt.model.building.shorthand import parser_of_measures
-from rpgt.model.measures import TO_FAILURE
+from rpgt.model.measures import TO_FAILURE, parser_of_measures
 from rpgt.model.model import Model
 
 Names = Sequence[str] | str | None

@@ -15,7 +15,7 @@ from rpgt.formats.logs.durations import marks_of, read_durations, read_numbers
 from rpgt.formats.logs.headings import ask_for_unit, chosen_unit, read_heading
 from rpgt.formats.logs.layout import ColumnRoles, assign_roles, check_unread, refuse_strays
 from rpgt.formats.logs.table import LogTable, read_table
-from rpgt.model.distributions.records import Records
+from rpgt.model.distributions.family import Records
 
 # Rows that sum a log up, which must not pass for times.
 

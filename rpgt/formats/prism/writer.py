@@ -23,8 +23,8 @@ from rpgt.expressions.tree import (
     rewrite,
 )
 from rpgt.formats.prism.own_exports import MEASURE
-from rpgt.model.building.shorthand import Shorthand
 from rpgt.model.diagram import Diagram
+from rpgt.model.measures import Shorthand
 from rpgt.model.model import Model
 from rpgt.model.point import Point
 from rpgt.model.sections import table_at

@@ -22,8 +22,7 @@ def read_pin(value: object, scope: Scope) -> Pin:
 
 
 def _coordinate(value: object, scope: Scope) -> Fraction:
-    expr = scope.read(value)
-    if not isinstance(expr, Num):
+    if not isinstance(expr := scope.read(value), Num):
         raise ModelError(f"its position holds {quoted(value)}. Write a number, as in [2, 0].")
     return expr.value
 

@@ -78,12 +78,9 @@ class Rows:
 
 def distinct(columns: Iterable[Indices | Array], size: int) -> tuple[Indices, Indices]:
     """Return the first row of each distinct combination of columns, and each row's combination."""
-    firsts, which = np.zeros(min(size, 1), np.intp), np.zeros(size, np.intp)
-    for column in columns:
-        values, ranks = np.unique(column, return_inverse=True)
-        joint = which * len(values) + ranks
-        _, firsts, which = np.unique(joint, return_index=True, return_inverse=True)
-    return firsts, which
+    ranks = (np.unique(column, return_inverse=True)[1] for column in columns)
+    _, which = combinations([np.zeros(size, np.intp), *ranks])
+    return firsts_of(which), which
 
 
 def combinations(columns: Iterable[Indices]) -> tuple[Indices, Indices]:

@@ -1,10 +1,10 @@
-"""What defines a family of distributions, such as the Weibull."""
+"""What defines a family of distributions, such as the Weibull, and what one is fitted to."""
 
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import NamedTuple, NoReturn
 
-from rpgt.aliases import Array
+from rpgt.aliases import Array, Mask
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import ONE, Expr
@@ -103,3 +103,18 @@ class Family(NamedTuple):
     """Whether `on_arrays` is all that it has: no `mean`, `moment` or `smoothed`."""
     for_floats: Callable[..., tuple[Expr, ...]] = lambda *arguments: arguments
     """What `on_arrays` is given: the arguments, and any difference that floats would spoil."""
+
+
+class Records(NamedTuple):
+    """The observed times of one kind in a log. Rows that are alike are merged.
+
+    A log gives them in rising order. Of two equal times, the one that ended comes first.
+    """
+
+    times: Array
+    ended: Mask
+    """False for a censored time: the true time is longer."""
+    counts: Array
+    """How many times each entry stands for."""
+    place: str = ""
+    """Where the first of them stands, such as "log.csv: row 7"."""

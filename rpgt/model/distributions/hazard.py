@@ -316,9 +316,8 @@ class _Integrated:
 def _on_arrays(hazard: Expr, names: tuple[str, ...], *arguments: Array) -> Shape:
     """Return the density and survival function, integrating once for each distinct point."""
     columns = np.broadcast_arrays(*arguments)
-    rows, which = np.unique(
-        np.stack(columns, -1).reshape(-1, len(names)), axis=0, return_inverse=True
-    )
+    points = np.stack(columns, -1).reshape(-1, len(names))
+    rows, which = np.unique(points, axis=0, return_inverse=True)
     distributions = [_Integrated(hazard, names, row) for row in rows]
     which = which.reshape(columns[0].shape)
 

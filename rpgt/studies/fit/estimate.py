@@ -10,7 +10,7 @@ from scipy import stats
 from rpgt.aliases import Array
 from rpgt.check import TOLERANCE, Check
 from rpgt.errors import ModelError, located
-from rpgt.model.distributions.records import Records
+from rpgt.model.distributions.family import Records
 from rpgt.studies.fit.likelihood import reference
 from rpgt.studies.fit.likelihood.likelihoods import LIKELIHOODS, Sample
 from rpgt.studies.fit.likelihood.maximum import (

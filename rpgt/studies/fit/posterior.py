@@ -17,7 +17,7 @@ from scipy import integrate, interpolate, special
 from rpgt.aliases import Array
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError
-from rpgt.model.distributions.records import Records
+from rpgt.model.distributions.family import Records
 from rpgt.studies.fit.likelihood import reference
 from rpgt.studies.fit.likelihood.likelihoods import LIKELIHOODS, Likelihood, Sample, likelihood_of
 from rpgt.studies.fit.likelihood.maximum import LARGEST_LOG, NoFit, require_enough

@@ -15,7 +15,7 @@ from rpgt.display import Displayed
 from rpgt.errors import ModelError, located
 from rpgt.formats.files import PathLike, refuse_overwriting
 from rpgt.formats.logs.reader import read_log
-from rpgt.model.distributions.records import Records
+from rpgt.model.distributions.family import Records
 from rpgt.studies.fit.estimate import Fit, Ranking, choose_family, misfit_notes, ranked
 from rpgt.studies.fit.into_model import write_into
 from rpgt.studies.fit.likelihood.likelihoods import LIKELIHOODS, USUAL, Sample, likelihood_of

@@ -9,7 +9,7 @@ from rpgt.aliases import Array
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError, listed, worded
 from rpgt.expressions.tree import names_in
-from rpgt.model.distributions.records import Records
+from rpgt.model.distributions.family import Records
 from rpgt.model.model import Model
 from rpgt.studies.fit.binding import Binding, bindings
 from rpgt.studies.fit.posterior import Posterior, posterior

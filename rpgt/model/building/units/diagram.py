@@ -12,7 +12,7 @@ import networkx as nx
 from rpgt import limits
 from rpgt.errors import Faults, ModelError, Place, located
 from rpgt.expressions.tree import ONE, ZERO, names_in
-from rpgt.model.building.units.exploration import PlantSearch, StateSpace
+from rpgt.model.building.units.exploration import PlantSearch
 from rpgt.model.building.units.labels import labels
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.reading import read_plant
@@ -53,9 +53,9 @@ class ClockNames(NamedTuple):
         return tuple(sorted(lost & (self.resumed | self.running[step.target]))) or False
 
 
-def name_clocks(found: StateSpace, taken: Collection[str]) -> ClockNames:
+def name_clocks(search: PlantSearch, taken: Collection[str]) -> ClockNames:
     """Name the copies of each clock, with as few names as a greedy graph colouring finds."""
-    held = [frozenset(plant_state.copies()) for plant_state in found.states]
+    held = [frozenset(plant_state.copies()) for plant_state in search.states]
     together = nx.Graph()
     together.add_nodes_from(sorted({copy for copies in held for copy in copies}))
     for copies in set(held):
@@ -67,7 +67,7 @@ def name_clocks(found: StateSpace, taken: Collection[str]) -> ClockNames:
         free = _free_names(clock, {*taken, *names.values()})
         spelt = [next(free) for _ in set(own.values())] if max(own.values()) else [clock]
         names |= {copy: spelt[colour] for copy, colour in own.items()}
-    running = [frozenset(step.fired for step in steps if step.fired) for steps in found.steps]
+    running = [frozenset(step.fired for step in steps if step.fired) for steps in search.steps]
     paused = {copy for ages, runs in zip(held, running, strict=True) for copy in ages - runs}
     named = {runs: frozenset(names[copy] for copy in runs) for runs in set(running)}
     return ClockNames(names, frozenset(names[c] for c in paused), [named[runs] for runs in running])
@@ -79,25 +79,25 @@ def _free_names(clock: str, taken: Collection[str]) -> Iterator[str]:
     return (name for k in count(1) if (name := f"{stem}{k}") not in taken)
 
 
-def merged(found: StateSpace, clocks: ClockNames) -> list[int]:
+def merged(search: PlantSearch, clocks: ClockNames) -> list[int]:
     """Lump equivalent plant states, and return for each the first of its group.
 
     This is ordinary lumpability (Kemeny and Snell, Finite Markov Chains, 1960), found by partition
     refinement: states that look alike are split until all in a group have the same transitions to
     the same groups. Clocks and restarts count as part of a transition, so the lumping is exact.
     """
-    first = list(range(len(found.states)))
+    first = list(range(len(search.states)))
 
     def looks(k: int) -> Hashable:
         waiting: Counter[tuple[int, int]] = Counter()
-        for (single, role), number in found.states[k].groups:
+        for (single, role), number in search.states[k].groups:
             if role == Role.WAITING:
                 waiting[single.unit, single.state] += number
-        return found.values[k], frozenset(waiting.items())
+        return search.values[k], frozenset(waiting.items())
 
     def behaviour(k: int) -> Hashable:
         transitions: Counter[Hashable] = Counter()
-        for step in found.steps[k]:
+        for step in search.steps[k]:
             how = step.cause, step.starts, clocks.fired(step), clocks.restart(step)
             transitions[first[step.target], how] += step.number
         return frozenset(transitions.items())
@@ -158,13 +158,14 @@ def _diagram(plant: Plant, scope: Scope, most: int) -> Diagram:
 
 def _one_by_one(search: PlantSearch, scope: Scope) -> Diagram:
     """Make the diagram from a search of one plant state at a time."""
-    plant, found = search.lookup.plant, search.run()
+    search.run()
+    plant = search.lookup.plant
     used = names_in(*(expr for _, expr in plant.amounts))
-    clocks = name_clocks(found, {*scope.defaults, *scope.defined, *scope.clocks, *used})
-    first = merged(found, clocks)
+    clocks = name_clocks(search, {*scope.defaults, *scope.defined, *scope.clocks, *used})
+    first = merged(search, clocks)
     kept = sorted(set(first))
     numbers = {k: number for number, k in enumerate(kept)}
-    busy = (any(queue.attended for queue in found.states[k].queues) for k in kept)
+    busy = (any(queue.attended for queue in search.states[k].queues) for k in kept)
     return Diagram(
         states=tuple(_states(search, kept, clocks)),
         transitions=tuple(_transitions(search, kept, clocks, [numbers[k] for k in first])),
@@ -186,13 +187,11 @@ def _require_working_when_new(plant: Plant, status: str) -> None:
 
 
 def _states(search: PlantSearch, kept: Sequence[int], clocks: ClockNames) -> Iterator[State]:
-    rates, found = search.rates, search.found
-    texts = labels(search.lookup.plant, [found.states[k] for k in kept], clocks.names)
+    texts = labels(search.lookup.plant, [search.states[k] for k in kept], clocks.names)
     for number, (k, label) in enumerate(zip(kept, texts, strict=True)):
-        status = rates.status(found.values[k])
-        fuzziness = rates.capacity(found.values[k]) if status in WORKING else ZERO
-        fuzziness = ONE if fuzziness == ONE else fuzziness
-        yield State(str(number), status, fuzziness, label, found.values[k])
+        status = search.rates.status(values := search.values[k])
+        fuzziness = search.rates.capacity(values) if status in WORKING else ZERO
+        yield State(str(number), status, ONE if fuzziness == ONE else fuzziness, label, values)
 
 
 def _transitions(
@@ -202,7 +201,7 @@ def _transitions(
     total = cache(search.transitions.total)  # equal rates are one object, evaluated once
     for source, k in enumerate(kept):
         ways: dict[_Way, dict[Mechanism, int]] = {}
-        for step in search.found.steps[k]:
+        for step in search.steps[k]:
             cause = search.rates.causes[step.cause]
             way = numbers[step.target], clocks.fired(step), clocks.restart(step)
             terms = ways.setdefault((*way, cause.unit, cause.events), {})

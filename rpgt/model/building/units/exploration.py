@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
-from typing import NamedTuple
 
 from rpgt import limits
 from rpgt.errors import LimitError, command, listed
@@ -22,27 +21,22 @@ _STATES_A_REPORT = 100
 _after_failure: ContextVar[bool | None] = ContextVar("after_failure", default=None)
 
 
-class StateSpace(NamedTuple):
-    """The plant states found so far, with the variables of each and the steps out of it."""
-
-    states: Numbered[PlantState]
-    values: list[Values]
-    steps: list[list[Step[int]]]
-
-
 class PlantSearch:
     """A breadth-first search of a plant's states, which can be paused and continued."""
 
     def __init__(self, lookup: PlantLookup, rates: PlantRates, most: int) -> None:
         self.lookup, self.rates, self.most = lookup, rates, most
         self.transitions = TransitionFinder(lookup, rates)
-        self.found = StateSpace(Numbered([self.transitions.start()]), [], [])
+        self.states = Numbered([self.transitions.start()])
+        self.values: list[Values] = []
+        """The variables of each state that has been left. `steps` has the steps out of it."""
+        self.steps: list[list[Step[int]]] = []
         self._work = self._transition_count = 0
 
     @property
     def width(self) -> int:
         """How many states have been found and not yet left."""
-        return len(self.found.states) - len(self.found.steps)
+        return len(self.states) - len(self.steps)
 
     @cached_property
     def forecast(self) -> SizeForecast:
@@ -51,16 +45,15 @@ class PlantSearch:
 
     def finds_more_than(self, count: int) -> bool:
         """Search until more than `count` states are found or none is left, and say which."""
-        while self.width and len(self.found.states) <= count:
-            self._leave(self.found.states[len(self.found.steps)])
-            if len(self.found.steps) % _STATES_A_REPORT == 0:
-                tell(f"{len(self.found.states):,} states")
-        return len(self.found.states) > count
+        while self.width and len(self.states) <= count:
+            self._leave(self.states[len(self.steps)])
+            if len(self.steps) % _STATES_A_REPORT == 0:
+                tell(f"{len(self.states):,} states")
+        return len(self.states) > count
 
-    def run(self) -> StateSpace:
-        """Finish the search and return all that it found."""
+    def run(self) -> None:
+        """Finish the search."""
         self.finds_more_than(self.most)
-        return self.found
 
     def excess(self, plant_states: int, transition_count: int) -> str:
         """Return the words for the limit that these sizes pass, or "" if they pass none."""
@@ -71,13 +64,13 @@ class PlantSearch:
 
     def _leave(self, plant_state: PlantState) -> None:
         """Record the steps out of a state, and the new states that they reach."""
-        found, values, steps = self.found, self.rates.values(plant_state), []
+        values, steps = self.rates.values(plant_state), []
         for transition in self.transitions.out_of(plant_state, values):
-            if (position := found.states.number(transition.target)) >= self.most:
+            if (position := self.states.number(transition.target)) >= self.most:
                 raise self.forecast.refusal(self.excess(position + 1, 0))
             steps.append(Step(position, *transition[1:]))
-        found.values.append(values)
-        found.steps.append(steps)
+        self.values.append(values)
+        self.steps.append(steps)
         before, self._work = self._work, self._work + len(steps) * _parts(plant_state)
         if before < _WORTH_A_FORECAST <= self._work:
             self.forecast.require_at_most(self.most)
@@ -103,21 +96,16 @@ class PlantSearch:
 
         Clocks of phase type are left out, since stages can stand for them.
         """
-        found, general = self.found, self.lookup.without_stages
-        running = [
-            {step.fired for step in steps if step.fired and step.fired[1] in general}
-            for steps in found.steps
-        ]
-        counted = {
-            k
-            for k, values in enumerate(found.values)
-            if after_failure or self.rates.status(values) != "failed"
-        }
-        steps = {k: [step for step in found.steps[k] if step.target in counted] for k in counted}
+        general = self.lookup.without_stages
+        fired = ({step.fired for step in steps if step.fired} for steps in self.steps)
+        running = [{copy for copy in copies if copy[1] in general} for copies in fired]
+        statuses = enumerate(map(self.rates.status, self.values))
+        counted = {k for k, status in statuses if after_failure or status != "failed"}
+        steps = {k: [step for step in self.steps[k] if step.target in counted] for k in counted}
         reached = reachable(graph_of({k: [s.target for s in steps[k]] for k in counted}), [0])
 
         def starts_beside_another(source: int, step: Step[int]) -> bool:
-            kept = found.states[source].copies() - step.ended
+            kept = self.states[source].copies() - step.ended
             return bool(running[step.target] & kept and running[step.target] - kept)
 
         overlaps = any(starts_beside_another(k, step) for k in reached for step in steps[k])

@@ -67,9 +67,7 @@ class SizeForecast:
             remedy = f"Describe identical units as one, with a count. {remedy}"
         if not self._plant.suspends:
             remedy += ', or let while_failed be "suspend"'
-        names = listed(
-            f"{unit.name} ({unit.count})" if unit.count > 1 else unit.name for unit in units
-        )
+        names = listed(f"{u.name} ({u.count})" if u.count > 1 else u.name for u in units)
         return f"The cause is the many combinations in which {names} can be out. {remedy}."
 
     def _levels(self) -> Iterator[Weighted]:

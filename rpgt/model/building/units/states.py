@@ -162,6 +162,10 @@ class PlantLookup:
         self.standbys = [u for u in calling_order(units) if u in waiters]
         self.has_ages = any(clocks for by_state in self.clocks for clocks in by_state)
 
+    def status(self, single: SingleUnit) -> str:
+        """Return the status of a single unit's state, such as "service"."""
+        return self.plant.units[single.unit].states[single.state].status
+
 
 def _names_in_exits(unit: Unit, state: int) -> set[str]:
     return set(names_in(*(each.rate for each in unit.transitions if each.source == state)))

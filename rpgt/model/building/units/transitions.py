@@ -92,7 +92,7 @@ class MutablePlantState:
     def move_attended(self, position: int, after: SingleUnit) -> None:
         """Change the attended job at a position into `after`, which may end its repair."""
         c = self._lookup.crew_of[after.unit]
-        job = after if self._units[after.unit].states[after.state].status == "service" else None
+        job = after if self._lookup.status(after) == "service" else None
         self._queues[c] = self._queues[c].after_step(position, job, self._lookup.plant.crews[c])
         if job is None:
             self._arrive(after)
@@ -113,7 +113,7 @@ class MutablePlantState:
 
     def _arrive(self, single: SingleUnit) -> None:
         """Put a single unit where its state belongs: in a queue, out, running or waiting."""
-        status = self._units[single.unit].states[single.state].status
+        status = self._lookup.status(single)
         if status == "service":
             c = self._lookup.crew_of[single.unit]
             crew = self._lookup.plant.crews[c]
@@ -173,15 +173,12 @@ class TransitionFinder:
 
     def total(self, terms: Terms) -> tuple[Expr, tuple[Place, ...]]:
         """Return the total rate of some terms, and the unit's keys that it comes from."""
-        causes = [self._rates.causes[cause] for (cause, _), _ in terms]
-        rate = tree.add(
-            tree.mul((tree.number(number), *self._start_probabilities(starts), cause.rate))
-            for cause, ((_, starts), number) in zip(causes, terms, strict=True)
-        )
-        return rate, tuple(dict.fromkeys(cause.key for cause in causes))
-
-    def _start_probabilities(self, starts: StartOutcomes) -> list[Expr]:
-        return [self._probabilities[p] ** times for p, times in starts]
+        rates, keys = [], []
+        for (k, starts), number in terms:
+            cause, shares = self._rates.causes[k], (self._probabilities[p] ** n for p, n in starts)
+            rates.append(tree.mul((tree.number(number), *shares, cause.rate)))
+            keys.append(cause.key)
+        return tree.add(rates), tuple(dict.fromkeys(keys))
 
     def _completed(
         self, state: PlantState, steps: Iterable[_FirstStep]
@@ -217,26 +214,23 @@ class TransitionFinder:
     def _by_repairmen(self, state: PlantState, values: Values) -> Iterator[_FirstStep]:
         """Yield the first steps of the jobs that are attended."""
         for queue in state.queues:
-            position = 0
+            first = 0  # the position of the first of a run of identical jobs
             for single, number in queue.attended:
                 for transition, cause in self._rates.exits[single.unit][single.state](values):
                     draft = MutablePlantState(self._lookup, state)
                     after, fired = self._outcome(draft, single, transition, cause)
-                    if number > 1 and self._keeps_its_repairman(after):
-                        yield from self._each_of(state, position, number, after, cause)
-                        continue
-                    draft.move_attended(position, after)
-                    yield draft, cause, number, fired
-                position += number
-
-    def _keeps_its_repairman(self, single: SingleUnit) -> bool:
-        return self._lookup.plant.units[single.unit].states[single.state].status == "service"
+                    if number > 1 and self._lookup.status(after) == "service":
+                        yield from self._each_of(state, range(first, first + number), after, cause)
+                    else:
+                        draft.move_attended(first, after)
+                        yield draft, cause, number, fired
+                first += number
 
     def _each_of(
-        self, state: PlantState, first: int, number: int, after: SingleUnit, cause: int
+        self, state: PlantState, positions: range, after: SingleUnit, cause: int
     ) -> Iterator[_FirstStep]:
         """Yield a step for each of some identical jobs, since their order may matter later."""
-        for position in range(first, first + number):
+        for position in positions:
             draft = MutablePlantState(self._lookup, state)
             draft.move_attended(position, after)
             yield draft, cause, 1, None

@@ -15,7 +15,7 @@ from scipy import special
 from rpgt.aliases import Array, Indices
 from rpgt.errors import ModelError, listed, suggest
 from rpgt.evaluation import differ, require_none
-from rpgt.model.distributions.records import Records
+from rpgt.model.distributions.family import Records
 
 _EVEN_IN_TIME, _EVEN_IN_COUNT = 192, 96
 """How many bins of each kind a summary has."""

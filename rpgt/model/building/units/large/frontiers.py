@@ -41,19 +41,19 @@ class StateSpaceArrays(NamedTuple):
 
 def one_by_one(search: PlantSearch) -> StateSpaceArrays:
     """Search one plant state at a time, and return the result as arrays."""
-    (plant_states, values, steps), hows = search.run(), Numbered[Mechanism]()
+    search.run()
+    hows, looks = Numbered[Mechanism](), Numbered[object]()
     flat = [
         (source, step.target, hows.number((step.cause, step.starts)), step.number)
-        for source, own in enumerate(steps)
+        for source, own in enumerate(search.steps)
         for step in own
     ]
     if sum(number for *_, number in flat) >= 2**53:
         raise NotInColumnsError
-    looks = Numbered[object]()
-    pairs = zip(values, (plant_state.groups for plant_state in plant_states), strict=True)
+    pairs = zip(search.values, (state.groups for state in search.states), strict=True)
     return StateSpaceArrays(
-        plant_states.__getitem__,
-        np.array(values, np.intp).T.copy(),
+        list(search.states).__getitem__,
+        np.array(search.values, np.intp).T.copy(),
         np.fromiter(map(looks.number, pairs), np.intp),
         np.array(flat, np.intp).reshape(-1, 4).T,
         hows,
