@@ -3,7 +3,7 @@
 import re
 
 from rpgt.expressions.latex import escaped, latex
-from rpgt.render.blocks import Inline, Link, Math, pieces
+from rpgt.render.text import Inline, Link, Math, pieces
 from rpgt.render.widths import inline_width
 
 

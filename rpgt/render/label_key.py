@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from rpgt.model.diagram import Diagram
 from rpgt.model.plant.description import Plant
-from rpgt.render.blocks import in_a_list, plain
+from rpgt.render.text import in_a_list, plain
 
 _SIGNS = {
     "(": "Round brackets hold a standby that waits.",

@@ -10,22 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
 
-from rpgt.render.blocks import (
-    Block,
-    Equation,
-    Figure,
-    Heading,
-    Inline,
-    Link,
-    Math,
-    Paragraph,
-    Pieces,
-    Reference,
-    Table,
-    paragraph,
-    pieces,
-    plain,
-)
+from rpgt.render.blocks import Block, Equation, Figure, Heading, Paragraph, Table, paragraph
+from rpgt.render.text import Inline, Link, Math, Pieces, Reference, pieces, plain
 
 Numbered = Heading | Table | Figure | Equation
 _KINDS = {Heading: "Section", Table: "Table", Figure: "Figure", Equation: "Equation"}

@@ -8,7 +8,7 @@ from fractions import Fraction
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.printing import digits_of
 from rpgt.expressions.tree import Name
-from rpgt.render.blocks import EQUALS, Inline, Math, Pieces, Sign, Table, joined, math_of
+from rpgt.render.text import EQUALS, Inline, Math, Pieces, Sign, joined, math_of
 
 _USUAL, _MOST = 5, 9
 """Significant digits. The cross-check vouches for no more than the second."""
@@ -52,14 +52,6 @@ def settings(values: Mapping[str, Number]) -> Pieces:
     return joined(math_of(Name(n), EQUALS, number_sign(to_float(v))) for n, v in values.items())
 
 
-def number_table(
-    header: Sequence[Inline], columns: Iterable[Iterable[float]], digits: int
-) -> Table:
-    """Return a table of these columns of numbers."""
-    rows = [[number_of(value, digits) for value in row] for row in zip(*columns, strict=True)]
-    return Table(header, rows, "r" * len(header))
-
-
 def column_of(values: Iterable[Number], error: float = 0.0) -> list[Inline]:
     """Return numbers to be read together, to the same decimal place if they are of like size.
 
@@ -91,6 +83,11 @@ def quoted_number(value: Number, error: float = 0.0) -> Inline:
     if not 1e-3 <= size < 1e6:
         return number_of(to_float(value), _USUAL)
     return _fixed(to_float(value), max(decimals, 0), padded=False)
+
+
+def one_minus(lack: float) -> Inline:
+    """Return a probability near 1 by what it lacks, as in "1 − 2e-9"."""
+    return math_of(Sign("1 − ", "1 -"), number_sign(lack, 3))
 
 
 def given_number(value: Number) -> Inline:

@@ -17,11 +17,11 @@ from rpgt.formats.files import PICTURES, PathLike, replacing, suffix_of, write_t
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block
 from rpgt.render.blocks import Figure as FigureBlock
-from rpgt.render.documents.report import report_blocks
+from rpgt.render.documents.report.sections import report_blocks
 from rpgt.render.figures.diagram.drawing import figure_of, tikz_page
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.figures.plots import Plottable, figure_for
-from rpgt.render.figures.sheet import parts_to_draw, scene_of
+from rpgt.render.figures.sheet import check_only, scene_of
 from rpgt.render.writers import dot, html, tex, word
 from rpgt.studies.report import Analysis
 
@@ -128,12 +128,12 @@ def draw(model: Model, path: PathLike | None = None, *, only: str | None = None)
     --------
     >>> rpgt.draw(rpgt.example("feed-plant"), "plant.dot")
     """
-    parts = parts_to_draw(model, only)
+    check_only(model, only)
     if path is None or (suffix := suffix_of(path, (*PICTURES, ".dot", ".tex"))) in PICTURES:
-        return _delivered(figure_of(scene_of(model, parts)), path, model.origin)
+        return _delivered(figure_of(scene_of(model, only)), path, model.origin)
     if suffix == ".dot" and only == "blocks":
         raise ModelError("a .dot file holds only the states. Write .svg, .png, .pdf or .tex.")
-    text = dot.dot_text(model) if suffix == ".dot" else _whole(tikz_page(scene_of(model, parts)))
+    text = dot.dot_text(model) if suffix == ".dot" else _whole(tikz_page(scene_of(model, only)))
     write_text(path, text, [model.origin])
     return None
 

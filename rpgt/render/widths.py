@@ -5,7 +5,7 @@ from itertools import chain
 from rpgt.expressions.names import GREEK
 from rpgt.expressions.printing import as_fraction, grammar
 from rpgt.expressions.tree import Add, Call, Expr, Mark, Mul, Name, Num, Pow, Text, is_negative
-from rpgt.render.blocks import Inline, Sign, pieces
+from rpgt.render.text import Inline, Sign, pieces
 
 ROOM = 46.0
 """The width of a line, in ems."""

@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
 
 from flask import Flask, Response, abort, request, send_file
@@ -68,6 +69,15 @@ _QUESTION = {
     "time": _optional(_TRUTH),
     "until": _optional(_TIME),
 }
+_REQUESTS: dict[str, dict[str, Shape]] = {
+    "edit": {"revision": _WHOLE, "edits": _OBJECTS, "merge": _optional(_TEXT)},
+    "undo": {},
+    "redo": {},
+    "start": {"example": _optional(_one_of(example_files()))},
+    "save": {},
+    "ask": {"revision": _WHOLE, "question": _OBJECT},
+}
+"""The fields of each POST request. They are the arguments of the `Workspace` method of its name."""
 
 
 def _parsed(data: bytes) -> Data:
@@ -83,31 +93,16 @@ def _parsed(data: bytes) -> Data:
     return body
 
 
-def _edit_arguments(body: Data) -> tuple[int, list[Data], str | None]:
-    _check(body, {"revision": _WHOLE, "edits": _OBJECTS, "merge": _optional(_TEXT)})
-    for each in body["edits"]:
-        _check(each, {"op": _one_of(_EDITS)})
-        _check(each, _EDITS[each["op"]])
-    return body["revision"], body["edits"], body.get("merge")
-
-
-def _example_name(body: Data) -> str | None:
-    _check(body, {"example": _optional(_one_of(example_files()))})
-    return body.get("example")
-
-
-def _ask_arguments(body: Data) -> tuple[int, Data]:
-    _check(body, {"revision": _WHOLE, "question": _OBJECT})
-    _check(body["question"], _QUESTION)
-    return body["revision"], body["question"]
-
-
-def _download_arguments(body: Data) -> tuple[str, str, Data | None]:
-    _check(body, {"what": _one_of(FORMATS), "question": _optional(_OBJECT)})
-    _check(body, {"suffix": _one_of(FORMATS[body["what"]])})
-    if (question := body.get("question")) is not None:
+def _fields(body: Data, shapes: Mapping[str, Shape]) -> Data:
+    """Return these fields of a request, once they and what they hold have the right shapes."""
+    _check(body, shapes)
+    fields = {key: body.get(key) for key in shapes}
+    for edit in fields.get("edits") or ():
+        _check(edit, {"op": _one_of(_EDITS)})
+        _check(edit, _EDITS[edit["op"]])
+    if (question := fields.get("question")) is not None:
         _check(question, _QUESTION)
-    return body["what"], body["suffix"], question
+    return fields
 
 
 def _check(body: Data, shapes: Mapping[str, Shape]) -> None:
@@ -128,27 +123,19 @@ def create_app(workspace: Workspace, guard: Guard) -> Flask:
     app.add_url_rule("/static/<path:name>", "static", _static)
     app.add_url_rule("/api/state", "state", lambda: _json(workspace.state()))
     app.add_url_rule("/api/results", "results", lambda: _results(workspace))
-    for name, view in _posts(workspace).items():
-        app.add_url_rule(f"/api/{name}", name, view, methods=["POST"])
+    for name, shapes in _REQUESTS.items():
+        app.post(f"/api/{name}", endpoint=name)(partial(_act, getattr(workspace, name), shapes))
+    app.post("/api/upload", endpoint="upload")(partial(_upload, workspace))
+    app.post("/api/download", endpoint="download")(partial(_download, workspace))
     return app
 
 
-def _posts(workspace: Workspace) -> dict[str, Callable[[], Response]]:
-    """Return the view for each POST request, by its name under /api/."""
+def _act(method: Callable[..., Data], shapes: Mapping[str, Shape]) -> Response:
+    return _json(method(**_fields(_parsed(_body()), shapes)))
 
-    def taking(act: Callable[[Data], Data]) -> Callable[[], Response]:
-        return lambda: _json(act(_parsed(_body())))
 
-    return {
-        "edit": taking(lambda body: workspace.edit(*_edit_arguments(body))),
-        "undo": taking(lambda _: workspace.undo()),
-        "redo": taking(lambda _: workspace.redo()),
-        "start": taking(lambda body: workspace.start(_example_name(body))),
-        "save": taking(lambda _: workspace.save()),
-        "ask": taking(lambda body: workspace.ask(*_ask_arguments(body))),
-        "upload": lambda: _json(workspace.upload(_body(), request.args.get("name", ""))),
-        "download": lambda: _download(workspace),
-    }
+def _upload(workspace: Workspace) -> Response:
+    return _json(workspace.upload(_body(), request.args.get("name", "")))
 
 
 def _refusal(guard: Guard) -> Response | None:
@@ -174,7 +161,10 @@ def _results(workspace: Workspace) -> Response:
 
 
 def _download(workspace: Workspace) -> Response:
-    name, data = workspace.download(*_download_arguments(_parsed(_body())))
+    body = _parsed(_body())
+    fields = _fields(body, {"what": _one_of(FORMATS), "question": _optional(_OBJECT)})
+    fields |= _fields(body, {"suffix": _one_of(FORMATS[fields["what"]])})
+    name, data = workspace.download(**fields)
     return send_file(io.BytesIO(data), as_attachment=True, download_name=name)
 
 

@@ -8,6 +8,9 @@ from rpgt.formats.files import decode
 from rpgt.web.refusals import in_page_words
 from rpgt.web.results import Data, unplaced
 
+_Read = tuple[str, tuple[str, ...]]
+"""A file's text, and the warnings from reading it."""
+
 
 def warm_up() -> None:
     """Import and exercise the mathematics, so that the first edit is quick."""
@@ -22,9 +25,8 @@ def placed_parts(text: str, origin: str) -> Iterator[tuple[str, Data]]:
 
     for name, data in parts(text, origin):
         if name == "faults":
-            yield name, {kind: _placed(data[kind], text) for kind in ("errors", "warnings")}
-        else:
-            yield name, data
+            data = {kind: _placed(messages, text) for kind, messages in data.items()}
+        yield name, data
 
 
 def _placed(messages: Sequence[str], text: str) -> Sequence[Mapping[str, object]]:
@@ -52,21 +54,19 @@ def export(
     return exported(text, origin, what, suffix, folder, question)
 
 
-def converted(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:
+def converted(data: bytes, name: str) -> _Read:
     """Return an upload of any format as TOML text, with its reader's warnings."""
     from rpgt.web.answers.files import imported
 
     return _with_doubts(imported, data, name)
 
 
-def decoded(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:
+def decoded(data: bytes, name: str) -> _Read:
     """Return a file's text, with a warning if its encoding had to be guessed."""
     return _with_doubts(decode, data, name)
 
 
-def _with_doubts(
-    read: Callable[[bytes, str], str], data: bytes, name: str
-) -> tuple[str, tuple[str, ...]]:
+def _with_doubts(read: Callable[[bytes, str], str], data: bytes, name: str) -> _Read:
     """Return the text that `read` gives, and its warnings in the page's words."""
     with in_page_words() as caught:
         text = read(data, name)

@@ -62,6 +62,7 @@ class Document:
         return Document(self.future[0], past, self.future[1:], self.revision + 1)
 
     def with_step_ended(self) -> "Document":
+        """Return the document such that the next change starts a new undo step."""
         return replace(self, merge=None)
 
     def latest_versions(self) -> list[Version]:

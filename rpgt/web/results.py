@@ -55,6 +55,7 @@ class Results:
             }
 
     def begin(self, revision: int, doubts: Sequence[str], *, another_model: bool) -> None:
+        """Start on a new revision. `doubts` are the warnings from reading its file."""
         with self._changing():
             self._revision, self._doubts = revision, list(map(unplaced, doubts))
             self._busy[self] = _Activity("Solving")
@@ -62,6 +63,7 @@ class Results:
                 self._parts, self._faults, self._warnings = {}, [], []
 
     def publish(self, revision: int, name: str, data: Data) -> None:
+        """Show one part of the results, or their faults."""
         with self._changing():
             if revision != self._revision:
                 return
@@ -72,11 +74,13 @@ class Results:
                 self._parts[name] = {"revision": revision, "data": data}
 
     def tell(self, revision: int, news: str) -> None:
+        """Show what the solving is busy with."""
         with self._changing():
             if revision == self._revision:
                 self._busy[self] = self._busy[self].told(news)
 
     def end(self, revision: int, failure: BaseException | None) -> None:
+        """Mark the solving as over, and show its failure if there was one."""
         with self._changing():
             if revision != self._revision:
                 return

@@ -23,6 +23,7 @@ class ModelFile:
 
     @classmethod
     def at(cls, path: Path) -> "ModelFile":
+        """Read the file at a path. It need not exist yet, but its folder must."""
         if path.exists():
             return cls(path.absolute(), read_bytes(path))
         if not path.parent.is_dir():
@@ -30,6 +31,7 @@ class ModelFile:
         return cls(path.absolute(), None)
 
     def saved(self, text: str) -> "ModelFile":
+        """Write the text, unless the file has changed meanwhile, and return the new record."""
         self.refuse_if_changed()
         if self.data is not None and not os.access(self.path, os.W_OK):
             raise ModelError(f"{self.path.name} is read-only, so it was not saved. {_REMEDY}")

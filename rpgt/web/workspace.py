@@ -5,7 +5,7 @@ import tempfile
 import threading
 import time
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from functools import cache, lru_cache, partial
 from pathlib import Path, PurePosixPath
@@ -27,6 +27,11 @@ from rpgt.web.worker.messages import Call, Part
 from rpgt.web.worker.scheduler import Job, Rank, Scheduler
 
 _UNNAMED = "model.toml"
+_ANSWERING = {
+    "working": "Writing out the working",
+    "routes": "Finding the circuits and paths",
+    "curve": "Computing the curve",
+}
 
 
 class Workspace:
@@ -40,39 +45,42 @@ class Workspace:
         # For each source, the text that the user has outside this program.
         self._kept = WeakKeyDictionary({version.source: version.text})
         self._lock = threading.Lock()
-        self._calculator = _Calculator()
-        self._calculator.solve(self._document.revision, version, another_model=True)
-        self.results = self._calculator.results
+        self.results = Results()
+        # Downloads have a worker of their own, since an edit cancels all that the other does.
+        self._main, self._downloads = Scheduler(calls.warm_up), Scheduler()
+        self._solve(another_model=True)
 
     def state(self) -> Data:
+        """Return the model's text and tables, and what can be done with it."""
         return self._state_of(self._document)
 
     def edit(self, revision: int, edits: Sequence[Data], merge: str | None) -> Data:
-        with self._lock:
+        """Make edits as one undo step, or as part of the last one if `merge` is its key."""
+
+        def change(document: Document) -> Document:
             present = self._at(revision)
-            version = Version(_after(present.text, edits), present.source)
-            document = self._adopt(self._document.changed(version, merge))
-        return self._state_of(document)
+            return document.changed(Version(_after(present.text, edits), present.source), merge)
+
+        return self._change(change)
 
     def undo(self) -> Data:
-        with self._lock:
-            document = self._adopt(self._document.undone())
-        return self._state_of(document)
+        return self._change(Document.undone)
 
     def redo(self) -> Data:
-        with self._lock:
-            document = self._adopt(self._document.redone())
-        return self._state_of(document)
+        return self._change(Document.redone)
 
     def start(self, example: str | None) -> Data:
+        """Replace the model by an example, or by an empty one."""
         if example is None:
             return self._replace(Version("", Source(_UNNAMED)))
         file = example_file(example)
         return self._replace(Version(file.read_text(encoding="utf-8"), Source(file.name)))
 
     def upload(self, data: bytes, name: str) -> Data:
+        """Replace the model by the one in a file of any format."""
         name = _plain_name(name)
-        text, doubts = self._calculator.convert(data, name).result()
+        call = partial(calls.converted, data, name)
+        text, doubts = self._submit(self._main, call, Rank.FILE, f"Reading {name}").result()
         return self._replace(Version(_checked(text), Source(_as_toml(name)), doubts))
 
     def save(self) -> Data:
@@ -89,18 +97,26 @@ class Workspace:
         return self._state_of(document)
 
     def ask(self, revision: int, question: Data) -> Data:
+        """Answer a question about the model, unless it has changed since that revision."""
         with self._lock:
-            answer = self._calculator.ask(self._at(revision), question)
+            present = self._at(revision)
+            call = partial(calls.answer, present.text, present.source.name, question)
+            answer = self._submit(self._main, call, Rank.QUESTION, _ANSWERING[question["kind"]])
         return {"revision": revision, "data": answer.result()}
 
     def download(self, what: str, suffix: str, question: Data | None) -> tuple[str, bytes]:
+        """Return the name and the contents of a file to download."""
         present = self._document.present
-        if (what, suffix) != ("model", "toml"):
-            return self._calculator.export(present, what, suffix, question)
-        # This is how work is kept, so it depends on no worker and on no sound model.
-        if not present.source.has_file:
-            self._kept[present.source] = present.text
-        return present.source.name, present.text.encode()
+        text, source = present.text, present.source
+        if (what, suffix) == ("model", "toml"):
+            # This is how work is kept, so it depends on no worker and on no sound model.
+            if not source.has_file:
+                self._kept[source] = text
+            return source.name, text.encode()
+        with tempfile.TemporaryDirectory(prefix="rpgt-", ignore_cleanup_errors=True) as folder:
+            call = partial(calls.export, text, source.name, what, suffix, Path(folder), question)
+            path = self._submit(self._downloads, call, Rank.FILE, f"Writing the {what}").result()
+            return path.name, path.read_bytes()
 
     def rescue(self) -> list[Path | None]:
         """Write each unsaved model to a new file. None stands for one that no folder would take."""
@@ -110,7 +126,8 @@ class Workspace:
         return [rescue(version.text, stem, folders) for version in unsaved if version.text.strip()]
 
     def close(self) -> None:
-        self._calculator.close()
+        self._main.close()
+        self._downloads.close()
 
     def _at(self, revision: int) -> Version:
         if revision != self._document.revision:
@@ -120,15 +137,36 @@ class Workspace:
     def _replace(self, version: Version) -> Data:
         with self._lock:
             self._kept[version.source] = version.text
-            document = self._adopt(self._document.changed(version))
-        return self._state_of(document)
+        return self._change(lambda document: document.changed(version))
 
-    def _adopt(self, document: Document) -> Document:
-        old, self._document = self._document, document
-        if document.revision != old.revision:
-            another = document.present.source is not old.present.source
-            self._calculator.solve(document.revision, document.present, another_model=another)
-        return document
+    def _change(self, change: Callable[[Document], Document]) -> Data:
+        """Change the document, start to solve it if it differs, and return the new state."""
+        with self._lock:
+            old = self._document
+            new = self._document = change(old)
+            if new.revision != old.revision:
+                self._solve(another_model=new.present.source is not old.present.source)
+        return self._state_of(new)
+
+    def _solve(self, *, another_model: bool) -> None:
+        revision, version = self._document.revision, self._document.present
+
+        def on_part(part: Part) -> None:
+            self.results.publish(revision, part.name, part.data)
+            if part.name == "numbers" or (part.name == "faults" and part.data["errors"]):
+                job.rank = Rank.FORMULAS
+
+        call = partial(calls.placed_parts, version.text, version.source.name)
+        job = Job(call, Rank.NUMBERS, partial(self.results.tell, revision), on_part)
+        job.outcome.add_done_callback(lambda done: self.results.end(revision, done.exception()))
+        self.results.begin(revision, version.doubts, another_model=another_model)
+        self._main.supersede(job)
+
+    def _submit(self, scheduler: Scheduler, call: Call, rank: Rank, what: str) -> Future[Any]:
+        job = Job(call, rank)
+        job.on_news = self.results.busy_with(what, until=job.outcome)
+        scheduler.submit(job)
+        return job.outcome
 
     def _is_unsaved(self, version: Version) -> bool:
         return version.text != self._kept[version.source]
@@ -201,59 +239,3 @@ def _examples() -> list[Data]:
         {"name": name, "title": tomllib.loads(file.read_text(encoding="utf-8")).get("title", name)}
         for name, file in example_files().items()
     ]
-
-
-_ANSWERING = {
-    "working": "Writing out the working",
-    "routes": "Finding the circuits and paths",
-    "curve": "Computing the curve",
-}
-
-
-class _Calculator:
-    """Hands work to the workers. Downloads have their own, since an edit cancels all else."""
-
-    def __init__(self) -> None:
-        self.results = Results()
-        self._main = Scheduler(calls.warm_up)
-        self._downloads = Scheduler()
-
-    def solve(self, revision: int, version: Version, *, another_model: bool) -> None:
-        def on_part(part: Part) -> None:
-            self.results.publish(revision, part.name, part.data)
-            if part.name == "numbers" or (part.name == "faults" and part.data["errors"]):
-                job.rank = Rank.FORMULAS
-
-        call = partial(calls.placed_parts, version.text, version.source.name)
-        job = Job(call, Rank.NUMBERS, partial(self.results.tell, revision), on_part)
-        job.outcome.add_done_callback(lambda done: self.results.end(revision, done.exception()))
-        self.results.begin(revision, version.doubts, another_model=another_model)
-        self._main.supersede(job)
-
-    def ask(self, version: Version, question: Data) -> Future[Data]:
-        call = partial(calls.answer, version.text, version.source.name, question)
-        return self._submit(self._main, call, Rank.QUESTION, _ANSWERING[question["kind"]])
-
-    def convert(self, data: bytes, name: str) -> Future[tuple[str, tuple[str, ...]]]:
-        call = partial(calls.converted, data, name)
-        return self._submit(self._main, call, Rank.FILE, f"Reading {name}")
-
-    def export(
-        self, version: Version, what: str, suffix: str, question: Data | None
-    ) -> tuple[str, bytes]:
-        """Return the name and the contents of a file to download."""
-        with tempfile.TemporaryDirectory(prefix="rpgt-", ignore_cleanup_errors=True) as folder:
-            text, origin = version.text, version.source.name
-            call = partial(calls.export, text, origin, what, suffix, Path(folder), question)
-            path = self._submit(self._downloads, call, Rank.FILE, f"Writing the {what}").result()
-            return path.name, path.read_bytes()
-
-    def close(self) -> None:
-        self._main.close()
-        self._downloads.close()
-
-    def _submit(self, scheduler: Scheduler, call: Call, rank: Rank, what: str) -> Future[Any]:
-        job = Job(call, rank)
-        job.on_news = self.results.busy_with(what, until=job.outcome)
-        scheduler.submit(job)
-        return job.outcome

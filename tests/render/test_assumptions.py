@@ -8,9 +8,9 @@ from small_plants import INSPECTED, plant
 from support import EXAMPLES
 
 import rpgt
-from rpgt.render.blocks import plain
 from rpgt.render.documents.plant.assumptions import assumptions
 from rpgt.render.label_key import label_key
+from rpgt.render.text import plain
 
 PAIR = {"A": {}, "B": {}}
 SPARED = {"A": {}, "B": {"standby_for": "A", "start": 0.9}}

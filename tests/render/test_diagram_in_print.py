@@ -13,9 +13,9 @@ from support import EXAMPLES, MACHINES, NAMES, QUEUE, needs
 
 import rpgt
 from rpgt.render import publish
-from rpgt.render.blocks import plain
 from rpgt.render.documents.diagram import diagram_blocks
 from rpgt.render.figures.diagram.parts import arrow_labels
+from rpgt.render.text import plain
 from rpgt.render.writers import tex
 
 needs_tex = needs(shutil.which("pdflatex") and shutil.which("pdftohtml"), "pdflatex and pdftohtml")

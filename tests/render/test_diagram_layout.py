@@ -12,11 +12,11 @@ from support import EXAMPLES, MACHINES, NAMES, QUEUE, diagram, random_source
 
 import rpgt
 from rpgt.expressions.to_sympy import to_sympy
-from rpgt.render.blocks import pieces
 from rpgt.render.figures.diagram.geometry import crossings, inside
 from rpgt.render.figures.diagram.parts import BUNDLES
 from rpgt.render.figures.diagram.scene import Arrow
 from rpgt.render.figures.sheet import scene_of
+from rpgt.render.text import pieces
 
 pytestmark = pytest.mark.filterwarnings("ignore:the diagram is too large for a page")
 
@@ -133,7 +133,7 @@ def test_no_arrow_is_lost_misattached_or_mislabelled(kind, seed):
 @pytest.mark.parametrize("name", NAMES)
 def test_each_example_is_drawn_as_it_is_modelled(name):
     model = rpgt.load(EXAMPLES / f"{name}.toml")
-    assert as_read(scene_of(model, ["states"])) == as_modelled(model)
+    assert as_read(scene_of(model, "states")) == as_modelled(model)
 
 
 def centres(scene):

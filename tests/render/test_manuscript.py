@@ -8,9 +8,10 @@ import pytest
 from support import COLD, FEED, MISSION, QUEUE, diagram
 
 import rpgt
-from rpgt.render.blocks import Equation, Heading, Paragraph, Table, plain
-from rpgt.render.documents.report import report_blocks
+from rpgt.render.blocks import Equation, Heading, Paragraph, Table
+from rpgt.render.documents.report.sections import report_blocks
 from rpgt.render.numbers import column_of, given_number, quoted_number
+from rpgt.render.text import plain
 from rpgt.studies.report import Analysis
 
 

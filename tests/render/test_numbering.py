@@ -4,18 +4,9 @@ import re
 import zipfile
 
 from rpgt.expressions.parser import parse
-from rpgt.render.blocks import (
-    Heading,
-    Paragraph,
-    Reference,
-    Table,
-    captioned,
-    equation,
-    paragraph,
-    plain,
-    see,
-)
+from rpgt.render.blocks import Heading, Paragraph, Table, equation, paragraph
 from rpgt.render.numbering import numbered
+from rpgt.render.text import Reference, plain, see
 from rpgt.render.writers import html, terminal, tex, word
 
 
@@ -23,8 +14,8 @@ def table(**options):
     return Table(["a"], [["1"]], "l", **options)
 
 
-def equations(*names):
-    return [equation(parse(name), parse("x + 1")) for name in names]
+def equations(caption, *names):
+    return [equation(parse(name), parse("x + 1"), caption=caption) for name in names]
 
 
 PAGE = [
@@ -34,9 +25,9 @@ PAGE = [
     Heading("Second"),
     Paragraph("Some words."),
     table(caption="The rates. They are small"),
-    *captioned("The parts", equations("a", "b", "c")),
+    *equations("The parts", "a", "b", "c"),
     Paragraph("In that case:"),
-    *captioned("The whole", equations("d")),
+    *equations("The whole", "d"),
     table(caption="One", label="pair"),
     table(caption="Two", label="pair"),
 ]

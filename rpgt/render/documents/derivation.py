@@ -51,10 +51,8 @@ def derivation_blocks(
         timed = [name for name in names if not model.definitions.is_timeless(name)]
         yield from _in_full(sheet, timed, brevity)
     if "small" in parts:
-        yield Heading("Approximations")
-        yield from formulas.approximation_blocks(
-            sheet.leading_terms(names, small, brevity), brevity
-        )
+        terms = sheet.leading_terms(names, small, brevity)
+        yield from (Heading("Approximations"), *formulas.approximation_blocks(terms, brevity))
     yield from notes([no_formula])
     yield from (*formulas.caveat_blocks(sheet, brevity), *notes(sheet.assumptions()))
     if not parts and any(not kinds(name) & NEED_TIME for name in names):

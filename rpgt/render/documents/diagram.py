@@ -2,27 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 from rpgt import limits
 from rpgt.errors import listed, worded
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
-from rpgt.render.blocks import Block, Figure, Inline, Paragraph, Table
+from rpgt.render.blocks import Block, Paragraph, Table
 from rpgt.render.documents.solution import of_phase
-from rpgt.render.figures.diagram.drawing import figure_of, tikz_of
+from rpgt.render.figures.diagram import parts
+from rpgt.render.figures.diagram.drawing import figure_block
 from rpgt.render.figures.diagram.layout import page_layout
-from rpgt.render.figures.diagram.parts import (
-    BUNDLES,
-    as_drawn,
-    numbered_rates,
-    shows_tuples,
-    with_indices_only,
-)
 from rpgt.render.figures.diagram.places import is_pinned
-from rpgt.render.figures.diagram.scene import LEAST_FONT, Scene, page_scale
+from rpgt.render.figures.diagram.scene import LEAST_FONT, Scene
 from rpgt.render.figures.sheet import captioned, with_legend
+from rpgt.render.text import Inline
 from rpgt.render.widths import inline_width
 
 _ROOM, _NUMBER_WIDTH = 34, 4.5
@@ -44,15 +38,12 @@ def diagram_blocks(model: Model, *, indices: bool) -> Iterator[Block]:
     for diagram in model.diagrams:
         if (panel := _panel(diagram, indices)) is None:
             yield _too_large(diagram)
-        elif groups and page_scale(_scene([*groups[-1], panel]).size) == 1:  # phases share a page
+        elif groups and _scene([*groups[-1], panel]).page_scale() == 1:  # phases share a page
             groups[-1].append(panel)
         else:
             groups.append([panel])
     for group in groups:
-        scene = _scene(group)
-        yield Figure(
-            _caption(group), partial(figure_of, scene), tikz_of(scene, page_scale(scene.size))
-        )
+        yield figure_block(_caption(group), _scene(group))
         for panel in group:
             if panel.indices_only:
                 yield _states_table(panel.diagram)
@@ -64,10 +55,10 @@ def _panel(diagram: Diagram, indices: bool) -> _Panel | None:
     """Lay out a diagram with its states' names, or else their indices. None if it is too big."""
     if len(diagram.states) > limits.DRAWN_STATES:
         return None
-    full, brief = as_drawn(diagram, indices=indices), with_indices_only(diagram)
+    full, brief = parts.as_drawn(diagram, indices=indices), parts.with_indices_only(diagram)
     for drawn in [full] if brief.states == full.states else [full, brief]:
         if layout := page_layout(drawn):
-            tuples = drawn is full and shows_tuples(diagram)
+            tuples = drawn is full and parts.shows_tuples(diagram)
             scene = captioned(diagram, layout.scene, tuples=tuples)
             return _Panel(diagram, scene, layout.numbered, layout.bundled, drawn is brief)
     return None
@@ -84,7 +75,7 @@ def _caption(group: list[_Panel]) -> str:
     if any(panel.indices_only for panel in group):
         caption += " States are shown by their indices."
     if any(panel.bundled for panel in group):
-        caption += f" {BUNDLES}"
+        caption += f" {parts.BUNDLES}"
     if any(panel.numbered for panel in group):
         caption += " A framed number stands for a rate."
     return caption
@@ -112,7 +103,9 @@ def _states_table(diagram: Diagram) -> Table:
 
 def _rates_table(diagram: Diagram) -> Table:
     """Return the table of the numbered rates, folded into as many columns as fit a page."""
-    entries: list[list[Inline]] = [[str(row.number), row.rate] for row in numbered_rates(diagram)]
+    entries: list[list[Inline]] = [
+        [str(row.number), row.rate] for row in parts.numbered_rates(diagram)
+    ]
     widest = max(inline_width(rate) for _, rate in entries) + _NUMBER_WIDTH
     columns = max(1, min(int(_ROOM // widest), math.ceil(len(entries) / _FEW_ROWS)))
     height = math.ceil(len(entries) / columns)

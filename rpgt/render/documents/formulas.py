@@ -10,35 +10,11 @@ from typing import TYPE_CHECKING
 from rpgt.errors import advice
 from rpgt.expressions.tree import ZERO, Call, Mark, Name, walk
 from rpgt.model.model import Model
-from rpgt.render.blocks import (
-    EQUALS,
-    Block,
-    Inline,
-    Math,
-    Paragraph,
-    Pieces,
-    Sign,
-    Table,
-    captioned,
-    equation,
-    equations,
-    in_a_list,
-    joined,
-    math_of,
-    paragraph,
-    prose,
-    symbol,
-    without_blank_columns,
-)
+from rpgt.render.blocks import Block, Paragraph, Table, equation, equations, paragraph, prose
 from rpgt.render.numbers import number_of
-from rpgt.studies.formula_sheet import (
-    Brevity,
-    FormulaSheet,
-    LeadingTerms,
-    Listing,
-    MeasureFormulas,
-    Outcome,
-)
+from rpgt.render.text import EQUALS, Inline, Math, Pieces, Sign, in_a_list, joined, math_of, symbol
+from rpgt.studies import formula_sheet
+from rpgt.studies.formula_sheet import Brevity, FormulaSheet, Outcome
 
 if TYPE_CHECKING:
     from rpgt.studies.approximation import Approximation
@@ -62,7 +38,7 @@ def _sentences(notes: Iterable[str]) -> list[Paragraph]:
 
 
 def measure_blocks(
-    sheet: FormulaSheet, found: MeasureFormulas, brevity: Brevity
+    sheet: FormulaSheet, found: formula_sheet.MeasureFormulas, brevity: Brevity
 ) -> Iterator[Block]:
     """Set out the formulas of some measures, and say why the others are not shown."""
     yield from equations(found.compact)
@@ -86,7 +62,7 @@ def measure_blocks(
     yield from transform_blocks(sheet, found.transforms, brevity)
 
 
-def _listing_blocks(listing: Listing, brevity: Brevity) -> Iterator[Block]:
+def _listing_blocks(listing: formula_sheet.Listing, brevity: Brevity) -> Iterator[Block]:
     if (count := len(listing.steps)) <= brevity.steps:
         yield Paragraph(f"These steps give {', '.join(listing.names)} exactly:")
         yield from equations([*listing.steps, *listing.results])
@@ -112,9 +88,8 @@ def transform_blocks(
                 remedy = " Put in values with --fix, or raise --max-terms." * bool(brevity.command)
                 yield paragraph(left, fault + remedy)
             else:
-                size = (
-                    f"has {outcome.terms:,} terms, too many" if variable == "s" else "is too long"
-                )
+                terms = f"has {outcome.terms:,} terms, too many"
+                size = terms if variable == "s" else "is too long"
                 yield _outcome_block(left, outcome, f" {size} to read here.{hint}")
 
 
@@ -133,14 +108,9 @@ def kolmogorov_blocks(sheet: FormulaSheet, *, with_names: bool = True) -> Iterat
         if with_names and diagram.tags != tuple(state.name for state in diagram.states):
             numbers = "; ".join(f"{k} is {state.name}" for k, state in enumerate(diagram.states))
             yield Paragraph(f"The states are numbered: {numbers}.")
-        yield prose(
-            "{some} is the probability of state $i$ at time {t}. At time 0, {start}.",
-            some=Mark(sheet.letters["P"], ("i",)),
-            t=Name(t),
-            start=in_a_list(
-                (math_of(found[k][0]), " is ", math_of(share)) for k, share in diagram.start.items()
-            ),
-        )
+        start = ((math_of(found[k][0]), " is ", math_of(p)) for k, p in diagram.start.items())
+        text = "{P} is the probability of state $i$ at time {t}. At time 0, {start}."
+        yield prose(text, P=Mark(sheet.letters["P"], ("i",)), t=Name(t), start=in_a_list(start))
         for probability, change in found:
             left = math_of(Sign("d", r"\frac{d"), probability, Sign(f"/d{t}", f"}}{{d{t}}}"))
             yield equation(left, change)
@@ -185,18 +155,16 @@ def distribution_notation(sheet: FormulaSheet) -> Iterator[Block]:
     if sheet.stages:
         yield from _stage_notation(model, sheet.stages)
     for clock in model.running_clocks:
-        has_mean, g = model.scope.clocks[clock].family.mean, letters.density(clock)
-        t = Name(letters["t"])
+        g, t = letters.density(clock), Name(letters["t"])
+        text = "Clock {clock} is {family}, with density {density}"
+        text += ", distribution function {distribution}" if several else ""
+        text += " and Laplace transform {transform}."
+        if not model.scope.clocks[clock].family.mean:
+            text += " Its mean is {mean}."
+        if clock in model.scope.resumed:
+            text += " After an interruption it goes on where it stopped (pre-emptive resume)."
         yield prose(
-            "Clock {clock} is {family}, with density {density}"
-            + (", distribution function {distribution}" if several else "")
-            + " and Laplace transform {transform}."
-            + ("" if has_mean else " Its mean is {mean}.")
-            + (
-                " After an interruption it goes on where it stopped (pre-emptive resume)."
-                if clock in model.scope.resumed
-                else ""
-            ),
+            text,
             clock=Name(clock),
             family=distribution_inline(model, clock),
             density=Call("at", (g, t)),
@@ -232,22 +200,18 @@ def distribution_inline(model: Model, clock: str) -> Pieces:
     distribution = model.scope.clocks[clock]
     if distribution.hazard is not None:
         return ("given by its hazard ", math_of(distribution.hazard), " at age ", symbol("t"))
-    arguments = joined(
-        (f"{key.replace('_', ' ')} ", math_of(value)) for key, value in distribution.named()
-    )
+    named = distribution.named()
+    arguments = joined((f"{key.replace('_', ' ')} ", math_of(value)) for key, value in named)
     return (distribution.kind.replace("_", " "), *((" (", *arguments, ")") if arguments else ()))
 
 
-def approximation_blocks(terms: LeadingTerms, brevity: Brevity) -> Iterator[Block]:
+def approximation_blocks(terms: formula_sheet.LeadingTerms, brevity: Brevity) -> Iterator[Block]:
     """Set out the approximations for rare failures, and their errors at the model's own values."""
     small, found, short, notes = terms
     if found:
         verb = "tend to 0 together" if len(small) > 1 else "tends to 0"
-        yield prose(
-            f"As {{small}} {verb}, each measure comes to its leading term, or to a constant and "
-            "the first correction:",
-            small=joined(map(symbol, small)),
-        )
+        rest = "each measure comes to its leading term, or to a constant and the first correction"
+        yield paragraph("As ", joined(map(symbol, small)), f" {verb}, {rest}:")
     yield from (*_approximate_formulas(short), *_note_on_moments(short))
     if long := [each.measure for each in found if each not in short]:
         hint = _hint_of_measures(brevity, long)
@@ -260,8 +224,8 @@ def approximation_blocks(terms: LeadingTerms, brevity: Brevity) -> Iterator[Bloc
 
 def _approximate_formulas(found: Sequence[Approximation]) -> Iterator[Block]:
     for each in found:
-        shown = equation(Name(each.measure), each.leading.total)
-        yield from captioned("The approximations", [replace(shown, approximate=not each.exact)])
+        shown = equation(Name(each.measure), each.leading.total, caption="The approximations")
+        yield replace(shown, approximate=not each.exact)
     if parts := dict(pair for each in found for pair in each.leading.steps.definitions):
         yield from (Paragraph("where"), *equations(parts.items()))
 
@@ -278,16 +242,13 @@ def _note_on_moments(found: Sequence[Approximation]) -> Iterator[Block]:
 
 def _errors_table(found: Sequence[Approximation]) -> Table:
     header = ["measure", "approximation", "true value", "error", "error of the correction"]
-    rows: list[list[Inline]] = [
-        [
-            symbol(each.measure),
-            *(number_of(value, 7) for value in (each.value, each.true_value)),
-            *(_percent(error, each) for error in (each.error, each.correction_error)),
-        ]
-        for each in found
-    ]
+    rows = []
+    for each in found:
+        values = (number_of(value, 7) for value in (each.value, each.true_value))
+        errors = (_percent(error, each) for error in (each.error, each.correction_error))
+        rows.append([symbol(each.measure), *values, *errors])
     caption = "The relative errors of the approximations"
-    return without_blank_columns(Table(header, rows, "lrrrr", caption=caption))
+    return Table(header, rows, "lrrrr", caption=caption).without_blank_columns()
 
 
 def _percent(error: float | None, of: Approximation) -> Inline:
@@ -300,4 +261,4 @@ def _percent(error: float | None, of: Approximation) -> Inline:
     if math.isinf(error):
         return "∞"
     shown = number_of(float(f"{100 * error:.2g}"), 4)
-    return (*shown, "%") if isinstance(shown, tuple) else (shown, "%")
+    return paragraph(shown, "%").text

@@ -1,23 +1,18 @@
 """The page with which a model or a result shows itself in a notebook."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 from rpgt.model.model import Model
-from rpgt.render.blocks import Block, Heading, Inline, Paragraph, Table, joined, pieces
+from rpgt.render.blocks import Block, Heading, Paragraph, Table
 from rpgt.render.documents import results, solution
 from rpgt.render.documents.derivation import derivation_blocks
 from rpgt.render.documents.working import states_table
 from rpgt.render.figures.diagram.parts import arrow_labels
-from rpgt.studies.audit import Audit, DiagramAudit
-from rpgt.studies.break_even.study import BreakEven
+from rpgt.render.text import Inline, joined, pieces
 from rpgt.studies.derivation import Derivation
 from rpgt.studies.formula_sheet import Brevity
-from rpgt.studies.importance.study import Importance
-from rpgt.studies.optimise.study import Optimum
-from rpgt.studies.sensitivity.study import Sensitivity
-from rpgt.studies.simulate import Simulation
-from rpgt.studies.solve import Solution
-from rpgt.studies.sweep import Sweep
 
 _MOST_STATES = 40
 
@@ -42,42 +37,35 @@ def _model_blocks(model: Model) -> Iterator[Block]:
     yield from solution.assumption_blocks(model)
 
 
-def notebook_blocks(thing: object) -> Iterable[Block]:
+def _derivation_blocks(found: Derivation) -> Iterator[Block]:
+    return derivation_blocks(found._sheet, found.model.definitions.headline(), (), Brevity(60, 0))
+
+
+def _uncertainty_blocks(result: Any) -> Iterator[Block]:
+    from rpgt.render.documents.uncertainty import uncertainty_blocks  # scipy.stats is slow to load
+
+    return uncertainty_blocks(result)
+
+
+_PAGES: dict[str, Callable[[Any], Iterator[Block]]] = {
+    "Model": _model_blocks,
+    "Derivation": _derivation_blocks,
+    "Solution": solution.solution_blocks,
+    "Sweep": partial(results.sweep_blocks, most=40),
+    "Sensitivity": results.sensitivity_blocks,
+    "Importance": results.importance_blocks,
+    "Optimum": results.optimum_blocks,
+    "BreakEven": results.break_even_blocks,
+    "Audit": results.audit_blocks,
+    "DiagramAudit": results.diagram_audit_blocks,
+    "Simulation": results.simulation_blocks,
+    "Fits": results.fits_blocks,
+    "Uncertainty": _uncertainty_blocks,
+}
+"""By the name of each class, so that to show one result does not import every study."""
+
+
+def notebook_blocks(thing: object) -> Iterator[Block]:
     """Set out a model, or the result of any study, for a notebook."""
-    match thing:
-        case Model():
-            return _model_blocks(thing)
-        case Derivation():
-            names = thing.model.definitions.headline()
-            return derivation_blocks(thing._sheet, names, (), Brevity(60, 0))
-        case Solution():
-            return solution.solution_blocks(thing)
-        case Sweep():
-            return results.sweep_blocks(thing, 40)
-        case Sensitivity():
-            return results.sensitivity_blocks(thing)
-        case Importance():
-            return results.importance_blocks(thing)
-        case Optimum():
-            return results.optimum_blocks(thing)
-        case BreakEven():
-            return results.break_even_blocks(thing)
-        case Audit():
-            return results.audit_blocks(thing)
-        case DiagramAudit():
-            return results.diagram_audit_blocks(thing)
-        case Simulation():
-            return results.simulation_blocks(thing)
-    return _statistical_blocks(thing)
-
-
-def _statistical_blocks(thing: object) -> Iterable[Block]:
-    """Set out fits or an uncertainty. They are apart since scipy.stats is slow to import."""
-    from rpgt.render.documents.uncertainty import uncertainty_blocks
-    from rpgt.studies.fit.study import Fits
-    from rpgt.studies.uncertainty.result import Uncertainty
-
-    if isinstance(thing, Fits):
-        return results.fits_blocks(thing)
-    assert isinstance(thing, Uncertainty)
-    return uncertainty_blocks(thing)
+    kinds = (kind.__name__ for kind in type(thing).__mro__)
+    return next(_PAGES[kind] for kind in kinds if kind in _PAGES)(thing)

@@ -12,28 +12,11 @@ from rpgt.aliases import Array
 from rpgt.errors import worded
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.tree import Name
-from rpgt.render.blocks import (
-    EQUALS,
-    Block,
-    Heading,
-    Inline,
-    Math,
-    Paragraph,
-    Pieces,
-    Sign,
-    Table,
-    equation,
-    joined,
-    math_of,
-    paragraph,
-    pieces,
-    prose,
-    see,
-    symbol,
-)
+from rpgt.render.blocks import Block, Heading, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents.formulas import derivative_blocks
 from rpgt.render.documents.solution import check_blocks, notes, notes_together, title
 from rpgt.render.numbers import number_of, number_sign, number_text, settings
+from rpgt.render.text import EQUALS, Inline, Pieces, Sign, joined, math_of, pieces, see, symbol
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet
 from rpgt.studies.solve import time_notes
 
@@ -110,7 +93,7 @@ def _sure_cells(values: Array, errors: Array, digits: int) -> list[Inline]:
     return [s.text if s.text == s.tex and s.text[0] != "-" else math_of(s) for s in signs]
 
 
-def _sure_setting(name: str, value: float, error: float, digits: int = 10) -> Math:
+def _sure_setting(name: str, value: float, error: float, digits: int = 10) -> Inline:
     return math_of(Name(name), EQUALS, _sure_sign(value, error, digits))
 
 
@@ -138,9 +121,8 @@ def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
             for kind, curves in ((slope, slopes), (share, shares)):
                 yield prose("{kind}, where $m$ is {name}:", kind=kind, name=name)
                 header = list(map(symbol, ("t", *curves)))
-                yield Table(
-                    header, list(zip(times, *curves.values(), strict=True)), "r" * len(header)
-                )
+                cells = list(zip(times, *curves.values(), strict=True))
+                yield Table(header, cells, "r" * len(header))
             continue
         when = "" if result.time is None else f" at t = {number_text(result.time[0])}"
         figure = number_of(np.ravel(value)[0], digits)
@@ -171,9 +153,8 @@ def optimum_blocks(result: Optimum) -> Iterator[Block]:
     best = joined(_sure_setting(n, v, errors.get(n, 0)) for n, v in result.best.items())
     extreme = "greatest" if result.maximised else "least"
     if result.unbounded:
-        yield paragraph(
-            f"There seems to be no {extreme} {result.measure}: it runs away near ", best, "."
-        )
+        start = f"There seems to be no {extreme} {result.measure}: it runs away near "
+        yield paragraph(start, best, ".")
     elif result.feasible:
         yield paragraph(f"The {extreme} {result.measure} is ", value, ", at ", best, ".")
     else:
@@ -262,10 +243,7 @@ def diagram_audit_blocks(result: DiagramAudit) -> Iterator[Block]:
         yield Table(["difference", "where, and why"], rows, "lw")
     if len(result.differences) > _MOST_DIFFERENCES:
         yield Paragraph(f"These are the first {_MOST_DIFFERENCES}. The JSON has them all.")
-    if result.measures:
-        values = [
-            [name, *(number_of(v, 7) for v in pair)] for name, pair in result.measures.items()
-        ]
+    if values := [[n, *(number_of(v, 7) for v in pair)] for n, pair in result.measures.items()]:
         yield Table(["measure", "plant", "by hand"], values, "lrr")
     yield from (*notes(result.notes), *check_blocks(result.check))
 
@@ -303,10 +281,8 @@ def _crew_rows(result: Importance, digits: int) -> list[list[Inline]]:
 def importance_blocks(result: Importance) -> Iterator[Block]:
     """Set out what each unit costs the plant, and the load of each crew, as a page."""
     yield from title(result.model)
-    unavailability, mtsf = (number_of(result.measures[n], 6) for n in ("unavailability", "mtsf"))
-    yield paragraph(
-        "As it is, the plant has unavailability ", unavailability, " and MTSF ", mtsf, "."
-    )
+    lost, mtsf = (number_of(result.measures[n], 6) for n in ("unavailability", "mtsf"))
+    yield prose("As it is, the plant has unavailability {u} and MTSF {t}.", u=lost, t=mtsf)
     yield from (Table(_UNITS, _unit_rows(result, 6), "lrrrr"), Paragraph(_OF_UNITS))
     if result.crews:
         yield from (Table(_CREWS, _crew_rows(result, 6), "lrrr"), Paragraph(f"{_LOAD}."))
@@ -318,12 +294,11 @@ def importance_section(result: Importance) -> Iterator[Block]:
     start = "The units are ranked by their share of the downtime"
     yield paragraph(start, see("importance"), f". {_OF_UNITS}")
     caption = "What each unit costs the plant"
-    header = [text[0].upper() + text[1:] for text in _UNITS]
-    yield Table(header, _unit_rows(result, 4), "lrrrr", caption=caption, label="importance")
+    yield Table(_UNITS, _unit_rows(result, 4), "lrrrr").for_report(caption, "importance")
     if result.crews:
         yield paragraph(_LOAD, see("crews"), ".")
-        header, caption = [text.capitalize() for text in _CREWS], "The load of each crew"
-        yield Table(header, _crew_rows(result, 4), "lrrr", caption=caption, label="crews")
+        table = Table(_CREWS, _crew_rows(result, 4), "lrrr")
+        yield table.for_report("The load of each crew", "crews")
     yield from notes_together(result.notes)
 
 

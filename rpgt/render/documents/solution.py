@@ -7,25 +7,11 @@ from rpgt.check import STEADY_STATE, TRANSIENT, Check, in_field_words
 from rpgt.expressions.tree import OF_DISTRIBUTIONS, Call, walk
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
-from rpgt.render.blocks import (
-    Block,
-    Equation,
-    Heading,
-    Inline,
-    Paragraph,
-    Pieces,
-    Table,
-    paragraph,
-    symbol,
-)
-from rpgt.render.documents.formulas import (
-    caveat_blocks,
-    distribution_notation,
-    measure_blocks,
-    method_blocks,
-)
+from rpgt.render.blocks import Block, Equation, Heading, Paragraph, Table, paragraph
+from rpgt.render.documents import formulas
 from rpgt.render.label_key import label_key
-from rpgt.render.numbers import number_of, number_table, settings
+from rpgt.render.numbers import number_of, settings
+from rpgt.render.text import Inline, Pieces, symbol
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet
 from rpgt.studies.solve import Solution
 
@@ -104,10 +90,8 @@ def _compared(kind: str, check: Check) -> Iterator[Inline]:
     if comparison.difference is not None:
         yield from ("; largest relative difference ", number_of(comparison.difference, 2))
     if kind == STEADY_STATE and check.residual is not None:
-        yield from (
-            "; the diagram is too large for formulas. Its residual is ",
-            number_of(check.residual, 2),
-        )
+        yield "; the diagram is too large for formulas"
+        yield from (". Its residual is ", number_of(check.residual, 2))
     if kind == STEADY_STATE and check.bound:
         yield from (", and its relative error is proved to be below ", number_of(check.bound, 2))
     if kind == TRANSIENT and check.time_error is not None:
@@ -176,7 +160,8 @@ def _time_table(times: Array, curves: Mapping[str, Array]) -> Table:
     if len(times) < len(curves):
         rows = [[name, *map(number_of, curve)] for name, curve in curves.items()]
         return Table(["", *(settings({"t": t}) for t in times)], rows, "l" + "r" * len(times))
-    return number_table([symbol("t"), *curves], [times, *curves.values()], 10)
+    rows = [list(map(number_of, row)) for row in zip(times, *curves.values(), strict=True)]
+    return Table([symbol("t"), *curves], rows, "r" * (1 + len(curves)))
 
 
 def short_formula_blocks(sheet: FormulaSheet, names: Sequence[str], command: str) -> list[Block]:
@@ -185,10 +170,10 @@ def short_formula_blocks(sheet: FormulaSheet, names: Sequence[str], command: str
     long = list(filter(sheet.is_surely_long, names))
     names = [name for name in names if name not in long]
     found = sheet.in_brief(sheet.derivable(names), brevity, long)
-    shown = [*measure_blocks(sheet, found, brevity), *method_blocks(sheet)]
-    shown += caveat_blocks(sheet, brevity)
+    shown = [*formulas.measure_blocks(sheet, found, brevity), *formulas.method_blocks(sheet)]
+    shown += formulas.caveat_blocks(sheet, brevity)
     if _speak_of_distributions(shown):
-        shown += distribution_notation(sheet)
+        shown += formulas.distribution_notation(sheet)
     return shown + notes([sheet.no_formula(names, with_numbers=False)])
 
 
@@ -201,13 +186,13 @@ def _speak_of_distributions(blocks: Sequence[Block]) -> bool:
 
 
 def solution_blocks(
-    solution: Solution, formulas: Sequence[Block] = (), *, states: bool = False
+    solution: Solution, shown: Sequence[Block] = (), *, states: bool = False
 ) -> Iterator[Block]:
-    """Set out a solution: its measures, any `formulas`, its transient values and its check."""
+    """Set out a solution: its measures, the formulas `shown`, transient values and the check."""
     yield from title(solution.model)
     yield from measures_table(solution)
-    if formulas:
-        yield from (Heading("Formulas", 2), *formulas)
+    if shown:
+        yield from (Heading("Formulas", 2), *shown)
     if states and solution.states:
         yield from (states_table(solution), *key_blocks(solution.model))
     elif states:

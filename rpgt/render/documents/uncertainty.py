@@ -1,22 +1,13 @@
 """The measures with their uncertainty, as a page. The report's section shares its parts."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
-from rpgt.render.blocks import (
-    Block,
-    Inline,
-    Paragraph,
-    Table,
-    in_a_list,
-    paragraph,
-    pieces,
-    symbol,
-    without_blank_columns,
-)
+from rpgt.render.blocks import Block, Paragraph, Table, paragraph
 from rpgt.render.documents.solution import check_blocks, notes, title
 from rpgt.render.numbers import column_of, given_number, number_of, settings
+from rpgt.render.text import Inline, in_a_list, joined, pieces, symbol
 from rpgt.studies.uncertainty.result import Membership, Target, Uncertainty
 from rpgt.studies.uncertainty.statistics import Spread
 
@@ -68,10 +59,8 @@ def _level_of(result: Uncertainty) -> str:
 def inputs_table(result: Uncertainty) -> Table:
     """Return the table of the uncertain parameters, and of what is known of each."""
     described = result.model.descriptions
-    rows: list[list[Inline]] = [
-        [symbol(name), text, described.get(name, "")] for name, text in result.inputs.items()
-    ]
-    return without_blank_columns(Table(["uncertain", "what is known", "meaning"], rows, "lww"))
+    rows = [(symbol(name), text, described.get(name, "")) for name, text in result.inputs.items()]
+    return Table(["uncertain", "what is known", "meaning"], rows, "lww").without_blank_columns()
 
 
 def spreads_table(result: Uncertainty, name_of: Naming) -> Table:
@@ -130,9 +119,8 @@ def target_blocks(result: Uncertainty) -> Iterator[Block]:
     """Say with what probability each target is met."""
     for target in result.targets:
         when = "" if target.time is None else (" at ", *settings({"t": target.time}))
-        yield paragraph(
-            f"The probability that {target.text}", when, " is ", _probability(target), "."
-        )
+        start = f"The probability that {target.text}"
+        yield paragraph(start, when, " is ", _probability(target), ".")
 
 
 def _most_telling(spread: Spread, described: Mapping[str, str]) -> Inline:
@@ -155,13 +143,10 @@ def statement(result: Uncertainty, name_of: Naming) -> Iterator[Block]:
     names = sorted(result.measures, key=lambda n: (n != "availability", n != "mission_reliability"))
     spread = result.measures[names[0]] if names else None
     if isinstance(spread, Spread) and spread.low < spread.high:
-        centre = (" ", *pieces(_figure(spread, "median")), " (median), ")
-        low, high = (_figure(spread, field) for field in ("low", "high"))
+        median, low, high = (_figure(spread, field) for field in ("median", "low", "high"))
+        interval = (f" (median), {_level_of(result)} interval ", *joined([low, high], " to "))
         advice = _most_telling(spread, result.model.descriptions)
-        interval = f"{_level_of(result)} interval "
-        yield paragraph(
-            "In short: ", name_of(names[0]), centre, interval, low, " to ", high, advice, "."
-        )
+        yield paragraph("In short: ", name_of(names[0]), " ", median, interval, advice, ".")
 
 
 def method_text(result: Uncertainty) -> str:
@@ -173,17 +158,15 @@ def method_text(result: Uncertainty) -> str:
     )
 
 
-def _tables(result: Uncertainty) -> Sequence[Block]:
-    if not result.samples:
-        return [cuts_table(result, str)]
-    shares = [shares_table(result, str)] if len(result.inputs) > 1 else []
-    return [spreads_table(result, str), *shares, *target_blocks(result), *statement(result, str)]
-
-
 def uncertainty_blocks(result: Uncertainty) -> Iterator[Block]:
     """Set out the uncertain parameters, and the distributions or ranges of the measures."""
-    yield from (*title(result.model), inputs_table(result), *_tables(result))
-    yield from notes(result.notes)
+    yield from (*title(result.model), inputs_table(result))
     if result.samples:
+        yield spreads_table(result, str)
+        if len(result.inputs) > 1:
+            yield shares_table(result, str)
+        yield from (*target_blocks(result), *statement(result, str), *notes(result.notes))
         yield Paragraph(method_text(result))
+    else:
+        yield from (cuts_table(result, str), *notes(result.notes))
     yield from check_blocks(result.check)

@@ -7,27 +7,14 @@ from rpgt.errors import LimitError, advice
 from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
-from rpgt.render.blocks import (
-    EQUALS,
-    Block,
-    Heading,
-    Inline,
-    Paragraph,
-    Sign,
-    Table,
-    captioned,
-    equation,
-    equations,
-    joined,
-    math_of,
-    paragraph,
-    prose,
-)
+from rpgt.render.blocks import Block, Heading, Paragraph, Table, equation, equations, prose
 from rpgt.render.documents.solution import of_phase, sentence
+from rpgt.render.text import EQUALS, Inline, Sign, joined, math_of
 from rpgt.render.widths import width
 from rpgt.studies.formula_sheet import Equality
 from rpgt.studies.worked_diagram import RenewalEquations, Row, Walks, WorkedDiagram
 
+_Definitions = Sequence[Equality | None]
 _CELL = 21.0
 """The width, in ems, beyond which a definition does not fit in a table."""
 _STARTS = {
@@ -94,25 +81,22 @@ def _of_t(working: WorkedDiagram, letter: str, *index: str) -> Expr:
     return Call("at", (Mark(letter, index), Name(working.letters["t"])))
 
 
-def _in_table(
-    header: Sequence[Inline], rows: Sequence[Sequence[Equality | None]]
-) -> Iterator[Block]:
+def _in_table(header: Sequence[str], rows: Sequence[_Definitions], caption: str) -> Iterator[Block]:
     """Set out rows of definitions as a table. A row too wide for it follows as equations."""
 
-    def fits(row: Sequence[Equality | None]) -> bool:
+    def fits(row: _Definitions) -> bool:
         return all(width(cell[0]) + width(cell[1]) < _CELL for cell in row if cell)
 
     if len(narrow := list(filter(fits, rows))) > len(rows) / 2:
         cells = [[math_of(c[0], EQUALS, c[1]) if c else "" for c in row] for row in narrow]
-        yield Table(header, cells, "l" * len(header))
+        yield Table(header, cells, "l" * len(header), caption=caption)
         rows = [row for row in rows if not fits(row)]
-    yield from equations(cell for row in rows for cell in row if cell)
+    yield from equations((cell for row in rows for cell in row if cell), caption)
 
 
 def _transitions_table(rows: Sequence[Row], caption: str) -> Iterator[Block]:
     first = 0 if any(density for density, _ in rows) else 1
-    table = _in_table(["density", "probability"][first:], [row[first:] for row in rows])
-    return captioned(caption, table)
+    return _in_table(["density", "probability"][first:], [row[first:] for row in rows], caption)
 
 
 def kernel_blocks(working: WorkedDiagram) -> Iterator[Block]:
@@ -136,8 +120,7 @@ def kernel_blocks(working: WorkedDiagram) -> Iterator[Block]:
         yield from _transitions_table(found.into_failure, "The transitions into failure")
     text = "{R} is the probability of staying in state $i$ beyond {t}, and {mu} the mean sojourn"
     yield _explained(working, f"{text} time.")
-    table = _in_table(["survival", "mean sojourn time"], found.sojourns)
-    yield from captioned("The sojourn times", table)
+    yield from _in_table(["survival", "mean sojourn time"], found.sojourns, "The sojourn times")
     if clocked:
         yield _explained(
             working,
@@ -163,7 +146,7 @@ def _integral_blocks(working: WorkedDiagram) -> Iterator[Block]:
     yield _explained(working, f"{text}:")
     for alias, (name, *forms) in found.listed:
         left = math_of(name, EQUALS, alias) if alias else name
-        yield replace(equation(left, *forms), caption="The integrals")
+        yield equation(left, *forms, caption="The integrals")
     if found.any_unlisted:
         yield Paragraph("Those not listed have no short formula, and are found numerically.")
     if found.paused:
@@ -280,7 +263,9 @@ def _sums(
 
     letters, t = working.letters, Name(working.letters["t"])
     integral = Call("integral", (t * _of_t(working, letters["q"], "i", "j"), t))
-    yield paragraph("The probabilities from each state add up to 1: ", listed(probabilities), ".")
+    yield prose(
+        "The probabilities from each state add up to 1: {sums}.", sums=listed(probabilities)
+    )
     yield prose(
         "With {m}, the mean times add up to the mean time to the next regeneration: {sums}. "
         "Each of these sums has been verified numerically.",
@@ -295,13 +280,13 @@ def _renewal_blocks(working: WorkedDiagram, measure: RenewalEquations) -> Iterat
     if measure.source:
         text += f" {{source}} {_SOURCES[measure.kind]}."
     yield _explained(working, text, function=function, source=source)
-    yield from captioned("The function of each state", equations(measure.in_time))
+    yield from equations(measure.in_time, "The function of each state")
     if isinstance(measure.sources, LimitError):
         yield Paragraph(f"Here {measure.sources}")
     elif measure.sources:
         yield from (Paragraph("where"), *equations(measure.sources))
     yield Paragraph("Taking transforms:")
-    yield from captioned("The transforms", equations(measure.transformed))
+    yield from equations(measure.transformed, "The transforms")
 
 
 def _limit_blocks(measure: RenewalEquations, defined: set[Expr]) -> Iterator[Block]:
@@ -315,7 +300,5 @@ def _limit_blocks(measure: RenewalEquations, defined: set[Expr]) -> Iterator[Blo
     yield from (Paragraph("Solving these, and taking the limit:"), equation(*limit))
     yield from (Paragraph("where"), *equations(new.items()))
     if weights := [symbol for symbol in new if isinstance(symbol, Mark)]:
-        yield prose(
-            "{x} is in proportion to the mean number of regenerations in state $i$.",
-            x=replace(weights[0], index=("i",)),
-        )
+        text = "{x} is in proportion to the mean number of regenerations in state $i$."
+        yield prose(text, x=replace(weights[0], index=("i",)))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from rpgt.expressions.tree import ONE, ZERO
 from rpgt.model.plant.description import Plant, Unit
-from rpgt.render.blocks import Inline, in_a_list, math_of, plain
 from rpgt.render.figures.diagram.parts import text_label
 from rpgt.render.figures.diagram.scene import PAGE, Node, Scene, Spot
 from rpgt.render.structure import Group, Structure, leaves, structure_of
+from rpgt.render.text import Inline, in_a_list, math_of, plain
 
 _LEAD, _GAP, _SWITCH = 7, 7, 22
 _MARGIN = 6

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
-from rpgt.render.blocks import symbol
-from rpgt.render.figures.pictures import COLOURS, DASHES, MOST_PANELS, label, new_panels
+from rpgt.render.figures.pictures import COLOURS, DASHES, MOST_PANELS, add_legend, label, new_panels
+from rpgt.render.text import symbol
 from rpgt.studies.fit.estimate import Ranking, kaplan_meier, survival
 from rpgt.studies.fit.likelihood.likelihoods import LIKELIHOODS
 from rpgt.studies.fit.study import Fits
@@ -57,8 +57,7 @@ def _panel(axes: Axes, name: str, ranking: Ranking) -> None:
     best = f"lowest AIC: {ranking.estimates[0].fit.law}" if len(ranking.estimates) > 1 else ""
     named = (symbol(name) if name.isidentifier() else name, ", " if best else "") if name else ()
     axes.set_title(label((*named, best)), size=8)
-    axes.set_xlabel("time", size=9)
-    axes.set_ylabel("share lasting longer", size=9)
+    axes.set(xlabel="time", ylabel="share lasting longer")
     axes.grid(linewidth=0.3)
 
 
@@ -70,10 +69,7 @@ def fits_figure(result: Fits) -> Figure:
     figure, panels = new_panels(len(rankings), 2.5)
     for axes, (name, ranking) in zip(panels, rankings.items(), strict=True):
         _panel(axes, name, ranking)
-    lines = {str(line.get_label()): line for axes in panels for line in axes.lines}
-    key = figure.legend(
-        lines.values(), lines, loc="outside lower center", ncols=5, fontsize=8, frameon=False
-    )
-    for line in key.get_lines():
+    add_legend(figure, "lower", columns=5)
+    for line in figure.legends[0].get_lines():
         line.set_linewidth(1.2)
     return figure

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Literal
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -22,7 +21,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from rpgt.errors import CATCHING_WARNINGS, LimitError, ModelWarning, advice, worded
 from rpgt.expressions.latex import latex
-from rpgt.render.blocks import Inline, Math, pieces, plain
+from rpgt.render.text import Inline, Math, pieces, plain
 
 _MATPLOTLIB = threading.RLock()
 """All figures share its settings and its parser of mathematics."""
@@ -41,11 +40,9 @@ class Picture(Figure):
         return picture_bytes(self, "png", dpi=110)
 
 
-def new_figure(
-    width: float, height: float, *, layout: Literal["constrained"] | None = None
-) -> Figure:
+def new_figure(width: float, height: float) -> Figure:
     """Return an empty figure of this size in inches, of which pyplot knows nothing."""
-    figure = Picture((width, height), layout=layout)
+    figure = Picture((width, height))
     FigureCanvasAgg(figure)
     return figure
 
@@ -84,11 +81,10 @@ def drawn_size(inline: Inline, size: float) -> tuple[float, float]:
     """Return the width and height of a line of text in a diagram, in points."""
     text = label(inline)
     is_math = text.count("$") > text.count(r"\$")
+    font = diagram_font(size)
     with _MATPLOTLIB, CATCHING_WARNINGS, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # said once, when the picture is written
-        wide, high, _ = text_to_path.get_text_width_height_descent(
-            text, diagram_font(size), is_math
-        )
+        wide, high, _ = text_to_path.get_text_width_height_descent(text, font, is_math)
     return wide, high
 
 
@@ -164,13 +160,22 @@ def new_panels(count: int, height: float = 1.9) -> tuple[Figure, list[Axes]]:
     across = 3 if count in (3, 5, 6) else min(count, 2)
     down = math.ceil(count / across)
     high = down * height + 0.3 if count > 1 else 1.5 * height + 0.3
-    figure = new_figure(7, high, layout="constrained")
+    figure = new_figure(7, high)
+    figure.set_layout_engine("constrained")
     panels = [figure.add_subplot(down, across, k + 1) for k in range(count)]
     for axes in panels:
         axes.tick_params(labelsize=8, grid_color="0.85")
         axes.locator_params(nbins=5)
-        axes.xaxis.set_major_formatter(_Ticks())
-        axes.yaxis.set_major_formatter(_Ticks())
-        axes.yaxis.get_offset_text().set_fontsize(8)
-        axes.xaxis.get_offset_text().set_fontsize(8)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(_Ticks())
+            axis.get_offset_text().set_fontsize(8)
+            axis.label.set_fontsize(9)
     return figure, panels
+
+
+def add_legend(figure: Figure, side: str, columns: int = 1) -> None:
+    """Give all panels one legend, on the "right" or "lower" side, if any line has a name."""
+    named = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    if lines := {name: line for name, line in named.items() if not name.startswith("_")}:
+        place = f"outside {side} center"
+        figure.legend(lines.values(), lines, loc=place, ncols=columns, fontsize=8, frameon=False)

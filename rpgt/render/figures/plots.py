@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from rpgt.aliases import Array
 from rpgt.errors import LimitError, ModelError, worded
 from rpgt.expressions.evaluation import to_float
-from rpgt.render.blocks import Inline, symbol
-from rpgt.render.figures.pictures import COLOURS, DASHES, label, new_panels
+from rpgt.render.figures.pictures import COLOURS, DASHES, add_legend, label, new_panels
 from rpgt.render.numbers import number_text
+from rpgt.render.text import Inline, symbol
 from rpgt.studies.grid import Axis
 from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.solve import Solution
@@ -41,7 +41,7 @@ def _symbol(name: str) -> str:
 
 
 def _spans_decades(values: Array) -> bool:
-    """Whether most of the values would be squashed against the axis on a linear scale."""
+    """Return whether most values would be squashed against the axis on a linear scale."""
     finite = values[np.isfinite(values)]
     positive = finite[finite > 0]
     if len(positive) < 2 or finite.min() < 0 or len(positive) < 0.7 * len(finite):
@@ -70,12 +70,9 @@ def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Figure:
         elif np.ptp(ys) <= 1e-13 * abs(ys[0]):  # do not magnify rounding
             margin = 0.05 * (abs(ys[0]) or 1)
             axes.set_ylim(ys[0] - margin, ys[0] + margin)
-        axes.set_xlabel(across, size=9)
-        axes.set_ylabel(label(name), size=9)
+        axes.set(xlabel=across, ylabel=label(name))
         axes.grid(linewidth=0.3)
-    named = {str(line.get_label()): line for axes in grid for line in axes.lines}
-    if lines := {name: line for name, line in named.items() if not name.startswith("_")}:
-        figure.legend(lines.values(), lines, loc="outside right center", fontsize=8, frameon=False)
+    add_legend(figure, "right")
     return figure
 
 
@@ -83,7 +80,7 @@ def retitled(figure: Figure, titles: Mapping[str, Inline]) -> Figure:
     """Return the figure with these titles in place of the measures' names."""
     for axes in figure.axes:
         if (name := axes.get_ylabel()) in titles:
-            axes.set_ylabel(label(titles[name]), size=9)
+            axes.set_ylabel(label(titles[name]))
     return figure
 
 
@@ -109,9 +106,8 @@ def sweep_figure(sweep: Sweep) -> Figure:
     along = axes[-1] if timed else max(axes, key=len)
     others = [axis for axis in axes if axis is not along]
     if math.prod(map(len, others)) > _MOST_CURVES:
-        raise LimitError(
-            f"a plot holds {_MOST_CURVES} curves, or a heat map of two parameters. Vary fewer."
-        )
+        holds = f"{_MOST_CURVES} curves, or a heat map of two parameters"
+        raise LimitError(f"a plot holds {holds}. Vary fewer.")
     settings = ([_setting(axis.label, value) for value in _values(axis)] for axis in others)
     names, x = list(map(", ".join, product(*settings))), _values(along)
     panels = {}
@@ -155,7 +151,7 @@ def _with_own_legends(figure: Figure) -> Figure:
     figure.legends.clear()
     for axes in figure.axes:
         axes.legend(fontsize=7, frameon=False)
-        axes.set_ylabel(axes.get_ylabel().partition(", by ")[0], size=9)
+        axes.set_ylabel(axes.get_ylabel().partition(", by ")[0])
     return figure
 
 
@@ -170,8 +166,7 @@ def _heat_map(sweep: Sweep, first: Axis, second: Axis) -> Figure:
         for spread, scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
             if _spans_decades(spread) and spread.min() > 0:
                 scale("log")
-        axes.set_xlabel(_symbol(first.label), size=9)
-        axes.set_ylabel(_symbol(second.label), size=9)
+        axes.set(xlabel=_symbol(first.label), ylabel=_symbol(second.label))
         bar = figure.colorbar(mesh)
         bar.set_label(label(name), size=9)
         bar.ax.tick_params(labelsize=8)
@@ -219,7 +214,7 @@ def sensitivity_figure(result: Sensitivity, titles: Mapping[str, Inline] | None 
         axes.axvline(0, color="black", linewidth=0.6)
         # Above, since a long name below would run into the axis's power of ten.
         axes.set_title(label((titles or {}).get(name, name)), size=9)
-        axes.set_xlabel("relative sensitivity", size=9)
+        axes.set_xlabel("relative sensitivity")
         axes.grid(axis="x", linewidth=0.3)
         axes.set_axisbelow(True)
     return figure

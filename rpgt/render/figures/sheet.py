@@ -3,7 +3,7 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from rpgt import limits
 from rpgt.errors import LimitError, ModelError, ModelWarning, advice, located, quoted, worded
@@ -11,63 +11,44 @@ from rpgt.model.diagram import STATUSES, Diagram
 from rpgt.model.model import Model
 from rpgt.model.plant.description import Plant
 from rpgt.render.figures.block_diagram import BlockDiagram
+from rpgt.render.figures.diagram import parts
 from rpgt.render.figures.diagram.layout import DiagramLayout, large_layout, page_layout
-from rpgt.render.figures.diagram.parts import (
-    BUNDLES,
-    as_drawn,
-    number_label,
-    numbered_rates,
-    shows_tuples,
-    text_label,
-)
-from rpgt.render.figures.diagram.scene import (
-    CAPTION_HEIGHT,
-    FONT,
-    LEAST_FONT,
-    LEGEND_HEIGHT,
-    PAGE,
-    Node,
-    Scene,
-)
+from rpgt.render.figures.diagram.scene import CAPTION_HEIGHT, LEGEND_HEIGHT, PAGE, Node, Scene
 from rpgt.render.label_key import label_key
 
-_PARTS = ("blocks", "states")
 _INDENT = 6
 
 
-def parts_to_draw(model: Model, only: str | None) -> tuple[str, ...]:
-    """Return which of "blocks" and "states" to draw, and refuse an `only` that makes no sense."""
+def check_only(model: Model, only: str | None) -> None:
+    """Refuse an `only` that names no diagram of the model."""
     option = worded(command="--only", python="only")
-    if only is None:
-        return _PARTS
-    if only not in _PARTS:
+    if only not in (None, "blocks", "states"):
         raise ModelError(f"{option} is states or blocks, not {quoted(only)}.")
     if only == "blocks" and model.plant is None:
         raise ModelError(f"only a model with [units] has a block diagram. Leave out {option}.")
-    return (only,)
 
 
-def scene_of(model: Model, parts: Collection[str] = _PARTS) -> Scene:
-    """Draw a model's title, and under it the `parts` that the model has."""
-    panels = _of_plant(model, model.plant, parts) if model.plant else [_states_scene(model)]
+def scene_of(model: Model, only: str | None = None) -> Scene:
+    """Draw a model's title, and under it its diagrams, or `only` its "blocks" or its "states"."""
+    panels = _of_plant(model, model.plant, only) if model.plant else [_states_scene(model)]
     body = _stacked(list(panels))
     return _stacked([_wrapped(model.title, body.size[0]), body])
 
 
-def _of_plant(model: Model, plant: Plant, parts: Collection[str]) -> Iterator[Scene]:
-    if "blocks" in parts:
+def _of_plant(model: Model, plant: Plant, only: str | None) -> Iterator[Scene]:
+    if only != "states":
         blocks = BlockDiagram(plant)
         yield from (blocks.scene, _wrapped(" ".join(blocks.notes()), PAGE[0]))
-    if "states" not in parts:
+    if only == "blocks":
         return
     try:
         states = _states_scene(model)
     except LimitError as error:
-        if "blocks" not in parts:
+        if only:
             raise
         warnings.warn(f"only the block diagram is drawn: {error}", ModelWarning, stacklevel=4)
         return
-    if "blocks" in parts:
+    if not only:
         yield Scene((0, CAPTION_HEIGHT))
     yield from (states, _wrapped(label_key(model.diagram(), plant), max(states.size[0], PAGE[0])))
 
@@ -77,20 +58,18 @@ def _states_scene(model: Model) -> Scene:
     _refuse_large(model)
     panels = []
     for diagram in model.diagrams:
-        scene, numbered, bundled = _layout(as_drawn(diagram, indices=False))
-        panels.append(captioned(diagram, scene, tuples=shows_tuples(diagram)))
+        scene, numbered, bundled = _layout(parts.as_drawn(diagram, indices=False))
+        panels.append(captioned(diagram, scene, tuples=parts.shows_tuples(diagram)))
         if bundled:
-            panels.append(_line(BUNDLES))
+            panels.append(_line(parts.BUNDLES))
         if numbered:
-            panels += [
-                _line("The rates of the numbered transitions:"),
-                _rates(diagram, scene.size[0]),
-            ]
+            heading = _line("The rates of the numbered transitions:")
+            panels += [heading, _rates(diagram, scene.size[0])]
     return with_legend(panels)
 
 
 def _wrapped(text: str, width: float) -> Scene:
-    """Lines of text that are about as wide as a drawing."""
+    """Return lines of text that are about as wide as a drawing."""
     return _stacked(list(map(_line, textwrap.wrap(text, max(40, int(width / 5))))))
 
 
@@ -98,11 +77,8 @@ def _layout(diagram: Diagram) -> DiagramLayout:
     if layout := page_layout(diagram):
         return layout
     layout = large_layout(diagram)
-    wide, high = (math.ceil(size * LEAST_FONT / FONT / 72 * 2.54) for size in layout.scene.size)
-    doubt = (
-        f"the diagram is too large for a page: with text of {LEAST_FONT} pt it takes {wide} by "
-        f"{high} cm. Print it on larger paper, or draw a smaller case{_setting()}."
-    )
+    doubt = f"the diagram is too large for a page: {layout.scene.least_paper()}."
+    doubt += f" Print it on larger paper, or draw a smaller case{_setting()}."
     warnings.warn(located(diagram.place(), doubt), ModelWarning, stacklevel=4)
     return layout
 
@@ -117,8 +93,7 @@ def _refuse_large(model: Model) -> None:
         raise LimitError(
             f"a drawing is limited to {limits.DRAWN_STATES} states and "
             f"{4 * limits.DRAWN_STATES:,} transitions, and this one has {states:,} and {arrows:,}. "
-            f"Make it smaller{_setting()}, "
-            "or write a .dot file."
+            f"Make it smaller{_setting()}, or write a .dot file."
         )
 
 
@@ -139,7 +114,7 @@ def with_legend(panels: Sequence[Scene]) -> Scene:
         else:
             status = name if name in used else "up"
             legend.nodes.append(Node(status, (x + 9, 10), (18, 12), initial=name == "initial"))
-        legend.labels.append(text_label(name)._replace(at=(x + 23, 10), from_left=True))
+        legend.labels.append(parts.text_label(name)._replace(at=(x + 23, 10), from_left=True))
         x += 34 + legend.labels[-1].size[0]
     legend.size = x, LEGEND_HEIGHT
     return _stacked([*panels, legend])
@@ -154,12 +129,12 @@ def _stacked(scenes: Sequence[Scene]) -> Scene:
 
 
 def _line(text: str) -> Scene:
-    label = text_label(text)._replace(at=(_INDENT, CAPTION_HEIGHT / 2), from_left=True)
+    label = parts.text_label(text)._replace(at=(_INDENT, CAPTION_HEIGHT / 2), from_left=True)
     return Scene((label.size[0] + 2 * _INDENT, CAPTION_HEIGHT), labels=[label])
 
 
 def _rates(diagram: Diagram, width: float) -> Scene:
-    """The table of rates, in as many columns as fit under the diagram."""
+    """Return the table of rates, in as many columns as fit under the diagram."""
     entries = list(_entries(diagram))
     for count in range(min(len(entries), 8), 0, -1):
         rows, table = math.ceil(len(entries) / count), Scene()
@@ -173,11 +148,10 @@ def _rates(diagram: Diagram, width: float) -> Scene:
 
 
 def _entries(diagram: Diagram) -> Iterator[Scene]:
-    pairs = [(number_label(row.number), text_label(row.rate)) for row in numbered_rates(diagram)]
+    rows = parts.numbered_rates(diagram)
+    pairs = [(parts.number_label(row.number), parts.text_label(row.rate)) for row in rows]
     height = max(rate.size[1] for _, rate in pairs) + 4
     for number, rate in pairs:
-        labels = [
-            number._replace(at=(_INDENT + 10, height / 2)),
-            rate._replace(at=(_INDENT + 24, height / 2), from_left=True),
-        ]
-        yield Scene((_INDENT + 28 + rate.size[0], height), labels=labels)
+        left = number._replace(at=(_INDENT + 10, height / 2))
+        right = rate._replace(at=(_INDENT + 24, height / 2), from_left=True)
+        yield Scene((_INDENT + 28 + rate.size[0], height), labels=[left, right])

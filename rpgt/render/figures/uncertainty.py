@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rpgt.aliases import Array
-from rpgt.render.blocks import Inline, symbol
-from rpgt.render.figures.pictures import COLOURS, label, new_panels
+from rpgt.render.figures.pictures import COLOURS, add_legend, label, new_panels
+from rpgt.render.text import Inline, symbol
 from rpgt.studies.uncertainty.result import Membership, Uncertainty
 from rpgt.studies.uncertainty.statistics import Spread
 
@@ -22,7 +22,7 @@ def uncertainty_figure(result: Uncertainty, titles: Mapping[str, Inline] | None 
         figure, grid = new_panels(len(result.transient))
         for axes, (name, by_time) in zip(grid, result.transient.items(), strict=True):
             _band(axes, result, by_time)
-            axes.set_ylabel(label(name), size=9)
+            axes.set_ylabel(label(name))
         return figure
     at_a_time = {f"{n} at t = {result.time[0]:g}": at[0] for n, at in result.transient.items()}
     shown = {**result.measures, **at_a_time}
@@ -31,20 +31,14 @@ def uncertainty_figure(result: Uncertainty, titles: Mapping[str, Inline] | None 
         if isinstance(found, Membership):
             _membership(axes, found)
         else:
-            _distribution(axes, result.draws.get(name, np.empty(0)), found)
-        axes.set_xlabel(label((titles or {}).get(name, name)), size=9)
-    if result.samples:
-        _legend(figure, grid, result.confidence)
+            _distribution(axes, result.draws.get(name, np.empty(0)), found, _interval(result))
+        axes.set_xlabel(label((titles or {}).get(name, name)))
+    add_legend(figure, "lower", columns=2)
     return figure
 
 
-def _legend(figure: Figure, grid: Sequence[Axes], confidence: float) -> None:
-    words = {"median": "median", "interval": f"{100 * confidence:.10g}% interval"}
-    named = {str(line.get_label()): line for axes in grid for line in axes.lines}
-    if lines := {words[name]: line for name, line in named.items() if name in words}:
-        figure.legend(
-            lines.values(), lines, loc="outside lower center", ncols=2, fontsize=8, frameon=False
-        )
+def _interval(result: Uncertainty) -> str:
+    return f"{100 * result.confidence:.10g}% interval"
 
 
 def _membership(axes: Axes, found: Membership) -> None:
@@ -56,12 +50,11 @@ def _membership(axes: Axes, found: Membership) -> None:
     axes.plot(np.where(np.isfinite(x), x, np.nan), levels, c=_BLUE, marker="o", ms=2.5, lw=1.2)
     if not np.isfinite(x).all():
         axes.set_title("infinite ends are left out", size=7, loc="right")
-    axes.set_ylim(0, 1.05)
-    axes.set_ylabel("membership", size=9)
+    axes.set(ylim=(0, 1.05), ylabel="membership")
     axes.grid(linewidth=0.3)
 
 
-def _distribution(axes: Axes, draws: Array, spread: Spread) -> None:
+def _distribution(axes: Axes, draws: Array, spread: Spread, interval: str) -> None:
     axes.set_yticks([])
     if not np.isfinite([spread.low, spread.median, spread.high]).all():
         axes.set_title("infinite or undefined", size=7, loc="right")
@@ -77,7 +70,7 @@ def _distribution(axes: Axes, draws: Array, spread: Spread) -> None:
             axes.tick_params(which="minor", labelbottom=False)
     axes.axvline(spread.median, c="black", lw=1, label="median")
     for end in (spread.low, spread.high):
-        axes.axvline(end, c=_ORANGE, ls="--", lw=1, label="interval")
+        axes.axvline(end, c=_ORANGE, ls="--", lw=1, label=interval)
 
 
 def _band(axes: Axes, result: Uncertainty, by_time: Sequence[Spread | Membership]) -> None:
@@ -87,7 +80,7 @@ def _band(axes: Axes, result: Uncertainty, by_time: Sequence[Spread | Membership
         low, high = np.transpose([(each.low, each.high) for each in spreads])
         axes.fill_between(times, low, high, color=_BLUE, alpha=0.25, lw=0)
         axes.plot(times, [each.median for each in spreads], c=_BLUE, lw=1.2)
-        words = f"median and {100 * result.confidence:.10g}% interval"
+        words = f"median and {_interval(result)}"
     else:
         by_level = (each.cuts for each in ordered if isinstance(each, Membership))
         for cuts in zip(*by_level, strict=True):
@@ -95,5 +88,5 @@ def _band(axes: Axes, result: Uncertainty, by_time: Sequence[Spread | Membership
             axes.fill_between(times, low, high, color=_BLUE, alpha=0.2, lw=0.6)
         words = "darker at higher levels of membership"
     axes.set_title(words, size=7, loc="right")
-    axes.set_xlabel(label(symbol("t")), size=9)
+    axes.set_xlabel(label(symbol("t")))
     axes.grid(linewidth=0.3)

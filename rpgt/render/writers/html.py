@@ -9,21 +9,11 @@ from html import escape
 from latex2mathml.converter import convert
 
 from rpgt.expressions.latex import Latex
-from rpgt.render.blocks import (
-    Block,
-    Figure,
-    Heading,
-    Inline,
-    Link,
-    Math,
-    Paragraph,
-    Table,
-    pieces,
-    plain,
-)
+from rpgt.render.blocks import Block, Figure, Heading, Paragraph, Table
 from rpgt.render.figures.pictures import quick_svg
 from rpgt.render.numbering import anchor
 from rpgt.render.numbers import number_parts
+from rpgt.render.text import Inline, Link, Math, pieces, plain
 from rpgt.render.writers.line_breaking import Aligned, FittedBlock, Line, break_lines
 
 _STYLE = """
@@ -72,10 +62,6 @@ def _mathml(write: Callable[[Latex], Sequence[str]]) -> list[str]:
     return [restored(_converted(tex)) if tex else "" for tex in write(Latex(stand_in))]
 
 
-def _math(math: Math) -> str:
-    return _mathml(lambda printer: [math.tex(printer)])[0]
-
-
 def _piece(piece: str | Math) -> str:
     if isinstance(piece, Link):
         return f'<a href="#{piece.anchor}">{piece}</a>'
@@ -84,7 +70,7 @@ def _piece(piece: str | Math) -> str:
     if number := number_parts(piece):
         digits, power = number
         return f"{digits}&nbsp;×&nbsp;10<sup>{power}</sup>" if power else digits
-    return _math(piece)
+    return _mathml(lambda printer: [piece.tex(printer)])[0]
 
 
 def inline_html(inline: Inline) -> str:

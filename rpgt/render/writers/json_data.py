@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt.check import Check
 from rpgt.expressions.printing import grammar
-from rpgt.render.blocks import plain
 from rpgt.render.documents.solution import plant_assumptions
 from rpgt.render.numbers import number_text
+from rpgt.render.text import plain
 
 if TYPE_CHECKING:
     from rpgt.studies.audit import Audit, DiagramAudit
@@ -82,10 +82,8 @@ def importance_data(result: Importance) -> Data:
 
 def optimum_data(result: Optimum) -> Data:
     """Return the JSON data of `rpgt optimise`."""
-    return _fields(
-        result,
-        "measure maximised feasible best errors value constraints on_bounds unbounded check notes",
-    )
+    data = _fields(result, "measure maximised feasible best errors value constraints on_bounds")
+    return data | _fields(result, "unbounded check notes")
 
 
 def break_even_data(result: BreakEven) -> Data:

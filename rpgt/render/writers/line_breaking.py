@@ -9,7 +9,8 @@ from rpgt.expressions import tree
 from rpgt.expressions.names import free_letter
 from rpgt.expressions.printing import PRODUCT, Printer, as_fraction
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow, product_of
-from rpgt.render.blocks import Block, Equation, Figure, Heading, Math, Paragraph, Table, math_of
+from rpgt.render.blocks import Block, Equation, Figure, Heading, Paragraph, Table
+from rpgt.render.text import Math, math_of
 from rpgt.render.widths import ROOM, inline_width, width
 
 _NUMBER = 2.5
@@ -85,6 +86,7 @@ class _Breaker:
         self._room = ROOM
 
     def lines(self, equation: Equation, room: float) -> list[Line]:
+        """Return an equation's lines, followed by those that define the parts newly named."""
         self._room = room
         lines = self._chain(equation.left, equation.rights)
         if equation.approximate:
@@ -158,7 +160,7 @@ class _Breaker:
         return self._name(expr) if width(expr) > 6 else expr
 
     def _side(self, factors: list[Expr], *, below: bool) -> list[Expr]:
-        """One side of a fraction, with its widest sum named, or failing that all of it."""
+        """Return one side of a fraction, with its widest sum named, or failing that all of it."""
         if self._fits(product_of(factors)):
             return factors
         widest = max(factors, key=width)

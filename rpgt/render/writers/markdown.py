@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 
 from rpgt.expressions.latex import Latex
-from rpgt.render.blocks import Heading, Inline, Paragraph, Table, pieces, printable
+from rpgt.render.blocks import Heading, Paragraph, Table
 from rpgt.render.documents.notebook import notebook_blocks
+from rpgt.render.text import Inline, pieces, printable
 from rpgt.render.writers.line_breaking import Aligned, FittedBlock, aligned_tex, break_lines
 
 _printer = Latex(lambda text: re.sub(r"[\\{}$|<>&%#]", "?", printable(text)))

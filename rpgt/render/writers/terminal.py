@@ -12,16 +12,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from rpgt.expressions.unicode import readable
-from rpgt.render.blocks import (
-    Block,
-    Equation,
-    Heading,
-    Paragraph,
-    Table,
-    plain,
-    printable,
-    split_table,
-)
+from rpgt.render.blocks import Block, Equation, Heading, Paragraph, Table
+from rpgt.render.text import plain, printable
 
 _RULED = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
 
@@ -71,10 +63,9 @@ def _equation(equation: Equation, columns: int) -> str:
 
 
 def _tables(table: Table, columns: int) -> Iterable[str]:
-    by_column = zip(table.header, *table.rows, strict=True)
-    sizes = [max(cell_len(plain(cell)) for cell in column) + 2 for column in by_column]
+    sizes = [max(cell_len(plain(cell)) for cell in column) + 2 for column in table.columns()]
     least = [min(size, 16) if table.align[k] == "w" else size for k, size in enumerate(sizes)]
-    for part in split_table(table, least, columns):
+    for part in table.split(least, columns):
         rows = [list(map(plain, row)) for row in (part.header, *part.rows)]
         if "w" in part.align or not all(cell.isprintable() for row in rows for cell in row):
             room = columns if "w" in part.align else max(columns, sum(sizes))
@@ -100,10 +91,8 @@ def _folded(rows: list[list[str]], align: str, room: int, *, fits: bool) -> list
     """Return a table's lines, wrapped within their columns by rich. It is slow for many rows."""
     grid = RichTable(box=_RULED, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
     for heading, kind in zip(rows[0], align, strict=True):
-        justify: JustifyMethod = "right" if kind == "r" else "left"
-        grid.add_column(
-            Text(heading), justify=justify, overflow="fold", no_wrap=fits and kind != "w"
-        )
+        side: JustifyMethod = "right" if kind == "r" else "left"
+        grid.add_column(Text(heading), justify=side, overflow="fold", no_wrap=fits and kind != "w")
     for row in rows[1:]:
         grid.add_row(*map(Text, row))
     text = io.StringIO()

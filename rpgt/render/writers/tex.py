@@ -9,9 +9,10 @@ from pathlib import Path
 
 from rpgt.errors import LimitError
 from rpgt.expressions.latex import latex
-from rpgt.render.blocks import Block, Figure, Heading, Math, Paragraph, Table, pieces, split_table
+from rpgt.render.blocks import Block, Figure, Heading, Paragraph, Table
 from rpgt.render.inline_tex import inline_tex
 from rpgt.render.numbering import anchor
+from rpgt.render.text import Math, pieces
 from rpgt.render.widths import ROOM, inline_width
 from rpgt.render.writers.line_breaking import Aligned, FittedBlock, Line, break_lines
 
@@ -99,7 +100,7 @@ def _block(block: FittedBlock, files: Iterator[str]) -> str:
     if isinstance(block, Paragraph):
         return inline_tex(block.text)
     if isinstance(block, Table):
-        parts = split_table(block, _widths(block, 9), ROOM)
+        parts = block.split(_widths(block, 9), ROOM)
         return "\n".join(_table(part, continued=k > 0) for k, part in enumerate(parts))
     assert isinstance(block, Figure)
     picture = block.tikz or f"\\includegraphics[width=\\linewidth]{{{next(files)}}}"
@@ -114,7 +115,7 @@ def _caption(block: Table | Figure) -> str:
 def _widths(table: Table, wrapped: float = ROOM) -> list[float]:
     """Return the columns' widths. One that may wrap counts as `wrapped`, or its widest formula."""
     found = []
-    for kind, column in zip(table.align, zip(table.header, *table.rows, strict=True), strict=True):
+    for kind, column in zip(table.align, table.columns(), strict=True):
         natural = max(map(inline_width, column))
         formulas = (p for cell in column for p in pieces(cell) if isinstance(p, Math))
         whole = max(map(inline_width, formulas), default=0)

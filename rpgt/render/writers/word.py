@@ -13,23 +13,11 @@ from rpgt.errors import LimitError, on_windows_arm
 from rpgt.expressions.latex import Latex, escaped
 from rpgt.expressions.printing import as_fraction
 from rpgt.expressions.tree import Call, Expr
-from rpgt.render.blocks import (
-    Block,
-    Figure,
-    Heading,
-    Inline,
-    Link,
-    Math,
-    Paragraph,
-    Table,
-    pieces,
-    plain,
-    printable,
-    split_table,
-)
+from rpgt.render.blocks import Block, Figure, Heading, Paragraph, Table
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.numbering import Numbered, anchor
 from rpgt.render.numbers import number_parts
+from rpgt.render.text import Inline, Link, Math, pieces, plain, printable
 from rpgt.render.widths import inline_width
 from rpgt.render.writers.line_breaking import Aligned, FittedBlock, Line, break_lines
 
@@ -65,8 +53,9 @@ def _restyle(path: Path) -> None:
     """Give pandoc's file the look of a manuscript: one serif face, black, and ruled tables."""
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
-    for name, change in (("word/styles.xml", _styles), ("word/document.xml", _document)):
-        parts[name] = change(parts[name].decode()).encode()
+    styles, body = "word/styles.xml", "word/document.xml"
+    parts[styles] = _styles(parts[styles].decode()).encode()
+    parts[body] = re.sub("(?s)<w:tbl>.*?</w:tbl>", _table_style, parts[body].decode()).encode()
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in parts.items():
             archive.writestr(name, data)
@@ -88,17 +77,14 @@ def _styles(xml: str) -> str:
     return re.sub(pattern, changed, xml, flags=re.DOTALL)
 
 
-def _document(xml: str) -> str:
-    return re.sub("<w:tbl>.*?</w:tbl>", lambda table: _table_style(table[0]), xml, flags=re.DOTALL)
-
-
-def _table_style(xml: str) -> str:
+def _table_style(table: re.Match[str]) -> str:
     """Restyle a table: flush left if it holds equations, and otherwise centred and ruled."""
+    xml = table[0]
     if "<m:f>" in xml:  # a fraction is taller than the cells beside it
         xml = re.sub("<w:tcPr ?/>", '<w:tcPr><w:vAlign w:val="center"/></w:tcPr>', xml)
     if "<w:tblHeader" not in xml:
         flush = xml.replace('<m:jc m:val="center"', '<m:jc m:val="left"')
-        return re.sub("<w:p>.*?</w:p>", lambda line: _indented(line[0]), flush, flags=re.DOTALL)
+        return re.sub("<w:p>.*?</w:p>", _indented, flush, flags=re.DOTALL)
     xml = re.sub("<w:jc [^>]*/>(?=<w:tblL)", "", xml, count=1)
     xml = re.sub("<w:tblW [^>]*/>", rf"\g<0>{_CENTRED}<w:tblBorders>{_RULES}</w:tblBorders>", xml)
     xml = re.sub(r"<w:tr>(?!\s*<w:trPr)", "<w:tr><w:trPr><w:cantSplit/></w:trPr>", xml)
@@ -111,9 +97,9 @@ def _table_style(xml: str) -> str:
     return "</w:tr>".join(rows)
 
 
-def _indented(line: str) -> str:
-    indent = '<w:ind w:left="480"/>' if _CONTINUATION in line else ""
-    return re.sub("<w:pStyle [^>]*/>", rf"\g<0>{indent}", line)
+def _indented(line: re.Match[str]) -> str:
+    indent = '<w:ind w:left="480"/>' if _CONTINUATION in line[0] else ""
+    return re.sub("<w:pStyle [^>]*/>", rf"\g<0>{indent}", line[0])
 
 
 def _literal(text: str) -> str:
@@ -247,9 +233,8 @@ def _equations(block: Aligned) -> Node:
 
 
 def _widths(table: Table) -> list[float]:
-    """The columns' widths. Those that may wrap give way first."""
-    columns = zip(table.header, *table.rows, strict=True)
-    sizes = [min(max(map(inline_width, column)) * 1.1 + 1.5, 22) for column in columns]
+    """Return the columns' widths. Those that may wrap give way first."""
+    sizes = [min(max(map(inline_width, column)) * 1.1 + 1.5, 22) for column in table.columns()]
     pairs = list(zip(sizes, table.align, strict=True))
     spare = _TABLE_ROOM - sum(size for size, kind in pairs if kind != "w")
     share = spare / (table.align.count("w") or 1)
@@ -269,9 +254,7 @@ def _blocks(block: FittedBlock, picture: Path) -> Iterator[Node]:
     elif isinstance(block, Aligned):
         yield _equations(block)
     elif isinstance(block, Table):
-        parts = (
-            [block] if "w" in block.align else split_table(block, _widths(block), _TABLE_ROOM + 9)
-        )
+        parts = [block] if "w" in block.align else block.split(_widths(block), _TABLE_ROOM + 9)
         for k, part in enumerate(parts):
             caption = _inline(f"Table {block.number}, continued.") if k else _caption(block)
             yield from (_styled("Table Caption", caption), _table(part))

@@ -13,12 +13,12 @@ from rpgt.errors import LimitError
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
-from rpgt.render.blocks import plain
 from rpgt.render.figures.diagram import places
 from rpgt.render.figures.diagram.parts import arrow_labels, without_tally
 from rpgt.render.figures.diagram.places import Places
 from rpgt.render.figures.diagram.ranks import GRAPHVIZ, laid_out, new_graph
 from rpgt.render.figures.diagram.scene import Ends, Spot
+from rpgt.render.text import plain
 from rpgt.web.answers.models import Data
 
 _LONGEST_ROW = 8

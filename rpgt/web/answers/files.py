@@ -16,8 +16,8 @@ from rpgt.formats.models import PRISM_SUFFIXES, TABLE_SUFFIXES, read_model
 from rpgt.formats.tables.writer import write_separated
 from rpgt.formats.toml import read_toml, toml_text
 from rpgt.model.model import Model
-from rpgt.render.blocks import printable
 from rpgt.render.documents.report.measure_names import MeasureNames
+from rpgt.render.text import printable
 from rpgt.web import FORMATS
 from rpgt.web.answers.curves import curves_of
 from rpgt.web.answers.models import required_model

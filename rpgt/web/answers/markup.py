@@ -5,8 +5,9 @@ from xml.etree import ElementTree
 
 from rpgt.check import Check
 from rpgt.expressions.latex import latex
-from rpgt.render.blocks import Block, Equation, Math, Paragraph, plain
+from rpgt.render.blocks import Block, Equation, Paragraph
 from rpgt.render.documents.solution import check_blocks
+from rpgt.render.text import Math, plain
 from rpgt.render.writers.html import html_fragment
 from rpgt.render.writers.line_breaking import Aligned, Line, aligned_tex, break_lines
 

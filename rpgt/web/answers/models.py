@@ -12,7 +12,6 @@ from rpgt.model.sections import Keys, Table, named_tables, table_at
 
 Data = dict[str, Any]
 """What the page is sent: only what JSON can hold."""
-
 _MAKE_STATES = ("states", "transitions", "variables", "rules", "units", "phases")
 _LOOKS = ("title", "format", "position")
 T = TypeVar("T")
@@ -77,6 +76,7 @@ class Recent(Generic[T]):
         self._kept: dict[Hashable, T] = {}
 
     def get(self, key: Hashable) -> T | None:
+        """Return what is kept under a key, or None."""
         return self.keep(key, self._kept[key]) if key in self._kept else None
 
     def keep(self, key: Hashable, value: T) -> T:
@@ -87,5 +87,6 @@ class Recent(Generic[T]):
         return value
 
     def get_or_make(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what is kept under a key, or else make it and keep it."""
         found = self.get(key)
         return self.keep(key, make()) if found is None else found

@@ -39,10 +39,8 @@ class _ValidValues:
         pairs = zip(model.requirements, uses, strict=True)
         self.needs = [need for need, names in pairs if name in names and not names & unset]
         distributions = [model.scope.clocks[clock] for clock in model.running_clocks]
-        logarithms = (
-            dict(each.named())["mu"] for each in distributions if each.kind == "lognormal"
-        )
-        self.is_logarithm = Name(name) in logarithms
+        lognormals = (dict(each.named()) for each in distributions if each.kind == "lognormal")
+        self.is_logarithm = any(arguments["mu"] == Name(name) for arguments in lognormals)
         held = {n for each in distributions if each.family.fault for n in names_in(*each.arguments)}
         self._in_distribution = name in held and not held & unset
 
@@ -58,6 +56,7 @@ class _ValidValues:
             return False
 
     def within(self, values: Sequence[Fraction]) -> list[Fraction]:
+        """Return those of the values that are allowed."""
         return list(filter(self.allows, values))
 
 

@@ -10,32 +10,19 @@ from rpgt import progress
 from rpgt.errors import LimitError
 from rpgt.evaluation import StagedModel
 from rpgt.evaluation.checked_forms import CheckedForms, checked_forms
+from rpgt.expressions import tree
 from rpgt.expressions.evaluation import is_undefined
-from rpgt.expressions.tree import (
-    OF_DISTRIBUTIONS,
-    Call,
-    Expr,
-    Mark,
-    Name,
-    product_of,
-    rewrite,
-    walk,
-)
+from rpgt.expressions.tree import Expr
 from rpgt.formulas.kernel_table import short_forms
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.point import Point
-from rpgt.render.blocks import EQUALS, Block, Heading, Paragraph, Sign, math_of
+from rpgt.render.blocks import Block, Heading, Paragraph
+from rpgt.render.documents import formulas
 from rpgt.render.documents import working as pages
-from rpgt.render.documents.formulas import (
-    caveat_blocks,
-    distribution_notation,
-    measure_blocks,
-    method_blocks,
-)
 from rpgt.render.documents.solution import check_blocks, notes, sentence
-from rpgt.render.documents.working import base_text
 from rpgt.render.numbers import number_sign
+from rpgt.render.text import EQUALS, Sign, math_of
 from rpgt.render.widths import width
 from rpgt.render.writers.html import inline_html
 from rpgt.studies.formula_sheet import FormulaSheet
@@ -93,7 +80,7 @@ def working(model: Model) -> Data:
 
 def _blocks(forms: CheckedForms) -> Iterator[Block]:
     names, complete = usual_names(forms.users_model), True
-    yield from distribution_notation(sheet := FormulaSheet(forms))
+    yield from formulas.distribution_notation(sheet := FormulaSheet(forms))
     for diagram in forms.model.diagrams:
         try:
             yield from _of_diagram(sheet, diagram)
@@ -105,12 +92,16 @@ def _blocks(forms: CheckedForms) -> Iterator[Block]:
     if complete:
         long = [name for name in names if is_hopeless(forms.model, name)]
         short = forms.derivable(name for name in names if name not in long)
-        yield from measure_blocks(sheet, sheet.by_rpgt(short, BREVITY), BREVITY)
+        yield from formulas.measure_blocks(sheet, sheet.by_rpgt(short, BREVITY), BREVITY)
         yield from notes(too_long(long))
     else:
         yield Paragraph("They are left out here, since they rest on the paths.")
     yield from notes([*filter(None, [forms.no_formula(names)]), *assumptions(forms)])
-    yield from (*caveat_blocks(sheet, BREVITY), *method_blocks(sheet), *check_blocks(sheet.check))
+    yield from (
+        *formulas.caveat_blocks(sheet, BREVITY),
+        *formulas.method_blocks(sheet),
+        *check_blocks(sheet.check),
+    )
 
 
 def _of_diagram(sheet: FormulaSheet, diagram: Diagram) -> Iterator[Block]:
@@ -142,7 +133,7 @@ def circuits_and_paths(model: Model, phase: str) -> Data:
         working = forms.working(phase)
     except LimitError as error:
         return {"base": "", "groups": [], "notes": [sentence(str(error))]}
-    groups, notes = [], [base_text(WorkedDiagram(FormulaSheet(forms), phase)), _MEANING]
+    groups, notes = [], [pages.base_text(WorkedDiagram(FormulaSheet(forms), phase)), _MEANING]
     if working.diagram.tags != working.diagram.names:
         notes.append("A p's subscripts are the states' indices, which the working lists.")
     try:
@@ -189,7 +180,7 @@ def _listed(forms: CheckedForms, group: _Group) -> list[Data]:
             passed = _passed(chain, source, target)
             states += [*passed, target]
             words += [*(f"({chain.diagram.names[k]})" for k in passed), chain.diagram.names[target]]
-        probability = product_of([chain.p(*step) for step in pairwise(route)])
+        probability = tree.product_of([chain.p(*step) for step in pairwise(route)])
         found.append(
             {
                 "text": " → ".join(words),
@@ -222,8 +213,10 @@ def _drawn(forms: CheckedForms, phase: str, states: Sequence[int]) -> list[str]:
 def _probability(forms: CheckedForms, probability: Expr, closed: dict[Expr, Expr | None]) -> str:
     """Typeset a probability in p's, then in the rates if short, then as a number if it has one."""
     parts: list[Expr | Sign] = [probability]
-    if all(closed[node] is not None for node in walk(probability) if isinstance(node, Mark)):
-        in_rates = rewrite(probability, closed.get)
+    if all(
+        closed[node] is not None for node in tree.walk(probability) if isinstance(node, tree.Mark)
+    ):
+        in_rates = tree.rewrite(probability, closed.get)
         if width(in_rates) <= _WIDEST:
             parts += [EQUALS, in_rates]
         if _has_a_value(forms, in_rates) and not is_undefined(
@@ -235,11 +228,11 @@ def _probability(forms: CheckedForms, probability: Expr, closed: dict[Expr, Expr
 
 def _has_a_value(forms: CheckedForms, expr: Expr) -> bool:
     """Whether it rests only on parameters, at whose own values the p's were checked."""
-    nodes, values = list(walk(expr)), forms.model.parameters
+    nodes, values = list(tree.walk(expr)), forms.model.parameters
     if forms.checker.own_site is None or forms.checker.failing:
         return False
-    functions = {node.function for node in nodes if isinstance(node, Call)}
-    if functions & OF_DISTRIBUTIONS or any(isinstance(node, Mark) for node in nodes):
+    functions = {node.function for node in nodes if isinstance(node, tree.Call)}
+    if functions & tree.OF_DISTRIBUTIONS or any(isinstance(node, tree.Mark) for node in nodes):
         return False
-    names = [node.name for node in nodes if isinstance(node, Name)]
+    names = [node.name for node in nodes if isinstance(node, tree.Name)]
     return bool(names) and all(values.get(name) is not None for name in names)

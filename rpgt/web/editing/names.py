@@ -1,7 +1,7 @@
 """Where a model mentions each name, and how one is renamed while the rest stays as typed."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -93,7 +93,7 @@ def _joins(left: str, right: str) -> bool:
     return bool(left.strip()) and len(pieces) < len(_PIECE.findall(f"{left} {right}1"))
 
 
-def differs_only_in(old: str, new: str, is_renamed: Callable[[str], bool]) -> bool:
+def differs_only_in(old: str, new: str, renamed: set[str]) -> bool:
     """Return whether the model's own reader sees the same expression but for the renamed words."""
     try:
         before = tokens(old)
@@ -103,8 +103,8 @@ def differs_only_in(old: str, new: str, is_renamed: Callable[[str], bool]) -> bo
         after = tokens(new)
     except ModelError:
         return False
-    pairs = zip(before, after, strict=False)
-    return len(before) == len(after) and all(a == b or is_renamed(a.text) for a, b in pairs)
+    changed = {canonical(a.text) for a, b in zip(before, after, strict=False) if a != b}
+    return len(before) == len(after) and changed <= renamed
 
 
 # The paths that hold expressions. A * stands for every key of a table, and every item of a list.
@@ -303,13 +303,9 @@ def with_words_replaced(document: Document, found: Iterable[Mention], new: str) 
     for path, old in words.items():
         text = document.cell(*path)
         texts[path] = replaced(text, old, new)
-        if not differs_only_in(text, texts[path], _is_one_of(old)):
+        if not differs_only_in(text, texts[path], {word.name for word in old}):
             raise ModelError(
                 f"line {document.line(path)}: the new name would change the meaning of "
                 f"{quoted(text)}. Choose another, or rename it in the model's text."
             )
     return document.put_all(texts)
-
-
-def _is_one_of(words: list[Word]) -> Callable[[str], bool]:
-    return lambda text: any(canonical(text) == word.name for word in words)

@@ -2,16 +2,16 @@
 
 import re
 from itertools import islice
-from typing import Any
 
 from rpgt.errors import ModelError
-from rpgt.web.editing.tables.grid import MOST_ROWS, Column, PageTable
+from rpgt.web.editing.tables.grid import MOST_ROWS, PageTable, Row
 from rpgt.web.editing.tables.kinds import SECTIONS, grids_of, kind_among, kind_of
 from rpgt.web.editing.tables.states import initial_state, positions
 from rpgt.web.editing.text.document import MOST_CHARACTERS, Document, document_of
+from rpgt.web.results import Data
 
 
-def outline(text: str) -> dict[str, Any] | None:
+def outline(text: str) -> Data | None:
     """Return the title, kind, initial state, positions and tables. None if the text is not TOML."""
     if len(text) > MOST_CHARACTERS:
         return _unread(text)
@@ -29,7 +29,7 @@ def outline(text: str) -> dict[str, Any] | None:
     }
 
 
-def _table(document: Document, grid: PageTable) -> dict[str, Any]:
+def _table(document: Document, grid: PageTable) -> Data:
     rows = list(islice(grid.rows(document), MOST_ROWS + 1))
     if len(rows) > MOST_ROWS:
         hint = f"There are more than {MOST_ROWS:,} rows, too many for a table. Edit the text."
@@ -38,29 +38,21 @@ def _table(document: Document, grid: PageTable) -> dict[str, Any]:
         "name": grid.name,
         "title": grid.title,
         "hint": grid.hint,
-        "columns": list(map(_column, grid.columns(document))),
-        "rows": [
-            {
-                "id": row.id,
-                "spelling": grid.spelling(row.id),
-                "cells": dict(row.cells),
-                "shown": grid.shown(document, row),
-            }
-            for row in rows
-        ],
+        "columns": [column._asdict() for column in grid.columns(document)],
+        "rows": [_row(document, grid, row) for row in rows],
     }
 
 
-def _column(column: Column) -> dict[str, Any]:
-    fields = column._asdict().items()
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in fields}
+def _row(document: Document, grid: PageTable, row: Row) -> Data:
+    spelling, shown = grid.spelling(row.id), grid.shown(document, row)
+    return {"id": row.id, "spelling": spelling, "cells": dict(row.cells), "shown": shown}
 
 
-def _left_out(name: str, title: str, hint: str) -> dict[str, Any]:
+def _left_out(name: str, title: str, hint: str) -> Data:
     return {"name": name, "title": title, "hint": hint, "columns": [], "rows": []}
 
 
-def _unread(text: str) -> dict[str, Any]:
+def _unread(text: str) -> Data:
     """Return a bare outline of a text that is too long to parse at each keystroke."""
     keys = "|".join(key for own in SECTIONS.values() for key in own)
     lines = "\n" + text

@@ -1,64 +1,55 @@
 """What the server and its worker say to each other. The worker has one job at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 Call = Callable[[], Any]
 """A job, which must pickle. If it returns a generator, each item is sent as a `Part`."""
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     """The server asks the worker to start a job."""
 
     number: int
     call: Call
 
 
-@dataclass(frozen=True)
-class Cancel:
+class Cancel(NamedTuple):
     """The server asks the worker to stop the job with this number."""
 
     number: int
 
 
-@dataclass(frozen=True)
-class News:
+class News(NamedTuple):
     """The worker says what it is doing now."""
 
     text: str
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     """The worker sends one named part of a job's result, as soon as that is ready."""
 
     name: str
     data: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Delayed:
+class Delayed(NamedTuple):
     """The worker has heard the cancellation, and will stop once it has loaded a module."""
 
 
-@dataclass(frozen=True)
-class Done:
+class Done(NamedTuple):
     """The job has ended with this value."""
 
     value: object
 
 
-@dataclass(frozen=True)
-class Failed:
+class Failed(NamedTuple):
     """The job has ended with an error."""
 
     message: str
 
 
-@dataclass(frozen=True)
-class Stopped:
+class Stopped(NamedTuple):
     """The job has ended because it was cancelled."""
 
 

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Iterator
 from rpgt.expressions.tree import ONE, ZERO, Expr, Name, names_in
 from rpgt.model.model import Model
 from rpgt.model.plant.description import Crew, Plant, Unit
-from rpgt.render.blocks import Inline, Paragraph, in_a_list, joined, math_of, paragraph, plain
+from rpgt.render.blocks import Paragraph, paragraph
 from rpgt.render.structure import Group, Structure, as_typed, leaves, structure_of
+from rpgt.render.text import Inline, in_a_list, joined, math_of, plain
 
 _OF_TRANSITIONS = {"fails": ("failure rate", "life"), "repair": ("repair rate", "repair time")}
 """What a parameter is there, and what a clock is."""

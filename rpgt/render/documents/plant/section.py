@@ -1,29 +1,18 @@
 """The report's section on a plant: its units, assumptions, block diagram and labels."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from rpgt.errors import worded
 from rpgt.expressions.tree import ZERO, Expr, Name, names_in
 from rpgt.model.model import Model
 from rpgt.model.plant.description import Plant, Unit
-from rpgt.render.blocks import (
-    Block,
-    Figure,
-    Inline,
-    Paragraph,
-    Table,
-    in_a_list,
-    math_of,
-    paragraph,
-    symbol,
-)
+from rpgt.render.blocks import Block, Paragraph, Table, paragraph
 from rpgt.render.documents.plant.assumptions import assumptions, present
 from rpgt.render.figures.block_diagram import BlockDiagram
-from rpgt.render.figures.diagram.drawing import figure_of, tikz_of
+from rpgt.render.figures.diagram.drawing import figure_block
 from rpgt.render.figures.diagram.parts import restart_text
-from rpgt.render.figures.diagram.scene import is_legible, page_scale
 from rpgt.render.label_key import label_key
+from rpgt.render.text import Inline, in_a_list, math_of, symbol
 
 _MEANINGS = {
     "up": "in working order",
@@ -84,12 +73,10 @@ def _time(model: Model, rate: Expr) -> Inline:
 
 def _block_diagram(plant: Plant) -> Block:
     diagram = BlockDiagram(plant)
-    scene = diagram.scene
-    if not is_legible(scene.size):
+    if not diagram.scene.is_legible():
         draw = worded(command="The command rpgt draw", python="The function rpgt.draw")
         return Paragraph(f"The block diagram is too large for a page. {draw} writes it.")
-    caption = " ".join(["The block diagram.", *diagram.notes()])
-    return Figure(caption, partial(figure_of, scene), tikz_of(scene, page_scale(scene.size)))
+    return figure_block(" ".join(["The block diagram.", *diagram.notes()]), diagram.scene)
 
 
 def _own_rules(model: Model, plant: Plant, units: list[Unit]) -> Iterator[str]:

@@ -11,32 +11,16 @@ from rpgt.expressions.tree import ZERO, Name
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.render.blocks import (
-    EQUALS,
-    Block,
-    Equation,
-    Heading,
-    Inline,
-    Paragraph,
-    Table,
-    in_a_list,
-    joined,
-    math_of,
-    paragraph,
-    pieces,
-    prose,
-    symbol,
-    without_blank_columns,
-)
+from rpgt.render.blocks import Block, Equation, Heading, Paragraph, Table, paragraph, prose
 from rpgt.render.documents import formulas, solution
 from rpgt.render.documents import working as pages
 from rpgt.render.documents.diagram import diagram_blocks
-from rpgt.render.documents.formulas import distribution_inline
 from rpgt.render.documents.plant.assumptions import roles
 from rpgt.render.documents.plant.section import plant_blocks
 from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.report.summary import with_formula_labels
 from rpgt.render.numbers import given_number
+from rpgt.render.text import EQUALS, Inline, in_a_list, joined, math_of, pieces, symbol
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet
 from rpgt.studies.report import Analysis, Case
 from rpgt.studies.worked_diagram import WorkedDiagram
@@ -54,12 +38,14 @@ def _notation_table(model: Model, names: MeasureNames, measures: Sequence[str]) 
         rows.append([symbol(name), said.get(name) or _role(model, name), cell])
     for clock in model.scope.clocks:
         start = f"{said.get(model.scope.original(clock)) or 'a random time'}; its distribution is "
-        rows.append([symbol(clock), (start, *pieces(distribution_inline(model, clock))), ""])
+        rows.append([symbol(clock), (start, *formulas.distribution_inline(model, clock)), ""])
     rows += _measure_rows(names, measures)
     if rows:
         header = ["Symbol", "Meaning", "Value"]
         caption = "The notation" + ", and the values of the parameters" * any(r[2] for r in rows)
-        yield without_blank_columns(Table(header, rows, "lwr", caption=caption, label="parameters"))
+        yield Table(
+            header, rows, "lwr", caption=caption, label="parameters"
+        ).without_blank_columns()
 
 
 def _role(model: Model, name: str) -> str:

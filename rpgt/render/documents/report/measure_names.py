@@ -10,17 +10,8 @@ from rpgt.expressions.parser import OF_DIAGRAM
 from rpgt.expressions.tree import Add, Call, Expr, Mark, Mul, Name, Pow
 from rpgt.model.model import Model
 from rpgt.model.sections import table_at
-from rpgt.render.blocks import (
-    Block,
-    Equation,
-    Inline,
-    Math,
-    Paragraph,
-    Pieces,
-    Table,
-    math_of,
-    pieces,
-)
+from rpgt.render.blocks import Block, Equation, Paragraph, Table
+from rpgt.render.text import Inline, Math, Pieces, math_of, pieces
 
 
 class _Kind(NamedTuple):
@@ -81,6 +72,7 @@ class MeasureNames:
         return math_of(Name(name)) if name.replace(".", "_").isidentifier() else name
 
     def has_symbol(self, name: str) -> bool:
+        """Return whether a measure has a symbol of the field, such as A₀."""
         return Name(name) in self._symbols
 
     def title(self, name: str) -> str:

@@ -9,30 +9,14 @@ from itertools import zip_longest
 
 from rpgt.errors import ModelWarning, listed
 from rpgt.expressions.tree import Name
-from rpgt.render.blocks import (
-    Block,
-    Figure,
-    Inline,
-    Paragraph,
-    Reference,
-    Table,
-    captioned,
-    equation,
-    in_a_list,
-    joined,
-    paragraph,
-    plain,
-    prose,
-    see,
-    symbol,
-    without_blank_columns,
-)
+from rpgt.render.blocks import Block, Figure, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents import results, solution
 from rpgt.render.documents.report import parameter_tables
 from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.figures import plots
 from rpgt.render.figures.pictures import label
 from rpgt.render.numbers import column_of, given_number, quoted_number
+from rpgt.render.text import Inline, Reference, in_a_list, joined, plain, see, symbol
 from rpgt.render.widths import inline_width
 from rpgt.studies.report import Analysis, error_of
 from rpgt.studies.solve import Solution, time_notes
@@ -75,7 +59,7 @@ class NumberSections:
             yield Table(header, rows, "l" + "r" * len(phases), caption="The measures of each phase")
         if rows := [[names.entry(n), v, names.meaning(n)] for n, v in values.items()]:
             header, caption = ["Measure", "Value", "Meaning"], "The values of the measures"
-            yield without_blank_columns(Table(header, rows, "lrw", caption=caption))
+            yield Table(header, rows, "lrw", caption=caption).without_blank_columns()
 
     def importance(self) -> Iterator[Block]:
         if found := self._analysis.importance():
@@ -123,19 +107,14 @@ class NumberSections:
             return
         moving = {n: v for n, v in found.measures.items() if parameter_tables.changes(v)}
         still = [self._names.phrase(name) for name in found.measures if name not in moving]
-        yield paragraph(
-            "Each parameter is varied in turn, while the others keep their values",
-            see(parameter_tables.VARIED),
-            ".",
-            (" No change shows in ", *in_a_list(still, "or"), ".") if still else "",
-        )
+        start = "Each parameter is varied in turn, while the others keep their values"
+        unmoved = (" No change shows in ", *in_a_list(still, "or"), ".") if still else ""
+        yield paragraph(start, see(parameter_tables.VARIED), ".", unmoved)
         if moving:
             shown = replace(found, measures=moving)
             titles = {name: self._names.entry(name) for name in moving}
-            yield Figure(
-                "The measures as each parameter varies",
-                lambda: plots.retitled(plots.sweep_figure(shown), titles),
-            )
+            caption = "The measures as each parameter varies"
+            yield Figure(caption, lambda: plots.retitled(plots.sweep_figure(shown), titles))
             yield from parameter_tables.one_at_a_time_tables(shown, self._names)
 
     def sensitivity(self) -> Iterator[Block]:
@@ -167,7 +146,7 @@ class NumberSections:
                 yield paragraph(start.text, (" It breaks even at ", *roots, ".") if roots else "")
                 if found.expr is not None:
                     caption = "The break-even point in general"
-                    yield from captioned(caption, [equation(Name(found.parameter), found.expr)])
+                    yield equation(Name(found.parameter), found.expr, caption=caption)
                 yield from solution.notes_together(found.notes)
 
     def check(self) -> Iterator[Block]:

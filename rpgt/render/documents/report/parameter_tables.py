@@ -7,10 +7,11 @@ import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.expressions.tree import Mark
-from rpgt.render.blocks import Block, Inline, Table, in_a_list, math_of, paragraph, pieces, symbol
+from rpgt.render.blocks import Block, Table, paragraph
 from rpgt.render.documents import results
 from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number
+from rpgt.render.text import Inline, in_a_list, math_of, pieces, symbol
 from rpgt.studies.report import error_of
 from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.sweep import Sweep

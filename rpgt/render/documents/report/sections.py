@@ -6,12 +6,13 @@ from itertools import chain
 
 from rpgt.errors import ModelError, listed, suggest, worded
 from rpgt.model.model import Model
-from rpgt.render.blocks import Block, Heading, Paragraph, capitalised, plain
+from rpgt.render.blocks import Block, Heading, Paragraph, Table
 from rpgt.render.documents.report.formula_sections import FormulaSections, up_to_a_limit
 from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.report.number_sections import NumberSections
 from rpgt.render.documents.report.summary import summary_blocks
 from rpgt.render.numbering import numbered
+from rpgt.render.text import plain
 from rpgt.studies.report import Analysis
 
 SECTIONS = {
@@ -54,7 +55,8 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
     body: list[list[Block]] = []
     for name in (name for name in wanted if name != "summary"):
         if section := getattr(formulas, name, None):
-            body.append(list(map(capitalised, _section(name, section))))
+            blocks = _section(name, section)
+            body.append([b.for_report() if isinstance(b, Table) else b for b in blocks])
         else:
             body.append(_section(name, getattr(numbers, name)))
     if "summary" in wanted:  # written last, since it points to the rest
@@ -66,7 +68,7 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
 
 
 def _warnings(model: Model) -> Iterator[Block]:
-    """The model's warnings. They open the report, whichever sections are chosen."""
+    """Yield the model's warnings. They open the report, whichever sections are chosen."""
     for warning in model.warnings:
         yield Paragraph(f"Warning: {warning.removeprefix(f'{model.origin}: ')}")
 

@@ -6,26 +6,10 @@ from dataclasses import replace
 
 from rpgt.errors import listed
 from rpgt.expressions.evaluation import to_float
-from rpgt.render.blocks import (
-    Block,
-    Equation,
-    Inline,
-    Paragraph,
-    Pieces,
-    Reference,
-    Sign,
-    Table,
-    in_a_list,
-    joined,
-    math_of,
-    paragraph,
-    pieces,
-    see,
-    symbol,
-    without_blank_columns,
-)
+from rpgt.render.blocks import Block, Equation, Paragraph, Table, paragraph
 from rpgt.render.documents.report.measure_names import MeasureNames
-from rpgt.render.numbers import number_of, number_sign, quoted_number
+from rpgt.render.numbers import number_of, one_minus, quoted_number
+from rpgt.render.text import Inline, Pieces, Reference, in_a_list, joined, pieces, see, symbol
 from rpgt.studies.report import Analysis, error_of
 
 _MOST_NAMED = 6
@@ -77,7 +61,7 @@ def _table(
         cited = Reference(label, named=False) if label in labels else ""
         rows.append([names.entry(name), sign, _value(analysis, name), cited])
     header, caption = ["Measure", "Symbol", "Value", "Equation"], "The main results"
-    return without_blank_columns(Table(header, rows, "wlrr", caption=caption, label="summary"))
+    return Table(header, rows, "wlrr", caption=caption, label="summary").without_blank_columns()
 
 
 def formula_label(name: str) -> str:
@@ -95,9 +79,8 @@ def with_formula_labels(
         yield paragraph(*_guide(names, given))
     for block in blocks:
         if isinstance(block, Equation) and block.left in lefts:
-            yield replace(block, label=formula_label(lefts[block.left]))
-        else:
-            yield block
+            block = replace(block, label=formula_label(lefts[block.left]))
+        yield block
 
 
 def _guide(names: MeasureNames, given: Sequence[str]) -> Pieces:
@@ -117,7 +100,7 @@ def _value(analysis: Analysis, name: str) -> Inline:
     phase, dot, kind = name.rpartition(".")
     lack = to_float(values.get(f"{phase}{dot}unavailability", 0)) if kind == "availability" else 0
     if 0 < lack < 1e-7:  # too near 1 to be read as a decimal
-        return math_of(Sign("1 − ", "1 -"), number_sign(lack, 3))
+        return one_minus(lack)
     return quoted_number(values[name], error_of(solved, name))
 
 

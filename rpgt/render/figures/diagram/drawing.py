@@ -9,18 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from rpgt.errors import LimitError
-from rpgt.render.figures.diagram.scene import (
-    FONT,
-    GREYS,
-    Arrow,
-    Label,
-    Node,
-    Scene,
-    Spot,
-    dot_of,
-    is_legible,
-    page_scale,
-)
+from rpgt.render import blocks
+from rpgt.render.figures.diagram.scene import FONT, GREYS, Arrow, Label, Node, Scene, Spot
 from rpgt.render.figures.pictures import diagram_font, label, new_figure
 from rpgt.render.inline_tex import inline_tex
 
@@ -38,7 +28,7 @@ def _outline(node: Node) -> list[Spot]:
 
 
 def _dots(scene: Scene) -> list[Spot]:
-    return [*scene.dots, *(dot_of(node) for node in scene.nodes if node.regenerative)]
+    return [*scene.dots, *(node.dot() for node in scene.nodes if node.regenerative)]
 
 
 def _head(arrow: Arrow) -> list[Spot]:
@@ -49,12 +39,9 @@ def _head(arrow: Arrow) -> list[Spot]:
 
 
 def _frame(text: Label) -> patches.Patch:
-    (x, y), (wide, high) = text.at, text.size
-    frame = patches.FancyBboxPatch(
-        (x - wide / 2, y - high / 2), wide, high, "round,pad=0,rounding_size=3"
-    )
-    frame.set(facecolor="white", edgecolor="0.4", linewidth=0.4)
-    return frame
+    corner = text.at[0] - text.size[0] / 2, text.at[1] - text.size[1] / 2
+    rounded = "round,pad=0,rounding_size=3"
+    return patches.FancyBboxPatch(corner, *text.size, rounded, fc="white", ec="0.4", lw=0.4)
 
 
 def figure_of(scene: Scene) -> Figure:
@@ -107,10 +94,15 @@ def tikz_of(scene: Scene, scale: float) -> str:
     return "\n".join([start, *_tikz_lines(scene), r"\end{tikzpicture}"])
 
 
+def figure_block(caption: str, scene: Scene) -> blocks.Figure:
+    """Return a scene as a figure of a report, which fits its page."""
+    return blocks.Figure(caption, partial(figure_of, scene), tikz_of(scene, scene.page_scale()))
+
+
 def tikz_page(scene: Scene) -> str:
     """Return a LaTeX body with the picture alone, on larger paper if its text would be tiny."""
-    if is_legible(scene.size):
-        return "\\pagestyle{empty}\n" + tikz_of(scene, page_scale(scene.size))
+    if scene.is_legible():
+        return "\\pagestyle{empty}\n" + tikz_of(scene, scene.page_scale())
     if max(scene.size) > _LARGEST_PAPER:
         raise LimitError("the diagram is too large for TeX to set legibly. Write .svg or .pdf.")
     wide, high = (f"{size + 40:.0f}pt" for size in scene.size)

@@ -41,6 +41,7 @@ class Boxes(NamedTuple):
         return Boxes((low + high)[None] / 2, (high - low)[None] / 2)
 
     def plus(self, others: "Boxes") -> "Boxes":
+        """Return these boxes followed by the others."""
         return Boxes(*(np.vstack(pair) for pair in zip(self, others, strict=True)))
 
 

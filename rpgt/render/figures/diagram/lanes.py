@@ -49,7 +49,7 @@ def _side(ends: Ends, rows: dict[int, int]) -> int:
 
 
 def _lanes(arcs: Sequence[Ends], rows: dict[int, int]) -> list[list[Ends]]:
-    """The arcs in each lane, from the inside. Short bundles choose first, so that they nest."""
+    """Return the arcs in each lane, from the inside. Short bundles choose first, so they nest."""
     bundles: dict[tuple[int, bool], list[Ends]] = {}
     for source, target in arcs:
         bundles.setdefault((source, source == target), []).append((source, target))
@@ -71,7 +71,7 @@ def _lanes(arcs: Sequence[Ends], rows: dict[int, int]) -> list[list[Ends]]:
 def _distances(
     labels: dict[Ends, Label], rows: dict[int, int], start: float
 ) -> Iterator[tuple[Ends, float]]:
-    """How far from the chain each arc runs. A lane is as wide as its labels need."""
+    """Yield how far from the chain each arc runs. A lane is as wide as its labels need."""
     lanes = _lanes(list(labels), rows)
     widths = (max(labels[ends].size[0] for ends in lane) + 3.5 * _CLEARANCE for lane in lanes)
     for lane, width in zip(lanes, accumulate(widths), strict=True):
@@ -79,7 +79,7 @@ def _distances(
 
 
 def _link(source: Node, target: Node, label: Label, side: int) -> _Drawn:
-    """A straight arrow to the next state."""
+    """Draw a straight arrow to the next state."""
     start = edge_of(source, (side * _OFFSET, 0), (0, -side))
     tip = edge_of(target, (side * _OFFSET, 0), (0, side))
     x = side * (_OFFSET + _CLEARANCE + label.size[0] / 2)
@@ -106,7 +106,7 @@ def _loop(node: Node, label: Label, distance: float) -> _Drawn:
 
 
 def _through(spots: Sequence[Spot]) -> Arrow:
-    """An arrow along straight lines, with its corners rounded."""
+    """Draw an arrow along straight lines, with its corners rounded."""
     points = np.array(spots)
     points[-1] = _towards(points[-1], points[-2], HEAD)
     curve = [points[0]]

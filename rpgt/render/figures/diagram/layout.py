@@ -1,6 +1,6 @@
 """Choosing a diagram's layout: the user's pins, the lattice of its variables, ranks, or lanes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -15,23 +15,12 @@ from rpgt.render.figures.diagram.parts import Parts, is_dense, parts_of
 from rpgt.render.figures.diagram.places import Places
 from rpgt.render.figures.diagram.ranks import in_ranks
 from rpgt.render.figures.diagram.routing import Labelled, labelled, routes
-from rpgt.render.figures.diagram.scene import (
-    CAPTION_HEIGHT,
-    FONT,
-    LEAST_FONT,
-    LEGEND_HEIGHT,
-    PAGE,
-    Scene,
-    Spot,
-    fits,
-    may_hold,
-    page_scale,
-)
+from rpgt.render.figures.diagram.scene import FONT, LEAST_FONT, Scene, Spot, room_on_page
 
 _LEAST_GAP = 13
 _LOOSENESS = (1, 1.3, 1.6, 2, 3)
 _WIDER_WITHOUT_A_PAGE = (4.5, 7, 11)
-_LARGEST = 100_000
+_LARGEST, _AREA_PER_ARROW = 100_000, 3_000
 _MOST_ON_A_PAGE = 100
 """No page holds more states legibly, so none is tried."""
 _SCALES = (1, 1.01 * LEAST_FONT / FONT)
@@ -39,16 +28,22 @@ _SCALES = (1, 1.01 * LEAST_FONT / FONT)
 _CROSSINGS_PER_ARROW = 1.25
 """With more than this, a drawing is a tangle."""
 _MOST_CROSSING_ARROWS = 120
+_Rooms = Sequence[Spot | None]
+
+
+def _may_hold(room: Spot | None, arrows: int) -> bool:
+    """Return whether so many arrows are worth trying in this room. A search that fails is slow."""
+    return room is None or arrows * _AREA_PER_ARROW <= room[0] * room[1]
 
 
 def _on_grid(parts: Parts, places: Places, room: Spot | None = None) -> Scene | None:
     """Draw the states at their `places`. None if the labels crowd or the `room` is too small."""
-    if not may_hold(room, len(parts.labels)):
+    if not _may_hold(room, len(parts.labels)):
         return None
     grid = np.array(places, float) * (1, -1)
     found = []
     for step in dict.fromkeys(_steps(parts, np.ptp(grid, axis=0), room)):
-        if (drawn := _drawn(parts, grid * step)) and fits(drawn.scene, room):
+        if (drawn := _drawn(parts, grid * step)) and drawn.scene.fits(room):
             found.append(drawn)
             if not drawn.cramped or room is None:
                 break
@@ -88,8 +83,9 @@ def page_layout(diagram: Diagram) -> DiagramLayout | None:
     """Return a layout that is legible on a page, with rates on the arrows if possible, or None."""
     if len(diagram.states) > _MOST_ON_A_PAGE:
         return None
-    rooms = [_room(diagram, scale) for scale in _SCALES]
-    return next((each for each in _layouts(diagram, rooms) if fits(each.scene, rooms[-1])), None)
+    captions = bool(diagram.phase) + (len(diagram.variables) > 1)
+    rooms = [room_on_page(scale, captions) for scale in _SCALES]
+    return next((each for each in _layouts(diagram, rooms) if each.scene.fits(rooms[-1])), None)
 
 
 def large_layout(diagram: Diagram) -> DiagramLayout:
@@ -100,7 +96,7 @@ def large_layout(diagram: Diagram) -> DiagramLayout:
     raise LimitError(located(diagram.place(), fault))
 
 
-def _layouts(diagram: Diagram, rooms: list[Spot] | list[None]) -> Iterator[DiagramLayout]:
+def _layouts(diagram: Diagram, rooms: _Rooms) -> Iterator[DiagramLayout]:
     """Yield the legible layouts, the best first."""
     labellings = [parts_of(diagram, numbered=True)]
     if not is_dense(diagram):
@@ -108,9 +104,8 @@ def _layouts(diagram: Diagram, rooms: list[Spot] | list[None]) -> Iterator[Diagr
     if places.is_pinned(diagram):
         yield from _on_grids(labellings, [places.pinned(diagram)], rooms)
         return
-    lanes = (
-        DiagramLayout(in_lanes(p, places.in_order(diagram)), p.numbered, True) for p in labellings
-    )
+    order = places.in_order(diagram)
+    lanes = (DiagramLayout(in_lanes(parts, order), parts.numbered, True) for parts in labellings)
     if not is_dense(diagram):
         grids = [*places.lattices(diagram), *places.folded(diagram)]
         yield from filter(_is_untangled, _on_grids(labellings, grids, rooms))
@@ -122,7 +117,7 @@ def _layouts(diagram: Diagram, rooms: list[Spot] | list[None]) -> Iterator[Diagr
 
 
 def _on_grids(
-    labellings: list[Parts], grids: list[places.Places], rooms: list[Spot] | list[None]
+    labellings: list[Parts], grids: list[Places], rooms: _Rooms
 ) -> Iterator[DiagramLayout]:
     for parts in labellings:
         scenes = (_on_grid(parts, grid, room) for room in rooms for grid in grids)
@@ -135,22 +130,16 @@ def _may_suit_ranks(diagram: Diagram, room: Spot | None) -> bool:
     if room is None:
         return arrows <= _MOST_CROSSING_ARROWS or nx.is_planar(places.neighbours(diagram))
     # Ranks take more room than a lattice, and about twice that of the tightest drawing.
-    return not places.lattices(diagram) and may_hold(room, 2 * arrows)
+    return not places.lattices(diagram) and _may_hold(room, 2 * arrows)
 
 
 def _in_ranks(labellings: list[Parts]) -> Iterator[DiagramLayout]:
     for parts in labellings:
         scenes = filter(None, (in_ranks(parts, direction) for direction in ("LR", "TB")))
         # Across the page, unless that needs more shrinking or leaves little of the page for text.
-        for scene in sorted(scenes, key=lambda s: -page_scale((s.size[0], 1.3 * s.size[1]))):
+        for scene in sorted(scenes, key=lambda s: -s.page_scale(taller=1.3)):
             yield DiagramLayout(scene, parts.numbered)
 
 
 def _is_untangled(layout: DiagramLayout) -> bool:
     return crossings(layout.scene.arrows) <= _CROSSINGS_PER_ARROW * len(layout.scene.arrows)
-
-
-def _room(diagram: Diagram, scale: float) -> Spot:
-    """Return the room that a page leaves for the diagram beside its legend and captions."""
-    captions = bool(diagram.phase) + (len(diagram.variables) > 1)
-    return PAGE[0] / scale, PAGE[1] / scale - LEGEND_HEIGHT - captions * CAPTION_HEIGHT

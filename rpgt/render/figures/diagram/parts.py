@@ -10,9 +10,9 @@ from rpgt.expressions.tree import Expr, add
 from rpgt.model.building.exploration import named
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram, Restart, State
-from rpgt.render.blocks import Inline, math_of
 from rpgt.render.figures.diagram.scene import FONT, Ends, Label, Node, Spot
 from rpgt.render.figures.pictures import drawn_size
+from rpgt.render.text import Inline, math_of, pieces
 from rpgt.render.widths import inline_width, text_width
 
 BUNDLES = (
@@ -21,6 +21,7 @@ BUNDLES = (
 _LINE = 16
 _FEW_ARROWS, _ARROWS_PER_STATE = 60, 5
 _STRETCH = {"up": (1.25, 1.25), "reduced": (1.25, 1.15), "down": (1.7, 1.7), "failed": (1.05, 1.1)}
+"""How much larger than its text each shape must be to hold it."""
 _ORIGIN = (0.0, 0.0)
 
 
@@ -38,10 +39,8 @@ def arrow_labels(diagram: Diagram) -> dict[Ends, Inline]:
     for transition in diagram.transitions:
         rates.setdefault((transition.source, transition.target), []).append(transition.written)
     restarts = {m[:2]: restart_text(m.restart) for m in diagram.transitions if m.restart}
-    sums = {ends: math_of(add(each)) for ends, each in rates.items()}
-    return {
-        ends: (rate, restarts[ends]) if ends in restarts else rate for ends, rate in sums.items()
-    }
+    labels: dict[Ends, Inline] = {ends: math_of(add(each)) for ends, each in rates.items()}
+    return labels | {ends: (*pieces(labels[ends]), text) for ends, text in restarts.items()}
 
 
 def restart_text(restart: Restart) -> str:
@@ -112,9 +111,6 @@ def with_indices_only(diagram: Diagram) -> Diagram:
     diagram = without_tally(diagram)
     pairs = zip(diagram.states, diagram.tags, strict=True)
     return replace(diagram, states=tuple(s._replace(name=tag, label="") for s, tag in pairs))
-
-
-# How much larger than its text each shape must be to hold it.
 
 
 class Parts(NamedTuple):

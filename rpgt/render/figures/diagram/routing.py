@@ -5,17 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpgt.render.figures.diagram.geometry import (
-    Boxes,
-    Mask,
-    Points,
-    along,
-    boxes_of,
-    fitted,
-    inside,
-    piece,
-    spot,
-)
+from rpgt.render.figures.diagram import geometry
+from rpgt.render.figures.diagram.geometry import Boxes, Mask, Points, boxes_of, spot
 from rpgt.render.figures.diagram.scene import HEAD, Arrow, Ends, Label, Node, Scene
 
 _CLEARANCE = 3
@@ -50,7 +41,7 @@ def meets_a_third(nodes: Sequence[Node], found: dict[Ends, Route]) -> bool:
     """Return whether any arrow runs over a state that is not one of its ends."""
     boxes = boxes_of(nodes)
     return any(
-        inside(nodes[k], route.points).any()
+        geometry.inside(nodes[k], route.points).any()
         for ends, route in found.items()
         for k in np.flatnonzero(boxes.holding(route.points, 0).any(1)).tolist()
         if k not in ends
@@ -66,19 +57,22 @@ class _Router:
         self._label_size = np.max([(0, 0), *(label.size for label in labels.values())], axis=0)
 
     def add(self, ends: Ends) -> bool:
+        """Route one arrow, and return whether there was room for it."""
         for depth, controls in self._loops(ends[0]) if ends[0] == ends[1] else self._arcs(ends):
-            if not self._in_the_way(ends, along(controls)) and (route := self._cut(ends, controls)):
+            if not self._in_the_way(ends, geometry.along(controls)) and (
+                route := self._cut(ends, controls)
+            ):
                 self.found[ends], self._depths[ends] = route, depth
                 return True
         return False
 
     def _in_the_way(self, ends: Ends, points: Points) -> int:
-        """How many other states the points come near."""
+        """Return how many other states the points come near."""
         met = self._boxes.holding(points, _CLEARANCE).any(1)
         return int(np.delete(met, ends).sum())
 
     def _arcs(self, ends: Ends) -> Iterator[tuple[float, Points]]:
-        """Parabolas, the best first, each with how far its middle lies to the left of straight."""
+        """Yield parabolas, the best first, each with how far its middle lies left of straight."""
         start, end = self._boxes.centres[list(ends)]
         chord = end - start
         left = np.array([-chord[1], chord[0]]) / np.linalg.norm(chord)
@@ -89,7 +83,7 @@ class _Router:
                 yield depth, straight + np.outer([0, 4 / 3, 4 / 3, 0], depth * left)
 
     def _depths_to_try(self, ends: Ends, left: Points, straight: Points) -> Iterator[float]:
-        skipped = self._in_the_way(ends, along(straight))
+        skipped = self._in_the_way(ends, geometry.along(straight))
         paired, label = (ends[1], ends[0]) in self._labels, self._labels[ends]
         if not skipped:
             apart = float(np.abs(left) @ label.size) / 2 + 3 if label.framed else 7
@@ -111,14 +105,16 @@ class _Router:
             loops.append(np.vstack([centre, centre + arms * (1.6 * half + 26), centre]))
 
         def crowding(loop: Points) -> int:
-            return int((np.linalg.norm(drawn - piece(loop, 0.5, 1)[0], axis=1) < 26).sum())
+            return int((np.linalg.norm(drawn - geometry.piece(loop, 0.5, 1)[0], axis=1) < 26).sum())
 
         return [(0, loop) for loop in sorted(loops, key=crowding)]
 
     def _cut(self, ends: Ends, controls: Points) -> Route | None:
-        """The part of a curve from centre to centre that lies between the two outlines."""
-        points = along(controls, 0.4)
-        hidden = inside(self._nodes[ends[0]], points) | inside(self._nodes[ends[1]], points)
+        """Return the part of a curve from centre to centre that lies between the two outlines."""
+        points = geometry.along(controls, 0.4)
+        hidden = geometry.inside(self._nodes[ends[0]], points) | geometry.inside(
+            self._nodes[ends[1]], points
+        )
         (free,) = np.nonzero(~hidden)
         if not len(free):
             return None
@@ -126,7 +122,7 @@ class _Router:
         shaft = free[np.linalg.norm(points[free] - points[last], axis=1) >= HEAD]
         if len(shaft) < 8:
             return None
-        curve = piece(controls, first / (len(points) - 1), shaft[-1] / (len(points) - 1))
+        curve = geometry.piece(controls, first / (len(points) - 1), shaft[-1] / (len(points) - 1))
         return Route(Arrow(list(map(spot, curve)), spot(points[last])), points[first:last:4])
 
 
@@ -161,11 +157,11 @@ def labelled(
         found[ends] = labels[ends]._replace(at=spot(choices.centres[costs.argmin()]))
         taken = taken.plus(boxes_of([found[ends]]))
         cramped += int(costs.min() >= _CRAMPED)
-    return Labelled(fitted(nodes, arrows, [found[ends] for ends in routes]), cramped)
+    return Labelled(geometry.fitted(nodes, arrows, [found[ends] for ends in routes]), cramped)
 
 
 def _choices(points: Points, label: Label) -> tuple[Boxes, Points]:
-    """Where the label may go, and what each place costs: the middle of the arrow is best."""
+    """Return where the label may go, and what each place costs. The middle of the arrow is best."""
     steps = np.rint(_SHARES * (len(points) - 1)).astype(int)
     on, costs, half = points[steps], np.abs(_SHARES - 0.5), np.divide(label.size, 2)
     if label.framed:

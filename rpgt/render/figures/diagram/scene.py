@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rpgt.render.blocks import Inline
+from rpgt.render.text import Inline
 
 Spot = tuple[float, float]
 Ends = tuple[int, int]
@@ -18,7 +19,6 @@ PAGE = (420, 574)
 HEAD = 5.5
 """The length of an arrowhead."""
 LEGEND_HEIGHT, CAPTION_HEIGHT = 24, 18
-_AREA_PER_ARROW = 3_000
 SHAPES = {"up": "ellipse", "reduced": "hexagon", "down": "diamond", "failed": "box"}
 GREYS = {"up": 0, "reduced": 6, "down": 6, "failed": 20, "block": 0, "condition": 12}
 """By a node's status, or by its part in a block diagram."""
@@ -33,6 +33,10 @@ class Node(NamedTuple):
     lines: tuple[str, ...] = ()
     regenerative: bool = False
     initial: bool = False
+
+    def dot(self) -> Spot:
+        """Return where the dot of a regenerative state goes: just inside its top."""
+        return self.at[0], self.at[1] + self.size[1] / 2 - (6 if self.status == "down" else 4)
 
 
 class Arrow(NamedTuple):
@@ -81,27 +85,24 @@ class Scene:
         right, top = moved(other.size)
         self.size = max(self.size[0], right), max(self.size[1], top)
 
+    def fits(self, room: Spot | None) -> bool:
+        """Return whether the drawing fits the room. None is room without limit."""
+        return room is None or (self.size[0] <= room[0] and self.size[1] <= room[1])
 
-def fits(scene: Scene, room: Spot | None) -> bool:
-    """Return whether a drawing fits the room. None is room without limit."""
-    return room is None or (scene.size[0] <= room[0] and scene.size[1] <= room[1])
+    def page_scale(self, taller: float = 1) -> float:
+        """Return the factor that fits the drawing to a page, if it were so many times `taller`."""
+        return min(1, PAGE[0] / self.size[0], PAGE[1] / (taller * self.size[1]))
 
+    def is_legible(self) -> bool:
+        """Return whether the drawing's text can be read once it fits a page."""
+        return FONT * self.page_scale() >= LEAST_FONT
 
-def may_hold(room: Spot | None, arrows: int) -> bool:
-    """Return whether so many arrows are worth trying in this room. A search that fails is slow."""
-    return room is None or arrows * _AREA_PER_ARROW <= room[0] * room[1]
-
-
-def page_scale(size: Spot) -> float:
-    """Return the factor by which a drawing of this size shrinks to fit a report's page."""
-    return min(1, PAGE[0] / size[0], PAGE[1] / size[1])
-
-
-def is_legible(size: Spot) -> bool:
-    """Return whether the text of a drawing of this size can be read once it fits a page."""
-    return FONT * page_scale(size) >= LEAST_FONT
+    def least_paper(self) -> str:
+        """Say how much paper the drawing takes in the smallest print."""
+        wide, high = (math.ceil(size * LEAST_FONT / FONT / 72 * 2.54) for size in self.size)
+        return f"with text of {LEAST_FONT} pt it takes {wide} by {high} cm"
 
 
-def dot_of(node: Node) -> Spot:
-    """Return where the dot of a regenerative state goes: just inside its top."""
-    return node.at[0], node.at[1] + node.size[1] / 2 - (6 if node.status == "down" else 4)
+def room_on_page(scale: float, captions: int) -> Spot:
+    """Return the room that a page leaves for a diagram beside its legend and its captions."""
+    return PAGE[0] / scale, PAGE[1] / scale - LEGEND_HEIGHT - captions * CAPTION_HEIGHT

@@ -21,9 +21,9 @@ class Column(NamedTuple):
     name: str
     title: str
     placeholder: str = ""
-    choices: Sequence[str] | None = None
+    choices: list[str] | None = None
     """A closed list."""
-    suggestions: Sequence[str] | None = None
+    suggestions: list[str] | None = None
 
 
 class Row(NamedTuple):

@@ -5,31 +5,13 @@ from dataclasses import dataclass
 
 from rpgt.errors import ModelError
 from rpgt.expressions.names import canonical, tidy
-from rpgt.web.editing.names import (
-    ABOUT_NAMES,
-    check_free,
-    declared,
-    keys_named,
-    listings_of,
-    matching,
-    mentions,
-    renamed,
-    undeclared,
-)
-from rpgt.web.editing.tables.grid import (
-    Cells,
-    Column,
-    PageTable,
-    Row,
-    main_cell,
-    put_main,
-    put_or_remove,
-    typeset,
-)
+from rpgt.web.editing import names
+from rpgt.web.editing.tables import grid
+from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row
 from rpgt.web.editing.text.document import Document
 from rpgt.web.editing.text.values import typed
 
-DISTRIBUTIONS = (
+DISTRIBUTIONS = [
     "general",
     "exponential(rate=1)",
     "deterministic(5)",
@@ -43,7 +25,7 @@ DISTRIBUTIONS = (
     "inverse_gaussian(mean=2, shape=1)",
     "hyperexponential(p=0.5, rate_1=1, rate_2=2)",
     "hazard(0.1 + 0.01*t)",
-)
+]
 
 
 @dataclass(frozen=True)
@@ -64,17 +46,18 @@ class NamedValues(PageTable):
             yield Row(key, {"name": key, **self.cells(document, key)}, (self.name, key))
 
     def cells(self, document: Document, key: str) -> Cells:
+        """Return the cells of a name's row, but for the name itself."""
         return {self.others[0].name: document.cell(self.name, key)}
 
     def shown(self, document: Document, row: Row) -> str:
-        return typeset(row.id)
+        return grid.typeset(row.id)
 
     def spelling(self, name: str) -> str:
         return canonical(name)
 
     def set(self, document: Document, row: Row, column: str, value: str) -> Document:
         if column == "name":
-            return renamed(document, self.name, row.id, tidy(value))
+            return names.renamed(document, self.name, row.id, tidy(value))
         return self.filled(document, row.id, column, value)
 
     def filled(self, document: Document, key: str, column: str, value: str) -> Document:
@@ -83,12 +66,12 @@ class NamedValues(PageTable):
 
     def add(self, document: Document, cells: Cells) -> Document:
         name, column = tidy(cells.get("name", "")), self.others[0].name
-        check_free(document, name)
+        names.check_free(document, name)
         return self.filled(document, name, column, cells.get(column, ""))
 
     def remove(self, document: Document, row: Row) -> Document:
-        has_twin = len(keys_named(document, row.id, self.name)) > 1
-        about = [] if has_twin else keys_named(document, row.id, *ABOUT_NAMES, "ranges")
+        has_twin = len(names.keys_named(document, row.id, self.name)) > 1
+        about = [] if has_twin else names.keys_named(document, row.id, *names.ABOUT_NAMES, "ranges")
         return document.without(row.path, *about)
 
 
@@ -105,19 +88,19 @@ class Parameters(NamedValues):
             yield Row(key, cells | {"description": description}, (self.name, key))
 
     def _unlisted(self, document: Document) -> list[str]:
-        found = {name: mention.word.text for name, mention in undeclared(document).items()}
-        if {m.path[0] for m in mentions(document) if m.word.name == "t"} == {"measures"}:
+        found = {name: mention.word.text for name, mention in names.undeclared(document).items()}
+        if {m.path[0] for m in names.mentions(document) if m.word.name == "t"} == {"measures"}:
             found.pop("t", None)  # it is the time
-        taken = declared(document)
-        for *_, key in matching(document, *(f"{section}.*" for section in ABOUT_NAMES)):
+        taken = names.declared(document)
+        for *_, key in names.matching(document, *(f"{section}.*" for section in names.ABOUT_NAMES)):
             if (name := canonical(str(key))) not in taken and name.isidentifier():
                 found.setdefault(name, str(key))
         return [text if text.isidentifier() else name for name, text in found.items()]
 
     def filled(self, document: Document, key: str, column: str, value: str) -> Document:
         if column == "description":
-            path, *_ = *keys_named(document, key, "descriptions"), ("descriptions", key)
-            return put_or_remove(document, path, value)
+            path, *_ = *names.keys_named(document, key, "descriptions"), ("descriptions", key)
+            return grid.put_or_remove(document, path, value)
         return super().filled(document, key, column, value)
 
     def add(self, document: Document, cells: Cells) -> Document:
@@ -128,7 +111,7 @@ class Parameters(NamedValues):
 
     def remove(self, document: Document, row: Row) -> Document:
         if (rest := super().remove(document, row)) is document:
-            line = document.line(undeclared(document)[canonical(row.id)].path)
+            line = document.line(names.undeclared(document)[canonical(row.id)].path)
             raise ModelError(
                 f"{row.id} is listed because line {line} of the model uses it. "
                 "Take it out of that rate or expression, and its row goes too."
@@ -140,22 +123,26 @@ class Clocks(NamedValues):
     """The table of clocks, with their distributions."""
 
     def cells(self, document: Document, key: str) -> Cells:
-        return {"law": main_cell(document, (self.name, key), "law")}
+        return {"law": grid.main_cell(document, (self.name, key), "law")}
 
     def filled(self, document: Document, key: str, column: str, value: str) -> Document:
-        return put_main(document, (self.name, key), "law", value or "general")
+        return grid.put_main(document, (self.name, key), "law", value or "general")
 
     def add(self, document: Document, cells: Cells) -> Document:
         """Add a clock. A parameter of that name becomes the clock."""
         name = cells.get("name", "")
-        rest = document.without(*keys_named(document, name, "parameters", "uncertainty"))
+        rest = document.without(*names.keys_named(document, name, "parameters", "uncertainty"))
         return super().add(rest, cells)
 
     def remove(self, document: Document, row: Row) -> Document:
         """Remove a clock. If it is used, it becomes a parameter and keeps its description."""
-        rest = document.without(*listings_of(document, self.name, row.id))
+        rest = document.without(*names.listings_of(document, self.name, row.id))
         unlisted = rest.without(row.path)
-        return unlisted if canonical(row.id) in undeclared(unlisted) else super().remove(rest, row)
+        return (
+            unlisted
+            if canonical(row.id) in names.undeclared(unlisted)
+            else super().remove(rest, row)
+        )
 
 
 PARAMETERS = Parameters(

@@ -64,17 +64,13 @@ def _stored(column: str, text: str) -> object:
     text = re.sub("[\"']", "", text)
     if re.search(r"[()\[\]]", re.sub(_GROUP, "", text)):
         raise ModelError(f"the brackets in {quoted(text)} do not pair up. Write it as C, (A, B).")
-    groups = [name or _names(inner) for inner, name in _items(text)]
     if column == "priority":
-        return [group for group in groups if group]
+        items = re.findall(rf"{_GROUP}|([^\s,;()\[\]]+)", text)
+        return [group for inner, name in items if (group := name or _names(inner))]
     names = _names(re.sub(r"[()\[\]]", " ", text))
     if column == "serves" and not names:
         return Verbatim("[]")  # nobody, where a blank means everybody
     return names[0] if column == "standby_for" and len(names) == 1 else names
-
-
-def _items(text: str) -> list[tuple[str, str]]:
-    return re.findall(rf"{_GROUP}|([^\s,;()\[\]]+)", text)
 
 
 def _names(text: str) -> list[str]:
@@ -108,6 +104,6 @@ CREWS = Members(
         Column("size", "Repairmen", "1"),
         Column("serves", "Serves", "all units"),
         Column("priority", "Priority", "all equal"),
-        Column("interrupt", "Pre-emption", "never", choices=("", "never", "resume", "restart")),
+        Column("interrupt", "Pre-emption", "never", choices=["", "never", "resume", "restart"]),
     ),
 )

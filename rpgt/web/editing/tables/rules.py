@@ -6,15 +6,8 @@ from dataclasses import dataclass
 
 from rpgt.errors import KeyPath, ModelError, listed, quoted
 from rpgt.expressions.names import canonical
-from rpgt.web.editing.tables.grid import (
-    Cells,
-    Column,
-    PageTable,
-    Row,
-    condition,
-    put_or_remove,
-    typeset,
-)
+from rpgt.web.editing.tables import grid
+from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row
 from rpgt.web.editing.text.document import Document
 from rpgt.web.editing.text.values import typed
 
@@ -46,17 +39,16 @@ class Rules(PageTable):
             yield Row(str(index + 1), cells, path)
 
     def shown(self, document: Document, row: Row) -> str:
-        return typeset(row.cells["rate"])
+        return grid.typeset(row.cells["rate"])
 
     def set(self, document: Document, row: Row, column: str, value: str) -> Document:
         path, new = (*row.path, column), _stored(column, value)
         if not (isinstance(new, dict) and new and (old := document.table(*path))):
-            return put_or_remove(document, path, new)
+            return grid.put_or_remove(document, path, new)
         if list(new) != list(old):  # the order of counters matters
             return document.put(path, new)
-        changed = (
-            key for key, text in _assignments(column, value) if text != document.cell(*path, key)
-        )
+        texts = _assignments(column, value)
+        changed = (key for key, text in texts if text != document.cell(*path, key))
         return document.put_all({(*path, key): new[key] for key in changed})
 
     def add(self, document: Document, cells: Cells) -> Document:
@@ -80,7 +72,7 @@ def _stored(column: str, text: str) -> object:
         return {name: typed(value) for name, value in _assignments(column, text)}
     if column == "name":
         return text
-    return condition(text) if column == "when" else typed(text)
+    return grid.condition(text) if column == "when" else typed(text)
 
 
 def _assignments(column: str, text: str) -> list[tuple[str, str]]:
@@ -116,7 +108,7 @@ class Settings(PageTable):
 
     def set(self, document: Document, row: Row, column: str, value: str) -> Document:
         if column == "value":
-            return put_or_remove(document, row.path, condition(value))
+            return grid.put_or_remove(document, row.path, grid.condition(value))
         if value == row.id:
             return document
         self._check_unset(document, value)
@@ -124,7 +116,9 @@ class Settings(PageTable):
 
     def add(self, document: Document, cells: Cells) -> Document:
         self._check_unset(document, key := cells.get("key", ""))
-        return put_or_remove(document, (self.name, key), condition(cells.get("value", "")))
+        return grid.put_or_remove(
+            document, (self.name, key), grid.condition(cells.get("value", ""))
+        )
 
     def _check_unset(self, document: Document, key: str) -> None:
         if key not in self.meanings:

@@ -11,24 +11,10 @@ from rpgt.expressions.names import KEYWORDS, canonical, state_name
 from rpgt.expressions.parser import one_number
 from rpgt.model.building.pins import pin_at
 from rpgt.model.diagram import STATUSES
-from rpgt.web.editing.names import (
-    Mention,
-    declared,
-    leaves,
-    matching,
-    mentions,
-    with_words_replaced,
-)
+from rpgt.web.editing import names
+from rpgt.web.editing.tables import grid
 from rpgt.web.editing.tables.arrows import state_key
-from rpgt.web.editing.tables.grid import (
-    Cells,
-    Column,
-    PageTable,
-    Row,
-    beside_main,
-    main_cell,
-    put_main,
-)
+from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row
 from rpgt.web.editing.text.document import Document
 
 _PLAIN_NUMBER = re.compile("0|[1-9][0-9]{0,14}")
@@ -51,9 +37,8 @@ def moved(document: Document, places: Mapping[str, object]) -> Document:
     values: dict[KeyPath, object] = {}
     pinned = positions(document)
     wanted = {state_key(document, name): _steps(place) for name, place in places.items()}
-    taken = {
-        tuple(xy): name for name, xy in pinned.items() if state_key(document, name) not in wanted
-    }
+    staying = (name for name in pinned if state_key(document, name) not in wanted)
+    taken = {tuple(pinned[name]): name for name in staying}
     for key, place in wanted.items():
         if (other := taken.setdefault(tuple(place), key)) != key:
             raise ModelError(f"state {key} would lie on state {other}. Put it somewhere else.")
@@ -61,7 +46,7 @@ def moved(document: Document, places: Mapping[str, object]) -> Document:
             axes = (axis for axis in (0, 1) if old[axis] != place[axis])
             values |= {("states", key, "position", axis): place[axis] for axis in axes}
         else:
-            values |= beside_main(document, ("states", key), "status", "position", place)
+            values |= grid.beside_main(document, ("states", key), "status", "position", place)
     return document.put_all(values)
 
 
@@ -87,11 +72,11 @@ class States(PageTable):
         ]
 
     def rows(self, document: Document) -> Iterator[Row]:
-        names = {key: state_name(key) for key in document.table("states")}
-        counts = Counter(names.values())
-        for key, name in names.items():
+        listed = {key: state_name(key) for key in document.table("states")}
+        counts = Counter(listed.values())
+        for key, name in listed.items():
             path = ("states", key)
-            status = main_cell(document, path, "status")
+            status = grid.main_cell(document, path, "status")
             status = known if (known := state_name(status).lower()) in STATUSES else status
             cells = {"name": name, "status": status, "label": document.cell(*path, "label")}
             yield Row(name if counts[name] == 1 else key, cells, path)
@@ -103,10 +88,10 @@ class States(PageTable):
         if column == "name":
             return _renamed(document, row, state_name(value))
         if column == "status":
-            return put_main(document, row.path, "status", value)
+            return grid.put_main(document, row.path, "status", value)
         if not value:
             return document.without((*row.path, "label"))
-        return document.put_all(beside_main(document, row.path, "status", "label", value))
+        return document.put_all(grid.beside_main(document, row.path, "status", "label", value))
 
     def add(self, document: Document, cells: Cells) -> Document:
         name = state_name(cells.get("name", "")) or _next_name(document)
@@ -151,8 +136,8 @@ def _as_value(name: str) -> int | str:
 
 def _next_name(document: Document) -> str:
     """Return the lowest number that is not yet named as a state anywhere."""
-    taken = {state_name(path[-1]) for path in matching(document, "states.*", *_KEYS)}
-    taken |= {state_name(document.get(*path)) for path in leaves(document, *_VALUES)}
+    taken = {state_name(path[-1]) for path in names.matching(document, "states.*", *_KEYS)}
+    taken |= {state_name(document.get(*path)) for path in names.leaves(document, *_VALUES)}
     return next(str(number) for number in count() if str(number) not in taken)
 
 
@@ -170,13 +155,13 @@ def _has_twin(document: Document, name: str) -> bool:
 
 def _as_keys(document: Document, name: str) -> list[KeyPath]:
     """Return the paths at which a key names a state."""
-    keys = (path for path in matching(document, *_KEYS) if isinstance(path[-1], str))
+    keys = (path for path in names.matching(document, *_KEYS) if isinstance(path[-1], str))
     return [path for path in keys if _means(document, path[-1], name)]
 
 
 def _as_values(document: Document, name: str) -> list[KeyPath]:
     """Return the paths at which a value names a state."""
-    paths = leaves(document, *_VALUES)
+    paths = names.leaves(document, *_VALUES)
     return [path for path in paths if _means(document, document.get(*path), name)]
 
 
@@ -188,8 +173,8 @@ def _means(document: Document, written: object, name: str) -> bool:
     return text == name
 
 
-def _in_measures(document: Document, name: str) -> Iterator[Mention]:
-    for mention in mentions(document):
+def _in_measures(document: Document, name: str) -> Iterator[names.Mention]:
+    for mention in names.mentions(document):
         word = mention.word
         if word.function in ("entries", "probability") and _means(document, word.text, name):
             yield mention
@@ -227,9 +212,9 @@ def _renamed(document: Document, row: Row, new: str) -> Document:
             "Mend or remove them first, or choose another name."
         )
     if counted := list(_in_measures(document, old)):
-        if (kind := declared(document).get(canonical(new))) in ("a variable", "a formula"):
+        if (kind := names.declared(document).get(canonical(new))) in ("a variable", "a formula"):
             raise ModelError(f"a measure would take {new} for {kind}. Choose another name.")
-        document = with_words_replaced(document, counted, _as_argument(new))
+        document = names.with_words_replaced(document, counted, _as_argument(new))
     document = document.put_all(dict.fromkeys(_as_values(document, old), _as_value(new)))
     return document.renamed(dict.fromkeys([row.path, *keys], new))
 

@@ -85,22 +85,17 @@ class Splicer:
             return Splice(entry.end, end, f",{rest}{self._newline}{indent}{item}")
         return Splice(entry.end, entry.end, f", {item}")
 
-    def _section(
-        self, path: KeyPath, pairs: Mapping[str, object], below: Sequence[Entry]
-    ) -> Splice:
+    def _section(self, path: KeyPath, pairs: Table, below: Sequence[Entry]) -> Splice:
         name = written_key(*path)
         lines = [f"[[{name}]]" if isinstance(path[-1], int) else f"[{name}]"]
         lines += [f"{written_key(key)} = {written(value)}" for key, value in pairs.items()]
         block = self._newline.join(lines)
-        if below and any(entry.header for entry in below) and len(path) > 1:
-            end = self._line_end(max(entry.end for entry in self._last_section(below)))
+        if (headers := [entry for entry in below if entry.header]) and len(path) > 1:
+            end = self._line_end(max(entry.end for entry in self.under[headers[-1].path]))
             return Splice(end, end, 2 * self._newline + block)
         ends = self._text[len(self._text.rstrip()) :].count("\n") if self._text.strip() else 2
         gap = self._newline * max(2 - ends, 0)
         return Splice(len(self._text), len(self._text), gap + block + self._newline)
-
-    def _last_section(self, below: Sequence[Entry]) -> list[Entry]:
-        return self.under[[entry for entry in below if entry.header][-1].path]
 
     def _at_top(self, item: str) -> Splice:
         """Return the splice that adds an entry above the first header and its comments."""
