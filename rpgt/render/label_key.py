@@ -1,7 +1,6 @@
 """The key to the labels of a plant's states."""
 
 import re
-from collections.abc import Iterator
 
 from rpgt.model.diagram import Diagram
 from rpgt.model.plant.description import Plant
@@ -17,17 +16,11 @@ _SIGNS = {
 
 def label_key(diagram: Diagram, plant: Plant) -> str:
     """Return the sentences that explain the signs which a plant's state labels use."""
-    return " ".join(_sentences(diagram, plant))
-
-
-def _sentences(diagram: Diagram, plant: Plant) -> Iterator[str]:
-    yield (
-        "In a state's label, a unit is in capitals if it is in working order, and otherwise in "
-        "small letters."
-    )
+    case = "a unit is in capitals if it is in working order, and otherwise in small letters"
+    sentences = [f"In a state's label, {case}."]
     if short := [f"{u.symbol} is {u.name}" for u in plant.units if u.count and u.symbol != u.name]:
-        yield f"{plain(in_a_list(short))}."
+        sentences.append(f"{plain(in_a_list(short))}.")
     if any(re.search(r"(^|[ (\[])\d", state.label) for state in diagram.states):
-        yield "A number in front counts identical units."
+        sentences.append("A number in front counts identical units.")
     used = {sign for state in diagram.states for sign in state.label}
-    yield from (meaning for sign, meaning in _SIGNS.items() if sign in used)
+    return " ".join([*sentences, *(meaning for sign, meaning in _SIGNS.items() if sign in used)])

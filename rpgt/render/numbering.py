@@ -13,7 +13,8 @@ from itertools import chain, groupby
 from rpgt.render.blocks import Block, Equation, Figure, Heading, Paragraph, Table, paragraph
 from rpgt.render.text import Inline, Link, Math, Pieces, Reference, pieces, plain
 
-Numbered = Heading | Table | Figure | Equation
+_Captioned = Table | Figure | Equation
+Numbered = Heading | _Captioned
 _KINDS = {Heading: "Section", Table: "Table", Figure: "Figure", Equation: "Equation"}
 
 
@@ -91,31 +92,29 @@ def _introduced(blocks: Sequence[Block], cited: set[str]) -> list[Block]:
     found: list[Block] = []
     for _, group in groupby(blocks, lambda block: isinstance(block, Paragraph | Heading)):
         run = list(group)
-        shown = (b for b in run if isinstance(b, Table | Figure | Equation))
+        shown = (b for b in run if isinstance(b, _Captioned))
         wanting = (b for b in shown if b.caption and b.label not in cited)
         alike = [list(each) for _, each in groupby(wanting, lambda b: (type(b), plain(b.caption)))]
         if alike:
             before = found.pop() if found and isinstance(found[-1], Paragraph) else Paragraph(())
             assert isinstance(before, Paragraph)
-            found.append(_continued(before, [_sentence(each) for each in alike], alike))
+            found.append(_continued(before, alike))
         found += run
     return found
 
 
-def _continued(
-    before: Paragraph, sentences: Sequence[Pieces], groups: Sequence[Sequence[Numbered]]
-) -> Paragraph:
-    """Return a paragraph with the sentences added, or only the numbers if it ends in a colon."""
+def _continued(before: Paragraph, groups: Sequence[Sequence[_Captioned]]) -> Paragraph:
+    """Add a sentence on each group to a paragraph, or only their numbers if it ends in a colon."""
     *start, last = pieces(before.text) or ("",)
     if isinstance(last, str) and last.endswith(":"):
         kinds = groupby(chain(*groups), type)
         links = [part for _, each in kinds for part in ("; ", *_links(list(each)))][1:]
         return paragraph(*start, last[:-1], " (", *links, "):")
-    parts = [part for sentence in sentences for part in (" ", *sentence)]
+    parts = [part for group in groups for part in (" ", *_sentence(group))]
     return paragraph(*start, last, *(parts if plain(before.text) else parts[1:]))
 
 
-def _sentence(blocks: Sequence[Table | Figure | Equation]) -> Pieces:
+def _sentence(blocks: Sequence[_Captioned]) -> Pieces:
     """Return a sentence such as "Table 3 gives the states", from the first block's caption."""
     first, *rest = _first_sentence(blocks[0].caption)
     if not isinstance(first, str) or not first.startswith("The "):

@@ -168,8 +168,11 @@ def plot(result: Plottable | Fits | Uncertainty, path: PathLike | None = None) -
 
     if isinstance(result, Fits):
         return _delivered(fits_figure(result), path, result._origin)
-    figure = uncertainty_figure(result) if isinstance(result, Uncertainty) else figure_for(result)
-    return _delivered(figure, path, result.model.origin)
+    if isinstance(result, Uncertainty):
+        return _delivered(uncertainty_figure(result), path, result.model.origin)
+    raise ModelError(
+        "only a sweep, a solve, a sensitivity, a fit or an uncertainty can be plotted."
+    )
 
 
 def _delivered(figure: Figure, path: PathLike | None, origin: str) -> Figure | None:

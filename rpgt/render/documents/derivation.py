@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from rpgt.errors import LimitError
-from rpgt.model.diagram import Diagram
 from rpgt.model.measures import NEED_TIME
 from rpgt.render.blocks import Block, Heading, Paragraph, equations
 from rpgt.render.documents import formulas
@@ -62,13 +61,6 @@ def derivation_blocks(
     yield from (*formulas.method_blocks(sheet), *check_blocks(sheet.check))
 
 
-def _kernel(sheet: FormulaSheet, diagram: Diagram) -> Iterator[Block]:
-    of = of_phase(diagram)
-    yield from (Heading(f"States{of}"), pages.states_table(diagram))
-    heading = Heading(f"Transition probabilities and sojourn times{of}")
-    yield from (heading, *pages.kernel_blocks(WorkedDiagram(sheet, diagram.phase)))
-
-
 def _in_full(sheet: FormulaSheet, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
     return formulas.measure_blocks(sheet, sheet.in_full(names, brevity), brevity)
 
@@ -78,8 +70,9 @@ def _classical(
 ) -> Iterator[Block]:
     for diagram in sheet.model.diagrams:
         try:
-            blocks = list(pages.classical_blocks(WorkedDiagram(sheet, diagram.phase), names))
-            yield from () if after_working else list(_kernel(sheet, diagram))
+            working = WorkedDiagram(sheet, diagram.phase)
+            blocks = list(pages.classical_blocks(working, names))
+            yield from () if after_working else list(pages.kernel_chapters(working))
         except LimitError as error:
             blocks = [Paragraph(sentence(str(error)))]
         yield from (Heading(f"Recursive equations{of_phase(diagram)}"), *blocks)
@@ -89,7 +82,7 @@ def _working(sheet: FormulaSheet, names: Sequence[str], brevity: Brevity) -> Ite
     complete = True
     for diagram in sheet.model.diagrams:
         working, of = WorkedDiagram(sheet, diagram.phase), of_phase(diagram)
-        yield from _kernel(sheet, diagram)
+        yield from pages.kernel_chapters(working)
         try:
             yield from (Heading(f"Circuits{of}"), *pages.circuit_blocks(working, 2_000))
             yield from (Heading(f"Paths{of}"), *pages.path_blocks(working, float("inf")))

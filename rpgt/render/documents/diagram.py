@@ -103,9 +103,8 @@ def _states_table(diagram: Diagram) -> Table:
 
 def _rates_table(diagram: Diagram) -> Table:
     """Return the table of the numbered rates, folded into as many columns as fit a page."""
-    entries: list[list[Inline]] = [
-        [str(row.number), row.rate] for row in parts.numbered_rates(diagram)
-    ]
+    rates = parts.numbered_rates(diagram)
+    entries: list[list[Inline]] = [[str(row.number), row.rate] for row in rates]
     widest = max(inline_width(rate) for _, rate in entries) + _NUMBER_WIDTH
     columns = max(1, min(int(_ROOM // widest), math.ceil(len(entries) / _FEW_ROWS)))
     height = math.ceil(len(entries) / columns)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -264,28 +265,23 @@ def _percent(share: float, digits: int) -> Inline:
     return (*pieces(number_of(100 * share, 12 if rounds_up else digits)), "%")
 
 
-def _unit_rows(result: Importance, digits: int) -> list[list[Inline]]:
-    return [
-        [name, *(_percent(s, digits) for s in unit[:2]), *(number_of(g, digits) for g in unit[2:])]
-        for name, unit in result.units.items()
-    ]
-
-
-def _crew_rows(result: Importance, digits: int) -> list[list[Inline]]:
-    return [
-        [name, _percent(crew.load, digits), *(number_of(mean, digits) for mean in crew[1:])]
-        for name, crew in result.crews.items()
-    ]
+def _importance_tables(result: Importance, digits: int) -> tuple[Table, Table]:
+    """Return the table of the units, and that of the crews."""
+    share, number = partial(_percent, digits=digits), partial(number_of, digits=digits)
+    units = [[n, *map(share, unit[:2]), *map(number, unit[2:])] for n, unit in result.units.items()]
+    crews = [[n, share(crew.load), *map(number, crew[1:])] for n, crew in result.crews.items()]
+    return Table(_UNITS, units, "lrrrr"), Table(_CREWS, crews, "lrrr")
 
 
 def importance_blocks(result: Importance) -> Iterator[Block]:
     """Set out what each unit costs the plant, and the load of each crew, as a page."""
     yield from title(result.model)
     lost, mtsf = (number_of(result.measures[n], 6) for n in ("unavailability", "mtsf"))
-    yield prose("As it is, the plant has unavailability {u} and MTSF {t}.", u=lost, t=mtsf)
-    yield from (Table(_UNITS, _unit_rows(result, 6), "lrrrr"), Paragraph(_OF_UNITS))
+    yield paragraph("As it is, the plant has unavailability ", lost, " and MTSF ", mtsf, ".")
+    units, crews = _importance_tables(result, 6)
+    yield from (units, Paragraph(_OF_UNITS))
     if result.crews:
-        yield from (Table(_CREWS, _crew_rows(result, 6), "lrrr"), Paragraph(f"{_LOAD}."))
+        yield from (crews, Paragraph(f"{_LOAD}."))
     yield from (*notes(result.notes), *check_blocks(result.check))
 
 
@@ -293,12 +289,11 @@ def importance_section(result: Importance) -> Iterator[Block]:
     """Set out what each unit costs the plant, and the load of each crew, for a report."""
     start = "The units are ranked by their share of the downtime"
     yield paragraph(start, see("importance"), f". {_OF_UNITS}")
-    caption = "What each unit costs the plant"
-    yield Table(_UNITS, _unit_rows(result, 4), "lrrrr").for_report(caption, "importance")
+    units, crews = _importance_tables(result, 4)
+    yield units.for_report("What each unit costs the plant", "importance")
     if result.crews:
         yield paragraph(_LOAD, see("crews"), ".")
-        table = Table(_CREWS, _crew_rows(result, 4), "lrrr")
-        yield table.for_report("The load of each crew", "crews")
+        yield crews.for_report("The load of each crew", "crews")
     yield from notes_together(result.notes)
 
 

@@ -12,7 +12,13 @@ from rpgt.render.documents.solution import of_phase, sentence
 from rpgt.render.text import EQUALS, Inline, Sign, joined, math_of
 from rpgt.render.widths import width
 from rpgt.studies.formula_sheet import Equality
-from rpgt.studies.worked_diagram import RenewalEquations, Row, Walks, WorkedDiagram
+from rpgt.studies.worked_diagram import (
+    ClassicalWorking,
+    RenewalEquations,
+    Row,
+    Walks,
+    WorkedDiagram,
+)
 
 _Definitions = Sequence[Equality | None]
 _CELL = 21.0
@@ -97,6 +103,14 @@ def _in_table(header: Sequence[str], rows: Sequence[_Definitions], caption: str)
 def _transitions_table(rows: Sequence[Row], caption: str) -> Iterator[Block]:
     first = 0 if any(density for density, _ in rows) else 1
     return _in_table(["density", "probability"][first:], [row[first:] for row in rows], caption)
+
+
+def kernel_chapters(working: WorkedDiagram) -> Iterator[Block]:
+    """Set out the states and then the kernel, each under its heading."""
+    of = of_phase(working.diagram)
+    yield from (Heading(f"States{of}"), states_table(working.diagram))
+    yield Heading(f"Transition probabilities and sojourn times{of}")
+    yield from kernel_blocks(working)
 
 
 def kernel_blocks(working: WorkedDiagram) -> Iterator[Block]:
@@ -235,7 +249,7 @@ def classical_blocks(working: WorkedDiagram, names: Sequence[str]) -> Iterator[B
     """Set out the renewal equations that the `names` need. The kernel's tables must come before."""
     found, phase = working.classical(names), working.diagram.phase
     if found.sums_of_probabilities:
-        yield from _sums(working, found.sums_of_probabilities, found.sums_of_means)
+        yield from _sums(working, found)
     yield _explained(
         working,
         "{Q} is the integral of {q} from 0 to {t}. The sign {c} is a convolution, and {s} a "
@@ -253,9 +267,7 @@ def classical_blocks(working: WorkedDiagram, names: Sequence[str]) -> Iterator[B
         yield from _limit_blocks(measure, defined)
 
 
-def _sums(
-    working: WorkedDiagram, probabilities: Sequence[Equality], means: Sequence[Equality]
-) -> Iterator[Block]:
+def _sums(working: WorkedDiagram, found: ClassicalWorking) -> Iterator[Block]:
     """Set out the two checks of the kernel: Σⱼ pᵢⱼ = 1 and Σⱼ mᵢⱼ = μ′ᵢ."""
 
     def listed(sums: Sequence[Equality]) -> Inline:
@@ -263,14 +275,13 @@ def _sums(
 
     letters, t = working.letters, Name(working.letters["t"])
     integral = Call("integral", (t * _of_t(working, letters["q"], "i", "j"), t))
-    yield prose(
-        "The probabilities from each state add up to 1: {sums}.", sums=listed(probabilities)
-    )
+    sums = listed(found.sums_of_probabilities)
+    yield prose("The probabilities from each state add up to 1: {sums}.", sums=sums)
     yield prose(
         "With {m}, the mean times add up to the mean time to the next regeneration: {sums}. "
         "Each of these sums has been verified numerically.",
         m=math_of(Mark(letters["m"], ("i", "j")), EQUALS, integral),
-        sums=listed(means),
+        sums=listed(found.sums_of_means),
     )
 
 

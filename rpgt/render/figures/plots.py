@@ -226,12 +226,8 @@ def figure_for(result: Plottable) -> Figure:
         figure = sweep_figure(result)
     elif isinstance(result, Solution):
         figure = _transient_figure(result)
-    elif isinstance(result, Sensitivity):
-        figure = sensitivity_figure(result)
     else:
-        raise ModelError(
-            "only a sweep, a solve, a sensitivity, a fit or an uncertainty can be plotted."
-        )
+        figure = sensitivity_figure(result)
     if result.model.title:
         figure.suptitle(label(textwrap.fill(result.model.title, 80)), size=10)
     return figure

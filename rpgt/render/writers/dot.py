@@ -23,9 +23,8 @@ def dot_text(model: Model) -> str:
     positions = _positions(model)
     engine = "layout=neato; splines=true" if positions else "rankdir=LR"
     tables = [line for diagram in model.diagrams for line in _rates(diagram)]
-    label = (
-        _quoted(model.title, *tables, _KEY, "", end="\\l") if tables else _quoted(model.title, _KEY)
-    )
+    title = model.title
+    label = _quoted(title, *tables, _KEY, "", end="\\l") if tables else _quoted(title, _KEY)
     lines = ["digraph model {", f"  {engine}; label={label};"]
     for n, diagram in enumerate(model.diagrams):
         if diagram.phase:

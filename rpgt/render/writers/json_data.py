@@ -32,6 +32,10 @@ def _fields(result: object, names: str) -> Data:
     return {name: getattr(result, name) for name in names.split()}
 
 
+def _records(named: Mapping[str, NamedTuple]) -> Data:
+    return {name: record._asdict() for name, record in named.items()}
+
+
 def jsonable(value: object) -> object:
     """Return a value in JSON's types. Fractions and long numbers become text, to stay unrounded."""
     if isinstance(value, float):
@@ -75,9 +79,8 @@ def sensitivity_data(result: Sensitivity) -> Data:
 
 def importance_data(result: Importance) -> Data:
     """Return the JSON data of `rpgt importance`."""
-    units = {name: unit._asdict() for name, unit in result.units.items()}
-    crews = {name: crew._asdict() for name, crew in result.crews.items()}
-    return {"units": units, "crews": crews} | _fields(result, "measures check notes")
+    data: Data = {"units": _records(result.units), "crews": _records(result.crews)}
+    return data | _fields(result, "measures check notes")
 
 
 def optimum_data(result: Optimum) -> Data:
@@ -94,19 +97,15 @@ def break_even_data(result: BreakEven) -> Data:
 
 def audit_data(result: Audit) -> Data:
     """Return the JSON data of `rpgt audit` for a printed table."""
-    rows = [
-        {"parameters": parameters, "measures": {name: v._asdict() for name, v in verdicts.items()}}
-        for parameters, verdicts in result.rows
-    ]
+    rows = [{"parameters": values, "measures": _records(cells)} for values, cells in result.rows]
     return {"cells": result.cells, "agreeing": result.agreeing, "rows": rows, "check": result.check}
 
 
 def diagram_audit_data(result: DiagramAudit) -> Data:
     """Return the JSON data of `rpgt audit` for a diagram drawn by hand."""
     differences = [difference._asdict() for difference in result.differences]
-    measures = {name: pair._asdict() for name, pair in result.measures.items()}
-    found: Data = {"agrees": result.agrees, "differences": differences, "measures": measures}
-    return found | _fields(result, "states check notes")
+    data: Data = {"agrees": result.agrees, "differences": differences}
+    return data | {"measures": _records(result.measures)} | _fields(result, "states check notes")
 
 
 def _estimates_data(result: Uncertainty | Simulation) -> Data:

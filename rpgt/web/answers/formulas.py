@@ -1,30 +1,23 @@
 """The part "formulas": the compact forms of the headline measures, each checked at these values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from rpgt.errors import CrossCheckError, LimitError, listed
-from rpgt.evaluation.checked_forms import CheckedForms, checked_forms
 from rpgt.expressions.tree import Expr, Name
 from rpgt.expressions.unicode import readable
-from rpgt.formulas.claims import MEASURE, Claim
 from rpgt.formulas.steps import Steps
-from rpgt.model.measures import TO_FAILURE
 from rpgt.model.model import Model
 from rpgt.render.blocks import Paragraph, equation
 from rpgt.render.documents.formulas import distribution_notation, method_blocks
 from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.solution import sentence
-from rpgt.studies.formula_sheet import Brevity, FormulaSheet
-from rpgt.studies.special_case import assumptions, formula_notes, special_case
+from rpgt.studies.live_sheet import LiveSheet, is_hopeless, usual_names
 from rpgt.web.answers import markup
 from rpgt.web.answers.markup import check_texts
 from rpgt.web.answers.models import Data, Recent, key_of_formulas, key_of_numbers
 
-BREVITY = Brevity(terms=60, steps=0)
-MOST_TERMS = 2_000
-_MOST_STATES = 64
 _shown: Recent[Data] = Recent()
 
 
@@ -52,24 +45,13 @@ def formulas(model: Model) -> Data:
         return no_formulas(sentence(str(error)))
 
 
-def usual_names(model: Model) -> list[str]:
-    """Return the headline measures that do not depend on time."""
-    return list(filter(model.definitions.is_timeless, model.definitions.headline()))
-
-
-def _forms(model: Model) -> CheckedForms:
-    return checked_forms(model, max_terms=MOST_TERMS, measures=usual_names(model))
-
-
 def _reused(model: Model) -> Data | None:
     """Return earlier formulas if they pass the check at the new values, as at 0 they may not."""
     if (earlier := _derived.get(key_of_formulas(model))) is None:
         return None
     with suppress(LimitError, CrossCheckError):  # deriving afresh will tell which it is
-        forms = _forms(model)
-        forms.confirm([Claim(MEASURE, name) for name in earlier.steps.results], earlier.steps)
-        if not (forms.checker.failing or forms.checker.unchecked):
-            return earlier.shown | {"checks": check_texts(forms.checker.check)}
+        if (sheet := LiveSheet(model)).confirms(earlier.steps):
+            return earlier.shown | {"checks": check_texts(sheet.check)}
     return None
 
 
@@ -78,30 +60,18 @@ def _afresh(model: Model) -> Data:
     names = usual_names(model)
     if not (hopeful := [name for name in names if not is_hopeless(model, name)]):
         return no_formulas(*too_long(names))
-    forms = _forms(model)
-    refusal, possible = forms.no_formula(hopeful, with_numbers=False), forms.derivable(hopeful)
-    # Clocks in stages make more states than the user's model has.
-    steps = _compact(forms, [name for name in possible if not is_hopeless(forms.model, name)])
-    long = [
-        n for n in names if Name(n) not in steps.results and (n in possible or n not in hopeful)
-    ]
-    notes = [*filter(None, [refusal]), *formula_notes(forms), *assumptions(forms)]
-    shown = _typeset(forms, steps) | {"notes": [*too_long(long), *map(sentence, notes)]}
-    if forms.checker.failing:
-        shown["formulas"] += _special_formulas(forms)
-    elif steps.results and not refusal and not forms.checker.unchecked:
+    sheet = LiveSheet(model)
+    refusal, possible = sheet.no_formula(hopeful, with_numbers=False), sheet.derivable(hopeful)
+    steps = sheet.short_steps(possible)
+    lacking = (name for name in names if Name(name) not in steps.results)
+    long = [name for name in lacking if name in possible or name not in hopeful]
+    notes = [*too_long(long), *map(sentence, filter(None, [refusal, *sheet.notes()]))]
+    shown = _typeset(sheet, steps) | {"notes": notes}
+    if special := sheet.special_steps():
+        shown["formulas"] += _special_entries(model, *special)
+    elif steps.results and not refusal and sheet.all_hold():
         _derived.keep(key_of_formulas(model), _Derived(steps, shown))
-    return shown | {"checks": check_texts(forms.checker.check)}
-
-
-def is_hopeless(model: Model, name: str) -> bool:
-    """Whether a measure has so many states that it is not worth trying for a short formula."""
-    sizes = (
-        len(diagram.states) - (len(diagram.failed) if quantity.kind in TO_FAILURE else 0)
-        for quantity in model.definitions.quantities([name])
-        for diagram in [model.diagram(quantity.phase)]
-    )
-    return max(sizes, default=0) > _MOST_STATES
+    return shown | {"checks": check_texts(sheet.check)}
 
 
 def too_long(names: Sequence[str]) -> list[str]:
@@ -109,26 +79,16 @@ def too_long(names: Sequence[str]) -> list[str]:
     return [f"Formulas too long to work out or read here: {listed(names, 30)}."] if names else []
 
 
-def _compact(forms: CheckedForms, names: Sequence[str]) -> Steps:
-    """Return steps that define each measure that is short enough, and its named parts."""
-    if not (short := forms.readable(names, BREVITY.symbols) if names else []):
-        return Steps((), ())
-    found, measures = forms.shortest(short), [Name(name) for name in short]
-    known = dict(found.definitions) | dict(zip(measures, found.results, strict=True))
-    ordered = Steps.leading_to(list(known), known)
-    return Steps(ordered.definitions, tuple(measures))
-
-
-def _typeset(forms: CheckedForms, steps: Steps) -> Data:
+def _typeset(sheet: LiveSheet, steps: Steps) -> Data:
     known = dict(steps.definitions)
     parts = [symbol for symbol in known if symbol not in steps.results]
     lines = markup.in_lines([equation(each, known[each]) for each in (*steps.results, *parts)])
     entries = [
-        _entry(forms.users_model, measure, steps) | {"html": markup.lines_html([own])}
+        _entry(sheet.users_model, measure, steps) | {"html": markup.lines_html([own])}
         for measure, own in zip(steps.results, lines, strict=False)
     ]
     where = [markup.fragment([Paragraph("where")]), markup.lines_html(lines[len(entries) :])]
-    sheet, notation = FormulaSheet(forms), ""
+    notation = ""
     if entries:
         notation = markup.fragment([*distribution_notation(sheet), *method_blocks(sheet)])
     return {"formulas": entries, "where": "".join([*(where if parts else ()), notation])}
@@ -148,16 +108,8 @@ def _entry(model: Model, measure: Expr, steps: Steps) -> Data:
     }
 
 
-def _special_formulas(forms: CheckedForms) -> list[Data]:
-    """Return the formulas that hold at the model's own values, where the general ones fail."""
-    if (case := special_case(forms)) is None:
-        return []
-    steps = _compact(case.forms, case.steady_state)
-    if case.forms.checker.failing:
-        return []
-    settings = " and ".join(f"{readable.name(n)} = {readable(e)}" for n, e in case.settings.items())
-    entries = (_entry(forms.users_model, measure, steps) for measure in steps.results)
-    return [
-        entry | {key: f"{entry[key]}, with {settings}" for key in ("name", "title")}
-        for entry in entries
-    ]
+def _special_entries(model: Model, case: Mapping[str, Expr], steps: Steps) -> Iterator[Data]:
+    """Yield the formulas that hold in the `case` of the model's own values, each saying so."""
+    settings = " and ".join(f"{readable.name(n)} = {readable(e)}" for n, e in case.items())
+    for entry in (_entry(model, measure, steps) for measure in steps.results):
+        yield entry | {key: f"{entry[key]}, with {settings}" for key in ("name", "title")}

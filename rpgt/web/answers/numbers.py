@@ -157,7 +157,4 @@ def _measures(solution: Solution) -> list[Data]:
 def _sliders(model: Model) -> Data:
     given = {name: to_float(v) for name, v in model.parameters.items() if v is not None}
     stops = stops_by_name(model, [name for name in given if math.isfinite(given[name])])
-    return {
-        name: {"shown": readable.name(name), "value": given[name], "stops": stops[name]}
-        for name in stops
-    }
+    return {n: {"shown": readable.name(n), "value": given[n], "stops": stops[n]} for n in stops}

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from rpgt.errors import ModelError, listed, quoted
 from rpgt.model.versions import lowest_format
-from rpgt.web.editing.tables.grid import PageTable, put_or_remove
+from rpgt.web.editing.tables.grid import PageTable
 from rpgt.web.editing.tables.kinds import SECTIONS, grids_of, kind_of
 from rpgt.web.editing.tables.states import initial_state, moved, starting_in
 from rpgt.web.editing.text.document import Document, document_of
@@ -99,7 +99,7 @@ def _drag(document: Document, edit: Edit) -> Document:
 
 
 def _title(document: Document, edit: Edit) -> Document:
-    return put_or_remove(document, ("title",), _text(edit, "value"))
+    return document.put_or_remove(("title",), _text(edit, "value"))
 
 
 def _initial(document: Document, edit: Edit) -> Document:

@@ -159,7 +159,7 @@ def test_a_measure_without_its_price_leaves_the_others(monkeypatch):
 def test_looks_change_only_the_diagram(monkeypatch):
     before = shown(UNIT)
     forbid(monkeypatch, numbers, "solve")
-    forbid(monkeypatch, formulas, "checked_forms")
+    forbid(monkeypatch, formulas, "LiveSheet")
     pinned = UNIT.replace('"up"', '{ status = "up", position = [3, 0.5] }')
     after = shown(f'# mine\ntitle = "New"\n{pinned}')
     assert (after["numbers"], after["formulas"]) == (before["numbers"], before["formulas"])

@@ -136,14 +136,12 @@ def _standby_sentences(plant: Plant) -> Iterator[str]:
 
 def _age_sentences(plant: Plant, clocks: Collection[str]) -> Iterator[str]:
     """Say how units age. `clocks` are those that are not exponential, so that age matters."""
-    ageing = [
-        unit
-        for unit in present(plant)
-        if any(
-            unit.states[each.source].works and set(names_in(each.rate)) & set(clocks)
-            for each in unit.transitions
-        )
-    ]
+
+    def ages(unit: Unit) -> bool:
+        rates = (each.rate for each in unit.transitions if unit.states[each.source].works)
+        return any(name in clocks for name in names_in(*rates))
+
+    ageing = list(filter(ages, present(plant)))
     if sum(unit.count for unit in ageing) > 1:
         yield "Each single unit has its own age."
     if any(map(_has_standbys, ageing)):
@@ -216,8 +214,10 @@ def _afterwards(crew: Crew, interrupted: list[Unit]) -> str:
 
 def _system(model: Model, plant: Plant, in_full: bool) -> Iterator[Inline]:
     def holds(condition: Expr) -> str:
-        needed = _arrangement(structure_of(condition, plant))
-        return f"it has {needed} in working order" if needed else _as_written(condition, plant)
+        structure = structure_of(condition, plant)
+        if any(isinstance(leaf, str) for leaf in leaves(structure)):  # it is not of units alone
+            return f"“{as_typed(condition, plant)}” holds"
+        return f"it has {_listed(structure)} in working order"
 
     statuses = model.diagram().statuses
     if plant.down != ZERO:
@@ -240,10 +240,6 @@ def _system(model: Model, plant: Plant, in_full: bool) -> Iterator[Inline]:
         yield from _while_stopped(plant, stops)
     if in_full:
         yield "At time 0 every unit is new."
-
-
-def _as_written(condition: Expr, plant: Plant) -> str:
-    return f"“{as_typed(condition, plant)}” holds"
 
 
 def _while_stopped(plant: Plant, stops: str) -> Iterator[str]:
@@ -276,14 +272,8 @@ def _is_repaired(unit: Unit) -> bool:
     return any(not unit.states[each.source].works for each in unit.transitions)
 
 
-def _arrangement(structure: Structure) -> str | None:
-    """Return in words the units that make a condition true, or None if it is not of units alone."""
-    if any(isinstance(leaf, str) for leaf in leaves(structure)):
-        return None
-    return _listed(structure)
-
-
 def _listed(structure: Structure) -> str:
+    """Return in words the units that make a condition true."""
     if isinstance(structure, Unit):
         return structure.name + _share(structure)
     assert isinstance(structure, Group)

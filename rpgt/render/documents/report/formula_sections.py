@@ -43,9 +43,8 @@ def _notation_table(model: Model, names: MeasureNames, measures: Sequence[str]) 
     if rows:
         header = ["Symbol", "Meaning", "Value"]
         caption = "The notation" + ", and the values of the parameters" * any(r[2] for r in rows)
-        yield Table(
-            header, rows, "lwr", caption=caption, label="parameters"
-        ).without_blank_columns()
+        table = Table(header, rows, "lwr", caption=caption, label="parameters")
+        yield table.without_blank_columns()
 
 
 def _role(model: Model, name: str) -> str:

@@ -19,11 +19,10 @@ def summary_blocks(
     analysis: Analysis, names: MeasureNames, labels: Collection[str]
 ) -> Iterator[Block]:
     """Set out the main results. `labels` are those of the blocks in the rest of the report."""
-    measures = analysis.headline
-    if not measures:
+    if not analysis.headline:
         return
     yield paragraph(_scope(analysis), " ", *_contents(analysis))
-    yield _table(analysis, names, measures, labels)
+    yield _table(analysis, names, labels)
     if analysis.solution and analysis.solution.measures.get("availability") == 0:
         yield Paragraph(
             "At these values the availability tends to 0, so the steady-state measures describe a "
@@ -52,11 +51,9 @@ def _contents(analysis: Analysis) -> Pieces:
     return (*start, values, ".")
 
 
-def _table(
-    analysis: Analysis, names: MeasureNames, measures: Sequence[str], labels: Collection[str]
-) -> Table:
+def _table(analysis: Analysis, names: MeasureNames, labels: Collection[str]) -> Table:
     rows: list[list[Inline]] = []
-    for name in measures:
+    for name in analysis.headline:
         label, sign = formula_label(name), names.symbol(name) if names.has_symbol(name) else ""
         cited = Reference(label, named=False) if label in labels else ""
         rows.append([names.entry(name), sign, _value(analysis, name), cited])

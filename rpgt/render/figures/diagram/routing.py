@@ -112,10 +112,8 @@ class _Router:
     def _cut(self, ends: Ends, controls: Points) -> Route | None:
         """Return the part of a curve from centre to centre that lies between the two outlines."""
         points = geometry.along(controls, 0.4)
-        hidden = geometry.inside(self._nodes[ends[0]], points) | geometry.inside(
-            self._nodes[ends[1]], points
-        )
-        (free,) = np.nonzero(~hidden)
+        source, target = (geometry.inside(self._nodes[k], points) for k in ends)
+        (free,) = np.nonzero(~(source | target))
         if not len(free):
             return None
         first, last = free[0], free[-1]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from rpgt.errors import KeyPath, ModelError, suggest
 from rpgt.expressions.names import state_name
 from rpgt.model.sections import table_at
-from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row, main_cell, put_main, typeset
+from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row, typeset
 from rpgt.web.editing.text.document import Document
 from rpgt.web.editing.text.values import typed
 
@@ -33,7 +33,7 @@ class Transitions(PageTable):
                 if isinstance(value, list):
                     paths = [(*pair, k) for k in range(len(value))]
                 for count, path in enumerate(paths):
-                    rate = main_cell(document, path, "rate")
+                    rate = document.main_cell(path, "rate")
                     cells = {"from": state_name(start), "to": state_name(end), "rate": rate}
                     yield Row(json.dumps([start, end, count], ensure_ascii=False), cells, path)
 
@@ -42,7 +42,7 @@ class Transitions(PageTable):
 
     def set(self, document: Document, row: Row, column: str, value: str) -> Document:
         if column == "rate":
-            return put_main(document, row.path, "rate", typed(value))
+            return document.put_main(row.path, "rate", typed(value))
         ends = {**row.cells, column: state_key(document, value)}
         if state_name(ends[column]) == row.cells[column]:
             return document

@@ -78,31 +78,6 @@ class PageTable(ABC):
         return next((row for row in alike if row.id == name), alike[0])
 
 
-def put_or_remove(document: Document, path: KeyPath, value: object) -> Document:
-    """Put a value at a path. If it is blank, remove the key, so that its default applies."""
-    return document.without(path) if value in ("", [], {}) else document.put(path, value)
-
-
-def main_cell(document: Document, path: KeyPath, main: str) -> str:
-    """Return the main value of an entry written as `"up"` or as `{ status = "up" }`."""
-    is_table = isinstance(document.get(*path), Mapping)
-    return document.cell(*path, main) if is_table else document.cell(*path)
-
-
-def put_main(document: Document, path: KeyPath, main: str, value: object) -> Document:
-    """Set the main value of an entry that is written in either of those ways."""
-    return document.put((*path, main) if isinstance(document.get(*path), Mapping) else path, value)
-
-
-def beside_main(
-    document: Document, path: KeyPath, main: str, key: str, value: object
-) -> dict[KeyPath, object]:
-    """Return the values to put, by path, for such an entry to get another key."""
-    if isinstance(document.get(*path), Mapping):
-        return {(*path, key): value}
-    return {path: {main: document.verbatim(*path), key: value}}
-
-
 def condition(text: str) -> object:
     """Return a typed condition as a value to store. true and false are not quoted."""
     return text == "true" if text in ("true", "false") else typed(text)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from rpgt.errors import ModelError
 from rpgt.expressions.names import canonical, tidy
 from rpgt.web.editing import names
-from rpgt.web.editing.tables import grid
-from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row
+from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row, typeset
 from rpgt.web.editing.text.document import Document
 from rpgt.web.editing.text.values import typed
 
@@ -50,7 +49,7 @@ class NamedValues(PageTable):
         return {self.others[0].name: document.cell(self.name, key)}
 
     def shown(self, document: Document, row: Row) -> str:
-        return grid.typeset(row.id)
+        return typeset(row.id)
 
     def spelling(self, name: str) -> str:
         return canonical(name)
@@ -100,7 +99,7 @@ class Parameters(NamedValues):
     def filled(self, document: Document, key: str, column: str, value: str) -> Document:
         if column == "description":
             path, *_ = *names.keys_named(document, key, "descriptions"), ("descriptions", key)
-            return grid.put_or_remove(document, path, value)
+            return document.put_or_remove(path, value)
         return super().filled(document, key, column, value)
 
     def add(self, document: Document, cells: Cells) -> Document:
@@ -123,10 +122,10 @@ class Clocks(NamedValues):
     """The table of clocks, with their distributions."""
 
     def cells(self, document: Document, key: str) -> Cells:
-        return {"law": grid.main_cell(document, (self.name, key), "law")}
+        return {"law": document.main_cell((self.name, key), "law")}
 
     def filled(self, document: Document, key: str, column: str, value: str) -> Document:
-        return grid.put_main(document, (self.name, key), "law", value or "general")
+        return document.put_main((self.name, key), "law", value or "general")
 
     def add(self, document: Document, cells: Cells) -> Document:
         """Add a clock. A parameter of that name becomes the clock."""

@@ -5,7 +5,7 @@ import re
 from rpgt.errors import ModelError, quoted
 from rpgt.expressions.names import tidy
 from rpgt.web.editing.names import check_free, listings_of
-from rpgt.web.editing.tables.grid import Cells, Column, Row, put_or_remove
+from rpgt.web.editing.tables.grid import Cells, Column, Row
 from rpgt.web.editing.tables.named import NamedValues
 from rpgt.web.editing.text.document import Document
 from rpgt.web.editing.text.values import Verbatim, typed
@@ -18,20 +18,16 @@ class Members(NamedValues):
     """Units or crews: each is a table, with a column for each of its usual keys."""
 
     def cells(self, document: Document, key: str) -> Cells:
+        cells = {name: document.cell(self.name, key, name) for name, *_ in self.others}
         entry = document.table(self.name, key)
-        return {
-            name: _list_text(entry[name])
-            if name in _LISTS and name in entry
-            else document.cell(self.name, key, name)
-            for name, *_ in self.others
-        }
+        return cells | {n: _list_text(entry[n]) for n in cells if n in _LISTS and n in entry}
 
     def shown(self, document: Document, row: Row) -> str:
         own = "states" in document.table(*row.path)
         return "It has a diagram of its own, which is edited in the text." if own else ""
 
     def filled(self, document: Document, key: str, column: str, value: str) -> Document:
-        changed = put_or_remove(document, (self.name, key, column), _stored(column, value))
+        changed = document.put_or_remove((self.name, key, column), _stored(column, value))
         # Written with dots, it would go with its last key.
         return changed.put((self.name, key), {}) if changed.get(self.name, key) is None else changed
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from rpgt.errors import KeyPath, ModelError, listed, quoted
 from rpgt.expressions.names import canonical
-from rpgt.web.editing.tables import grid
-from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row
+from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row, condition, typeset
 from rpgt.web.editing.text.document import Document
 from rpgt.web.editing.text.values import typed
 
@@ -39,12 +38,12 @@ class Rules(PageTable):
             yield Row(str(index + 1), cells, path)
 
     def shown(self, document: Document, row: Row) -> str:
-        return grid.typeset(row.cells["rate"])
+        return typeset(row.cells["rate"])
 
     def set(self, document: Document, row: Row, column: str, value: str) -> Document:
         path, new = (*row.path, column), _stored(column, value)
         if not (isinstance(new, dict) and new and (old := document.table(*path))):
-            return grid.put_or_remove(document, path, new)
+            return document.put_or_remove(path, new)
         if list(new) != list(old):  # the order of counters matters
             return document.put(path, new)
         texts = _assignments(column, value)
@@ -72,7 +71,7 @@ def _stored(column: str, text: str) -> object:
         return {name: typed(value) for name, value in _assignments(column, text)}
     if column == "name":
         return text
-    return grid.condition(text) if column == "when" else typed(text)
+    return condition(text) if column == "when" else typed(text)
 
 
 def _assignments(column: str, text: str) -> list[tuple[str, str]]:
@@ -108,7 +107,7 @@ class Settings(PageTable):
 
     def set(self, document: Document, row: Row, column: str, value: str) -> Document:
         if column == "value":
-            return grid.put_or_remove(document, row.path, grid.condition(value))
+            return document.put_or_remove(row.path, condition(value))
         if value == row.id:
             return document
         self._check_unset(document, value)
@@ -116,9 +115,7 @@ class Settings(PageTable):
 
     def add(self, document: Document, cells: Cells) -> Document:
         self._check_unset(document, key := cells.get("key", ""))
-        return grid.put_or_remove(
-            document, (self.name, key), grid.condition(cells.get("value", ""))
-        )
+        return document.put_or_remove((self.name, key), condition(cells.get("value", "")))
 
     def _check_unset(self, document: Document, key: str) -> None:
         if key not in self.meanings:

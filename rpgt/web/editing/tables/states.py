@@ -12,7 +12,6 @@ from rpgt.expressions.parser import one_number
 from rpgt.model.building.pins import pin_at
 from rpgt.model.diagram import STATUSES
 from rpgt.web.editing import names
-from rpgt.web.editing.tables import grid
 from rpgt.web.editing.tables.arrows import state_key
 from rpgt.web.editing.tables.grid import Cells, Column, PageTable, Row
 from rpgt.web.editing.text.document import Document
@@ -46,7 +45,7 @@ def moved(document: Document, places: Mapping[str, object]) -> Document:
             axes = (axis for axis in (0, 1) if old[axis] != place[axis])
             values |= {("states", key, "position", axis): place[axis] for axis in axes}
         else:
-            values |= grid.beside_main(document, ("states", key), "status", "position", place)
+            values |= document.beside_main(("states", key), "status", "position", place)
     return document.put_all(values)
 
 
@@ -76,7 +75,7 @@ class States(PageTable):
         counts = Counter(listed.values())
         for key, name in listed.items():
             path = ("states", key)
-            status = grid.main_cell(document, path, "status")
+            status = document.main_cell(path, "status")
             status = known if (known := state_name(status).lower()) in STATUSES else status
             cells = {"name": name, "status": status, "label": document.cell(*path, "label")}
             yield Row(name if counts[name] == 1 else key, cells, path)
@@ -88,10 +87,10 @@ class States(PageTable):
         if column == "name":
             return _renamed(document, row, state_name(value))
         if column == "status":
-            return grid.put_main(document, row.path, "status", value)
+            return document.put_main(row.path, "status", value)
         if not value:
             return document.without((*row.path, "label"))
-        return document.put_all(grid.beside_main(document, row.path, "status", "label", value))
+        return document.put_all(document.beside_main(row.path, "status", "label", value))
 
     def add(self, document: Document, cells: Cells) -> Document:
         name = state_name(cells.get("name", "")) or _next_name(document)

@@ -239,6 +239,27 @@ class Document:
         changed = self._spliced([*comments, *splices.values()])
         return changed.put_all(waiting) if waiting else changed
 
+    def put_or_remove(self, path: KeyPath, value: object) -> Document:
+        """Put a value at a path. If it is blank, remove the key, so that its default applies."""
+        return self.without(path) if value in ("", [], {}) else self.put(path, value)
+
+    def main_cell(self, path: KeyPath, main: str) -> str:
+        """Return the main value of an entry written as `"up"` or as `{ status = "up" }`."""
+        is_table = isinstance(self.get(*path), Mapping)
+        return self.cell(*path, main) if is_table else self.cell(*path)
+
+    def put_main(self, path: KeyPath, main: str, value: object) -> Document:
+        """Set the main value of an entry that is written in either of those ways."""
+        return self.put((*path, main) if isinstance(self.get(*path), Mapping) else path, value)
+
+    def beside_main(
+        self, path: KeyPath, main: str, key: str, value: object
+    ) -> dict[KeyPath, object]:
+        """Return the values to put, by path, for such an entry to get another key."""
+        if isinstance(self.get(*path), Mapping):
+            return {(*path, key): value}
+        return {path: {main: self.verbatim(*path), key: value}}
+
     def _holder_of(self, path: KeyPath) -> KeyPath:
         parent = path[:-1]
         while parent not in self.splicer.under:
