@@ -17,7 +17,7 @@ from rpgt.formulas.steps import Steps
 from rpgt.model.measures import TO_FAILURE
 from rpgt.model.model import Model
 from rpgt.model.point import Point
-from rpgt.studies.formula_sheet import Brevity, FormulaSheet
+from rpgt.studies.formula_sheet import Brevity, Equality, FormulaSheet
 from rpgt.studies.special_case import formula_notes, special_case
 from rpgt.technique.circuits import Walk
 from rpgt.technique.embedded_chain import Embedded
@@ -25,6 +25,18 @@ from rpgt.technique.path_probabilities import Excursion
 
 BREVITY = Brevity(terms=60, steps=0)
 _MOST_TERMS, _SHORT_TERMS, _MOST_STATES = 2_000, 12, 64
+
+
+class ShortFormulas(NamedTuple):
+    """Some measures, and the definitions of them and of their named parts."""
+
+    measures: tuple[Name, ...]
+    definitions: dict[Expr, Expr]
+
+    def with_its_parts(self, measure: Name) -> list[Equality]:
+        """Return a measure's formula, followed by every definition that it needs."""
+        formula = self.definitions[measure]
+        return [(measure, formula), *Steps.leading_to([formula], self.definitions).definitions]
 
 
 class WalkGroup(NamedTuple):
@@ -71,26 +83,27 @@ class LiveSheet(FormulaSheet):
         """Return whether every formula so far was checked, and holds at the model's own values."""
         return not (self.forms.checker.failing or self.forms.checker.unchecked)
 
-    def confirms(self, steps: Steps) -> bool:
+    def confirms(self, found: ShortFormulas) -> bool:
         """Return whether formulas that were derived at other values hold at these too."""
-        self.forms.confirm([Claim(MEASURE, name) for name in steps.results], steps)
+        steps = Steps(tuple(found.definitions.items()), found.measures)
+        self.forms.confirm([Claim(MEASURE, name) for name in found.measures], steps)
         return self.all_hold()
 
     def notes(self) -> list[str]:
         """Return notes on where the formulas so far fail, and on what they assume."""
         return [*formula_notes(self.forms), *self.assumptions()]
 
-    def short_steps(self, names: Sequence[str]) -> Steps:
-        """Return steps that define each measure that is short enough, and its named parts."""
+    def short_formulas(self, names: Sequence[str]) -> ShortFormulas:
+        """Return the compact forms of those of the measures that are short enough."""
         # Clocks in stages make more states than the user's model has.
         return _compact(self.forms, [name for name in names if not is_hopeless(self.model, name)])
 
-    def special_steps(self) -> tuple[dict[str, Expr], Steps] | None:
+    def special_formulas(self) -> tuple[dict[str, Expr], ShortFormulas] | None:
         """Where the general formulas fail, return the model's own case and those that hold."""
         if (case := special_case(self.forms)) is None:
             return None
-        steps = _compact(case.forms, case.steady_state)
-        return None if case.forms.checker.failing else (case.settings, steps)
+        found = _compact(case.forms, case.steady_state)
+        return None if case.forms.checker.failing else (case.settings, found)
 
     def walk_groups(self, phase: str) -> Iterator[WalkGroup]:
         """Yield the circuits through the base state by level, and then the paths."""
@@ -145,11 +158,11 @@ class LiveSheet(FormulaSheet):
         return None if is_undefined(value := Point(self.model)(expr)) else float(value)
 
 
-def _compact(forms: CheckedForms, names: Sequence[str]) -> Steps:
+def _compact(forms: CheckedForms, names: Sequence[str]) -> ShortFormulas:
     found = FormulaSheet(forms).in_brief(names, BREVITY)
-    measures = {name: expr for name, _, expr in found.compact if expr is not None}
-    known = dict(found.parts) | measures
-    return Steps(Steps.leading_to(list(known), known).definitions, tuple(measures))
+    own = {name: expr for name, _, expr in found.compact if expr is not None}
+    measures, known = tuple(n for n in own if isinstance(n, Name)), dict(found.parts) | own
+    return ShortFormulas(measures, dict(Steps.leading_to(list(known), known).definitions))
 
 
 def _paths(excursion: Excursion) -> list[Walk]:

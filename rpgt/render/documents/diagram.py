@@ -12,7 +12,7 @@ from rpgt.render.blocks import Block, Paragraph, Table
 from rpgt.render.documents.solution import of_phase
 from rpgt.render.figures.diagram import parts
 from rpgt.render.figures.diagram.drawing import figure_block
-from rpgt.render.figures.diagram.layout import page_layout
+from rpgt.render.figures.diagram.layout import DiagramLayout, page_layout
 from rpgt.render.figures.diagram.places import is_pinned
 from rpgt.render.figures.diagram.scene import LEAST_FONT, Scene
 from rpgt.render.figures.sheet import captioned, with_legend
@@ -26,9 +26,7 @@ _FEW_ROWS = 6
 
 class _Panel(NamedTuple):
     diagram: Diagram
-    scene: Scene
-    numbered: bool
-    bundled: bool
+    layout: DiagramLayout
     indices_only: bool
 
 
@@ -47,7 +45,7 @@ def diagram_blocks(model: Model, *, indices: bool) -> Iterator[Block]:
         for panel in group:
             if panel.indices_only:
                 yield _states_table(panel.diagram)
-            if panel.numbered:
+            if panel.layout.numbered:
                 yield _rates_table(panel.diagram)
 
 
@@ -60,12 +58,12 @@ def _panel(diagram: Diagram, indices: bool) -> _Panel | None:
         if layout := page_layout(drawn):
             tuples = drawn is full and parts.shows_tuples(diagram)
             scene = captioned(diagram, layout.scene, tuples=tuples)
-            return _Panel(diagram, scene, layout.numbered, layout.bundled, drawn is brief)
+            return _Panel(diagram, layout._replace(scene=scene), drawn is brief)
     return None
 
 
 def _scene(group: list[_Panel]) -> Scene:
-    return with_legend([panel.scene for panel in group])
+    return with_legend([panel.layout.scene for panel in group])
 
 
 def _caption(group: list[_Panel]) -> str:
@@ -74,9 +72,9 @@ def _caption(group: list[_Panel]) -> str:
     caption = f"The states and transitions{of_phases}."
     if any(panel.indices_only for panel in group):
         caption += " States are shown by their indices."
-    if any(panel.bundled for panel in group):
+    if any(panel.layout.bundled for panel in group):
         caption += f" {parts.BUNDLES}"
-    if any(panel.numbered for panel in group):
+    if any(panel.layout.numbered for panel in group):
         caption += " A framed number stands for a rate."
     return caption
 

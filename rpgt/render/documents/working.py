@@ -12,13 +12,7 @@ from rpgt.render.documents.solution import of_phase, sentence
 from rpgt.render.text import EQUALS, Inline, Sign, joined, math_of
 from rpgt.render.widths import width
 from rpgt.studies.formula_sheet import Equality
-from rpgt.studies.worked_diagram import (
-    ClassicalWorking,
-    RenewalEquations,
-    Row,
-    Walks,
-    WorkedDiagram,
-)
+from rpgt.studies.worked_diagram import ClassicalWorking, RenewalEquations, Walks, WorkedDiagram
 
 _Definitions = Sequence[Equality | None]
 _CELL = 21.0
@@ -100,7 +94,7 @@ def _in_table(header: Sequence[str], rows: Sequence[_Definitions], caption: str)
     yield from equations((cell for row in rows for cell in row if cell), caption)
 
 
-def _transitions_table(rows: Sequence[Row], caption: str) -> Iterator[Block]:
+def _transitions_table(rows: Sequence[_Definitions], caption: str) -> Iterator[Block]:
     first = 0 if any(density for density, _ in rows) else 1
     return _in_table(["density", "probability"][first:], [row[first:] for row in rows], caption)
 

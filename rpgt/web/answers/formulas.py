@@ -7,13 +7,12 @@ from typing import NamedTuple
 from rpgt.errors import CrossCheckError, LimitError, listed
 from rpgt.expressions.tree import Expr, Name
 from rpgt.expressions.unicode import readable
-from rpgt.formulas.steps import Steps
 from rpgt.model.model import Model
 from rpgt.render.blocks import Paragraph, equation
 from rpgt.render.documents.formulas import distribution_notation, method_blocks
 from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.solution import sentence
-from rpgt.studies.live_sheet import LiveSheet, is_hopeless, usual_names
+from rpgt.studies.live_sheet import LiveSheet, ShortFormulas, is_hopeless, usual_names
 from rpgt.web.answers import markup
 from rpgt.web.answers.markup import check_texts
 from rpgt.web.answers.models import Data, Recent, key_of_formulas, key_of_numbers
@@ -24,8 +23,7 @@ _shown: Recent[Data] = Recent()
 class _Derived(NamedTuple):
     """What stays true when only the parameters' values change."""
 
-    steps: Steps
-    """Its results are the names of the measures, which it defines."""
+    formulas: ShortFormulas
     shown: Data
 
 
@@ -50,7 +48,7 @@ def _reused(model: Model) -> Data | None:
     if (earlier := _derived.get(key_of_formulas(model))) is None:
         return None
     with suppress(LimitError, CrossCheckError):  # deriving afresh will tell which it is
-        if (sheet := LiveSheet(model)).confirms(earlier.steps):
+        if (sheet := LiveSheet(model)).confirms(earlier.formulas):
             return earlier.shown | {"checks": check_texts(sheet.check)}
     return None
 
@@ -62,15 +60,15 @@ def _afresh(model: Model) -> Data:
         return no_formulas(*too_long(names))
     sheet = LiveSheet(model)
     refusal, possible = sheet.no_formula(hopeful, with_numbers=False), sheet.derivable(hopeful)
-    steps = sheet.short_steps(possible)
-    lacking = (name for name in names if Name(name) not in steps.results)
+    found = sheet.short_formulas(possible)
+    lacking = (name for name in names if Name(name) not in found.measures)
     long = [name for name in lacking if name in possible or name not in hopeful]
     notes = [*too_long(long), *map(sentence, filter(None, [refusal, *sheet.notes()]))]
-    shown = _typeset(sheet, steps) | {"notes": notes}
-    if special := sheet.special_steps():
-        shown["formulas"] += _special_entries(model, *special)
-    elif steps.results and not refusal and sheet.all_hold():
-        _derived.keep(key_of_formulas(model), _Derived(steps, shown))
+    shown = _typeset(sheet, found) | {"notes": notes}
+    if special := sheet.special_formulas():
+        shown["formulas"] += _of_case(model, *special)
+    elif found.measures and not refusal and sheet.all_hold():
+        _derived.keep(key_of_formulas(model), _Derived(found, shown))
     return shown | {"checks": check_texts(sheet.check)}
 
 
@@ -79,13 +77,13 @@ def too_long(names: Sequence[str]) -> list[str]:
     return [f"Formulas too long to work out or read here: {listed(names, 30)}."] if names else []
 
 
-def _typeset(sheet: LiveSheet, steps: Steps) -> Data:
-    known = dict(steps.definitions)
-    parts = [symbol for symbol in known if symbol not in steps.results]
-    lines = markup.in_lines([equation(each, known[each]) for each in (*steps.results, *parts)])
+def _typeset(sheet: LiveSheet, found: ShortFormulas) -> Data:
+    known = found.definitions
+    parts = [symbol for symbol in known if symbol not in found.measures]
+    lines = markup.in_lines([equation(each, known[each]) for each in (*found.measures, *parts)])
     entries = [
-        _entry(sheet.users_model, measure, steps) | {"html": markup.lines_html([own])}
-        for measure, own in zip(steps.results, lines, strict=False)
+        _entry(sheet.users_model, measure, found) | {"html": markup.lines_html([own])}
+        for measure, own in zip(found.measures, lines, strict=False)
     ]
     where = [markup.fragment([Paragraph("where")]), markup.lines_html(lines[len(entries) :])]
     notation = ""
@@ -94,12 +92,9 @@ def _typeset(sheet: LiveSheet, steps: Steps) -> Data:
     return {"formulas": entries, "where": "".join([*(where if parts else ()), notation])}
 
 
-def _entry(model: Model, measure: Expr, steps: Steps) -> Data:
+def _entry(model: Model, measure: Name, found: ShortFormulas) -> Data:
     """Return a measure's formula to show, and to paste with every definition that it needs."""
-    assert isinstance(measure, Name)
-    known = dict(steps.definitions)
-    needed = Steps.leading_to([known[measure]], known).definitions
-    equations = [equation(*pair) for pair in ((measure, known[measure]), *needed)]
+    equations = [equation(*pair) for pair in found.with_its_parts(measure)]
     return {
         "name": measure.name,
         "title": MeasureNames(model).title(measure.name),
@@ -108,8 +103,8 @@ def _entry(model: Model, measure: Expr, steps: Steps) -> Data:
     }
 
 
-def _special_entries(model: Model, case: Mapping[str, Expr], steps: Steps) -> Iterator[Data]:
+def _of_case(model: Model, case: Mapping[str, Expr], found: ShortFormulas) -> Iterator[Data]:
     """Yield the formulas that hold in the `case` of the model's own values, each saying so."""
     settings = " and ".join(f"{readable.name(n)} = {readable(e)}" for n, e in case.items())
-    for entry in (_entry(model, measure, steps) for measure in steps.results):
+    for entry in (_entry(model, measure, found) for measure in found.measures):
         yield entry | {key: f"{entry[key]}, with {settings}" for key in ("name", "title")}

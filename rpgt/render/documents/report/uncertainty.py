@@ -15,19 +15,18 @@ from rpgt.studies.uncertainty.result import Uncertainty
 def uncertainty_section(result: Uncertainty, names: MeasureNames) -> Iterator[Block]:
     """Set out the distributions or the ranges of the measures, with their plot."""
     start = "So far each parameter has had one value. Here some are uncertain"
+    inputs = page.inputs_table(result).for_report("The uncertain parameters", "uncertain")
     if result.samples:
         independent = ", and are taken to be independent of one another. "
         spread = ("Each measure then has a distribution", see("spreads"), ". ")
         yield paragraph(start, see("uncertain"), independent, spread, page.method_text(result))
+        yield from (inputs, *_of_distributions(result, names))
     else:
         ranges = ". At each level of membership, a measure ranges over the values that it takes "
         freely = "as they move freely within their cuts"
         yield paragraph(start, see("uncertain"), ranges + freely, see("cuts"), ".")
-    yield page.inputs_table(result).for_report("The uncertain parameters", "uncertain")
-    if result.samples:
-        yield from _of_distributions(result, names)
-    else:
-        yield page.cuts_table(result, names.entry).for_report("The range of each measure", "cuts")
+        cuts = page.cuts_table(result, names.entry)
+        yield from (inputs, cuts.for_report("The range of each measure", "cuts"))
     caption = f"The {'distribution' if result.samples else 'membership curve'} of each measure"
     titles = {name: names.entry(name) for name in result.measures}
     yield Figure(caption, partial(uncertainty_figure, result, titles))

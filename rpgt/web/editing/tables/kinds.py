@@ -2,12 +2,10 @@
 
 from collections.abc import Collection
 
-from rpgt.web.editing.tables.arrows import Transitions
+from rpgt.web.editing.tables import named
 from rpgt.web.editing.tables.grid import PageTable
-from rpgt.web.editing.tables.named import CLOCKS, CONSTANTS, MEASURES, PARAMETERS, VARIABLES
-from rpgt.web.editing.tables.plant import CREWS, UNITS
 from rpgt.web.editing.tables.rules import STATUS, SYSTEM, Rules
-from rpgt.web.editing.tables.states import States
+from rpgt.web.editing.tables.states import States, Transitions
 from rpgt.web.editing.text.document import Document
 
 SECTIONS = {
@@ -18,10 +16,10 @@ SECTIONS = {
 }
 """The sections that make a model one of each kind. The first kind that applies wins."""
 _GRIDS: dict[str, tuple[PageTable, ...]] = {
-    "empty": (UNITS, States(), Transitions()),
+    "empty": (named.UNITS, States(), Transitions()),
     "states": (States(), Transitions()),
-    "units": (UNITS, SYSTEM, CREWS),
-    "rules": (VARIABLES, STATUS, Rules()),
+    "units": (named.UNITS, SYSTEM, named.CREWS),
+    "rules": (named.VARIABLES, STATUS, Rules()),
     "mission": (),
 }
 
@@ -41,5 +39,6 @@ def grids_of(document: Document) -> dict[str, PageTable]:
     """Return the tables in which a model is edited, by name."""
     kind = kind_of(document)
     shaped = kind not in ("empty", "states") or "constants" in document.source
-    grids = (*_GRIDS[kind], *([CONSTANTS] if shaped else []), PARAMETERS, CLOCKS, MEASURES)
+    shared = (named.PARAMETERS, named.CLOCKS, named.MEASURES)
+    grids = (*_GRIDS[kind], *([named.CONSTANTS] if shaped else []), *shared)
     return {grid.name: grid for grid in grids}
