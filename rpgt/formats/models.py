@@ -6,16 +6,8 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
-from rpgt import limits
-from rpgt.errors import (
-    CATCHING_WARNINGS,
-    ModelError,
-    ModelWarning,
-    listed,
-    located,
-    suggest,
-    worded,
-)
+from rpgt import errors, limits
+from rpgt.errors import CATCHING_WARNINGS, ModelError, ModelWarning, listed, located, suggest
 from rpgt.formats import files
 from rpgt.formats.files import PathLike, decode, read_bytes, replacing, suffix_of
 from rpgt.formats.prism.fixed_doubles import with_fixed_doubles
@@ -95,7 +87,7 @@ def read_model(
 
 def _with_failed(source: Source, failed: str, origin: str) -> Source:
     if "variables" not in source:
-        flag = worded(command="--failed", python="failed=")
+        flag = errors.worded(command="--failed", python="failed=")
         fault = f"{flag} is for PRISM files and rules. This model says itself what is failed."
         raise ModelError(located(origin, f"{fault} Change that in the file."))
     status = source.get("status", {})

@@ -129,9 +129,8 @@ def toml_text(source: Table) -> str:
 
     def with_inline(table: Source, entries: Table) -> Source:
         # A list of one clock stays a list.
-        table.update(
-            {k: v if _is_restart(k, v, entries) else inline(v) for k, v in entries.items()}
-        )
+        for key, value in entries.items():
+            table[key] = value if _is_restart(key, value, entries) else inline(value)
         return table
 
     def section(entries: Table) -> Source:
@@ -146,16 +145,14 @@ def toml_text(source: Table) -> str:
         return table
 
     def filled(holder: Source, entries: Table) -> Source:
-        for key in sorted(
-            entries, key=lambda key: key not in (*Keys.SCALAR, "duration", "restart")
-        ):
+        first = (*Keys.SCALAR, "duration", "restart")
+        for key in sorted(entries, key=lambda key: key not in first):
             value = entries[key]
             if key == "phases" or (key in ("units", "crews") and value):
                 holder[key] = group = tomlkit.table(is_super_table=True)
                 for name, each in named_tables(entries, key).items():
-                    group[name] = (
-                        filled(tomlkit.table(), each) if key == "phases" else section(each)
-                    )
+                    is_phase = key == "phases"
+                    group[name] = filled(tomlkit.table(), each) if is_phase else section(each)
             elif key == "rules":
                 holder[key] = rules = tomlkit.aot()
                 rules.extend(with_inline(tomlkit.table(), rule) for rule in tables_at(entries, key))

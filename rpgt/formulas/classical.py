@@ -13,25 +13,12 @@ from rpgt.errors import LimitError
 from rpgt.expressions import tree
 from rpgt.expressions.names import canonical, free_letter
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import (
-    ONE,
-    ZERO,
-    Add,
-    Call,
-    Expr,
-    Kind,
-    Mark,
-    Mul,
-    Name,
-    Quantity,
-    sum_of,
-)
+from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Mark, Mul, Name, sum_of
 from rpgt.formulas.claims import MEASURE, SUM_OF_MEANS, SUM_OF_PROBABILITIES, Claim
 from rpgt.formulas.closed.form import Closed, attempts
-from rpgt.formulas.compact import size
 from rpgt.formulas.compact.naming import written_in_place
 from rpgt.formulas.forms import Forms
-from rpgt.formulas.steps import Builder, Steps
+from rpgt.formulas.steps import Builder, Steps, size
 from rpgt.model.diagram import Diagram
 from rpgt.model.rewards import Reward
 from rpgt.technique.embedded_chain import Embedded
@@ -56,6 +43,7 @@ MOST_EQUATIONS, _MOST_ARCS = 16, 60
 ROLES = {"mtsf": ("Phi", ""), "availability": ("A", "M"), "busy": ("B", "W"), "visits": ("V", "K")}
 """For each measure, the letter of its function, and that of what comes before a regeneration."""
 Equality = tuple[Expr, Expr]
+_Weights = Mapping[int, Expr]
 _MOST_TERMS, _MOST_SYMBOLS, _SHORT = 100, 200, 12
 _SOURCE = -1
 _SUBSCRIPTS = {"mtsf": "T", "availability": "A", "busy": "B", "visits": "V"}
@@ -63,12 +51,10 @@ _SUBSCRIPTS = {"mtsf": "T", "availability": "A", "busy": "B", "visits": "V"}
 
 def classical_letters(forms: Forms) -> dict[str, str]:
     """Choose a free letter for each role. Vᵢ(t) shares that of the working's Vᵢⱼ, as in papers."""
-    model, letters = forms.model, forms.letters
-    distributions = (
-        f(c).name for c in model.running_clocks for f in (letters.density, letters.distribution)
-    )
+    model, letters, running = forms.model, forms.letters, forms.model.running_clocks
+    clocks = (f(c).name for c in running for f in (letters.density, letters.distribution))
     own = map(canonical, model.definitions.own)
-    taken = [*model.parameters, *own, *letters.in_use, *distributions]
+    taken = [*model.parameters, *own, *letters.in_use, *clocks]
     found = {"V": letters["V"]}
     for role, options in _CHOICES.items():
         found[role] = free_letter(options, [*taken, *found.values()])
@@ -100,19 +86,14 @@ class Recursion:
         working = forms.working(diagram.phase)
         self.kind, self.name, self.letters = kind, diagram.qualified(kind), classical_letters(forms)
         self.chain: Embedded = working.failure_free if kind == "mtsf" else working.whole
-        self.reward = Reward()
-        if kind != "mtsf":
-            self.reward = forms.model.definitions.reward(
-                Quantity(Kind.REWARD, diagram.phase, Name(kind))
-            )
+        quantity = tree.Quantity(tree.Kind.REWARD, diagram.phase, Name(kind))
+        self.reward = Reward() if kind == "mtsf" else forms.model.definitions.reward(quantity)
         self._usual = forms.letters
         self._t, self._s = Name(forms.letters["t"]), Name(forms.letters["s"])
         self._is_count = kind in ("mtsf", "visits")
         kernel = self.chain.kernel
         self.start = kernel.chain.start
-        self.rows: Mapping[int, Renewal] = {
-            k: self._row(k) for k in kernel.rows if k not in kernel.chain.final
-        }
+        self.rows = {k: self._row(k) for k in kernel.rows if k not in kernel.chain.final}
 
     def _row(self, state: int) -> Renewal:
         chain, earned = self.chain, list(earned_by_transitions(self.chain, self.reward, state))
@@ -136,6 +117,7 @@ class Recursion:
         return Mark(self.letters[role], self._usual.tags(self.chain.diagram, [state]))
 
     def at_t(self, mark: Mark) -> Expr:
+        """Return a symbol as a function of t, such as Aᵢ(t)."""
         return Call("at", (mark, self._t))
 
     def at_s(self, mark: Mark) -> Expr:
@@ -257,15 +239,11 @@ def _steady_state(recursion: Recursion) -> tuple[Expr, list[Equality]]:
         if rows[states[0]].arcs:
             steps = _visits(recursion, states, states[0])
             known += steps.definitions
-            ratio = _ratio(recursion, states, steps)
+            *visits, escape = steps.results
+            above, below = _sides(recursion, dict(zip(states, visits, strict=True)), escape)
+            ratio = above / below
         total += ratio * (tree.add(entries.get(k, ZERO) for k in states) if is_split else ONE)
     return total, known
-
-
-def _ratio(recursion: Recursion, states: Sequence[int], visits: Steps) -> Expr:
-    *weights, escape = visits.results
-    above, below = _sides(recursion, dict(zip(states, weights, strict=True)), escape)
-    return above / below
 
 
 def _recurrent(recursion: Recursion) -> list[int]:
@@ -281,7 +259,7 @@ def _recurrent(recursion: Recursion) -> list[int]:
     return states
 
 
-def _sides(recursion: Recursion, weights: Mapping[int, Expr], escape: Expr) -> tuple[Expr, Expr]:
+def _sides(recursion: Recursion, weights: _Weights, escape: Expr) -> tuple[Expr, Expr]:
     """Return N and D, from the weights xᵢ of the states.
 
     The MTSF is Σ xᵢμ′ᵢ over the weight of an `escape` to failure. The others are Σ xᵢeᵢ/Σ xᵢμ′ᵢ,
@@ -374,9 +352,7 @@ def _cleared(steps: Steps) -> list[Expr]:
     return cleared if sum(map(size, cleared)) <= _MOST_SYMBOLS else []
 
 
-def _named(
-    recursion: Recursion, weights: Mapping[int, Expr]
-) -> tuple[Mapping[int, Expr], list[Equality]]:
+def _named(recursion: Recursion, weights: _Weights) -> tuple[_Weights, list[Equality]]:
     """Give long weights names. A ring marks those of the system that stops at failure."""
     if sum(map(size, weights.values())) <= _SHORT:
         return weights, []

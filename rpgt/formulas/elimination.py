@@ -55,8 +55,7 @@ def require_few_integrals(*chains: Chain) -> None:
 
 def occupation(builder: Builder, arcs: Arcs, start: Mapping[int, Expr]) -> dict[int, Expr]:
     """Return how much each state of `arcs` is used, from `start` until an arc leads out of them."""
-    network = _Network(builder, {**arcs, _SOURCE: start})
-    return network.solve(keep=0)
+    return _Network(builder, {**arcs, _SOURCE: start}).solve(keep=0)
 
 
 def until_leaving(builder: Builder, arcs: Arcs, shares: Shares) -> tuple[dict[int, Expr], Expr]:
@@ -80,10 +79,13 @@ def balance(builder: Builder, arcs: Arcs) -> dict[int, Expr]:
 
 
 class VisitSolver(NamedTuple):
-    """A way to find how much each state is used. By default it is elimination."""
+    """A way to find how much each state is used."""
 
-    balance: Callable[[Builder, Arcs], dict[int, Expr]] = balance
-    until_leaving: Callable[[Builder, Arcs, Shares], tuple[dict[int, Expr], Expr]] = until_leaving
+    balance: Callable[[Builder, Arcs], dict[int, Expr]]
+    until_leaving: Callable[[Builder, Arcs, Shares], tuple[dict[int, Expr], Expr]]
+
+
+BY_ELIMINATION = VisitSolver(balance, until_leaving)
 
 
 class _Network:

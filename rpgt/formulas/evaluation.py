@@ -56,11 +56,7 @@ def _by_formula(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, 
     model, wanted = point.model, point.scalars
     letters = Letters(model)
     known = Transforms(model, letters, lambda e: point(e) == 0).definitions(integrals)
-    rough = {
-        clock
-        for clock, distribution in model.scope.clocks.items()
-        if distribution.family.in_floats_only
-    }
+    rough = {clock for clock, each in model.scope.clocks.items() if each.family.in_floats_only}
     lacking = {m for m in integrals if m not in known or _holds_integrals(m, known)}
     clocks = ((m, c) for m, i in integrals.items() for each in i.period.running for c in each)
     if missing := [clock for mark, clock in clocks if mark in lacking or clock in rough]:
@@ -70,25 +66,16 @@ def _by_formula(point: Point, integrals: Mapping[Mark, Integral]) -> dict[Mark, 
             + worded(command="--digits and --exact.", python="digits and exact.")
         )
     steps = Steps.leading_to(integrals, known)
-    distributions = {
-        letters.density(clock): distribution for clock, distribution in model.scope.clocks.items()
-    }
+    by_density: dict[Expr, Number] = {letters.density(c): d for c, d in model.scope.clocks.items()}
     before: list[Number] = []
     for spare in (20, 60, 200, 600):
         scalars = WithTransforms(wanted.digits + spare, point)
         finer = scalars.point
-        values = steps.values(
-            lambda n: distributions[n] if n in distributions else finer(n),  # noqa: B023
-            scalars,
-        )
+        values = steps.values(lambda n: by_density.get(n) or finer(n), scalars)  # noqa: B023
+        pairs = zip(map(scalars.rounded, before), map(scalars.rounded, values), strict=True)
         tolerance = scalars.mp.mpf(10) ** -wanted.digits
-        if all(isinstance(value, Fraction) for value in values) or (
-            before
-            and all(
-                value and abs(scalars.rounded(old) / scalars.rounded(value) - 1) < tolerance
-                for old, value in zip(before, values, strict=True)
-            )
-        ):
+        settled = before and all(new and abs(old / new - 1) < tolerance for old, new in pairs)
+        if settled or all(isinstance(value, Fraction) for value in values):
             return dict(zip(integrals, values, strict=True))
         before = values
     raise LimitError("the clocks' integrals did not reach that many digits. Ask for fewer.")

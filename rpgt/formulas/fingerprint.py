@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from fractions import Fraction
 from hashlib import blake2b
 
-from rpgt.expressions.evaluation import evaluate
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Expr
 from rpgt.formulas.steps import Steps
@@ -28,10 +27,8 @@ def fingerprint(steps: Steps, changed: Expr | None = None) -> list[int] | None:
 
 def residue(expr: Expr) -> int:
     """Return an expression's value at the fixed random point, modulo `PRIME`."""
-    try:
-        return evaluate(expr, lambda leaf: pseudo_random(grammar(leaf), False), _Residues())
-    except ValueError:  # it divides by 0
-        return pseudo_random(grammar(expr))
+    found = fingerprint(Steps((), (expr,)))
+    return found[0] if found else pseudo_random(grammar(expr))  # the latter if it divides by 0
 
 
 def pseudo_random(*key: object) -> int:

@@ -11,25 +11,15 @@ from rpgt.errors import LimitError, ModelError, advice, listed, worded
 from rpgt.expressions import tree
 from rpgt.expressions.identities import always_zero
 from rpgt.expressions.tree import ONE, Expr, Kind, Mark, Name, Pow, Quantity
-from rpgt.formulas.claims import (
-    CHANGE,
-    IN_TIME,
-    MARK,
-    MEASURE,
-    SLOPE,
-    TRANSFORM,
-    Checker,
-    Claim,
-    Formulas,
-    Program,
-)
+from rpgt.formulas import claims
+from rpgt.formulas.claims import MARK, MEASURE, SLOPE, TRANSFORM, Checker, Claim
 from rpgt.formulas.closed.form import Closed, attempts, closed_forms, without_specials
 from rpgt.formulas.closed.partial_fractions import inverted
 from rpgt.formulas.closed.rational_functions import TooManyTermsError
-from rpgt.formulas.compact import Shortener, size
+from rpgt.formulas.compact.measures import Shortener
 from rpgt.formulas.kolmogorov import kolmogorov
-from rpgt.formulas.step_form import StepForms
-from rpgt.formulas.steps import Steps, differentiated
+from rpgt.formulas.step_form import StepForms, solved
+from rpgt.formulas.steps import Steps, differentiated, size
 from rpgt.formulas.transforms import Transforms
 from rpgt.formulas.worked_form import WorkedForm, equal
 from rpgt.model.chain import Integral, OverlapError
@@ -84,36 +74,28 @@ class Forms:
         self.step_forms = StepForms(model)
         self.fixed = _fixed(model, fix)
         rates = (rate for diagram in model.diagrams for rate in diagram.weights)
-        self.zero = frozenset(
-            r for r in rates if (self.fixed or _subtracts(r)) and self._is_zero(r)
-        )
+        self.zero = frozenset(r for r in rates if (self.fixed or _subtracts(r)) and self.is_zero(r))
         self._step_form = self.step_forms.without(self.zero)
         self.letters = self._step_form.letters
         self._base = _bases(model, base)
-        self.transforms = Transforms(model, self.letters, self._is_zero, self.fixed)
+        self.transforms = Transforms(model, self.letters, self.is_zero, self.fixed)
         self._workings: dict[str, Working] = {}
         self._worked_form = WorkedForm(self._step_form, self._base, only_few=method is None)
         self._objections: dict[Quantity, str] = {}
         self._formulas: dict[str, Formula] = {}
         self._unchecked: dict[tuple[str, ...], tuple[Steps, set[str]]] = {}
         self._compact: dict[tuple[str, ...], Steps] = {}
-        naming = Transforms(model, self.letters, self._is_zero, self.fixed, naming=True)
+        naming = Transforms(model, self.letters, self.is_zero, self.fixed, naming=True)
         form = self._worked_form if method == RPGT else None
         self._shortener = Shortener(
-            self._step_form,
-            self.zero,
-            self.written_out,
-            self.transforms,
-            naming,
-            self._by_rpgt,
-            form,
+            self._step_form, self.written_out, self.transforms, naming, self._by_rpgt, form
         )
 
-    def confirm(self, claims: Sequence[Claim], formulas: Formulas | Program) -> None:
+    def confirm(self, claimed: Sequence[Claim], formulas: claims.Formulas | claims.Program) -> None:
         """Compare formulas with the numerical solution, and raise an error if they differ."""
         if self.checker is None:
             raise TypeError("these formulas would be unchecked. Make them with checked_forms.")
-        self.checker.confirm(claims, formulas)
+        self.checker.confirm(claimed, formulas)
 
     def record(self, check: Check) -> None:
         """Take note of a comparison of the two methods, and raise an error if they differ."""
@@ -129,7 +111,8 @@ class Forms:
 
         return tree.rewrite(expr, fixed) if self.fixed else expr
 
-    def _is_zero(self, expr: Expr) -> bool:
+    def is_zero(self, expr: Expr) -> bool:
+        """Whether an expression is 0 whatever the parameters that are not fixed."""
         return always_zero(self._fix(expr))
 
     def working(self, phase: str = "") -> Working:
@@ -152,9 +135,8 @@ class Forms:
         known = dict(steps.definitions)
         if self.model.running_clocks:
             used = set(steps.inputs)
-            known |= (transforms or self.transforms).definitions(
-                {m: i for m, i in self.integrals().items() if m in used}
-            )
+            integrals = {m: i for m, i in self.integrals().items() if m in used}
+            known |= (transforms or self.transforms).definitions(integrals)
         elif not self.fixed:
             return steps
         known = {symbol: self._fix(expr) for symbol, expr in known.items()}
@@ -172,6 +154,7 @@ class Forms:
         return steps
 
     def has_steps(self, name: str) -> bool:
+        """Whether state elimination gives steps to this measure."""
         with suppress(LimitError):
             return self.model.definitions.is_timeless(name) and bool(self._steps([name]))
         return False
@@ -237,14 +220,9 @@ class Forms:
         return expr
 
     def _in_marks(self, name: str) -> Expr:
-        return tree.rewrite(
-            self.model.definitions.definitions[name],
-            lambda node: (
-                formula_of(node, self.working(node.phase), self.model.definitions)
-                if isinstance(node, Quantity)
-                else None
-            ),
-        )
+        measures = self.model.definitions
+        expr = measures.definitions[name]
+        return solved(expr, lambda q: formula_of(q, self.working(q.phase), measures))
 
     def leading_to(self, exprs: Iterable[Expr], known: Mapping[Expr, Expr]) -> Steps:
         """Return the steps from the parameters to some expressions of the working."""
@@ -364,7 +342,7 @@ class Forms:
         """Return the Chapman-Kolmogorov equations of a diagram."""
         found = kolmogorov(diagram, self.letters)
         changes = Steps((), tuple(change for _, change in found))
-        self.confirm([Claim(CHANGE, p) for p, _ in found], changes)
+        self.confirm([Claim(claims.CHANGE, p) for p, _ in found], changes)
         return found
 
     def transform(self, name: str) -> Closed:
@@ -400,39 +378,30 @@ class Forms:
         """Return a measure's formula in t, from its transform."""
         with as_a_limit():
             expr = inverted(transform, Name(self.letters["s"]), Name(self.letters["t"]))
-        self.confirm([Claim(IN_TIME, Name(name))], [Closed(special=expr)])
+        self.confirm([Claim(claims.IN_TIME, Name(name))], [Closed(special=expr)])
         return Closed(special=expr)
 
     def slope(self, name: str, parameter: str) -> Closed:
         """Return the derivative of a steady-state measure with respect to a parameter."""
-        distributions = self.model.scope.clocks
-        hidden: dict[Expr, list[Expr]] = {
-            symbol: list(each.arguments)
-            for c, each in distributions.items()
-            for symbol in (
-                self.letters.density(c),
-                self.letters.mean(c),
-                self.letters.distribution(c),
-            )
-        }
-        hidden |= {
-            mark: i.period.expressions(distributions) for mark, i in self.integrals().items()
-        }
         if parameter in self.fixed:  # it would come to 0, which is not the measure's derivative
             raise ModelError(f"{parameter} is fixed, so no formula holds it. Leave it out of fix.")
         steps = self._steps([name])
         if without_specials(steps).results[0] in (tree.INFINITY, tree.UNDEFINED):
             raise LimitError(f"{name} is infinite or undefined, so it has no derivative.")
         with as_a_limit():
-            steps = differentiated(
-                steps,
-                parameter,
-                lambda leaf: parameter in tree.names_in(*hidden.get(leaf, ())),
-            )
+            steps = differentiated(steps, parameter, self._hiding(parameter).__contains__)
             found = closed_forms(steps, self.max_terms)
         self.confirm([Claim(SLOPE, Name(name), parameter)], found)
         self.derived[SLOPE, name] = ELIMINATION
         return found[0]
+
+    def _hiding(self, parameter: str) -> set[Expr]:
+        """Return the symbols, such as g, G and φ, whose values depend on the parameter."""
+        clocks, letters = self.model.scope.clocks, self.letters
+        using = [c for c, each in clocks.items() if parameter in tree.names_in(*each.arguments)]
+        named = {f(c) for c in using for f in (letters.density, letters.mean, letters.distribution)}
+        integrals = ((mark, i.period.expressions(clocks)) for mark, i in self.integrals().items())
+        return {*named, *(mark for mark, held in integrals if parameter in tree.names_in(*held))}
 
 
 @contextmanager

@@ -48,6 +48,7 @@ class Batch:
         return self._fixed_integrals[leaf] if isinstance(leaf, Mark) else self.first(leaf)
 
     def is_constant(self, expr: Expr) -> bool:
+        """Whether an expression is the same at every point."""
         return is_constant(expr, self._varying, self._constant)
 
     def run(
@@ -81,9 +82,8 @@ class Batch:
     def integrate(self, integrals: Mapping[Mark, Integral]) -> frozenset[Mark]:
         """Work out the integrals, and return those that are zero throughout."""
         vanishing = set()
-        for mark, column in integrate(
-            integrals, self.first.model.scope.clocks, self.values
-        ).items():
+        clocks = self.first.model.scope.clocks
+        for mark, column in integrate(integrals, clocks, self.values).items():
             if (gone := column <= UNDERFLOW).all():
                 vanishing.add(mark)
                 continue
@@ -135,9 +135,7 @@ class GridFunction:
     def __call__(
         self, values: Mapping[str, ArrayLike] | None = None, /, **more: ArrayLike
     ) -> dict[str, Array]:
-        given = {
-            self._parameter(key): _array(key, v) for key, v in {**(values or {}), **more}.items()
-        }
+        given = {self._parameter(k): _array(k, v) for k, v in {**(values or {}), **more}.items()}
         require_values(self._model, self._needed, {**self._model.parameters, **given})
         try:
             shape = np.broadcast_shapes(*(array.shape for array in given.values()))
@@ -208,9 +206,8 @@ class GridFunction:
         for name, (low, high) in ranges.items():
             if not np.isfinite([low, high]).all():
                 bad = high if np.isfinite(low) else low
-                raise ModelError(
-                    f"parameter {name}: one of its values is {bad}. Give finite numbers."
-                )
+                fault = f"one of its values is {bad}. Give finite numbers."
+                raise ModelError(f"parameter {name}: {fault}")
         steady, columns = _parted(columns, ranges)
         fixed = {**fixed, **steady}
         for name, column in columns.items():
@@ -270,13 +267,9 @@ class GridFunction:
         for need in self._model.requirements:
             names = [name for name in names_in(need.expr) if name in batch.columns]
             plain = need.must_be == MustBe.NOT_NEGATIVE and need.expr not in self._of_any_sign
-            if (
-                not names
-                or need.expr in zero
-                or (plain and all(batch.ranges[n][0] > 0 for n in names))
-            ):
-                continue
-            found.append(need)
+            settled = need.expr in zero or (plain and all(batch.ranges[n][0] > 0 for n in names))
+            if names and not settled:
+                found.append(need)
         return found
 
     def _suspects(self, batch: Batch, zero: frozenset[Expr]) -> Iterator[int]:

@@ -1,19 +1,18 @@
 """The first tables of a paper: q_ij(t), p_ij and m_ij; R_i(t), μ_i and μ'_i."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from rpgt.errors import LimitError
 from rpgt.expressions.printing import in_reading_order
-from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, add, call, mul, substitute
+from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, add, mul, substitute
 from rpgt.formulas.claims import DENSITY, INTEGRAND, MARK, MEAN, SURVIVAL, Claim
-from rpgt.formulas.closed.form import Closed, attempts
-from rpgt.formulas.compact import size
+from rpgt.formulas.closed.form import Closed, attempts, closed_forms
 from rpgt.formulas.compact.nesting import without_leading_minus
 from rpgt.formulas.forms import Forms, as_a_limit
-from rpgt.formulas.races import Term
-from rpgt.formulas.steps import Steps
+from rpgt.formulas.races import Curve, Term, decay
+from rpgt.formulas.steps import Steps, size
 from rpgt.model.chain import Integral, Period
 from rpgt.model.diagram import Transition
 from rpgt.technique.embedded_chain import Embedded
@@ -62,8 +61,14 @@ def _short_forms(
 
 def _decay(forms: Forms, rate: Expr) -> Expr:
     """Return exp(−rate·t)."""
-    rate = in_reading_order(substitute(rate, forms.fixed))
-    return call("exp", mul((-ONE, rate, Name(forms.letters["t"]))))
+    return decay(substitute(rate, forms.fixed), Name(forms.letters["t"]))
+
+
+def _in_time(forms: Forms, curve: Curve, written: Callable[[Expr], Expr]) -> Expr:
+    """Return Σ c·tᵐ·exp(−rate·t) for a state of a plain period, with each c `written`."""
+    t = Name(forms.letters["t"])
+    terms = (written(c) * t**x.power * _decay(forms, x.rate) for x, c in curve.items())
+    return in_reading_order(add(terms))
 
 
 def _of_clocks(forms: Forms, clocks: Iterable[str], ending: str | None) -> Expr:
@@ -81,8 +86,7 @@ class Sojourns:
     """Makes and checks the tables of transition probabilities and sojourn times of a chain."""
 
     def __init__(self, forms: Forms, embedded: Embedded) -> None:
-        self._forms, self._embedded = forms, embedded
-        self._t, self._chain = Name(forms.letters["t"]), embedded.kernel.chain
+        self._forms, self._embedded, self._chain = forms, embedded, embedded.kernel.chain
 
     def _short(self, expr: Expr) -> Expr:
         if not self._chain.diagram.clocks:
@@ -127,16 +131,11 @@ class Sojourns:
             mean = transforms.formula(Integral(period, transition.source, transition.clock), 1)
             if mean is None or (curve := transforms.curve(period, transition.source)) is None:
                 return None, None
-            there = add(
-                self._short(c) * self._t**x.power * _decay(self._forms, x.rate)
-                for x, c in curve.items()
-            )
+            there = _in_time(self._forms, curve, self._short)
             clocks = _of_clocks(self._forms, period.clocks, transition.clock)
-            densities.append(self._short(transition.rate) * in_reading_order(there) * clocks)
+            densities.append(self._short(transition.rate) * there * clocks)
             means.append(transition.rate * mean)
-        if not densities:
-            return None, None
-        return add(densities), add(means)
+        return (add(densities), add(means)) if densities else (None, None)
 
     def stays(self) -> list[Sojourn]:
         """Return a row for each regenerative state."""
@@ -175,14 +174,9 @@ class Integrands:
         period, state, fires = self._chain.kernel.integrals[mark]
         writer = self._forms.transforms.writer
         if (curve := self._forms.transforms.curve(period, state)) is None:
-            why = (
-                "a clock pauses"
-                if period.pauses
-                else "the clocks outlive one another in a cycle or a long row"
-            )
-            raise LimitError(
-                f"{why}, so the probability of a state before a regeneration has no formula."
-            )
+            outlive = "the clocks outlive one another in a cycle or a long row"
+            lack = "the probability of a state before a regeneration has no formula"
+            raise LimitError(f"{'a clock pauses' if period.pauses else outlive}, so {lack}.")
         terms = (self._closed(c) * writer.of(term, self._t) for term, c in curve.items())
         others = Term().times(*(clock for clock in period.clocks_in(state) if clock != fires))
         integrand = _tidied(substitute(add(terms), self._forms.fixed)) * writer.of(others, self._t)
@@ -211,11 +205,7 @@ class Integrands:
         if (curve := self._forms.transforms.curve(period, state)) is None:
             unknown = replace(mark, letter=self._forms.letters["P"], via=())
             return Call("at", (unknown, self._t)), distributions
-        terms = (
-            self._closed(c) * self._t**x.power * _decay(self._forms, x.rate)
-            for x, c in curve.items()
-        )
-        probability = in_reading_order(add(terms))
+        probability = _in_time(self._forms, curve, self._closed)
         self._confirm(Claim(INTEGRAND, mark), probability * distributions)
         return probability, distributions
 
@@ -224,10 +214,7 @@ class Integrands:
 
     def _closed(self, coefficient: Expr) -> Expr:
         with as_a_limit():
-            (found,) = attempts(self._forms.leading_to([coefficient], {}), _MOST_TERMS)
-        if not isinstance(found, Closed):
-            raise found
-        return found.expr
+            return closed_forms(self._forms.leading_to([coefficient], {}), _MOST_TERMS)[0].expr
 
 
 def _tidied(probability: Expr) -> Expr:

@@ -18,6 +18,7 @@ from rpgt.expressions.to_sympy import sympy_function
 from rpgt.expressions.tree import Expr
 from rpgt.formulas.steps import Steps, leaves
 
+_Constant = Callable[[Expr], Number]
 _CANCELLED = sympy.Float(1e-4)
 """A sum this much smaller than its terms has lost too many digits to trust."""
 _FUNCTIONS = {
@@ -43,9 +44,7 @@ class Lambdified(NamedTuple):
     """Each is a mantissa and an exponent."""
 
 
-def lambdified(
-    steps: Steps, columns: Mapping[Expr, Column], constant: Callable[[Expr], Number]
-) -> Lambdified:
+def lambdified(steps: Steps, columns: Mapping[Expr, Column], constant: _Constant) -> Lambdified:
     """Return the steps as a function of the `columns`. All other inputs are `constant`."""
     translation = _Translation(columns, constant)
     results = translation.of(steps)
@@ -64,9 +63,7 @@ def lambdified(
     return Lambdified(function, [_binary(value) for value in translation.constants])
 
 
-def is_constant(
-    expr: Expr, columns: Mapping[Expr, Column], constant: Callable[[Expr], Number]
-) -> bool:
+def is_constant(expr: Expr, columns: Mapping[Expr, Column], constant: _Constant) -> bool:
     """Tell whether an expression is the same at every point of the columns."""
     translation = _Translation(columns, constant)
     return not isinstance(evaluate(expr, translation.value, translation), _Varying)
@@ -97,7 +94,7 @@ class _Translation:
     sympy is kept from rearranging anything, which could bring in a subtraction.
     """
 
-    def __init__(self, columns: Mapping[Expr, Column], constant: Callable[[Expr], Number]) -> None:
+    def __init__(self, columns: Mapping[Expr, Column], constant: _Constant) -> None:
         self._scalars, self._constant = Scalars(), constant
         self._fresh = map(_symbol, count())
         self.inputs = [next(self._fresh) for _ in columns]

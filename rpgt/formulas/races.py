@@ -141,10 +141,9 @@ class TermWriter:
     distributions: Mapping[str, Distribution]
 
     def fixed_time(self, clock: str | None) -> Expr | None:
-        distribution = self.distributions.get(clock or "")
-        if distribution and distribution.kind == "deterministic":
-            return distribution.arguments[0]
-        return None
+        """Return the time of a deterministic clock, and None for any other."""
+        found = self.distributions.get(clock or "")
+        return found.arguments[0] if found and found.kind == "deterministic" else None
 
     def at(self, term: Term, time: Expr) -> Expr:
         """Return the term at a given time, with each survival function that has a formula."""
@@ -162,11 +161,10 @@ class TermWriter:
             factors.append(self.integral(integrand, u, earlier.clock, t))
         return mul(factors)
 
-    def integral(
-        self, integrand: Expr, t: Name, clock: str | None, upper: Expr | None = None
-    ) -> Expr:
+    def integral(self, integrand: Expr, t: Name, clock: str | None, to: Expr | None = None) -> Expr:
+        """Return ∫ integrand dG(t) for a clock, or dt for none, from 0 `to` a limit or to ∞."""
         by = self.distribution(clock, t) if clock else t
-        return Call("integral", (integrand, by, upper) if upper else (integrand, by))
+        return Call("integral", (integrand, by, to) if to else (integrand, by))
 
     def distribution(self, clock: str, t: Expr) -> Expr:
         return Call("at", (self.letters.distribution(clock), t))
@@ -183,9 +181,8 @@ def convolved(before: Expr, m: int, rate: Expr) -> Iterator[tuple[tuple[Expr, in
         yield (rate, m + 1), ONE / (m + 1)
         return
     gap = rate - before
-    weights = [
-        gap ** (j - m - 1) * ((-1) ** (m - j) * factorial(m) // factorial(j)) for j in range(m + 1)
-    ]
+    scales = ((-1) ** (m - j) * factorial(m) // factorial(j) for j in range(m + 1))
+    weights = [gap ** (j - m - 1) * scale for j, scale in enumerate(scales)]
     yield from (((before, j), weight) for j, weight in enumerate(weights))
     yield (rate, 0), -weights[0]
 

@@ -7,26 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from rpgt.errors import LimitError, command, listed
-from rpgt.expressions.tree import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Expr,
-    Kind,
-    Mark,
-    Name,
-    Quantity,
-    rewrite,
-    sum_of,
-)
-from rpgt.formulas.elimination import (
-    TooManyStepsError,
-    VisitSolver,
-    occupation,
-    require_few_states,
-    solve_and_sweep,
-    until_leaving,
-)
+from rpgt.expressions import tree
+from rpgt.expressions.tree import INFINITY, ONE, ZERO, Expr, Kind, Mark, Name, Quantity
+from rpgt.formulas import elimination
+from rpgt.formulas.elimination import BY_ELIMINATION, TooManyStepsError, VisitSolver
 from rpgt.formulas.steps import Builder, Steps, over, times
 from rpgt.model.chain import Integral
 from rpgt.model.measures import OF_MISSION, TIMELESS, TO_FAILURE, Measures
@@ -69,27 +53,26 @@ class StepForm:
         self,
         model: Model,
         zero: Collection[Expr],
-        vanishing: Collection[Mark],
+        vanishing: Collection[Mark] = (),
         order: int = 0,
-        solver: VisitSolver | None = None,
+        solver: VisitSolver = BY_ELIMINATION,
     ) -> None:
-        self.model = model
+        self.model, self.zero = model, zero
         self.letters = Letters(model)
         self.builder = Builder(self.letters["z"], order)
         self._diagrams = {
-            d.phase: _Eliminations(
-                Kernels(d, self.letters, zero, vanishing), self.builder, solver or VisitSolver()
-            )
+            d.phase: _Eliminations(Kernels(d, self.letters, zero, vanishing), self.builder, solver)
             for d in model.diagrams
         }
         self._known: dict[Quantity, Expr] = {}
         self._steps: dict[tuple[Quantity, ...], Steps | None] = {}
 
     def _of(self, phase: str) -> _Eliminations:
-        require_few_states(self.model.diagram(phase))
+        elimination.require_few_states(self.model.diagram(phase))
         return self._diagrams[phase]
 
     def kernels(self, phase: str) -> Kernels:
+        """Return the semi-Markov kernels of a phase."""
         return self._of(phase).kernels
 
     def integrals(self, quantities: Iterable[Quantity]) -> dict[Mark, Integral]:
@@ -107,7 +90,7 @@ class StepForm:
             what = "the durations of the phases" if quantity.kind in OF_MISSION else "time"
             raise LimitError(
                 f"a measure that depends on {what} has no step form. "
-                f"{solve_and_sweep()} give its numbers."
+                f"{elimination.solve_and_sweep()} give its numbers."
             )
         if quantity not in self._known:
             diagram = self._of(quantity.phase)
@@ -146,17 +129,17 @@ class StepForm:
         return measure_steps(self.model.definitions, names, self.quantity, self.builder)
 
 
+def solved(expr: Expr, solve: Callable[[Quantity], Expr]) -> Expr:
+    """Return the expression with each quantity replaced by what `solve` gives for it."""
+    return tree.rewrite(expr, lambda node: solve(node) if isinstance(node, Quantity) else None)
+
+
 def measure_steps(
     measures: Measures, names: Sequence[str], solve: Callable[[Quantity], Expr], builder: Builder
 ) -> Steps:
     """Return the steps to some measures, given how to `solve` for a quantity in the `builder`."""
-
-    def solved(node: Expr) -> Expr | None:
-        return solve(node) if isinstance(node, Quantity) else None
-
-    own: dict[Expr, Expr] = {
-        Name(n): rewrite(measures.definitions[n], solved) for n in measures.needed(names)
-    }
+    written = measures.definitions
+    own: dict[Expr, Expr] = {Name(n): solved(written[n], solve) for n in measures.needed(names)}
     return Steps.leading_to([own[Name(n)] for n in names], builder.definitions | own)
 
 
@@ -180,11 +163,9 @@ class _Eliminations:
         for k in sorted(spent):
             groups.setdefault((k in self.diagram.failed, k in self.diagram.idle), []).append(k)
         total = self._builder.total
-        return _Use(
-            {k: total(terms) for k, terms in spent.items()},
-            {key: total(terms) for key, terms in fired.items()},
-            list(groups.values()),
-        )
+        in_states = {k: total(terms) for k, terms in spent.items()}
+        firings = {key: total(terms) for key, terms in fired.items()}
+        return _Use(in_states, firings, list(groups.values()))
 
     def _earned(self, use: _Use, reward: Reward) -> Expr:
         """Return what a reward earns from this use of the states."""
@@ -224,7 +205,7 @@ class _Eliminations:
         kernel = self.kernels.whole
         arcs = {k: kernel.rows[k].weights for k in kernel.passing}
         entries = {k: [share] for k, share in kernel.chain.start.items()}
-        for k, count in occupation(self._builder, arcs, kernel.chain.start).items():
+        for k, count in elimination.occupation(self._builder, arcs, kernel.chain.start).items():
             for target, weight in arcs[k].items():
                 entries.setdefault(target, []).append(times(count, weight))
         return [
@@ -238,7 +219,7 @@ class _Eliminations:
             earned = self._earned(use, reward)
             if earned != ZERO:
                 parts.append(times(probability, over(earned, whole)))
-        return sum_of(parts)
+        return tree.sum_of(parts)
 
     def moment(self, order: int) -> Expr:
         """Return the mean time to failure, or its mean square."""
@@ -252,7 +233,7 @@ class _Eliminations:
         if order == 1:
             return over(self._all_time(self._use(kernel, visits)), failures)
         self._require_rates(kernel, "the variance of the time to failure")
-        again = occupation(self._builder, arcs, visits)
+        again = elimination.occupation(self._builder, arcs, visits)
         return self._builder.total(list(again.values())) * 2 / failures
 
     def transform(self, s: Expr, reward: Reward | None) -> Expr:
@@ -263,7 +244,7 @@ class _Eliminations:
         nowhere = len(self.diagram.states)
         rows = {k: row for k, row in kernel.rows.items() if k not in kernel.chain.final}
         arcs = {k: {**row.weights, nowhere: s} for k, row in rows.items()}
-        visits, ends = until_leaving(self._builder, arcs, kernel.chain.start)
+        visits, ends = elimination.until_leaving(self._builder, arcs, kernel.chain.start)
         use = self._use(kernel, visits)
         return over(self._earned(use, reward) if reward else self._all_time(use), ends)
 

@@ -1,4 +1,4 @@
-"""Steps: named definitions, each in terms of earlier ones."""
+"""Steps: named definitions, each in terms of earlier ones; and their size in symbols."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from rpgt.expressions import tree
 from rpgt.expressions.derivatives import NoDerivativeError, derivative
 from rpgt.expressions.evaluation import Arithmetic, V, evaluate
-from rpgt.expressions.tree import ONE, ZERO, Expr, Mark, Mul, Name, Num, Pow
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Mark, Mul, Name, Num, Pow
 
 Step = tuple[Expr, Expr]
 _SYMBOLS = (Name, Mark)
+_LONG_SYMBOL = 3
+"""The size of a long symbol: enough for one that stands twice to be given a name."""
 
 
 class Builder:
@@ -24,6 +26,7 @@ class Builder:
         self._names: dict[Expr, Expr] = {}
 
     def name(self, expr: Expr) -> Expr:
+        """Return an expression's name, defining it if it is new. A symbol is its own name."""
         if isinstance(expr, Name | Mark | Num):
             return expr
         fresh = Name(f"{self.letter}_{len(self._names) + 1}")
@@ -33,6 +36,7 @@ class Builder:
         return name
 
     def total(self, terms: Sequence[Expr]) -> Expr:
+        """Return the name of the sum of the terms."""
         return self.name(tree.sum_of(terms))
 
 
@@ -45,10 +49,9 @@ def times(left: Expr, right: Expr) -> Expr:
 
 def over(above: Expr, below: Expr) -> Expr:
     """Return a quotient. It gathers nothing, and so is several times faster than `/`."""
-    if isinstance(above, Name) and isinstance(below, Name):
-        return ONE if above == below else Mul((above, Pow(below, tree.MINUS_ONE)))
     if type(above) in _SYMBOLS and type(below) in _SYMBOLS:
-        return Mul((above, Pow(below, tree.MINUS_ONE)))
+        cancels = type(above) is Name and above == below
+        return ONE if cancels else Mul((above, Pow(below, tree.MINUS_ONE)))
     return above / below
 
 
@@ -60,6 +63,11 @@ def leaves(expr: Expr) -> list[Expr]:
     for child in tree.children(expr):
         found += (child,) if type(child) in _SYMBOLS else leaves(child)
     return found
+
+
+def replaced(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Return the expression with each name or symbol that has a value replaced by it."""
+    return tree.rewrite(expr, lambda node: values.get(node) if type(node) in _SYMBOLS else None)
 
 
 @dataclass(frozen=True)
@@ -116,21 +124,15 @@ class Steps:
         uses = Counter(leaf for expr in self.expressions for leaf in leaves(expr))
         changes: dict[Expr, Expr] = {}
         kept: list[Step] = []
-
-        def changed(expr: Expr) -> Expr:
-            return tree.rewrite(
-                expr, lambda node: changes.get(node) if isinstance(node, Name) else None
-            )
-
         for symbol, old in self.definitions:
-            expr = changed(old)
+            expr = replaced(old, changes)
             if isinstance(symbol, Name) and symbol.name.startswith(f"{letter}_"):
                 if uses[symbol] == 1 and isinstance(expr, Mul) and len(expr.factors) < 4:
                     changes[symbol] = expr
                     continue
                 changes[symbol] = Name(f"{letter}_{len(kept) + 1}")
             kept.append((changes.get(symbol, symbol), expr))
-        return Steps(tuple(kept), tuple(map(changed, self.results)))
+        return Steps(tuple(kept), tuple(replaced(result, changes) for result in self.results))
 
 
 def differentiated(steps: Steps, parameter: str, opaque: Callable[[Expr], bool]) -> Steps:
@@ -147,3 +149,30 @@ def differentiated(steps: Steps, parameter: str, opaque: Callable[[Expr], bool])
         slopes[symbol] = builder.name(derivative(expr, of_leaf))
     results = [derivative(result, of_leaf) for result in steps.results]
     return Steps.leading_to(results, dict(steps.definitions) | builder.definitions)
+
+
+def is_symbol(expr: Expr) -> bool:
+    """Whether an expression counts as one symbol, and is never taken apart."""
+    of_distribution = isinstance(expr, Call) and expr.function in tree.OF_DISTRIBUTIONS
+    return of_distribution or isinstance(expr, Name | Mark)
+
+
+def is_integral(expr: Expr) -> bool:
+    """Whether an expression is an integral that is left unevaluated."""
+    return isinstance(expr, Call) and expr.function == "integral"
+
+
+def is_long_symbol(expr: Expr) -> bool:
+    """Whether it is an integral, or a transform whose argument has a fraction or a transform."""
+    if not isinstance(expr, Call) or expr.function != "laplace":
+        return is_integral(expr)
+    return any(isinstance(node, Pow | Call) for node in tree.walk(expr.arguments[1]))
+
+
+def size(form: Steps | Expr) -> int:
+    """Count the symbols in an expression, or on the right of some steps. g*(s) is one."""
+    if isinstance(form, Steps):
+        return sum(map(size, form.expressions))
+    if is_long_symbol(form):
+        return _LONG_SYMBOL
+    return 1 if is_symbol(form) else sum(map(size, tree.children(form)))

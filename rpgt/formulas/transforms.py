@@ -6,20 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from rpgt.errors import LimitError
+from rpgt.expressions import tree
 from rpgt.expressions.identities import always_zero
-from rpgt.expressions.tree import (
-    ONE,
-    ZERO,
-    Add,
-    Call,
-    Expr,
-    Mark,
-    add,
-    names_in,
-    number,
-    substitute,
-    walk,
-)
+from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Mark, add, substitute
 from rpgt.formulas.closed.form import closed_forms
 from rpgt.formulas.elimination import occupation
 from rpgt.formulas.races import Integrals, Probabilities, TermWriter
@@ -59,9 +48,9 @@ class Paused:
 
     def _totals(self, pause: Period) -> _Totals:
         """Return the integrals of a pause. With no clock, rates are weights against a time of 1."""
-        found = {
-            key: self._formula(Integral(pause, *key)) if pause.clocks else ONE for key in pause.keys
-        }
+        if not pause.clocks:
+            return dict.fromkeys(pause.keys, ONE)
+        found = {key: self._formula(Integral(pause, *key)) for key in pause.keys}
         if None in found.values():
             raise LimitError("a pause has no formula.")
         return {key: formula for key, formula in found.items() if formula}
@@ -83,6 +72,7 @@ class Paused:
         return into.rate * self._closed(self._each[into.target][out.source, out.clock] * out.rate)
 
     def formula(self, state: int, clock: str | None) -> Expr | None:
+        """Return the period's φ for a state and a clock, or τ for no clock."""
         if state in self._own.states:
             return self._formula(Integral(self._own, state, clock))
         parts = []
@@ -112,17 +102,15 @@ class Transforms:
     ) -> None:
         self._letters, self._is_zero = letters, is_zero
         self._distributions = {
-            clock: replace(
-                each, arguments=tuple(substitute(a, fixed or {}) for a in each.arguments)
-            )
-            for clock, each in model.scope.clocks.items()
+            clock: replace(d, arguments=tuple(substitute(a, fixed or {}) for a in d.arguments))
+            for clock, d in model.scope.clocks.items()
         }
         self.means = {
             letters.mean(clock): each.family.mean(*each.arguments)
             for clock, each in self._distributions.items()
             if naming and each.family.mean and _is_long(each.family.mean(*each.arguments))
         }
-        self._naming = Builder("#law") if naming else None
+        self._is_naming, self._naming = naming, Builder("#law")
         self._builder = Builder(letters["c"])
         self._rates: list[Expr] = [ZERO]
         self._parameters = set(model.parameters)
@@ -141,7 +129,7 @@ class Transforms:
 
     def _is_of_parameters(self, expr: Expr) -> bool:
         """Tell whether a rate holds only parameters. With a pause it may hold a transform."""
-        return self._parameters >= set(names_in(expr))
+        return self._parameters >= set(tree.names_in(expr))
 
     @property
     def steps(self) -> Mapping[Expr, Expr]:
@@ -150,7 +138,8 @@ class Transforms:
 
     @property
     def named(self) -> Mapping[Expr, Expr]:
-        return self._naming.definitions if self._naming else {}
+        """The definitions of the long transforms that were left as symbols."""
+        return self._naming.definitions
 
     def definitions(self, integrals: Mapping[Mark, Integral]) -> dict[Expr, Expr]:
         """Return a formula for each integral that has one, and the steps that those use."""
@@ -175,14 +164,11 @@ class Transforms:
         with suppress(LimitError):
             if id(period) not in self._paused:
                 self._paused[id(period)] = period, None  # unless it has a formula
-                self._paused[id(period)] = period, Paused(period, self.formula, self._all_steps)
+                steps = ChainMap(self._builder.definitions, self._naming.definitions)
+                self._paused[id(period)] = period, Paused(period, self.formula, steps)
             if paused := self._paused[id(period)][1]:
                 return paused.formula(integral.state, integral.clock)
         return None
-
-    @property
-    def _all_steps(self) -> Mapping[Expr, Expr]:
-        return ChainMap(self._builder.definitions, self._naming.definitions if self._naming else {})
 
     def _known(self, rate: Expr) -> Expr:
         """Return one spelling for each distinct exit rate."""
@@ -210,12 +196,12 @@ class Transforms:
             return mean if m else ONE
         if distribution.family.moment:
             formula = distribution.family.moment(s, m, *distribution.arguments)
-            is_plain = not any(isinstance(node, Add) for node in walk(formula))
-            return formula if is_plain or not self._naming else self._naming.name(formula)
-        order = (number(m),) if m else ()
+            is_plain = not any(isinstance(node, Add) for node in tree.walk(formula))
+            return self._naming.name(formula) if self._is_naming and not is_plain else formula
+        order = (tree.number(m),) if m else ()
         transform = Call("laplace", (self._letters.density(clock), s, *order))
         return -transform if m % 2 else transform
 
 
 def _is_long(mean: Expr) -> bool:
-    return any(isinstance(node, Add | Call) for node in walk(mean))
+    return any(isinstance(node, Add | Call) for node in tree.walk(mean))

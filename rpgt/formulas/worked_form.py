@@ -5,19 +5,7 @@ from collections.abc import Mapping, Sequence
 from rpgt import limits
 from rpgt.errors import LimitError, ModelError
 from rpgt.expressions import tree
-from rpgt.expressions.tree import (
-    INFINITY,
-    ONE,
-    Add,
-    Expr,
-    Kind,
-    Mark,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    Quantity,
-)
+from rpgt.expressions.tree import INFINITY, ONE, Add, Expr, Mark, Mul, Name, Num, Pow, Quantity
 from rpgt.formulas.fingerprint import fingerprint
 from rpgt.formulas.step_form import StepForm, measure_steps
 from rpgt.formulas.steps import Builder, Steps, over
@@ -39,7 +27,7 @@ class WorkedForm:
         self._workings: dict[str, Working] = {}
         self._substitutions: dict[Embedded, _Substitution] = {}
         self._known: dict[Quantity, Expr] = {}
-        self._objections: dict[tuple[str, Kind], str] = {}
+        self._objections: dict[tuple[str, tree.Kind], str] = {}
 
     def _working(self, phase: str) -> Working:
         if phase not in self._workings:
@@ -66,7 +54,7 @@ class WorkedForm:
             require_working(quantity)
             working = self._working(quantity.phase)
             formula = formula_of(quantity, working, self._measures)
-            chain = working.failure_free if quantity.kind == Kind.MTSF else working.whole
+            chain = working.failure_free if quantity.kind == tree.Kind.MTSF else working.whole
             if chain not in self._substitutions:
                 self._substitutions[chain] = _Substitution(working, chain, self._builder)
             put_in = self._substitutions[chain]

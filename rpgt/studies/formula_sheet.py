@@ -15,9 +15,8 @@ from rpgt.evaluation.checked_forms import CheckedForms
 from rpgt.expressions.tree import Expr, Name, Num, Quantity, walk
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.closed.rational_functions import TooManyTermsError
-from rpgt.formulas.compact import size
 from rpgt.formulas.forms import Formula
-from rpgt.formulas.steps import Steps
+from rpgt.formulas.steps import Steps, size
 from rpgt.model.measures import NEED_TIME, TIMELESS, TO_FAILURE
 from rpgt.studies.special_case import assumptions, formula_notes, special_case
 

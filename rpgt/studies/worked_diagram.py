@@ -96,7 +96,7 @@ class WorkedDiagram:
 
     def base(self) -> tuple[int, str]:
         """Return the base state, and why it is that one."""
-        return self._working.base, self._working.base_reason
+        return self._working.base_and_reason
 
     def count_paths(self) -> int:
         """Return how many paths and circuits the measures are made of."""

@@ -26,11 +26,8 @@ class Embedded:
         self.ways: dict[tuple[int, int], dict[Mark, list[Transition]]] = {}
         """For each pair of regenerative states, its p's, each with the transitions that end it."""
         self._sojourns: dict[Expr, Expr] = {}
-        self._truncated = {
-            k
-            for k, row in kernel.rows.items()
-            if whole and row.firings and row != whole.kernel.rows.get(k)
-        }
+        clocked = {k: row for k, row in kernel.rows.items() if row.firings}
+        self._truncated = {k for k in clocked if whole and clocked[k] != whole.kernel.rows.get(k)}
         self._ringed = {k for k in self._truncated if whole and _differs(kernel, whole.kernel, k)}
         self.stopped, self._loops = whole is not None, count(1)
         for state in kernel.rows.keys() - kernel.chain.final:
@@ -83,6 +80,5 @@ def _differs(stopped: Kernel, whole: Kernel, state: int) -> bool:
         return True
     failed = stopped.chain.final
     comes_back = any(m.source in failed and m.target not in failed for m in period.inner)
-    return comes_back or any(
-        m.target in period.states and m.target in failed for m in period.leaving
-    )
+    restarts = any(m.target in period.states and m.target in failed for m in period.leaving)
+    return comes_back or restarts

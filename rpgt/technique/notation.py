@@ -47,6 +47,7 @@ class Letters:
         return list(self._letters.values())
 
     def tags(self, diagram: Diagram, states: Iterable[int]) -> tuple[str, ...]:
+        """Return what stands for each of these states in an index."""
         return tuple(map(self._tags[diagram.phase].__getitem__, states))
 
     def mark(self, role: str, diagram: Diagram, *states: int, bar: bool = False) -> Mark:
@@ -68,4 +69,5 @@ class Letters:
         return Name((stem.capitalize() if has_capital else f"F_{stem}") + bar + index)
 
     def mean(self, clock: str) -> Name:
+        """Return the name of a clock's mean time."""
         return Name(f"{self['m']}_{self.density(clock).name.replace('_', '')}")

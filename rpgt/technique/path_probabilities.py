@@ -47,14 +47,10 @@ class Excursion:
         paths: dict[int, list[Walk]] = {k: [] for k in states}
         for path in circuits.paths(root, self._states):
             paths[path[-1]].append(path)
-        self.visits = {
-            k: Visits(
-                replace(chain.mark("V", root, k), bar=chain.stopped),
-                each,
-                self._path_probability(each, self._states),
-            )
-            for k, each in paths.items()
-        }
+        self.visits: dict[int, Visits] = {}
+        for k, each in paths.items():
+            mark = replace(chain.mark("V", root, k), bar=chain.stopped)
+            self.visits[k] = Visits(mark, each, self._path_probability(each, self._states))
         self._define_loops()
 
     def _path_probability(self, walks: Sequence[Walk], allowed: States) -> Expr:
@@ -91,5 +87,6 @@ class Excursion:
         return add(visits.mark * each[k] for k, visits in self.visits.items() if k in each)
 
     def definitions(self) -> Iterator[tuple[Expr, Expr]]:
+        """Yield each L and V with the sum that it stands for."""
         yield from ((loop.mark, loop.expr) for loop in self.loops.values())
         yield from ((visits.mark, visits.expr) for visits in self.visits.values())

@@ -30,6 +30,7 @@ class Working:
 
     @cached_property
     def failure_free(self) -> Embedded:
+        """The embedded chain of the system that stops at its first failure."""
         return Embedded(self._kernels.failure_free, self._kernels.letters, self.whole)
 
     @cached_property
@@ -37,7 +38,7 @@ class Working:
         return Circuits(self.whole.kernel.graph, self._most)
 
     @cached_property
-    def _base(self) -> tuple[int, str]:
+    def base_and_reason(self) -> tuple[int, str]:
         """The base state, and the reason for it."""
         recurrent = self.whole.kernel.recurrent
         if self.overlap:
@@ -54,11 +55,7 @@ class Working:
 
     @property
     def base(self) -> int:
-        return self._base[0]
-
-    @property
-    def base_reason(self) -> str:
-        return self._base[1]
+        return self.base_and_reason[0]
 
     def _excursion(self, chain: Embedded, root: int, states: list[int]) -> Excursion:
         whole = chain is self.whole
@@ -117,6 +114,7 @@ class Working:
 
     @property
     def excursions(self) -> list[Excursion]:
+        """All the excursions that the measures are made of."""
         if self.overlap:
             return self.lives
         return [*self.cycles, *(self.approaches if self.endings else ()), *self.lives]

@@ -7,7 +7,7 @@ and no formula or sweep can carry them to where the diagram would be another.
 """
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 
 from rpgt.errors import Faults, ModelError, ModelWarning, listed, located
@@ -36,26 +36,29 @@ def with_fixed_doubles(
     except ModelError:
         known, rates = _values_and_rates(source, values)
         zero = {name: known[name] for rate in rates for name in _making_zero(rate, known)}
-        negative = {name: known[name] for name in names_in(*rates) if known.get(name, 0) < 0}
+        negative = _negative(names_in(*rates), known)
         if not (fixed := zero | negative):
             raise
         model = build(_fixing(source, fixed))
         _tell(zero, "PRISM leaves out a branch of rate 0", origin)
         _tell(negative, _NEGATIVE, origin)
-    if negative := dict(_negative(model)):
+    if negative := _negative(_not_negative(model), model.parameters):
         model = build(_fixing(source, fixed | negative))
         _tell(negative, _NEGATIVE, origin)
     return model
 
 
-def _negative(model: Model) -> Iterator[tuple[str, Fraction]]:
-    """Yield each parameter that is negative, and must not be. A negative rate stays an error."""
-    if any(value and value < 0 for value in model.parameters.values()):
-        for need in model.requirements:
-            if isinstance(need.expr, Name) and not need.what:
-                value = model.parameters[need.expr.name]
-                if value is not None and not need.holds(value):
-                    yield need.expr.name, value
+def _negative(names: Iterable[str], values: Mapping[str, Fraction | None]) -> dict[str, Fraction]:
+    """Return those of the names that have a negative value. They are read only if one may."""
+    negative = {name: value for name, value in values.items() if value and value < 0}
+    return {name: negative[name] for name in names if name in negative} if negative else {}
+
+
+def _not_negative(model: Model) -> Iterator[str]:
+    """Yield each parameter that must not be negative. A negative rate stays an error."""
+    for need in model.requirements:
+        if isinstance(need.expr, Name) and not need.what:
+            yield need.expr.name
 
 
 def _values_and_rates(source: Source, values: Mapping[str, object]) -> tuple[Numbers, list[Expr]]:
@@ -66,10 +69,8 @@ def _values_and_rates(source: Source, values: Mapping[str, object]) -> tuple[Num
         settings = read_settings(values, scope, scope.defaults, faults)
         scope = read_scope(overridden(source, settings), faults)
         known = {name: value for name, value in scope.defaults.items() if value is not None}
-        rates = (
-            substitute(parse(rule["rate"]), scope.defined) for rule in tables_at(source, "rules")
-        )
-        return known, list(rates)
+        rates = (parse(rule["rate"]) for rule in tables_at(source, "rules"))
+        return known, [substitute(rate, scope.defined) for rate in rates]
     except ModelError:
         return {}, []
 
@@ -91,21 +92,18 @@ def _making_zero(rate: Expr, known: Numbers) -> list[str]:
 
 def _fixing(source: Source, fixed: Numbers) -> Source:
     """Return the source with these parameters, and those made from them, among its formulas."""
-    spelt = {canonical(name): name for name in table_at(source, "parameters")}
+    given = table_at(source, "parameters")
+    spelt = {canonical(name): name for name in given}
     numbers: Source = {spelt.get(n, n): grammar(as_decimal(value)) for n, value in fixed.items()}
-    parameters = {
-        n: value for n, value in table_at(source, "parameters").items() if n not in numbers
-    }
+    parameters = {n: value for n, value in given.items() if n not in numbers}
     while made := [
         name
         for name, value in parameters.items()
         if value != "" and {*map(canonical, numbers)}.intersection(names_in(parse(value)))
     ]:
         numbers |= {name: parameters.pop(name) for name in made}
-    return source | {
-        "parameters": parameters,
-        "formulas": {**table_at(source, "formulas"), **numbers},
-    }
+    formulas = {**table_at(source, "formulas"), **numbers}
+    return source | {"parameters": parameters, "formulas": formulas}
 
 
 def _tell(fixed: Numbers, reason: str, origin: str) -> None:

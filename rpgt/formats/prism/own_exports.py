@@ -48,10 +48,8 @@ def _is_listing(source: Source) -> bool:
         return False
     guards = [re.fullmatch(r"state == (0|[1-9]\d*)", str(rule.get("when"))) for rule in rules]
     states = {int(guard[1]) for guard in guards if guard}
-    entered = {
-        table_at(source, "variables")["state"],
-        *(table_at(rule, "set").get("state") for rule in rules),
-    }
+    targets = (table_at(rule, "set").get("state") for rule in rules)
+    entered = {table_at(source, "variables")["state"], *targets}
     names = names_in(*(parse(rule["rate"]) for rule in rules))
     return (
         all(guards)
@@ -71,9 +69,8 @@ def _listed(source: Source, conditions: Source) -> Source:
         target = str(table_at(rule, "set")["state"])
         row[target] = [*as_list(row.get(target, [])), rule["rate"]]
     holds = {name: reader(parse(text), ["state"]) for name, text in conditions.items()}
-    weight = PerState(
-        parse(table_at(source, "rewards")["availability"]), ["state"], lambda expr: expr
-    )
+    availability = parse(table_at(source, "rewards")["availability"])
+    weight = PerState(availability, ["state"], lambda expr: expr)
     states: dict[str, Source] = {}
     for name in transitions:
         values = (int(name),)

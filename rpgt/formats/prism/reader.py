@@ -7,19 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from rpgt import limits
-from rpgt.errors import (
-    Faults,
-    LimitError,
-    ModelError,
-    ModelWarning,
-    UnsetError,
-    advice,
-    listed,
-    located,
-    suggest,
-    worded,
-)
+from rpgt import errors, limits
+from rpgt.errors import ModelError, advice, listed, located, suggest, worded
 from rpgt.expressions.names import canonical
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import Expr, names_in
@@ -61,7 +50,7 @@ def _transitions_of(program: Program) -> list[_Transition]:
                     transitions.append(transition)
     for action, choices in shared.items():
         if (count := math.prod(map(len, choices.values()))) > limits.SYNCHRONISED:
-            raise LimitError(
+            raise errors.LimitError(
                 f"the modules can take action {action} together in {count:,} ways, and the most "
                 f"is {limits.SYNCHRONISED:,}. Merge commands with (condition ? a : b)."
             )
@@ -81,9 +70,8 @@ def _branches(command: Node, module: Module, program: Program) -> Iterator[_Tran
         rate, update = ONE, branch
         if branch.data == "branch":
             rate, update = program.read(branch.children[0], "double", module), branch.children[1]
-        yield _Transition(
-            action, guard, rate, _changes(update, module, program), (head.children[0],)
-        )
+        changes = _changes(update, module, program)
+        yield _Transition(action, guard, rate, changes, (head.children[0],))
 
 
 def _changes(update: Node, module: Module, program: Program) -> dict[str, Term]:
@@ -129,7 +117,7 @@ def read_prism(text: str, origin: str, values: Values, failed: str | None) -> tu
         raise ModelError(located(origin, fault)) from None
     _require_values(reader.unset(source), origin)
     for note in reader.notes:
-        warnings.warn(located(origin, note), ModelWarning, stacklevel=4)
+        warnings.warn(located(origin, note), errors.ModelWarning, stacklevel=4)
     return restored(source, text, keep_failed=failed is None), left
 
 
@@ -144,11 +132,10 @@ class _Reader:
             raise ModelError("it has no variables, and so no states. Declare some in a module.")
         source: Source = {"constants": {}, "parameters": {}, "formulas": {}}
         source |= {"variables": {}, "ranges": {}, "status": {}}
+        formulas = section_in(source, "formulas")
         for name, node in program.formulas.items():
-            section_in(source, "formulas")[self._spelt[name]] = _value(program.read(node))
-        labels = {
-            name: self._add_label(name, section_in(source, "formulas")) for name in program.labels
-        }
+            formulas[self._spelt[name]] = _value(program.read(node))
+        labels = {name: self._add_label(name, formulas) for name in program.labels}
         self._add_variables(source)
         transitions = _transitions_of(program)
         source |= {"rules": list(self._rules(transitions)), "rewards": self._rewards(transitions)}
@@ -229,10 +216,8 @@ class _Reader:
             for name, (_, kind, value) in program.constants.items()
         }
         for name, constant in program.constants.items():
-            if constant.type != "double":
-                section = "constants"
-            else:
-                section = "formulas" if name in program.tested else "parameters"
+            of_double = "formulas" if name in program.tested else "parameters"
+            section = of_double if constant.type == "double" else "constants"
             section_in(source, section)[self._spelt[name]] = values[name]
 
     def fill_in(self, source: Source, values: Values) -> Values:
@@ -267,7 +252,7 @@ def _require_values(unset: Sequence[Node], origin: str) -> None:
         fault = f"the constant {name} has no value. Give it one {remedy}."
         faults.append(located(origin, f"line {name.line}", fault))
     if faults:
-        error = UnsetError(*faults)
+        error = errors.UnsetError(*faults)
         error.names = tuple(map(str, unset))
         raise error
 
@@ -303,7 +288,7 @@ def _respelt(spelt: Mapping[str, str], what: str) -> Iterator[str]:
 def _checked_condition(condition: str, source: Source) -> str:
     sections = ("variables", "formulas", "constants", "parameters")
     known = [name for section in sections for name in table_at(source, section)]
-    faults = Faults()
+    faults = errors.Faults()
     with faults.at(worded(command="--failed", python="failed=")):
         for name in set(names_in(parse(condition))).difference(map(canonical, known)):
             choice = suggest(name, known, f"There are {listed(known, 30)}.")

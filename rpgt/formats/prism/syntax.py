@@ -63,19 +63,13 @@ STRING: /"[^"\n]+"/
 %ignore /\/\/[^\n]*/
 """
 _OTHER_TYPES = "dtmc|mdp|pta|pomdp|popta|ctmdp|smg|csg|lts|ma|probabilistic|nondeterministic"
-_UNSUPPORTED = {
-    r"\bendinit\b": ("init", "init ... endinit", "Give each variable its own init."),
-    r"\bendsystem\b": (
-        "system",
-        "system ... endsystem",
-        "Remove it: modules synchronise on the actions that they share.",
-    ),
-    r"\bendinvariant\b": ("invariant", "invariant ... endinvariant", "A ctmc has none."),
-    r"\bendobservables\b": ("observables", "observables ... endobservables", "A ctmc has none."),
-    r"\bendplayer\b": ("player", "player ... endplayer", "A ctmc has none."),
-    r":\s*clock\s*;": (r"\w+\s*:\s*clock", "a variable of type clock", "A ctmc has none."),
+_NOT_IN_CTMC = "A ctmc has none."
+_BLOCKS = {
+    "init": "Give each variable its own init.",
+    "system": "Remove it: modules synchronise on the actions that they share.",
+    **dict.fromkeys(("invariant", "observables", "player"), _NOT_IN_CTMC),
 }
-"""By what gives it away: how the construct starts, its name, and the remedy."""
+"""The blocks that are not supported, each with its remedy."""
 _SPELT = {"NAME": "a name", "NUMBER": "a number", "STRING": "a name in quotes"}
 
 
@@ -128,7 +122,9 @@ def _require_ctmc(code: str) -> None:
 
 
 def _refuse_unsupported(code: str) -> None:
-    for sign, (start, name, remedy) in _UNSUPPORTED.items():
+    signs = [(rf"\bend{b}\b", b, f"{b} ... end{b}", remedy) for b, remedy in _BLOCKS.items()]
+    signs += [(r":\s*clock\s*;", r"\w+\s*:\s*clock", "a variable of type clock", _NOT_IN_CTMC)]
+    for sign, start, name, remedy in signs:
         if end := re.search(sign, code):
             *_, last = end, *re.finditer(rf"\b{start}\b", code[: end.end()])
             raise ModelError(f"line {_line(code, last)}: {name} is not supported. {remedy}")

@@ -10,6 +10,11 @@ from rpgt.formats.prism.syntax import Node, fault_at
 CHOICE, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGNED, ATOM = range(9)
 _ARITY = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2, "min": 0, "max": 0}
 _WANTED = {"bool": "true or false", "int": "an int", "double": "a number"}
+_REMEDIES = {
+    ("double", "int"): "In PRISM / always gives a double. Use floor(...) or ceil(...).",
+    ("bool", "int"): "Write (condition ? 1 : 0).",
+    ("bool", "double"): "Write (condition ? 1 : 0).",
+}
 
 
 class Term(NamedTuple):
@@ -89,15 +94,9 @@ class Translator:
         else:
             term = self._name(node)
         if wanted and term.type != wanted and (term.type, wanted) != ("int", "double"):
-            fault = (
-                f"{quoted(term.text)} is of type {term.type}, where {_WANTED[wanted]} is needed."
-            )
-            remedy = {
-                ("double", "int"): "In PRISM / always gives a double. Use floor(...) or ceil(...).",
-                ("bool", "int"): "Write (condition ? 1 : 0).",
-                ("bool", "double"): "Write (condition ? 1 : 0).",
-            }.get((term.type, wanted), "Compare it with something.")
-            raise fault_at(node, f"{fault} {remedy}")
+            fault = f"is of type {term.type}, where {_WANTED[wanted]} is needed."
+            remedy = _REMEDIES.get((term.type, wanted), "Compare it with something.")
+            raise fault_at(node, f"{quoted(term.text)} {fault} {remedy}")
         return term
 
     def _each(self, nodes: Iterable[Node], wanted: str) -> list[Term]:

@@ -6,22 +6,10 @@ from itertools import groupby
 
 from rpgt.engines.phase_type.expansion import NoStagesError, StagedModel, in_stages
 from rpgt.errors import Faults, LimitError, advice, listed, shell_word, worded
+from rpgt.expressions import tree
 from rpgt.expressions.names import canonical
 from rpgt.expressions.printing import ATOM, Printer, as_decimal, grammar
-from rpgt.expressions.tree import (
-    ONE,
-    ZERO,
-    Call,
-    Expr,
-    Kind,
-    Name,
-    Num,
-    Pow,
-    Quantity,
-    Text,
-    add,
-    rewrite,
-)
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Kind, Name, Num, add, rewrite
 from rpgt.formats.prism.own_exports import MEASURE
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import Shorthand
@@ -66,7 +54,7 @@ class _Prism(Printer):
         large = text.isdecimal() and len(text) > 4  # PRISM's integers overflow
         return f"{text}.0" if large else text, ATOM
 
-    def power(self, expr: Pow) -> tuple[str, int]:
+    def power(self, expr: tree.Pow) -> tuple[str, int]:
         return f"pow({self(expr.base)}, {self(expr.exponent)})", ATOM
 
     def function(self, expr: Call) -> str:
@@ -166,7 +154,7 @@ def _own_measures(model: Model, write: _Prism, titles: Mapping[Expr | None, str]
             return Name(write.name(node.name))
         if isinstance(node, Call) and node.function in _REWARD_CALLS:
             # One that cancels out of every measure has no structure.
-            return Call("reward", (Text(titles[node]),)) if node in titles else ZERO
+            return Call("reward", (tree.Text(titles[node]),)) if node in titles else ZERO
         return None
 
     plain = model.plain if isinstance(model, StagedModel) else model
@@ -206,7 +194,7 @@ def _rewards(model: Model, write: _Prism) -> Iterator[str]:
     def asked(node: Expr) -> Expr | None:
         if isinstance(node, Name) and node.name in measures.definitions:
             return rewrite(measures.definitions[node.name], asked)
-        if not isinstance(node, Quantity):
+        if not isinstance(node, tree.Quantity):
             return None
         reward = f'R{{"{titles.get(node.of)}"}}=?'
         texts = dict.fromkeys((Kind.REWARD, Kind.LIMIT), f"{reward} [S]") | {

@@ -10,41 +10,17 @@ from typing import NamedTuple
 from rpgt.errors import LimitError, listed
 from rpgt.expressions import tree
 from rpgt.expressions.evaluation import evaluate
-from rpgt.expressions.identities import always_zero
 from rpgt.expressions.names import canonical, free_letter
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import (
-    ZERO,
-    Add,
-    Call,
-    Expr,
-    Kind,
-    Mark,
-    Name,
-    Num,
-    Quantity,
-    names_in,
-    number,
-    substitute,
-)
-from rpgt.formulas.approximation.series import (
-    NIL,
-    STEP_LETTER,
-    Coefficient,
-    Coefficients,
-    Series,
-    SeriesArithmetic,
-    TooFewTermsError,
-    monomial,
-    whole,
-)
+from rpgt.expressions.tree import ZERO, Add, Call, Expr, Kind, Mark, Name, Num, Quantity
+from rpgt.formulas.approximation import series
+from rpgt.formulas.approximation.series import NIL, Coefficient, Coefficients, Series, monomial
 from rpgt.formulas.closed.form import Closed, attempts, closed_forms, without_specials
-from rpgt.formulas.compact import size
 from rpgt.formulas.compact.nesting import multiplied
 from rpgt.formulas.compact.search import shortened, within_reach
 from rpgt.formulas.forms import Forms, as_a_limit
-from rpgt.formulas.step_form import StepForm
-from rpgt.formulas.steps import Builder, Steps
+from rpgt.formulas.step_form import StepForm, measure_steps
+from rpgt.formulas.steps import Builder, Steps, size
 from rpgt.formulas.transforms import Transforms
 from rpgt.model.chain import Integral, Period
 from rpgt.model.rewards import Reward
@@ -61,10 +37,10 @@ class _Unexpanded(Transforms):
     """Leaves each ∫ tᵐ exp(−st) dG(t) unevaluated, since its formula may be 0/0 at s = 0."""
 
     def moment(self, clock: str, s: Expr, m: int) -> Expr:
-        return Call(_MOMENT + clock, (s, number(m)))
+        return Call(_MOMENT + clock, (s, tree.number(m)))
 
 
-class Expansion(SeriesArithmetic):
+class Expansion(series.SeriesArithmetic):
     """Expands steps, and their integrals φ and τ, with each `small` parameter multiplied by ε."""
 
     def __init__(
@@ -72,9 +48,7 @@ class Expansion(SeriesArithmetic):
     ) -> None:
         super().__init__(coefficients, length)
         self._forms, self._small = forms, frozenset(small)
-        self._transforms = _Unexpanded(
-            forms.model, forms.letters, lambda expr: always_zero(substitute(expr, forms.fixed))
-        )
+        self._transforms = _Unexpanded(forms.model, forms.letters, forms.is_zero)
         self._integrals: Mapping[Mark, Integral] = {}
         self._known: dict[Expr, Series] = {}
         self._rows: dict[int, list[Row]] = {}
@@ -109,15 +83,12 @@ class Expansion(SeriesArithmetic):
         if not self._small and len(period.states) > _LONG_PERIOD:
             return monomial(self.coefficients.symbol(mark))
         rates = {each.rate for each in (*period.inner, *period.leaving) if not each.clock}
-        if (
-            period.is_plain
-            and len(period.clocks) == 1
-            and all(self._value(rate).order > 0 for rate in rates)
-        ):
+        has_one_clock = period.is_plain and len(period.clocks) == 1
+        if has_one_clock and all(self._value(rate).order > 0 for rate in rates):
             return self._by_moments(integral)
         if (formula := self._transforms.formula(integral)) is not None:
             return self.of(Steps.leading_to([formula], self._transforms.steps), self._integrals)[0]
-        if self._small.isdisjoint(names_in(*rates)):
+        if self._small.isdisjoint(tree.names_in(*rates)):
             return monomial(self.coefficients.symbol(mark))
         clocks = listed(period.clocks)
         what = f"clocks {clocks} race"
@@ -157,7 +128,7 @@ class Expansion(SeriesArithmetic):
     def call(self, function: str, arguments: Sequence[Series]) -> Series:
         if not function.startswith(_MOMENT):
             return super().call(function, arguments)
-        clock, m = function.removeprefix(_MOMENT), whole(arguments[1].constant) or 0
+        clock, m = function.removeprefix(_MOMENT), series.whole(arguments[1].constant) or 0
 
         def slope(s: Coefficient, n: int) -> Coefficient:
             sign = self.coefficients.number(Fraction((-1) ** n))
@@ -172,9 +143,7 @@ class Expansion(SeriesArithmetic):
             expr = distribution.family.raw_moment(m, *distribution.arguments)
         else:
             expr = self._forms.transforms.moment(clock, ZERO if s == NIL else _S, m)
-        return evaluate(
-            expr, lambda leaf: s if leaf == _S else self._parameter(leaf), self.coefficients
-        )
+        return evaluate(expr, lambda x: s if x == _S else self._parameter(x), self.coefficients)
 
 
 class Leading(NamedTuple):
@@ -189,6 +158,7 @@ class Leading(NamedTuple):
 
     @property
     def total(self) -> Expr:
+        """The limit and the term, as one sum."""
         parts = (part for part in self.steps.results if part != ZERO)
         return tree.sum_of([term for part in parts for term in tree.terms_of(part)])
 
@@ -198,7 +168,7 @@ class LeadingTerms:
 
     def __init__(self, forms: Forms, small: Sequence[str]) -> None:
         self._forms = forms
-        self._step_form = StepForm(forms.model, forms.zero, ())
+        self._step_form = StepForm(forms.model, forms.zero)
         self._coefficients = Coefficients()
         self._expansions = [Expansion(forms, small, self._coefficients, n) for n in _LENGTHS]
         self._unscaled = Expansion(forms, (), self._coefficients, 1)
@@ -215,33 +185,30 @@ class LeadingTerms:
             integrals = self._step_form.integrals(self._forms.model.definitions.quantities([name]))
             whole = self._unscaled.of(steps, integrals)[0].constant
             for expansion in self._expansions:
-                with suppress(TooFewTermsError):
+                with suppress(series.TooFewTermsError):
                     return self._leading(self._series(name, expansion, integrals), whole)
         raise LimitError(f"no term was found in the first {_LENGTHS[-1]} orders of its series.")
 
     def _series(
         self, name: str, expansion: Expansion, integrals: Mapping[Mark, Integral]
     ) -> Series:
-        def expanded(expr: Expr, own: Mapping[Expr, Expr]) -> Series:
-            steps = Steps.leading_to([expr], {**self._step_form.builder.definitions, **own})
-            return expansion.of(without_specials(steps), integrals)[0]
+        builder = self._step_form.builder
 
-        def solved(node: Expr) -> Expr | None:
-            if not isinstance(node, Quantity):
-                return None
-            plain = self._step_form.quantity(node)
-            if node.kind in (Kind.REWARD, Kind.LIMIT) and expanded(plain, {}).order == 0:
-                for state in self._forms.model.diagram(node.phase).start:
-                    usual, rest = self._split_reward(state, node)
-                    if expanded(rest, {}).order > 0:
+        def order(expr: Expr) -> float:
+            steps = Steps.leading_to([expr], builder.definitions)
+            return expansion.of(without_specials(steps), integrals)[0].order
+
+        def solve(quantity: Quantity) -> Expr:
+            plain = self._step_form.quantity(quantity)
+            if quantity.kind in (Kind.REWARD, Kind.LIMIT) and order(plain) == 0:
+                for state in self._forms.model.diagram(quantity.phase).start:
+                    usual, rest = self._split_reward(state, quantity)
+                    if order(rest) > 0:
                         return usual + rest
             return plain
 
-        measures = self._forms.model.definitions
-        own: dict[Expr, Expr] = {
-            Name(n): tree.rewrite(measures.definitions[n], solved) for n in measures.needed([name])
-        }
-        return expanded(Name(name), own)
+        steps = measure_steps(self._forms.model.definitions, [name], solve, builder)
+        return expansion.of(without_specials(steps), integrals)[0]
 
     def _split_reward(self, state: int, quantity: Quantity) -> tuple[Expr, Expr]:
         """Split a reward into what the given state earns, and the steady state of the rest.
@@ -255,13 +222,13 @@ class LeadingTerms:
         rest = Reward({k: w for k, w in excess.items() if w != ZERO}, reward.transitions)
         return usual, self._step_form.steady_state(quantity.phase, rest)
 
-    def _leading(self, series: Series, whole: Coefficient) -> Leading:
+    def _leading(self, found: Series, whole: Coefficient) -> Leading:
         """Return a series' limit and first term. `whole` is the measure, to see if that is all."""
-        orders = sorted(series.terms)
-        limit = series.terms[orders.pop(0)] if orders[:1] == [0] else NIL
+        orders = sorted(found.terms)
+        limit = found.terms[orders.pop(0)] if orders[:1] == [0] else NIL
         if not orders and limit.residue != whole.residue:
-            raise TooFewTermsError
-        order, term = (orders[0], series.terms[orders[0]]) if orders else (0, NIL)
+            raise series.TooFewTermsError
+        order, term = (orders[0], found.terms[orders[0]]) if orders else (0, NIL)
         exact = self._coefficients.sum([limit, term]).residue == whole.residue
         return Leading(self._short(self._coefficients.steps([limit, term])), order, exact)
 
@@ -273,7 +240,7 @@ class LeadingTerms:
         results = [form.expr if isinstance(form, Closed) else step for form, step in pairs]
         reduced = Steps.leading_to(results, dict(steps.definitions))
         if not all(within_reach(reduced, _READABLE)):
-            return self._numbered(min(reduced, steps.for_reading(STEP_LETTER), key=size))
+            return self._numbered(min(reduced, steps.for_reading(series.STEP_LETTER), key=size))
         short = shortened(reduced, taken=self._taken, values=values).steps
         best = min(short, _term_by_term(reduced, closed[1]), key=size)
         return self._numbered(_with_plain_sign(best))

@@ -15,7 +15,7 @@ from rpgt.expressions.names import alphabetical, natural
 from rpgt.expressions.printing import ATOM, grammar
 from rpgt.expressions.tree import Add, Expr, Mark, Mul, Name, Num, Pow
 from rpgt.formulas.closed.rational_functions import Factored, Field, Polynomial
-from rpgt.formulas.steps import Steps, leaves
+from rpgt.formulas.steps import Steps, is_integral, leaves, replaced
 
 T = TypeVar("T")
 
@@ -138,8 +138,7 @@ def _rank(variable: Expr) -> tuple[int, Sequence[tuple[int, str]]]:
     if isinstance(variable, Name):
         return alphabetical(variable.name)
     # A sum's last term is made positive, and an integral is what is taken away from the means.
-    is_integral = isinstance(variable, tree.Call) and variable.function == "integral"
-    return -1 if is_integral else 2, natural(grammar(variable))
+    return -1 if is_integral(variable) else 2, natural(grammar(variable))
 
 
 def _is_special(expr: Expr) -> bool:
@@ -150,19 +149,13 @@ def without_specials(steps: Steps) -> Steps:
     """Write infinite, undefined and constant steps into those that use them: 1/∞ is 0."""
     fixed: dict[Expr, Expr] = {}
     kept = []
-
-    def written(expr: Expr) -> Expr:
-        if not fixed:
-            return expr
-        return tree.rewrite(expr, lambda n: fixed.get(n) if isinstance(n, Name | Mark) else None)
-
     for symbol, expr in steps.definitions:
-        expr = written(expr)
+        expr = replaced(expr, fixed) if fixed else expr
         if _is_special(expr) or isinstance(expr, Num):
             fixed[symbol] = expr
         else:
             kept.append((symbol, expr))
-    return Steps(tuple(kept), tuple(map(written, steps.results)))
+    return Steps(tuple(kept), tuple(replaced(r, fixed) if fixed else r for r in steps.results))
 
 
 def _with_atoms(steps: Steps) -> tuple[Steps, dict[Expr, Expr]]:
@@ -173,9 +166,8 @@ def _with_atoms(steps: Steps) -> tuple[Steps, dict[Expr, Expr]]:
     def atom(node: Expr) -> Expr | None:
         if not tree.is_irrational(node):
             return None
-        return symbols.setdefault(
-            tree.rewrite(node, written_out), Mark("atom", (str(len(symbols)),))
-        )
+        whole = tree.rewrite(node, written_out)
+        return symbols.setdefault(whole, Mark("atom", (str(len(symbols)),)))
 
     def written_out(node: Expr) -> Expr | None:
         if isinstance(node, Name | Mark) and node in known:

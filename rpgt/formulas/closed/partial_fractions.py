@@ -18,9 +18,8 @@ def inverted(transform: Closed, s: Name, t: Name) -> Expr:
     position = transform.variables.index(s)
     poles = [(p, -n) for p, n in transform.factors if n < 0 and p.degrees()[position]]
     if transform.terms > _MOST_TERMS or any(n > 1 and p.degrees()[position] > 2 for p, n in poles):
-        raise LimitError(
-            f"it has no useful formula in t. {command('solve', time=True)} gives its values."
-        )
+        solve = command("solve", time=True)
+        raise LimitError(f"it has no useful formula in t. {solve} gives its values.")
     terms: list[Expr] = []
     for polynomial, order in poles:
         scales = _coefficients(transform, polynomial, position)
@@ -29,12 +28,9 @@ def inverted(transform: Closed, s: Name, t: Name) -> Expr:
         elif len(scales) == 3:
             terms += _at_pair(transform, polynomial, s, t, order, scales)
         else:
-            residue = _without(transform, polynomial) / transform.written(
-                polynomial.derivative(position)
-            )
-            terms.append(
-                Call("rootsum", (residue * call("exp", s * t), s, transform.written(polynomial)))
-            )
+            factor, slope = map(transform.written, (polynomial, polynomial.derivative(position)))
+            residue = _without(transform, polynomial) / slope
+            terms.append(Call("rootsum", (residue * call("exp", s * t), s, factor)))
     return add(terms)
 
 
@@ -110,11 +106,7 @@ def _pair(even: Expr, odd: Expr, centre: Expr, square: Expr, t: Name) -> list[Ex
     """Return the terms for two roots: damped waves if they are complex, and else exponentials."""
     if isinstance(square, Num) and square.value < 0:
         pace, decay = (-square) ** HALF, call("exp", centre * t)
-        return [
-            even * decay * call("cos", pace * t) * 2,
-            odd * pace * decay * call("sin", pace * t) * -2,
-        ]
-    root = square**HALF
-    return [
-        (even + odd * root * sign) * call("exp", (centre + root * sign) * t) for sign in (1, -1)
-    ]
+        cosine, sine = call("cos", pace * t), call("sin", pace * t)
+        return [even * decay * cosine * 2, odd * pace * decay * sine * -2]
+    roots = (square**HALF * sign for sign in (1, -1))
+    return [(even + odd * root) * call("exp", (centre + root) * t) for root in roots]

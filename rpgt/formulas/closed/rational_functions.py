@@ -7,6 +7,7 @@ The polynomials are nearly always irreducible, which is quick to prove.
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple, TypeAlias
@@ -79,9 +80,8 @@ class Field:
     def power(self, base: Factored, exponent: Factored) -> Factored:
         n = int(exponent.scale)
         base = self.split(base) if n < 0 else base
-        scale = (
-            base.scale ** abs(n) if n >= 0 or base.scale in (1, -1) else Fraction(base.scale) ** n
-        )
+        stays_whole = n >= 0 or base.scale in (1, -1)
+        scale = base.scale ** abs(n) if stays_whole else Fraction(base.scale) ** n
         return Factored(scale, {k: power * n for k, power in base.powers.items()})
 
     def call(self, function: str, arguments: Sequence[Factored]) -> Factored:
@@ -129,11 +129,9 @@ class Field:
 
     def _cancelled(self, total: Polynomial, k: int, power: int) -> tuple[Polynomial, int]:
         """Divide a numerator by polynomial k as often as it goes, and return the power left."""
-        try:
+        with suppress(DomainError):  # the division is not exact
             while power < 0:
                 total, power = total / self.polynomials[k], power + 1
-        except DomainError:  # the division is not exact
-            pass
         return total, power
 
     def expanded(self, powers: Mapping[int, int]) -> Polynomial:

@@ -6,34 +6,16 @@ Whatever the language, the steps are first written as Python, run and cross-chec
 import inspect
 import keyword
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
 
 import sympy
 
 from rpgt.errors import LimitError, ModelError, listed
+from rpgt.expressions import tree
 from rpgt.expressions.printing import as_fraction, decimal_text, digits_of, grammar
 from rpgt.expressions.to_sympy import to_sympy
-from rpgt.expressions.tree import (
-    INFINITY,
-    OF_DISTRIBUTIONS,
-    UNDEFINED,
-    Add,
-    Call,
-    Expr,
-    Name,
-    Num,
-    Pow,
-    children,
-    is_irrational,
-    is_negative,
-    is_whole,
-    may_not_be_real,
-    names_in,
-    substitute,
-    walk,
-)
+from rpgt.expressions.tree import Add, Call, Expr, Name, Num, Pow, is_negative
 from rpgt.formulas.claims import MEASURE, Claim
 from rpgt.formulas.closed.form import without_specials
 from rpgt.formulas.code import runtime
@@ -49,13 +31,11 @@ _CAVEAT = "The steps divide by exit rates: where one is 0, use rpgt itself."
 _CANCELS = "Formulas in g*(s) lose digits when failures are very rare or two rates are close."
 _COMPLEX = "Where a root or logarithm of a negative number is taken, the measure is undefined."
 _IF_REAL = "if_real"
-_IF_REAL_IN_MATLAB = (
-    "",
-    f"function x = {_IF_REAL}(x)",
-    f"% {_COMPLEX}",
-    "  x(imag(x) ~= 0) = NaN;",
-    "end",
-)
+_IF_REAL_IN_MATLAB = f"""
+function x = {_IF_REAL}(x)
+% {_COMPLEX}
+  x(imag(x) ~= 0) = NaN;
+end"""
 Defaults = Mapping[str, tuple[str, str | None]]
 """For each parameter, its identifier and its value."""
 Lines = Sequence[tuple[str, str]]
@@ -84,8 +64,8 @@ class _Printer:
         self._spelt = spelt
 
     def __call__(self, expr: Expr) -> str:
-        if expr in (INFINITY, UNDEFINED):
-            return f"_m.number({int(expr == INFINITY)}) / 0"
+        if expr in (tree.INFINITY, tree.UNDEFINED):
+            return f"_m.number({int(expr == tree.INFINITY)}) / 0"
         if isinstance(expr, Add):
             return self._sum(expr.terms)
         return ("-" if is_negative(expr) else "") + self._unsigned(expr)
@@ -108,14 +88,13 @@ class _Printer:
         if isinstance(expr, Num):
             whole = expr.value.denominator == 1 and 0 <= expr.value < 2**53
             return str(expr.value) if whole else f'_m.number("{_exactly(expr.value)}")'
-        if isinstance(expr, Pow) and not is_whole(expr.exponent):
+        if isinstance(expr, Pow) and not tree.is_whole(expr.exponent):
             return f'_m.call("power", {self(expr.base)}, {self(expr.exponent)})'
         if isinstance(expr, Pow):
             base, exponent = self._factor(expr.base), self._factor(expr.exponent)
             base = f"_m.number({base})" if base.isdecimal() else base
-            return (
-                f"({base}) ** {exponent}" if isinstance(expr.base, Pow) else f"{base} ** {exponent}"
-            )
+            base = f"({base})" if isinstance(expr.base, Pow) else base
+            return f"{base} ** {exponent}"
         if isinstance(expr, Call):
             name = "gamma" if expr.function == "gammafn" else expr.function
             return f'_m.call("{name}", {", ".join(map(self, expr.arguments))})'
@@ -170,9 +149,9 @@ def python_source(
 
 
 def _may_cancel(expr: Expr) -> bool:
-    if is_negative(expr) or is_irrational(expr):
+    if is_negative(expr) or tree.is_irrational(expr):
         return True
-    return any(map(_may_cancel, (expr.base,) if isinstance(expr, Pow) else children(expr)))
+    return any(map(_may_cancel, (expr.base,) if isinstance(expr, Pow) else tree.children(expr)))
 
 
 def _step(text: str) -> str:
@@ -219,7 +198,7 @@ def _matlab_program(
     body = [f"  {name} = {text};" for name, text in lines]
     body += [f"  result.{name} = {text};" for name, text in results.items()]
     has_roots = any(f"{_IF_REAL}(" in line for line in body)
-    return [*head, *body, "end", *(_IF_REAL_IN_MATLAB if has_roots else ())]
+    return [*head, *body, "end", *([_IF_REAL_IN_MATLAB] if has_roots else [])]
 
 
 def _mathematica_program(
@@ -236,11 +215,6 @@ def _mathematica_program(
         f"  {{\n{found}\n  }}",
         "];",
     ]
-
-
-class _Language(NamedTuple):
-    printed: Callable[[sympy.Expr], str]
-    laid_out: Callable[[list[str], Defaults, Lines, Mapping[str, str]], list[str]]
 
 
 def _in_matlab(expr: sympy.Expr) -> str:
@@ -261,12 +235,6 @@ def _in_mathematica(expr: sympy.Expr) -> str:
     if any(max(abs(x.p), x.q) > 10**4_000 for x in expr.atoms(sympy.Rational)):
         raise LimitError("a number in this code would have over 4,000 digits. Fix fewer values.")
     return str(sympy.mathematica_code(expr))
-
-
-_BY_SYMPY = {
-    "matlab": _Language(_in_matlab, _matlab_program),
-    "mathematica": _Language(_in_mathematica, _mathematica_program),
-}
 
 
 def _identifiers(names: Sequence[str], language: str) -> dict[str, str]:
@@ -296,9 +264,8 @@ class Export:
         self._forms, self._names, self._steps = forms, names, forms.numbered(names)
         self._parameters = _parameters(forms, self._steps)
         spelt = self._spelt("python")
-        self._python = python_source(
-            without_specials(self._steps), names, self._parameters, self._rates(), spelt
-        )
+        steps = without_specials(self._steps)
+        self._python = python_source(steps, names, self._parameters, self._rates(), spelt)
         self.program = PythonProgram(self._python, {n: spelt[n] for n in self._parameters})
         forms.confirm([Claim(MEASURE, Name(name)) for name in names], self.program)
 
@@ -310,20 +277,20 @@ class Export:
         """Return the model's rates, if equal exit rates can make the steps 0/0."""
         forms = self._forms
         diagrams = forms.model.diagrams if forms.transforms.gaps else ()
-        rates = (
-            substitute(r, forms.fixed) for d in diagrams for r in d.rates if r not in forms.zero
-        )
-        return [r for r in dict.fromkeys(rates) if self._parameters.keys() >= set(names_in(r))]
+        present = (rate for diagram in diagrams for rate in diagram.rates if rate not in forms.zero)
+        rates = dict.fromkeys(tree.substitute(rate, forms.fixed) for rate in present)
+        return [r for r in rates if self._parameters.keys() >= set(tree.names_in(r))]
 
     def text(self, doubts: Sequence[str]) -> str:
         """Return the source code, with `doubts` among its opening comments."""
         if self.language == "python":
             return "".join(f"# {doubt}\n" for doubt in doubts) + self._python
-        language, spelt = _BY_SYMPY[self.language], self._spelt(self.language)
-        in_matlab = self.language == "matlab"
+        in_matlab, spelt = self.language == "matlab", self._spelt(self.language)
+        printed = _in_matlab if in_matlab else _in_mathematica
+        laid_out = _matlab_program if in_matlab else _mathematica_program
 
         def written(expr: Expr) -> str:
-            return language.printed(to_sympy(expr, lambda leaf: spelt[grammar(leaf)]))
+            return printed(to_sympy(expr, lambda leaf: spelt[grammar(leaf)]))
 
         def default(value: Fraction) -> str:
             return (decimal_text(value) if in_matlab else None) or written(Num(value))
@@ -336,16 +303,16 @@ class Export:
         keys = _identifiers(self._names, "matlab").values() if in_matlab else self._names
         results = dict(zip(keys, map(written, self._steps.results), strict=True))
         notes = [_CAVEAT, *([_CANCELS] if self._forms.model.running_clocks else []), *doubts]
-        if not in_matlab and any(map(may_not_be_real, self._steps.expressions)):
+        if not in_matlab and any(map(tree.may_not_be_real, self._steps.expressions)):
             notes.append(_COMPLEX)
-        return "\n".join(language.laid_out(notes, defaults, lines, results)) + "\n"
+        return "\n".join(laid_out(notes, defaults, lines, results)) + "\n"
 
 
 def _parameters(forms: Forms, steps: Steps) -> dict[str, Fraction | None]:
     """Return the parameters that the steps use, and refuse steps that need anything else."""
-    calls = {n.function for expr in steps.expressions for n in walk(expr) if isinstance(n, Call)}
+    calls = {n.function for e in steps.expressions for n in tree.walk(e) if isinstance(n, Call)}
     inputs = set(map(grammar, steps.inputs))
-    if calls & OF_DISTRIBUTIONS or not forms.model.parameters.keys() >= inputs:
+    if calls & tree.OF_DISTRIBUTIONS or not forms.model.parameters.keys() >= inputs:
         raise LimitError(
             "these formulas hold g*(s) or integrals with no formula, which code cannot express. "
             "Choose a distribution that has a transform, or use derivation.lambdify."

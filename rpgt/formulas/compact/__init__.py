@@ -3,8 +3,3 @@
 Several candidates are made, by `collecting` the steps and from a closed form's `factors`, and the
 smallest is kept. Start with `measures`, and go on to `search`.
 """
-
-from rpgt.formulas.compact.measures import Shortener
-from rpgt.formulas.compact.size import size
-
-__all__ = ["Shortener", "size"]

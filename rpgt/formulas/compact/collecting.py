@@ -5,8 +5,7 @@ from fractions import Fraction
 from rpgt.expressions.tree import Add, Expr, Mul, Name, Num
 from rpgt.formulas.compact import nesting
 from rpgt.formulas.compact.nesting import Laurent, Monomial, Nester, gathered, times
-from rpgt.formulas.compact.size import size
-from rpgt.formulas.steps import Steps, leaves
+from rpgt.formulas.steps import Steps, leaves, size
 from rpgt.progress import tell
 
 _MOST_TERMS = 12
@@ -78,10 +77,8 @@ class Collector:
         tell(f"shortening the formulas, with {len(self._steps):,} steps left")
         value, users = self._steps[step], self._users.get(step, set())
         changed = {user: _substituted(self._steps[user], step, value) for user in users}
-        if any(
-            terms is None or len(terms) > _MOST_TERMS + len(self._steps[user])
-            for user, terms in changed.items()
-        ):
+        longest = {user: _MOST_TERMS + len(self._steps[user]) for user in users}
+        if any(terms is None or len(terms) > longest[user] for user, terms in changed.items()):
             return False
         before = self._cost(value) + sum(self._cost(self._steps[user]) for user in users)
         after = sum(self._cost(terms or {}) for terms in changed.values())

@@ -21,8 +21,7 @@ from rpgt.formulas.closed.form import Closed, closed_forms
 from rpgt.formulas.closed.rational_functions import Polynomial
 from rpgt.formulas.compact import nesting
 from rpgt.formulas.compact.nesting import Laurent, Monomial, Nester, divided, of_polynomial, times
-from rpgt.formulas.compact.size import size
-from rpgt.formulas.steps import Steps
+from rpgt.formulas.steps import Steps, size
 
 Ratios = Mapping[Expr, tuple[Expr, Expr]]
 """Symbols that stand for one parameter over another."""
@@ -108,9 +107,8 @@ class _Factors:
                 used = {x for monomial in terms for x, _ in monomial}
                 others = [tuple(p for p in by if p[0] in used) for by in chosen]
                 options = dict.fromkeys([(), *others, *own[k]])
-                chosen = min(
-                    ([*chosen[:k], by, *chosen[k + 1 :]] for by in options), key=self._effort
-                )
+                trials = ([*chosen[:k], by, *chosen[k + 1 :]] for by in options)
+                chosen = min(trials, key=self._effort)
         return chosen
 
     def written(self) -> list[Expr]:
@@ -144,13 +142,10 @@ def split(closed: Closed, ratios: Ratios, depth: int = 2) -> Expr:
     if depth and closed.terms <= _SPLIT_TERMS and size(whole) > 3:
         for power in (1, -1):
             factors = tuple((p, n * power) for p, n in closed.factors)
-            for quotient, rest in _divisions(
-                Closed(closed.variables, closed.scale**power, factors)
-            ):
-                parts = (
-                    split(quotient, ratios, 0),
-                    split(rest, ratios, (depth - 1) * (rest.terms <= _TWICE_TERMS)),
-                )
+            turned = Closed(closed.variables, closed.scale**power, factors)
+            for quotient, rest in _divisions(turned):
+                deeper = depth - 1 if rest.terms <= _TWICE_TERMS else 0
+                parts = split(quotient, ratios, 0), split(rest, ratios, deeper)
                 total = nesting.multiplied(1, [(nesting.summed(parts), power)])
                 found.append((size(total) + (_TURNING_OVER if power < 0 else 1), total))
     return min(found, key=lambda pair: pair[0])[1]
@@ -190,10 +185,9 @@ def _divisions(closed: Closed) -> Iterator[tuple[Closed, Closed]]:
             rest = tuple((p, n) for p, n in closed.factors if n < 0 and (p, n) not in chosen)
             q = nesting.multiplied(scale, [(closed.variables[x], n) for x, n in monomial])
             q = tree.product_of([q, Closed(closed.variables, closed.scale, rest).expr])
+            parts = Steps((), (q, closed.expr - q))
             try:
-                quotient, remainder = closed_forms(
-                    Steps((), (q, closed.expr - q)), 50 * _SPLIT_TERMS
-                )
+                quotient, remainder = closed_forms(parts, 50 * _SPLIT_TERMS)
             except LimitError:
                 continue
             if remainder.terms <= MOST_TERMS:

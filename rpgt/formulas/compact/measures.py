@@ -1,6 +1,6 @@
 """The compact forms of a model's measures, with their shared parts named once."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -11,9 +11,8 @@ from rpgt.expressions.tree import Expr, Name, Quantity
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.compact.search import TERMS_ON_THE_WAY, is_small, shortened, within_reach
 from rpgt.formulas.compact.shapes import BY_SHAPE, has_a_shape
-from rpgt.formulas.compact.size import size
 from rpgt.formulas.step_form import StepForm
-from rpgt.formulas.steps import Steps
+from rpgt.formulas.steps import Steps, size
 from rpgt.formulas.transforms import Transforms
 from rpgt.formulas.worked_form import WorkedForm
 from rpgt.model.measures import TO_FAILURE
@@ -34,7 +33,6 @@ class Shortener:
     """
 
     usual: StepForm
-    zero: Collection[Expr]
     written_out: Callable[[Steps, Transforms], Steps]
     distributions: Transforms
     naming: Transforms
@@ -46,24 +44,22 @@ class Shortener:
         return self.usual.model
 
     @cached_property
-    def _first_forms(self) -> list[StepForm]:
+    def _forms(self) -> list[StepForm]:
+        """The step forms to try first: the usual one, and one by the diagram's shape."""
         if not any(has_a_shape(self.usual.kernels(d.phase)) for d in self._model.diagrams):
             return [self.usual]
-        return [self.usual, StepForm(self._model, self.zero, (), solver=BY_SHAPE)]
+        return [self.usual, StepForm(self._model, self.usual.zero, solver=BY_SHAPE)]
 
     @cached_property
     def _other_forms(self) -> list[StepForm]:
-        return [StepForm(self._model, self.zero, (), order) for order in range(1, _ORDERS)]
+        return [StepForm(self._model, self.usual.zero, order=k) for k in range(1, _ORDERS)]
 
     def within_reach(self, names: Sequence[str], most: float) -> list[str]:
         """Return the measures that might be shortened to `most` symbols."""
         names = [name for name in names if self._integral_count(name) <= _INTEGRALS_A_SYMBOL * most]
         if not names:
             return []
-        ways = (
-            self.written_out(form.of_measures(names), self.distributions)
-            for form in self._first_forms
-        )
+        ways = (self.written_out(f.of_measures(names), self.distributions) for f in self._forms)
         return list(compress(names, within_reach(min(ways, key=size), most)))
 
     def _integral_count(self, name: str) -> int:
@@ -105,7 +101,7 @@ class Shortener:
             known = {symbol: expr for symbol, expr in steps.definitions if symbol not in symbols}
             return Steps.leading_to(steps.results, known)
 
-        ways = [steps_of(self.worked)] if self.worked else list(map(steps_of, self._first_forms))
+        ways = [steps_of(self.worked)] if self.worked else list(map(steps_of, self._forms))
         if not self.worked and is_small(ways[0], _FEW_STEPS):
             ways += map(steps_of, self._other_forms)
         taken = [*model.parameters, *map(canonical, model.measures)]

@@ -8,8 +8,7 @@ from rpgt.expressions.names import free_letter
 from rpgt.expressions.printing import as_fraction, brackets_apart
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num, Pow
 from rpgt.formulas.compact.nesting import multiplied, summed, without_leading_minus
-from rpgt.formulas.compact.size import is_integral, is_long_symbol, is_symbol, size
-from rpgt.formulas.steps import Steps, leaves
+from rpgt.formulas.steps import Steps, is_integral, is_long_symbol, is_symbol, leaves, size
 
 _DEEPEST = 2
 """Fractions within fractions."""

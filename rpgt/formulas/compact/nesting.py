@@ -18,7 +18,7 @@ from rpgt.expressions.names import alphabetical
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Add, Expr, Num, Pow
 from rpgt.formulas.closed.rational_functions import Polynomial, irreducible_factors
-from rpgt.formulas.compact.size import size
+from rpgt.formulas.steps import size
 
 Monomial = tuple[tuple[int, int], ...]
 """Pairs of a variable's position and its exponent, in order."""
@@ -79,6 +79,7 @@ class Nester:
         return sum(self._sizes[variable] for variable, _ in monomial)
 
     def nested(self, terms: Laurent) -> Nested:
+        """Return the shortest nesting found for a polynomial."""
         if (key := frozenset(terms.items())) not in self._known:
             self._known[key] = self._best(terms)
         return self._known[key]
@@ -95,9 +96,8 @@ class Nester:
         if common := _common(terms):
             return self._product(1, common, self.nested(divided(terms, common)))
         if (content := _content(terms)) != 1:
-            return self._product(
-                content, (), self.nested({m: c / content for m, c in terms.items()})
-            )
+            primitive = {m: c / content for m, c in terms.items()}
+            return self._product(content, (), self.nested(primitive))
         counts = Counter((x, n > 0) for monomial in terms for x, n in monomial)
         shared = [key for key, n in counts.most_common() if n > 1]
         ways = [[{m: c} for m, c in terms.items()]]
@@ -115,13 +115,11 @@ class Nester:
         lowest = tuple((x, n) for x in variables if (n := min(dict(m).get(x, 0) for m in terms)))
         unit = math.lcm(*(scale.denominator for scale in terms.values()))
         ring = flint.fmpz_mpoly_ctx.get(("x", len(variables)), "lex")
-        whole = ring.from_dict(
-            {
-                tuple(dict(monomial).get(x, 0) for x in variables): int(scale * unit)
-                for monomial, scale in divided(terms, lowest).items()
-            }
-        )
-        scale, factors = irreducible_factors(whole)
+        whole = {
+            tuple(dict(monomial).get(x, 0) for x in variables): int(scale * unit)
+            for monomial, scale in divided(terms, lowest).items()
+        }
+        scale, factors = irreducible_factors(ring.from_dict(whole))
         parts = [of_polynomial(factor, variables) for factor, n in factors for _ in range(int(n))]
         if len(parts) < 2:
             return []
@@ -188,9 +186,8 @@ def multiplied(scale: Fraction | int, powers: Iterable[tuple[Expr, int]]) -> Exp
     factors = [b if exponents[b] == 1 else Pow(b, tree.number(exponents[b])) for b in bases]
     if len(factors) == 1 and isinstance(factors[0], Add) and scale == -1:
         return summed(map(Expr.__neg__, factors[0].terms))
-    return (
-        tree.product_of([Num(scale), *factors] if scale != 1 else factors) if scale else tree.ZERO
-    )
+    number = [Num(scale)] if scale != 1 else []
+    return tree.product_of([*number, *factors]) if scale else tree.ZERO
 
 
 def as_power(factor: Expr) -> tuple[Expr, int]:

@@ -16,9 +16,8 @@ from rpgt.formulas.closed.form import Closed, attempts, without_specials
 from rpgt.formulas.compact import factors, naming
 from rpgt.formulas.compact.collecting import Collector
 from rpgt.formulas.compact.factors import Ratios, ratios_in
-from rpgt.formulas.compact.size import size
 from rpgt.formulas.fingerprint import fingerprint
-from rpgt.formulas.steps import Steps
+from rpgt.formulas.steps import Steps, size
 
 MOST_STEPS, _MOST_SYMBOLS = 600, 5_000
 TERMS_ON_THE_WAY = 2_000

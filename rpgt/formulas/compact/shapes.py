@@ -109,11 +109,10 @@ def _places(arcs: Arcs, others: set[_Arc]) -> dict[int, int]:
 
 
 def _until_leaving(builder: Builder, arcs: Arcs, start: Shares) -> tuple[_Uses, Expr]:
-    """Return the mean use of each state until the chain leaves them, directly if they form a
-    ladder.
+    """Return the mean use of each state until the chain leaves them.
 
-    The system goes up from each rung once more than it comes down to or past it, if it starts no
-    higher.
+    On a ladder it is found directly: the system goes up from each rung once more than it comes
+    down to or past it, if it starts no higher.
     """
     if not (rungs := _ladder(arcs, start)):
         return elimination.until_leaving(builder, arcs, start)

@@ -32,6 +32,7 @@ class Tape(NamedTuple):
     results: tuple[int, ...]
 
     def numbered(self) -> list[tuple[int, Operation]]:
+        """Return each operation with the place of its value."""
         return list(enumerate(self.operations, self.columns + self.constants))
 
     def for_numpy(self) -> dict[int, Operation]:
@@ -50,34 +51,26 @@ def places(operands: Iterable[int | float]) -> list[int]:
 
 def record(function: Callable[..., Sequence[Any]], columns: int, constants: int) -> Tape:
     """Return the operations of a function, by calling it on stand-ins for its arrays."""
-    recorder = _Recorder(columns + constants)
-    results = function([_Value(recorder, place) for place in range(columns + constants)])
-    return Tape(columns, constants, tuple(recorder.operations), tuple(r.place for r in results))
+    inputs, operations = columns + constants, list[Operation]()
 
-
-class _Recorder:
-    def __init__(self, inputs: int) -> None:
-        self._inputs = inputs
-        self.operations: list[Operation] = []
-
-    def note(self, function: Callable[..., Any], *operands: "_Value | float") -> "_Value":
+    def note(function: Callable[..., Any], *operands: _Value | float) -> _Value:
         known = tuple(x.place if isinstance(x, _Value) else float(x) for x in operands)
-        self.operations.append(Operation(function, known))
-        return _Value(self, self._inputs + len(self.operations) - 1)
+        operations.append(Operation(function, known))
+        return _Value(note, inputs + len(operations) - 1)
+
+    results = function([_Value(note, place) for place in range(inputs)])
+    return Tape(columns, constants, tuple(operations), tuple(r.place for r in results))
 
 
 def _noted(function: Callable[..., Any], reflected: bool = False) -> Callable[..., "_Value"]:
-    def method(*operands: "_Value") -> "_Value":
-        return operands[0].recorder.note(function, *(operands[::-1] if reflected else operands))
-
-    return method
+    return lambda *operands: operands[0].note(function, *operands[:: -1 if reflected else 1])
 
 
 class _Value:
     """A stand-in for an array, which records what is done with it."""
 
-    def __init__(self, recorder: _Recorder, place: int) -> None:
-        self.recorder, self.place = recorder, place
+    def __init__(self, note: Callable[..., "_Value"], place: int) -> None:
+        self.note, self.place = note, place
 
     __add__, __radd__ = _noted(operator.add), _noted(operator.add, True)
     __sub__, __rsub__ = _noted(operator.sub), _noted(operator.sub, True)
@@ -89,10 +82,10 @@ class _Value:
         # numpy too takes these two as a product and a quotient.
         if exponent == 2:
             return self * self
-        return 1 / self if exponent == -1 else self.recorder.note(operator.pow, self, exponent)
+        return 1 / self if exponent == -1 else self.note(operator.pow, self, exponent)
 
     def __array_ufunc__(self, ufunc: np.ufunc, _method: str, *operands: "_Value") -> "_Value":
-        return self.recorder.note(ufunc, *operands)
+        return self.note(ufunc, *operands)
 
     def astype(self, _kind: type) -> "_Value":
         return self

@@ -16,6 +16,8 @@ from rpgt.formulas.compiled.assembly import LANES, ArrayLayout, Tape, assembly, 
 from rpgt.threads import in_threads, keep_freed_memory
 
 T = TypeVar("T")
+_Shape = tuple[int, int, Sequence[int], int]
+"""How many columns and constants go in, which columns are positive, and how many outputs."""
 BLOCK = 32_000
 """Points at a time: few enough for the processor's cache, and enough that numpy takes the time."""
 FEWEST_COUNTED = 4_000
@@ -47,6 +49,7 @@ class ProgramCache:
         return ProgramCache, ()  # code does not travel to another process
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what is kept under the key, and `make` it if nothing is."""
         with self._lock:
             found: T = self._made.pop(key, None) or make()
             self._made[key] = found
@@ -115,7 +118,7 @@ class Program:
         """Return the compiler that programs share if they differ in their constants alone."""
         shape = self._columns, len(self._constants), self._positive, self._outputs
         key = self._function.__code__, shape
-        return self._cache.get(key, lambda: LazyCompiler(self._function, *shape))
+        return self._cache.get(key, lambda: LazyCompiler(self._function, shape))
 
     def _constants_as(self, kind: type[np.floating]) -> list[np.floating]:
         return [np.ldexp(kind(mantissa), exponent) for mantissa, exponent in self._constants]
@@ -200,16 +203,8 @@ def _flag_functions() -> tuple[ctypes.c_void_p, ctypes.c_void_p, int]:
 class LazyCompiler:
     """Compiles a function once numpy would have spent as much on it as compiling does."""
 
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        columns: int,
-        constants: int,
-        positive: Sequence[int],
-        outputs: int,
-    ) -> None:
-        self._function, self._inputs = function, (columns, constants)
-        self._positive, self._outputs = positive, outputs
+    def __init__(self, function: Callable[..., Any], shape: _Shape) -> None:
+        self._function, self._shape = function, shape
         self._kernel: CompiledLoop | None = None
         self._points = 0
         # No operation takes under four bytes of Python, so fewer points need not be looked into.
@@ -226,12 +221,13 @@ class LazyCompiler:
         return self._kernel
 
     def _consider(self) -> None:
-        tape = record(self._function, *self._inputs)
+        columns, constants, positive, outputs = self._shape
+        tape = record(self._function, columns, constants)
         spared = len(tape.operations) - len(tape.for_numpy())
         fits = 0 < spared <= MOST_OPERATIONS
         self._enough = STARTING_COST / spared + COST_OF_EACH if fits else math.inf
         if self._points >= self._enough:
-            self._kernel = CompiledLoop(tape, self._positive, self._outputs)
+            self._kernel = CompiledLoop(tape, positive, outputs)
 
 
 class CompiledLoop:

@@ -5,8 +5,6 @@ equal. Here the chain inside the period is uniformised, and integrated by double
 (Takahasi and Mori, "Double exponential formulas for numerical integration", 1974).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
 from typing import Protocol
@@ -15,11 +13,14 @@ import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.expressions.tree import Expr
-from rpgt.model.chain import Period, tie_error
+from rpgt.model.chain import Key, Period, tie_error
 from rpgt.model.distributions.distribution import Distribution
 from rpgt.model.distributions.family import Shape
 from rpgt.threads import in_threads
 
+Clocks = Mapping[str, Distribution]
+Value = Callable[[Expr], Array]
+Values = Mapping[Expr, Array]
 _LEVELS = range(3, 11)
 _AGREEMENT = 1e-9  # between two levels; the finer has about twice the digits
 _NEGLIGIBLE = 1e-70
@@ -36,9 +37,7 @@ class SubordinatedChain(Protocol):
         """Return the probability of being in each state, by point, time and state."""
 
 
-def plain_totals(
-    period: Period, distributions: Mapping[str, Distribution], value: Callable[[Expr], Array]
-) -> dict[tuple[int, str | None], Array]:
+def plain_totals(period: Period, distributions: Clocks, value: Value) -> dict[Key, Array]:
     """Return a plain period's integrals by state and clock, with None for the time spent there."""
     exprs = period.expressions(distributions)
     columns = np.stack(np.broadcast_arrays(*map(value, exprs)), axis=1)
@@ -58,10 +57,7 @@ def plain_totals(
 
 
 def integrated(
-    period: Period,
-    chain: SubordinatedChain,
-    distributions: Mapping[str, Distribution],
-    values: Mapping[Expr, Array],
+    period: Period, chain: SubordinatedChain, distributions: Clocks, values: Values
 ) -> Array:
     """Integrate a chain against its clocks. The axes are point, then time or clock, then state."""
     running = (distributions[c] for c in period.clocks)
@@ -92,9 +88,7 @@ def _continuous(chain: SubordinatedChain, shapes: Sequence[Shape]) -> Array:
     """Integrate over the densities, halving the step of the rules until the sums settle."""
     total: Array = np.zeros(1)
     for level in _LEVELS:
-        times, widths = (
-            np.concatenate(part, axis=1) for part in zip(*_nodes(shapes, level), strict=True)
-        )
+        times, widths = map(np.hstack, zip(*_nodes(shapes, level), strict=True))
         alive = [shape.survival(times) for shape in shapes]
         rows = [np.prod(alive, axis=0)]
         for k, shape in enumerate(shapes):
@@ -134,7 +128,7 @@ def _nodes(shapes: Sequence[Shape], level: int) -> Iterator[tuple[Array, Array]]
 class _Uniformised:
     """A period's exponential transitions, uniformised, with one more state for having left."""
 
-    def __init__(self, period: Period, values: Mapping[Expr, Array]) -> None:
+    def __init__(self, period: Period, values: Values) -> None:
         size, position = len(period.states), {k: i for i, k in enumerate(period.states)}
         sample = next(iter(values.values()))
         rates = np.zeros((len(sample), size + 1, size + 1), sample.dtype)

@@ -5,7 +5,7 @@ uniformised jumps among all their states, the integrals from every start are Σ 
 the totals after n jumps, need a quadrature, and all the terms are positive.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -13,11 +13,10 @@ import numpy as np
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
 from rpgt.expressions.tree import Expr, Mark, Name
-from rpgt.formulas.quadrature.double_exponential import integrated, plain_totals
+from rpgt.formulas.quadrature.double_exponential import Clocks, Value, integrated, plain_totals
 from rpgt.formulas.quadrature.outliving import outliving_totals
 from rpgt.model.chain import Integral, Key, Period
 from rpgt.model.diagram import Transition
-from rpgt.model.distributions.distribution import Distribution
 
 _MANY_PERIODS = 12
 _SPARE_JUMPS, _MOST_JUMPS = 100, 700
@@ -25,22 +24,19 @@ _SPARE_JUMPS, _MOST_JUMPS = 100, 700
 _NEGLIGIBLE = 1e-70
 UNDERFLOW = 1e-290
 _Totals = dict[Key, Array]
-_Value = Callable[[Expr], Array]
 
 
 def integrate(
-    integrals: Mapping[Mark, Integral], distributions: Mapping[str, Distribution], value: _Value
+    integrals: Mapping[Mark, Integral], distributions: Clocks, value: Value
 ) -> dict[Mark, Array]:
     """Return each integral at each point. `value` gives an expression there, as a 1-d array."""
     periods = {id(integral.period): integral.period for integral in integrals.values()}
     solved = _shared_totals(periods.values(), distributions, value)
-    solved |= {
-        key: _totals(p, distributions, value) for key, p in periods.items() if key not in solved
-    }
+    solved |= {k: _totals(p, distributions, value) for k, p in periods.items() if k not in solved}
     return {mark: solved[id(i.period)][i.state, i.clock] for mark, i in integrals.items()}
 
 
-def _totals(period: Period, distributions: Mapping[str, Distribution], value: _Value) -> _Totals:
+def _totals(period: Period, distributions: Clocks, value: Value) -> _Totals:
     if period.pauses:
         return _with_pauses(period, distributions, value)
     if not period.clocks:
@@ -49,9 +45,7 @@ def _totals(period: Period, distributions: Mapping[str, Distribution], value: _V
     return (plain_totals if period.is_plain else outliving_totals)(period, distributions, value)
 
 
-def _with_pauses(
-    period: Period, distributions: Mapping[str, Distribution], value: _Value
-) -> _Totals:
+def _with_pauses(period: Period, distributions: Clocks, value: Value) -> _Totals:
     """Integrate a period whose clock is pre-empted and resumed, by solving each pause apart."""
     each = _of_a_pause(period, distributions, value)
     rates: dict[Expr, Array] = {}
@@ -62,18 +56,14 @@ def _with_pauses(
         return name
 
     own = period.without_pauses(rate_of)
-    totals = plain_totals(
-        own, distributions, lambda expr: rates[expr] if expr in rates else value(expr)
-    )
+    totals = plain_totals(own, distributions, lambda x: rates[x] if x in rates else value(x))
     for into in period.interruptions:
         for key, amount in each[into.target].items():
             totals[key] = totals.get(key, 0) + totals[into.source, None] * value(into.rate) * amount
     return dict(zip(totals, np.broadcast_arrays(*totals.values()), strict=True))
 
 
-def _of_a_pause(
-    period: Period, distributions: Mapping[str, Distribution], value: _Value
-) -> dict[int, _Totals]:
+def _of_a_pause(period: Period, distributions: Clocks, value: Value) -> dict[int, _Totals]:
     """Return the totals of one pause until it is over, by the state in which it starts."""
     starts = [pause.states[0] for pause in period.pauses]
     uses = [_totals(pause, distributions, value) for pause in period.pauses]
@@ -101,7 +91,7 @@ def _of_a_pause(
 
 
 def _shared_totals(
-    periods: Iterable[Period], distributions: Mapping[str, Distribution], value: _Value
+    periods: Iterable[Period], distributions: Clocks, value: Value
 ) -> dict[int, _Totals]:
     """Integrate large groups of like periods together, at one real point. Keys are their ids."""
     found: dict[int, _Totals] = {}
@@ -133,18 +123,15 @@ def _alike(periods: Iterable[Period]) -> list[list[Period]]:
     return [members for members, _ in groups]
 
 
-def _of_group(
-    group: Sequence[Period], distributions: Mapping[str, Distribution], value: _Value
-) -> dict[int, _Totals]:
+def _of_group(group: Sequence[Period], distributions: Clocks, value: Value) -> dict[int, _Totals]:
     """Integrate one group of like periods, or return nothing if they must be done singly."""
     clocks = group[0].clocks
     position = {k: n for n, k in enumerate(dict.fromkeys(k for p in group for k in p.states))}
     inner = {id(m): m for period in group for m in period.inner}
     leaving = {id(m): m for period in group for m in period.leaving if not m.clock}
     exprs = [m.rate for m in (inner | leaving).values()]
-    values = {
-        e: value(e) for e in {*exprs, *(a for c in clocks for a in distributions[c].for_floats)}
-    }
+    exprs += [a for clock in clocks for a in distributions[clock].for_floats]
+    values = {expr: value(expr) for expr in set(exprs)}
     if any(each.size > 1 or np.iscomplexobj(each) for each in values.values()):
         return {}
     rates = np.zeros((len(position) + 1,) * 2)
@@ -168,11 +155,7 @@ def _of_group(
 
 
 def _weights(
-    period: Period,
-    distributions: Mapping[str, Distribution],
-    values: Mapping[Expr, Array],
-    pace: float,
-    size: int,
+    period: Period, distributions: Clocks, values: Mapping[Expr, Array], pace: float, size: int
 ) -> Array | None:
     """Return the aₙ by time or clock, then by n. Return None if the jumps may be too many."""
     # However rare it is to cross every state, that may be the only way to fail.

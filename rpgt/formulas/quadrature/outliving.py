@@ -6,16 +6,14 @@ of the clocks that its transition stops. That is solved forwards, by a polynomia
 (discontinuous Galerkin), which damps fast rates as they are damped in truth.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from rpgt.aliases import Array
-from rpgt.expressions.tree import Expr
-from rpgt.formulas.quadrature.double_exponential import refuse_ties
+from rpgt.formulas.quadrature.double_exponential import Clocks, Value, Values, refuse_ties
 from rpgt.model.chain import Key, Period
-from rpgt.model.distributions.distribution import Distribution
 
 _ORDER, _HALVINGS, _BLOCK = 12, 7, 2_000_000
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
@@ -26,27 +24,18 @@ _STIFFNESS = (
 )
 
 
-def outliving_totals(
-    period: Period, distributions: Mapping[str, Distribution], value: Callable[[Expr], Array]
-) -> dict[Key, Array]:
+def outliving_totals(period: Period, distributions: Clocks, value: Value) -> dict[Key, Array]:
     """Return the period's integrals by state and clock, solving at one point after another."""
     exprs = period.expressions(distributions)
     points = np.stack(np.broadcast_arrays(*map(value, exprs)), axis=1)
     with np.errstate(all="ignore"):
-        found = [
-            _Solver(period, distributions, dict(zip(exprs, p, strict=True))).totals()
-            for p in points
-        ]
+        each = (dict(zip(exprs, point, strict=True)) for point in points)
+        found = [_Solver(period, distributions, values).totals() for values in each]
     return dict(zip(period.keys, np.transpose(found), strict=True))
 
 
 class _Solver:
-    def __init__(
-        self,
-        period: Period,
-        distributions: Mapping[str, Distribution],
-        values: Mapping[Expr, Array],
-    ) -> None:
+    def __init__(self, period: Period, distributions: Clocks, values: Values) -> None:
         self._period, self._values = period, values
         self._position = {state: k for k, state in enumerate(period.states)}
         self._kind = np.result_type(*values.values(), float)
@@ -67,9 +56,8 @@ class _Solver:
             found = self._totals_on(edges)
             if np.all(abs(found - before) <= 1e-11 * abs(found) + 1e-60):
                 by_key = dict(zip(self._period.keys, found, strict=True))
-                ends = (
-                    by_key[m.source, m.clock] * self._values[m.rate] for m in self._period.leaving
-                )
+                leaving = self._period.leaving
+                ends = (by_key[m.source, m.clock] * self._values[m.rate] for m in leaving)
                 if abs(sum(ends) - 1) < 1e-10:
                     return np.where(found.real < 0, -found, found)  # the faintest may have no sign
             before = found
