@@ -389,7 +389,7 @@ class Forms:
         if without_specials(steps).results[0] in (tree.INFINITY, tree.UNDEFINED):
             raise LimitError(f"{name} is infinite or undefined, so it has no derivative.")
         with as_a_limit():
-            steps = differentiated(steps, parameter, self._hiding(parameter).__contains__)
+            steps = differentiated(steps, parameter, self._hiding(parameter))
             found = closed_forms(steps, self.max_terms)
         self.confirm([Claim(SLOPE, Name(name), parameter)], found)
         self.derived[SLOPE, name] = ELIMINATION

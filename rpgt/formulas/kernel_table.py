@@ -16,7 +16,6 @@ from rpgt.formulas.steps import Steps, size
 from rpgt.model.chain import Integral, Period
 from rpgt.model.diagram import Transition
 from rpgt.technique.embedded_chain import Embedded
-from rpgt.technique.transition_probabilities import exit_rate
 
 _MOST_TERMS = 2_000
 
@@ -108,7 +107,8 @@ class Sojourns:
                     density, mean = self._clocked(period, transitions)
                 else:
                     rate = substitute(add(each.rate for each in transitions), self._forms.fixed)
-                    density = rate * _decay(self._forms, exit_rate(self._embedded.kernel, source))
+                    row = self._embedded.kernel.rows[source]
+                    density = rate * _decay(self._forms, row.exit_rate)
                     has_clocks = self._chain.diagram.clocks
                     mean = probability * self._embedded.period(source) if has_clocks else None
                 m = replace(mark, letter=self._forms.letters["m"])

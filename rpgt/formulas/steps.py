@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from rpgt.expressions import tree
@@ -135,13 +135,13 @@ class Steps:
         return Steps(tuple(kept), tuple(replaced(result, changes) for result in self.results))
 
 
-def differentiated(steps: Steps, parameter: str, opaque: Callable[[Expr], bool]) -> Steps:
+def differentiated(steps: Steps, parameter: str, opaque: Container[Expr] = ()) -> Steps:
     """Return steps to each result's derivative. An `opaque` symbol hides the parameter."""
     builder = Builder("∂")
     slopes: dict[Expr, Expr] = {Name(parameter): ONE}
 
     def of_leaf(leaf: Expr) -> Expr:
-        if leaf not in slopes and opaque(leaf):
+        if leaf not in slopes and leaf in opaque:
             raise NoDerivativeError
         return slopes.get(leaf, ZERO)
 

@@ -16,6 +16,7 @@ from functools import cached_property
 
 import networkx as nx
 
+from rpgt.expressions.printing import in_reading_order
 from rpgt.expressions.tree import ONE, Expr, Mark, add
 from rpgt.model.chain import Chain, Integral, Period
 from rpgt.model.diagram import Diagram, Transition
@@ -36,6 +37,11 @@ class Row:
     """The time spent in each state: τ."""
     firings: Mapping[tuple[int, str], Expr]
     """How often each clock fires in each state: φ."""
+
+    @cached_property
+    def exit_rate(self) -> Expr:
+        """λᵢ = Σⱼ λᵢⱼ, for a state with no clock."""
+        return in_reading_order(add(self.weights.values()))
 
     def flow(self, transition: Transition) -> Expr | None:
         """Return how often the transition is made, or None if it never is."""

@@ -2,7 +2,6 @@
 
 from rpgt.expressions.tree import INFINITY, ONE, Expr, add
 from rpgt.technique.regeneration import Kernel
-from rpgt.technique.transition_probabilities import exit_rate
 
 
 def time_to_regeneration(kernel: Kernel, state: int) -> Expr:
@@ -10,7 +9,7 @@ def time_to_regeneration(kernel: Kernel, state: int) -> Expr:
     row = kernel.rows[state]
     if state in kernel.chain.periods:
         return add(row.times.values())
-    return ONE / exit_rate(kernel, state) if row.weights else INFINITY
+    return ONE / row.exit_rate if row.weights else INFINITY
 
 
 def sojourn_time(kernel: Kernel, state: int) -> Expr | None:

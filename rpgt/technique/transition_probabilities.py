@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from rpgt.expressions.printing import in_reading_order
 from rpgt.expressions.tree import ONE, Expr, Mul, Name, Pow, add
 from rpgt.model.chain import Period
 from rpgt.model.diagram import Transition
@@ -21,11 +20,6 @@ class Probability(NamedTuple):
     expr: Expr
 
 
-def exit_rate(kernel: Kernel, state: int) -> Expr:
-    """Return λᵢ = Σⱼ λᵢⱼ, for a state with no clock."""
-    return in_reading_order(add(kernel.rows[state].weights.values()))
-
-
 def transition_probabilities(kernel: Kernel, state: int) -> Iterator[Probability]:
     """Yield the transition probabilities from a state. With no clock, pᵢⱼ = λᵢⱼ/λᵢ.
 
@@ -33,7 +27,7 @@ def transition_probabilities(kernel: Kernel, state: int) -> Iterator[Probability
     """
     row, period = kernel.rows[state], kernel.chain.periods.get(state)
     if period is None:
-        sojourn = ONE / exit_rate(kernel, state) if len(row.weights) > 1 else None
+        sojourn = ONE / row.exit_rate if len(row.weights) > 1 else None
         for target, rate in row.weights.items():
             transitions = [each for each in kernel.chain.exits[state] if each.target == target]
             yield Probability(target, (), transitions, _times(rate, sojourn) if sojourn else ONE)

@@ -59,7 +59,7 @@ def _residues(rest: Expr, s: Name, root: Expr, order: int) -> list[Expr]:
     for k in range(order):
         value = substitute(steps.results[0], {s.name: root})
         found.append(_reduced(value / (factorial(k) * factorial(order - 1 - k))))
-        steps = differentiated(steps, s.name, lambda _: False)
+        steps = differentiated(steps, s.name)
     return found[::-1]
 
 

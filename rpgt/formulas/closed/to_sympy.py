@@ -1,6 +1,7 @@
 """A closed form as plain sympy, quickly even when it has thousands of terms."""
 
 from functools import cmp_to_key
+from operator import getitem
 
 import sympy
 
@@ -21,7 +22,10 @@ def closed_to_sympy(closed: Closed) -> sympy.Expr:
     # The ** operator would first put questions to every term.
     powers = zip(bases, (n for _, n in closed.factors), strict=True)
     factors = [b if n == 1 else sympy.Pow(b, n, evaluate=not b.is_Add) for b, n in powers]
-    return sympy.Mul(to_sympy(Num(closed.scale)), *factors)
+    scale = [to_sympy(Num(closed.scale))] if closed.scale != 1 else []
+    if len(factors) < 2:  # sympy multiplies a number into a lone sum
+        return sympy.Mul(*scale, *factors)
+    return sympy.Mul._from_args((*scale, *sorted(factors, key=_CANONICAL)), True)
 
 
 def _polynomials(polynomials: list[Polynomial], symbols: list[sympy.Symbol]) -> list[sympy.Expr]:
@@ -37,14 +41,15 @@ def _polynomials(polynomials: list[Polynomial], symbols: list[sympy.Symbol]) -> 
     ]
     scales = [list(map(int, each.coeffs())) for each in polynomials]
     numbers = {c: sympy.Integer(c) for c in set().union(*scales)}
-    ordered = sorted({*numbers.values(), *(p for each in powers for p in each)}, key=_CANONICAL)
-    rank = {factor: k for k, factor in enumerate(ordered)}
-    ranks = [[rank[p] for p in each] for each in powers]
+    distinct = {*numbers.values(), *(p for each in powers for p in each)}
+    ordered = dict(enumerate(sorted(distinct, key=_CANONICAL), 1))
+    rank = {factor: k for k, factor in ordered.items()}
+    ranks = [[0, *(rank[p] for p in each[1:])] for each in powers]  # 0 if it is absent
     leading = {c: [] if c == 1 else [rank[value]] for c, value in numbers.items()}
     found, build = [], sympy.Mul._from_args
     for polynomial, coefficients in zip(polynomials, scales, strict=True):
         keys = [
-            leading[c] + sorted([each[n] for each, n in zip(ranks, exponents, strict=True) if n])
+            leading[c] + sorted(filter(None, map(getitem, ranks, exponents)))
             for exponents, c in zip(polynomial.monoms(), coefficients, strict=True)
         ]
         simple = [ordered[key[0]] if key else sympy.S.One for key in keys if len(key) < 2]

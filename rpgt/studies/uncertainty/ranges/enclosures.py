@@ -56,7 +56,7 @@ class BallProver:
         self._names = [leaf.name for leaf in steps.inputs if isinstance(leaf, Name)]
         size = _size(steps)
         budget.spend(100 * size * len(self._names))
-        self._slopes = [differentiated(steps, name, lambda _: False) for name in self._names]
+        self._slopes = [differentiated(steps, name) for name in self._names]
         self._work = 100 + 5 * (2 * size + sum(map(_size, self._slopes)))
 
     def value(self, point: Mapping[str, Fraction]) -> Fraction | None:
