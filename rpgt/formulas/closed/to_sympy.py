@@ -1,7 +1,6 @@
 """A closed form as plain sympy, quickly even when it has thousands of terms."""
 
 from functools import cmp_to_key
-from operator import getitem
 
 import sympy
 
@@ -44,12 +43,13 @@ def _polynomials(polynomials: list[Polynomial], symbols: list[sympy.Symbol]) -> 
     distinct = {*numbers.values(), *(p for each in powers for p in each)}
     ordered = dict(enumerate(sorted(distinct, key=_CANONICAL), 1))
     rank = {factor: k for k, factor in ordered.items()}
-    ranks = [[0, *(rank[p] for p in each[1:])] for each in powers]  # 0 if it is absent
+    # A symbol with the exponent 0 has the rank 0, and is left out.
+    ranks: list[list[int]] = [[0, *(rank[p] for p in each[1:])] for each in powers]
     leading = {c: [] if c == 1 else [rank[value]] for c, value in numbers.items()}
     found, build = [], sympy.Mul._from_args
     for polynomial, coefficients in zip(polynomials, scales, strict=True):
         keys = [
-            leading[c] + sorted(filter(None, map(getitem, ranks, exponents)))
+            leading[c] + sorted(filter(None, map(list.__getitem__, ranks, exponents)))
             for exponents, c in zip(polynomial.monoms(), coefficients, strict=True)
         ]
         simple = [ordered[key[0]] if key else sympy.S.One for key in keys if len(key) < 2]
