@@ -69,7 +69,7 @@ def fits_figure(result: Fits) -> Figure:
     figure, panels = new_panels(len(rankings), 2.5)
     for axes, (name, ranking) in zip(panels, rankings.items(), strict=True):
         _panel(axes, name, ranking)
-    add_legend(figure, "lower", columns=5)
+    add_legend(figure, "outside lower center", columns=5)
     for line in figure.legends[0].get_lines():
         line.set_linewidth(1.2)
     return figure

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import Literal
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -31,6 +32,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 """The palette of Okabe and Ito, which colour-blind readers can tell apart."""
 DASHES = ("-", "--", "-.", ":")
 MOST_PANELS = 24
+_Outside = Literal["outside right center", "outside lower center"]
 
 
 class Picture(Figure):
@@ -173,9 +175,8 @@ def new_panels(count: int, height: float = 1.9) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
-def add_legend(figure: Figure, side: str, columns: int = 1) -> None:
-    """Give all panels one legend, on the "right" or "lower" side, if any line has a name."""
+def add_legend(figure: Figure, place: _Outside, columns: int = 1) -> None:
+    """Give all panels one legend, beside or below them, if any line has a name."""
     named = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
     if lines := {name: line for name, line in named.items() if not name.startswith("_")}:
-        place = f"outside {side} center"
         figure.legend(lines.values(), lines, loc=place, ncols=columns, fontsize=8, frameon=False)

@@ -72,7 +72,7 @@ def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Figure:
             axes.set_ylim(ys[0] - margin, ys[0] + margin)
         axes.set(xlabel=across, ylabel=label(name))
         axes.grid(linewidth=0.3)
-    add_legend(figure, "right")
+    add_legend(figure, "outside right center")
     return figure
 
 

@@ -33,7 +33,7 @@ def uncertainty_figure(result: Uncertainty, titles: Mapping[str, Inline] | None 
         else:
             _distribution(axes, result.draws.get(name, np.empty(0)), found, _interval(result))
         axes.set_xlabel(label((titles or {}).get(name, name)))
-    add_legend(figure, "lower", columns=2)
+    add_legend(figure, "outside lower center", columns=2)
     return figure
 
 

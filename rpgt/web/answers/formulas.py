@@ -64,7 +64,7 @@ def _afresh(model: Model) -> Data:
     lacking = (name for name in names if Name(name) not in found.measures)
     long = [name for name in lacking if name in possible or name not in hopeful]
     notes = [*too_long(long), *map(sentence, filter(None, [refusal, *sheet.notes()]))]
-    shown = _typeset(sheet, found) | {"notes": notes}
+    shown: Data = _typeset(sheet, found) | {"notes": notes}
     if special := sheet.special_formulas():
         shown["formulas"] += _of_case(model, *special)
     elif found.measures and not refusal and sheet.all_hold():
