@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 from rpgt.check import Check
 from rpgt.engines.method import Question
 from rpgt.errors import Faults, ModelError, advice, listed, worded
-from rpgt.evaluation.result import Evaluation, Request, passed_on
+from rpgt.evaluation.result import Evaluation, Request, errors_of
 from rpgt.evaluation.steady_state import cross_check, kept, measures_from, solved
 from rpgt.expressions.evaluation import Number, Scalars
 from rpgt.expressions.tree import Kind, Quantity
@@ -37,9 +36,10 @@ def steady_measures(point: Point, request: Request) -> Evaluation[str]:
     require_no_time(point.model, names)
     quantities = tuple(q for q in definitions.quantities(names) if q.kind in TIMELESS)
     steady = solved(Question(point, quantities, request.states, request.precision.all_digits))
-    measures = partial(measures_from, point, list(filter(definitions.is_timeless, names)))
-    values, check = measures(steady.values), steady.check
-    errors = passed_on(measures, steady.values, steady.errors)
+    timeless = list(filter(definitions.is_timeless, names))
+    values, check = measures_from(point, timeless, steady.values), steady.check
+    errors = errors_of(point, timeless, steady.readings()[0]) if steady.errors else {}
+    errors = {name: error for name, error in errors.items() if error}
     if of_mission := tuple(name for name in names if name not in values):
         from rpgt.evaluation import transient  # scipy is slow to import
 

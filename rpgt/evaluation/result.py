@@ -9,7 +9,8 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 from rpgt.aliases import Array
 from rpgt.check import Check
 from rpgt.expressions.evaluation import Number, Scalars, to_float
-from rpgt.expressions.tree import Quantity
+from rpgt.expressions.tree import Expr, Quantity
+from rpgt.model.point import Point
 
 K = TypeVar("K")
 Value = Any
@@ -162,37 +163,32 @@ class Readings:
 
 
 def _through(function: Callable[[list[Number]], Number], arguments: Sequence[Reading]) -> Reading:
-    """Return the function's value, and its change as each argument changes by its noise."""
+    """Return the function's value, and its change as each argument moves by ± its noise."""
     values = [argument.value for argument in arguments]
     result, noise = function(values), 0.0
-    for k, argument in enumerate(arguments):
-        if argument.noise:
-            shifted = [*values[:k], WIDE.rounded(values[k]) + argument.noise, *values[k + 1 :]]
-            noise += to_float(abs(WIDE.rounded(function(shifted)) - WIDE.rounded(result)))
-    return Reading(result, _finite(noise))
+    for k, (value, step) in enumerate(arguments):
+        if step:
+            ends = ([*values[:k], WIDE.rounded(value) + s, *values[k + 1 :]] for s in (step, -step))
+            changes = (WIDE.rounded(function(end)) - WIDE.rounded(result) for end in ends)
+            noise += max(_finite(to_float(abs(change))) for change in changes)
+    return Reading(result, noise)
 
 
 def _finite(noise: float) -> float:
     return noise if noise < math.inf else 0.0
 
 
-def passed_on(
-    measures: Callable[[ByQuantity], Mapping[str, Value]], values: ByQuantity, errors: ByQuantity
-) -> dict[str, Value]:
-    """Return the error of each measure: its change as each quantity changes by its error."""
-    if not errors:
-        return {}
-    import numpy as np  # it is slow to import, and most steady states do without it
+def errors_of(
+    point: Point, names: Sequence[str], known: Mapping[Quantity, Reading], share: float = 0.0
+) -> dict[str, float]:
+    """Return each measure's error, from those `known`, and a `share` of every value besides."""
 
-    found = measures(values)
-    total: dict[str, Value] = dict.fromkeys(found, 0.0)
-    for quantity, error in errors.items():
-        shifted = [measures({**values, quantity: values[quantity] + e}) for e in (error, -error)]
-        for name, value in found.items():
-            with np.errstate(invalid="ignore"):
-                gaps = np.array([abs(each[name] - value) for each in shifted], float)
-            total[name] = total[name] + np.nan_to_num(gaps, posinf=math.inf).max(axis=0)
-    return {name: error for name, error in total.items() if np.any(error)}
+    def leaf(node: Expr) -> Reading:
+        value, noise = known[node] if isinstance(node, Quantity) else (point(node), 0.0)
+        return Reading.of(value, share, noise)
+
+    found = point.model.definitions.evaluate(names, leaf, Readings())
+    return {name: noise if abs(value) < math.inf else 0.0 for name, (value, noise) in found.items()}
 
 
 def to_sure_digits(value: Value, error: Value) -> tuple[Value, Value]:

@@ -1,6 +1,5 @@
 """The steady state: the first method that applies gives it, and the others cross-check it."""
 
-import math
 import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +7,7 @@ from functools import lru_cache, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from rpgt import limits
-from rpgt.check import STEADY_STATE, Check
+from rpgt.check import STEADY_STATE, TOLERANCE, Check
 from rpgt.engines.method import Answer, Question, SteadyStateMethod, applying
 from rpgt.engines.phase_type.confirmation import STAGES
 from rpgt.engines.phase_type.expansion import in_stages
@@ -17,7 +16,7 @@ from rpgt.engines.steady_state.method import LinearSolve
 from rpgt.engines.supplementary_variables.method import SupplementaryVariables
 from rpgt.evaluation.checked_forms import for_formulas
 from rpgt.evaluation.formula_methods import PathsAndCircuits, StateElimination
-from rpgt.evaluation.result import ByQuantity, Evaluation, to_sure_digits
+from rpgt.evaluation.result import ByQuantity, Evaluation, Reading, errors_of, to_sure_digits
 from rpgt.evaluation.shared_inputs import confirm
 from rpgt.expressions.evaluation import Number, Scalars, is_undefined, to_float
 from rpgt.expressions.tree import Quantity
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
     from rpgt.formulas.grid_function import GridFunction
 
 F = TypeVar("F", bound=Callable[..., Any])
-_Sized = tuple[Number, float]
 
 KEPT = threading.local()
 """What has been derived. Each thread has its own, since steps are built lazily."""
@@ -120,9 +118,7 @@ def solved(question: Question) -> Evaluation[Quantity]:
 def measures_from(point: Point, names: Sequence[str], known: ByQuantity) -> dict[str, Number]:
     """Return the measures that these values of their quantities make."""
     return point.model.definitions.evaluate(
-        names,
-        lambda n: known[n] if isinstance(n, Quantity) else point(n),
-        point.scalars,
+        names, lambda n: known[n] if isinstance(n, Quantity) else point(n), point.scalars
     )
 
 
@@ -172,17 +168,20 @@ def compared(
     others: Sequence[Answer],
 ) -> Check:
     """Compare what the method named `first` found with the answers of the others."""
-    model, scalars = point.model, point.scalars
+    model, scalars, names = point.model, point.scalars, list(measures)
     gaps: list[tuple[float, str]] = []
     for other in others:
         rough = other.in_floats or bool(model.running_clocks)
-        share, floor = (1e-3, 1e-40) if rough else (1e-30, 1e-300)
-        pairs = {n: (measures[n], *sized) for n, sized in _sized(point, measures, other).items()}
+        share, floor = (1e-12, 1e-40) if rough else (1e-39, 1e-300)
+        # A profit that breaks even is a small difference of large terms, so its error is theirs.
+        errors = errors_of(point, names, {q: Reading(v) for q, v in other.values.items()}, share)
+        values = measures_from(point, names, other.values)
+        pairs = {n: (measures[n], values[n], errors[n] / TOLERANCE) for n in names}
         for (name, ours), theirs in zip(states.items(), other.states, strict=True):
             pairs[f"state {name}"] = ours, theirs, 0
         for name, (ours, theirs, size) in pairs.items():
             where = f"{name} is {to_float(ours)!r} by {first} and {to_float(theirs)!r} by"
-            gap = _difference(scalars, ours, theirs, max(floor, share * size))
+            gap = _difference(scalars, ours, theirs, max(floor, size))
             gaps.append((gap, f"{where} {other.method}"))
     if not gaps:
         return Check()
@@ -190,46 +189,6 @@ def compared(
     methods = (first, *(other.method for other in others))
     check = Check.of(STEADY_STATE, methods, gap, worst)
     return replace(check, method=methods[-1], max_relative_difference=gap, points=1)
-
-
-def _sized(point: Point, names: Mapping[str, Number], answer: Answer) -> dict[str, _Sized]:
-    """Return each measure by this answer, with the size of its terms."""
-    sizes = _WithSizes(point.scalars)
-    return point.model.definitions.evaluate(
-        list(names),
-        lambda node: sizes.of(answer.values[node] if isinstance(node, Quantity) else point(node)),
-        sizes,
-    )
-
-
-class _WithSizes:
-    """Arithmetic that carries, beside a value, the size of the terms that it was added up from.
-
-    A profit that breaks even is a small difference of large terms, and no method has its digits.
-    """
-
-    def __init__(self, scalars: Scalars) -> None:
-        self._scalars = scalars
-
-    def of(self, value: Number) -> _Sized:
-        size = abs(to_float(value))
-        return value, size if size < math.inf else 0.0
-
-    number = of
-
-    def sum(self, terms: Sequence[_Sized]) -> _Sized:
-        return self._scalars.sum([value for value, _ in terms]), sum(size for _, size in terms)
-
-    def product(self, factors: Sequence[_Sized]) -> _Sized:
-        return self._scalars.product([v for v, _ in factors]), math.prod(
-            size for _, size in factors
-        )
-
-    def power(self, base: _Sized, exponent: _Sized) -> _Sized:
-        return self.of(self._scalars.power(base[0], exponent[0]))
-
-    def call(self, function: str, arguments: Sequence[_Sized]) -> _Sized:
-        return self.of(self._scalars.call(function, [value for value, _ in arguments]))
 
 
 def _difference(scalars: Scalars, ours: Number, theirs: Number, floor: float) -> float:

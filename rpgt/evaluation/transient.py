@@ -16,7 +16,7 @@ from rpgt.engines.supplementary_variables.transient import SupplementaryVariable
 from rpgt.engines.transient.methods import REGENERATIVE, TransientMethod, require_few_periods
 from rpgt.engines.transient.problem import Curves, Problem, too_fine
 from rpgt.errors import LimitError
-from rpgt.evaluation.result import ByQuantity, Evaluation, Request, passed_on, rounded
+from rpgt.evaluation.result import ByQuantity, Evaluation, Request, errors_of, rounded
 from rpgt.evaluation.shared_inputs import confirm
 from rpgt.expressions.arrays import Arrays
 from rpgt.expressions.evaluation import to_machine
@@ -32,6 +32,7 @@ from rpgt.model.rewards import Reward
 
 METHODS: Sequence[TransientMethod] = (*REGENERATIVE, InStages(), SupplementaryVariables())
 """In the order in which they are tried."""
+_Named = dict[str, Array]
 _MOST_VALUES = 200_000_000
 _OUTCOMES = {Kind.RELIABILITY: ("up", "reduced", "down"), Kind.UNRELIABILITY: ("failed",)}
 
@@ -41,7 +42,7 @@ def measures_at(point: Point, request: Request, steady: Evaluation[Quantity]) ->
 
     With no times they are the measures of a mission, each as an array of one value.
     """
-    if any(value.imag for value in point.values.values() if value):
+    if point.has_complex_step:
         request = request._replace(checked=False)  # a complex step is checked by differences
     definitions, names, times = point.model.definitions, request.names, request.times
     quantities = definitions.quantities(names)
@@ -56,9 +57,10 @@ def measures_at(point: Point, request: Request, steady: Evaluation[Quantity]) ->
             found |= _reliability(point, diagram, request._replace(states=False))
     if any(quantity.kind in OF_MISSION for quantity in quantities):
         found |= _mission(point, request._replace(states=False))
-    fixed = {quantity: np.asarray(to_machine(v)) for quantity, v in steady.values.items()}
+    fixed = {quantity: to_machine(value) for quantity, value in steady.values.items()}
+    count = len(times) or 1
 
-    def measures(known: ByQuantity) -> dict[str, Array]:
+    def measures(known: ByQuantity) -> _Named:
         def leaf(node: Expr) -> Array:
             if not isinstance(node, Quantity):
                 return np.asarray(point.machine(node))
@@ -66,16 +68,22 @@ def measures_at(point: Point, request: Request, steady: Evaluation[Quantity]) ->
 
         with np.errstate(all="ignore"):
             values = definitions.evaluate(names, leaf, Arrays())
-        return {name: value + np.zeros(len(times) or 1) for name, value in values.items()}
+        return {name: value + np.zeros(count) for name, value in values.items()}
 
-    errors = passed_on(measures, {**found.values, **fixed}, {**steady.errors, **found.errors})
-    values = _after_cancelling(measures, found)
+    errors = _errors(point, names, steady | found, count) if steady.errors or found.errors else {}
+    values = _sure_values(measures, found)
     return Evaluation(values, errors, found.check, found.states, is_rough=bool(errors))
 
 
-def _after_cancelling(
-    measures: Callable[[ByQuantity], dict[str, Array]], known: Evaluation[Quantity]
-) -> dict[str, Array]:
+def _errors(point: Point, names: Sequence[str], known: Evaluation[Quantity], count: int) -> _Named:
+    """Return, for each measure that rests on a rough quantity, its errors at `count` times."""
+    values = {quantity: np.resize(value, count) for quantity, value in known.values.items()}
+    errors = {quantity: np.resize(error, count) for quantity, error in known.errors.items()}
+    rows = [errors_of(point, names, row) for row in Evaluation(values, errors).readings()]
+    return {n: np.array([row[n] for row in rows]) for n in names if any(row[n] for row in rows)}
+
+
+def _sure_values(measures: Callable[[ByQuantity], _Named], known: Evaluation[Quantity]) -> _Named:
     """Return the measures without the digits that a difference such as 1 − reliability loses."""
     values = measures(known.values)
     if known.check.time_error is None:
