@@ -3,6 +3,7 @@
 They share no formula with `model/distributions/families.py`, so that each checks the other.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -100,10 +101,8 @@ class _Scaled(NumericDistribution):
             return float(np.sqrt(self._mean_and_variance()[1]) * self.scale)
 
     def rvs(self, size: int, random_state: np.random.Generator) -> Array:
-        distribution = getattr(scipy.stats, self.in_scipy)
-        return np.asarray(
-            distribution.rvs(self.shape, scale=self.scale, size=size, random_state=random_state)
-        )
+        draw = getattr(scipy.stats, self.in_scipy).rvs
+        return np.asarray(draw(self.shape, scale=self.scale, size=size, random_state=random_state))
 
 
 class _Gamma(_Scaled):
@@ -149,57 +148,41 @@ class _Lognormal(_Scaled):
         return np.sqrt(growth), growth * np.expm1(self.shape**2)
 
 
-class _Lindley(NumericDistribution):
-    """A mixture of an exponential time and the sum of two."""
+class _Mixture(NumericDistribution):
+    """A mixture of gamma distributions, each given with its share."""
 
-    def __init__(self, theta: float) -> None:
-        self._share, self._scale = theta / (1 + theta), 1 / theta
-
-    def _mixed(self, method: Callable[..., Array], t: Array) -> Array:
-        one, two = (method(t, a=shape, scale=self._scale) for shape in (1, 2))
-        return self._share * one + (1 - self._share) * two
+    def __init__(self, *parts: tuple[float, _Gamma]) -> None:
+        self._parts = parts
 
     def sf(self, t: Array) -> Array:
-        return self._mixed(scipy.stats.gamma.sf, t)
+        return np.asarray(sum(share * part.sf(t) for share, part in self._parts))
 
     def pdf(self, t: Array) -> Array:
-        return self._mixed(scipy.stats.gamma.pdf, t)
+        return np.asarray(sum(share * part.pdf(t) for share, part in self._parts))
 
     def mean(self) -> float:
-        return (2 - self._share) * self._scale
+        return sum(share * part.mean() for share, part in self._parts)
 
     def std(self) -> float:
-        return float(np.sqrt(2 - self._share**2) * self._scale)
+        spreads = (np.sqrt(p) * np.hypot(x.std(), x.mean() - self.mean()) for p, x in self._parts)
+        return math.hypot(*spreads)
 
     def rvs(self, size: int, random_state: np.random.Generator) -> Array:
-        return random_state.gamma(1 + (random_state.random(size) > self._share), self._scale)
+        shares, shapes, scales = np.array([(p, x.shape, x.scale) for p, x in self._parts]).T
+        chosen = random_state.choice(len(shares), size, p=shares)
+        return random_state.gamma(shapes[chosen], scales[chosen])
 
 
-class _Hyperexponential(NumericDistribution):
-    """A mixture of two exponential times."""
+def _lindley(theta: float) -> _Mixture:
+    """Return the mixture of an exponential time and the sum of two."""
+    share = theta / (1 + theta)
+    return _Mixture((share, _Gamma(1, 1 / theta)), (1 - share, _Gamma(2, 1 / theta)))
 
-    def __init__(self, p: float, first: float, second: float, rest: float | None = None) -> None:
-        self._shares = np.array([p, 1 - p if rest is None else rest])
-        self._rates = np.array([first, second])
 
-    def _each(self, t: Array) -> Array:
-        return np.asarray(np.exp(-np.multiply.outer(np.maximum(t, 0), self._rates)))
-
-    def sf(self, t: Array) -> Array:
-        return np.asarray(self._each(t) @ self._shares)
-
-    def pdf(self, t: Array) -> Array:
-        return np.where(t < 0, 0.0, self._each(t) @ (self._shares * self._rates))
-
-    def mean(self) -> float:
-        return float(self._shares @ (1 / self._rates))
-
-    def std(self) -> float:
-        return float(np.sqrt(self._shares @ (2 / self._rates**2) - self.mean() ** 2))
-
-    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
-        rates = random_state.choice(self._rates, size, p=self._shares)
-        return np.asarray(random_state.standard_exponential(size) / rates)
+def _hyperexponential(p: float, first: float, second: float, rest: float | None = None) -> _Mixture:
+    """Return the mixture of two exponential times. `rest` is 1 − p, with all its digits."""
+    rest = 1 - p if rest is None else rest
+    return _Mixture((p, _Gamma(1, 1 / first)), (rest, _Gamma(1, 1 / second)))
 
 
 class HazardDistribution(NumericDistribution):
@@ -302,14 +285,14 @@ class _Shifted:
 _DISTRIBUTIONS: Mapping[str, Callable[..., NumericDistribution]] = {
     "deterministic": Fixed,
     "exponential": lambda rate: scipy.stats.expon(scale=1 / rate),
-    "hyperexponential": _Hyperexponential,
+    "hyperexponential": _hyperexponential,
     "erlang": lambda shape, rate: _Gamma(shape, 1 / rate),
     "gamma": lambda shape, rate: _Gamma(shape, 1 / rate),
     "weibull": _Weibull,
     "lognormal": lambda mu, sigma: _Lognormal(sigma, np.exp(mu)),
     "uniform": lambda low, high: scipy.stats.uniform(low, high - low),
     "rayleigh": lambda sigma: scipy.stats.rayleigh(scale=sigma),
-    "lindley": _Lindley,
+    "lindley": _lindley,
     "inverse_gaussian": lambda mean, shape: scipy.stats.invgauss(mean / shape, scale=shape),
 }
 
@@ -337,14 +320,12 @@ def numeric_distribution(point: Point, clock: str) -> NumericDistribution:
     return distribution_of(distribution, arguments)
 
 
-def distribution_of(
-    distribution: Distribution, arguments: Sequence[float | complex]
-) -> NumericDistribution:
+def distribution_of(distribution: Distribution, values: Sequence[complex]) -> NumericDistribution:
     """Return a distribution at these values of its arguments."""
     if distribution.hazard is not None:
         names = tuple(distribution.family.arguments)
-        return HazardDistribution(hazard_curve(distribution.hazard, names, tuple(arguments)))
+        return HazardDistribution(hazard_curve(distribution.hazard, names, tuple(values)))
     make = _DISTRIBUTIONS[distribution.kind.removeprefix(SHIFTED)]
     if distribution.kind.startswith(SHIFTED):
-        return _Shifted(make(*arguments[:-1]), arguments[-1].real)
-    return make(*arguments)
+        return _Shifted(make(*values[:-1]), values[-1].real)
+    return make(*values)

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from types import MappingProxyType
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from rpgt.check import Check
-from rpgt.errors import LimitError
+from rpgt.errors import LimitError, worded
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import Expr, Kind, Quantity, Text
 from rpgt.model.chain import Chain
@@ -64,6 +64,12 @@ class Question(NamedTuple):
         """Why the regenerative technique does not apply, or nothing if it does."""
         return next(filter(None, (chain.overlap for chain in self.chains)), "")
 
+    @property
+    def needs_digits(self) -> str:
+        """Why a method with only a float's digits cannot answer, or nothing if it can."""
+        options = worded(command="--exact and --digits", python="exact and digits")
+        return f"it cannot give {options}. Leave them out." if self.all_digits else ""
+
     def parts(self) -> list["Question"]:
         """Split it, where clocks overlap, into each diagram's steady state and time to failure."""
         if not self.overlap:
@@ -98,10 +104,10 @@ class Answer(NamedTuple):
 class Method(ABC, Generic[Q, A]):
     """One way to answer one kind of question."""
 
-    name: ClassVar[str]
-    only_checks: ClassVar[bool] = False
+    name: str
+    only_checks: bool = False
     """Whether it gives just a sample of the values, or too few digits, to be the answer."""
-    last_resort: ClassVar[bool] = False
+    last_resort: bool = False
     """Whether it is too slow and rough to check another's answer."""
 
     def applies_to(self, question: Q) -> bool:

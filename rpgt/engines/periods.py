@@ -8,7 +8,7 @@ import numpy as np
 from rpgt.aliases import Array
 from rpgt.engines.distributions import Fixed, ages_around, numeric_distribution, sharp_ages
 from rpgt.engines.uniformisation import Uniformised, rate_matrix
-from rpgt.model.chain import Period, tie_error
+from rpgt.model.chain import Key, Period, tie_error
 from rpgt.model.distributions.hazard import Sharp
 from rpgt.model.point import Point
 
@@ -22,6 +22,14 @@ class Masses(NamedTuple):
 
     times: Array
     masses: Array
+
+
+def if_complete(period: Period, point: Point, totals: dict[Key, float]) -> dict[Key, float]:
+    """Return a period's totals, unless its probabilities of ending fail to add up to 1."""
+    ended = sum(totals[m.source, m.clock] * point.machine(m.rate) for m in period.leaving)
+    if not abs(ended - 1) < 1e-10:
+        raise period.too_extreme()
+    return totals
 
 
 class PeriodIntegrals:
@@ -44,12 +52,9 @@ class PeriodIntegrals:
             raise tie_error(*tied[:2])
         self._edges = self._refined(self._first_edges())
         totals = self.keyed(self.laid_out().masses.sum(axis=0))
-        self.totals = {key: total.item() for key, total in totals.items()}
-        ended = sum(self.totals[m.source, m.clock] * point.machine(m.rate) for m in period.leaving)
-        if not abs(ended - 1) < 1e-10:
-            raise self.period.too_extreme()
+        self.totals = if_complete(period, point, {key: x.item() for key, x in totals.items()})
 
-    def keyed(self, totals: Array) -> dict[tuple[int, str | None], Array]:
+    def keyed(self, totals: Array) -> dict[Key, Array]:
         """Return the totals by state and clock, or by state and None for the time spent."""
         return {
             (state, clock): totals[..., row, k]
@@ -139,8 +144,6 @@ class PeriodIntegrals:
             if isinstance(distribution, Fixed) and distribution.value <= self._end:
                 moment = np.array([distribution.value])
                 masses = 0 * self._densities(moment)
-                others = np.prod(
-                    [other.sf(moment) for other in self.distributions if other is not distribution]
-                )
-                masses[:, row] = self._probabilities(moment) * others
+                others = [d.sf(moment) for d in self.distributions if d is not distribution]
+                masses[:, row] = self._probabilities(moment) * np.prod(others)
                 yield Masses(moment, masses)

@@ -40,26 +40,22 @@ class Uniformised:
     ) -> tuple[Array, Array]:
         """Return the probabilities at each time, and their integrals.
 
-        `limit` gives the steady state, at which a long sum can stop early.
+        `start` need not add up to 1. `limit` gives the steady state, at which a sum can stop early.
         """
         jumps = self.pace * float(times.real.max(initial=0))
         by_steps = (jumps + 50) * (self._jump.nnz + self._size * len(times) / 8 + 20_000)
         by_squaring = (np.log2(jumps + 2) * 2 + 40) * self._size**3 / 30
-        if self._size <= _DENSE_STATES and (
-            self._size <= 200 or self._kept or by_squaring < by_steps
-        ):
-            return self._by_squaring(start, times * self.pace)
-        return self._by_steps(start, times * self.pace, limit)
-
-    def of_mass(self, start: Array, times: Array) -> tuple[Array, Array]:
-        """Do as `at`, for probabilities that need not add up to 1."""
-        now, so_far = self.at(start / start.sum(), times)
-        return now * start.sum(), so_far * start.sum()
+        is_cheap, mass = self._size <= 200 or self._kept or by_squaring < by_steps, start.sum()
+        if self._size <= _DENSE_STATES and is_cheap:
+            now, so_far = self._by_squaring(start / mass, times * self.pace)
+        else:
+            now, so_far = self._by_steps(start / mass, times * self.pace, limit)
+        return np.multiply(now, mass, out=now), np.multiply(so_far, mass, out=so_far)
 
     def across(self, start: Array, time: float) -> tuple[Array, Array]:
-        """Do as `of_mass`, for one time that is asked for again and again."""
+        """Do as `at`, for one time that is asked for again and again."""
         if self._size > KEPT_STATES:
-            now, so_far = self.of_mass(start, np.array([time]))
+            now, so_far = self.at(start, np.array([time]))
             return now[0], so_far[0]
         if time not in self._across:
             whole = self._by_squaring(np.eye(self._size), np.array([time * self.pace]))

@@ -7,13 +7,9 @@ from functools import partial
 from rpgt import limits
 from rpgt.check import Check
 from rpgt.engines.method import chain_of
+from rpgt.engines.phase_type import expansion
 from rpgt.engines.phase_type.confirmation import confirmation, not_enough
-from rpgt.engines.phase_type.expansion import (
-    NoStagesError,
-    StagedModel,
-    in_stages,
-    shape_parameters,
-)
+from rpgt.engines.phase_type.expansion import NoStagesError, StagedModel, in_stages
 from rpgt.errors import LimitError, advice, command, listed, worded
 from rpgt.evaluation.formula_check.checker import FormulaChecker
 from rpgt.expressions.tree import Expr, Kind, Quantity
@@ -39,13 +35,9 @@ def overlap(model: Model, quantity: Quantity, zero: Zero = frozenset()) -> str:
 
 
 def for_formulas(
-    model: Model,
-    quantities: Iterable[Quantity],
-    fixed: Collection[str] = (),
-    zero: Zero = frozenset(),
+    model: Model, wanted: Sequence[Quantity], fixed: Collection[str] = (), zero: Zero = frozenset()
 ) -> Model:
     """Return the model with its clocks in stages if that has more formulas, and else the model."""
-    wanted = list(quantities)
     if before := sum(bool(overlap(model, q, zero)) for q in wanted):
         # A shape that stays a symbol gives no number of stages, so its clock stays a clock.
         symbols = {name: None for name in model.parameters if name not in fixed}
@@ -59,7 +51,7 @@ def for_formulas(
 
 def why_no_formula(model: Model, quantity: Quantity, fixed: Collection[str]) -> str:
     """Give the cause and remedy for a quantity that has no formula even with clocks in stages."""
-    free = [name for name in shape_parameters(model) if name not in fixed]
+    free = [name for name in expansion.shape_parameters(model) if name not in fixed]
     try:
         if not any(model.parameters[name] is None for name in free):
             staged = in_stages(Point(model))
@@ -168,6 +160,5 @@ def checked_forms(
 
 def _of_diagrams(model: Model, names: Sequence[str]) -> list[Quantity]:
     """Return the quantities of these measures that could have a formula."""
-    return [
-        q for q in model.definitions.quantities(names) if q.kind not in (*OF_MISSION, Kind.TIME)
-    ]
+    quantities = model.definitions.quantities(names)
+    return [q for q in quantities if q.kind not in (*OF_MISSION, Kind.TIME)]

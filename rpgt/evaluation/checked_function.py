@@ -13,7 +13,7 @@ from rpgt import limits
 from rpgt.aliases import Array, Indices, Mask
 from rpgt.check import STEADY_STATE, TOLERANCE, Check
 from rpgt.engines.method import Question, chain_of
-from rpgt.engines.steady_state.method import LinearSolve
+from rpgt.engines.steady_state.balance_equations import LinearSolve
 from rpgt.errors import LimitError, listed
 from rpgt.evaluation.shared_inputs.confirm import confirm_measures, confirm_periods
 from rpgt.evaluation.steady_state import compared

@@ -20,6 +20,8 @@ from rpgt.technique.measures import formula_of
 from rpgt.technique.regeneration import Kernel
 from rpgt.technique.working import Working
 
+_Integrals = dict[Mark, Number]
+
 
 class PathsAndCircuits(SteadyStateMethod):
     """The steady state from RPGT's own working, for diagrams whose paths and circuits are few.
@@ -31,23 +33,12 @@ class PathsAndCircuits(SteadyStateMethod):
 
     def __init__(self, step_forms: StepForms) -> None:
         self.step_forms, self.model = step_forms, step_forms.model
-        self._workings: dict[tuple[StepForm, str], Working] = {}
         # Only the values differ from point to point. A zero rate gives another working.
         self._formula = cache(partial(formula_of, measures=self.model.definitions))
-        self._steps = cache(self._steps_to)
+        self._working, self._steps = cache(_working_of), cache(self._steps_to)
 
-    def _working(self, form: StepForm, phase: str) -> Working:
-        if (form, phase) not in self._workings:
-            kernels = form.kernels(phase)
-            # Any base will do, and the model's own may not recur where a rate is zero.
-            base = kernels.diagram.states[kernels.whole.recurrent[0]].name
-            self._workings[form, phase] = Working(kernels, base, limits.CHECKED_CIRCUITS)
-        return self._workings[form, phase]
-
-    def _steps_to(
-        self, quantities: tuple[Quantity, ...], working: Working, chain: Embedded
-    ) -> Steps:
-        formulas = [self._formula(quantity, working) for quantity in quantities]
+    def _steps_to(self, wanted: tuple[Quantity, ...], working: Working, chain: Embedded) -> Steps:
+        formulas = [self._formula(quantity, working) for quantity in wanted]
         return Steps.leading_to(formulas, working.definitions() | chain.definitions)
 
     def objection(self, question: Question) -> str:
@@ -77,18 +68,23 @@ class PathsAndCircuits(SteadyStateMethod):
             known = _adding_up_to_one(chain.kernel, integrals, question.point)
             values = steps.values(partial(_leaf, question.point, known), _Fractions())
             found |= zip(own, values, strict=True)
-        return Answer(self.name, found, [found[q] for q in wanted[len(question.quantities) :]])
+        return question.with_states_from(Answer(self.name, found))
 
 
-def _leaf(point: Point, integrals: dict[Mark, Number], node: Expr) -> Fraction:
+def _working_of(form: StepForm, phase: str) -> Working:
+    kernels = form.kernels(phase)
+    # Any base will do, and the model's own may not recur where a rate is zero.
+    base = kernels.diagram.states[kernels.whole.recurrent[0]].name
+    return Working(kernels, base, limits.CHECKED_CIRCUITS)
+
+
+def _leaf(point: Point, integrals: _Integrals, node: Expr) -> Fraction:
     return to_fraction(integrals[node] if isinstance(node, Mark) else point(node))
 
 
-def _adding_up_to_one(
-    kernel: Kernel, integrals: dict[Mark, Number], point: Point
-) -> dict[Mark, Number]:
+def _adding_up_to_one(kernel: Kernel, integrals: _Integrals, point: Point) -> _Integrals:
     """Return the integrals, scaled by their rounding error so that Σⱼ pᵢⱼ is exactly 1."""
-    scaled: dict[Mark, Number] = {}
+    scaled: _Integrals = {}
     leaf, fractions = partial(_leaf, point, integrals), _Fractions()
     for state, row in kernel.rows.items():
         if state in kernel.chain.periods:
@@ -143,4 +139,4 @@ class StateElimination(SteadyStateMethod):
     def answer(self, question: Question) -> Answer:
         wanted = question.with_states
         found = quantities_at(self.step_forms, question.point, wanted, question.all_digits)
-        return Answer(self.name, found, [found[q] for q in wanted[len(question.quantities) :]])
+        return question.with_states_from(Answer(self.name, found))

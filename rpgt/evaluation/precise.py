@@ -56,9 +56,8 @@ class Split:
         known = {**definitions.definitions, **{name: q for q, name in self.label.items()}}
         self.model = replace(model, definitions=replace(definitions, definitions=known))
         self._steady = [part for part in parts if are_steady([part], timed)]
-        self.fixed = tuple(
-            self.label[p] for p in parts if p in self._steady or p.kind in OF_MISSION
-        )
+        fixed = (part for part in parts if part in self._steady or part.kind in OF_MISSION)
+        self.fixed = tuple(self.label[part] for part in fixed)
         self.transient = tuple(label for label in self.label.values() if label not in self.fixed)
 
     @property

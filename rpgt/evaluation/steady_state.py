@@ -12,7 +12,7 @@ from rpgt.engines.method import Answer, Question, SteadyStateMethod, applying
 from rpgt.engines.phase_type.confirmation import STAGES
 from rpgt.engines.phase_type.expansion import in_stages
 from rpgt.engines.phase_type.steady_state import InStages
-from rpgt.engines.steady_state.method import LinearSolve
+from rpgt.engines.steady_state.balance_equations import LinearSolve
 from rpgt.engines.supplementary_variables.method import SupplementaryVariables
 from rpgt.evaluation.checked_forms import for_formulas
 from rpgt.evaluation.formula_methods import PathsAndCircuits, StateElimination

@@ -144,9 +144,8 @@ def _with_noise(table: Table) -> Evaluation[str]:
         return replace(reduce(or_, each), values=values, errors=errors)
     table.point(0)  # a price that has no value is refused by name
     noise, rows = max(precise.FLOATS, request.precision.floor), []
-    for k, row in enumerate(
-        tabulated(Table(parts.model, columns, Request(parts.fixed))).readings()
-    ):
+    of_parts = tabulated(Table(parts.model, columns, Request(parts.fixed)))
+    for k, row in enumerate(of_parts.readings()):
         readings = {part: Reading.of(row[n].value, noise) for part, n in parts.label.items()}
         measures, _ = parts.put_together({**model.parameters, **table.parameters(k)}, readings)
         rows += [measures] * (len(request.times) or 1)

@@ -1,6 +1,6 @@
 """Transient values and missions: the first method that applies gives them, and others check."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from rpgt import limits
 from rpgt.aliases import Array, Indices
 from rpgt.check import TIME_TOLERANCE, TRANSIENT, Check
 from rpgt.engines.method import applying
+from rpgt.engines.phase_type.expansion import StagedModel
 from rpgt.engines.phase_type.transient import InStages
 from rpgt.engines.steady_state.exact import ByState
 from rpgt.engines.supplementary_variables.transient import SupplementaryVariables
@@ -17,14 +18,13 @@ from rpgt.engines.transient.methods import REGENERATIVE, TransientMethod, requir
 from rpgt.engines.transient.problem import Curves, Problem, too_fine
 from rpgt.errors import LimitError
 from rpgt.evaluation.result import ByQuantity, Evaluation, Request, errors_of, rounded
-from rpgt.evaluation.shared_inputs import confirm
+from rpgt.evaluation.shared_inputs import arrays, confirm
 from rpgt.expressions.arrays import Arrays
 from rpgt.expressions.evaluation import to_machine
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Expr, Kind, Quantity
 from rpgt.model.arrays import handover_rewards
 from rpgt.model.chain import Chain
-from rpgt.model.columns.diagram import Lazy
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import OF_MISSION, TIME
 from rpgt.model.point import Point
@@ -140,7 +140,8 @@ def _mission(point: Point, request: Request) -> Evaluation[Quantity]:
             chain = Chain(diagram, point.zero, until_failure=True, starts=start)
             handed = handover_rewards(diagram, following.start_without(point.zero))
             if request.checked:
-                confirm.confirm_handover(point, diagram, following, handed)
+                faults = arrays.faults_of_handover(point, diagram, following, handed)
+                confirm.require_none(map(diagram.place, faults))
             rewards = {f"the start in {following.states[k].name}": r for k, r in handed.items()}
             of_phase = point.model.definitions.rewards(diagram.phase)
             rewards[Kind.UNRELIABILITY] = of_phase.time_with(("failed",))
@@ -186,9 +187,8 @@ def _solved(
             "Ask for fewer times."
         )
     rising, positions = np.unique(times, return_inverse=True)
-    problem = Problem(chain, point, start, rising, list(rewards.values()), request.states)
-    names = _ColumnNames(diagram, list(rewards), problem.columns)
-    curves, check = _cross_checked(problem, names, request.checked)
+    problem = Problem(chain, point, start, rising, [*rewards.values()], request.states, [*rewards])
+    curves, check = _cross_checked(problem, request.checked)
     order = slice(None) if np.array_equal(rising, times) else positions
     now, so_far = (
         (np.stack(np.broadcast_arrays(values, slack)) if curves.rough else values[None])[:, order]
@@ -197,41 +197,23 @@ def _solved(
     return now.transpose(2, 0, 1), so_far.transpose(2, 0, 1)[: len(rewards)], check
 
 
-class _ColumnNames(Lazy[str]):
-    """The names of the rewards and then of any states, made only when a message needs one."""
-
-    def __init__(self, diagram: Diagram, rewards: list[str], count: int) -> None:
-        self._diagram, self._rewards, self._count = diagram, rewards, count
-
-    def __len__(self) -> int:
-        return self._count
-
-    def _item(self, place: int) -> str:
-        state = place - len(self._rewards)
-        name = self._rewards[place] if state < 0 else f"state {self._diagram.states[state].name}"
-        return self._diagram.qualified(name)
-
-    def _items(self) -> Iterator[str]:
-        return map(self._item, range(self._count))
-
-
-def _cross_checked(problem: Problem, names: Sequence[str], checked: bool) -> tuple[Curves, Check]:
+def _cross_checked(problem: Problem, checked: bool) -> tuple[Curves, Check]:
     """Solve for the transient values and, if `checked`, compare them with the other methods'."""
     first, *others = applying(METHODS, problem, TRANSIENT)
     if restated := first.restated(problem):
-        curves, check = _cross_checked(restated.problem, restated.names(names), checked)
+        curves, check = _cross_checked(restated.problem, checked)
         return restated.for_user(curves), restated.check | check
     if checked:
-        confirm.confirm_problem(problem)
+        _confirm_inputs(problem)
     ours, checked = first.answer(problem), checked and bool(problem.times.any())
     if ours.rough or not checked:
-        return ours, first.own_check(problem, names, checked=checked)
+        return ours, first.own_check(problem, checked=checked)
     check, seconds = Check.of(TRANSIENT, [first.name], None), []
     for method in others:
         with suppress(LimitError):  # one that gives up is not named
             theirs = method.answer(problem)
             if not (np.isnan(theirs.so_far).all() and np.isnan(theirs.now).all()):
-                check |= _compared(problem, names, {first.name: ours, method.name: theirs})
+                check |= _compared(problem, {first.name: ours, method.name: theirs})
                 seconds += [theirs] if method.shows_error else []
     if not seconds and not problem.on_a_calendar:
         raise too_fine(problem.times[-1])
@@ -247,7 +229,19 @@ def _cross_checked(problem: Problem, names: Sequence[str], checked: bool) -> tup
     return ours, check
 
 
-def _compared(problem: Problem, names: Sequence[str], by_method: Mapping[str, Curves]) -> Check:
+def _confirm_inputs(problem: Problem) -> None:
+    """Check the chain, the distributions and the matrices that all the methods share."""
+    chain, point = problem.chain, problem.point
+    is_usual = chain.starts == chain.diagram.start_without(point.zero).keys()
+    if not is_usual or isinstance(point.model, StagedModel):
+        confirm.confirm_chain(point, chain, bool(chain.final), frozenset(problem.start))
+    if not problem.on_a_calendar:
+        running = {clock for state in chain.reachable for clock in chain.clocks[state]}
+        confirm.confirm_distributions(point, sorted(running))
+    confirm.require_none(map(chain.diagram.place, arrays.faults_of_matrices(problem)))
+
+
+def _compared(problem: Problem, by_method: Mapping[str, Curves]) -> Check:
     """Compare two methods by their relative differences, beyond the error that each admits."""
     (first, ours), (second, theirs) = by_method.items()
     found = []
@@ -260,8 +254,8 @@ def _compared(problem: Problem, names: Sequence[str], by_method: Mapping[str, Cu
             gaps = (abs(a - b) - slack) / np.maximum(abs(a), abs(b))
         gaps = np.where(np.isnan(a), 1, np.nan_to_num(gaps).clip(min=0))
         gaps[times == 0] = 0  # the start is given
-        time, column = divmod(int(gaps.argmax()), len(names))
-        what = f"the integral of {names[column]}" if k else names[column]
+        time, column = divmod(int(gaps.argmax()), problem.columns)
+        what = ("the integral of " if k else "") + problem.name_of(column)
         values = f"{a[time, column]} by {first} and {b[time, column]} by {second}"
         found.append((float(gaps[time, column]), f"at t = {times[time]:g}, {what} is {values}"))
     gap, worst = max(found)

@@ -362,7 +362,7 @@ FAULTS = {
     ),
     "the draws of uncertainty": (
         uncertain,
-        law("lindley", lambda theta: distributions._Lindley(1 / theta)),
+        law("lindley", lambda theta: distributions._lindley(1 / theta)),
         "survival function",
     ),
 }

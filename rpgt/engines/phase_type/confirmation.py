@@ -12,6 +12,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
+import networkx as nx
+
 from rpgt.check import Check
 from rpgt.engines.phase_type.expansion import NoStagesError, Staged, StagedModel, in_stages
 from rpgt.errors import listed
@@ -141,17 +143,10 @@ class _Products:
 
 def _where_an_age_matters(diagram: Diagram, clock: str) -> set[int]:
     """Return the states where a clock runs, or from which it can resume with its age."""
-    found = {transition.source for transition in diagram.transitions if transition.clock == clock}
-    before = defaultdict(set)
-    for transition in diagram.transitions if clock in diagram.resumed else ():
-        if not transition.resets(clock):
-            before[transition.target].add(transition.source)
-    pending = list(found)
-    while pending:
-        earlier = before[pending.pop()] - found
-        found |= earlier
-        pending += earlier
-    return found
+    runs = {transition.source for transition in diagram.transitions if transition.clock == clock}
+    keeping = (m for m in diagram.transitions if clock in diagram.resumed and not m.resets(clock))
+    backwards = nx.DiGraph([(transition.target, transition.source) for transition in keeping])
+    return runs.union(*nx.bfs_layers(backwards, [state for state in runs if state in backwards]))
 
 
 def expanded(point: Point) -> Point:
@@ -176,12 +171,10 @@ def confirmation(model: StagedModel) -> Check:
 
 def _general_point(model: StagedModel) -> Point:
     """Return a random point at which every rate counts, so the check holds for formulas too."""
-    point = next(Points(model.plain, (), ()).random(), None)
-    if point is None:
-        raise NoStagesError(
-            f"no values were found to confirm the stages of {listed(model.distributions)}."
-        )
-    return point
+    for point in Points(model.plain, (), ()).random():
+        return point
+    clocks = listed(model.distributions)
+    raise NoStagesError(f"no values were found to confirm the stages of {clocks}.")
 
 
 def not_enough(model: StagedModel) -> str:

@@ -4,8 +4,6 @@ Each state is split by the stages that its clocks have reached. "Phase" alone is
 a mission.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache

@@ -1,6 +1,5 @@
 """Transient values, on the diagram of the stages."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -10,50 +9,37 @@ from rpgt.check import TRANSIENT
 from rpgt.engines.method import NoMethodError, applying
 from rpgt.engines.phase_type.confirmation import STAGES, confirmation, expanded, not_enough
 from rpgt.engines.phase_type.expansion import NoStagesError, in_stages
-from rpgt.engines.transient.methods import REGENERATIVE, TransientMethod
+from rpgt.engines.transient.methods import REGENERATIVE, Restated, TransientMethod
 from rpgt.engines.transient.problem import Curves, Problem
 from rpgt.expressions.tree import ONE
 from rpgt.model.chain import Chain
 from rpgt.model.rewards import Reward
 
 
-class StagedProblem:
-    """A transient problem restated on the stages. If it cannot be, `NoStagesError` says why."""
+@lru_cache(maxsize=1)
+def _on_the_stages(asked: Problem) -> Restated:
+    """Restate a transient problem on the stages. If it cannot be, `NoStagesError` says why."""
+    model, point = in_stages(asked.point), expanded(asked.point)
+    staged = model.staged[asked.chain.diagram.phase]
+    start = {staged.fresh(state): p for state, p in asked.start.items()}
+    chain = Chain(staged.diagram, point.zero, until_failure=bool(asked.chain.final), starts=start)
+    if not chain.is_plain:
+        raise NoStagesError(not_enough(model))
+    # A few states go as rewards, so that a second method checks them as it would have.
+    few = range(asked.size if asked.states and asked.checked_columns == asked.columns else 0)
+    rewards = [staged.reward(each) for each in (*asked.rewards, *(Reward({k: ONE}) for k in few))]
+    names = [*asked.names, *(f"state {staged.origin.states[k].name}" for k in few)]
+    problem = Problem(chain, point, start, asked.times, rewards, asked.states and not few, names)
 
-    def __init__(self, asked: Problem) -> None:
-        model, point = in_stages(asked.point), expanded(asked.point)
-        self._staged = staged = model.staged[asked.chain.diagram.phase]
-        start = {staged.fresh(state): p for state, p in asked.start.items()}
-        stops = bool(asked.chain.final)
-        chain = Chain(staged.diagram, point.zero, until_failure=stops, starts=start)
-        if not chain.is_plain:
-            raise NoStagesError(not_enough(model))
-        # A few states go as rewards, so that a second method checks them as it would have.
-        few = asked.states and asked.checked_columns == asked.columns
-        states = [Reward({k: ONE}) for k in range(asked.size)] if few else []
-        rewards = [staged.reward(reward) for reward in (*asked.rewards, *states)]
-        self.problem = Problem(chain, point, start, asked.times, rewards, asked.states and not few)
-        self.check = confirmation(model)
+    def summed(columns: Array) -> Array:
+        """Give each of the user's states the sum of the columns of its stages."""
+        earned, states = np.hsplit(columns, [len(rewards)])
+        return np.column_stack([earned, *(states[:, list(k)].sum(axis=1) for k in staged.members)])
 
-    def names(self, asked: Sequence[str]) -> list[str]:
-        """Return the names of its columns, from those of the problem that was asked."""
-        count = len(self.problem.rewards)
-        states = (node.state for node in self._staged.nodes if self.problem.states)
-        return [*asked[:count], *(f"a stage of {asked[count + state]}" for state in states)]
+    def for_user(curves: Curves) -> Curves:
+        return Curves(summed(curves.now), summed(curves.so_far)) if problem.states else curves
 
-    def for_user(self, curves: Curves) -> Curves:
-        """Return the curves of the user's states, by summing those of their stages."""
-        if not self.problem.states:
-            return curves
-        return Curves(self._summed(curves.now), self._summed(curves.so_far))
-
-    def _summed(self, columns: Array) -> Array:
-        rewards, states = np.hsplit(columns, [len(self.problem.rewards)])
-        sums = (states[:, list(members)].sum(axis=1) for members in self._staged.members)
-        return np.column_stack([rewards, *sums])
-
-
-_staged_problem = lru_cache(maxsize=1)(StagedProblem)
+    return Restated(problem, confirmation(model), for_user)
 
 
 class InStages(TransientMethod):
@@ -64,8 +50,8 @@ class InStages(TransientMethod):
     def applies_to(self, question: Problem) -> bool:
         return not question.chain.is_plain
 
-    def restated(self, question: Problem) -> StagedProblem:
-        return _staged_problem(question)
+    def restated(self, question: Problem) -> Restated:
+        return _on_the_stages(question)
 
     def objection(self, question: Problem) -> str:
         try:

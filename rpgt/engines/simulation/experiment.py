@@ -51,11 +51,7 @@ class Experiment:
     """The simulation of some quantities of a model at one point, which makes batches of runs."""
 
     def __init__(
-        self,
-        point: Point,
-        timeless: Sequence[Quantity],
-        timed: Sequence[Quantity],
-        times: Sequence[float],
+        self, point: Point, timeless: list[Quantity], timed: list[Quantity], times: Sequence[float]
     ) -> None:
         self._timeless, self._timed, self._times = timeless, timed, times
         model = point.model
@@ -85,7 +81,7 @@ class Experiment:
             self._needed[phase] = needed
             if horizon:
                 self.horizons[phase] = horizon
-            elif trial.advance(np.inf, most_transitions=_TRIAL_TRANSITIONS):
+            elif trial.advance(np.inf, _TRIAL_TRANSITIONS):
                 self.horizons[phase] = float(100 * trial.time.max() or 1)
             else:
                 usual = float(np.median(trial.time[trial.transitions == _TRIAL_TRANSITIONS]))
@@ -124,10 +120,8 @@ class Experiment:
             if tables.one_class:
                 batch.mixing.add(key)
             if not settled:
-                remedy = worded(
-                    command="--time, or raise --horizon", python="time=, or raise horizon"
-                )
-                batch.doubts[key] = f"{_UNSETTLED} Use {remedy}"
+                how = worded(command="--time, or raise --horizon", python="time=, or raise horizon")
+                batch.doubts[key] = f"{_UNSETTLED} Use {how}"
             elif one_cycle or tables.is_constant(column, tables.recurrent):
                 batch.certain.add(key)
             elif horizon < (needed := self._needed[phase]):
@@ -138,9 +132,9 @@ class Experiment:
         """Add each run's time to failure to the batch."""
         tables, wanted = self._tables[phase], self._wanted(phase, Kind.MTSF, Kind.TTF_SQUARE)
         if wanted and tables.must_fail:
-            walkers.advance(np.inf, stop_at_failure=True, most_transitions=_TO_FAILURE)
+            walkers.advance(np.inf, _TO_FAILURE, stop_at_failure=True)
             if tables.failed[walkers.states].mean() > 0.1:
-                walkers.advance(np.inf, stop_at_failure=True, most_transitions=200 * _TO_FAILURE)
+                walkers.advance(np.inf, 200 * _TO_FAILURE, stop_at_failure=True)
         time = np.where(tables.failed[walkers.states] & tables.must_fail, walkers.time, np.inf)
         for quantity in wanted:
             batch.samples[quantity, None] = time if quantity.kind == Kind.MTSF else time**2
@@ -198,9 +192,7 @@ def _leg(diagram: Diagram, point: Point) -> tuple[float, Indices]:
 
 def _advance(walkers: Walkers, until: float, *, stop_at_failure: bool = False) -> None:
     """Take the runs to a time, or refuse if that needs too many transitions."""
-    if not walkers.advance(
-        until, stop_at_failure=stop_at_failure, most_transitions=_MOST_TRANSITIONS
-    ):
+    if not walkers.advance(until, _MOST_TRANSITIONS, stop_at_failure=stop_at_failure):
         raise LimitError(
             f"a run makes more than {_MOST_TRANSITIONS:,} transitions before t = {until:g}. "
             "Simulate a shorter time."

@@ -155,12 +155,10 @@ class Walkers:
                 self.draws[column] += count
         self._left[runs] = left
 
-    def advance(
-        self, until: float, *, stop_at_failure: bool = False, most_transitions: int
-    ) -> bool:
-        """Take every run to `until`, or to where it stays. False if the transitions run out."""
+    def advance(self, until: float, most_steps: int, *, stop_at_failure: bool = False) -> bool:
+        """Take every run to `until`, or to where it stays. False if that takes more steps."""
         runs = np.arange(len(self.states))
-        for _ in range(most_transitions):
+        for _ in range(most_steps):
             if stop_at_failure:
                 runs = runs[~self._tables.failed[self.states[runs]]]
             if not len(runs):

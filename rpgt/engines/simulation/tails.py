@@ -11,6 +11,8 @@ from rpgt.aliases import Array, Mask
 from rpgt.engines.distributions import NumericDistribution
 from rpgt.engines.simulation.runs import RunTables, Walkers
 
+_Stay = tuple[Array, Array]
+
 
 class Tail(NamedTuple):
     """The upper tail of the time to failure, or of its square, as the distributions give it."""
@@ -33,7 +35,7 @@ class Tail(NamedTuple):
         return min(float(np.cbrt(self.third_moment) / spread), 1e30) ** 3
 
 
-def _stay(tables: RunTables, clocks: Sequence[int], rate: float) -> tuple[Array, Array]:
+def _stay(tables: RunTables, clocks: Sequence[int], rate: float) -> _Stay:
     """Return the time until the first of some clocks and a rate, as values and probabilities."""
     distributions = [tables.distributions[clock] for clock in clocks]
     with np.errstate(all="ignore"):
@@ -53,24 +55,15 @@ def time_beyond(distribution: NumericDistribution, rare: float, longest: float) 
     return float(survival[beyond] @ np.diff(times)[beyond])
 
 
-def _stays(
-    tables: RunTables, clock: int, among: Mask, rates: Array
-) -> Iterator[tuple[Array, Array]]:
-    """Yield the stays in which a clock runs, among some states, for each set of its rivals."""
+def _stays(tables: RunTables, clock: int, among: Mask, rates: Array, ends: Mask) -> Iterator[_Stay]:
+    """Yield the stays in which a clock runs, among some states, for each set of its rivals.
+
+    If no rival `ends` it in any of them, its whole life spans many stays, and is yielded too.
+    """
     states = among & tables.uses[:, clock]
     for rivals in np.unique(tables.uses[states], axis=0):
         slowest = rates[states & (tables.uses == rivals).all(axis=1), clock].min()
         yield _stay(tables, np.flatnonzero(rivals).tolist(), slowest)
-
-
-def _whole_life(
-    tables: RunTables, clock: int, among: Mask, rates: Array, ends: Mask
-) -> Iterator[tuple[Array, Array]]:
-    """Yield the time for which a clock runs, if it outlasts its rivals and so spans many stays.
-
-    `ends` marks the states in which a rival can end it.
-    """
-    states = among & tables.uses[:, clock]
     if (tables.uses[states].sum(axis=1) > 1).any() and not ends[states].any():
         yield _stay(tables, [clock], rates[states, clock].min())
 
@@ -82,8 +75,7 @@ def tail_to_failure(tables: RunTables, walkers: Walkers, power: int) -> Tail:
     rates, thirds = tables.stop_rates + tables.failure_rates, np.zeros(len(tables.clocks))
     for clock in range(len(tables.clocks)):
         ends = tables.cancels[:, clock] | np.delete(tables.always_fatal, clock, 1).any(axis=1)
-        where = tables, clock, tables.working, rates
-        for times, probabilities in (*_stays(*where), *_whole_life(*where, ends)):
+        for times, probabilities in _stays(tables, clock, tables.working, rates, ends):
             values = times**power
             with np.errstate(over="ignore"):
                 third = probabilities @ np.maximum(values - probabilities @ values, 0) ** 3
@@ -100,9 +92,8 @@ def horizon_for_tails(tables: RunTables, least: float, runs: int) -> float:
     """
     horizon = least
     for clock in range(len(tables.clocks)):
-        where = tables, clock, tables.recurrent, tables.stop_rates
-        ends = tables.cancels[:, clock]
-        for times, probabilities in (*_stays(*where), *_whole_life(*where, ends)):
+        rates, ends = tables.stop_rates, tables.cancels[:, clock]
+        for times, probabilities in _stays(tables, clock, tables.recurrent, rates, ends):
             mean = probabilities @ times
             while 0 < horizon < 1e100:
                 # The runs' own spread comes only from the part of a stay that fits in them.

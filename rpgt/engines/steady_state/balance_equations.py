@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
+from rpgt.engines.method import Answer, Question, SteadyStateMethod
 from rpgt.engines.steady_state.exact import ByState, Exact, Weight
 from rpgt.errors import LimitError, listed
 from rpgt.expressions.evaluation import Number
@@ -146,20 +147,13 @@ class SteadyStateSolver:
         self._point = point
         largest = max(len(diagram.states) for diagram in point.model.diagrams)
         self.solver: Exact | Sparse = Exact()
-        most = EXACT_STATES
-        if point.model.running_clocks:
-            most = min(most, EXACT_STATES_WITH_CLOCKS)
-        if largest > most or point.has_complex_step:
+        is_dense = point.model.running_clocks and largest > EXACT_STATES_WITH_CLOCKS
+        if largest > EXACT_STATES or is_dense or point.has_complex_step:
             from rpgt.engines.steady_state import sparse
 
             self.solver = sparse.Sparse()
         self._equations: dict[tuple[str, bool], Equations | ArrayEquations] = {}
         self._shares: dict[str, Any] = {}
-
-    def equations(self, diagram: Diagram, *, until_failure: bool = False) -> Equations:
-        """Return new balance equations for a diagram, with a dictionary for each state."""
-        chain = Chain(diagram, self._point.zero, until_failure=until_failure)
-        return Equations(chain, self._point, self.solver)
 
     def _best(self, diagram: Diagram, until_failure: bool) -> Equations | ArrayEquations:
         """Return a diagram's equations: as arrays, if they are in floats and it has no clock."""
@@ -198,3 +192,27 @@ class SteadyStateSolver:
         order = 1 if quantity.kind == Kind.MTSF else 2
         value = self._best(diagram, until_failure=True).to_failure(order)
         return math.inf if value is None else self.solver.lower(value)
+
+
+_solved_at = lru_cache(maxsize=1)(SteadyStateSolver)
+
+
+class LinearSolve(SteadyStateMethod):
+    """A linear solve of the balance equations. `confirm` checks the integrals that it has used."""
+
+    name = "linear solve"
+
+    def __init__(self, confirm: Callable[[Point, SteadyStateSolver], None]) -> None:
+        self._confirm = confirm
+
+    def objection(self, question: Question) -> str:
+        return question.overlap or question.needs_digits
+
+    def answer(self, question: Question) -> Answer:
+        solved = _solved_at(question.point)
+        values = {quantity: solved.value(quantity) for quantity in question.quantities}
+        diagrams = question.point.model.diagrams if question.states else ()
+        states = [p for diagram in diagrams for p in solved.probabilities(diagram)]
+        self._confirm(question.point, solved)
+        name, residual, bound = solved.solver.accuracy
+        return Answer(name, values, states, solved.solver.rough, residual, bound=bound)

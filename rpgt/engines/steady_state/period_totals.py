@@ -9,7 +9,7 @@ from scipy import sparse
 
 from rpgt.aliases import Array
 from rpgt.engines.distributions import Fixed, numeric_distribution
-from rpgt.engines.periods import PeriodIntegrals
+from rpgt.engines.periods import PeriodIntegrals, if_complete
 from rpgt.engines.steady_state.exact import Exact, Weight
 from rpgt.engines.uniformisation import KEPT_STATES, Uniformised, rate_matrix
 from rpgt.errors import LimitError
@@ -46,9 +46,7 @@ def totals_of(period: Period, point: Point) -> Totals:
         return PeriodIntegrals(period, point).totals
     if point.has_complex_step:
         raise LimitError("the diagram is too large for exact derivatives where clocks overlap.")
-    return (
-        _with_pauses(period, point) if period.pauses else _OutlivingClocks(period, point).totals()
-    )
+    return _with_pauses(period, point) if period.pauses else _Outliving(period, point).totals()
 
 
 def _with_pauses(period: Period, point: Point) -> Totals:
@@ -101,12 +99,9 @@ def _shared_totals(chain: Chain, point: Point) -> dict[int, Totals]:
         if whole is None and len(periods) >= _MANY_PERIODS:
             whole = _by_counting(clocks, point, rates, starts)
         for k, period in enumerate(periods if whole is not None else ()):
-            rows = zip((None, *clocks), np.asarray(whole)[:, k].tolist(), strict=True)
-            found[period.states[0]] = {
-                (state, clock): row[position[state]]
-                for clock, row in rows
-                for state in period.states
-            }
+            rows = dict(zip((None, *clocks), np.asarray(whole)[:, k].tolist(), strict=True))
+            totals = {(j, c): row[position[j]] for c, row in rows.items() for j in period.states}
+            found[period.states[0]] = totals
     return found
 
 
@@ -195,7 +190,7 @@ class _Jumps(PeriodIntegrals):
         return np.array([[self.totals[k, clock] for k in self.period.states] for clock in rows])
 
 
-class _OutlivingClocks:
+class _Outliving:
     """The totals of a period whose clocks outlive one another, found backwards from its end.
 
     v(t) holds what is still to come from each state at the common age t, times the survivals of the
@@ -231,17 +226,10 @@ class _OutlivingClocks:
                 is_rough = np.any(abs(coarse - v) > allowed)
                 finer += [second, first] if can_split and is_rough else [pair]
             if len(finer) == len(pairs):
-                return self._checked(dict(zip(self._period.keys, abs(v[0]).tolist(), strict=True)))
+                totals = dict(zip(self._period.keys, abs(v[0]).tolist(), strict=True))
+                return if_complete(self._period, self._point, totals)
             pairs = finer[::-1]
         raise self._period.too_extreme()
-
-    def _checked(self, totals: dict[Key, float]) -> dict[Key, float]:
-        """Return the totals, unless the probabilities of ending the period fail to add up to 1."""
-        machine = self._point.machine
-        ended = sum(totals[m.source, m.clock] * machine(m.rate) for m in self._period.leaving)
-        if not abs(ended - 1) < 1e-10:
-            raise self._period.too_extreme()
-        return totals
 
     def _first_edges(self) -> Array:
         distributions = self._distributions.values()
@@ -291,10 +279,8 @@ class _OutlivingClocks:
         size, half = self._size, (highs - lows)[:, None] / 2
         times = lows[:, None] + half * (1 + _POINTS)
         with np.errstate(all="ignore"):
-            densities: _Firing = {
-                c: np.nan_to_num(each.pdf(times)) for c, each in self._distributions.items()
-            }
-            terms = self._terms(times, {None: 1.0, **densities}) * half[..., None, None]
+            firing = {c: np.nan_to_num(each.pdf(times)) for c, each in self._distributions.items()}
+            terms = self._terms(times, {None: 1.0} | firing) * half[..., None, None]
         transitions, counted = terms[..., :size], terms[..., size:]
         system = np.einsum("qr,prij->pqirj", _TO_THE_END, transitions)
         system = system.reshape(len(lows), -1, _COUNT * size)

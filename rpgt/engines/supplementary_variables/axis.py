@@ -6,7 +6,6 @@ density has too.
 """
 
 import math
-from collections.abc import Mapping
 from functools import cache
 from math import comb, factorial
 from typing import NamedTuple
@@ -146,6 +145,10 @@ class Profile:
         evenly = even * np.diff(np.minimum(above, self.middle)) / self.median
         return np.asarray(np.hypot(np.minimum(early, late)[1:] * change, evenly))
 
+    def axis(self, edges: Array, order: int) -> Axis:
+        """Return the clock's axis, from the edges of its panels."""
+        return Axis(np.diff(edges)[::-1], self.start(edges, order)[::-1].ravel())
+
     def start(self, edges: Array, order: int) -> Array:
         """Return the weights with which the clock starts, by panel and term."""
         rule, widths = crossing(order), np.diff(edges)[:, None]
@@ -167,13 +170,3 @@ class Profile:
 def _even(low: float, high: float, count: float) -> Array:
     """Return the upper edges of about `count` equal panels."""
     return np.linspace(low, high, math.ceil(count - 1e-9) + 1)[1:] if high > low else np.zeros(0)
-
-
-def axes_of(
-    profiles: Mapping[str, Profile], edges: Mapping[str, Array], order: int
-) -> dict[str, Axis]:
-    """Return each clock's axis, from the edges of its panels."""
-    return {
-        clock: Axis(np.diff(edges[clock])[::-1], profile.start(edges[clock], order)[::-1].ravel())
-        for clock, profile in profiles.items()
-    }

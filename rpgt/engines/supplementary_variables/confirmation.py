@@ -118,17 +118,17 @@ def steady_state(
     cores = [each[use[each, 0].argmax()] for each in closed_classes(layout.chain.graph, start)]
     classes, pace = len(cores), layout.flows(use).sum()
     walkers = _walkers(tables, _LONG_RUNS)
-    walkers.advance(np.inf, most_transitions=_TRANSITIONS // 3)
+    walkers.advance(np.inf, _TRANSITIONS // 3)
     memory = max(_memory(layout, use, classes), _oldest(layout, tables, walkers, use))
     least = 25 * max(tables.longest_stay, memory)
     span = max(horizon_for_tails(tables, least, _LONG_RUNS), _TRANSITIONS / pace if pace else 1)
     if span * pace > 5 * _TRANSITIONS or not tables.recurrent[walkers.states].all():
         return None
     begin = walkers.time.max() + span / 4
-    if not walkers.advance(begin, most_transitions=10 * _TRANSITIONS):
+    if not walkers.advance(begin, 10 * _TRANSITIONS):
         return None
     before = walkers.earned.copy()
-    if not walkers.advance(begin + span, most_transitions=10 * _TRANSITIONS):
+    if not walkers.advance(begin + span, 10 * _TRANSITIONS):
         return None
     amount = span * _LONG_RUNS
     in_tails = _in_tails(layout, use, amount, span / 4)
@@ -149,7 +149,7 @@ def to_failure(layout: GridLayout, start: Mapping[int, float], use: Array) -> Si
     if not mean or layout.flows(use).sum() > _TRANSITIONS or _memory(layout, use, 0) > 10 * mean:
         return None
     walkers = _walkers(tables, _RUNS)
-    if not walkers.advance(np.inf, stop_at_failure=True, most_transitions=20 * _TRANSITIONS):
+    if not walkers.advance(np.inf, 20 * _TRANSITIONS, stop_at_failure=True):
         return None
     spread = max(float(walkers.time.std()), _BIAS * mean)
     if tail_to_failure(tables, walkers, 1).skewness(spread) > np.sqrt(_RUNS) / 3:
@@ -168,7 +168,7 @@ def over_time(
     walkers, unseen = _walkers(tables, _RUNS, start), _UNSEEN / _RUNS
     scales = layout.scales(rewards)
     for time in times:
-        if not walkers.advance(time, stop_at_failure=stops, most_transitions=_TRANSITIONS):
+        if not walkers.advance(time, _TRANSITIONS, stop_at_failure=stops):
             return
         # Runs cannot show how often a clock fires at one instant, nor earn once they have stopped.
         now = np.where(tables.counts_firings, np.inf, unseen * scales)

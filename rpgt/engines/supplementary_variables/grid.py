@@ -9,12 +9,12 @@ from itertools import accumulate, pairwise
 
 import networkx as nx
 import numpy as np
+import scipy
 
 from rpgt import limits
 from rpgt.aliases import Array
 from rpgt.engines.supplementary_variables.axis import Axis, crossing
 from rpgt.engines.supplementary_variables.block import Block
-from rpgt.engines.supplementary_variables.krylov import UnsettledError, solved
 from rpgt.engines.supplementary_variables.layout import GridLayout
 from rpgt.model.chain import Entry
 from rpgt.model.diagram import Transition
@@ -29,7 +29,12 @@ _ABOVE_ROUNDING = 3e-10
 """The residual for flows that were scaled to fit the clocks. To chase rounding would undo that."""
 _FITS_STEADY, _FITS_IN_A_STEP = (1e-9, 1e-21), (1e-7, 1e-13)
 """A use fits the clocks if they change it by this share of itself, plus this of the largest."""
+_MOST_STEPS, _MOST_VALUES = 400, 30_000_000
 _TELL_EVERY = 5_000_000
+
+
+class UnsettledError(ArithmeticError):
+    """A grid is too large, or its equations do not settle within the work allowed."""
 
 
 @dataclass
@@ -390,3 +395,35 @@ def _scaled(values: Array, clocks: Sequence[str], ratios: Mapping[str, Array]) -
     for k, clock in enumerate(reversed(clocks)):
         values = values * ratios[clock].reshape(-1, *[1] * k)
     return values
+
+
+def solved(action: Callable[[Array], Array], given: Array, tolerance: float) -> Array:
+    """Return the x for which action(x) is `given`, with a residual no longer than `tolerance`.
+
+    This is GMRES (Saad and Schultz, 1986).
+    """
+    if (size := np.linalg.norm(given)) <= tolerance:
+        return 0 * given
+    most = min(_MOST_STEPS, _MOST_VALUES // len(given))
+    basis, triangle = np.empty((most + 1, len(given)), complex), np.zeros((most, most), complex)
+    rotations = np.zeros((most + 1, most + 1), complex)
+    np.fill_diagonal(rotations, 1)
+    basis[0] = given / size
+    for k in range(most):
+        known, vector, column = basis[: k + 1], action(basis[k]), np.zeros(k + 1, complex)
+        for _ in range(2):  # once is not orthogonal enough
+            shares = (known @ vector.conj()).conj()
+            vector, column = vector - shares @ known, column + shares
+        rest, column = np.linalg.norm(vector), rotations[: k + 1, : k + 1] @ column
+        length = np.hypot(abs(column[k]), rest)
+        if not 0 < length < np.inf:
+            break
+        turn = np.array([[column[k].conjugate(), rest], [-rest, column[k]]]) / length
+        rotations[k : k + 2, : k + 2] = turn @ rotations[k : k + 2, : k + 2]
+        triangle[:k, k], triangle[k, k] = column[:k], length
+        if size * abs(rotations[k + 1, 0]) <= tolerance:
+            turned = size * rotations[: k + 1, 0]
+            weights = scipy.linalg.solve_triangular(triangle[: k + 1, : k + 1], turned)
+            return np.asarray(weights @ known)
+        basis[k + 1] = vector / rest
+    raise UnsettledError

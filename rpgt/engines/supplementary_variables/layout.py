@@ -11,7 +11,7 @@ import numpy as np
 from rpgt import limits
 from rpgt.aliases import Array
 from rpgt.engines.distributions import numeric_distribution
-from rpgt.engines.supplementary_variables.axis import Axis, Profile, axes_of, crossing
+from rpgt.engines.supplementary_variables.axis import Axis, Profile, crossing
 from rpgt.errors import LimitError, command, listed
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Transition
@@ -148,7 +148,8 @@ class GridLayout:
 
     def axes(self, fineness: float, first_time: float = np.inf) -> dict[str, Axis]:
         """Return each clock's axis on a grid of some fineness."""
-        return axes_of(self.profiles, self.edges(fineness, first_time), self.order)
+        edges = self.edges(fineness, first_time)
+        return {clock: each.axis(edges[clock], self.order) for clock, each in self.profiles.items()}
 
     def misfit(self, axes: Mapping[str, Axis], states: Iterable[int]) -> float:
         """Return how far the axes of these states are from their distributions, relatively."""

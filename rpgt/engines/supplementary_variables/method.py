@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from rpgt.check import GRID, Check
 from rpgt.engines.method import Answer, Question, SteadyStateMethod
-from rpgt.errors import LimitError, listed, worded
+from rpgt.errors import LimitError, listed
 from rpgt.expressions.tree import Kind
 from rpgt.model.model import Model
 
@@ -32,8 +32,7 @@ class SupplementaryVariables(SteadyStateMethod):
 
     def objection(self, question: Question) -> str:
         if question.all_digits:
-            options = worded(command="--exact and --digits", python="exact and digits")
-            return f"it cannot give {options}. Leave them out."
+            return question.needs_digits
         if question.point.has_complex_step:
             return "it takes no complex step."
         if any(quantity.kind == Kind.TTF_SQUARE for quantity in question.quantities):

@@ -8,8 +8,7 @@ import numpy as np
 
 from rpgt import limits
 from rpgt.aliases import Array
-from rpgt.engines.supplementary_variables.grid import Budget, work_of_a_pass
-from rpgt.engines.supplementary_variables.krylov import UnsettledError
+from rpgt.engines.supplementary_variables.grid import Budget, UnsettledError, work_of_a_pass
 from rpgt.engines.supplementary_variables.layout import GridLayout
 
 ACCEPTED = 1e-5
@@ -110,10 +109,7 @@ class Refinement:
         return further >= 0 and change / gain / 2 > ACCEPTED
 
     def estimate(
-        self,
-        read: Callable[[Array], Array],
-        name: Callable[[int], str],
-        floors: Array | float = 0.0,
+        self, read: Callable[[Array], Array], name: Callable[[int], str], floors: Array | float = 0
     ) -> Estimate:
         """Return the values that are `read` from a use, or refuse with the `name` of the worst.
 

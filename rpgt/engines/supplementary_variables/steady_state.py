@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +11,6 @@ from rpgt.check import GRID, Check
 from rpgt.engines.method import Answer, Question, chain_of
 from rpgt.engines.supplementary_variables import confirmation
 from rpgt.engines.supplementary_variables.coincidences import refuse_locks, refuse_ties
-from rpgt.engines.supplementary_variables.confirmation import (
-    agreement,
-    are_seen,
-    except_for,
-    likely_states,
-)
 from rpgt.engines.supplementary_variables.grid import AgeGrid, Budget
 from rpgt.engines.supplementary_variables.layout import GridLayout
 from rpgt.engines.supplementary_variables.refinement import Estimate, Refinement
@@ -102,14 +95,6 @@ def _multiplied(found: Array, factor: float, error: float) -> Array:
     return np.array([factor * found[0], abs(factor) * found[1] + error * abs(found[0])])
 
 
-class _Part(NamedTuple):
-    """The steady state of one diagram, or its time to failure."""
-
-    quantities: list[Quantity]
-    layout: GridLayout
-    estimate: Estimate
-
-
 def _start(layout: GridLayout) -> dict[int, float]:
     return {k: layout.point.machine(share).real for k, share in layout.chain.start.items()}
 
@@ -126,7 +111,7 @@ class GridAnswers:
     def __init__(self, model: Model) -> None:
         self._refinement = lru_cache(maxsize=16)(partial(_refinement, model))
 
-    def _parts(self, question: Question) -> Iterator[_Part]:
+    def _parts(self, question: Question) -> Iterator[tuple[list[Quantity], GridLayout, Estimate]]:
         """Yield an estimate of each steady state and time to failure that a question needs."""
         groups: dict[tuple[str, bool], list[Quantity]] = {}
         for quantity in question.with_states:
@@ -136,7 +121,7 @@ class GridAnswers:
             values = tuple((name, point.values[name]) for name in point.model.diagram_parameters)
             grids = self._refinement(values, phase, stops)
             found = _to_failure(grids) if stops else _earned(grids, quantities, question)
-            yield _Part(quantities, grids.layout.priced_at(point), found)
+            yield quantities, grids.layout.priced_at(point), found
 
     def to(self, question: Question) -> Answer:
         """Return the answer to a question."""
@@ -145,8 +130,7 @@ class GridAnswers:
         for quantities, _, found in self._parts(question):
             values |= zip(quantities, found.values.tolist(), strict=False)
             errors |= zip(quantities, found.errors.tolist(), strict=False)
-        states = [values[q] for q in question.with_states[len(question.quantities) :]]
-        return Answer(GRID, values, states, in_floats=True, errors=errors)
+        return question.with_states_from(Answer(GRID, values, in_floats=True, errors=errors))
 
     def confirmed(self, question: Question) -> Check:
         """Compare the answer to a question with a quick simulation, and return the check."""
@@ -155,17 +139,18 @@ class GridAnswers:
             start, names = _start(layout), list(map(_name, quantities))
             if quantities[0].kind != Kind.MTSF:
                 rewards = list(map(layout.point.model.definitions.reward, quantities))
-                states, labels, times = likely_states(layout, use[:, 0])
+                states, labels, times = confirmation.likely_states(layout, use[:, 0])
                 runs = confirmation.steady_state(layout, start, rewards + times, use)
                 ours = np.r_[values, use[states, 0]]
-                seen = are_seen(ours, runs) | (ours == 0) if runs else ours == 0
+                seen = confirmation.are_seen(ours, runs) | (ours == 0) if runs else ours == 0
                 asked = (q in question.quantities for q in quantities)
                 flags = zip(names, asked, seen, strict=False)
                 unseen = [name for name, own, sure in flags if own and not sure]
-                check |= except_for(agreement(_STEADY_STATE, names + labels, ours, runs), unseen)
+                agreed = confirmation.agreement(_STEADY_STATE, names + labels, ours, runs)
+                check |= confirmation.except_for(agreed, unseen)
             elif 0 < values[0] < math.inf:
                 runs = confirmation.to_failure(layout, start, use)
-                check |= agreement(_TO_FAILURE, names, values, runs)
+                check |= confirmation.agreement(_TO_FAILURE, names, values, runs)
         return check
 
 

@@ -1,6 +1,6 @@
 """Transient values by the supplementary variable method, in implicit steps of adaptive length."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache, partial
 
 import numpy as np
@@ -10,12 +10,6 @@ from rpgt.check import GRID, TRANSIENT, Check
 from rpgt.engines.supplementary_variables import confirmation
 from rpgt.engines.supplementary_variables.axis import crossing
 from rpgt.engines.supplementary_variables.coincidences import refuse_jumps, refuse_ties
-from rpgt.engines.supplementary_variables.confirmation import (
-    agreement,
-    are_seen,
-    except_for,
-    likely_states,
-)
 from rpgt.engines.supplementary_variables.grid import AgeGrid, Budget, Field
 from rpgt.engines.supplementary_variables.layout import GridLayout
 from rpgt.engines.supplementary_variables.refinement import Refinement
@@ -133,12 +127,12 @@ class SupplementaryVariables(TransientMethod):
     def answer(self, question: Problem) -> Curves:
         return _solved(question)[0]
 
-    def own_check(self, question: Problem, names: Sequence[str], *, checked: bool) -> Check:
+    def own_check(self, question: Problem, *, checked: bool) -> Check:
         ours = self.answer(question)
         probabilities = [not reward.transitions for reward in _columns(question)]
         errors: Array = np.asarray(ours.slack[0]) / np.maximum(abs(ours.now), 1)
         check = Check(time_error=float(errors[:, probabilities].max(initial=1e-11)))
-        return check | _confirmed(question, names) if checked else check
+        return check | _confirmed(question) if checked else check
 
 
 def _columns(problem: Problem) -> list[Reward]:
@@ -179,22 +173,23 @@ def _solved(problem: Problem) -> tuple[Curves, Array]:
     return Curves(values[0], values[1], (errors[0], errors[1]), rough=True), use
 
 
-def _confirmed(problem: Problem, names: Sequence[str]) -> Check:
+def _confirmed(problem: Problem) -> Check:
     """Compare the curves with a quick simulation, and return the check."""
     (ours, use), (start, total) = _solved(problem), _start(problem)
     layout, sampled = GridLayout(problem.chain, problem.point), problem.sampled(4)
-    states, labels, probabilities = likely_states(layout, use[1, -1, :, 0])
+    states, labels, probabilities = confirmation.likely_states(layout, use[1, -1, :, 0])
     rewards = _columns(problem) + probabilities
+    names = [*map(problem.name_of, range(problem.columns)), *labels]
     runs = confirmation.over_time(layout, start, rewards, problem.times[sampled])
     check, count, reached = Check.of(TRANSIENT, [GRID], None), len(problem.rewards), 0.0
     seen = np.asarray(~ours.now[:, :count].any(axis=0))
     for k, both in zip(sampled, runs, strict=False):
         reached = problem.times[k]
         for layer, what in enumerate(("", "the integral of ")):
-            where = [f"at t = {problem.times[k]:g}, {what}{name}" for name in (*names, *labels)]
+            where = [f"at t = {problem.times[k]:g}, {what}{name}" for name in names]
             values = np.r_[(ours.now, ours.so_far)[layer][k] / total, use[layer, k, states, 0]]
-            check |= agreement(TRANSIENT, where, values, both[layer])
-            seen |= are_seen(values, both[layer])[:count]
+            check |= confirmation.agreement(TRANSIENT, where, values, both[layer])
+            seen |= confirmation.are_seen(values, both[layer])[:count]
     unseen = [f"{name} over time" for name, sure in zip(names, seen, strict=False) if not sure]
     late = [f"any measure after t = {reached:g}"] * bool(reached < problem.times[-1])
-    return except_for(check, unseen + late)
+    return confirmation.except_for(check, unseen + late)

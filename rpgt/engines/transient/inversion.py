@@ -24,20 +24,18 @@ MOST_STATES = 12
 _TERMS = 2**12
 
 
-class Breaks:
-    """The times at which a curve may jump or kink: sums of the fixed delays."""
+def _distance_to_a_break(delays: Sequence[float], time: float) -> float:
+    """Return the distance to the nearest sum of fixed delays, or to the end of those known.
 
-    def __init__(self, delays: Sequence[float], until: float) -> None:
-        self.times, self.known_until = np.zeros(1), until
-        for delay in delays:
-            count = min(int(self.known_until / delay) + 1, _MOST_BREAKS // 20)
-            sums = np.unique(np.add.outer(self.times, delay * np.arange(count + 1)))
-            self.times = sums[np.append(True, np.diff(sums) > 1e-12 * sums[1:])][:_MOST_BREAKS]
-            self.known_until = min(self.known_until, delay * count, self.times[-1])
-
-    def distance(self, time: float) -> float:
-        """Return the distance to the nearest discontinuity, or to the end of those known."""
-        return float(min(abs(self.times - time).min(), self.known_until - time))
+    A curve may jump or kink at any such sum.
+    """
+    breaks, known_until = np.zeros(1), 2 * time
+    for delay in delays:
+        count = min(int(known_until / delay) + 1, _MOST_BREAKS // 20)
+        sums = np.unique(np.add.outer(breaks, delay * np.arange(count + 1)))
+        breaks = sums[np.append(True, np.diff(sums) > 1e-12 * sums[1:])][:_MOST_BREAKS]
+        known_until = min(known_until, delay * count, breaks[-1])
+    return float(min(abs(breaks - time).min(), known_until - time))
 
 
 class Series:
@@ -141,7 +139,7 @@ class _Inversion:
         delays = {end for each in self._distributions for end in each.support() if 0 < end < np.inf}
         features = [feature for each in self._distributions for feature in sharp_ages(each)]
         narrow = any(width < min(blur, age) / 10 for age, width in features)
-        return not narrow and Breaks(sorted(delays), 2 * time).distance(time) > 2 * blur
+        return not narrow and _distance_to_a_break(sorted(delays), time) > 2 * blur
 
     def _exit_rate(self, state: int) -> complex:
         return sum(self._point.machine(each.rate) for each in self._chain.exits[state])

@@ -62,15 +62,6 @@ def entries_of(chain: Chain) -> list[int]:
     return sorted({*chain.starts, *entered})
 
 
-def too_extreme(clocks: list[str], where: str) -> LimitError:
-    """Return the error for distributions that cannot be followed accurately."""
-    simulate = command("simulate", time=True)
-    return LimitError(
-        f"the distribution of clock {listed(clocks)} cannot be followed accurately {where}. "
-        f"Check its arguments, ask for the steady state, or use {simulate}."
-    )
-
-
 class SemiMarkovKernel:
     """The semi-Markov kernel of a transient problem, with what each period earns."""
 
@@ -94,12 +85,10 @@ class SemiMarkovKernel:
         }
         self.firings = list(self._firings())
 
-    def _effect(
-        self, transitions: sparse.csr_array, stays: int, clock: str | None
-    ) -> sparse.csr_array:
+    def _effect(self, onward: sparse.csr_array, stays: int, clock: str | None) -> sparse.csr_array:
         """Return by state a cause's next entries, whether the period goes on, and its earnings."""
         staying = sparse.csr_array(np.full((self.problem.size, 1), stays))
-        parts = [transitions[:, self.entries], staying, self.problem.earned(clock)]
+        parts = [onward[:, self.entries], staying, self.problem.earned(clock)]
         return sparse.csr_array(sparse.hstack(parts))
 
     def _unfired(self, ages: Array, but: str | None) -> Array:
@@ -137,9 +126,8 @@ class SemiMarkovKernel:
         for clock in sorted(fixed.keys() & self._distributions.keys()):
             age = np.array([float(fixed[clock])])
             just_before = self._runs[clock] * self._unfired(np.nextafter(age, 0), clock)
-            for other in (
-                c for c in self._distributions if c != clock and fixed.get(c) == fixed[clock]
-            ):
+            tied = (c for c in self._distributions if c != clock and fixed.get(c) == fixed[clock])
+            for other in tied:
                 if (just_before * self._runs[other] > 1e-15).any():
                     raise tie_error(clock, other)
             weights = self._runs[clock] * self._unfired(age, clock)
@@ -210,7 +198,11 @@ class SemiMarkovKernel:
         if not (gaps <= _CONSERVED + blur).all():
             age, entry = np.argwhere(~(gaps <= _CONSERVED + blur))[0]
             clocks = self.problem.chain.clocks[self.entries[entry]] or self._distributions
-            raise too_extreme(sorted(clocks), f"near the age {ages[age, 0]:.3g}")
+            raise LimitError(
+                f"the distribution of clock {listed(sorted(clocks))} cannot be followed accurately "
+                f"near the age {ages[age, 0]:.3g}. Check its arguments, ask for the steady state, "
+                f"or use {command('simulate', time=True)}."
+            )
 
     def survival(self, ages: Array) -> Array:
         """Return the probability that a period is still going on, by age and entry."""

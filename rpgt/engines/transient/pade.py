@@ -107,8 +107,10 @@ def _bordered(problem: Problem, columns: int) -> sparse.csr_array:
     return sparse.block_array([[generator, earned], [None, nothing]], format="csr")
 
 
-def backwards(problem: Problem) -> Curves:
+def approximated(problem: Problem) -> Curves:
     """Return the values at a few of the times, worked from the last instant back to the first."""
+    if problem.size > DENSE_STATES and not problem.chain.periods:
+        return _sparsely(problem)
     size, columns = problem.size, problem.checked_columns
     bordered = _bordered(problem, columns).toarray()
     exponential = cache(lambda time: _exponential(bordered, size, float(time)))
@@ -184,7 +186,7 @@ def _firing(problem: Problem, clock: str) -> Array:
     return matrix
 
 
-def sparsely(problem: Problem) -> Curves:
+def _sparsely(problem: Problem) -> Curves:
     """Return a few values of a large chain with no clock. Their error is absolute."""
     rates, time = problem.rates_reached, problem.times[-1]
     generator = sparse.csr_array((rates - sparse.diags_array(rates.sum(axis=1))).T)

@@ -50,6 +50,8 @@ class Problem:
     """In rising order."""
     rewards: Sequence[Reward]
     states: bool
+    names: Sequence[str] = ()
+    """Of the rewards, for messages."""
 
     @property
     def size(self) -> int:
@@ -63,6 +65,12 @@ class Problem:
     def checked_columns(self) -> int:
         """How many columns a backward method checks. Each costs, so states may be left out."""
         return self.columns if self.size <= _MOST_CHECKED_STATES else len(self.rewards)
+
+    def name_of(self, column: int) -> str:
+        """Return the name of a column, for a message."""
+        diagram, state = self.chain.diagram, column - len(self.rewards)
+        name = self.names[column] if state < 0 else f"state {diagram.states[state].name}"
+        return diagram.qualified(name)
 
     @cached_property
     def initial(self) -> Array:

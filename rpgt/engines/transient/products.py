@@ -18,18 +18,15 @@ from rpgt.progress import tell
 def uniformised(problem: Problem) -> Curves:
     """Return the curves of a chain with no clock. Imaginary parts may carry a derivative."""
     start = problem.initial.astype(np.result_type(problem.initial, problem.rates, problem.times))
-    mass = start.sum()
 
     def limit() -> Array:
         from rpgt.engines.steady_state.sparse import Sparse  # slow to import, so only when needed
 
         equations = Sparse().equations(problem.chain, problem.point)
-        return equations.steady_state(problem.initial / mass).astype(start.dtype)
+        return equations.steady_state(problem.initial / start.sum()).astype(start.dtype)
 
     flow, reached = Uniformised(problem.rates_reached), problem.reached
-    now, so_far = flow.at(start[reached] / mass, problem.times, lambda: limit()[reached])
-    now *= mass
-    so_far *= mass
+    now, so_far = flow.at(start[reached], problem.times, lambda: limit()[reached])
     return Curves(problem.spread(now), problem.spread(so_far))
 
 
@@ -54,7 +51,7 @@ def by_calendar(problem: Problem) -> Curves:
             first, after = np.searchsorted(reached, [float(begun), float(end)])
             if first < after:
                 ages = [max(float(exact(time) - begun), 0) for time in times[first:after]]
-                probabilities, spent = flow.of_mass(start, np.array(ages))
+                probabilities, spent = flow.at(start, np.array(ages))
                 now[first:after] += probabilities @ earned
                 so_far[first:after] += spent @ earned
             if clock and after < len(times):

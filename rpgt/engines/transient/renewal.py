@@ -14,7 +14,7 @@ from rpgt.engines.steady_state.balance_equations import Equations, SteadyStateSo
 from rpgt.engines.transient import piecewise
 from rpgt.engines.transient.kernel import SemiMarkovKernel
 from rpgt.engines.transient.piecewise import FLOOR, Piecewise
-from rpgt.engines.transient.problem import SAME_INSTANT, Curves
+from rpgt.engines.transient.problem import SAME_INSTANT, Curves, Problem
 from rpgt.engines.transient.volterra import Volterra
 from rpgt.errors import LimitError
 
@@ -23,11 +23,13 @@ SMALLEST = 1e12 * FLOOR
 _TIMES_AT_ONCE = 8
 _SETTLED = 1e-4
 """A curve has settled once it is known to stay within this share of its value for ever."""
+_kernel = lru_cache(maxsize=1)(SemiMarkovKernel)
 
 
-def forward(kernel: SemiMarkovKernel) -> Curves:
+def forward(problem: Problem) -> Curves:
     """Return the curves from the forward equations."""
-    tables, times = kernel.tables, kernel.problem.times
+    kernel = _kernel(problem)
+    tables, times = kernel.tables, problem.times
     forcing = partial(_from_impulses, kernel)
     restarts = kernel.impulses[0].tolist()
     entries = Volterra(kernel, forcing, tables.onward, forward=True).solve(restarts)
@@ -35,7 +37,7 @@ def forward(kernel: SemiMarkovKernel) -> Curves:
     def total(table: Piecewise, times: Array) -> Array:
         parts = [
             piecewise.convolved(entries, table, part)
-            + _from_impulses(kernel, table, part, SAME_INSTANT * part, just_begun=False)
+            + _from_impulses(kernel, table, part, SAME_INSTANT * part, at_once=False)
             for part in np.array_split(times, -(-len(times) // _TIMES_AT_ONCE))
         ]
         return np.concatenate(parts)[:, :, 0]
@@ -70,17 +72,12 @@ def forward(kernel: SemiMarkovKernel) -> Curves:
 
 
 def _from_impulses(
-    kernel: SemiMarkovKernel,
-    table: Piecewise,
-    times: Array,
-    nudge: Array,
-    *,
-    just_begun: bool = True,
+    kernel: SemiMarkovKernel, table: Piecewise, times: Array, nudge: Array, *, at_once: bool = True
 ) -> Array:
     """Return what a table gives after the entries that happen at known instants."""
     instants, probabilities = kernel.impulses
     ages = times[:, None] - instants
-    begun = ages + nudge[:, None] >= 0 if just_begun else ages > nudge[:, None]
+    begun = ages + nudge[:, None] >= 0 if at_once else ages > nudge[:, None]
     time, impulse = np.nonzero(begun & (ages <= table.edges[-1] + abs(nudge[:, None])))
     panels, polynomials = table.locate(ages[time, impulse], (ages + nudge[:, None])[time, impulse])
     moments = polynomials[:, :, None, None] * probabilities[impulse, None, :, None]
@@ -109,9 +106,9 @@ def _solved_backward(kernel: SemiMarkovKernel) -> _FromEachEntry:
     return _FromEachEntry(solver.solve([0.0]), solver.roundings, np.asarray(counted))
 
 
-def backward(kernel: SemiMarkovKernel) -> Curves:
+def backward(problem: Problem) -> Curves:
     """Return the curves from the backward equations."""
-    problem, columns = kernel.problem, kernel.problem.checked_columns
+    kernel, columns = _kernel(problem), problem.checked_columns
     (edges, series), roundings, counted = _solved_backward(kernel)
     found = Piecewise(edges, np.einsum("i,mpic->mpc", kernel.start, series))
     errors = np.zeros_like(found.series)
@@ -134,14 +131,13 @@ def backward(kernel: SemiMarkovKernel) -> Curves:
     return Curves(now, so_far, (slack[0] + SMALLEST, slack[1] + SMALLEST * (1 + kernel.horizon)))
 
 
-def steady_state(kernel: SemiMarkovKernel) -> Curves:
+def steady_state(problem: Problem) -> Curves:
     """Return the steady state as the value at the last time, for each column that has settled.
 
     It comes from the balance equations, which share none of the kernel's tables.
     """
-    problem = kernel.problem
     now, slack = problem.unchecked(), np.zeros(problem.columns)
-    distances = _distances_from_the_limit(kernel)
+    distances = _distances_from_the_limit(_kernel(problem))
     if len(settled := np.flatnonzero(np.isfinite(distances))):
         solver = SteadyStateSolver(problem.point).solver
         equations = Equations(problem.chain, problem.point, solver)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from rpgt.check import TOLERANCE, Check
@@ -46,12 +46,7 @@ class _Solution:
 
     def __init__(self, point: Point) -> None:
         self.point, self._steady_state = point, SteadyStateSolver(point)
-        self._known: dict[Quantity, Number] = {}
-
-    def quantity(self, quantity: Quantity) -> Number:
-        if quantity not in self._known:
-            self._known[quantity] = self._solve(quantity)
-        return self._known[quantity]
+        self.quantity = cache(self._solve)
 
     def _solve(self, quantity: Quantity) -> Number:
         model = self.point.model
@@ -83,16 +78,13 @@ class _Approach:
     def __init__(self, forms: Forms, point: Point, small: Sequence[str]) -> None:
         self._site, self._small = Site(point, forms.zero, own=False), small
         self._values = FormulaValues(forms, self._site)
-        self._solved: dict[Fraction, _Solution] = {}
+        self.at = cache(self._solved_at)
         self.rough, self.zero_rates = self._site.rough, self._site.zero_rates
 
-    def at(self, scale: Fraction) -> _Solution:
-        if scale not in self._solved:
-            point = self._site.point
-            scaled = {name: self._site.values[name] * scale for name in self._small}
-            moved = Point(point.model, {**point.values, **scaled}, Scalars(_DIGITS))
-            self._solved[scale] = _Solution(moved)
-        return self._solved[scale]
+    def _solved_at(self, scale: Fraction) -> _Solution:
+        point = self._site.point
+        scaled = {name: self._site.values[name] * scale for name in self._small}
+        return _Solution(Point(point.model, {**point.values, **scaled}, Scalars(_DIGITS)))
 
     def parts(self, name: str, leading: Leading) -> list[Fraction]:
         """Return the values of the limit and the term."""

@@ -1,8 +1,9 @@
 """Cross-checks formulas against the numerical solution, at the model's values and at random."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from enum import Enum, auto
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from flint import acb
@@ -17,17 +18,8 @@ from rpgt.evaluation.shared_inputs.confirm import confirm_measures, confirm_peri
 from rpgt.expressions.balls import NO_VALUE, ball, precision, size
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import UNDEFINED, Expr, Name
-from rpgt.formulas.claims import (
-    CHANGE,
-    IN_TIME,
-    MARK,
-    MEASURE,
-    SLOPE,
-    TRANSFORM,
-    Claim,
-    Formulas,
-    Program,
-)
+from rpgt.formulas import claims as kinds
+from rpgt.formulas.claims import Claim, Formulas, Program
 from rpgt.formulas.closed.form import without_specials
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Steps
@@ -47,26 +39,22 @@ class References:
         self._forms, self._site = forms, site
         self._measures = MeasureReferences(site)
         self._meanings: dict[Claim, Callable[[], acb]] = {}
-        self._known: dict[Claim, acb] = {}
+        self.of = cache(self._reference)
 
-    def of(self, claim: Claim) -> acb:
+    def _reference(self, claim: Claim) -> acb:
         """Return a ball, infinity, or NaN where it is undefined or cannot be solved for."""
-        if claim not in self._known:
-            try:
-                with precision(_REFERENCE_BITS):
-                    self._known[claim] = self._found(claim)
-            except (RpgtError, ArithmeticError):
-                self._known[claim] = NO_VALUE
-        return self._known[claim]
+        with suppress(RpgtError, ArithmeticError), precision(_REFERENCE_BITS):
+            return self._found(claim)
+        return NO_VALUE
 
     def _found(self, claim: Claim) -> acb:
         measures = self._measures
         if isinstance(claim.of, Name):
-            if claim.kind == SLOPE:
+            if claim.kind == kinds.SLOPE:
                 return measures.slope(claim.of.name, claim.parameter)
-            kinds = {MEASURE: measures.measure, TRANSFORM: measures.transform}
-            return (measures.in_time if claim.kind == IN_TIME else kinds[claim.kind])(claim.of.name)
-        if claim.kind == CHANGE:
+            ways = {kinds.MEASURE: measures.measure, kinds.TRANSFORM: measures.transform}
+            return (ways | {kinds.IN_TIME: measures.in_time})[claim.kind](claim.of.name)
+        if claim.kind == kinds.CHANGE:
             return self._changes[claim.of]
         if claim not in self._meanings:
             for diagram in self._site.model.diagrams:
@@ -206,9 +194,9 @@ def _is_undefined(formulas: Formulas | Program, k: int) -> bool:
 def described(claim: Claim) -> str:
     """Return the words for a claim in a message, such as "the formula of mtsf"."""
     name = grammar(claim.of)
-    if claim.kind == SLOPE:
+    if claim.kind == kinds.SLOPE:
         return f"the derivative of {name} by {claim.parameter}"
-    return f"the {'formula' if claim.kind in (MEASURE, MARK) else claim.kind} of {name}"
+    return f"the {'formula' if claim.kind in (kinds.MEASURE, kinds.MARK) else claim.kind} of {name}"
 
 
 def _excused(verdict: Verdict, site: Site) -> Verdict:
@@ -223,27 +211,25 @@ def _excused(verdict: Verdict, site: Site) -> Verdict:
         return Verdict.UNKNOWN
 
 
-def _outcomes(
-    sides: _Sides, claims: Sequence[Claim], formulas: Formulas | Program
-) -> list[_Outcome]:
+def _outcomes(at: _Sides, claims: Sequence[Claim], formulas: Formulas | Program) -> list[_Outcome]:
     """Compare formulas with references, adding digits until cancellation leaves enough to judge."""
-    references = list(map(sides.references.of, claims))
+    references = list(map(at.references.of, claims))
     outcomes = [_Outcome(Verdict.UNKNOWN)] * len(claims)
     if callable(formulas):
         with precision(_BITS[0]):
-            numbers = formulas(sides.site.values)
+            numbers = formulas(at.site.values)
             return list(map(_of_float, numbers, references))
     for bits in _BITS:
         with precision(bits):
             try:
-                values = sides.values.of(formulas, finer=bits > _BITS[0])
+                values = at.values.of(formulas, finer=bits > _BITS[0])
             except RpgtError:  # an integral is out of reach here
                 return outcomes
             outcomes = list(map(_compared, values, references))
         open_ = (o for o in outcomes if o.verdict in (Verdict.NO_VALUE, Verdict.UNKNOWN))
         if not any(o.theirs.is_finite() for o in open_):
             break
-    if sides.values.integrated and not sides.values.at_equal_rates:
+    if at.values.integrated and not at.values.at_equal_rates:
         # An integral has only so many digits, so a divisor may have been lost and not be zero.
         return [_Outcome(Verdict.UNKNOWN) if o.verdict is Verdict.NO_VALUE else o for o in outcomes]
     return outcomes
@@ -267,9 +253,8 @@ def _compared(ours: acb, theirs: acb) -> _Outcome:
         verdict = verdict if _is_infinite(theirs) else Verdict.UNKNOWN
         return _Outcome(verdict, float(verdict is Verdict.DIFFERS), ours, theirs)
     if not ours.is_finite():
-        return _Outcome(
-            Verdict.DIFFERS if _is_infinite(ours) else Verdict.NO_VALUE, 1, ours, theirs
-        )
+        verdict = Verdict.DIFFERS if _is_infinite(ours) else Verdict.NO_VALUE
+        return _Outcome(verdict, 1, ours, theirs)
     # Where terms cancel, the reference's error is a share of them and not of what is left.
     scale = size(ours).max(size(theirs)).max(theirs.rad() / TOLERANCE)
     gap = size(ours - theirs)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 
 import flint
 from flint import acb, acb_poly
@@ -33,22 +33,17 @@ class FormulaValues:
 
     def __init__(self, forms: Forms, site: Site) -> None:
         self._forms, self._site, letters = forms, site, forms.letters
-        distributions = {c: site.model.scope.clocks[c] for c in site.model.running_clocks}
-        self._by_density: dict[Expr, Distribution] = {
-            letters.density(clock): each for clock, each in distributions.items()
-        }
-        self._means: dict[Expr, Expr] = {
-            letters.mean(clock): each.family.mean(*each.arguments)
-            if each.family.mean
-            else -Call("laplace", (letters.density(clock), tree.ZERO, tree.ONE))
-            for clock, each in distributions.items()
-        }
-        self._distributions: dict[Expr, Distribution] = {
-            letters.distribution(c): each for c, each in distributions.items()
-        }
+        self._by_density: dict[Expr, Distribution] = {}
+        self._distributions: dict[Expr, Distribution] = {}
+        self._means: dict[Expr, Expr] = {}
+        for clock in site.model.running_clocks:
+            each, g = site.model.scope.clocks[clock], letters.density(clock)
+            self._by_density[g] = self._distributions[letters.distribution(clock)] = each
+            mean, slope = each.family.mean, Call("laplace", (g, tree.ZERO, tree.ONE))
+            self._means[letters.mean(clock)] = mean(*each.arguments) if mean else -slope
         self._t = Name(letters["t"])
         self._floats: dict[Expr, tuple[float, float]] = {}
-        self._transforms: dict[int, WithTransforms] = {}
+        self._transforms = cache(lambda digits: WithTransforms(digits, site.point))
         self._known: dict[Expr, acb] = {}
         self._digits = _TRANSFORM_DIGITS[False]
         self.integrated = False
@@ -127,9 +122,8 @@ class FormulaValues:
     def _integrals(self) -> Mapping[Mark, Number]:
         """The values of the integrals that have no formula."""
         formula, integrals = self._forms.transforms.formula, self._forms.integrals()
-        return by_quadrature(
-            self._site.point, {mark: i for mark, i in integrals.items() if formula(i) is None}
-        )
+        left = {mark: integral for mark, integral in integrals.items() if formula(integral) is None}
+        return by_quadrature(self._site.point, left)
 
     def _transform(self, name: Expr, at: Expr, order: Expr = tree.ZERO) -> acb:
         """Evaluate a derivative of g*(s). A general distribution has a definite stand-in."""
@@ -147,9 +141,7 @@ class FormulaValues:
 
             moment = moment_in_floats(distribution, self._site.point, float(middle), m)
             return ball(moment * (-1) ** m, ROUGH[0] + error)
-        if self._digits not in self._transforms:
-            self._transforms[self._digits] = WithTransforms(self._digits, self._site.point)
-        value = self._transforms[self._digits].call("laplace", [distribution, middle, order.value])
+        value = self._transforms(self._digits).call("laplace", [distribution, middle, order.value])
         return ball(value, 10.0 ** (4 - self._digits) + error)
 
     def _over_roots(self, term: Expr, s: Expr, polynomial: Expr) -> acb:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import cache
 
 from flint import acb, arb, arb_mat
 
@@ -19,6 +20,7 @@ from rpgt.model.point import Point
 
 _STEP = Fraction(1, 10**25)
 Shares = Mapping[int, acb]
+_Arc = tuple[int, int | None, Expr]
 
 
 class MeasureReferences:
@@ -26,16 +28,9 @@ class MeasureReferences:
 
     def __init__(self, site: Site) -> None:
         self._site, self._definitions = site, site.model.definitions
-        self._solved: dict[Point, SteadyStateSolver] = {site.point: site.steady_state}
-        self._quantities: dict[tuple[Point, Quantity], Number] = {}
         self._moved: dict[tuple[str, Number], Point] = {}
-
-    def _quantity(self, point: Point, quantity: Quantity) -> Number:
-        if point not in self._solved:
-            self._solved[point] = SteadyStateSolver(point)
-        if (point, quantity) not in self._quantities:
-            self._quantities[point, quantity] = self._solved[point].value(quantity)
-        return self._quantities[point, quantity]
+        solver = cache(lambda at: site.steady_state if at is site.point else SteadyStateSolver(at))
+        self._quantity = cache(lambda point, quantity: solver(point).value(quantity))
 
     def _number(self, name: str, point: Point) -> Number:
         def leaf(node: Expr) -> Number:
@@ -113,15 +108,12 @@ class MeasureReferences:
 
         def quantity(wanted: Quantity) -> acb:
             diagram = site.model.diagram(wanted.phase)
-            equations = site.steady_state.equations(
-                diagram, until_failure=wanted.kind != Kind.REWARD
-            )
-            shares = shares_of(equations)
+            chain = Chain(diagram, site.point.zero, until_failure=wanted.kind != Kind.REWARD)
+            shares = shares_of(Equations(chain, site.point, site.steady_state.solver))
             if wanted.kind != Kind.REWARD:
                 failing = wanted.kind != Kind.RELIABILITY
-                return sum(
-                    (x for k, x in shares.items() if (k in diagram.failed) == failing), acb()
-                )
+                counted = (x for k, x in shares.items() if (k in diagram.failed) == failing)
+                return sum(counted, acb())
             reward = self._definitions.reward(wanted)
             weights = [*reward.states.items(), *((m.source, m.rate) for m in reward.transitions)]
             return sum((shares[k] * site.of(w) for k, w in weights if k in shares), acb())
@@ -142,10 +134,7 @@ class MeasureReferences:
 
 
 def probabilities_at(
-    site: Site,
-    start: Mapping[int, Expr],
-    states: list[int],
-    transitions: Sequence[tuple[int, int | None, Expr]],
+    site: Site, start: Mapping[int, Expr], states: list[int], transitions: Sequence[_Arc]
 ) -> Shares:
     """Return the rows of exp(Qt), weighted by `start`. A transition to None leaves `states`."""
     position = {state: k for k, state in enumerate(states)}

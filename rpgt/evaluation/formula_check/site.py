@@ -2,22 +2,22 @@
 
 from collections.abc import Collection, Mapping
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 
 from flint import acb
 
+from rpgt.engines.method import chain_of
 from rpgt.engines.steady_state.balance_equations import SteadyStateSolver
 from rpgt.expressions.balls import BALLS, ball
 from rpgt.expressions.evaluation import evaluate, to_float, to_fraction
 from rpgt.expressions.tree import Expr
-from rpgt.model.chain import Chain, Period
+from rpgt.model.chain import Key, Period
 from rpgt.model.point import Point
 from rpgt.model.sample_points import five_digits
 
 ROUGH, EXACT = (1e-12, 1e-49), (1e-70, 0.0)
 """The relative and absolute error of the numerical solution: in floats, and in fractions."""
 _FAINT = 1e-60
-Totals = Mapping[tuple[int, str | None], float]
 
 
 class Site:
@@ -28,7 +28,7 @@ class Site:
         self.steady_state = SteadyStateSolver(point)
         self.zero_rates = [rate for rate in point.zero if rate not in zero]
         self.rough = self.steady_state.solver.rough or bool(self.model.running_clocks)
-        self._totals: dict[Period, Totals] = {}
+        self.totals = cache(self._totals)
 
     def known(self, value: Fraction | float) -> acb:
         """Return a number from the numerical solution as a ball, with its possible error."""
@@ -38,13 +38,11 @@ class Site:
         """Evaluate an expression in the parameters."""
         return evaluate(expr, lambda name: ball(self.point(name)), BALLS)
 
-    def totals(self, period: Period) -> Totals:
+    def _totals(self, period: Period) -> Mapping[Key, float]:
         """Return the numerical solution's own integrals over a period."""
         from rpgt.engines.steady_state.period_totals import totals_of
 
-        if period not in self._totals:
-            self._totals[period] = totals_of(period, self.point)
-        return self._totals[period]
+        return totals_of(period, self.point)
 
     @cached_property
     def is_general(self) -> bool:
@@ -59,12 +57,8 @@ class Site:
     @cached_property
     def _periods(self) -> list[Period]:
         clocked = (diagram for diagram in self.model.diagrams if diagram.clocks)
-        chains = (
-            Chain(d, self.point.zero, until_failure=f) for d in clocked for f in (False, True)
-        )
-        return [
-            period for chain in chains if not chain.overlap for period in chain.periods.values()
-        ]
+        chains = (chain_of(d, self.point.zero, stops) for d in clocked for stops in (False, True))
+        return [each for chain in chains if not chain.overlap for each in chain.periods.values()]
 
     @property
     def is_plain(self) -> bool:

@@ -6,7 +6,7 @@ and not from paths; integrals come from the engines' own densities.
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 from flint import acb
 
@@ -15,16 +15,8 @@ from rpgt.evaluation.formula_check.measure_references import Shares, probabiliti
 from rpgt.evaluation.formula_check.site import Site
 from rpgt.expressions.balls import BALLS, ball
 from rpgt.expressions.tree import ONE, Expr
-from rpgt.formulas.claims import (
-    DENSITY,
-    INTEGRAND,
-    MARK,
-    MEAN,
-    SUM_OF_MEANS,
-    SUM_OF_PROBABILITIES,
-    SURVIVAL,
-    Claim,
-)
+from rpgt.formulas import claims
+from rpgt.formulas.claims import DENSITY, INTEGRAND, MARK, MEAN, SURVIVAL, Claim
 from rpgt.model.chain import Chain, Period
 from rpgt.model.diagram import Transition
 from rpgt.technique.embedded_chain import Embedded
@@ -40,9 +32,8 @@ class WorkingReferences:
 
     def __init__(self, site: Site, working: Working, letters: Letters) -> None:
         self._working = working
-        self._stopped, self._whole = (
-            _Chain(site, embedded, letters) for embedded in (working.failure_free, working.whole)
-        )
+        self._stopped = _Chain(site, working.failure_free, letters)
+        self._whole = _Chain(site, working.whole, letters)
 
     def meanings(self) -> Iterator[Meaning]:
         """Yield each claim enumerated so far, and how to solve it. The whole chain's come last."""
@@ -66,7 +57,7 @@ class _Chain:
     def __init__(self, site: Site, embedded: Embedded, letters: Letters) -> None:
         self._site, self._embedded, self._letters = site, embedded, letters
         self._chain: Chain = embedded.kernel.chain
-        self._uses: dict[tuple[int, frozenset[int]], ByState] = {}
+        self._between = cache(self._visits_between)
 
     def meanings(self) -> Iterator[Meaning]:
         embedded = self._embedded
@@ -74,12 +65,13 @@ class _Chain:
             yield Claim(MARK, mark), partial(self._total, period.states[0], [(state, clock)])
             yield Claim(INTEGRAND, mark), partial(self._integrand, period, state, clock)
         for k in embedded.kernel.rows.keys() - self._chain.final:
-            yield Claim(MARK, embedded.period(k)), partial(self._time, k, whole=True)
-            if embedded.period(k).prime:
+            period_mark = embedded.period(k)
+            yield Claim(MARK, period_mark), partial(self._time, k, whole=True)
+            if period_mark.prime:
                 yield Claim(MARK, embedded.mark("mu", k)), partial(self._time, k, whole=False)
             yield Claim(SURVIVAL, embedded.mark("R", k)), partial(self._survival, k)
-            yield Claim(SUM_OF_PROBABILITIES, embedded.period(k)), partial(self._site.known, 1)
-            yield Claim(SUM_OF_MEANS, embedded.period(k)), partial(self._all_means, k)
+            yield Claim(claims.SUM_OF_PROBABILITIES, period_mark), partial(self._site.known, 1)
+            yield Claim(claims.SUM_OF_MEANS, period_mark), partial(self._all_means, k)
         for (source, _), ways in embedded.ways.items():
             for mark, transitions in ways.items():
                 for kind, of in ((MARK, self._p), (DENSITY, self._q), (MEAN, self._m)):
@@ -124,10 +116,8 @@ class _Chain:
         running = PeriodIntegrals(period, self._site.point)
         times, masses = running.laid_out()
         means = running.keyed((times[:, None, None] * masses).sum(axis=0))
-        known = (self._site.known(means[m.source, m.clock].item()) for m in transitions)
-        return BALLS.sum(
-            [x * self._site.of(m.rate) for x, m in zip(known, transitions, strict=True)]
-        )
+        known, of = self._site.known, self._site.of
+        return BALLS.sum([known(means[m.source, m.clock].item()) * of(m.rate) for m in transitions])
 
     def _all_means(self, start: int) -> acb:
         ways = (each for (source, _), each in self._embedded.ways.items() if source == start)
@@ -140,9 +130,8 @@ class _Chain:
         return 1 - ball(self._site.made_up(self._letters.distribution(clock).name))
 
     def _staying(self, state: int) -> acb:
-        return probabilities_at(
-            self._site, {state: ONE}, [state], [(state, None, m.rate) for m in self._exits(state)]
-        )[state]
+        leaving = [(state, None, each.rate) for each in self._exits(state)]
+        return probabilities_at(self._site, {state: ONE}, [state], leaving)[state]
 
     def _survival(self, state: int) -> acb:
         running = (self._distribution(clock, fires=False) for clock in self._chain.clocks[state])
@@ -162,9 +151,8 @@ class _Chain:
         site = self._site
         if not (period := self._chain.periods.get(start)):
             return self._staying(start) * BALLS.sum([site.of(each.rate) for each in transitions])
-        return BALLS.sum(
-            [self._integrand(period, m.source, m.clock) * site.of(m.rate) for m in transitions]
-        )
+        flows = [self._integrand(period, m.source, m.clock) * site.of(m.rate) for m in transitions]
+        return BALLS.sum(flows)
 
     @cached_property
     def _probabilities(self) -> Weights:
@@ -180,18 +168,13 @@ class _Chain:
         onward = {k: {j: p for j, p in self._probabilities[k].items() if j != k} for k in states}
         return _EXACT.occupation(onward, sorted(states), start)
 
-    def _between(self, root: int, states: frozenset[int]) -> Mapping[int, Weight]:
+    def _visits_between(self, root: int, states: frozenset[int]) -> Mapping[int, Weight]:
         """Return the mean visits to each of `states` between two visits to the root."""
-        if (root, states) not in self._uses:
-            others = self._use(states - {root}, self._probabilities[root])
-            self._uses[root, states] = {root: 1, **others}
-        return self._uses[root, states]
+        return {root: 1, **self._use(states - {root}, self._probabilities[root])}
 
     def _entering(self, visits: ByState, targets: Collection[int]) -> acb:
-        probabilities = self._probabilities
-        return self._known(
-            sum(x * probabilities[k].get(j, 0) for k, x in visits.items() for j in targets)
-        )
+        p = self._probabilities
+        return self._known(sum(x * p[k].get(j, 0) for k, x in visits.items() for j in targets))
 
     def visits(self, root: int, states: frozenset[int], state: int) -> acb:
         return self._known(self._between(root, states)[state])

@@ -29,9 +29,7 @@ def value_and_error(
         for name, each in used.items()
     }
     with np.errstate(all="ignore"):
-        coarse, fine = (
-            _TanhSinh(shapes, point, step).of(expr, {}).item() for step in (1 / 12, 1 / 24)
-        )
+        coarse, fine = (_TanhSinh(shapes, point, 1 / n).of(expr, {}).item() for n in (12, 24))
     return fine, abs(fine - coarse)
 
 
@@ -84,30 +82,23 @@ class _TanhSinh:
 
     def _integral(self, integral: Call, times: _Times) -> Array:
         integrand, by, *upper = integral.arguments
-        shape, t = (
-            (self._shapes[by.arguments[0]], by.arguments[1]) if isinstance(by, Call) else (None, by)
-        )
+        shape = self._shapes[by.arguments[0]] if isinstance(by, Call) else None
+        t = by.arguments[1] if isinstance(by, Call) else by
         if shape and not shape.density:
             return self.of(integrand, {**times, t: shape.landmarks[0]})
         nodes, weights = self._nodes(self.of(upper[0], times) if upper else None)
         inside = {name: values[..., None] for name, values in times.items()} | {t: nodes}
         density = shape.density(nodes) if shape and shape.density else 1
-        return np.asarray(
-            np.nan_to_num(self.of(integrand, inside) * density * weights).sum(axis=-1)
-        )
+        terms = self.of(integrand, inside) * density * weights
+        return np.asarray(np.nan_to_num(terms).sum(axis=-1))
 
     def _nodes(self, end: Array | None) -> tuple[Array, Array]:
         """Return nodes and weights on a new last axis, in pieces between the landmarks."""
         growth, slope = self._growth, self._slope
         last = np.array([max(self._cuts, default=1.0)]) if end is None else end[..., None]
         edges = [np.minimum(cut, last) for cut in (0.0, *self._cuts, np.inf)]
-        pieces = [
-            (
-                low + (high - low) * growth / (1 + growth),
-                (high - low) * slope * growth / (1 + growth) ** 2,
-            )
-            for low, high in pairwise(edges)
-        ]
+        places, weights = growth / (1 + growth), slope * growth / (1 + growth) ** 2
+        pieces = [(a + (b - a) * places, (b - a) * weights) for a, b in pairwise(edges)]
         if end is None:
             pieces.append((last * (1 + np.sqrt(growth)), last * slope * np.sqrt(growth) / 2))
         nodes, weights = (np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True))

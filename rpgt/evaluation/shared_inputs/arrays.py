@@ -14,16 +14,8 @@ from flint import arb
 from rpgt.aliases import Array
 from rpgt.engines.distributions import NumericDistribution, numeric_distribution
 from rpgt.errors import RpgtError
-from rpgt.evaluation.shared_inputs.structure import (
-    GOLDEN,
-    around,
-    differ,
-    enclosure,
-    is_outside,
-    sample,
-    transitions_from,
-    weight_in,
-)
+from rpgt.evaluation.shared_inputs import structure
+from rpgt.evaluation.shared_inputs.structure import around, differ, sample, transitions_from
 from rpgt.expressions.tree import ONE, Expr, Name
 from rpgt.model.chain import Key, Period
 from rpgt.model.columns.diagram import ColumnDiagram
@@ -52,9 +44,8 @@ def faults_of_clock(point: Point, clock: str) -> Iterator[str]:
     values = list(map(point.machine, distribution.for_floats))
     yield from faults_of_distribution(f"clock {clock}", ours, distribution, values)
     with suppress(RpgtError):  # the formula may break a limit, such as that on exponents
-        if distribution.family.mean and differ(
-            ours.mean(), point.machine(distribution.family.mean(*distribution.arguments))
-        ):
+        mean = distribution.family.mean
+        if mean and differ(ours.mean(), point.machine(mean(*distribution.arguments))):
             yield f"the mean of clock {clock} is not that of {distribution}"
 
 
@@ -100,8 +91,9 @@ def _faults_of_hazard(
     if ours.pdf(edges[:1])[0] * first > 1e-9 or ours.sf(edges[-1:])[0] > 1e-30:
         yield f"the ages from {first:g} to {last:g} do not hold all the probability of {name}"
     for age, alive, density in zip(ages, ours.sf(ages), ours.pdf(ages), strict=True):
-        known = enclosure(hazard, {**leaves, Name("t"): around(age)}.__getitem__)
-        if alive > 1e-9 and is_outside(density / alive, known + (known + 1 / age) * arb(0, 1e-7)):
+        known = structure.enclosure(hazard, {**leaves, Name("t"): around(age)}.__getitem__)
+        known += (known + 1 / age) * arb(0, 1e-7)
+        if alive > 1e-9 and structure.is_outside(density / alive, known):
             yield f"the hazard of {name} at t = {age:g} is not that of {distribution}"
 
 
@@ -116,12 +108,10 @@ def faults_of_totals(
     entered, left = defaultdict[int, float](float), defaultdict[int, float](float)
     entered[period.states[0]] = 1.0
     for transitions, stays in ((period.inner, True), (period.leaving, False)):
-        for transition in transitions:
-            flow = (
-                totals[transition.source, transition.clock] * point.machine(transition.rate)
-            ).real
-            left[transition.source] += flow
-            entered[transition.target] += flow * stays
+        for each in transitions:
+            flow = (totals[each.source, each.clock] * point.machine(each.rate)).real
+            left[each.source] += flow
+            entered[each.target] += flow * stays
     for state in period.states:
         if abs(entered[state] - left[state]) > 1e-7 * left[state] + 1e-8:
             yield f"in {name}, state {diagram.states[state].name} is not left as often as entered"
@@ -201,9 +191,8 @@ def faults_of_matrices(problem: "Problem") -> Iterator[str]:
         yield from _faults_of_calendar(problem)
     else:
         yield from _faults_of_reached(problem)
-        rows = {
-            int(problem.reached[n]): n for n in sample(range(len(problem.reached)), _FEW_STATES)
-        }
+        places = sample(range(len(problem.reached)), _FEW_STATES)
+        rows = {int(problem.reached[place]): place for place in places}
         yield from _faults_of_rates(problem, None, problem.rates, rows)
         per_time = {k: _row(problem.per_time, row) for k, row in rows.items()}
         yield from _faults_of_rewards(problem, None, per_time)
@@ -228,7 +217,7 @@ def _faults_of_rewards(
     for column, reward in enumerate(problem.rewards):
         for k, transitions in transitions_from(reward.transitions, rows).items():
             earned = sum(value(each.rate) for each in transitions if each.clock == clock)
-            earned += 0 if clock else value(weight_in(reward, k))
+            earned += 0 if clock else value(structure.weight_in(reward, k))
             if differ(rows[k].get(column, 0), earned):
                 yield f"the matrix of rewards has a wrong row for state {diagram.states[k].name}"
 
@@ -239,7 +228,7 @@ def _faults_of_reached(problem: "Problem") -> Iterator[str]:
     if len(reached) == problem.size:
         return
     everywhere, flows = np.zeros((2, problem.size))
-    everywhere[reached] = inside = 1 + np.arange(len(reached)) * GOLDEN % 1
+    everywhere[reached] = inside = 1 + np.arange(len(reached)) * structure.GOLDEN % 1
     flows[reached] = inside @ abs(problem.rates_reached)
     whole = everywhere @ abs(problem.rates)
     if not everywhere[list(problem.start)].all() or (abs(flows - whole) > 1e-9 * whole).any():
@@ -254,9 +243,8 @@ def _faults_of_calendar(problem: "Problem") -> Iterator[str]:
     for state in sample([k for k in chain.reachable if chain.clocks[k]]):
         times = [problem.point.machine(distributions[c].arguments[0]) for c in chain.clocks[state]]
         firing = [clock for clock, states in problem.first_to_fire.items() if states[state]]
-        if len(firing) != 1 or differ(
-            float(problem.fixed_times[firing[0]]), min(t.real for t in times)
-        ):
+        shortest = min(time.real for time in times)
+        if len(firing) != 1 or differ(float(problem.fixed_times[firing[0]]), shortest):
             yield f"the fixed time that ends in state {chain.diagram.states[state].name} is wrong"
 
 
@@ -268,6 +256,6 @@ def faults_of_handover(
         state = diagram.states[k]
         shares = {diagram.handover[k]: ONE} if k in diagram.handover else following.start
         theirs = {j: point.machine(p) for j, p in shares.items() if state.status != "failed"}
-        ours = {j: point.machine(weight_in(reward, k)) for j, reward in handed.items()}
+        ours = {j: point.machine(structure.weight_in(reward, k)) for j, reward in handed.items()}
         if _differ_anywhere(ours, theirs):
             yield f"state {state.name} is handed over wrongly to the next phase"

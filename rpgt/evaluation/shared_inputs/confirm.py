@@ -1,8 +1,7 @@
 """Choosing the checks of shared inputs for a question. A fault raises `CrossCheckError`."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from rpgt.check import Check
@@ -15,10 +14,6 @@ from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import OF_MISSION, TIME, TO_FAILURE
 from rpgt.model.point import Point
-from rpgt.model.rewards import Reward
-
-if TYPE_CHECKING:
-    from rpgt.engines.transient.problem import Problem
 
 _STOP_AT_FAILURE = {*TO_FAILURE, *OF_MISSION, Kind.RELIABILITY, Kind.UNRELIABILITY}
 _PASSED: WeakKeyDictionary[Diagram, set[Hashable]] = WeakKeyDictionary()
@@ -58,10 +53,11 @@ def confirm_quantities(point: Point, quantities: Sequence[Quantity], *, states: 
     wanted = {(q.phase, q.kind in _STOP_AT_FAILURE) for q in quantities if q != TIME}
     wanted |= {(diagram.phase, False) for diagram in model.diagrams if states}
     for phase, stops in sorted(wanted):
-        _confirm_chain(point, chain_of(model.diagram(phase), point.zero, stops), stops, None)
+        confirm_chain(point, chain_of(model.diagram(phase), point.zero, stops), stops, None)
 
 
-def _confirm_chain(point: Point, chain: Chain, stops: bool, starts: frozenset[int] | None) -> None:
+def confirm_chain(point: Point, chain: Chain, stops: bool, starts: frozenset[int] | None) -> None:
+    """Check a chain against its diagram. It `stops` at failure, and may have its own `starts`."""
     if chain.diagram.in_columns:
         from rpgt.evaluation.shared_inputs.arrays import faults_of_columns  # numpy is slow
 
@@ -94,26 +90,3 @@ def confirm_periods(point: Point, solved: SteadyStateSolver) -> None:
         for period in periods:
             faults = faults_of_totals(point, chain.diagram, period, totals[period.states[0]])
             require_none(map(chain.diagram.place, faults))
-
-
-def confirm_problem(problem: "Problem") -> None:
-    """Check the chain, the distributions and the matrices of a transient analysis."""
-    from rpgt.evaluation.shared_inputs.arrays import faults_of_matrices
-
-    chain, point = problem.chain, problem.point
-    is_usual = chain.starts == chain.diagram.start_without(point.zero).keys()
-    if not is_usual or isinstance(point.model, StagedModel):
-        _confirm_chain(point, chain, bool(chain.final), frozenset(problem.start))
-    if not problem.on_a_calendar:
-        running = {clock for state in chain.reachable for clock in chain.clocks[state]}
-        confirm_distributions(point, sorted(running))
-    require_none(map(chain.diagram.place, faults_of_matrices(problem)))
-
-
-def confirm_handover(
-    point: Point, diagram: Diagram, following: Diagram, handed: Mapping[int, Reward]
-) -> None:
-    """Check which states of a phase lead to each state in which the next can start."""
-    from rpgt.evaluation.shared_inputs.arrays import faults_of_handover
-
-    require_none(map(diagram.place, faults_of_handover(point, diagram, following, handed)))

@@ -17,24 +17,11 @@ from flint import arb, fmpq
 
 from rpgt import limits
 from rpgt.errors import RpgtError
+from rpgt.expressions import tree
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.names import canonical
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import (
-    ONE,
-    ZERO,
-    Add,
-    Call,
-    Expr,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    Quantity,
-    Text,
-    number,
-    substitute,
-)
+from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Mul, Name, Num, Pow, Quantity, Text
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram, State, Transition
 from rpgt.model.graph import closed_classes
@@ -220,9 +207,9 @@ def _as_variable(diagram: Diagram, word: Text) -> Expr:
 
 
 def _filled_in(diagram: Diagram, expr: Expr, state: State) -> Expr | None:
-    values = zip(map(canonical, diagram.variables), map(number, state.values), strict=True)
+    values = zip(map(canonical, diagram.variables), map(tree.number, state.values), strict=True)
     try:
-        return substitute(expr, dict(values))
+        return tree.substitute(expr, dict(values))
     except RpgtError:  # a part of a condition that is never reached may divide by 0
         return None
 
@@ -325,9 +312,7 @@ class _Clocks:
 
     def __init__(self, diagram: Diagram, exits: list[list[Transition]]) -> None:
         self._diagram, self._exits = diagram, exits
-        self._running = [
-            frozenset(each.clock for each in transitions if each.clock) for transitions in exits
-        ]
+        self._running = [frozenset(each.clock for each in row if each.clock) for row in exits]
         self._may_age = list(self._running)
         for clock in diagram.resumed.intersection(diagram.clocks):
             runs = (k for k, clocks in enumerate(self._running) if clock in clocks)

@@ -13,6 +13,7 @@ from support import CLOCKS
 import rpgt
 from rpgt import limits
 from rpgt.engines.supplementary_variables import axis, transient
+from rpgt.engines.supplementary_variables.layout import GridLayout
 from rpgt.engines.supplementary_variables.method import SupplementaryVariables
 from rpgt.errors import CrossCheckError, LimitError, ModelError
 from rpgt.evaluation import Precision, evaluate, steady_state
@@ -202,11 +203,13 @@ def test_a_small_difference_keeps_only_its_sure_digits():
     [{"measures": "unavailability"}, {"measures": "mtsf"}, {"measures": "reliability", "time": 30}],
 )
 def test_simulation_catches_a_broken_grid(monkeypatch, asked):
-    def too_long(profiles, *arguments):
-        axes = axis.axes_of(profiles, *arguments)
+    right = GridLayout.axes
+
+    def too_long(*arguments):
+        axes = right(*arguments)
         return axes | {"f_0": axes["f_0"]._replace(widths=1.5 * axes["f_0"].widths)}
 
-    monkeypatch.setattr("rpgt.engines.supplementary_variables.layout.axes_of", too_long)
+    monkeypatch.setattr(GridLayout, "axes", too_long)
     monkeypatch.setattr(axis.Axis, "misfit", lambda *_: 0.0)  # which would catch it first
     unit = "weibull(shape=2, scale=20)", MEND
     with pytest.raises(CrossCheckError, match=r"variable method and .* by Monte Carlo simulation"):

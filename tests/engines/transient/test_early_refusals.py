@@ -10,7 +10,7 @@ from support import close, diagram
 import rpgt
 from rpgt import progress
 from rpgt.engines import uniformisation
-from rpgt.engines.steady_state.method import LinearSolve
+from rpgt.engines.steady_state.balance_equations import LinearSolve
 from rpgt.model import chain
 
 

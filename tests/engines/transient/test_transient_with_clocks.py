@@ -13,6 +13,7 @@ from support import COLD, FEED, QUEUE, close, diagram
 import rpgt
 from rpgt.engines import uniformisation
 from rpgt.engines.transient import kernel, pade, products, renewal
+from rpgt.engines.transient.methods import REGENERATIVE
 
 AT_A_TIME = "values at a time"
 SMALLEST = 1e-30
@@ -224,7 +225,8 @@ def spoil(monkeypatch, owner, name):
         curves = right(problem)
         return curves._replace(now=curves.now * 1.000001)
 
-    monkeypatch.setattr(owner, name, wrong)
+    (method,) = (each for each in REGENERATIVE if each.solve is right)
+    monkeypatch.setitem(vars(method), "solve", wrong)
 
 
 PROOF_TEST = diagram("a a test; a b 1e-12; b a test", "b", clocks={"test": "deterministic(7)"})

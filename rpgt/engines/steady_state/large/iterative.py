@@ -4,8 +4,6 @@ GMRES (Saad and Schultz, 1986) works on each state's relative change, so that ra
 digits.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
