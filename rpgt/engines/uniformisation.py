@@ -21,6 +21,8 @@ _DENSE_STATES = 2_500
 KEPT_STATES = 600
 _SPARSE_WORK = 2e10
 _BLOCK = 32
+_Both = tuple[Array, Array]
+"""Some probabilities, and their integrals over time."""
 
 
 class Uniformised:
@@ -31,13 +33,12 @@ class Uniformised:
         self.pace = 1.02 * exits.real.max() or 1.0
         self._jump = sparse.csr_array(rates / self.pace + sparse.diags_array(1 - exits / self.pace))
         self._size = len(exits)
+        self._quick_jump = self._jump.toarray() if self._size < 100 else self._jump
         self._terms = min(self._size, 60) + 20
-        self._kept: list[tuple[Array, Array]] = []
-        self._across: dict[float, tuple[Array, Array]] = {}
+        self._kept: list[_Both] = []
+        self._across: dict[float, _Both] = {}
 
-    def at(
-        self, start: Array, times: Array, limit: Callable[[], Array] | None = None
-    ) -> tuple[Array, Array]:
+    def at(self, start: Array, times: Array, limit: Callable[[], Array] | None = None) -> _Both:
         """Return the probabilities at each time, and their integrals.
 
         `start` need not add up to 1. `limit` gives the steady state, at which a sum can stop early.
@@ -52,7 +53,7 @@ class Uniformised:
             now, so_far = self._by_steps(start / mass, times * self.pace, limit)
         return np.multiply(now, mass, out=now), np.multiply(so_far, mass, out=so_far)
 
-    def across(self, start: Array, time: float) -> tuple[Array, Array]:
+    def across(self, start: Array, time: float) -> _Both:
         """Do as `at`, for one time that is asked for again and again."""
         if self._size > KEPT_STATES:
             now, so_far = self.at(start, np.array([time]))
@@ -70,15 +71,12 @@ class Uniformised:
             return np.stack([self.at(start, times)[0] for start in starts], axis=1)
         return self._by_squaring(starts, times * self.pace, integrals=False)[0]
 
-    def _by_squaring(
-        self, start: Array, jumps: Array, *, integrals: bool = True
-    ) -> tuple[Array, Array]:
+    def _by_squaring(self, start: Array, jumps: Array, *, integrals: bool = True) -> _Both:
         """Do as `at` by repeated squaring. Several rows of `start` follow the time in the index."""
         whole = np.floor(jumps.real)
-        jump = self._jump.toarray() if self._size < 100 else self._jump
         visits = [start]
         for _ in range(self._terms - 1):
-            visits.append(visits[-1] @ jump)
+            visits.append(visits[-1] @ self._quick_jump)
         probabilities, tails = _poisson(jumps - whole, self._terms)
         now = np.tensordot(probabilities, visits, 1)
         so_far = np.tensordot(tails, visits, 1) if integrals else np.zeros(0)
@@ -91,9 +89,9 @@ class Uniformised:
                 break
         return now, so_far / self.pace
 
-    def _squares(self) -> Iterator[tuple[Array, Array]]:
+    def _squares(self) -> Iterator[_Both]:
         """Yield the transition matrix and its integral, over 1, 2, 4, … mean jumps."""
-        self._kept = self._kept or [self._one_step(self._terms)]
+        self._kept = self._kept or [self._one_step()]
         yield from self._kept
         step, within = self._kept[-1]
         for bit in count(len(self._kept)):
@@ -105,19 +103,17 @@ class Uniformised:
                 self._kept.append((step, within))
             yield step, within
 
-    def _one_step(self, terms: int) -> tuple[Array, Array]:
+    def _one_step(self) -> _Both:
         """Return the transition matrix and its integral over one mean jump."""
-        probabilities, tails = _poisson(np.ones(1), terms)
-        jump = self._jump.toarray() if self._size < 100 else self._jump
+        probabilities, tails = _poisson(np.ones(1), self._terms)
         power = np.eye(self._size, dtype=self._jump.dtype)
         step, within = 0 * power, 0 * power
         for probability, tail in zip(probabilities[0], tails[0], strict=True):
-            step, within, power = step + probability * power, within + tail * power, jump @ power
+            step, within = step + probability * power, within + tail * power
+            power = self._quick_jump @ power
         return _scaled(step, 1), _scaled(within, 1)
 
-    def _by_steps(
-        self, start: Array, jumps: Array, limit: Callable[[], Array] | None
-    ) -> tuple[Array, Array]:
+    def _by_steps(self, start: Array, jumps: Array, limit: Callable[[], Array] | None) -> _Both:
         """Do as `at` jump by jump, and stop early once the steady state is reached."""
         from scipy.special import pdtrc  # slow to import, and only large diagrams come here
 

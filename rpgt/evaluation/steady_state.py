@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from rpgt.formulas.grid_function import GridFunction
 
 F = TypeVar("F", bound=Callable[..., Any])
+_Numbers = Mapping[str, Number]
 
 KEPT = threading.local()
 """What has been derived. Each thread has its own, since steps are built lazily."""
@@ -122,7 +123,7 @@ def measures_from(point: Point, names: Sequence[str], known: ByQuantity) -> dict
     )
 
 
-def cross_check(point: Point, found: Mapping[str, Number], states: Mapping[str, Number]) -> Check:
+def cross_check(point: Point, found: _Numbers, states: _Numbers) -> Check:
     """Compare steady-state values from the first method that applies with those of the others."""
     definitions = point.model.definitions
     measures = {name: value for name, value in found.items() if definitions.is_timeless(name)}
@@ -161,11 +162,7 @@ def _rests_on(measure: str, part: Question) -> bool:
 
 
 def compared(
-    point: Point,
-    first: str,
-    measures: Mapping[str, Number],
-    states: Mapping[str, Number],
-    others: Sequence[Answer],
+    point: Point, first: str, measures: _Numbers, states: _Numbers, others: Sequence[Answer]
 ) -> Check:
     """Compare what the method named `first` found with the answers of the others."""
     model, scalars, names = point.model, point.scalars, list(measures)

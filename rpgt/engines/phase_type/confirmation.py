@@ -15,7 +15,7 @@ from functools import lru_cache
 import networkx as nx
 
 from rpgt.check import Check
-from rpgt.engines.phase_type.expansion import NoStagesError, Staged, StagedModel, in_stages
+from rpgt.engines.phase_type.expansion import ByClock, NoStagesError, Staged, StagedModel, in_stages
 from rpgt.errors import listed
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.tree import number
@@ -59,9 +59,7 @@ def _transforms(
 class _Products:
     """The generator times a random vector, from the expanded diagram and from the clocks."""
 
-    def __init__(
-        self, staged: Staged, distributions: Mapping[str, Sequence[Stage]], point: Point
-    ) -> None:
+    def __init__(self, staged: Staged, distributions: ByClock, point: Point) -> None:
         self._staged, self._distributions, self._value = staged, distributions, point.machine
         origin, draw = staged.origin, random.Random(1)
         self._random: dict[Hashable, float] = defaultdict(lambda: draw.uniform(1, 2))

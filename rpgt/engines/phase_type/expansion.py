@@ -22,6 +22,8 @@ from rpgt.model.point import Point
 from rpgt.model.requirements import Requirement
 from rpgt.model.rewards import Reward
 
+ByClock = Mapping[str, Sequence[Stage]]
+
 
 class NoStagesError(LimitError):
     """A model's clocks cannot be expanded into stages."""
@@ -58,9 +60,7 @@ class Staged(NamedTuple):
         return Reward(states, tuple(c for m, copies in pairs if id(m) in counted for c in copies))
 
 
-def staged(
-    origin: Diagram, distributions: Mapping[str, Sequence[Stage]], starts: Iterable[int]
-) -> Staged:
+def staged(origin: Diagram, distributions: ByClock, starts: Iterable[int]) -> Staged:
     """Expand all that can be reached from these states, each entered with its clocks fresh."""
     expansion = _Expansion(origin, distributions)
     nodes = {node: k for k, node in enumerate(expansion.reached(starts))}
@@ -99,7 +99,7 @@ class _Exit(NamedTuple):
 class _Expansion:
     """The search for the states and transitions of an expanded diagram."""
 
-    def __init__(self, origin: Diagram, distributions: Mapping[str, Sequence[Stage]]) -> None:
+    def __init__(self, origin: Diagram, distributions: ByClock) -> None:
         self._origin, self._distributions, self._chain = origin, distributions, Chain(origin)
         # Equal rates must be one object, as they are evaluated once for each.
         self._product = cache(lambda branch, rate: branch * rate)

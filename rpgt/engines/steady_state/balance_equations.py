@@ -80,6 +80,7 @@ class Equations:
 
     @cached_property
     def classes(self) -> list[list[int]]:
+        """The closed classes that can be reached."""
         return closed_classes(self._graph, self.chain.starts)
 
     @cached_property

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate, pairwise
 
 import networkx as nx
@@ -24,6 +24,9 @@ Field = list[Array]
 """For each block, a value for each of its states and each term of each cell."""
 _Exits = dict[tuple[str | None, tuple[str, ...]], list[tuple[Entry, float]]]
 """By the clock that fires and those that are kept, the entries made and their rates."""
+_Map = Callable[[Array], Array]
+_Settle = Callable[[Array | None], tuple[Array, Field]]
+"""Solves for the flows, from any that are known already, and gives their field too."""
 _RESIDUAL, _MOST_ATTEMPTS = 1e-13, 4
 _ABOVE_ROUNDING = 3e-10
 """The residual for flows that were scaled to fit the clocks. To chase rounding would undo that."""
@@ -202,6 +205,9 @@ class AgeGrid:
                             onward[entry] = onward.get(entry, 0) + rate * flow
         return back, field
 
+    def _onward(self, stays: Field, flows: Array) -> Array:
+        return self._pass(flows, stays)[0]
+
     def _scales(self, flows: Array) -> Array:
         """Return, for each unknown, the size of the flow that it is part of."""
         scales = np.zeros(self._count)
@@ -209,9 +215,7 @@ class AgeGrid:
             scales[place] = np.linalg.norm(flows[place])
         return scales
 
-    def _settled(
-        self, onward: Callable[[Array], Array], given: Array, sizes: Array, flows: Array | None
-    ) -> Array:
+    def _settled(self, onward: _Map, given: Array, sizes: Array, flows: Array | None) -> Array:
         """Solve for the flows that are `given` plus those that they lead `onward` to.
 
         Each is measured against its own size, so that a rare one keeps its digits. The `sizes` are
@@ -239,7 +243,7 @@ class AgeGrid:
             raise UnsettledError
         return flows
 
-    def _spread(self, onward: Callable[[Array], Array], flows: Array) -> Array:
+    def _spread(self, onward: _Map, flows: Array) -> Array:
         """Return the flows plus those that they lead to, until every entry is reached."""
         total = flows
         for _ in self._unknowns:
@@ -267,10 +271,7 @@ class AgeGrid:
         differs from grid to grid, and shows as error.
         """
         stays = [block.stays(0) for block in self._blocks]
-
-        def onward(flows: Array) -> Array:
-            return self._pass(flows, stays)[0]
-
+        onward = partial(self._onward, stays)
         guess = self._spread(onward, self._pass(np.zeros(self._count), stays, self.initial())[0])
         for place in self._unknowns.values():
             guess[place] *= random.uniform(0.5, 1.5)
@@ -291,10 +292,7 @@ class AgeGrid:
     def discounted(self, source: Field, discount: complex) -> tuple[Field, Array]:
         """Return the Laplace transform of what follows from a `source`, and its use's error."""
         stays = [block.stays(discount) for block in self._blocks]
-
-        def onward(flows: Array) -> Array:
-            return self._pass(flows, stays)[0]
-
+        onward = partial(self._onward, stays)
         given, field = self._pass(np.zeros(self._count), stays, source)
         sizes = self._scales(self._spread(onward, given)) if given.any() else None
 
@@ -307,10 +305,7 @@ class AgeGrid:
         return self._aggregated(settled, source, discount)
 
     def _aggregated(
-        self,
-        settled: Callable[[Array | None], tuple[Array, Field]],
-        source: Field | None,
-        discount: complex,
+        self, settled: _Settle, source: Field | None, discount: complex
     ) -> tuple[Field, Array]:
         """Solve until each clock's running time fits its distribution.
 
@@ -397,7 +392,7 @@ def _scaled(values: Array, clocks: Sequence[str], ratios: Mapping[str, Array]) -
     return values
 
 
-def solved(action: Callable[[Array], Array], given: Array, tolerance: float) -> Array:
+def solved(action: _Map, given: Array, tolerance: float) -> Array:
     """Return the x for which action(x) is `given`, with a residual no longer than `tolerance`.
 
     This is GMRES (Saad and Schultz, 1986).

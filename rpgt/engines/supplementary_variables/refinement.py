@@ -11,6 +11,7 @@ from rpgt.aliases import Array
 from rpgt.engines.supplementary_variables.grid import Budget, UnsettledError, work_of_a_pass
 from rpgt.engines.supplementary_variables.layout import GridLayout
 
+_OnGrid = Callable[[float, Budget], Array]
 ACCEPTED = 1e-5
 _AIMS = ((1e-8, 0), (1e-7, 0.015), (1e-6, 0.06))
 """A relative error, and the share of the work allowed after which that error is good enough."""
@@ -47,11 +48,7 @@ class Refinement:
     """
 
     def __init__(
-        self,
-        layout: GridLayout,
-        on_grid: Callable[[float, Budget], Array],
-        rounding: float,
-        first_time: float = np.inf,
+        self, layout: GridLayout, on_grid: _OnGrid, rounding: float, first_time: float = np.inf
     ) -> None:
         self.layout, self._on_grid, self._rounding = layout, on_grid, rounding
         coarsest = -1 if layout.most_ages < 3 else -2

@@ -59,6 +59,7 @@ class Problem:
 
     @property
     def columns(self) -> int:
+        """How many columns the answer has."""
         return len(self.rewards) + (self.size if self.states else 0)
 
     @property

@@ -118,6 +118,7 @@ class Volterra:
 
     @property
     def roundings(self) -> Array:
+        """The absolute error that rounding has left in each panel so far."""
         return self._roundings[: self._count]
 
     def solve(self, restarts: Sequence[float]) -> Piecewise:

@@ -11,8 +11,7 @@ from flint import acb
 from rpgt.check import TOLERANCE, Check
 from rpgt.errors import LimitError, RpgtError
 from rpgt.evaluation.formula_check.formula_values import FormulaValues
-from rpgt.evaluation.formula_check.measure_references import MeasureReferences, changes
-from rpgt.evaluation.formula_check.site import Site
+from rpgt.evaluation.formula_check.site import MeasureReferences, Site, changes
 from rpgt.evaluation.formula_check.working_references import WorkingReferences
 from rpgt.evaluation.shared_inputs.confirm import confirm_measures, confirm_periods
 from rpgt.expressions.balls import NO_VALUE, ball, precision, size
@@ -137,6 +136,7 @@ class FormulaChecker:
 
     @property
     def own_site(self) -> Site | None:
+        """The site of the model's own values, if a formula has been checked there."""
         return next((sides.site for sides in self._made if sides.site.own), None)
 
     def confirm(self, claims: Sequence[Claim], formulas: Formulas | Program) -> None:

@@ -11,8 +11,7 @@ from functools import cache, cached_property, partial
 from flint import acb
 
 from rpgt.engines.steady_state.exact import ByState, Exact, Weight, Weights
-from rpgt.evaluation.formula_check.measure_references import Shares, probabilities_at
-from rpgt.evaluation.formula_check.site import Site
+from rpgt.evaluation.formula_check.site import Shares, Site, probabilities_at
 from rpgt.expressions.balls import BALLS, ball
 from rpgt.expressions.tree import ONE, Expr
 from rpgt.formulas import claims
@@ -180,9 +179,11 @@ class _Chain:
         return self._known(self._between(root, states)[state])
 
     def coming_back(self, state: int, within: frozenset[int]) -> acb:
+        """Return the probability of a return to a state, by way of those `within` only."""
         return self._entering(self._between(state, within), [state])
 
     def ending(self, states: Collection[int]) -> acb:
+        """Return the probability of ending in the closed class of these states."""
         start = {k: self._exact(share) for k, share in self._chain.start.items()}
         at_once = self._known(sum(share for k, share in start.items() if k in states))
         return at_once + self._entering(self._use(self._embedded.kernel.passing, start), states)

@@ -46,6 +46,7 @@ class Arcs:
         return np.asarray(np.bincount(self.sources, self.weights, self.size), float)
 
     def weighted(self, weights: Array) -> Arcs:
+        """Return the same arcs with other weights."""
         return Arcs(self.size, self.sources, self.targets, weights)
 
     def among(self, states: Indices) -> Arcs:

@@ -7,7 +7,6 @@ above ρ times its state's outflow, no error is above 2ρ·z. That holds whateve
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,23 +21,15 @@ _AIM, _ENOUGH = 2e-14, 2e-11
 _ROUNDS = 12
 
 
-class Balance(NamedTuple):
-    """A solution `x`, with a `bound` on the relative error of any ratio of its sums.
-
-    The bound is for the rates as floats.
-    """
-
-    x: Array
-    bound: float
-    residual: float
-
-
 class UnsettledError(Exception):
     """This method gives no answer whose error can be bounded."""
 
 
-def refined(arcs: Arcs, x: Array, correct: Correct) -> Balance:
-    """Refine a rough solution and bound its error, or raise `UnsettledError`."""
+def refined(arcs: Arcs, x: Array, correct: Correct) -> tuple[Array, float, float]:
+    """Return a refined solution, a bound on its error and its residual; or raise `UnsettledError`.
+
+    The bound is on the relative error of any ratio of its sums, for the rates as floats.
+    """
     x, left = _balanced(arcs, x, correct)
     flows = arcs.outflows(x)
     gain = _amplification(arcs, flows, correct)
@@ -57,7 +48,7 @@ def refined(arcs: Arcs, x: Array, correct: Correct) -> Balance:
     if not (bound < _ENOUGH and 0.5 < ratios.min() <= ratios.max() < 2):
         raise UnsettledError
     residual = abs(arcs.imbalance(x)).max() / flows.max()
-    return Balance(x.clip(min=0), bound, float(residual))
+    return x.clip(min=0), bound, float(residual)
 
 
 def _balanced(arcs: Arcs, x: Array, correct: Correct) -> tuple[Array, Array]:
