@@ -170,7 +170,7 @@ class _Mixture(NumericDistribution):
     def rvs(self, size: int, random_state: np.random.Generator) -> Array:
         shares, shapes, scales = np.array([(p, x.shape, x.scale) for p, x in self._parts]).T
         chosen = random_state.choice(len(shares), size, p=shares)
-        return random_state.gamma(shapes[chosen], scales[chosen])
+        return np.asarray(random_state.gamma(shapes[chosen], scales[chosen]))
 
 
 def _lindley(theta: float) -> _Mixture:

@@ -1,5 +1,7 @@
 """The balance equations in floats, for large diagrams and for derivatives."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
