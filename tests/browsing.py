@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+_SPARING = ["--disable-gpu"]
+"""With no graphics card, Chromium would imitate one, at a great cost."""
 
 
 @contextmanager
@@ -27,4 +29,4 @@ def served(folder, *arguments):
 @contextmanager
 def chromium():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=_SPARING)

@@ -1,14 +1,18 @@
-"""What all tests share: the settings of their process, and the fixtures `cli` and `file`."""
+"""What all tests share: the settings of their process, and fixtures such as `cli` and `file`."""
 
 import gc
 import json
 import os
+import subprocess
 import sys
 import warnings
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
+import typer.main
 from hypothesis import HealthCheck, settings
 
 import rpgt
@@ -22,6 +26,8 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 # As in the command: expressions are many and small, and seldom in cycles.
 gc.set_threshold(100_000)
+# typer would build all the commands afresh at each call.
+typer.main.get_command = cache(typer.main.get_command)
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -113,6 +119,51 @@ def file(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def _tex_format(tmp_path_factory):
+    """TeX's memory after it has read our preamble, which it then skips in a document."""
+    from rpgt.render.writers.tex import PREAMBLE
+
+    source = tmp_path_factory.mktemp("tex") / "preamble.tex"
+    skip = r"\long\def\documentclass#1\begin{\begin}\dump"
+    source.write_text(PREAMBLE.replace(r"\begin{document}", skip))
+    command = ["pdflatex", "-ini", "-interaction=nonstopmode", "&pdflatex", source.name]
+    subprocess.run(command, cwd=source.parent, capture_output=True, check=True)
+    return source.with_suffix(".fmt")
+
+
+@pytest.fixture
+def preamble_read_once(_tex_format, monkeypatch):
+    """Spares each run of pdflatex the loading of the same packages."""
+    from rpgt.render.writers.tex import _ENGINES
+
+    monkeypatch.setitem(_ENGINES, "pdflatex", (*_ENGINES["pdflatex"], f"-fmt={_tex_format}"))
+
+
+@pytest.fixture(scope="session")
+def _scheduler():
+    from rpgt.web import calls
+    from rpgt.web.worker.scheduler import Scheduler
+
+    scheduler = Scheduler(calls.warm_up)
+    yield scheduler
+    scheduler.close()
+
+
+@pytest.fixture(scope="module")
+def one_worker(_scheduler):
+    """Each page solves its models in the same worker, since one takes seconds to start."""
+    from rpgt.web import workspace
+
+    own = workspace.Scheduler
+    lent = SimpleNamespace(
+        submit=_scheduler.submit, supersede=_scheduler.supersede, close=lambda: None
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(workspace, "Scheduler", lambda warm_up=None: lent if warm_up else own())
+        yield
 
 
 @pytest.fixture(autouse=True)

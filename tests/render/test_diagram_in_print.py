@@ -74,6 +74,7 @@ def embedded_svg(page):
 
 
 @needs_tex
+@pytest.mark.usefixtures("preamble_read_once")
 @each_example
 def test_text_in_a_pdf_is_seven_points_or_more(report, least, tmp_path):
     source = report(tmp_path / "r.tex")

@@ -51,6 +51,7 @@ def blank_of_the_same_size(figure, kind):
 
 
 @needs_tex
+@pytest.mark.usefixtures("preamble_read_once")
 @pytest.mark.parametrize(
     ("name", "values"), [*((name, {}) for name in NAMES), ("phased-mission", {"g_*": "general"})]
 )
@@ -66,6 +67,7 @@ def test_reports_compile_with_no_line_off_the_page(tmp_path, monkeypatch, name, 
 
 
 @needs_tex
+@pytest.mark.usefixtures("preamble_read_once")
 def test_a_formula_of_a_thousand_terms_fits_the_page(cli, tmp_path):
     body = cli("derive", WARM, "--format", "latex", "--working", "--closed").out
     (tmp_path / "r.tex").write_text(tex.whole(body))
@@ -98,6 +100,7 @@ FEW = ["notation", "diagram", "probabilities", "circuits", "measures", "values"]
 
 
 @needs_tex
+@pytest.mark.usefixtures("preamble_read_once")
 def test_text_stays_text_in_latex_and_tikz(nasty, tmp_path):
     rpgt.report(nasty, tmp_path / "r.tex", sections=FEW)
     rpgt.draw(nasty, tmp_path / "d.tex")

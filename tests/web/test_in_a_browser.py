@@ -1,14 +1,19 @@
 """The page in a real headless Chromium, used as a person would use it."""
 
 import re
+import threading
 import tomllib
 import zipfile
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 from browsing import CHROMIUM, chromium, served
 from playwright.sync_api import expect
 from support import needs
+
+from rpgt.web.app import create_app
+from rpgt.web.server import Guard, listening_socket, serve_until
+from rpgt.web.workspace import Workspace
 
 pytestmark = needs(CHROMIUM, "Chromium")
 expect.set_options(timeout=60_000)
@@ -29,14 +34,28 @@ def browser():
         yield started
 
 
+@contextmanager
+def served_here(path):
+    """As `served`, but from a thread of this process, which has its imports already."""
+    with listening_socket(None) as listener, closing(Workspace(path)) as workspace:
+        guard, signals = Guard(listener.getsockname()[1]), []
+        app = create_app(workspace, guard)
+        (thread := threading.Thread(target=serve_until, args=(signals, app, listener))).start()
+        try:
+            yield guard.url
+        finally:
+            signals.append(0)
+            thread.join()
+
+
 @pytest.fixture
-def opened(browser, tmp_path):
+def opened(browser, one_worker, tmp_path):
     """Opens the page on a model. Any error of its scripts, or request elsewhere, fails the test."""
     errors = []
     with ExitStack() as stack:
 
-        def open_page(*arguments, width=1366):
-            address = stack.enter_context(served(tmp_path, *arguments))
+        def open_page(path=None, *, width=1366, by_command=False):
+            address = stack.enter_context(served(tmp_path) if by_command else served_here(path))
             context = browser.new_context(
                 viewport={"width": width, "height": 768},
                 permissions=["clipboard-read", "clipboard-write"],
@@ -96,7 +115,7 @@ def add_transition(page, start, end, rate):
 
 
 def test_from_an_empty_page_to_a_word_report(opened, tmp_path):
-    page = opened()
+    page = opened(by_command=True)
     for name, status in ("both", "up"), ("one", "reduced"), ("none", "failed"):
         add_state(page, name, status)
     add_transition(page, "both", "one", "lambda")

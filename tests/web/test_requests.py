@@ -13,7 +13,7 @@ GETS = ["/", "/static/main.js", "/api/state", "/api/results", "/nowhere"]
 
 
 @pytest.fixture(scope="module")
-def page():
+def page(one_worker):
     page = Page()
     yield page
     page.workspace.close()

@@ -7,7 +7,7 @@ from rpgt.errors import ModelError
 
 
 @pytest.fixture
-def opened():
+def opened(one_worker):
     pages = []
 
     def open_(path=None):
