@@ -168,10 +168,13 @@ def _chosen(
     notes, lacking = [], set()
     for name in definitions.own:
         if missing := sorted(prices.intersection(model.parameters_of([name]))):
-            notes.append(f"{name} is left out: {listed(missing)} has no value. {give_a_value()}")
+            why = f"{listed(missing)} has no value. {give_a_value()}"
+            notes.append(f"The measure {name} is left out: {why}")
             lacking.add(name)
     for name in () if at_time else definitions.of_time:
-        notes.append(f"{name} holds the time t, so it has a value only at a given time.")
+        notes.append(
+            f"The measure {name} holds the time t, so it has a value only at a given time."
+        )
     return [n for n in names if n not in lacking], [n for n in timed if n not in lacking], notes
 
 
@@ -197,21 +200,21 @@ def _as_asked(name: str, value: Number, exact: bool, digits: int | None) -> Numb
 
 def _reason(name: str, value: Number, shown: Number) -> str:
     """Return a note on why a value is undefined, infinite or out of range, or ""."""
-    kind = name.rpartition(".")[2]
+    kind, it = name.rpartition(".")[2], f"The measure {name}"
     if is_undefined(value):
         if kind in ("mtbf", "mttr"):
-            return f"{name} is undefined: in the steady state there are no failures to divide by."
-        return f"{name} is undefined: it comes to 0/0, ∞ − ∞ or the like at these values."
+            return f"{it} is undefined: in the steady state there are no failures to divide by."
+        return f"{it} is undefined: it comes to 0/0, ∞ − ∞ or the like at these values."
     if abs(value) == math.inf:
         why = {
             "mtsf": "failure is not certain",
             "mtbf": "in the steady state there are no failures",
             "mttr": "a failed state is never left",
         }.get(kind, "it divides by 0, or uses an infinite measure")
-        return f"{name} is infinite: {why}."
+        return f"{it} is infinite: {why}."
     if value != 0 and abs(shown) in (0, math.inf):
         size = context(15).nstr(Scalars().rounded(value), 10)
-        return f"{name} is {size}, beyond the range of ordinary numbers."
+        return f"{it} is {size}, beyond the range of ordinary numbers."
     return ""
 
 

@@ -19,7 +19,7 @@ def test_failure_that_is_not_certain():
     model = diagram("ok failed x; ok safe y", "failed", parameters={"x": 1, "y": 2})
     solution = rpgt.solve(model)
     assert solution.measures["mtsf"] == math.inf
-    assert "mtsf is infinite: failure is not certain." in solution.notes
+    assert "The measure mtsf is infinite: failure is not certain." in solution.notes
     assert rpgt.derive(model).formula("mtsf") == sympy.oo
 
 

@@ -104,7 +104,7 @@ def test_studies():
     found = rpgt.sensitivity(shaped, "unavailability")
     slopes = {str(x): float(unavailability(2).diff(x).subs(here)) for x in here}
     assert found.derivatives["unavailability"] == close(slopes)
-    assert found.notes == ("k sets a number of stages, and has no derivative.",)
+    assert found.notes == ("As a number of stages, k has no derivative.",)
     root = rpgt.break_even(shaped, "unavailability", "mu", target="1/100")
     assert root.value == close(1.8, 1e-9)
 

@@ -159,7 +159,7 @@ def test_a_vast_range_is_refused():
 def test_an_undefined_measure_has_its_reason():
     solution = rpgt.solve(diagram("a b 1; b a 1"))
     assert math.isnan(solution.measures["mttr"])
-    assert any(note.startswith("mttr is undefined: ") for note in solution.notes)
+    assert any(note.startswith("The measure mttr is undefined: ") for note in solution.notes)
 
 
 def test_a_measure_may_be_an_expression():

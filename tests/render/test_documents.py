@@ -24,6 +24,7 @@ from rpgt.render.blocks import equation
 from rpgt.render.figures.pictures import new_figure, picture_bytes
 from rpgt.render.writers import tex
 from rpgt.render.writers.line_breaking import break_lines
+from rpgt.render.writers.markdown import markdown_of
 
 needs_tex = needs(shutil.which("pdflatex") and shutil.which("pdftotext"), "pdflatex and pdftotext")
 NASTY = r'_ % & # \input{x} <script> " \N $a$ ^~'
@@ -272,3 +273,10 @@ def test_render_is_never_handed_the_means_to_derive_a_formula():
         module = ast.parse(file.read_text("utf-8"))
         used = {node.attr for node in ast.walk(module) if isinstance(node, ast.Attribute)}
         assert not used & {"forms", "_forms", "_working", "checker"}, file
+
+
+def test_a_note_keeps_the_case_of_a_parameter_named_a():
+    states, arrows = {"0": "up", "1": "failed"}, {"0": {"1": "a"}, "1": {"0": 1}}
+    model = rpgt.Model.from_dict({"parameters": {"a": 0}, "states": states, "transitions": arrows})
+    found = rpgt.sensitivity(model, measures="availability")
+    assert "The parameter a is at a bound" in markdown_of(found)

@@ -100,7 +100,7 @@ def test_a_measure_that_is_always_on_target():
     found = rpgt.break_even(unit(), "mtsf", "mu", target=10)
     assert (found.values, found.notes) == (
         (),
-        ("mtsf does not change with mu: it is 10 throughout.",),
+        ("The measure mtsf does not change with mu: it is 10 throughout.",),
     )
 
 

@@ -32,10 +32,10 @@ MEANINGS = {
 
 
 def sentence(text: str) -> str:
-    """Return a message as a sentence. A name at its start keeps its case."""
+    """Return a message as a sentence. Only a common word gets a capital, since a name must not."""
     starts = ("the", "a", "it", "this", "there", "formulas", "too", "runs", "on", "no")
     text = text.replace("\n", " ")
-    usual = text.partition(" ")[0] in starts and not text.startswith(("a is", "a has", "a can"))
+    usual = text.partition(" ")[0] in starts
     return (text[0].upper() + text[1:] if usual else text).rstrip(".") + "."
 
 

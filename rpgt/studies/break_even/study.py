@@ -138,10 +138,10 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
     gap = RationalGap(equation)
     measure, name, target = equation.measure, equation.parameter, f"{float(equation.target):.15g}"
     if gap.ratio.above.is_zero():
-        note = f"{measure} does not change with {name}: it is {target} throughout."
+        note = f"The measure {measure} does not change with {name}: it is {target} throughout."
         return _result(equation, {}, gap.check(), [note])
     where = f" from {float(ends[0]):g} to {float(ends[1]):g}" if ends else ""
-    none = f"{measure} does not cross {target} for any valid {name}{where}."
+    none = f"The measure {measure} does not cross {target} for any valid {name}{where}."
     roots = gap.roots(*(ends or (-math.inf, math.inf)))
     found = _confirmed(equation, roots, ISOLATION, none)
     expr, check = checked_formula(equation, gap)
@@ -150,7 +150,7 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
         (zero,) = gap.zeros
         if equation.is_valid(zero) and not gap.is_defined(zero):
             at = f"{name} = {to_float(zero):.10g}"
-            note = f"{measure} tends to {target} at {at}, but is undefined there."
+            note = f"The measure {measure} tends to {target} at {at}, but is undefined there."
             return replace(found, notes=(*found.notes, note))
         found = replace(found, notes=(*found.notes, _no_solution(equation, zero, ends)))
     return replace(found, expr=expr, check=found.check | check)

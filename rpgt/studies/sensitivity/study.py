@@ -144,14 +144,15 @@ class _SensitivityStudy:
         tied = names_in(*(total for diagram in model.diagrams for total in diagram.unit_sums))
         if left := [name for name in names if name in tied]:
             why = "as branches or probabilities add up to 1. Write them as p and 1 - p."
-            self.notes.append(f"{listed(left)} cannot change alone, {why}")
+            self.notes.append(f"The value of {listed(left)} cannot change alone, {why}")
         shapes = stage_parameters(model, self.check)
         if left := [name for name in names if name in shapes]:
-            self.notes.append(f"{listed(left)} sets a number of stages, and has no derivative.")
+            self.notes.append(f"As a number of stages, {listed(left)} has no derivative.")
         tied += shapes
         return [n for n in dict.fromkeys(names) if n not in tied and values[n] is not None]
 
     def differentiate(self, parameter: str) -> None:
+        it = f"The parameter {parameter}"
         for here in self._groups:
             found, names = Derivatives(self._model, self._times, parameter, here), list(here.values)
             self.check |= found.check
@@ -166,15 +167,15 @@ class _SensitivityStudy:
                     )
                 if found.sides and np.isnan(slopes[~lost]).any():
                     why = "it is not finite, it jumps, or its differences do not settle."
-                    self.notes.append(f"{name} has no derivative in {parameter} here: {why}")
+                    self.notes.append(f"Here {name} has no derivative in {parameter}: {why}")
             if not found.sides:
-                self.notes.append(f"{parameter} cannot change a little, and has no derivative.")
+                self.notes.append(f"{it} cannot change a little, and has no derivative.")
             elif len(found.sides) == 1:
                 side = "above" if found.sides[0] > 0 else "below"
-                self.notes.append(f"{parameter} is at a bound, so its derivatives are from {side}.")
+                self.notes.append(f"{it} is at a bound, so its derivatives are from {side}.")
             if found.is_singular and found.sides:
                 self.notes.append(
-                    f"{parameter} is in a power, a root or a logarithm of a value that is 0 here, "
+                    f"{it} is in a power, a root or a logarithm of a value that is 0 here, "
                     "so its derivatives come from differences alone."
                 )
             if found.by_differences:

@@ -196,7 +196,8 @@ def _cut(name: str, level: float, box: Box, points: Array, values: Array) -> Cut
 
 def _notes(objective: Objective, undefined: Mapping[str, str]) -> Iterator[str]:
     for name, where in undefined.items():
-        yield f"{name} can be undefined at {where}. Its range is that of the values that it has."
+        rest = "Its range is that of the values that it has."
+        yield f"The measure {name} can be undefined at {where}. {rest}"
     if not objective.is_quick:
         yield (
             f"The search for {listed(objective.names)} was thin: each value is slow to find, so "
