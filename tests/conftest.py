@@ -25,7 +25,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 # As in the command: expressions are many and small, and seldom in cycles.
-gc.set_threshold(100_000)
+gc.set_threshold(2_000_000)
 # typer would build all the commands afresh at each call.
 typer.main.get_command = cache(typer.main.get_command)
 settings.register_profile(
@@ -87,6 +87,10 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # the imported modules stay to the end, so they need no search for cycles
+
+
+def pytest_runtest_logfinish():
+    gc.collect(1)  # cheapest now, when most of what the test made has gone
 
 
 class Outcome(NamedTuple):

@@ -171,11 +171,21 @@ def expectation(law, function):
         return mpmath.quad(lambda t: function(t) * _density(law, t), [0, 2, 8, 50, 2_000, 100_000])
 
 
+@cache
+def _mean(law):
+    return expectation(law, lambda t: t)
+
+
+def _beyond_linear(x):
+    """exp(−x) − 1 + x, by its series where it would cancel."""
+    return x**2 * mpmath.hyp1f1(1, 3, -x) / 2 if x < 0.01 else mpmath.exp(-x) - 1 + x
+
+
 def cold_standby(law, rate):
     """The textbook's MTSF and unavailability, in forms that do not cancel."""
     second = expectation(law, lambda t: -mpmath.expm1(-rate * t) / rate) * rate
-    down = expectation(law, lambda t: t**2 * mpmath.hyp1f1(1, 3, -rate * t) / 2) * rate
-    cycle = expectation(law, lambda t: t) + (1 - second) / rate
+    down = expectation(law, lambda t: _beyond_linear(rate * t) / rate**2) * rate
+    cycle = _mean(law) + (1 - second) / rate
     return {"mtsf": float((1 + second) / (rate * second)), "unavailability": float(down / cycle)}
 
 

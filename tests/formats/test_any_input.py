@@ -29,7 +29,9 @@ WORDS = [
     "**",
     "..",
 ]
-EXPRESSIONS = st.lists(st.sampled_from(WORDS), max_size=14).map(" ".join) | st.text(max_size=20)
+# All that UTF-8 can hold. Hypothesis would take seconds to find that out by trying each.
+ANY_TEXT = st.text(st.characters(exclude_categories=["Cs"]), max_size=20)
+EXPRESSIONS = st.lists(st.sampled_from(WORDS), max_size=14).map(" ".join) | ANY_TEXT
 TEXTS = [(EXAMPLES / f"{name}.toml").read_text() for name in NAMES]
 TABLE = "from,to,rate,status,setting,text\na,b,x,up,title,T\nb,a,0.5,failed,idle,a\n"
 VALUES = st.recursive(
