@@ -1,16 +1,13 @@
 """Printing results, warnings and progress to a terminal, a pipe, or a console that lacks λ."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import re
 import shutil
 import sys
-import time
 import unicodedata
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from threading import Timer
 from typing import TYPE_CHECKING
 
@@ -19,8 +16,6 @@ from rpgt.expressions.names import GREEK
 from rpgt.progress import listening
 
 if TYPE_CHECKING:
-    import rich.progress
-
     from rpgt.render.blocks import Block
 
 _PLAIN = {letter: word for word, letter in GREEK.items()}
@@ -61,15 +56,6 @@ def _encode_output_in(encoding: str) -> None:
     sys.stdout.reconfigure(encoding=encoding, errors="rpgt")
 
 
-def _write_prose(text: str) -> None:
-    if not _Prose.encoding:
-        sys.stdout.write(text)
-        return
-    _encode_output_in(_Prose.encoding)
-    sys.stdout.write(text)
-    _encode_output_in("utf-8")
-
-
 def complain(kind: str, message: str) -> None:
     """Print an error or a warning to standard error, with its `kind` before each line."""
     for line in re.sub("[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", message).splitlines():
@@ -86,7 +72,7 @@ def warn(message: object) -> None:
     complain("warning", str(message))
 
 
-def show(blocks: Iterable[Block]) -> None:
+def show(blocks: Iterable["Block"]) -> None:
     """Print blocks as text that fits the terminal."""
     from rpgt.render.writers.terminal import terminal_text
 
@@ -98,10 +84,14 @@ def show(blocks: Iterable[Block]) -> None:
     except UnicodeError:
         # Spelt out, factors side by side would run together into one name.
         text = re.sub(r"(?<=[₀-₉²³⁴-⁹α-ω])(?=[α-ωA-Za-z])|(?<=[A-Za-z])(?=[α-ω])", "*", text)
-    _write_prose(text)
+    if _Prose.encoding:
+        _encode_output_in(_Prose.encoding)
+    sys.stdout.write(text)
+    if _Prose.encoding:
+        _encode_output_in("utf-8")
 
 
-def answer(result: dict[str, object] | Iterable[Block]) -> None:
+def answer(result: dict[str, object] | Iterable["Block"]) -> None:
     """Print data as JSON, or blocks as text."""
     from rpgt.render.writers.json_data import json_text
 
@@ -112,46 +102,24 @@ def answer(result: dict[str, object] | Iterable[Block]) -> None:
 
 
 @contextmanager
-def progress_bar(what: str) -> Iterator[Progress | None]:
-    """Show a progress bar, on a terminal only, once the work has taken a second."""
+def busy(what: str) -> Iterator[Progress | None]:
+    """Show a progress bar, on a terminal only, once the work has taken a second.
+
+    It only moves to and fro, until the function that is yielded is told how much is done.
+    """
     if not sys.stderr.isatty():
         yield None
         return
-    started = time.monotonic()
-    bars: list[rich.progress.Progress] = []
-    with ExitStack() as stack:
-
-        def update(done: int, total: int) -> None:
-            if not bars and done < total and time.monotonic() - started > 1:
-                bars.append(stack.enter_context(_bar()))
-                bars[0].add_task(what, total=total)
-            for bar in bars:
-                bar.update(bar.task_ids[0], completed=done)
-
-        yield update
-
-
-def _bar() -> rich.progress.Progress:
     import rich.console
     import rich.progress
 
     console = rich.console.Console(stderr=True)
-    return rich.progress.Progress(console=console, transient=True, redirect_stdout=False)
-
-
-@contextmanager
-def busy(what: str) -> Iterator[None]:
-    """Show a moving bar, on a terminal only, during work whose length is not known."""
-    if not sys.stderr.isatty():
-        yield
-        return
-    bar = _bar()
-    task = bar.add_task(what, total=None)
-    timer = Timer(1, bar.start)
+    bar = rich.progress.Progress(console=console, transient=True, redirect_stdout=False)
+    task, timer = bar.add_task(what, total=None), Timer(1, bar.start)
     timer.start()
     try:
         with listening(lambda news: bar.update(task, description=f"{what}: {news}")):
-            yield
+            yield lambda done, total: bar.update(task, completed=done, total=total)
     finally:
         timer.cancel()
         timer.join()

@@ -1,7 +1,5 @@
 """A derivation in each notation that `rpgt derive` offers."""
 
-from collections.abc import Sequence
-
 from rpgt.errors import ModelError
 from rpgt.evaluation.checked_forms import CheckedForms
 from rpgt.formats.files import suffix_of
@@ -21,11 +19,7 @@ def notation_of(path: str | None) -> str:
 
 
 def screen_blocks(
-    forms: CheckedForms,
-    asked: Sequence[str],
-    parts: list[str],
-    command: str,
-    small: Sequence[str] = (),
+    forms: CheckedForms, asked: list[str], parts: list[str], command: str, small: list[str]
 ) -> list[Block]:
     """Return a derivation for the screen, where the `command` stands in for a long formula."""
     sheet = FormulaSheet(forms)
@@ -35,11 +29,7 @@ def screen_blocks(
 
 
 def derivation_text(
-    forms: CheckedForms,
-    asked: Sequence[str],
-    parts: list[str],
-    notation: str,
-    small: Sequence[str] = (),
+    forms: CheckedForms, asked: list[str], parts: list[str], notation: str, small: list[str]
 ) -> str:
     """Return a derivation for a file or a pipe, in which nothing is left out for being long."""
     sheet = FormulaSheet(forms)

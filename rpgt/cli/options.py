@@ -23,9 +23,8 @@ def option(names: str, metavar: str, about: str) -> object:
     return Option(*names.split(), metavar=metavar, help=about)
 
 
-ModelFile = Annotated[
-    str, Argument(metavar="MODEL", help="A .toml, .csv, .tsv, .xlsx or .prism file.")
-]
+MODEL_FILE = "A .toml, .csv, .tsv, .xlsx or .prism file."
+ModelFile = Annotated[str, Argument(metavar="MODEL", help=MODEL_FILE)]
 _SET = "Change a parameter, constant or clock. NAME may hold *. Repeatable."
 Set = Annotated[Texts, option("--set", "NAME=VALUE", _SET)]
 _MEASURE = "A measure, or an expression of measures. Repeatable."
@@ -46,9 +45,8 @@ _UNIT = "The model's unit of time, such as hours. A log's dates and units are co
 Unit = Annotated[Text, option("--unit", "UNIT", _UNIT)]
 _DATES = "day-first or month-first, for a log's dates such as 03/04/2025."
 Dates = Annotated[Text, option("--dates", "ORDER", _DATES)]
-Jobs = Annotated[
-    int, Option("--jobs", "-j", metavar="N", min=1, max=256, help="Work in N local processes.")
-]
+_JOBS = "Work in N local processes."
+Jobs = Annotated[int, Option("--jobs", "-j", metavar="N", min=1, max=256, help=_JOBS)]
 _SCHEDULER = "Work on the Dask cluster at this address."
 Scheduler = Annotated[Text, option("--scheduler", "ADDRESS", _SCHEDULER)]
 
@@ -87,16 +85,17 @@ class Source:
     max_states: MaxStates = limits.STATES
     encoding: Encoding = None
 
+    @property
+    def values(self) -> dict[str, str]:
+        """The settings, by name."""
+        return pairs(self.settings, "--set", "lambda=0.1")
+
     def load(self) -> "rpgt.Model":
         """Load the model with its settings, and choose its phase if one is named."""
-        values = pairs(self.settings, "--set", "lambda=0.1")
+        values, most = self.values, self.max_states
         with busy("Reading"):
             model = rpgt.load(
-                self.path,
-                values,
-                failed=self.failed,
-                max_states=self.max_states,
-                encoding=self.encoding,
+                self.path, values, failed=self.failed, max_states=most, encoding=self.encoding
             )
         return model.phase(self.phase) if self.phase else model
 
@@ -119,10 +118,9 @@ class Source:
     def again(self, command: str) -> str:
         """Return the start of another command line for the same model."""
         options = [part for text in self.settings or () for part in ("--set", text)]
-        options += ["--failed", self.failed] if self.failed else []
-        phase = ["--phase", self.phase] if self.phase else []
-        encoding = ["--encoding", self.encoding] if self.encoding else []
-        return " ".join(map(shell_word, ["rpgt", command, self.path, *options, *phase, *encoding]))
+        others = {"--failed": self.failed, "--phase": self.phase, "--encoding": self.encoding}
+        options += [part for flag, value in others.items() if value for part in (flag, value)]
+        return " ".join(map(shell_word, ["rpgt", command, self.path, *options]))
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:

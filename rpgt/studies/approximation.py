@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -162,8 +162,7 @@ def _small_parameters(forms: CheckedForms, patterns: Iterable[str]) -> tuple[str
     return tuple(found)
 
 
-def _matching(pattern: str, names: Iterable[str]) -> list[str]:
-    names = list(names)
+def _matching(pattern: str, names: Collection[str]) -> list[str]:
     try:
         return matching(pattern, names)
     except ModelError:

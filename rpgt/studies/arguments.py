@@ -1,10 +1,12 @@
 """Read and check the arguments that the studies share, and name them in messages."""
 
 import re
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, cast
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar, cast
 
-from rpgt.errors import ModelError, advice, command, quoted, worded
+from rpgt.aliases import Progress
+from rpgt.errors import ModelError, advice, command, quoted, raising_at, worded
 from rpgt.expressions.names import canonical, free_letter, tidy
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call, Expr, Kind, Name
@@ -13,6 +15,20 @@ from rpgt.model.model import Model
 
 Names = Sequence[str] | str | None
 Times = Sequence[float] | str | float | None
+T = TypeVar("T")
+
+
+def as_list(given: Iterable[str] | str | None) -> list[str]:
+    """Return an argument that may be one text, several or None, as a list."""
+    return [given] if isinstance(given, str) else list(() if given is None else given)
+
+
+def counted(items: Iterable[T], total: int, progress: Progress | None) -> Iterator[T]:
+    """Yield the items, and tell `progress` each time that one has been dealt with."""
+    for done, item in enumerate(items, 1):
+        yield item
+        if progress:
+            progress(done, total)
 
 
 def option(name: str) -> str:
@@ -34,7 +50,7 @@ def parse_for(model: Model, text: str) -> Expr:
 def with_asked(model: Model, asked: Iterable[str] | str | None) -> tuple[Model, list[str]]:
     """Return the model with any new measures (`name = expression`), and the names asked for."""
     names = []
-    for text in [asked] if isinstance(asked, str) else asked or ():
+    for text in as_list(asked):
         named = re.fullmatch(r"\s*(\w+)\s*=(?!=)(.*)", text, re.DOTALL)
         if not named and (
             canonical(text) in map(canonical, model.measures)
@@ -63,7 +79,8 @@ def with_t_to_find(model: Model, measure: str, unknowns: Iterable[str]) -> Model
     return model.set(t=1)
 
 
-class Inequality(NamedTuple):
+@dataclass(frozen=True)
+class Inequality:
     """An inequality between two measures, whose names are `left` and `right`."""
 
     text: str
@@ -98,14 +115,10 @@ def fresh_name(model: Model, text: str) -> str:
     return next(name for k in range(1, len(taken) + 2) if (name := f"{stem}_{k}") not in taken)
 
 
-def require_seed(seed: int) -> None:
-    """Refuse a negative seed."""
+def require_sampling(seed: int, confidence: float) -> None:
+    """Refuse a negative seed, or a confidence level that is not between 0 and 1."""
     if seed < 0:
         raise ModelError("the seed must be a whole number, 0 or more.")
-
-
-def require_confidence(confidence: float) -> None:
-    """Refuse a confidence level that is not between 0 and 1."""
     if not 0 < confidence < 1:
         raise ModelError("the confidence must be between 0 and 1, such as 0.95.")
 
@@ -114,12 +127,10 @@ def times_of(given: Times) -> list[float]:
     """Return the times that the user gave, as a list. Refuse a negative time."""
     if given is None:
         return []
-    from rpgt.studies.values import listed_out, values_of  # numpy is slow to import
+    from rpgt.studies.values import listed_out  # numpy is slow to import
 
-    try:
-        times: list[float] = listed_out(values_of(given)).tolist()
-    except ModelError as error:
-        raise ModelError(f"time: {error}") from None
+    with raising_at("time"):
+        times = listed_out(given)
     if min(times) < 0:
         raise ModelError(f"the time {min(times):g} is negative. A time is 0 or more.")
     return times

@@ -20,6 +20,7 @@ from rpgt.formulas.steps import Steps
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
 from rpgt.studies.approximation import Approximation, Approximations
+from rpgt.studies.arguments import Names, as_list
 from rpgt.studies.formula_sheet import FormulaSheet
 from rpgt.studies.special_case import formula_notes, special_case
 
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 
     SympySteps = tuple[list[tuple[sympy.Symbol, sympy.Expr]], sympy.Expr]
 
-Names = Sequence[str] | str | None
 T = TypeVar("T")
 _FORMS = ("closed", "compact", "steps", "working")
 
@@ -188,7 +188,7 @@ class Derivation(Displayed):
         >>> found.formula, round(found.error, 3)
         (1/(d*lambda**2), -0.07)
         """
-        study = Approximations(self._forms, [small] if isinstance(small, str) else small)
+        study = Approximations(self._forms, as_list(small))
         return self._with_notes(study.of(self._names(measure)[0]))
 
     def lambdify(self, measures: Names = None, *, check: bool = True) -> GridFunction:
@@ -206,9 +206,8 @@ class Derivation(Displayed):
         from rpgt.evaluation.checked_function import CheckedFunction  # numpy is slow to import
         from rpgt.formulas.grid_function import GridFunction
 
-        return (CheckedFunction if check else GridFunction)(
-            self._forms.step_forms, self._names(measures)
-        )
+        make = CheckedFunction if check else GridFunction
+        return make(self._forms.step_forms, self._names(measures))
 
     @property
     def base(self) -> str | dict[str, str]:
@@ -279,8 +278,7 @@ class Derivation(Displayed):
         definitions = self.model.definitions
         if measures is None:
             measures = list(filter(definitions.is_timeless, definitions.headline()))
-        asked = [measures] if isinstance(measures, str) else measures
-        names = list(dict.fromkeys(map(definitions.find, asked)))
+        names = list(dict.fromkeys(map(definitions.find, as_list(measures))))
         self._forms.require_formulas(names)
         return names
 
@@ -324,7 +322,7 @@ def derive(
     >>> rpgt.derive(rpgt.example("feed-plant"), fix="lambda_5").formula("mtsf")
     10/(10*lambda_4 + 1)
     """
-    fix = [fix] if isinstance(fix, str) else fix
+    fix = as_list(fix)
     return Derivation(checked_forms(model, base=base, fix=fix, max_terms=max_terms, method=method))
 
 

@@ -1,4 +1,4 @@
-"""Start the workers for `--jobs` and `--scheduler`: local processes, or a Dask cluster."""
+"""Start workers, as local processes or on a Dask cluster, and run tasks on them in order."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
-from rpgt.errors import LimitError, ModelError, Reader, shell_word
+from rpgt.errors import LimitError, ModelError, Reader, shell_word, worded
 
 if TYPE_CHECKING:
     import distributed
@@ -27,7 +30,9 @@ _PATIENCE = 60
 """The seconds for which a Dask scheduler may have no workers."""
 _SILENCE = 60
 """The seconds for which it may leave a question unanswered."""
-_LOOK_EVERY = 1
+_LOOK_EVERY, _REPEATS = 1, 3
+_WAITING = 32
+"""The most tasks that are sent ahead, so that few results are in memory."""
 
 
 @contextmanager
@@ -37,13 +42,13 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
         if jobs > 1:
             raise ModelError("choose --jobs or --scheduler, not both.")
         with _dask_executor(scheduler) as executor:
-            yield _ExecutorWithReader(executor)
+            yield executor
     elif jobs > 1:
         if sys.platform == "win32":
             jobs = min(jobs, _MOST_ON_WINDOWS)
         spawn = multiprocessing.get_context("spawn")
         with ProcessPoolExecutor(jobs, spawn, _start_worker) as pool:
-            yield _ExecutorWithReader(pool)
+            yield pool
     else:
         yield None
 
@@ -60,23 +65,70 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-class _ExecutorWithReader(Executor):
-    """An executor that tells each task whether its errors are for the terminal or for Python.
+def in_order(
+    function: Callable[..., T], tasks: Iterable[tuple[object, ...]], executor: Executor
+) -> Iterator[T]:
+    """Yield `function(*task)` for each task, in order, computed on the executor."""
+    waiting: deque[tuple[Future[T], tuple[object, ...]]] = deque()
+    run = partial(_for_reader, Reader.at_terminal, function)
 
-    This is done task by task, since a cluster outlives us and must keep no setting.
+    def next_result() -> T:
+        future, task = waiting.popleft()
+        for _ in range(_REPEATS):
+            try:
+                return future.result()
+            except (TypeError, ValueError) as error:
+                if not _is_dropped_result(error):
+                    raise
+            future = executor.submit(run, *task)
+        return future.result()
+
+    try:
+        for task in tasks:
+            waiting.append((executor.submit(run, *task), task))
+            if len(waiting) >= _WAITING:
+                yield next_result()
+        while waiting:
+            yield next_result()
+    except BrokenExecutor:
+        jobs = worded(command="--jobs", python="workers in the executor")
+        raise LimitError(f"a worker died, perhaps for lack of memory. Use fewer {jobs}.") from None
+    except Exception as error:
+        if not _is_lost_cluster(error):
+            raise
+        without = worded(command="--scheduler", python="executor=")
+        raise LimitError(
+            "the cluster was lost, or its workers kept dying, and the work is unfinished. "
+            f"Start the cluster again, or do without {without}."
+        ) from error
+    finally:
+        for future, _ in waiting:
+            future.cancel()
+
+
+def _is_dropped_result(error: Exception) -> bool:
+    """Return whether Dask's executor failed to unpack a result that it mistook for an error.
+
+    It does so if the worker dies while its result is on the way. The task can simply be run again.
     """
-
-    def __init__(self, executor: Executor) -> None:
-        self._executor = executor
-
-    def submit(self, fn: Callable[..., T], /, *args: object, **kwargs: object) -> Future[T]:
-        return self._executor.submit(_for_reader, Reader.at_terminal, fn, *args, **kwargs)
+    *_, (innermost, _) = traceback.walk_tb(error.__traceback__)
+    return bool(innermost.f_globals.get("__name__") == "distributed.cfexecutor")
 
 
-def _for_reader(at_terminal: bool, task: Callable[..., T], /, *args: object, **kwargs: object) -> T:
+def _is_lost_cluster(error: Exception) -> bool:
+    """Return whether the error is Dask's. Its module tells, since Dask need not be installed."""
+    of_dask = type(error).__module__.partition(".")[0] == "distributed"
+    return of_dask or isinstance(error, CancelledError)
+
+
+def _for_reader(at_terminal: bool, task: Callable[..., T], *args: object) -> T:
+    """Run a task, with its errors worded for the terminal or for Python.
+
+    This is set task by task, since a cluster outlives us and must keep no setting.
+    """
     before, Reader.at_terminal = Reader.at_terminal, at_terminal
     try:
-        return task(*args, **kwargs)
+        return task(*args)
     finally:
         if before != at_terminal:
             Reader.at_terminal = before
@@ -85,7 +137,11 @@ def _for_reader(at_terminal: bool, task: Callable[..., T], /, *args: object, **k
 @contextmanager
 def _dask_executor(address: str) -> Iterator[Executor]:
     """Yield an executor on the Dask cluster at this address, once the cluster has a worker."""
-    with _quiet_logs(), _connected(address) as client:
+    with ExitStack() as stack:
+        # Dask logs a traceback for each broken connection, which would bury our message.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
+        client = stack.enter_context(_connected(address))
         try:
             client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
@@ -106,17 +162,6 @@ def _connected(address: str) -> distributed.Client:
         raise ModelError(
             f"no Dask scheduler answers at {address}. Check the address, and that it is running."
         ) from None
-
-
-@contextmanager
-def _quiet_logs() -> Iterator[None]:
-    """Silence logging: Dask's traceback for each broken connection would bury our message."""
-    before = logging.root.manager.disable
-    logging.disable()
-    try:
-        yield
-    finally:
-        logging.disable(before)
 
 
 class _Cluster(Executor):

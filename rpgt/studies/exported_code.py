@@ -28,7 +28,8 @@ def exported_code(forms: CheckedForms, names: Sequence[str], language: str) -> s
 
 
 def _digits_lost(errors: dict[str, float], language: str) -> list[str]:
-    kept = {n: _digits(error) for n, error in errors.items() if not error <= TOLERANCE}
+    rough = {name: error for name, error in errors.items() if not error <= TOLERANCE}
+    kept = {name: int(-math.log10(error)) if error < 1 else 0 for name, error in rough.items()}
     if not kept:
         return []
     counts = listed(f"{count or 'none'} for {name}" for name, count in kept.items())
@@ -39,7 +40,3 @@ def _digits_lost(errors: dict[str, float], language: str) -> list[str]:
         "At the model's own values this code cancels in floating point. "
         f"Of 16 digits, those sure to be right are: {counts}. {remedy}"
     ]
-
-
-def _digits(error: float) -> int:
-    return int(-math.log10(error)) if error < 1 else 0

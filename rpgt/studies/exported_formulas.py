@@ -1,8 +1,6 @@
 """Formulas as plain data, for the JSON of `rpgt derive` and `rpgt sensitivity --formulas`."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -41,11 +39,7 @@ def derivation_data(
     model, derivation = forms.model, Derivation(forms)
     notes, names = list(filter(None, [forms.no_formula(names)])), forms.derivable(names)
     formulas = {} if "steps" in parts else forms.formulas(names)
-    data: Data = {
-        "base": derivation.base,
-        "regenerative": derivation.regenerative,
-        "circuits": None,
-    }
+    data: Data = {"base": derivation.base, "regenerative": derivation.regenerative}
     try:
         data["circuits"] = {
             d.qualified(d.states[k].name): derivation.circuits(d.states[k].name, d.phase)
@@ -53,31 +47,32 @@ def derivation_data(
             for k in forms.working(d.phase).whole.kernel.rows
         }
     except LimitError as error:
+        data["circuits"] = None
         notes.append(str(error))
     data["formulas"] = {name: f.closed.text if f.closed else None for name, f in formulas.items()}
     notes += [f"{name}: {formula.reason}" for name, formula in formulas.items() if formula.reason]
     stepped = [name for name in names if name not in formulas or formulas[name].has_steps]
     data["steps"] = {name: _steps_data(forms.numbered([name])) for name in stepped}
     timed = [name for name in names if model.definitions.varies(name)]
-    optional: dict[str, tuple[Sequence[str], Callable[[str], object]]] = {
-        "compact": (
-            list(filter(forms.has_steps, names)),
-            lambda n: _steps_data(forms.shortest([n])),
-        ),
-        "working": (names, lambda name: _steps_data(forms.worked(name))),
-        "transforms": (timed, lambda name: forms.transform(name).text),
-        "in_time": (timed, lambda name: _in_time(forms, name)),
-    }
-    parts = [*parts, *["compact"] * ("steps" not in parts), *["in_time"] * ("transforms" in parts)]
-    for part, (wanted, make) in optional.items():
+
+    def add(part: str, wanted: Iterable[str], make: Callable[[str], object]) -> None:
+        """Add a part with each wanted measure that has one, and a note on each other."""
         found: Data = {}
-        for name in wanted if part in parts else ():
+        for name in wanted:
             try:
                 found[name] = make(name)
             except LimitError as error:
                 notes.append(f"{name}: {error}")
         if found:
             data[part] = found
+
+    if "steps" not in parts:
+        add("compact", filter(forms.has_steps, names), lambda n: _steps_data(forms.shortest([n])))
+    if "working" in parts:
+        add("working", names, lambda name: _steps_data(forms.worked(name)))
+    if "transforms" in parts:
+        add("transforms", timed, lambda name: forms.transform(name).text)
+        add("in_time", timed, lambda name: _in_time(forms, name))
     if "equations" in parts:
         pairs = (pair for diagram in model.diagrams for pair in forms.equations(diagram))
         data["equations"] = {grammar(p): grammar(change) for p, change in pairs}
@@ -116,10 +111,8 @@ def _classical_data(forms: CheckedForms, names: Sequence[str]) -> tuple[Data, li
 def _approximation_data(found: Approximation) -> Data:
     limit, _ = found.leading.steps.results
     data = _steps_data(Steps(found.leading.steps.definitions, (found.leading.total,)))
-    fields = "small order exact value true_value error correction_error"
-    return (
-        data | {"limit": grammar(limit)} | {name: getattr(found, name) for name in fields.split()}
-    )
+    fields = ("small", "order", "exact", "value", "true_value", "error", "correction_error")
+    return data | {"limit": grammar(limit)} | {name: getattr(found, name) for name in fields}
 
 
 def _in_time(forms: CheckedForms, name: str) -> str:
@@ -141,7 +134,7 @@ def _special_case_data(forms: CheckedForms) -> Data | None:
     }
 
 
-def derivative_data(forms: CheckedForms, result: Sensitivity) -> Data:
+def derivative_data(forms: CheckedForms, result: "Sensitivity") -> Data:
     """Return the formula of each derivative in a result, with the check and notes of both."""
     texts = {name: dict.fromkeys(slopes) for name, slopes in result.derivatives.items()}
     for name, slopes in texts.items():

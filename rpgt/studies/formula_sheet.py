@@ -147,9 +147,8 @@ class FormulaSheet:
             found = found._replace(long=list(filter(self.forms.has_steps, rest)))
         formulas = self.forms.formulas([name for name in rest if name not in found.long])
         stepped = [name for name, formula in formulas.items() if formula.has_steps]
-        return _with_closed(
-            found, {n: f for n, f in formulas.items() if f.closed}, brevity
-        )._replace(
+        found = _with_closed(found, {n: f for n, f in formulas.items() if f.closed}, brevity)
+        return found._replace(
             reasons={name: formula.reason for name, formula in formulas.items() if formula.reason},
             listing=self.listing(stepped) if stepped else None,
             transforms=self.transforms(timed, brevity),

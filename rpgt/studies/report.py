@@ -22,7 +22,7 @@ from rpgt.formulas.steps import Steps
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.point import Point, time_name
-from rpgt.studies.arguments import times_of, with_asked
+from rpgt.studies.arguments import as_list, times_of, with_asked
 from rpgt.studies.formula_sheet import FormulaSheet
 from rpgt.studies.solve import Solution, solve
 
@@ -36,31 +36,6 @@ if TYPE_CHECKING:
 Case = Mapping[str, object]
 _MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
 _MOST_VARIED, _MOST_STATES, _MOST_TERMS, _MOST_SYMBOLS = 12, 60, 5_000, 200
-
-
-def absent_parameters(forms: CheckedForms, name: str) -> list[str]:
-    """Return the diagram's parameters that a measure's formula proves it does not depend on.
-
-    A slope of zero would not do: it is also that of an optimum, or of an effect too small to see.
-    """
-    model = forms.model
-    if not model.definitions.is_timeless(name) or (steps := _formula(forms, name)) is None:
-        return []
-    checker = forms.checker
-    if any(claim.of == Name(name) for claim in (*checker.failing, *checker.unchecked)):
-        return []
-    nodes = (node for expr in steps.expressions for node in walk(expr))
-    free: set[Expr] = {node for node in nodes if isinstance(node, Name | Mark)}
-    free -= set(dict(steps.definitions))
-    used = {leaf.name for leaf in free if isinstance(leaf, Name)}
-    if len(used) < len(free) or used & set(model.measures):
-        return []  # an integral with no formula, or another measure, may hold any parameter
-    if used - set(model.parameters):  # a transform or a mean hides the distribution's arguments
-        used |= {n for each in model.scope.clocks.values() for n in names_in(*each.arguments)}
-    # Branches that add up to 1 cannot change alone, whichever of them the formula holds.
-    used |= set(names_in(*(total for d in model.diagrams for total in d.unit_sums)))
-    candidates = (p for p in model.parameters if p in model.diagram_parameters)
-    return [parameter for parameter in candidates if parameter not in used]
 
 
 def _formula(forms: CheckedForms, name: str) -> Steps | None:
@@ -84,7 +59,7 @@ class Analysis:
         time: Sequence[float] | str | None,
         small: Sequence[str] | str = (),
     ) -> None:
-        self.small = [small] if isinstance(small, str) else small
+        self.small = as_list(small)
         self.model, self.asked = with_asked(model, measures)
         self.cases = _equal_rates_case(self.model) if cases is None else cases
         self.large = max(len(diagram.states) for diagram in model.diagrams) > _MOST_STATES
@@ -148,8 +123,29 @@ class Analysis:
         return [name for name in names if math.isfinite(values[name]) and values[name]]
 
     def absent(self, name: str) -> list[str]:
-        """Return the diagram's parameters that a measure provably does not depend on."""
-        return [] if self.large else absent_parameters(self.sheet.forms, name)
+        """Return the diagram's parameters that, by its formula, a measure does not depend on.
+
+        A slope of zero would not do: an optimum has one too, as does an effect too small to see.
+        """
+        if self.large or not self.model.definitions.is_timeless(name):
+            return []
+        forms = self.sheet.forms
+        model, checker, steps = forms.model, forms.checker, _formula(forms, name)
+        doubtful = [claim.of for claim in (*checker.failing, *checker.unchecked)]
+        if steps is None or Name(name) in doubtful:
+            return []
+        nodes = (node for expr in steps.expressions for node in walk(expr))
+        free: set[Expr] = {node for node in nodes if isinstance(node, Name | Mark)}
+        free -= set(dict(steps.definitions))
+        used = {leaf.name for leaf in free if isinstance(leaf, Name)}
+        if len(used) < len(free) or used & set(model.measures):
+            return []  # an integral with no formula, or another measure, may hold any parameter
+        if used - set(model.parameters):  # a transform or a mean hides the distribution's arguments
+            used |= {n for each in model.scope.clocks.values() for n in names_in(*each.arguments)}
+        # Branches that add up to 1 cannot change alone, whichever of them the formula holds.
+        used |= set(names_in(*(total for d in model.diagrams for total in d.unit_sums)))
+        candidates = (p for p in model.parameters if p in model.diagram_parameters)
+        return [parameter for parameter in candidates if parameter not in used]
 
     def shares(self, name: str) -> dict[str, float]:
         """Return a measure's relative sensitivities that are sure to three digits.
@@ -194,22 +190,23 @@ class Analysis:
         """Return a sweep of each rate by itself, or None if there is nothing to vary."""
         from rpgt.studies.sweep import sweep
 
-        if self.shown and (
-            vary := self._vary or ({} if self.large else _values_around(self.model))
-        ):
-            found = sweep(self.model, vary, measures=self.shown, one_at_a_time=True)
-            self._varied_check = replace(found.check, points=0)
-            return found
-        return None
+        vary = self._vary or ({} if self.large else _values_around(self.model))
+        if not self.shown or not vary:
+            return None
+        found = sweep(self.model, vary, measures=self.shown, one_at_a_time=True)
+        self._varied_check = replace(found.check, points=0)
+        return found
 
     @cached_property
     def sensitivity(self) -> Sensitivity | None:
+        """The derivatives of the measures studied, or None if there are none to give."""
         from rpgt.studies.sensitivity.study import sensitivity
 
         wanted = self.solution and self.model.diagram_parameters and not self.large
         return sensitivity(self.model, self.studied) if wanted and self.studied else None
 
     def importance(self) -> Importance | None:
+        """Return the importance of each unit, or None unless the model is a plant with values."""
         from rpgt.studies.importance.study import importance
 
         if self.lacking or self.model.plant is None:
@@ -219,6 +216,7 @@ class Analysis:
         return found
 
     def uncertainty(self) -> Uncertainty | None:
+        """Return the error bars of the measures shown, or None if nothing is uncertain."""
         if self.lacking or not self.model.uncertain or not self.shown:
             return None
         from rpgt.studies.uncertainty.study import uncertainty

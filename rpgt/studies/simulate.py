@@ -17,15 +17,8 @@ from rpgt.evaluation.monte_carlo import GROUPS, Estimate, simulated
 from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model
 from rpgt.model.point import checked_point
-from rpgt.studies.arguments import (
-    Names,
-    Times,
-    require_confidence,
-    require_seed,
-    times_of,
-    with_asked,
-)
-from rpgt.studies.workers import in_order
+from rpgt.studies.arguments import Names, Times, require_sampling, times_of, with_asked
+from rpgt.studies.executors import in_order
 
 _MOST_RUNS = 10_000_000
 
@@ -91,12 +84,11 @@ def simulate(
     5
     """
     seed = secrets.randbelow(10**9) if seed is None else seed
-    require_seed(seed)
+    require_sampling(seed, confidence)
     if not GROUPS <= runs <= _MOST_RUNS:
         raise ModelError(f"ask for between {GROUPS} and {_MOST_RUNS:,} runs.")
     if horizon is not None and not 0 < horizon < math.inf:
         raise ModelError("the horizon must be a finite time above 0.")
-    require_confidence(confidence)
     model, asked = with_asked(model, measures)
     times, definitions = times_of(time), model.definitions
     names = [n for n in asked or definitions.steady_state() if not definitions.kinds(n) & NEED_TIME]

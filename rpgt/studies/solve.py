@@ -102,21 +102,21 @@ def solve(
     curves = None
     if times and not fine and any(len(d.states) > limits.AGE_STATES for d in model.diagrams):
         # These are the likelier to be refused, and a large steady state is slow to find.
-        curves = evaluate(model, point, timed, times, states=_with_states(point, timed))
+        curves = _transient(point, timed, times)
     try:
         steady = _steady_state(point, names, fine)
     except NoMethodError as error:
-        early = [name for name in names if definitions.kinds(name) <= TO_FAILURE]
         if asked or fine or not _overlap(point):
             raise
-        names, notes = early, [*notes, f"Only the time to failure is given, as {error}"]
+        names = [name for name in names if definitions.kinds(name) <= TO_FAILURE]
+        notes.append(f"Only the time to failure is given, as {error}")
         steady = _steady_state(point, names, fine)
     found, states, check = steady.values, steady.states, steady.check
     transient = None
     if times:
         import numpy as np
 
-        curves = curves or evaluate(model, point, timed, times, states=_with_states(point, timed))
+        curves = curves or _transient(point, timed, times)
         transient = Transient(np.array(times), curves.values, curves.states)
         check |= replace(curves.check, points=0)
     floats = [name for name in names if definitions.kinds(name) & OF_MISSION]
@@ -126,11 +126,12 @@ def solve(
     shown = {
         n: to_float(v) if n in floats else _as_asked(n, v, exact, digits) for n, v in found.items()
     }
-    probabilities = _probabilities(states, exact, digits)
-    if check.bound and 0 in shown.values() and 0 in probabilities.values():
+    if fine or not set(map(type, states.values())) <= {float}:  # a large diagram's stay as they are
+        states = {name: _as_asked(f"state {name}", v, exact, digits) for name, v in states.items()}
+    if check.bound and 0 in shown.values() and 0 in states.values():
         notes.append(f"A probability below {limits.SMALLEST_PROBABILITY:g} is taken as 0.")
     notes += [note for name in names if (note := _reason(name, found[name], shown[name]))]
-    solution = Solution(model, shown, probabilities, transient, check, (*notes, *time_notes(check)))
+    solution = Solution(model, shown, states, transient, check, (*notes, *time_notes(check)))
     check.insist(solution)
     return solution
 
@@ -138,6 +139,12 @@ def solve(
 def _steady_state(point: Point, names: list[str], fine: bool) -> Evaluation[str]:
     states = not _overlap(point) or _need_all(point, names)
     return evaluate(point.model, point, names, states=states, precision=Precision(all_digits=fine))
+
+
+def _transient(point: Point, names: list[str], times: list[float]) -> Evaluation[str]:
+    # Following the periods is slow, and would delay a refusal, so it comes last.
+    states = _need_all(point, names) or all(chain.is_plain for chain in clocked_chains(point))
+    return evaluate(point.model, point, names, times, states=states)
 
 
 def _overlap(point: Point) -> bool:
@@ -150,14 +157,7 @@ def _need_all(point: Point, names: list[str]) -> bool:
     return any(kinds(name) & {Kind.REWARD, Kind.LIMIT, Kind.AVERAGE} for name in names)
 
 
-def _with_states(point: Point, names: list[str]) -> bool:
-    # Following the periods is slow, and would delay a refusal, so it comes last.
-    return _need_all(point, names) or all(chain.is_plain for chain in clocked_chains(point))
-
-
-def _chosen(
-    model: Model, asked: list[str], at_time: bool
-) -> tuple[list[str], list[str], list[str]]:
+def _chosen(model: Model, asked: list[str], at_time: bool) -> tuple[list[str], ...]:
     """Return the steady-state measures and the transient ones, with notes on any left out."""
     definitions = model.definitions
     if asked:
@@ -176,14 +176,6 @@ def _chosen(
             f"The measure {name} holds the time t, so it has a value only at a given time."
         )
     return [n for n in names if n not in lacking], [n for n in timed if n not in lacking], notes
-
-
-def _probabilities(
-    states: Mapping[str, Number], exact: bool, digits: int | None
-) -> Mapping[str, Number]:
-    if not (exact or digits) and set(map(type, states.values())) <= {float}:
-        return states
-    return {name: _as_asked(f"state {name}", v, exact, digits) for name, v in states.items()}
 
 
 def _as_asked(name: str, value: Number, exact: bool, digits: int | None) -> Number:

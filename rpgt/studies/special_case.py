@@ -80,8 +80,7 @@ def _settings(forms: CheckedForms, cause: Expr) -> dict[str, Expr]:
     site = forms.checker.own_site
     assert site is not None
     with suppress(LimitError):
-        roots = list(_roots(closed_forms(Steps((), (cause,)), _MOST_TERMS)[0], site.point))
-        if roots:
+        if roots := list(_roots(closed_forms(Steps((), (cause,)), _MOST_TERMS)[0], site.point)):
             return dict([min(reversed(roots), key=lambda root: _awkwardness(root[1]))])
     return _as_numbers(forms, tree.names_in(cause))
 
@@ -132,19 +131,15 @@ def _failure(forms: CheckedForms, claims: Sequence[Claim]) -> str:
 
 
 def _positive_first(expr: Expr) -> Expr:
-    return min(
-        in_reading_order(expr),
-        in_reading_order(-expr),
-        key=lambda e: (grammar(e)[0] == "-", grammar(e)),
-    )
+    """Return the expression or its negative, whichever is written with no leading minus."""
+    both = in_reading_order(expr), in_reading_order(-expr)
+    return min(both, key=lambda e: (grammar(e)[0] == "-", grammar(e)))
 
 
 def _subjects(claims: Sequence[Claim]) -> str:
     """List what the claims are about, measures first."""
-    ordered = sorted(claims, key=lambda claim: not isinstance(claim.of, Name))
-    names = (
-        f"d {grammar(c.of)}/d {c.parameter}" if c.parameter else grammar(c.of) for c in ordered
-    )
+    claims = sorted(claims, key=lambda claim: not isinstance(claim.of, Name))
+    names = (f"d {grammar(c.of)}/d {c.parameter}" if c.parameter else grammar(c.of) for c in claims)
     return listed(dict.fromkeys(names), 8)
 
 

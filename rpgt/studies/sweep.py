@@ -23,8 +23,8 @@ from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model, build
 from rpgt.model.point import time_name
 from rpgt.studies.arguments import Names, with_asked
+from rpgt.studies.executors import in_order
 from rpgt.studies.grid import Grid, Points, Vary, grids
-from rpgt.studies.workers import in_order
 
 if TYPE_CHECKING:
     import pandas

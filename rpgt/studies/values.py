@@ -91,8 +91,9 @@ def _part(text: str) -> Spaced:
     return Spaced(low, high, int(count), logarithmic)
 
 
-def listed_out(values: "Spaced | Array", most: int = 1_000_000) -> Array:
-    """Return all the values as an array. Refuse more than `most`."""
+def listed_out(given: object, most: int = 1_000_000) -> list[float]:
+    """Read numbers as `values_of` does, and return them all as a list. Refuse more than `most`."""
+    values = given if isinstance(given, Spaced) else values_of(given)
     if (size := len(values)) > most:
         raise LimitError(f"{size:,} values are more than the {most:,} allowed here. Ask for fewer.")
-    return values[np.arange(size)]
+    return list(values[np.arange(size)].tolist())

@@ -9,14 +9,8 @@ from typing import NamedTuple
 
 from rpgt.errors import LimitError
 from rpgt.expressions.tree import ZERO, Call, Expr, Mark, Name, walk
-from rpgt.formulas.classical import (
-    ROLES,
-    Recursion,
-    classical_letters,
-    kinds_among,
-    limit_of,
-    verified_sums,
-)
+from rpgt.formulas import classical
+from rpgt.formulas.classical import ROLES, Recursion
 from rpgt.formulas.kernel_table import Arc, Integrands, Sojourns, short_forms
 from rpgt.studies.formula_sheet import Equalities, Equality, FormulaSheet
 from rpgt.technique.embedded_chain import Embedded
@@ -187,10 +181,10 @@ class WorkedDiagram:
     def classical(self, names: Sequence[str]) -> ClassicalWorking:
         """Return the renewal equations of those of RPGT's four measures that the `names` need."""
         forms, diagram = self._forms, self.diagram
-        kinds = kinds_among(forms, diagram, names)
+        kinds = classical.kinds_among(forms, diagram, names)
         recursions = [Recursion(forms, diagram, kind) for kind in kinds]
-        sums = verified_sums(forms, self._working.whole)
-        letter = classical_letters(forms)["Q"]
+        sums = classical.verified_sums(forms, self._working.whole)
+        letter = classical.classical_letters(forms)["Q"]
         return ClassicalWorking(*sums, letter, list(map(self._renewal_equations, recursions)))
 
     def _renewal_equations(self, recursion: Recursion) -> RenewalEquations:
@@ -216,7 +210,7 @@ class WorkedDiagram:
 
     def _limit(self, recursion: Recursion) -> tuple[Equalities, list[Equality]] | LimitError:
         try:
-            found = limit_of(self._forms, recursion)
+            found = classical.limit_of(self._forms, recursion)
         except LimitError as error:
             return error
         return (Name(recursion.name), found.limit, found.ratio), found.definitions

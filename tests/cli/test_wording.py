@@ -1,13 +1,14 @@
 """Messages name flags at the terminal, and arguments in Python."""
 
 import re
+from functools import partial
 
 import pytest
 from support import COLD, EXAMPLES, FEED, QUEUE
 
 import rpgt
 from rpgt.errors import Reader, worded
-from rpgt.studies.executors import workers
+from rpgt.studies.executors import in_order, workers
 
 MISSION = EXAMPLES / "phased-mission.toml"
 
@@ -50,10 +51,11 @@ def test_what_cannot_be_drawn():
 
 
 def test_workers_word_for_the_same_reader(monkeypatch):
+    task = partial(worded, command="--set", python="values=")
     with workers(2, None) as executor:
         for at_terminal, expected in ((True, "--set"), (False, "values=")):
             monkeypatch.setattr(Reader, "at_terminal", at_terminal)
-            assert executor.submit(worded, command="--set", python="values=").result() == expected
+            assert list(in_order(task, [()], executor)) == [expected]
 
 
 def test_people_read_the_fields_words_and_programs_the_released_ones(cli):

@@ -153,7 +153,7 @@ def test_no_false_alarm_at_zero_equal_or_far_apart_rates(seed):
         for row in filter(None, source["transitions"].values()):
             row[draw.choice(list(row))] = "g"
     checked = checked_forms(rpgt.Model.from_dict(source))
-    derivation_text(checked, [], ["working", "steps", "transforms"], "text")
+    derivation_text(checked, [], ["working", "steps", "transforms"], "text", [])
     assert not checked.checker.unchecked
 
 

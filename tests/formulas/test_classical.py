@@ -29,7 +29,7 @@ FIXED = {"parameters": {"lambda": "0.25"}, "clocks": {"g": "deterministic(2)"}}
 
 
 def text_of(model, parts=("classical",), notation="text"):
-    return derivation_text(checked_forms(model), (), list(parts), notation)
+    return derivation_text(checked_forms(model), [], list(parts), notation, [])
 
 
 def classical(cli, file, model):

@@ -197,12 +197,12 @@ def test_a_wrong_likelihood_or_a_false_peak_is_caught(monkeypatch):
         patch.setitem(LIKELIHOODS, "weibull", wrong)
         with pytest.raises(rpgt.CrossCheckError):
             fitted(records, "weibull")
-    true = estimate.maximum
+    true = estimate.maximum.peak_of
 
     def beside(law, sample):
         return estimate.LogLikelihood(LIKELIHOODS[law], sample).best_u(true(law, sample).v + 0.01)
 
-    monkeypatch.setattr(estimate, "maximum", beside)
+    monkeypatch.setattr(estimate.maximum, "peak_of", beside)
     with pytest.raises(rpgt.CrossCheckError):
         fitted(records, "weibull")
 

@@ -14,7 +14,7 @@ from scipy import stats
 
 import rpgt
 from rpgt.studies.fit.likelihood.likelihoods import LIKELIHOODS, USUAL, Sample
-from rpgt.studies.fit.likelihood.maximum import LogLikelihood, maximum, profile_ends, rate_interval
+from rpgt.studies.fit.likelihood.maximum import LogLikelihood, peak_of, profile_ends, rate_interval
 from rpgt.studies.fit.posterior import posterior
 
 SHARES = stats.qmc.Sobol(2, seed=1).random(2048).T
@@ -27,7 +27,7 @@ def by_fit(law, records, confidence):
         ends = rate_interval(sample, confidence)
     else:
         surface = LogLikelihood(LIKELIHOODS[law], sample)
-        ends = [end.value for end in profile_ends(surface, maximum(law, sample), confidence)]
+        ends = [end.value for end in profile_ends(surface, peak_of(law, sample), confidence)]
     truths = TRUTHS[law].values()
     return [ends[2 * k] <= truth <= ends[2 * k + 1] for k, truth in enumerate(truths)]
 

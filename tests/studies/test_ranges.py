@@ -38,7 +38,7 @@ WIDE = {"lambda": fuzzy(0.05, 0.1, 1.5), "mu": fuzzy(0.8, 1, 1.2)}
 
 
 def widest(model, name, numbers=WIDE):
-    return ranges_of(model, [name], numbers, [0], []).measures[name][0]
+    return ranges_of(model, [name], numbers, [0], []).cuts[name, None][0]
 
 
 def near(*values):
@@ -48,7 +48,7 @@ def near(*values):
 def test_a_ridge_inside_the_box_is_found_and_proved():
     model = unit(spread="availability*unavailability")
     found = ranges_of(model, ["spread"], WIDE, [1, 0, 0.5], [])
-    top, base, half = found.measures["spread"]
+    top, base, half = found.cuts["spread", None]
     assert (base.low, base.high, half.high) == near(0.0384, 0.25, 0.8 * 0.9 / 1.7**2)
     assert (top.low, top.high) == near(10 / 121, 10 / 121)
     assert base.low_at == {"lambda": 0.05, "mu": 1.2}
@@ -106,7 +106,7 @@ def least(function, ends):
 def test_random_models_agree_with_the_reference(seed):
     model, numbers, reference = random_case(seed)
     found = ranges_of(model, ["mtsf", "availability", "profit"], numbers, [0, 0.6, 1], [])
-    for name, cuts in found.measures.items():
+    for (name, _), cuts in found.cuts.items():
         assert all(a.low <= b.low <= b.high <= a.high for a, b in pairwise(cuts))
         for cut in cuts[:2]:
             assert cut.proved
@@ -159,8 +159,8 @@ def test_a_narrow_peak_in_many_decades():
 def test_a_kink_is_searched_and_said_to_be():
     model = unit(m="min(availability, 2*unavailability) - (mu - 1.1)^2")
     found = ranges_of(model, ["m"], WIDE, [0], [])
-    assert (found.measures["m"][0].high,) == near(2 / 3)
-    assert not found.measures["m"][0].proved
+    assert (found.cuts["m", None][0].high,) == near(2 / 3)
+    assert not found.cuts["m", None][0].proved
     assert found.notes[0].startswith("Searched, not proved: m.")
 
 
@@ -176,18 +176,20 @@ def test_twenty_parameters_with_a_peak_inside():
     )
     numbers = {f"a_{k}": fuzzy((k + 1) / 100, 0.2, 0.3) for k in units}
     numbers |= {f"b_{k}": fuzzy(0.01, 1, 5) for k in units}
-    found = ranges_of(model, ["availability", "m"], numbers, [0], []).measures
-    assert found["availability"][0][1:3] == near(1 / 301, 1 / 1.11)
-    assert found["availability"][0].proved
-    assert (found["m"][0].high,) == near(-1 - sum(2 * math.sqrt((k + 1) / 100) for k in units))
+    found = ranges_of(model, ["availability", "m"], numbers, [0], []).cuts
+    assert found["availability", None][0][1:3] == near(1 / 301, 1 / 1.11)
+    assert found["availability", None][0].proved
+    assert (found["m", None][0].high,) == near(
+        -1 - sum(2 * math.sqrt((k + 1) / 100) for k in units)
+    )
 
 
 def test_ends_at_zero():
     numbers = {"lambda": fuzzy(0, 0.1, 1), "mu": fuzzy(0.5, 1, 2)}
     found = ranges_of(unit(), ["mtsf", "availability", "mttr"], numbers, [0], [])
-    assert found.measures["mtsf"][0][1:4] == (1, math.inf, False)
-    assert found.measures["availability"][0][1:4] == (pytest.approx(1 / 3), 1, True)
-    assert found.measures["mttr"][0][1:3] == near(0.5, 2)
+    assert found.cuts["mtsf", None][0][1:4] == (1, math.inf, False)
+    assert found.cuts["availability", None][0][1:4] == (pytest.approx(1 / 3), 1, True)
+    assert found.cuts["mttr", None][0][1:3] == near(0.5, 2)
     assert any("mttr can be undefined at lambda = 0" in note for note in found.notes)
 
 
@@ -226,17 +228,17 @@ def test_examples_are_proved_with_every_rate_fuzzy(example):
     values = {name: model.parameters[name] for name in model.diagram_parameters}
     numbers = {n: fuzzy(v * 4 / 5, v, 1 if n == "p" else v * 6 / 5) for n, v in values.items()}
     found = ranges_of(model, ["mtsf", "availability"], numbers, [0], [])
-    assert all(cut.proved for (cut,) in found.measures.values())
+    assert all(cut.proved for (cut,) in found.cuts.values())
 
 
 def test_values_at_times():
     model = unit(m="reliability*unreliability")
     found = ranges_of(model, ["m", "mtsf"], {"lambda": WIDE["lambda"]}, [0, 1], [0.1, 2])
-    (early, _), (late, top) = found.transient["m"]
+    (early, _), (late, top) = found.cuts["m", 0.1], found.cuts["m", 2]
     assert (early.high, late.high) == near(math.exp(-0.15) * -math.expm1(-0.15), 0.25)
     assert top.low == top.high
     assert not late.proved
-    assert list(found.measures) == ["mtsf"]
+    assert [name for name, time in found.cuts if time is None] == ["mtsf"]
     assert any("was thin" in note for note in found.notes)
 
 

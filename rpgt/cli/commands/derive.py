@@ -59,18 +59,14 @@ def derive(
     parts, patterns = [part for part, wanted in flags.items() if wanted], o.words(small)
     if method == "rpgt" and (steps or chosen not in ("text", "latex", "json")):
         raise ModelError("steps and code come from state elimination. Leave out --method rpgt.")
+    fixed, method_name = fix or [], method and method.value
     on_screen = chosen == "text" and not output
     with busy("Deriving"):
         forms = checked_forms(
-            model,
-            base=base,
-            fix=fix or (),
-            max_terms=max_terms,
-            measures=asked,
-            method=method and method.value,
+            model, base=base, fix=fixed, max_terms=max_terms, measures=asked, method=method_name
         )
         if on_screen:
-            command = source.again("derive") + "".join(f" --fix {shell_word(n)}" for n in fix or ())
+            command = source.again("derive") + "".join(f" --fix {shell_word(n)}" for n in fixed)
             command += " --closed" * closed + (f" --method {method}" if method else "")
             command += "".join(f" --small {shell_word(pattern)}" for pattern in patterns)
             blocks = screen_blocks(forms, asked, parts, command, patterns)

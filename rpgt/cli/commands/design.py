@@ -7,7 +7,7 @@ from typer import Option
 
 import rpgt
 from rpgt.cli import options as o
-from rpgt.cli.console import answer, busy, complain, progress_bar, show
+from rpgt.cli.console import answer, busy, complain, show
 from rpgt.errors import ModelError
 
 RowFormat = StrEnum("RowFormat", "table csv tsv json latex")
@@ -53,10 +53,9 @@ def sweep(
     plan = Plan(
         model, axes, measures, points, one_at_a_time=one_at_a_time, encoding=source.encoding
     )
-    with workers(jobs, scheduler) as executor, progress_bar("Sweeping") as progress:
-        blocks = destination.write(
-            plan, plan.pieces(executor, progress), [source.path, points or ""]
-        )
+    with workers(jobs, scheduler) as executor, busy("Sweeping") as progress:
+        pieces = plan.pieces(executor, progress)
+        blocks = destination.write(plan, pieces, [source.path, points or ""])
     if blocks:
         show(blocks)
     for note in destination.warnings(plan):
@@ -83,7 +82,7 @@ def sensitivity(
     if formulas and time:
         raise ModelError("--formulas is for the steady state. Leave it out, or leave out --time.")
     model = source.load_to_solve(measures)
-    with progress_bar("Differentiating") as progress:
+    with busy("Differentiating") as progress:
         result = rpgt.sensitivity(
             model, measures, parameters=parameters, time=time, progress=progress
         )
@@ -105,7 +104,7 @@ def importance(source: o.Source, as_json: o.Json = False) -> None:
     from rpgt.render.writers.json_data import importance_data
 
     model = source.load_to_solve()
-    with progress_bar("Comparing the units") as progress:
+    with busy("Comparing the units") as progress:
         result = rpgt.importance(model, progress=progress)
     answer(importance_data(result) if as_json else importance_blocks(result))
 
@@ -127,7 +126,7 @@ def optimise(
 
     free = o.pairs(vary, "--vary", "R=1..6")
     model = source.load_with(o.first_values(free))
-    with progress_bar("Searching") as progress:
+    with busy("Searching") as progress:
         result = rpgt.optimise(
             model,
             free,
@@ -161,5 +160,4 @@ def break_even(
         result = rpgt.break_even(
             model, measure, parameter, target=target, between=between, time=time
         )
-    blocks = [*title(model), *break_even_blocks(result)]
-    answer(break_even_data(result) if as_json else blocks)
+    answer(break_even_data(result) if as_json else [*title(model), *break_even_blocks(result)])

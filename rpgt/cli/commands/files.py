@@ -21,7 +21,7 @@ _EQUAL_RATES = "lambda_*=lambda; w_*=w"
 _CASE = f"A particular case: '{_EQUAL_RATES}'. Repeatable."
 _PICTURE = "A .svg, .png, .pdf, .tex or .dot file."
 _ONLY = "states or blocks: one of the two diagrams of a plant."
-_MODEL_FILE = "A .toml, .csv, .tsv, .xlsx or .prism file."
+_EXAMPLE = "The example to print."
 _EXPAND = "Write out the states that rules or units make."
 
 
@@ -69,7 +69,7 @@ def draw(
 
 @o.takes_model
 def convert(
-    output: Annotated[str, o.option("--output -o", "FILE", _MODEL_FILE)],
+    output: Annotated[str, o.option("--output -o", "FILE", o.MODEL_FILE)],
     source: o.Source,
     expand: Annotated[bool, Option("--expand", help=_EXPAND)] = False,
 ) -> None:
@@ -81,9 +81,7 @@ def convert(
     print(f"Wrote {output}.")
 
 
-def example(
-    name: Annotated[o.Text, Argument(metavar="[NAME]", help="The example to print.")] = None,
-) -> None:
+def example(name: Annotated[o.Text, Argument(metavar="[NAME]", help=_EXAMPLE)] = None) -> None:
     """List the examples, or print one."""
     from rpgt.formats.models import example_file, example_files
 

@@ -27,6 +27,8 @@ def serve(
     if find_spec("flask") is None:
         install = f"pip install {shell_word('rpgt-reliability[web]')}"
         raise RpgtError(f"the page needs Flask. Install it: {install}")
+    import webbrowser
+
     from rpgt.web.app import create_app
     from rpgt.web.server import Guard, listening_socket, noting_signals, serve_until
     from rpgt.web.workspace import Workspace
@@ -41,23 +43,13 @@ def serve(
         print(f"The page is at {guard.url}", flush=True)
         print("Keep this window open while you work. Ctrl-C ends it.", file=sys.stderr)
         if not no_browser:
-            _open_browser(guard.url)
+            # Some browsers do not return until they are closed.
+            threading.Thread(target=webbrowser.open, args=(guard.url,), daemon=True).start()
         try:
             serve_until(signals, app, listener)
         finally:
-            _report_rescued(workspace.rescue())
-
-
-def _open_browser(url: str) -> None:
-    import webbrowser
-
-    # Some browsers do not return until they are closed.
-    threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-
-
-def _report_rescued(paths: list[Path | None]) -> None:
-    for path in paths:
-        if path is None:
-            complain("error", "your unsaved changes could not be written to any folder.")
-        else:
-            print(f"Wrote your unsaved changes to {path}.", flush=True)
+            for path in workspace.rescue():
+                if path is None:
+                    complain("error", "your unsaved changes could not be written to any folder.")
+                else:
+                    print(f"Wrote your unsaved changes to {path}.", flush=True)

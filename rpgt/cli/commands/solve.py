@@ -13,6 +13,8 @@ from rpgt.errors import CrossCheckError
 if TYPE_CHECKING:
     from rpgt.render.blocks import Block
 
+_STATES = "Also show the probability of each state."
+
 
 @o.takes_model
 def solve(
@@ -21,9 +23,7 @@ def solve(
     time: o.Times = None,
     exact: Annotated[bool, Option("--exact", help="Give fractions.")] = False,
     digits: Annotated[int | None, Option(metavar="N", help="Give N significant digits.")] = None,
-    states: Annotated[
-        bool, Option("--states", help="Also show the probability of each state.")
-    ] = False,
+    states: Annotated[bool, Option("--states", help=_STATES)] = False,
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:
@@ -32,23 +32,22 @@ def solve(
     They are for the steady state, which is the long-run average where no limit exists.
     """
     from rpgt.render.blocks import Paragraph
-    from rpgt.studies.solve import Solution
+    from rpgt.render.documents.solution import solution_blocks
+    from rpgt.render.writers.json_data import solution_data
 
     model = source.load_to_solve(measures)
     try:
         with busy("Solving"):
             solution = rpgt.solve(model, measures=measures, time=time, exact=exact, digits=digits)
     except CrossCheckError as error:
-        if as_json and isinstance(error.result, Solution):
-            _as_json(error.result)
+        if as_json and isinstance(error.result, rpgt.Solution):
+            answer(solution_data(error.result))
         raise
     if plot:
         rpgt.plot(solution, plot)
     if as_json:
-        _as_json(solution)
+        answer(solution_data(solution))
         return
-    from rpgt.render.documents.solution import solution_blocks
-
     try:
         formulas, check = _short_formulas(solution, source.again("derive"), asked=bool(measures))
     except CrossCheckError:  # the numbers have passed their own check
@@ -82,9 +81,3 @@ def _short_formulas(
     except Exception as error:  # whatever befalls the formulas, the numbers stand
         reason = str(error) or repr(error)
         return [Paragraph(f"No formulas could be worked out: {reason}")], rpgt.Check()
-
-
-def _as_json(solution: "rpgt.Solution") -> None:
-    from rpgt.render.writers.json_data import solution_data
-
-    answer(solution_data(solution))

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import rpgt
 from rpgt.cli import options as o
-from rpgt.cli.console import answer, busy, complain, progress_bar, show
+from rpgt.cli.console import answer, busy, complain, show
 from rpgt.errors import ModelError, listed
 from rpgt.expressions.names import canonical
 
@@ -41,7 +41,7 @@ def simulate(
     from rpgt.studies.executors import workers
 
     model = source.load()
-    with workers(jobs, scheduler) as executor, progress_bar("Simulating") as progress:
+    with workers(jobs, scheduler) as executor, busy("Simulating") as progress:
         result = rpgt.simulate(
             model,
             measures=measures,
@@ -75,14 +75,10 @@ def fit(
 
     if bool(model) != bool(output):
         raise ModelError("--model and --output go together: --model plant.toml -o fitted.toml.")
+    families = o.words(distributions)
     with busy("Fitting"):
         result = rpgt.fit(
-            log,
-            law=o.words(distributions),
-            unit=unit,
-            dates=dates,
-            confidence=confidence,
-            encoding=encoding,
+            log, law=families, unit=unit, dates=dates, confidence=confidence, encoding=encoding
         )
     if plot:
         rpgt.plot(result, plot)
@@ -130,7 +126,7 @@ def uncertainty(
             samples=samples,
             seed=seed,
         )
-    given = [canonical(name) for name in o.pairs(source.settings, "--set", "lambda=0.1")]
+    given = map(canonical, source.values)
     if lost := [name for name in given if name in result.inputs and name in model.parameters]:
         complain("warning", f"--set has no effect on {listed(lost)}, which the log gives.")
     if plot:

@@ -7,7 +7,7 @@ from rpgt.errors import listed
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import add
 from rpgt.formulas.fingerprint import PRIME
-from rpgt.model.diagram import Diagram, Transition
+from rpgt.model.diagram import Diagram
 from rpgt.studies.audit.equivalence import Arrow, Outline, totals
 from rpgt.studies.audit.matching import Pairing, RateMismatch, bundles, matched
 
@@ -26,14 +26,12 @@ def _state_words(diagram: Diagram, position: int) -> str:
 
 
 def _cause_of(arrows: Iterable[Arrow]) -> str:
-    """Return the plant's events that cause these transitions, such as "E fails"."""
-    return " or ".join(filter(None, dict.fromkeys(_transition_words(a.transition) for a in arrows)))
-
-
-def _transition_words(transition: Transition) -> str:
-    """Return what the unit does in a plant's transition, or else the transition's rule."""
-    events = [_EVENTS.get(key) or "goes {1} → {2}".format(*key.path) for key in transition.keys]
-    return f"{transition.unit} {' or '.join(events)}" if events else transition.rule
+    """Return the plant's events that cause these transitions, such as "E fails", or their rules."""
+    causes = []
+    for each in (arrow.transition for arrow in arrows):
+        events = [_EVENTS.get(key) or "goes {1} → {2}".format(*key.path) for key in each.keys]
+        causes.append(f"{each.unit} {' or '.join(events)}" if events else each.rule)
+    return " or ".join(filter(None, dict.fromkeys(causes)))
 
 
 def _status_cause(diagram: Diagram, position: int) -> str:
@@ -79,10 +77,10 @@ def _distribution(outline: Outline, clock: str) -> tuple[object, ...]:
     return distribution.kind, distribution.hazard, *map(outline.residue, distribution.arguments)
 
 
-def unreached(hand: Outline, state: int) -> Difference:
-    """Return the difference for a drawn state that is never reached."""
-    name = hand.name(state)
-    return Difference("superfluous state", f"state {name} is never reached.", name)
+def unreached(hand: Outline) -> Iterator[Difference]:
+    """Yield a difference for each drawn state that is never reached."""
+    for name in (hand.name(k) for k in range(len(hand.marks)) if k not in hand.reached):
+        yield Difference("superfluous state", f"state {name} is never reached.", name)
 
 
 class Comparison:
@@ -92,14 +90,9 @@ class Comparison:
         self.plant, self.hand, self._pairing = plant, hand, Pairing(plant, hand)
         self._images, self._likeliest = matched(self._pairing)
         self._drawn_as = {image: k for k, image in reversed(list(enumerate(self._images)))}
-
-    @property
-    def states(self) -> dict[str, str | None]:
+        names = (plant.name(own) if own >= 0 else None for own in self._likeliest)
+        self.states = {hand.name(k): name for k, name in enumerate(names)}
         """The plant's state for each that is drawn."""
-        return {
-            self.hand.name(k): self.plant.name(own) if own >= 0 else None
-            for k, own in enumerate(self._likeliest)
-        }
 
     def differences(self) -> list[Difference]:
         """Return every difference in the start, the states, the transitions and the clocks."""
@@ -155,7 +148,8 @@ class Comparison:
         causes = {"status": _status_cause(diagram, own), "idle": at_work if diagram.plant else ""}
         cause = causes.get(key, "")
         message = f"state {name} is {drawn}, but the plant's {_state_words(diagram, own)} is {due}"
-        return Difference(f"wrong {key}", _because(message, cause), name, "", drawn, due, cause)
+        message += f": {cause}." if cause else "."
+        return Difference(f"wrong {key}", message, name, "", drawn, due, cause)
 
     def _wrong_arrow(self, state: int, mismatch: RateMismatch) -> Difference:
         """Describe a mismatch as a wrong target, a missing or extra arrow, or a wrong rate."""
@@ -252,10 +246,6 @@ def _amounting_to(weight: int, arrows: list[Arrow]) -> list[Arrow]:
 
 def _rate(arrows: list[Arrow]) -> str:
     return grammar(add(arrow.transition.written for arrow in arrows)) if arrows else ""
-
-
-def _because(message: str, cause: str) -> str:
-    return f"{message}: {cause}." if cause else f"{message}."
 
 
 def _when(message: str, cause: str) -> str:

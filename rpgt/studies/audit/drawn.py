@@ -142,8 +142,7 @@ def audit_diagram(plant: Model, hand: Model) -> DiagramAudit:
     differences = list(wrong_distributions(ours, theirs))
     # The verdict does not rest on the matching of states, which is a search.
     if equivalent(ours, theirs):
-        states = range(len(theirs.marks))
-        differences += (unreached(theirs, k) for k in states if k not in theirs.reached)
+        differences += unreached(theirs)
     else:
         differences += comparison.differences() or [_UNPLACED]
     if not differences:
@@ -237,10 +236,7 @@ def _numbers(model: Model, other: Model) -> dict[str, Expr]:
 
 def _require_same_names(plant: Outline, hand: Outline) -> None:
     """Refuse diagrams that each use a name which the other lacks: those may be synonyms."""
-    ours, theirs = (
-        {name for row in side.arrows for arrow in row for name in arrow.names}
-        for side in (plant, hand)
-    )
+    ours, theirs = plant.names, hand.names
     strange = sorted(name for name in theirs - ours if name not in plant.model.scope)
     if strange and (lacking := sorted(ours - theirs)):
         fault = (

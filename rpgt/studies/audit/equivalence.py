@@ -6,7 +6,6 @@ Symbolic rates can then be added and compared fast.
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from rpgt.expressions.tree import Expr, Name, names_in, substitute
@@ -57,7 +56,10 @@ class Outline:
         for transition in self.diagram.transitions:
             exits[transition.source].append(transition)
         self.ageing = Ageing(exits, self.diagram.resumed, self.diagram.start)
+        self.reached = {entry.state for entry in self.ageing.entries}
+        """The states that can be reached from the start."""
         self.arrows = [list(map(self._arrow, transitions)) for transitions in exits]
+        self.names = {name for row in self.arrows for arrow in row for name in arrow.names}
         self.start = {k: self.residue(share) for k, share in self.diagram.start.items()}
         self.marks = [
             Mark(state.status, k in self.diagram.idle, self.residue(state.fuzziness))
@@ -65,6 +67,7 @@ class Outline:
         ]
 
     def residue(self, expr: Expr) -> int:
+        """Return an expression's value modulo a prime, by which it is compared."""
         if expr not in self._residues:
             self._residues[expr] = residue(substitute(expr, self._values))
         return self._residues[expr]
@@ -80,11 +83,6 @@ class Outline:
         quiet = not clock and len(kept) == len(self.ages(transition.source))
         names = frozenset(names_in(rate)).difference(self._values)
         return Arrow(transition, transition.target, self.residue(rate), names, kept, quiet)
-
-    @cached_property
-    def reached(self) -> frozenset[int]:
-        """The states that can be reached from the start."""
-        return frozenset(entry.state for entry in self.ageing.entries)
 
     def name(self, state: int) -> str:
         return self.diagram.states[state].name

@@ -8,6 +8,7 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ Images = list[int]
 """For each drawn state, the first of the plant's like states that it stands for, or `_no_image`."""
 Bundles = dict[int, list[Arrow]]
 """The arrows from one state, by the image of their target."""
+_Offer = tuple[float, int, int]
+"""A pair that may be made: their distance, the state and the image."""
 # The cost of a matching, in hundredths of a wrong arrow. A label only settles a tie.
 _FAULT, _SUPERFLUOUS, _MISSING, _LABEL = 100, 95, 90, 2
 _DEPTH = 2
@@ -57,6 +60,7 @@ class Pairing:
         self.start = totals((self.first[k], share) for k, share in plant.start.items())
 
     def drawn(self, state: int, images: Images) -> Bundles:
+        """Return the arrows out of a drawn state, by the image of their target."""
         return bundles(self.hand.arrows[state], images, images[state])
 
     def mismatches(self, state: int, images: Images) -> list[RateMismatch]:
@@ -84,6 +88,7 @@ class Pairing:
         return [key for key in wrong if key != "fuzziness" or "status" not in wrong]
 
     def starts_wrongly(self, images: Images) -> bool:
+        """Return whether the diagram's initial probabilities differ from the plant's."""
         return totals((images[k], share) for k, share in self.hand.start.items()) != self.start
 
 
@@ -137,14 +142,15 @@ class _StateMatcher:
         for image, due in pairing.due.items():
             for target in due:
                 self._due_sources.setdefault(target, set()).add(image)
-        self._distances: dict[tuple[int, int, int], float] = {}
+        self._distance = cache(self._find_distance)
 
     def best(self) -> Images:
         """Return the best matching that is found within the effort allowed."""
         images, trials = self._improved(self._spread({})), _EFFORT // len(self.states)
         cost, pins = self._cost(images), dict[int, int]()
         while trials > 0:
-            for state, image in islice(self._alternatives(images), trials):
+            others = ((k, i) for k in self._suspects(images) for i in self._choices(k, images))
+            for state, image in islice(others, trials):
                 trials -= 1
                 other = self._improved(self._spread({**pins, state: image}))
                 if self._cost(other) < cost:
@@ -153,9 +159,6 @@ class _StateMatcher:
             else:
                 break
         return images
-
-    def _alternatives(self, images: Images) -> Iterator[tuple[int, int]]:
-        return ((k, image) for k in self._suspects(images) for image in self._choices(k, images))
 
     def _spread(self, pins: Mapping[int, int]) -> Images:
         """Pair the states outwards from the start and from the `pins`."""
@@ -173,17 +176,15 @@ class _StateMatcher:
                         heapq.heappush(offers, offer)
         return [found.get(state, _no_image(state)) for state in self.states]
 
-    def _offers(
-        self, state: int, image: int, found: Mapping[int, int]
-    ) -> Iterator[tuple[float, int, int]]:
-        """Yield (distance, state, image) for each way to pair the targets of a matched pair."""
+    def _offers(self, state: int, image: int, found: Mapping[int, int]) -> Iterator[_Offer]:
+        """Yield each way to pair the targets of a matched pair."""
         for arrow in (a for a in self.hand.arrows[state] if a.target not in found):
             for due in self.plant.arrows[image]:
                 target = self.pairing.first[due.target]
                 distance = _rates_apart(arrow, due) + self._distance(arrow.target, target)
                 yield distance, arrow.target, target
 
-    def _last_offers(self, found: Mapping[int, int]) -> list[tuple[float, int, int]]:
+    def _last_offers(self, found: Mapping[int, int]) -> list[_Offer]:
         """Return possible pairs for the states that no arrow has led to."""
         left, unused = [k for k in self.states if k not in found], self._unused(found.values())
         offers = ((self._distance(k, image), k, image) for k in left for image in unused)
@@ -192,19 +193,14 @@ class _StateMatcher:
     def _unused(self, images: Iterable[int]) -> list[int]:
         return sorted(self.pairing.members.keys() - images)[:_MOST_UNUSED]
 
-    def _distance(self, state: int, image: int, depth: int = _DEPTH) -> float:
+    def _find_distance(self, state: int, image: int, depth: int = _DEPTH) -> float:
         """Return how unlike two states look, as far as `depth` arrows ahead."""
-        key = state, image, depth
-        if key not in self._distances:
-            drawn, due = self.hand.arrows[state], self.plant.arrows[image]
-            if depth:
-                ahead = sum(self._nearest(arrow, due, depth - 1) for arrow in drawn)
-                distance = self._distance(state, image, 0) + 0.7 * ahead / max(len(drawn), 1)
-            else:
-                distance = len(self.pairing.wrong_marks(state, image)) + _exits_apart(drawn, due)
-                distance += 0.2 * (self.letters[state] not in self._labels[image])
-            self._distances[key] = distance
-        return self._distances[key]
+        drawn, due = self.hand.arrows[state], self.plant.arrows[image]
+        if depth:
+            ahead = sum(self._nearest(arrow, due, depth - 1) for arrow in drawn)
+            return self._distance(state, image, 0) + 0.7 * ahead / max(len(drawn), 1)
+        distance = len(self.pairing.wrong_marks(state, image)) + _exits_apart(drawn, due)
+        return distance + 0.2 * (self.letters[state] not in self._labels[image])
 
     def _nearest(self, arrow: Arrow, due: Sequence[Arrow], depth: int) -> float:
         first = self.pairing.first

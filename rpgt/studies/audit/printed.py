@@ -16,6 +16,7 @@ from rpgt.formats.files import PathLike
 from rpgt.formats.tables.numbers import Cell, read_numbers
 from rpgt.model.model import Model
 from rpgt.model.point import time_name
+from rpgt.studies.arguments import counted
 from rpgt.studies.grid import input_names
 
 
@@ -69,7 +70,7 @@ def audit_table(
         remedy = "Add a column such as mtsf or availability."
         raise ModelError(f"{table}: it has no values of a measure. {remedy}")
     faults, rows, check, time = Faults(), [], Check(), time_name(model)
-    for done, (place, cells) in enumerate(numbers.rows, 1):
+    for place, cells in counted(numbers.rows, len(numbers.rows), progress):
         inputs = {name: cells[name].value or Fraction(0) for name in numbers.inputs}
         names = [name for name in numbers.outputs if name in cells]
         with faults.at(place):
@@ -82,8 +83,6 @@ def audit_table(
                 _require_digits(name, cells[name], *true[name])
             rows.append(Row({name: to_float(value) for name, value in inputs.items()}, verdicts))
             check |= found.check
-        if progress:
-            progress(done, len(numbers.rows))
     faults.raise_any()
     check.insist()
     agreed = [verdict.agrees for row in rows for verdict in row.measures.values()]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from rpgt.model.model import Model
 from rpgt.model.point import Point, checked_point
 
 ROOTS, PUT_BACK = "roots", "the measure in numbers"
-_WIDTHS = tuple(Fraction(1, 10**k) for k in (12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2))
+_WIDTHS = tuple(Fraction(1, 10**k) for k in range(12, 1, -1))
 
 
 class Root(NamedTuple):
@@ -25,23 +26,21 @@ class Root(NamedTuple):
     precision: Fraction
 
 
+@dataclass
 class Equation:
     """The equation measure = target, as a function of one parameter."""
 
-    def __init__(
-        self,
-        model: Model,
-        measure: str,
-        parameter: str,
-        target: Fraction,
-        times: list[float],
-        precision: Precision = WITH_NOISE,
-    ) -> None:
-        self.model, self.measure, self.parameter, self.target = model, measure, parameter, target
-        self.times, self.precision = times, precision
-        self.scale = abs(self.model.parameters[parameter] or Fraction(1))
+    model: Model
+    measure: str
+    parameter: str
+    target: Fraction
+    times: list[float]
+    precision: Precision = WITH_NOISE
+
+    def __post_init__(self) -> None:
+        self.scale = abs(self.model.parameters[self.parameter] or Fraction(1))
         self.faults: list[Exception] = []
-        """Why the measure could not be had, at each value where it could not."""
+        """Why the measure has no value, at each value of the parameter where it has none."""
 
     def at(self, points: Point | Mapping[str, Value], *, check: bool = False) -> Evaluation[str]:
         """Evaluate the measure, with its noise."""

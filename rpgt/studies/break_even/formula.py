@@ -3,6 +3,7 @@
 import math
 import random
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 from rpgt.check import Check
@@ -25,18 +26,17 @@ from rpgt.studies.break_even.isolation import NotRationalError, RationalGap
 def checked_formula(equation: Equation, gap: RationalGap) -> tuple[Expr | None, Check]:
     """Return a formula for the root and its check, or None if none can be checked here."""
     model, measure, name = equation.model, equation.measure, equation.parameter
-    if expr := in_measures(model, measure, name, as_decimal(equation.target)):
+    target = as_decimal(equation.target)
+    if expr := in_measures(model, measure, name, target):
         check = _compared(expr, equation, gap)
         return (_readable(expr, equation.times) if check.compared else None), check
     # A closed form is that of the diagram with every rate in it.
-    if equation.times or gap.point.zero:
-        return None, Check()
-    if not (expr := in_rates(model, measure, name, as_decimal(equation.target))):
+    if equation.times or gap.point.zero or not (expr := in_rates(model, measure, name, target)):
         return None, Check()
     if not (check := _compared(expr, equation, gap)).compared:
         return None, check
     with suppress(NotRationalError, ModelError):
-        other = Equation(_perturbed(model), measure, name, equation.target, [])
+        other = replace(equation, model=_perturbed(model))
         check |= _compared(expr, other, RationalGap(other))
     return expr, check
 
@@ -68,9 +68,8 @@ def _compared(expr: Expr, equation: Equation, gap: RationalGap) -> Check:
         return Check()
     root = min(gap.zeros, key=lambda zero: abs(float(found.less(Reading(zero)))))
     apart, size = abs(float(found.less(Reading(root)))), max(abs(float(found)), abs(float(root)))
-    worst = (
-        f"{equation.parameter} is {float(found)!r} by the formula, but the root is {float(root)!r}"
-    )
+    name = equation.parameter
+    worst = f"{name} is {float(found)!r} by the formula, but the root is {float(root)!r}"
     agrees = apart <= 1e-12 * size + 10 * found.noise
     return Check.of(ROOTS, ["the formula"], apart / (size or 1) if root else 0, worst, agrees)
 

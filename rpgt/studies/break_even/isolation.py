@@ -1,6 +1,7 @@
 """Isolate all the real roots of a measure that is a rational function of the parameter."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from rpgt.check import Check
 from rpgt.errors import LimitError
 from rpgt.evaluation import Reading, are_steady, kept_step_forms
 from rpgt.evaluation.checked_forms import overlap
+from rpgt.expressions.balls import rational
 from rpgt.expressions.evaluation import Number, Scalars, evaluate, to_float, to_fraction
 from rpgt.expressions.tree import Expr, Mark, Name, Quantity, names_in
 from rpgt.formulas.evaluation import integrals_at
@@ -39,12 +41,9 @@ class Ratio(NamedTuple):
     above: fmpq_poly
     below: fmpq_poly
 
-    @property
-    def is_constant(self) -> bool:
-        return bool(self.above.degree() < 1 and self.below.degree() < 1)
-
     def at(self, x: Fraction) -> Fraction:
-        above, below = (part(fmpq(x.numerator, x.denominator)) for part in self)
+        """Return the exact value at x."""
+        above, below = (part(rational(x)) for part in self)
         return _fraction(above / below)
 
     @property
@@ -65,13 +64,12 @@ class Ratios:
         self._scalars = Scalars(120)
 
     def number(self, value: Fraction) -> Ratio:
-        return Ratio(fmpq_poly([fmpq(value.numerator, value.denominator)]), UNKNOWN.below)
+        return Ratio(fmpq_poly([rational(value)]), UNKNOWN.below)
 
     def rounded(self, value: Number) -> Ratio:
         """Return a constant that is known only to some digits, and note that it is not exact."""
-        if not self._scalars.mp.isfinite(self._scalars.rounded(value)):
-            raise NotRationalError
-        if value and abs(self._scalars.mp.mag(self._scalars.rounded(value))) > _MOST_BITS:
+        mp, near = self._scalars.mp, self._scalars.rounded(value)
+        if not mp.isfinite(near) or (value and abs(mp.mag(near)) > _MOST_BITS):
             raise NotRationalError
         self.exact = False
         return self.number(to_fraction(value))
@@ -109,7 +107,7 @@ class Ratios:
 
 
 def _constant(value: Ratio) -> Fraction:
-    if not value.is_constant:
+    if max(part.degree() for part in value) > 0:
         raise NotRationalError
     return _fraction(value.above[0] / value.below[0])
 
@@ -142,7 +140,7 @@ def _narrowed(polynomial: fmpq_poly, ball: arb) -> Fraction:
         middle = (low + high) / 2
         low, high = (middle, high) if polynomial(middle) * start > 0 else (low, middle)
     short = _fraction(high).limit_denominator(10**30)
-    candidate = fmpq(short.numerator, short.denominator)
+    candidate = rational(short)
     return short if low <= candidate <= high and polynomial(candidate) == 0 else _fraction(high)
 
 
@@ -190,9 +188,8 @@ class RationalGap:
         model, timed = self._model, bool(self._equation.times)
         quantities = model.definitions.quantities([self._equation.measure])
         in_diagram = self._equation.parameter in model.diagram_parameters
-        varying = [
-            q for q in quantities if q != TIME and (in_diagram or self._holds_parameter(q.of or q))
-        ]
+        held = (q for q in quantities if in_diagram or self._holds_parameter(q.of or q))
+        varying = [q for q in held if q != TIME]
         if not are_steady(varying, timed):
             raise NotRationalError
         small = not model.running_clocks and len(model.states) <= _EXACT_STATES
@@ -273,8 +270,6 @@ class RationalGap:
         found = []
         for rate in {rate for diagram in self._model.diagrams for rate in diagram.weights}:
             if self._holds_parameter(rate):
-                try:
+                with suppress(NotRationalError):  # then the measure does not use this rate
                     found += real_roots(self._of(rate).above)
-                except NotRationalError:  # then the measure does not use this rate
-                    continue
         return found

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 import scipy
@@ -130,28 +130,20 @@ class RootSearch:
 
     def _touches(self) -> list[float]:
         """Return the best point of each stretch that is level with the target."""
-        stretches: list[list[float]] = [[]]
-        for x in self._defined():
-            if self._gaps[x].sign:
-                stretches.append([])
-            else:
-                stretches[-1].append(x)
-        return [min(xs, key=lambda x: abs(self._at(x))) for xs in stretches if xs]
+        stretches = groupby(self._defined(), lambda x: self._gaps[x].sign)
+        return [min(xs, key=lambda x: abs(self._at(x))) for sign, xs in stretches if not sign]
 
     def _crossings(self) -> list[float]:
         """Return the root at each change of sign that is not a pole, by Brent's method."""
-        found = []
+
+        def gap(x: float) -> float:
+            return float(np.clip(self._defined_at(x), -1e300, 1e300))
+
+        found, options = [], {"xtol": 1e-300, "rtol": self._precision, "maxiter": 200}
         for a, b in pairwise([x for x in self._defined() if self._gaps[x].sign]):
             if self._gaps[a].sign != self._gaps[b].sign:
                 with suppress(_UndefinedError):
-                    x = scipy.optimize.brentq(
-                        lambda x: np.clip(self._defined_at(x), -1e300, 1e300),
-                        *(a, b),
-                        xtol=1e-300,
-                        rtol=self._precision,
-                        maxiter=200,
-                        disp=False,
-                    )
+                    x = scipy.optimize.brentq(gap, a, b, disp=False, **options)
                     if abs(self._at(x)) <= min(abs(self._at(a)), abs(self._at(b))):  # not a pole
                         found.append(float(x))
         return found

@@ -121,8 +121,7 @@ def break_even(
         found = _isolated(equation, ends)
     except NotRationalError:
         # A search works in floats, and cannot come nearer to a double root than they allow.
-        rounded = WITH_NOISE._replace(floor=1e-15)
-        found = _searched(Equation(model, measure, name, goal, times, rounded), ends)
+        found = _searched(replace(equation, precision=WITH_NOISE._replace(floor=1e-15)), ends)
     found.check.insist()
     return found
 
@@ -148,23 +147,18 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
     found = replace(found, check=found.check | gap.check())
     if expr is not None and not roots and len(gap.zeros) == 1:
         (zero,) = gap.zeros
-        if equation.is_valid(zero) and not gap.is_defined(zero):
-            at = f"{name} = {to_float(zero):.10g}"
+        at = f"{name} = {to_float(zero):.10g}"
+        if not equation.is_valid(zero):
+            why = f"which is not a valid value of {name}"
+        elif not gap.is_defined(zero):
             note = f"The measure {measure} tends to {target} at {at}, but is undefined there."
             return replace(found, notes=(*found.notes, note))
-        found = replace(found, notes=(*found.notes, _no_solution(equation, zero, ends)))
+        elif ends and not ends[0] <= zero <= ends[1]:
+            why = "which is outside the range"
+        else:
+            why = "where a rate vanishes and the formula does not hold"
+        found = replace(found, notes=(*found.notes, f"Here the formula gives {at}, {why}."))
     return replace(found, expr=expr, check=found.check | check)
-
-
-def _no_solution(equation: Equation, zero: Fraction, ends: _Range | None) -> str:
-    """Return a note on why the formula's value is not given as a solution."""
-    name = equation.parameter
-    gives = f"Here the formula gives {name} = {to_float(zero):.10g}"
-    if not equation.is_valid(zero):
-        return f"{gives}, which is not a valid value of {name}."
-    if ends and not ends[0] <= zero <= ends[1]:
-        return f"{gives}, which is outside the range."
-    return f"{gives}, where a rate vanishes and the formula does not hold."
 
 
 def _searched(equation: Equation, ends: _Range | None) -> BreakEven:
@@ -223,19 +217,13 @@ def _parameter(model: Model, measure: str, pattern: str) -> str:
     if len(names) > 1:
         tie = worded(command=f"--set '{pattern}=x'", python=f"model.set({{'{pattern}': 'x'}})")
         raise ModelError(f"choose one of {listed(names)}, or make them one with {tie}.")
-    if counted := _whole_number_use(model, names[0]):
-        raise ModelError(f"{counted} is a whole number. Use {command('sweep')} for {names[0]}.")
+    for need in model.requirements:
+        if need.must_be == MustBe.COUNT and names[0] in names_in(need.expr):  # an Erlang shape
+            remedy = f"Use {command('sweep')} for {names[0]}."
+            raise ModelError(f"{need.what} of {need.place} is a whole number. {remedy}")
     if names[0] not in (used := model.parameters_of([measure])):
         raise ModelError(f"{measure} does not depend on {names[0]}. Choose one of {listed(used)}.")
     return names[0]
-
-
-def _whole_number_use(model: Model, name: str) -> str | None:
-    """Return what the parameter sets that must be a whole number, such as an Erlang shape."""
-    needs = (
-        n for n in model.requirements if n.must_be == MustBe.COUNT and name in names_in(n.expr)
-    )
-    return next((f"{need.what} of {need.place}" for need in needs), None)
 
 
 def _ends(between: Sequence[float] | str) -> _Range:

@@ -1,7 +1,8 @@
 """Fit distributions to the times of one name, cross-check each fit, and rank them by AIC."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,20 +12,9 @@ from rpgt.aliases import Array
 from rpgt.check import TOLERANCE, Check
 from rpgt.errors import ModelError, located
 from rpgt.model.distributions.family import Records
-from rpgt.studies.fit.likelihood import reference
+from rpgt.studies.fit.likelihood import maximum, reference
 from rpgt.studies.fit.likelihood.likelihoods import LIKELIHOODS, Sample
-from rpgt.studies.fit.likelihood.maximum import (
-    LARGEST_LOG,
-    End,
-    Interval,
-    LogLikelihood,
-    NoFit,
-    Point,
-    for_whole_shapes,
-    maximum,
-    profile_ends,
-    rate_interval,
-)
+from rpgt.studies.fit.likelihood.maximum import End, Interval, LogLikelihood, NoFit, Point
 
 _KIND, _METHODS = "fitted laws", ("our likelihoods", "scipy.stats")
 _MOST_LOST = 2e-4
@@ -57,27 +47,13 @@ class Estimate(NamedTuple):
     check: Check
 
 
-class Summaries:
-    """A sample and its summaries, from the coarsest up, each made when it is first needed."""
-
-    def __init__(self, whole: Sample) -> None:
-        self.whole = whole
-        self._made: dict[int, Sample] = {}
-
-    def __iter__(self) -> Iterator[Sample]:
-        for fineness in (1, 8, 64):
-            if fineness not in self._made:
-                self._made[fineness] = self.whole.summary(fineness)
-            yield self._made[fineness]
-
-
-def estimate(name: str, family: str, summaries: Summaries, confidence: float) -> Estimate:
-    """Fit one family of distributions by maximum likelihood. Raise `NoFit` if that fails."""
-    whole, likelihood = summaries.whole, LIKELIHOODS[family]
-    if family == "exponential" and not whole.events:
-        return _upper_bound(name, whole, confidence)
-    for short in summaries:
-        peak = maximum(family, short)
+def estimate(
+    name: str, family: str, whole: Sample, summary: Callable[[int], Sample], confidence: float
+) -> Estimate:
+    """Fit a family by maximum likelihood, on the coarsest `summary` that will do, or raise."""
+    likelihood = LIKELIHOODS[family]
+    for short in map(summary, (1, 8, 64)):
+        peak = maximum.peak_of(family, short)
         ends = _interval_ends(family, short, peak, confidence)
         points = [peak, *(end.point for end in ends if end.point)]
         lost = [float(likelihood.of(whole, u, v)) - height for u, v, height in points]
@@ -88,13 +64,13 @@ def estimate(name: str, family: str, summaries: Summaries, confidence: float) ->
     arguments = _arguments(family, peak)
     if family == "exponential":
         arguments["rate"] = whole.events / whole.exposure
-        intervals = {"rate": rate_interval(whole, confidence)}
+        intervals = {"rate": maximum.rate_interval(whole, confidence)}
     else:
         pairs = zip(ends[::2], ends[1::2], strict=True)
         intervals = {low.name: (low.value, high.value) for low, high in pairs}
     if family == "erlang":
-        shape = arguments["shape"] = float(round(arguments["shape"]))
-        intervals = for_whole_shapes(intervals, shape, arguments["rate"], whole.events, confidence)
+        arguments["shape"] = float(round(arguments["shape"]))
+        intervals = maximum.for_whole_shapes(intervals, arguments, whole.events, confidence)
     log_mean, height = likelihood.log_mean(peak.u, peak.v), peak.height + lost[0]
     mean = math.exp(log_mean) if log_mean < 700 else math.inf
     fit = Fit(name, family, arguments, intervals, mean, height, 2 * len(arguments) - 2 * height)
@@ -105,27 +81,29 @@ def _interval_ends(family: str, sample: Sample, peak: Point, confidence: float) 
     if family == "exponential":
         return []
     if family == "erlang":  # its intervals start from those of the gamma distribution
-        peak = maximum("gamma", sample)
-    return list(profile_ends(LogLikelihood(LIKELIHOODS[family], sample), peak, confidence))
+        peak = maximum.peak_of("gamma", sample)
+    return maximum.profile_ends(LogLikelihood(LIKELIHOODS[family], sample), peak, confidence)
 
 
 def _arguments(family: str, point: Point) -> dict[str, float]:
     return {name: float(x) for name, x in LIKELIHOODS[family].values(point.u, point.v).items()}
 
 
-def _upper_bound(name: str, sample: Sample, confidence: float) -> Estimate:
-    """Return the upper confidence bound on the rate, for a sample in which no time has ended."""
-    interval = rate_interval(sample, confidence)
-    fit = Fit(name, "exponential", {"rate": 0.0}, {"rate": interval}, math.inf, 0.0, 2.0)
-    none_seen = math.exp(reference.log_likelihood("exponential", sample, {"rate": interval[1]}))
+def _upper_bound(name: str, sample: Sample, confidence: float) -> tuple[Estimate, str]:
+    """Return the upper confidence bound on a rate none of whose times has ended, and a note."""
+    low, high = maximum.rate_interval(sample, confidence)
+    fit = Fit(name, "exponential", {"rate": 0.0}, {"rate": (low, high)}, math.inf, 0.0, 2.0)
+    none_seen = math.exp(reference.log_likelihood("exponential", sample, {"rate": high}))
     gap = abs(none_seen - 1 + confidence)
     check = Check.of(_KIND, _METHODS, gap, "the bound on a rate differs")
-    return Estimate(fit, Point(math.inf, 0.0, 0.0), check)
+    note = (
+        f"no time has ended, so nothing can be fitted. If the rate is constant, it is below "
+        f"{high:.4g} with {100 * confidence:.10g}% confidence, and the mean is above {1 / high:.4g}"
+    )
+    return Estimate(fit, Point(math.inf, 0.0, 0.0), check), note
 
 
-def _cross_check(
-    fit: Fit, sample: Sample, peak: Point, ends: list[End], confidence: float
-) -> Check:
+def _cross_check(fit: Fit, sample: Sample, peak: Point, ends: list[End], level: float) -> Check:
     """Check that scipy finds the same likelihood at the maximum and the ends, and none higher."""
     family, size = fit.law, sample.size + abs(peak.height)
     gaps = [
@@ -136,10 +114,10 @@ def _cross_check(
     narrowest = LogLikelihood(LIKELIHOODS[family], sample).step(peak.v)
     slack = TOLERANCE + 1e-13 / narrowest**2
     for end in ends:
-        if end.point and abs(end.point.u) < LARGEST_LOG and abs(end.point.v - peak.v) < 3:
+        if end.point and abs(end.point.u) < maximum.LARGEST_LOG and abs(end.point.v - peak.v) < 3:
             gaps += _gaps_at(family, sample, end.name, end.point)
     if family == "exponential":
-        gaps.append(size * _tail_gap(fit.intervals["rate"], sample, confidence))
+        gaps.append(size * _tail_gap(fit.intervals["rate"], sample, level))
     difference = float(np.max(gaps)) / size
     worst = f"scipy finds another likelihood for the {family} fit of {fit.name or 'the times'}"
     return Check.of(_KIND, _METHODS, difference, worst, difference <= slack)
@@ -241,15 +219,14 @@ def ranked(name: str, records: Records, families: Sequence[str], confidence: flo
     if not sample.exposure:
         fault = "every time is 0. Give the times in a smaller unit, without rounding."
         raise ModelError(located(records.place, name, fault))
-    summaries, found = Summaries(sample), []
     if not sample.events:
-        bound = estimate(name, "exponential", summaries, confidence)
-        note = _note_on_bound(bound, confidence)
+        bound, note = _upper_bound(name, sample, confidence)
         return Ranking(records, sample, (bound,), "exponential", (note,))
+    summary, found = cache(sample.summary), []
     left_out: dict[str, list[str]] = {}
     for family in families:
         try:
-            found.append(estimate(name, family, summaries, confidence))
+            found.append(estimate(name, family, sample, summary, confidence))
         except NoFit as reason:
             left_out.setdefault(str(reason), []).append(family)
     notes = [f"no fit for {', '.join(which)}: {reason}" for reason, which in left_out.items()]
@@ -259,11 +236,3 @@ def ranked(name: str, records: Records, families: Sequence[str], confidence: flo
     chosen, doubts = choose_family({each.fit.law: each.fit.aic for each in found}, sample)
     doubts += misfit_notes(found[0].fit.law, found[0].peak, sample)
     return Ranking(records, sample, tuple(found), chosen, (*doubts, *notes))
-
-
-def _note_on_bound(bound: Estimate, confidence: float) -> str:
-    high = bound.fit.intervals["rate"][1]
-    return (
-        f"no time has ended, so nothing can be fitted. If the rate is constant, it is below "
-        f"{high:.4g} with {100 * confidence:.10g}% confidence, and the mean is above {1 / high:.4g}"
-    )

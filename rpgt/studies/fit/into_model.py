@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, MutableMapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,34 +36,24 @@ class _Change(NamedTuple):
 
 
 def write_fitted(
-    model_path: PathLike,
-    output: PathLike,
-    values: Mapping[Binding, Fitted],
-    *,
-    encoding: str | None = None,
+    path: PathLike, output: PathLike, values: Mapping[Binding, Fitted], encoding: str | None = None
 ) -> list[str]:
     """Write the copy, and return sentences on what differs in it. TOML keeps its comments."""
-    refuse_overwriting(output, [model_path])
-    is_edited = {Path(path).suffix.lower() for path in (model_path, output)} == {".toml"}
-    with _quietly():
-        model = load(model_path, encoding=encoding)
+    refuse_overwriting(output, [path])
+    is_edited = {Path(each).suffix.lower() for each in (path, output)} == {".toml"}
+    # The caller saw the model's warnings when it loaded the model.
+    with CATCHING_WARNINGS, warnings.catch_warnings(action="ignore", category=ModelWarning):
+        model = load(path, encoding=encoding)
         changes = [_change(model, binding, fitted) for binding, fitted in values.items()]
         settings = {name: text for change in changes for name, text in change.values.items()}
         wanted = model.set(settings)
-        with replacing(output, [model_path]) as draft:
+        with replacing(output, [path]) as draft:
             if is_edited:
                 draft.write_bytes(_edited(model, settings, encoding).encode())
             else:
                 _save(wanted, draft, output)
             _verify(draft, wanted, output)
     return [change.sentence for change in changes] + _remarks(model, wanted, is_edited)
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Hide a model's warnings, which the caller saw when it loaded the model."""
-    with CATCHING_WARNINGS, warnings.catch_warnings(action="ignore", category=ModelWarning):
-        yield
 
 
 def _change(model: Model, binding: Binding, fitted: Fitted) -> _Change:
@@ -201,7 +190,7 @@ def write_into(
         notes += _notes_on_choice(taken, binding, ranking)
     if not values:
         raise ModelError(f"no time in the log has ended, so there is nothing to write to {output}.")
-    return [*write_fitted(model, output, values, encoding=encoding), *notes]
+    return [*write_fitted(model, output, values, encoding), *notes]
 
 
 def _family_for(binding: Binding, ranking: Ranking, asked: Sequence[str]) -> str:

@@ -7,7 +7,6 @@ functions that do this work on many densities at once, a row for each.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -36,6 +35,7 @@ _FALL_AT_THE_EDGE = 9.0
 """With this fall of the log density, about 1e-4 of the mass lies beyond the grid at most."""
 _TOLERANCE = 0.02
 _TOO_FEW = "the ended times are too few to bound its arguments"
+_WHOLE_SHAPE = "the erlang shape is drawn as a gamma shape, and rounded to a whole number"
 _NONE_ENDED = (
     "no time has ended, so the log only bounds the rate from above. The rate is drawn as if half "
     "a time had ended (Jeffreys' prior), and its small values rest on that choice"
@@ -114,8 +114,7 @@ def _quantile_table(f: LogDensity, grid: _SinhGrid) -> Array:
     return grid.nodes(np.array([np.interp(SCORES, row, _FINE) for row in scores]))
 
 
-@dataclass(frozen=True)
-class Posterior:
+class Posterior(NamedTuple):
     """The joint posterior distribution of a distribution's `arguments`.
 
     `quantiles` maps independent uniform numbers to draws, smoothly. Both have a row for each
@@ -139,18 +138,16 @@ def posterior(family: str, records: Records) -> Posterior:
         require_enough(family, sample)
         short = sample.summary()
         place = (_two_arguments if likelihood.has_spread else _one_argument)(likelihood, short)
-        _require_usable(likelihood, place)
+        if not (abs(place(_ring(likelihood, 3.3))[0]) < LARGEST_LOG).all():
+            raise NoFit(_TOO_FEW)
         check = _cross_check(family, sample, short, place)
     except NoFit as reason:
         raise LimitError(
             f"the log cannot give the uncertainty of the {family} distribution: {reason}. "
             "Add more times, or use the exponential distribution."
         ) from None
-    draw = partial(_draws, likelihood, place)
-    if family == "erlang":
-        notes = ("the erlang shape is drawn as a gamma shape, and rounded to a whole number",)
-        return Posterior(("shape", "rate"), partial(_with_whole_shapes, draw), check, notes)
-    return Posterior(tuple(likelihood.arguments), draw, check)
+    notes = (_WHOLE_SHAPE,) if family == "erlang" else ()
+    return Posterior(tuple(likelihood.arguments), partial(_draws, family, place), check, notes)
 
 
 def _posterior_of_rate(sample: Sample) -> Posterior:
@@ -167,22 +164,18 @@ def _posterior_of_rate(sample: Sample) -> Posterior:
     return Posterior(("rate",), quantiles, check, () if sample.events else (_NONE_ENDED,))
 
 
-def _draws(likelihood: Likelihood, place: _Map, shares: Array) -> Array:
+def _draws(family: str, place: _Map, shares: Array) -> Array:
     u, v = place(special.ndtri(shares).clip(SCORES[0], SCORES[-1]))
-    return np.array(list(likelihood.values(u.clip(-LARGEST_LOG, LARGEST_LOG), v).values()))
+    drawn = LIKELIHOODS[family].values(u.clip(-LARGEST_LOG, LARGEST_LOG), v)
+    if family == "erlang":
+        whole = np.maximum(drawn["shape"].round(), 1)
+        return np.array([whole, drawn["rate"] * whole / drawn["shape"]])
+    return np.array(list(drawn.values()))
 
 
-def _with_whole_shapes(draw: Callable[[Array], Array], shares: Array) -> Array:
-    shape, rate = draw(shares)
-    whole = np.maximum(shape.round(), 1)
-    return np.array([whole, rate * whole / shape])
-
-
-def _density_of_u(
-    likelihood: Likelihood, sample: Sample, vs: Array
-) -> tuple[Callable[[Array], Array], _SinhGrid]:
+def _density_of_u(likelihood: Likelihood, sample: Sample, v: Array) -> tuple[LogDensity, _SinhGrid]:
     """Return the log density of u at each of these values of v, and a grid for it."""
-    v, centre = vs.reshape(-1, 1), sample.centre
+    v, centre = v.reshape(-1, 1), sample.centre
 
     def log_density(u: Array) -> Array:
         return likelihood.of(sample, u, v) + likelihood.log_prior(u, v)
@@ -218,7 +211,7 @@ def _two_arguments(likelihood: Likelihood, sample: Sample) -> _Map:
     nodes = grid.nodes(np.linspace(rows[0], rows[1], 61))[0]
     table = _quantile_table(*_density_of_u(likelihood, sample, nodes))
     location = interpolate.RectBivariateSpline(nodes, SCORES, table)
-    row_of_v = _row_of_v(likelihood)
+    row_of_v = [argument.by_u for argument in likelihood.arguments.values()].index(0)
 
     def place(scores: Array) -> tuple[Array, Array]:
         v = spread(scores[row_of_v])
@@ -227,21 +220,12 @@ def _two_arguments(likelihood: Likelihood, sample: Sample) -> _Map:
     return place
 
 
-def _row_of_v(likelihood: Likelihood) -> int:
-    return [argument.by_u for argument in likelihood.arguments.values()].index(0)
-
-
 def _ring(likelihood: Likelihood, radius: float) -> Array:
     """Return normal scores on a circle of this radius, a column for each point."""
     if not likelihood.has_spread:
         return np.array([[-radius, radius]])
     angles = np.arange(8) * math.tau / 8
     return np.asarray(radius * np.array([np.cos(angles), np.sin(angles)]))
-
-
-def _require_usable(likelihood: Likelihood, place: _Map) -> None:
-    if not (abs(place(_ring(likelihood, 3.3))[0]) < LARGEST_LOG).all():
-        raise NoFit(_TOO_FEW)
 
 
 def _cross_check(family: str, whole: Sample, short: Sample, place: _Map, added: float = 0) -> Check:

@@ -16,10 +16,11 @@ from rpgt.errors import ModelError, located
 from rpgt.formats.files import PathLike, refuse_overwriting
 from rpgt.formats.logs.reader import read_log
 from rpgt.model.distributions.family import Records
+from rpgt.studies.arguments import as_list
 from rpgt.studies.fit.estimate import Fit, Ranking, choose_family, misfit_notes, ranked
 from rpgt.studies.fit.into_model import write_into
 from rpgt.studies.fit.likelihood.likelihoods import LIKELIHOODS, USUAL, Sample, likelihood_of
-from rpgt.studies.fit.likelihood.maximum import NoFit, maximum
+from rpgt.studies.fit.likelihood.maximum import NoFit, peak_of
 
 Numbers = Sequence[float] | Array
 Flags = Sequence[bool] | Mask
@@ -123,7 +124,7 @@ def fit(
     >>> found.fits[0].arguments
     {'rate': 0.003}
     """
-    asked = tuple(dict.fromkeys([law] if isinstance(law, str) else law or ()))
+    asked = tuple(dict.fromkeys(as_list(law)))
     for each in asked:
         likelihood_of(each)
     if not 0.5 <= confidence <= 0.9999:
@@ -155,7 +156,7 @@ def best_distribution(records: Records) -> tuple[str, tuple[str, ...]]:
     short, peaks = sample.summary(), {}
     for family in USUAL:
         with suppress(NoFit):
-            peaks[family] = maximum(family, short)
+            peaks[family] = peak_of(family, short)
     aics = {name: 2 * len(LIKELIHOODS[name].arguments) - 2 * p.height for name, p in peaks.items()}
     best, notes = choose_family(aics, sample)
     return best, (*notes, *misfit_notes(best, peaks[best], sample))

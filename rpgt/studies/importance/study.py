@@ -21,11 +21,14 @@ from rpgt.model.plant.tally import Tally
 from rpgt.model.point import Point, checked_point
 from rpgt.model.rewards import Reward
 from rpgt.model.sections import named_tables
+from rpgt.studies.arguments import counted
 from rpgt.studies.importance.blame import Blame
 
 _WAYS_TO_FAIL = ("transitions", "standby_fails", "start", "common_cause")
 _OF_THE_OLD_DIAGRAM = ("measures", "descriptions", "uncertainty", "base")
 _OF_THE_PLANT = ("availability", "unavailability", "mtsf", "failure_frequency")
+_DOWNTIME_SHARE = "the share of {} in the downtime"
+_FAILURE_SHARE = "the share of {} in the failures"
 _DIGITS = 80
 _UNKNOWN = Reading.of(math.nan, 0)
 _Readings = dict[str, Reading]
@@ -126,11 +129,10 @@ def importance(model: Model, *, progress: Progress | None = None) -> Importance:
     found = study.of_the_plant()
     failures = study.failure_shares(found)
     units = {}
-    for u, unit in enumerate(plant.units):
-        shares = found[_downtime_share(unit.name)], failures[_failure_share(unit.name)]
-        units[unit.name] = UnitImportance(*map(_sure, (*shares, *study.gains(u, found))))
-        if progress:
-            progress(u + 1, len(plant.units))
+    for u, unit in counted(enumerate(plant.units), len(plant.units), progress):
+        downtime = found[_DOWNTIME_SHARE.format(unit.name)]
+        readings = downtime, failures[_FAILURE_SHARE.format(unit.name)], *study.gains(u, found)
+        units[unit.name] = UnitImportance(*map(_sure, readings))
     ranked = sorted(units, key=lambda name: -units[name].downtime_share)
     crews = {
         crew.name: CrewLoad(*(_sure(found[f"{key} of {crew.name}"]) for key in CrewLoad._fields))
@@ -161,10 +163,11 @@ class _ImportanceStudy:
 
     def of_the_plant(self) -> _Readings:
         """Return the plant's own measures, its units' shares and its crews' loads."""
-        blame = Blame(self._plant, _point(self._model))
-        rewards = _downtimes(self._model, self._plant, blame)
+        units, blame = self._plant.units, Blame(self._plant, _point(self._model))
+        parts = self._model.definitions.rewards("").shared_out(blame.of, len(units), blame.ignored)
+        rewards = {f"the downtime of {u.name}": part for u, part in zip(units, parts, strict=True)}
         blamed = tree.add(map(Name, rewards))
-        names = [_downtime_share(unit.name) for unit in self._plant.units]
+        names = [_DOWNTIME_SHARE.format(unit.name) for unit in units]
         more = {name: Name(own) / blamed for name, own in zip(names, rewards, strict=True)}
         more |= _failure_shares(self._plant) | _loads(self._plant)
         more["all downtime"] = blamed + tree.number(blame.loss_as_new)
@@ -222,26 +225,14 @@ def _sure(reading: Reading) -> float:
     return float(reading.sure())
 
 
-def _downtime_share(unit: str) -> str:
-    return f"the share of {unit} in the downtime"
-
-
-def _failure_share(unit: str) -> str:
-    return f"the share of {unit} in the failures"
-
-
-def _downtimes(model: Model, plant: Plant, blame: Blame) -> dict[str, Reward]:
-    names = [f"the downtime of {unit.name}" for unit in plant.units]
-    rewards = model.definitions.rewards("").shared_out(blame.of, len(names), blame.ignored)
-    return dict(zip(names, rewards, strict=True))
+def _reward(function: str, argument: Expr) -> Expr:
+    """Return the quantity that a model file writes as function(argument)."""
+    return Quantity(Kind.REWARD, "", Call(function, (argument,)))
 
 
 def _failure_shares(plant: Plant) -> dict[str, Expr]:
-    return {
-        _failure_share(unit.name): Quantity(Kind.REWARD, "", Call("failures", (Text(unit.name),)))
-        / Name("failure_frequency")
-        for unit in plant.units
-    }
+    names, every = [unit.name for unit in plant.units], Name("failure_frequency")
+    return {_FAILURE_SHARE.format(name): _reward("failures", Text(name)) / every for name in names}
 
 
 def _loads(plant: Plant) -> dict[str, Expr]:
@@ -249,10 +240,7 @@ def _loads(plant: Plant) -> dict[str, Expr]:
     for crew in plant.crews:
         attended = tree.add(map(tally.attended, crew.ranks))
         jobs = tree.add(tally.number(u, s) for u, s in tally.attendances if u in crew.ranks)
-        at_work, waiting = (
-            Quantity(Kind.REWARD, "", Call("mean", (number,)))
-            for number in (attended, jobs - attended)
-        )
+        at_work, waiting = _reward("mean", attended), _reward("mean", jobs - attended)
         parts = at_work / crew.size if crew.size else tree.UNDEFINED, at_work, waiting
         found |= zip((f"{key} of {crew.name}" for key in CrewLoad._fields), parts, strict=True)
     return found

@@ -1,43 +1,28 @@
 """An optimisation problem, with its ranges mapped to the unit cube."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
+from rpgt import evaluation
 from rpgt.aliases import Array
-from rpgt.check import Check
-from rpgt.evaluation import (
-    FLOATS,
-    WITH_NOISE,
-    Evaluation,
-    Precision,
-    Reading,
-    Row,
-    Value,
-    evaluate,
-    is_quick,
-)
+from rpgt.evaluation import FLOATS, WITH_NOISE, Evaluation, Reading, Row, Value, evaluate
 from rpgt.expressions.evaluation import Number, to_float
-from rpgt.expressions.parser import exact
 from rpgt.expressions.tree import Name, Num
 from rpgt.model.model import Model
+from rpgt.studies.arguments import Inequality
 
 _STRETCH = 16  # a range that reaches 0 is spread over e¹⁶, which is seven decades
 
 
-class Constraint(NamedTuple):
-    """An inequality that must hold between two measures, whose names are `left` and `right`."""
+@dataclass(frozen=True)
+class Constraint(Inequality):
+    """An inequality that the best point must meet."""
 
-    text: str
-    left: str
-    sign: str
-    right: str
     pins: bool = False
     """Whether it helps to leave a parameter one value, which then counts as chosen."""
 
@@ -70,9 +55,10 @@ class Trial(NamedTuple):
 
     @property
     def rank(self) -> tuple[float, Number]:
+        """The key by which trials sort, the best first."""
         return self.shortfall, math.inf if math.isnan(self.cost) else self.cost.value
 
-    def beats(self, other: Trial) -> bool:
+    def beats(self, other: "Trial") -> bool:
         """Return whether this trial is better than the other by more than the noise."""
         if self.shortfall or other.shortfall:
             return self.shortfall < (1 - 1e-9) * other.shortfall
@@ -105,21 +91,16 @@ class Problem:
         return list(dict.fromkeys([self.measure, *sides]))
 
     @property
-    def _precision(self) -> Precision:
-        # A search takes many points in floats and some in many digits, and must treat them alike.
-        return WITH_NOISE._replace(floor=FLOATS if self.ranges else 0)
-
-    @property
     def is_quick(self) -> bool:
         """Whether whole arrays of points are evaluated at once."""
-        return is_quick(self.model, self.names, self.times, noise=True)
+        return evaluation.is_quick(self.model, self.names, self.times, noise=True)
 
     def evaluated(self, points: Mapping[str, Value], *, check: bool = False) -> Evaluation[str]:
         """Evaluate the measures, with their noise, at one point or on a table."""
         varied = {name: value for name, value in points.items() if name in self.model.parameters}
-        return evaluate(
-            self.model, varied, self.names, self.times, check=check, precision=self._precision
-        )
+        # A search takes many points in floats and some in many digits, and must treat them alike.
+        alike = WITH_NOISE._replace(floor=FLOATS if self.ranges else 0)
+        return evaluate(self.model, varied, self.names, self.times, check=check, precision=alike)
 
     def trials(self, places: Array) -> list[Trial]:
         """Evaluate the cost and the constraints at each place in the unit cube."""
@@ -133,19 +114,13 @@ class Problem:
         return list(map(self._trial, found.readings(), places, points, errors))
 
     def at(self, place: Array) -> Trial:
+        """Return the trial at one place in the unit cube."""
         return self.trials(np.array([place]))[0]
 
-    def checked(self, trial: Trial) -> tuple[Row, Check]:
-        """Return the measures at a trial's point, and their cross-check."""
-        found = self.evaluated({n: exact(v) for n, v in trial.point.items()}, check=True)
-        return found.readings()[0], found.check
-
-    def cost(self, row: Row) -> Reading:
-        value, zero = row[self.measure], Reading(0)
-        return zero.less(value) if self.maximised else value.less(zero)
-
     def _trial(self, row: Row, place: Array, point: dict[str, float], error: float) -> Trial:
-        cost, corner = self.cost(row), bool(np.isin(place, (0, 1)).all())
+        value, zero = row[self.measure], Reading(0)
+        cost = zero.less(value) if self.maximised else value.less(zero)
+        corner = bool(np.isin(place, (0, 1)).all())
         shortfall = sum(constraint.shortfall(row, corner) for constraint in self.constraints)
         slacks = tuple(constraint.slack(row) for constraint in self.constraints)
         return Trial(math.inf if math.isnan(cost) else shortfall, cost, slacks, place, point, error)
@@ -177,7 +152,7 @@ def pinned(
         least = max((start for start, _ in ends.values()), default=low)
         if least == min((end for _, end in ends.values()), default=high):
             values[name] = least
-            marked = [c._replace(pins=True) if c in ends else c for c in marked]
+            marked = [replace(c, pins=True) if c in ends else c for c in marked]
     return values, marked
 
 

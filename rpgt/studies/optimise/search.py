@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
+from itertools import islice
 
 import numpy as np
 import scipy
@@ -56,7 +58,7 @@ def _starts(scan: Sequence[Trial]) -> list[Trial]:
         for k, trial in enumerate(ranked)
         if not (abs(places[:k] - trial.place).max(axis=1) < near).any()
     )
-    return [trial for _, trial in zip(range(_STARTS), alone, strict=False)]
+    return list(islice(alone, _STARTS))
 
 
 def golden_section(problem: Problem, start: Trial, reach: float) -> Trial:
@@ -99,26 +101,24 @@ def _slsqp(problem: Problem, start: Trial) -> Trial:
     # Scaled by the slopes here: those of the whole range can be larger by many decades.
     scales = np.linalg.norm(slopes(problem, start.place, start)[1], axis=1)
     scales = np.where(scales > 0, scales, 1.0) * [10, *(1 for _ in start.slacks)]
-    known: dict[bytes, tuple[Array, Array]] = {}
 
-    def local(u: Array) -> tuple[Array, Array]:
-        if u.tobytes() not in known:
-            values, rows = slopes(problem, np.clip(np.nan_to_num(u), 0, 1), start)
-            known[u.tobytes()] = values / scales, rows / scales[:, None]
-        return known[u.tobytes()]
+    @cache  # the solver asks for the cost, the constraints and their slopes one by one
+    def local(*u: float) -> tuple[Array, Array]:
+        values, rows = slopes(problem, np.clip(np.nan_to_num(u), 0, 1), start)
+        return values / scales, rows / scales[:, None]
 
-    inside = {"type": "ineq", "fun": lambda u: local(u)[0][1:], "jac": lambda u: local(u)[1][1:]}
+    inside = {"type": "ineq", "fun": lambda u: local(*u)[0][1:], "jac": lambda u: local(*u)[1][1:]}
     result = scipy.optimize.minimize(
-        lambda u: local(u)[0][0],
+        lambda u: local(*u)[0][0],
         start.place,
-        jac=lambda u: local(u)[1][0].copy(),
+        jac=lambda u: local(*u)[1][0].copy(),
         method="SLSQP",
         bounds=[(0, 1)] * len(start.place),
         constraints=[inside] if start.slacks else [],
         options={"ftol": 1e-14, "maxiter": 40},
     )
     place = _onto_bounds(result.x)
-    return restored(problem, [problem.at(place)], local(place)[1][1:] * scales[1:, None])[0]
+    return restored(problem, [problem.at(place)], local(*place)[1][1:] * scales[1:, None])[0]
 
 
 def _nelder_mead(problem: Problem, start: Trial, reach: float) -> Trial:

@@ -11,21 +11,16 @@ from rpgt.check import Check
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, command, listed, worded
 from rpgt.evaluation import Row, with_constants
-from rpgt.expressions.parser import one_number
+from rpgt.expressions.parser import exact, one_number
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import (
-    option,
-    times_of,
-    with_asked,
-    with_inequalities,
-    with_t_to_find,
-)
+from rpgt.studies import arguments
+from rpgt.studies.arguments import as_list, counted, option, times_of, with_asked, with_t_to_find
 from rpgt.studies.grid import Vary
 from rpgt.studies.optimise.neighbours import Neighbours, poles
 from rpgt.studies.optimise.problem import Constraint, Problem, Trial, best_of, pinned
 from rpgt.studies.optimise.search import search
-from rpgt.studies.values import listed_out, values_of
+from rpgt.studies.values import listed_out
 
 OPTIMUM = "optimum"
 
@@ -97,7 +92,10 @@ def optimise(
     if (minimise is None) == (maximise is None):
         raise ModelError(f"name one measure, to {option('minimise')} or to {option('maximise')}.")
     model, (measure,) = with_asked(model, minimise or maximise)
-    model, constraints = _constraints(with_t_to_find(model, measure, vary), subject_to)
+    model, constraints = with_t_to_find(model, measure, vary), list[Constraint]()
+    for text in as_list(subject_to):
+        model, tests = arguments.with_inequalities(model, text, "constraint")
+        constraints += (Constraint(**vars(test)) for test in tests)
     choices, ranges = _freedoms(model, vary)
     pins, constraints = pinned(model, constraints, ranges)
     choices |= {name: [value] for name, value in pins.items()}
@@ -114,18 +112,16 @@ def optimise(
         return Problem(shaped, times, measure, bool(maximise), constraints, ranges, chosen)
 
     trials, faults = [], []
-    for done, values in enumerate(product(*choices.values()), 1):
+    for values in counted(product(*choices.values()), count, progress):
         try:
             trials.append(search(problem_at(dict(zip(choices, values, strict=True)))))
         except ModelError as error:
             faults.append(error)
-        if progress:
-            progress(done, count)
     if not trials:
         raise faults[0]
     best = best_of(trials)
     pole = poles(problem := problem_at(best.point), best)
-    found, check, errors = _at_pole(problem, best, pole) if pole else _confirmed(problem, best)
+    found, check, errors = _confirmed(problem, best, pole)
     if math.isnan(value := float(found[measure])):
         solve = command("solve")
         raise ModelError(f"{measure} is undefined at every point tried. See why with {solve}.")
@@ -158,40 +154,24 @@ def _nearly_met(constraint: Constraint, row: Row) -> bool:
     return float(constraint.slack(row)) >= -1e-9 * abs(float(row[constraint.left]))
 
 
-def _at_pole(
+def _confirmed(
     problem: Problem, best: Trial, pole: Mapping[str, float]
 ) -> tuple[Row, Check, dict[str, float]]:
-    """Return what `_confirmed` does, but with no claim that the point is an optimum."""
-    found, check = problem.checked(best)
-    check.insist()
-    around = Neighbours(problem, best)
-    return found, check, {name: pole.get(name) or around.error(name) for name in problem.ranges}
-
-
-def _confirmed(problem: Problem, best: Trial) -> tuple[Row, Check, dict[str, float]]:
-    """The cross-checked measures at the best point, and the errors of its parameters."""
-    found, check = problem.checked(best)
-    errors = {}
+    """Return the cross-checked measures at the best point, and the errors of its parameters."""
+    found = problem.evaluated({name: exact(v) for name, v in best.point.items()}, check=True)
+    check, errors = found.check, {}
     if not problem.ranges:
         check |= Check.of(OPTIMUM, ["trying every combination"], None)
     elif not best.shortfall:
         around = Neighbours(problem, best)
-        better = around.better or best
-        worst = f"{problem.measure} is better at {better.point} than at {best.point}"
-        methods = ("the search", "a trial of the feasible points about its best")
-        check |= Check.of(OPTIMUM, methods, None, worst if around.better else "", better is best)
-        errors = {name: around.error(name) for name in problem.ranges}
+        errors = {name: pole.get(name) or around.error(name) for name in problem.ranges}
+        if not pole:  # a pole is not claimed to be an optimum
+            better, agrees = around.better or best, around.better is None
+            worst = f"{problem.measure} is better at {better.point} than at {best.point}"
+            methods = ("the search", "a trial of the feasible points about its best")
+            check |= Check.of(OPTIMUM, methods, None, "" if agrees else worst, agrees)
     check.insist()
-    return found, check, errors
-
-
-def _constraints(model: Model, texts: Sequence[str] | str) -> tuple[Model, list[Constraint]]:
-    """Read the constraints, and add each side of each to the model as a measure."""
-    found: list[Constraint] = []
-    for text in [texts] if isinstance(texts, str) else texts:
-        model, tests = with_inequalities(model, text, "constraint")
-        found += (Constraint(*test) for test in tests)
-    return model, found
+    return found.readings()[0], check, errors
 
 
 def _freedoms(model: Model, vary: Vary) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
@@ -207,10 +187,10 @@ def _freedoms(model: Model, vary: Vary) -> tuple[dict[str, list[float]], dict[st
                     form = worded(command="low:high", python="(low, high)")
                     raise ModelError(f"the range of {name} runs backwards. Write {form}.")
                 if low < high and name not in model.constants:
-                    ranges[name] = listed_out(values_of([low, high])).tolist()
+                    ranges[name] = listed_out([low, high])
                     continue
                 values = f"{low}..{high}" if low < high else [low]
-            choices[name] = listed_out(values_of(values), limits.DIAGRAMS).tolist()
+            choices[name] = listed_out(values, limits.DIAGRAMS)
     if not choices and not ranges:
         free = listed([*model.constants, *model.parameters])
         raise ModelError(f"nothing is free to change. Add {option('vary')} for one of {free}.")

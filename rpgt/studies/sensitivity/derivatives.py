@@ -16,18 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rpgt import evaluation
 from rpgt.aliases import Array, Mask
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError
-from rpgt.evaluation import (
-    BY_TRANSFORMS,
-    WIDE,
-    WITH_NOISE,
-    Evaluation,
-    Reading,
-    are_steady,
-    evaluate,
-)
+from rpgt.evaluation import BY_TRANSFORMS, WIDE, WITH_NOISE, Evaluation, Reading, evaluate
 from rpgt.expressions.evaluation import Scalars, to_float
 from rpgt.expressions.tree import Call, Expr, Pow, Quantity, names_in, walk
 from rpgt.model.model import Model
@@ -36,6 +29,8 @@ from rpgt.model.point import Point
 Nearby = Callable[[Fraction], Sequence[Reading] | None]
 """The values at a distance from the point, or None where the parameter is out of its range."""
 
+Side = tuple[int, int]
+"""Where the two points of a difference are, in steps. Their sum is its direction."""
 ABOVE, BELOW, CENTRAL = (1, 0), (0, -1), (1, -1)
 _RATIO, _MOST_STEPS, _MOST_ORDERS = 3, 26, 7
 _WANTED = 1e-9
@@ -58,17 +53,17 @@ class Slopes(NamedTuple):
         return Slopes(*np.where(better, other, self))
 
 
+_Pair = tuple[Slopes, Slopes]
+"""The best estimate, and a second to check it."""
 _Entry = tuple[Slopes, Array]
 """An estimate, and the part of its error that is noise."""
 
 
-def differences(
-    nearby: Nearby, side: tuple[int, int], value: Fraction, first_step: Fraction
-) -> Slopes | None:
+def differences(nearby: Nearby, side: Side, value: Fraction, longest: Fraction) -> Slopes | None:
     """Return the derivatives by differences on one `side`, or None if that is out of range."""
     if side != CENTRAL:
-        return _limit(_extrapolated(_quotients(nearby, side, value, first_step), 1), not value)
-    steps = (first_step / _RATIO**k for k in range(_MOST_STEPS))
+        return _limit(_extrapolated(_quotients(nearby, side, value, longest), 1), not value)
+    steps = (longest / _RATIO**k for k in range(_MOST_STEPS))
     if not (step := next((h for h in steps if nearby(h) and nearby(-h)), None)):
         return None
     tables = (
@@ -78,15 +73,13 @@ def differences(
     return _limit(starmap(_where_smooth, zip(*tables, strict=False)), not value)
 
 
-def at_singularity(
-    nearby: Nearby, side: tuple[int, int], value: Fraction, first_step: Fraction
-) -> Slopes | None:
+def at_singularity(nearby: Nearby, side: Side, value: Fraction, longest: Fraction) -> Slopes | None:
     """Return the one-sided derivatives where a measure may hold any power of the step, as h^1.5.
 
     The changes of the quotients then shrink by an unknown ratio, which Aitken's Δ² process finds.
     Where they do not shrink steadily, as for a square root, there is no derivative.
     """
-    quotients = list(islice(_quotients(nearby, side, value, first_step), _AITKEN_STEPS))
+    quotients = list(islice(_quotients(nearby, side, value, longest), _AITKEN_STEPS))
     if len(quotients) < _AITKEN_STEPS:
         return None
     values, noise = np.array(quotients).transpose(1, 0, 2)
@@ -107,12 +100,10 @@ def _where_smooth(central: _Entry, *sides: _Entry) -> _Entry:
     return Slopes(found.values, np.where(np.all(smooth, axis=0), found.errors, math.inf)), noise
 
 
-def _quotients(
-    nearby: Nearby, side: tuple[int, int], value: Fraction, first_step: Fraction
-) -> Iterator[Slopes]:
+def _quotients(nearby: Nearby, side: Side, value: Fraction, longest: Fraction) -> Iterator[Slopes]:
     """Yield the difference quotients and their noise, over ever smaller steps."""
     started = False
-    for step in (first_step / _RATIO**k for k in range(_MOST_STEPS)):
+    for step in (longest / _RATIO**k for k in range(_MOST_STEPS)):
         upper, lower = (nearby(sign * step) for sign in side)
         if upper is None or lower is None:
             if started:
@@ -123,7 +114,7 @@ def _quotients(
         slopes = np.array([float(rise.value / WIDE.rounded(width)) for rise in rises])
         noise = np.array([rise.noise for rise in rises]) / float(width)
         # A step that a float can hold is rounded by the methods that work in floats.
-        lost = float(abs(value) / width) if first_step > 1e-6 * abs(value) else 0
+        lost = float(abs(value) / width) if longest > 1e-6 * abs(value) else 0
         yield Slopes(slopes, noise + 2e-16 * (1 + lost) * abs(slopes))
 
 
@@ -181,13 +172,13 @@ class Derivatives:
     ) -> None:
         self._model, self._names, self._times = model, list(here.values), times
         self._parameter, self._here, self._noise = parameter, _flat(here), here.relative_error
-        self._all_steady = are_steady(model.definitions.quantities(self._names), bool(times))
-        faint = np.array(here.near_underflow)
-        self._near_underflow = faint & (self._noise >= BY_TRANSFORMS)
+        quantities = model.definitions.quantities(self._names)
+        self._all_steady = evaluation.are_steady(quantities, bool(times))
+        self._near_underflow = np.array(here.near_underflow) & (self._noise >= BY_TRANSFORMS)
         self._value = model.parameters[parameter] or Fraction(0)
         self._scale = abs(self._value) or Fraction(1)
-        self.sides = [sign for sign in (1, -1) if self._is_valid(sign * self._scale / 10**25)]
-        """1 if the parameter can rise, and −1 if it can fall."""
+        self.sides = [s for s in (ABOVE, BELOW) if self._is_valid(sum(s) * self._scale / 10**25)]
+        """`ABOVE` if the parameter can rise, and `BELOW` if it can fall."""
         self.by_differences = False
         self.is_singular = _is_singular(model, self._names, parameter)
         """Whether the parameter is under a root, a logarithm or the like, of a value that is 0."""
@@ -214,15 +205,13 @@ class Derivatives:
     def _find(self) -> None:
         nearby = self._nearby()
         if self.is_singular:
-            self._find_at_singularity(nearby)
+            self._take_differences(*self._at_singularity(nearby), may_vanish=True)
             return
         first, second = self._by_differences(nearby, self._noise)
         if (stepped := self._by_complex_step()) is None:
             self.by_differences = True
             first, second = self._with_long_steps(nearby, first, second)
-            self.check = self._compared(_BY_DIFFERENCES, first, second)
-            zero = (abs(first.values) <= first.errors) & (not self._value)
-            self.slopes = Slopes(np.where(zero, 0.0, first.values), first.errors)
+            self._take_differences(first, second, may_vanish=not self._value)
             return
         first = self._refined(first, stepped)
         doubtful = (stepped == 0) | ~(abs(stepped - first.values) <= first.errors)
@@ -231,22 +220,23 @@ class Derivatives:
         if self.underflows.any():
             self._replace_underflows(first, second)
 
-    def _find_at_singularity(self, nearby: Nearby) -> None:
+    def _at_singularity(self, nearby: Nearby) -> _Pair:
         """Use one-sided differences alone, since the complex step needs a Taylor series."""
         step = self._first_step(self._noise)
-        by_side = [
-            [
-                at_singularity(nearby, ABOVE if sign > 0 else BELOW, self._value, h) or self.slopes
-                for h in (step, step * 7 / 10)
-            ]
-            for sign in self.sides
-        ]
-        (first, second), (opposite, _) = by_side[0], by_side[-1]
+
+        def estimate(side: Side, h: Fraction) -> Slopes:
+            return at_singularity(nearby, side, self._value, h) or self.slopes
+
+        first, second = estimate(self.sides[0], step), estimate(self.sides[0], step * 7 / 10)
+        opposite = estimate(self.sides[-1], step)
         gap = abs(first.values - opposite.values)
         exists = (gap <= first.errors + opposite.errors) & ~np.isnan(second.values)
-        first, second = _best_two([first, second], exists)
+        return _best_two([first, second], exists)
+
+    def _take_differences(self, first: Slopes, second: Slopes, *, may_vanish: bool) -> None:
+        """Take the first estimate, checked by the second. Within its error of 0, it may be 0."""
         self.check = self._compared(_BY_DIFFERENCES, first, second)
-        zero = abs(first.values) <= first.errors
+        zero = (abs(first.values) <= first.errors) & may_vanish
         self.slopes = Slopes(np.where(zero, 0.0, first.values), first.errors)
 
     def _first_step(self, noise: float) -> Fraction:
@@ -289,10 +279,9 @@ class Derivatives:
 
         return nearby
 
-    def _by_differences(self, nearby: Nearby, noise: float) -> tuple[Slopes, Slopes]:
+    def _by_differences(self, nearby: Nearby, noise: float) -> _Pair:
         """Return the best estimate, and one from other steps. NaN where the two sides differ."""
-        step = self._first_step(noise)
-        sides = [ABOVE if sign > 0 else BELOW for sign in self.sides]
+        step, sides = self._first_step(noise), self.sides
         found = [differences(nearby, side, self._value, step) for side in sides]
         if len(found) == 2 and (above := found[0]) and (below := found[1]):
             central = differences(nearby, CENTRAL, self._value, step) or self.slopes
@@ -303,12 +292,10 @@ class Derivatives:
         pair = [first or self.slopes, second or self.slopes]
         return _best_two(pair, ~np.isnan(pair[0].values + pair[1].values))
 
-    def _with_long_steps(
-        self, nearby: Nearby, first: Slopes, second: Slopes
-    ) -> tuple[Slopes, Slopes]:
+    def _with_long_steps(self, nearby: Nearby, first: Slopes, second: Slopes) -> _Pair:
         """Improve the estimates by longer steps, where the parameter has little effect."""
         weak = (first.errors > 1e-5 * abs(first.values)) & (first.values != 0)
-        if not (weak.any() and self._value and 1 in self.sides):
+        if not (weak.any() and self._value and ABOVE in self.sides):
             return first, second
         try:
             long = differences(nearby, ABOVE, self._value, 30 * self._scale) or self.slopes
@@ -333,7 +320,7 @@ class Derivatives:
         scalars = Scalars(80)
         if self._model.running_clocks and not self._all_steady:
             return None
-        step = self.sides[0] * _COMPLEX_STEP * self._scale
+        step = sum(self.sides[0]) * _COMPLEX_STEP * self._scale
         nudged = scalars.mp.mpc(scalars.rounded(self._value), scalars.rounded(step))
         try:
             found = self._at(Point(self._model, {self._parameter: nudged}, scalars))
@@ -388,7 +375,7 @@ def _only(slopes: Slopes, kept: Mask) -> Slopes:
     return Slopes(*np.where(kept, slopes, math.nan))
 
 
-def _best_two(estimates: Sequence[Slopes], exists: Mask) -> tuple[Slopes, Slopes]:
+def _best_two(estimates: Sequence[Slopes], exists: Mask) -> _Pair:
     """Return, for each derivative that exists, the two estimates with the least errors."""
     table = np.where(exists, np.array(estimates), math.nan)
     order, each = table[:, 1].argsort(axis=0), np.arange(len(exists))

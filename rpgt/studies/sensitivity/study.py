@@ -15,8 +15,8 @@ from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.tree import names_in
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import Names, Times, times_of, with_asked
-from rpgt.studies.sensitivity.derivatives import Derivatives
+from rpgt.studies.arguments import Names, Times, as_list, counted, times_of, with_asked
+from rpgt.studies.sensitivity.derivatives import ABOVE, Derivatives
 
 _Value = Any  # a float, or an array if there are times; a union would make every reader check
 
@@ -80,14 +80,12 @@ def sensitivity(
     whole = usual if times else (*usual, "mission_reliability")
     names = names or [n for n in model.measures if n in whole or n.rpartition(".")[2] in usual]
     study = _SensitivityStudy(model, names, times)
-    chosen = study.parameters([parameters] if isinstance(parameters, str) else parameters or ())
+    chosen = study.parameters(as_list(parameters))
     if not chosen and not study.notes:
         remedy = "Write a name in place of a rate, and give it a value."
         raise ModelError(f"the model has no parameters. {remedy}")
-    for done, parameter in enumerate(chosen, 1):
+    for parameter in counted(chosen, len(chosen), progress):
         study.differentiate(parameter)
-        if progress:
-            progress(done, len(chosen))
     study.check.insist()
     derivatives, relative, errors = {}, {}, {}
     for name in names:
@@ -126,6 +124,7 @@ class _SensitivityStudy:
             self._groups.append(here)
 
     def shaped(self, values: Array) -> _Value:
+        """Return the array if there are times, and else its one value."""
         return values if self._times else values.item()
 
     def relative(self, name: str, parameter: str) -> Array:
@@ -171,7 +170,7 @@ class _SensitivityStudy:
             if not found.sides:
                 self.notes.append(f"{it} cannot change a little, and has no derivative.")
             elif len(found.sides) == 1:
-                side = "above" if found.sides[0] > 0 else "below"
+                side = "above" if ABOVE in found.sides else "below"
                 self.notes.append(f"{it} is at a bound, so its derivatives are from {side}.")
             if found.is_singular and found.sides:
                 self.notes.append(
@@ -187,9 +186,7 @@ class _SensitivityStudy:
 
 def _groups(model: Model, names: list[str], times: list[float]) -> list[list[str]]:
     """Split the steady-state measures from the others, since they allow far smaller steps."""
-    definitions = model.definitions
-    steady = [
-        n for n in names if definitions.is_timeless(n) and not (times and definitions.varies(n))
-    ]
-    timed = [name for name in names if name not in steady]
+    defined = model.definitions
+    timed = [n for n in names if not defined.is_timeless(n) or (times and defined.varies(n))]
+    steady = [name for name in names if name not in timed]
     return [group for group in (steady, timed) if group]

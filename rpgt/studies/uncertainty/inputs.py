@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -27,11 +27,7 @@ class Input(NamedTuple):
     """So many plain random values, for the second method."""
 
 
-class _Quantiles(Protocol):
-    def ppf(self, shares: Array) -> Array: ...
-
-
-_IN_SCIPY: Mapping[str, Callable[..., _Quantiles]] = {
+_IN_SCIPY: Mapping[str, Callable[..., Any]] = {
     "beta": stats.beta,
     "exponential": lambda rate: stats.expon(scale=1 / rate),
     "erlang": lambda shape, rate: stats.gamma(shape, scale=1 / rate),

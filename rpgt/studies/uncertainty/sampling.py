@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from scipy import stats
 from rpgt.aliases import Array
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError, listed
-from rpgt.evaluation import evaluate, is_quick, require_no_time
+from rpgt.evaluation import evaluate, is_quick
+from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model
 from rpgt.model.point import require_values
 from rpgt.progress import tell
@@ -22,6 +23,7 @@ from rpgt.studies.uncertainty.statistics import ROWS, Sample, Spread, probabilit
 
 Key = tuple[str, float | None]
 """A measure and a time, which is None for the steady state."""
+Samples = Mapping[Key, Sample]
 _METHODS = ("quasi-random points", "plain random draws")
 _BY_CHANCE = 1e-9
 """The methods disagree if a gap as wide as theirs would come by chance less often than this."""
@@ -29,6 +31,7 @@ _QUICK, _WITH_CLOCKS, _ONE_BY_ONE = 2**17, 2**13, 2**9
 _STACKED = (2**15, 2**13, 2**11, 2**10)
 _QUICK_PIECE, _STACKED_PIECE, _SLOW_PIECE = 16_384, 512, 32
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_DRAWN = "That value was drawn from its distribution. Choose one that cannot reach it."
 _FEWEST, _MOST_VALUES = 256, 200_000_000
 
 
@@ -66,7 +69,7 @@ class Sampler:
             return _STACKED[(states > 6) + (states > 16) + (len(self._times) > 30)]
         return _WITH_CLOCKS if self._model.running_clocks else _QUICK
 
-    def samples(self, size: int, seed: int) -> dict[Key, Sample]:
+    def samples(self, size: int, seed: int) -> Samples:
         """Return each measure's sample. `size` is a power of 2: half first points, half second."""
         *scramblings, plain = np.random.default_rng(seed).spawn(ROWS + 1)
         count = len(self._parameters)
@@ -92,9 +95,7 @@ class Sampler:
             found |= zip(each.parameters, each.quantiles(own), strict=True)
         return found
 
-    def _confirm(
-        self, samples: Mapping[Key, Sample], size: int, random: np.random.Generator
-    ) -> None:
+    def _confirm(self, samples: Samples, size: int, random: np.random.Generator) -> None:
         """Check the samples against plain random draws, which do not use the quantiles."""
         values: dict[str, Array] = {}
         for each in self._inputs:
@@ -114,10 +115,7 @@ class Sampler:
             try:
                 pieces.append(self._piece(part, [] if start else [0]))
             except ModelError as error:
-                remedy = (
-                    "That value was drawn from its distribution. Choose one that cannot reach it."
-                )
-                raise ModelError(*error.faults, remedy) from None
+                raise ModelError(*error.faults, _DRAWN) from None
         return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
     def _piece(self, columns: Mapping[str, Array], checked: list[int]) -> dict[Key, Array]:
@@ -150,7 +148,9 @@ def spreads_of(model: Model, inputs: Sequence[Input], request: Request) -> Uncer
     at_times = [t for t in targets if times and any(map(full.definitions.varies, sides[t]))]
     all_steady = [*steady, *(side for t in targets if t not in at_times for side in sides[t])]
     all_timed = [*timed, *(side for text in at_times for side in sides[text])]
-    _require_timeless(full, {text: sides[text] for text in targets if text not in at_times})
+    for text in targets:
+        if text not in at_times and any(full.definitions.kinds(n) & NEED_TIME for n in sides[text]):
+            raise ModelError(f"the target {text} is at a time. Give {option('time')}.")
     inputs = _needed(full, inputs, [*all_steady, *all_timed])
     sampler = Sampler(full, inputs, request._replace(steady=all_steady, timed=all_timed))
     count = (len(all_steady) + len(all_timed) * len(times)) * (len(inputs) + 2) // 2
@@ -159,7 +159,10 @@ def spreads_of(model: Model, inputs: Sequence[Input], request: Request) -> Uncer
 
     def spread(name: str, time: float | None) -> Spread:
         found = spread_of(samples[name, time], names, confidence)
-        return _with_error(found, _own_error(sampler.check, name, time))
+        # The values themselves have a numerical error, apart from that of sampling.
+        own = sampler.check.errors.get(name, 0) if time is None else sampler.check.time_error or 0
+        errors = {k: e if k.endswith("shares") else e + own for k, e in found.errors.items()}
+        return found._replace(errors=errors)
 
     measures = {name: spread(name, None) for name in steady}
     transient = {name: tuple(spread(name, time) for time in times) for name in timed}
@@ -190,14 +193,6 @@ def _sides(tests: Sequence[Inequality]) -> list[str]:
     return [side for test in tests for side in (test.left, test.right)]
 
 
-def _require_timeless(model: Model, sides: Mapping[str, list[str]]) -> None:
-    for text, names in sides.items():
-        try:
-            require_no_time(model, names)
-        except ModelError:
-            raise ModelError(f"the target {text} is at a time. Give {option('time')}.") from None
-
-
 def _needed(model: Model, inputs: Sequence[Input], names: Sequence[str]) -> list[Input]:
     """Return the inputs that these measures depend on. Every other parameter must have a value."""
     needed = model.parameters_of(list(names))
@@ -221,19 +216,7 @@ def _size(asked: int, values_each: int) -> int:
     return size
 
 
-def _own_error(check: Check, name: str, time: float | None) -> float:
-    """Return the numerical error of the values themselves, apart from that of sampling."""
-    return check.errors.get(name, 0.0) if time is None else check.time_error or 0.0
-
-
-def _with_error(spread: Spread, more: float) -> Spread:
-    errors = {k: e if k.endswith("shares") else e + more for k, e in spread.errors.items()}
-    return spread._replace(errors=errors)
-
-
-def _target(
-    text: str, tests: Sequence[Inequality], time: float | None, samples: Mapping[Key, Sample]
-) -> Target:
+def _target(text: str, tests: Sequence[Inequality], time: float | None, samples: Samples) -> Target:
     sides = {side: samples[side, time].values for side in _sides(tests)}
     if any(np.isnan(values).any() for values in sides.values()):
         return Target(text, time, math.nan, math.nan)
@@ -242,20 +225,19 @@ def _target(
 
 
 def _notes(spreads: Sequence[tuple[str, Spread]]) -> Iterator[str]:
-    def those(*, where: Sequence[bool]) -> str:
-        return listed(dict.fromkeys(n for (n, _), yes in zip(spreads, where, strict=True) if yes))
+    def those(test: Callable[[Spread], bool]) -> str:
+        return listed(dict.fromkeys(name for name, spread in spreads if test(spread)))
 
-    undefined = [math.isnan(spread.median) for _, spread in spreads]
-    if names := those(where=undefined):
+    if names := those(lambda s: math.isnan(s.median)):
         yield f"there are no figures for {names}: it is undefined at some of the sampled values."
-    if names := those(where=[math.isnan(s.mean) and not math.isnan(s.median) for _, s in spreads]):
+    if names := those(lambda s: math.isnan(s.mean) and not math.isnan(s.median)):
         yield (
             f"there is no mean of {names}: its tail is so heavy that the mean cannot be estimated. "
             "Use the median."
         )
-    if names := those(where=[math.isnan(s.low) and not math.isnan(s.median) for _, s in spreads]):
+    if names := those(lambda s: math.isnan(s.low) and not math.isnan(s.median)):
         yield f"the samples are too few for the interval of {names}. Raise {option('samples')}."
-    if names := those(where=[spread.of_ranks for _, spread in spreads]):
+    if names := those(lambda s: s.of_ranks):
         yield (
             f"the shares of {names} are those of its ranks, since its tail is so heavy that its "
             "variance cannot be estimated."

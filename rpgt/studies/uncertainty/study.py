@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from rpgt.errors import ModelError, listed, located, worded
+from rpgt.errors import ModelError, listed, located, raising_at, worded
 from rpgt.evaluation import require_no_time
 from rpgt.expressions.names import canonical, tidy
 from rpgt.formats.files import PathLike
@@ -11,20 +11,13 @@ from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model
 from rpgt.model.sections import table_at
 from rpgt.model.uncertainty import Fuzzy, Probability
-from rpgt.studies.arguments import (
-    Names,
-    Times,
-    option,
-    require_confidence,
-    require_seed,
-    times_of,
-    with_asked,
-)
+from rpgt.studies import arguments
+from rpgt.studies.arguments import Names, Times, as_list, option, times_of, with_asked
 from rpgt.studies.uncertainty.inputs import Input, input_of
 from rpgt.studies.uncertainty.ranges.study import ranges_of
 from rpgt.studies.uncertainty.result import Membership, Uncertainty
 from rpgt.studies.uncertainty.sampling import Request, spreads_of
-from rpgt.studies.values import listed_out, values_of
+from rpgt.studies.values import listed_out
 
 _LEVELS, _MOST_LEVELS = (0.0, 0.25, 0.5, 0.75, 1.0), 101
 _NEARLY_ONE = 1 - 1e-8
@@ -66,9 +59,8 @@ def uncertainty(
     >>> round(found.targets[0].chance, 1)
     0.7
     """
-    require_seed(seed)
-    require_confidence(confidence)
-    texts = [targets] if isinstance(targets, str) else list(targets or ())
+    arguments.require_sampling(seed, confidence)
+    texts = as_list(targets)
     model, asked = with_asked(model, measures)
     times = list(dict.fromkeys(times_of(time)))
     request = Request(*_measures(model, asked, times), times, texts, samples, seed, confidence)
@@ -76,14 +68,19 @@ def uncertainty(
     if data is None:
         _refuse("is for a log, and none is given", unit=unit, dates=dates)
         if not model.uncertain:
-            raise ModelError(located(model.origin, _nothing_uncertain()))
+            fault = (
+                "nothing in it is uncertain. Add a section [uncertainty], with a line such as "
+                f'lambda = "gamma(shape=4, rate=40)", or give a log with {option("data")}. '
+                f"A value given with {worded(command='--set', python='set')} is taken as certain."
+            )
+            raise ModelError(located(model.origin, fault))
         if len(fuzzy) == len(model.uncertain):
             why = "needs distributions, and this model has ranges"
             _refuse(why, target=texts or None, samples=samples)
             return _with_advice(_with_ranges(model, fuzzy, request, cuts))
     _refuse("is for fuzzy numbers, and these parameters have distributions", cuts=cuts)
     if data is None:
-        return _with_advice(_with_distributions(model, request))
+        return _with_advice(_with_distributions(model, request, ()))
     from rpgt.formats.logs.reader import read_log
     from rpgt.studies.uncertainty.from_log import inputs_from
 
@@ -108,14 +105,6 @@ def _with_advice(found: Uncertainty) -> Uncertainty:
     return replace(found, notes=(*found.notes, note))
 
 
-def _nothing_uncertain() -> str:
-    return (
-        "nothing in it is uncertain. Add a section [uncertainty], with a line such as "
-        f'lambda = "gamma(shape=4, rate=40)", or give a log with {option("data")}. '
-        f"A value given with {worded(command='--set', python='set')} is taken as certain."
-    )
-
-
 def _refuse(why: str, **options: object) -> None:
     """Refuse any of these options that was given, saying why it does not apply."""
     for name, value in options.items():
@@ -138,9 +127,7 @@ def _as_written(model: Model) -> dict[str, str]:
     return {canonical(str(name)): tidy(str(text)) for name, text in entries}
 
 
-def _with_distributions(
-    model: Model, request: Request, logged: Sequence[Input] = ()
-) -> Uncertainty:
+def _with_distributions(model: Model, request: Request, logged: Sequence[Input]) -> Uncertainty:
     inputs, words = list(logged), _as_written(model)
     in_log = {each.name for each in logged}
     for name, entry in model.uncertain.items():
@@ -160,13 +147,14 @@ def _with_ranges(
     model: Model, fuzzy: Mapping[str, Fuzzy], request: Request, cuts: Sequence[float] | str | None
 ) -> Uncertainty:
     levels, words = _levels(cuts, fuzzy), _as_written(model)
+    times = tuple(request.times)
     steady = ranges_of(model, request.steady, fuzzy, levels, ())
-    timed = ranges_of(model, request.timed, fuzzy, levels, request.times)
+    timed = ranges_of(model, request.timed, fuzzy, levels, times)
     return Uncertainty(
         model,
-        {name: Membership(cuts) for name, cuts in steady.measures.items()},
-        tuple(request.times),
-        {name: tuple(map(Membership, by_time)) for name, by_time in timed.transient.items()},
+        {name: Membership(steady.cuts[name, None]) for name in request.steady},
+        times,
+        {name: tuple(Membership(timed.cuts[name, t]) for t in times) for name in request.timed},
         {name: words[name] for name in fuzzy},
         steady.check | timed.check,
         tuple(dict.fromkeys((*steady.notes, *timed.notes))),
@@ -177,10 +165,8 @@ def _levels(cuts: Sequence[float] | str | None, fuzzy: Mapping[str, Fuzzy]) -> l
     if cuts is None:
         are_intervals = all(each.cut(0) == each.cut(1) for each in fuzzy.values())
         return [0.0] if are_intervals else list(_LEVELS)
-    try:
-        levels: list[float] = listed_out(values_of(cuts), _MOST_LEVELS).tolist()
-    except ModelError as error:
-        raise ModelError(f"{option('cuts')}: {error}") from None
+    with raising_at(option("cuts")):
+        levels = listed_out(cuts, _MOST_LEVELS)
     if not 0 <= min(levels) <= max(levels) <= 1:
         raise ModelError(f"{option('cuts')} takes levels from 0 to 1, such as 0,0.5,1.")
     return levels

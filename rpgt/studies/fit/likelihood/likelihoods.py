@@ -55,6 +55,7 @@ class Sample(NamedTuple):
 
     @property
     def events(self) -> float:
+        """How many times have ended."""
         return float(self.ended.counts.sum())
 
     @property
@@ -124,6 +125,7 @@ class Argument(NamedTuple):
     plain: bool = False
 
     def value(self, level: Values) -> Array:
+        """Return the argument's own value, given that sum."""
         with np.errstate(over="ignore"):
             return np.asarray(level if self.plain else np.exp(level))
 

@@ -6,7 +6,7 @@ that is exact in the nearest textbook case with as many ended times.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +75,7 @@ class LogLikelihood:
 
     def __init__(self, likelihood: Likelihood, sample: Sample) -> None:
         self.likelihood, self.sample = likelihood, sample
-        self._centre = centre = sample.centre
+        centre = sample.centre
         self._level = likelihood.tilt * centre
         self.us = centre - likelihood.reach, centre + likelihood.reach
         self.vs = self._level + _LEAST_SPREAD, self._level + _MOST_SPREAD
@@ -95,6 +95,7 @@ class LogLikelihood:
         return Point(u, v, height)
 
     def peak(self) -> Point:
+        """Return the highest point of all."""
         if not self.likelihood.has_spread:
             return self.best_u(0.0)
         v, _ = _maximise(lambda v: self.best_u(v).height, self._level, 0.5, *self.vs)
@@ -116,7 +117,7 @@ class LogLikelihood:
         return Point(u_at(v), v, height)
 
 
-def maximum(family: str, sample: Sample) -> Point:
+def peak_of(family: str, sample: Sample) -> Point:
     """Return the maximum likelihood estimate. Raise `NoFit` if the likelihood has no peak."""
     require_enough(family, sample)
     surface = LogLikelihood(LIKELIHOODS[family], sample)
@@ -176,9 +177,8 @@ def _cut_off(surface: LogLikelihood, argument: Argument, tail: float, side: int)
 def _within_reach(surface: LogLikelihood, argument: Argument, level: float) -> bool:
     if not argument.by_u:
         return surface.vs[0] < level / argument.by_v < surface.vs[1]
-    return surface.us[0] < level / argument.by_u < surface.us[1] and (
-        argument.plain or abs(level) < 2 * LARGEST_LOG
-    )
+    is_usable = argument.plain or abs(level) < 2 * LARGEST_LOG
+    return is_usable and surface.us[0] < level / argument.by_u < surface.us[1]
 
 
 def _profile_end(surface: LogLikelihood, peak: Point, name: str, side: int, tail: float) -> End:
@@ -202,18 +202,18 @@ def _profile_end(surface: LogLikelihood, peak: Point, name: str, side: int, tail
     return End(name, float(argument.value(side * math.inf)), None)
 
 
-def profile_ends(surface: LogLikelihood, peak: Point, confidence: float) -> Iterator[End]:
-    """Yield the lower and then the upper end of each argument's profile likelihood interval."""
-    for name in surface.likelihood.arguments:
-        for side in (-1, 1):
-            yield _profile_end(surface, peak, name, side, (1 - confidence) / 2)
+def profile_ends(surface: LogLikelihood, peak: Point, confidence: float) -> list[End]:
+    """Return the lower and then the upper end of each argument's profile likelihood interval."""
+    names, tail = surface.likelihood.arguments, (1 - confidence) / 2
+    return [_profile_end(surface, peak, name, side, tail) for name in names for side in (-1, 1)]
 
 
 def for_whole_shapes(
-    of_gamma: dict[str, Interval], shape: float, rate: float, events: float, confidence: float
+    of_gamma: dict[str, Interval], fitted: dict[str, float], events: float, confidence: float
 ) -> dict[str, Interval]:
     """Return the Erlang intervals: the gamma ones, widened to hold those at the best shape."""
     (least, most), (low, high) = of_gamma["shape"], of_gamma["rate"]
+    shape, rate = fitted["shape"], fitted["rate"]
     stages, tail = shape * events, (1 - confidence) / 2
     slow, fast = special.gammaincinv(stages, [tail, 1 - tail]) * rate / stages
     top = math.floor(most) if most < math.inf else most

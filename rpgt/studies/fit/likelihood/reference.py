@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import integrate, optimize, stats
@@ -29,24 +29,17 @@ class _Lindley(stats.rv_continuous):  # type: ignore[misc]
         return np.asarray(np.logaddexp(one, two) - np.log1p(theta))
 
 
-class _Peer(NamedTuple):
-    """scipy's counterpart of one of our families."""
-
-    distribution: Any
-    theirs: Callable[..., tuple[float, ...]]
-    """From our arguments, its shapes and then its scale."""
-
-
-_PEERS = {
-    "exponential": _Peer(stats.expon, lambda rate: (1 / rate,)),
-    "weibull": _Peer(stats.weibull_min, lambda shape, scale: (shape, scale)),
-    "gamma": _Peer(stats.gamma, lambda shape, rate: (shape, 1 / rate)),
-    "erlang": _Peer(stats.gamma, lambda shape, rate: (shape, 1 / rate)),
-    "lognormal": _Peer(stats.lognorm, lambda mu, sigma: (sigma, math.exp(mu))),
-    "inverse_gaussian": _Peer(stats.invgauss, lambda mean, shape: (mean / shape, shape)),
-    "rayleigh": _Peer(stats.rayleigh, lambda sigma: (sigma,)),
-    "lindley": _Peer(_Lindley(a=0, shapes="theta"), lambda theta: (theta, 1 / theta)),
+_PEERS: dict[str, tuple[Any, Callable[..., tuple[float, ...]]]] = {
+    "exponential": (stats.expon, lambda rate: (1 / rate,)),
+    "weibull": (stats.weibull_min, lambda shape, scale: (shape, scale)),
+    "gamma": (stats.gamma, lambda shape, rate: (shape, 1 / rate)),
+    "erlang": (stats.gamma, lambda shape, rate: (shape, 1 / rate)),
+    "lognormal": (stats.lognorm, lambda mu, sigma: (sigma, math.exp(mu))),
+    "inverse_gaussian": (stats.invgauss, lambda mean, shape: (mean / shape, shape)),
+    "rayleigh": (stats.rayleigh, lambda sigma: (sigma,)),
+    "lindley": (_Lindley(a=0, shapes="theta"), lambda theta: (theta, 1 / theta)),
 }
+"""By family: scipy's distribution, and the map from our arguments to its shapes and scale."""
 
 
 @contextmanager
@@ -71,13 +64,15 @@ def _height(distribution: Any, sample: Sample, *theirs: float) -> float:
 
 def log_likelihood(family: str, sample: Sample, arguments: Mapping[str, float]) -> float:
     """Return the log-likelihood of the sample at these arguments, as scipy computes it."""
+    distribution, theirs = _PEERS[family]
     with _quietly():
-        return _height(_PEERS[family].distribution, sample, *_PEERS[family].theirs(**arguments))
+        return _height(distribution, sample, *theirs(**arguments))
 
 
 def highest(family: str, sample: Sample, start: Mapping[str, float]) -> float:
     """Return the greatest log-likelihood that scipy finds, starting from these arguments."""
-    peer, counts = _PEERS[family], np.r_[sample.ended.counts, sample.censored.counts]
+    distribution, theirs = _PEERS[family]
+    counts = np.r_[sample.ended.counts, sample.censored.counts]
     with _quietly():
         if family == "erlang":
             mean, shapes = start["shape"] / start["rate"], start["shape"] + np.arange(-1, 2)
@@ -87,8 +82,8 @@ def highest(family: str, sample: Sample, start: Mapping[str, float]) -> float:
         listed = counts.sum() <= _MOST_LISTED and not (counts % 1).any()
         if listed and family != "lindley" and np.isfinite(sample.ended.logs).all():
             with suppress(stats.FitError):
-                found = _fitted(peer.distribution, sample, *peer.theirs(**start))
-                return _height(peer.distribution, sample, *found)
+                found = _fitted(distribution, sample, *theirs(**start))
+                return _height(distribution, sample, *found)
         return _searched(family, sample, start, list(start))
 
 

@@ -56,9 +56,11 @@ class Box:
         return np.asarray(((self.low <= points) & (points <= self.high)).all(axis=1))
 
     def row(self, point: Array) -> dict[str, float]:
+        """Return a point's values by the names of the parameters."""
         return dict(zip(self.ends, point.tolist(), strict=True))
 
     def described(self, point: Array) -> str:
+        """Return a point in words, for a message."""
         return listed(f"{name} = {value:.6g}" for name, value in self.row(point).items())
 
 

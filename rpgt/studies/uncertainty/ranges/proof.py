@@ -7,28 +7,16 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import cache
 from itertools import product
 
 from rpgt import limits
 from rpgt.errors import LimitError
 from rpgt.evaluation.checked_forms import for_formulas
+from rpgt.expressions import tree
 from rpgt.expressions.identities import always_zero
 from rpgt.expressions.parser import exact
-from rpgt.expressions.tree import (
-    ONE,
-    ZERO,
-    Add,
-    Expr,
-    Mark,
-    Mul,
-    Name,
-    Num,
-    Pow,
-    is_irrational,
-    split_linear,
-    substitute,
-    walk,
-)
+from rpgt.expressions.tree import ONE, ZERO, Add, Expr, Mark, Mul, Name, Num, Pow
 from rpgt.formulas.closed.form import closed_forms
 from rpgt.formulas.step_form import StepForms
 from rpgt.formulas.steps import Steps
@@ -84,7 +72,7 @@ def _zeros(expr: Expr, ends: Ends) -> Iterator[tuple[str, Fraction]]:
 
 def _line(expr: Expr) -> tuple[str, Fraction, Fraction] | None:
     """Return the name, slope and constant of an expression such as 1 − p, or else None."""
-    parts = split_linear(expr, lambda node: isinstance(node, Name)) or {}
+    parts = tree.split_linear(expr, lambda node: isinstance(node, Name)) or {}
     numbers = {key: value.value for key, value in parts.items() if isinstance(value, Num)}
     names = [key for key in parts if isinstance(key, Name)]
     if len(names) != 1 or len(numbers) < len(parts):
@@ -96,12 +84,12 @@ class Proofs:
     """The proofs of the ranges of steady-state measures, in boxes within the `widest`."""
 
     def __init__(self, model: Model, names: Sequence[str], widest: Box) -> None:
-        self._forms = StepForms(for_formulas(model, model.definitions.quantities(names)))
+        forms = StepForms(for_formulas(model, model.definitions.quantities(names)))
         known = {n: v for n, v in model.parameters.items() if n not in widest.ends}
         known |= {name: low for name, (low, high) in widest.ends.items() if low == high}
-        self._fixed = {name: value for name, value in known.items() if value is not None}
+        fixed = {name: value for name, value in known.items() if value is not None}
         self._budgets = {name: Budget(WORK) for name in names}
-        self._faces: dict[Pins, _Face] = {}
+        self._face = cache(lambda pins: _Face(forms, fixed | dict(pins)))
 
     def prove(self, name: str, box: Box, low: End, high: End) -> None:
         """Prove that `low` and `high` are a measure's extremes, or raise `UnprovedError`."""
@@ -109,10 +97,8 @@ class Proofs:
             raise UnprovedError
         budget = self._budgets[name]
         budget.allow_half()
-        provers = {
-            pins: self._face(pins).prover(name, budget)
-            for pins in faces(self._face(()).rates, box.ends)
-        }
+        pinned = faces(self._face(()).rates, box.ends)
+        provers = {pins: self._face(pins).prover(name, budget) for pins in pinned}
         for sign, (value, at) in ((1, low), (-1, high)):
             found, point = Fraction(value), {n: exact(x) for n, x in at.items()}
             slack = abs(found) * TOLERANCE
@@ -127,11 +113,6 @@ class Proofs:
                 except UnprovedError as failure:
                     witness = failure.witness and {**failure.witness, **dict(pins)}
                     raise UnprovedError(witness) from None
-
-    def _face(self, pins: Pins) -> "_Face":
-        if pins not in self._faces:
-            self._faces[pins] = _Face(self._forms, self._fixed | dict(pins))
-        return self._faces[pins]
 
 
 class _Face:
@@ -155,7 +136,7 @@ class _Face:
         return prover
 
     def _fix(self, expr: Expr) -> Expr:
-        return substitute(expr, self._fixed)
+        return tree.substitute(expr, self._fixed)
 
     def _steps(self, name: str) -> Steps:
         """Return a measure's steps, with formulas for integrals and numbers for what is fixed."""
@@ -178,7 +159,8 @@ def _prover(steps: Steps, budget: Budget) -> _Prover | None:
         return None  # an integral with no formula
     if not all(map(is_smooth, steps.expressions)):
         return None
-    is_rational = not any(is_irrational(node) for expr in steps.expressions for node in walk(expr))
+    nodes = (node for expr in steps.expressions for node in tree.walk(expr))
+    is_rational = not any(map(tree.is_irrational, nodes))
     with suppress(LimitError):
         (closed,) = closed_forms(steps, limits.TERMS if is_rational else _TERMS_ON_BALLS)
         if closed.special is not None:

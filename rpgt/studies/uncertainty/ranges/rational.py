@@ -13,8 +13,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-import flint
 import numpy as np
+from flint import fmpq_mpoly, fmpq_poly
 
 from rpgt.aliases import Array
 from rpgt.expressions.balls import rational
@@ -30,9 +30,7 @@ _LARGEST_PRODUCT = 300_000
 """Of the numbers of terms above and below, for a derivative to be worth forming."""
 
 
-def prove_positive(
-    polynomial: flint.fmpq_mpoly, ends: Ends, budget: Budget, halvings: int = 200
-) -> None:
+def prove_positive(polynomial: fmpq_mpoly, ends: Ends, budget: Budget, halvings: int = 200) -> None:
     """Prove a polynomial positive within `ends`, given in its variables' order, or raise."""
     degrees = {n: int(d) for n, d in zip(ends, polynomial.degrees(), strict=True) if d > 0}
     size = math.prod(degree + 1 for degree in degrees.values())
@@ -62,7 +60,7 @@ def prove_positive(
     raise UnprovedError
 
 
-def _coefficients(polynomial: flint.fmpq_mpoly, ends: Ends, degrees: dict[str, int]) -> Array:
+def _coefficients(polynomial: fmpq_mpoly, ends: Ends, degrees: dict[str, int]) -> Array:
     """Return the Bernstein coefficients, and what they would be if no term cancelled.
 
     Variables and terms are first scaled exactly to at most 1, so that nothing overflows.
@@ -88,7 +86,7 @@ def _coefficients(polynomial: flint.fmpq_mpoly, ends: Ends, degrees: dict[str, i
 @lru_cache(maxsize=256)
 def _from_powers(degree: int, low: Fraction, high: Fraction) -> Array:
     """Return a matrix whose column j has the Bernstein coefficients of xʲ on [low, high]."""
-    a, b = flint.fmpq_poly([1, rational(low)]), flint.fmpq_poly([1, rational(high)])
+    a, b = fmpq_poly([1, rational(low)]), fmpq_poly([1, rational(high)])
     rows = [a ** (degree - k) * b**k for k in range(degree + 1)]
     ways = [math.comb(degree, j) for j in range(degree + 1)]
     return np.array([[int(r[j].p) / (int(r[j].q) * n) for j, n in enumerate(ways)] for r in rows])
@@ -130,7 +128,7 @@ def _require_positive_corners(
 
 
 class _Factor(NamedTuple):
-    polynomial: flint.fmpq_mpoly
+    polynomial: fmpq_mpoly
     power: int
 
 
@@ -142,7 +140,7 @@ class RationalProver:
         self._scale, self._budget = closed.scale, budget
         self._factors = [_Factor(over_rationals(p), n) for p, n in closed.factors]
         self._signs: dict[tuple[str, int], list[tuple[Ends, int]]] = {}
-        self._slopes: dict[int, flint.fmpq_mpoly | None] = {}
+        self._slopes: dict[int, fmpq_mpoly | None] = {}
 
     def value(self, point: Mapping[str, Fraction]) -> Fraction | None:
         """Return the measure at a point, exactly, or None at a pole."""
@@ -172,7 +170,7 @@ class RationalProver:
         ends |= {name: (value, value) for name, value in fixed.items()}
         prove_positive(self._margin(claim, ends, fixed), ends, self._budget)
 
-    def _margin(self, claim: Claim, ends: Ends, fixed: Mapping[str, Fraction]) -> flint.fmpq_mpoly:
+    def _margin(self, claim: Claim, ends: Ends, fixed: Mapping[str, Fraction]) -> fmpq_mpoly:
         """Return the polynomial that is positive where the claim holds."""
         numbers = {self._names.index(name): rational(value) for name, value in fixed.items()}
         self._budget.spend(sum(len(p) for p, _ in self._factors) * len(fixed) / 4)
@@ -195,7 +193,7 @@ class RationalProver:
         rest *= 1 if self._scale > 0 else -1
         return rest and rest * self._cached_sign(("slope", variable), slope, ends, strict=False)
 
-    def _slope(self, factors: Sequence[_Factor], variable: int) -> flint.fmpq_mpoly | None:
+    def _slope(self, factors: Sequence[_Factor], variable: int) -> fmpq_mpoly | None:
         """Return the numerator of the derivative of the factors' product, or None if too long."""
         above, below = self._multiplied(factors)
         if (work := len(above) * len(below)) > _LARGEST_PRODUCT:
@@ -203,7 +201,7 @@ class RationalProver:
         self._budget.spend(work / 20)
         return above.derivative(variable) * below - above * below.derivative(variable)
 
-    def _multiplied(self, factors: Sequence[_Factor]) -> list[flint.fmpq_mpoly]:
+    def _multiplied(self, factors: Sequence[_Factor]) -> list[fmpq_mpoly]:
         """Return the numerator and the denominator of the factors' product."""
         sides = [factors[0].polynomial.context().constant(1)] * 2
         for polynomial, power in factors:
@@ -213,17 +211,15 @@ class RationalProver:
         return sides
 
     def _sign_of(self, factors: Iterable[int], ends: Ends) -> int:
-        sign = 1
-        for k in factors:
-            sign *= self._factor_sign(k, ends) if self._factors[k].power % 2 else 1
-        return sign
+        """Return the sign of the product of some factors, or 0 if it is not proved."""
+        return math.prod(self._factor_sign(k, ends) for k in factors if self._factors[k].power % 2)
 
     def _factor_sign(self, k: int, ends: Ends) -> int:
         polynomial, power = self._factors[k]
         return self._cached_sign(("factor", k), polynomial, ends, strict=power < 0)
 
     def _cached_sign(
-        self, key: tuple[str, int], polynomial: flint.fmpq_mpoly, ends: Ends, *, strict: bool
+        self, key: tuple[str, int], polynomial: fmpq_mpoly, ends: Ends, *, strict: bool
     ) -> int:
         known = self._signs.setdefault(key, [])
         for wider, sign in known:
@@ -233,7 +229,7 @@ class RationalProver:
         known.append((dict(ends), self._sign(polynomial, ends, strict=strict)))
         return known[-1][1]
 
-    def _sign(self, polynomial: flint.fmpq_mpoly, ends: Ends, *, strict: bool) -> int:
+    def _sign(self, polynomial: fmpq_mpoly, ends: Ends, *, strict: bool) -> int:
         """Return the sign that is proved throughout, or 0. If `strict`, a zero is ruled out too."""
         self._budget.spend(len(polynomial))
         terms = polynomial.coeffs()

@@ -199,13 +199,11 @@ class ExtremeSearch:
             points = self._box.points(places)
             self._known[key] = values = self._objective(points)
             for row, target in np.argwhere(np.isnan(values)):
-                self._note_undefined(self._objective.targets[target][0], points[row])
+                name, point = self._objective.targets[target][0], points[row]
+                if not ((point == 0) & (self._box.low == 0)).any():
+                    raise undefined_error(name, self._box, point)
+                self.undefined.setdefault(name, point)
         return self._known[key]
-
-    def _note_undefined(self, name: str, point: Array) -> None:
-        if not ((point == 0) & (self._box.low == 0)).any():
-            raise undefined_error(name, self._box, point)
-        self.undefined.setdefault(name, point)
 
     def _extreme(self, places: Array, target: int, sign: int) -> Array:
         """Return the place of a target's least (`sign` 1) or greatest (−1) value."""
@@ -269,15 +267,12 @@ class ExtremeSearch:
             return here, None
         single = lines[best[least.argmin()], least.argmin()]
         together = np.where(gains, marks[best, np.arange(size)], place)
-        if self._is_inside(single - place, single) and np.isfinite(least.min()):
+        is_inside = ((single != place) & (single > _NEAR) & (single < 1)).any()
+        if is_inside and np.isfinite(least.min()):
             scale = max(abs(least.min()), here - least.min() if np.isfinite(here) else 0) or 1.0
             single = self._polished(cost, single, least.min(), scale)
         both = np.array([together, single])
         return here, both[cost(both).argmin()]
-
-    @staticmethod
-    def _is_inside(step: Array, place: Array) -> bool:
-        return bool(((step != 0) & (place > _NEAR) & (place < 1)).any())
 
     def _polished(self, cost: Cost, place: Array, value: float, scale: float) -> Array:
         """Return a better place nearby, or this very one if there is none."""

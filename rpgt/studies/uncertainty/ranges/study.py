@@ -1,7 +1,9 @@
 """Find the least and greatest value of each measure, at each level of the fuzzy parameters."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -33,17 +35,9 @@ class Cut(NamedTuple):
     high_at: Mapping[str, float]
 
 
-@dataclass(frozen=True)
-class Ranges:
-    """The cuts of each measure by level. Those in `transient` are by time, and then by level."""
+class Ranges(NamedTuple):
+    """The cuts at each level, by measure and time. The time is None for the steady state."""
 
-    measures: Mapping[str, tuple[Cut, ...]]
-    transient: Mapping[str, tuple[tuple[Cut, ...], ...]]
-    check: Check
-    notes: tuple[str, ...]
-
-
-class _Found(NamedTuple):
     cuts: dict[tuple[str, float | None], tuple[Cut, ...]]
     check: Check
     notes: list[str]
@@ -67,21 +61,12 @@ def ranges_of(
     check, notes = Check(), []
     for objective in _objectives(model, names, list(fuzzy), list(dict.fromkeys(times))):
         found = _settled(objective, boxes)
-        cuts |= found.cuts
+        for target, rising in found.cuts.items():
+            by_level = dict(zip(boxes, rising, strict=True))
+            cuts[target] = tuple(by_level[level] for level in levels)
         check |= found.check
         notes += found.notes
-
-    def in_order(name: str, time: float | None) -> tuple[Cut, ...]:
-        by_level = dict(zip(boxes, cuts[name, time], strict=True))
-        return tuple(by_level[level] for level in levels)
-
-    timed = [name for name in names if (name, None) not in cuts]
-    result = Ranges(
-        {name: in_order(name, None) for name in names if name not in timed},
-        {name: tuple(in_order(name, time) for time in times) for name in timed},
-        replace(check, errors={}),
-        (*_on_searching(cuts), *dict.fromkeys(notes)),
-    )
+    result = Ranges(cuts, replace(check, errors={}), [*_on_searching(cuts), *dict.fromkeys(notes)])
     check.insist(result)
     return result
 
@@ -104,7 +89,7 @@ def _objectives(
             yield Objective(model, group, parameters, at)
 
 
-def _settled(objective: Objective, boxes: Mapping[float, Box]) -> _Found:
+def _settled(objective: Objective, boxes: Mapping[float, Box]) -> Ranges:
     """Search for the ranges and try to prove them, searching again where a proof finds a miss."""
     widest = next(iter(boxes.values()))
     leads = hazards.doubtful_points(objective, widest)
@@ -118,9 +103,13 @@ def _settled(objective: Objective, boxes: Mapping[float, Box]) -> _Found:
         for (name, _), cuts in found.cuts.items():
             progress.tell(f"proving the ranges of {name}")
             for cut in (cut for cut in cuts if not cut.proved and (name, cut.level) not in proved):
-                outcome, witness = _proved(proofs, name, boxes[cut.level], cut)
-                proved |= {(name, cut.level): outcome} if outcome.proved else {}
-                missed += [] if witness is None else [witness]
+                box = boxes[cut.level]
+                try:
+                    proofs.prove(name, box, (cut.low, cut.low_at), (cut.high, cut.high_at))
+                    proved[name, cut.level] = cut
+                except UnprovedError as failure:
+                    if (witness := failure.witness) is not None:
+                        missed.append([float(witness.get(n, a)) for n, (a, _) in box.ends.items()])
         if not missed or not rounds_left:
             break
         ends = (at for cuts in found.cuts.values() for c in cuts for at in (c.low_at, c.high_at))
@@ -137,18 +126,7 @@ def _marked(cut: Cut, proved: Cut | None) -> Cut:
     return cut._replace(proved=cut.proved or holds)
 
 
-def _proved(proofs: Proofs, name: str, box: Box, cut: Cut) -> tuple[Cut, Array | None]:
-    """Return the cut, marked if it is proved, and any point that was found to go against it."""
-    try:
-        proofs.prove(name, box, (cut.low, cut.low_at), (cut.high, cut.high_at))
-    except UnprovedError as failure:
-        if (witness := failure.witness) is None:
-            return cut, None
-        return cut, np.array([witness.get(n, low) for n, (low, _) in box.ends.items()], float)
-    return cut._replace(proved=True), None
-
-
-def _searched(objective: Objective, boxes: Mapping[float, Box], leads: Array) -> _Found:
+def _searched(objective: Objective, boxes: Mapping[float, Box], leads: Array) -> Ranges:
     """Search each box from the widest inward, and take the cuts from cross-checked points."""
     extremes: list[Array] = []
     hints: list[Array] = []
@@ -167,16 +145,12 @@ def _searched(objective: Objective, boxes: Mapping[float, Box], leads: Array) ->
         extremes.append(box.points(hints[0]))
         undefined = {n: _zeros(box, p) for n, p in searcher.undefined.items()} | undefined
     points = np.unique(np.vstack(extremes), axis=0)
-    rows, check = [], Check()
-    for point in points:
-        row, more = objective.checked(point)
-        rows.append(row)
-        check |= more
+    rows, checks = zip(*map(objective.checked, points), strict=True)
     cuts = {
         target: tuple(_cut(target[0], level, box, points, column) for level, box in boxes.items())
         for target, column in zip(objective.targets, np.array(rows).T, strict=True)
     }
-    return _Found(cuts, check, list(_notes(objective, undefined)))
+    return Ranges(cuts, reduce(or_, checks), list(_notes(objective, undefined)))
 
 
 def _zeros(box: Box, point: Array) -> str:
