@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 from rpgt.errors import CrossCheckError, LimitError, listed
 from rpgt.expressions.tree import Expr, Name
@@ -18,16 +17,8 @@ from rpgt.web.answers.markup import check_texts
 from rpgt.web.answers.models import Data, Recent, key_of_formulas, key_of_numbers
 
 _shown: Recent[Data] = Recent()
-
-
-class _Derived(NamedTuple):
-    """What stays true when only the parameters' values change."""
-
-    formulas: ShortFormulas
-    shown: Data
-
-
-_derived: Recent[_Derived] = Recent()
+_derived: Recent[tuple[ShortFormulas, Data]] = Recent()
+"""The formulas and their typeset form, which stay true when only the parameters' values change."""
 
 
 def no_formulas(*notes: str) -> Data:
@@ -47,9 +38,10 @@ def _reused(model: Model) -> Data | None:
     """Return earlier formulas if they pass the check at the new values, as at 0 they may not."""
     if (earlier := _derived.get(key_of_formulas(model))) is None:
         return None
+    found, shown = earlier
     with suppress(LimitError, CrossCheckError):  # deriving afresh will tell which it is
-        if (sheet := LiveSheet(model)).confirms(earlier.formulas):
-            return earlier.shown | {"checks": check_texts(sheet.check)}
+        if (sheet := LiveSheet(model)).confirms(found):
+            return shown | {"checks": check_texts(sheet.check)}
     return None
 
 
@@ -68,7 +60,7 @@ def _afresh(model: Model) -> Data:
     if special := sheet.special_formulas():
         shown["formulas"] += _of_case(model, *special)
     elif found.measures and not refusal and sheet.all_hold():
-        _derived.keep(key_of_formulas(model), _Derived(found, shown))
+        _derived.keep(key_of_formulas(model), (found, shown))
     return shown | {"checks": check_texts(sheet.check)}
 
 
