@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csgraph
 
+from rpgt import limits
 from rpgt.aliases import Array, Indices, Mask
 from rpgt.engines.steady_state.exact import ByState, Weight, Weights
 from rpgt.engines.steady_state.large.arcs import Arcs
 from rpgt.engines.steady_state.large.balance import Balancer
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import Number, to_machine
-from rpgt.limits import SMALLEST_PROBABILITY, STEP_STATES
 from rpgt.model.arrays import exits_at, failed_mask, transitions_at, weights_at
 from rpgt.model.chain import Chain
 from rpgt.model.point import Point
@@ -33,7 +33,7 @@ class ArrayEquations:
         self._size = len(chain.diagram.states)
         exits = exits_at(point, chain)
         exits = exits.where(exits.sources != exits.targets)
-        if self._size <= STEP_STATES:  # the formulas' cross-check shows if such a rate mattered
+        if self._size <= limits.STEP_STATES:  # the formulas' cross-check shows if it mattered
             exits = exits.where(exits.rates != 0)
         if (lost := (exits.rates == 0) | ~np.isfinite(exits.rates)).any():
             raise LimitError(
@@ -132,7 +132,7 @@ class ArrayEquations:
 
     def probabilities(self, shares: Array) -> list[Weight]:
         """Return the probabilities as a list, with 0 for those too small to be sure of."""
-        faint = (abs(shares) < SMALLEST_PROBABILITY) & (shares.dtype != object)
+        faint = (abs(shares) < limits.SMALLEST_PROBABILITY) & (shares.dtype != object)
         return list(np.where(faint, 0.0, shares).tolist())
 
 
@@ -162,7 +162,7 @@ class Sparse:
     def lower(self, value: Weight) -> Number:
         """Convert a number back, as 0 if it is too small for the error bound to hold."""
         value = value.item() if isinstance(value, np.generic) else value
-        is_faint = isinstance(value, float | complex) and abs(value) < SMALLEST_PROBABILITY
+        is_faint = isinstance(value, float | complex) and abs(value) < limits.SMALLEST_PROBABILITY
         return 0.0 if is_faint else value
 
     def occupation(self, weights: Weights, states: Sequence[int], start: ByState) -> ByState:
