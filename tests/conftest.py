@@ -8,7 +8,6 @@ import sys
 import warnings
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
@@ -156,15 +155,27 @@ def _scheduler():
     scheduler.close()
 
 
+class _Lent:
+    """A scheduler that outlives its page."""
+
+    def __init__(self, scheduler):
+        self._scheduler, self.submit = scheduler, scheduler.submit
+
+    def supersede(self, job):
+        self._last = job
+        self._scheduler.supersede(job)
+
+    def close(self):
+        """Wait for the last model to be solved, since only its own page may cancel that."""
+        self._last.outcome.exception(timeout=120)
+
+
 @pytest.fixture(scope="module")
 def one_worker(_scheduler):
-    """Each page solves its models in the same worker, since one takes seconds to start."""
+    """Pages that are open one after another share a worker, which takes seconds to start."""
     from rpgt.web import workspace
 
-    own = workspace.Scheduler
-    lent = SimpleNamespace(
-        submit=_scheduler.submit, supersede=_scheduler.supersede, close=lambda: None
-    )
+    own, lent = workspace.Scheduler, _Lent(_scheduler)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(workspace, "Scheduler", lambda warm_up=None: lent if warm_up else own())
         yield

@@ -7,7 +7,7 @@ from rpgt.errors import ModelError
 
 
 @pytest.fixture
-def opened(one_worker):
+def opened():
     pages = []
 
     def open_(path=None):
