@@ -178,16 +178,48 @@ def _finite(noise: float) -> float:
     return noise if noise < math.inf else 0.0
 
 
+class _NearPoleError(ArithmeticError):
+    """A divisor, or the argument of a logarithm, has no sure digit."""
+
+
+class _AwayFromPoles(Readings):
+    """Arithmetic on readings that stops near a pole, where noise to first order means nothing."""
+
+    def power(self, base: Reading, exponent: Reading) -> Reading:
+        if float(exponent) < 0:
+            self._require_a_digit(base)
+        return super().power(base, exponent)
+
+    def call(self, function: str, arguments: Sequence[Reading]) -> Reading:
+        if function in ("log", "gammafn"):
+            self._require_a_digit(arguments[0])
+        return super().call(function, arguments)
+
+    @staticmethod
+    def _require_a_digit(reading: Reading) -> None:
+        if 0 < abs(reading.value) < 10 * reading.noise:
+            raise _NearPoleError
+
+
 def errors_of(
     point: Point, names: Sequence[str], known: Mapping[Quantity, Reading], share: float = 0.0
 ) -> dict[str, float]:
-    """Return each measure's error, from those `known`, and a `share` of every value besides."""
+    """Return each measure's error, from those `known`, and a `share` of every value besides.
+
+    With no share, the error is infinite where a measure divides by a value that has no sure digit.
+    """
 
     def leaf(node: Expr) -> Reading:
         value, noise = known[node] if isinstance(node, Quantity) else (point(node), 0.0)
         return Reading.of(value, share, noise)
 
-    found = point.model.definitions.evaluate(names, leaf, Readings())
+    arithmetic = Readings() if share else _AwayFromPoles()
+    try:
+        found = point.model.definitions.evaluate(names, leaf, arithmetic)
+    except _NearPoleError:
+        if len(names) == 1:
+            return {names[0]: math.inf}
+        return {name: errors_of(point, [name], known)[name] for name in names}
     return {name: noise if abs(value) < math.inf else 0.0 for name, (value, noise) in found.items()}
 
 
@@ -203,11 +235,15 @@ def to_sure_digits(value: Value, error: Value) -> tuple[Value, Value]:
 
 
 def rounded(values: Array, errors: Array) -> Array:
-    """Round each value to the place of its error, if it is less sure than a table would show."""
+    """Round each value to the place of its error, if it is less sure than a table would show.
+
+    A value whose error has no bound becomes NaN.
+    """
     import numpy as np
 
     with np.errstate(invalid="ignore"):
         unsure = (errors > _PRINTED * abs(values)) & np.isfinite(errors)
     values, places = values.copy(), -np.ceil(np.log10(errors[unsure])).astype(int)
     values[unsure] = list(map(round, values[unsure].tolist(), places.tolist()))
+    values[np.isinf(errors) & np.isfinite(values)] = np.nan
     return values + 0.0  # never −0

@@ -196,7 +196,8 @@ def _reason(name: str, value: Number, shown: Number) -> str:
     if is_undefined(value):
         if kind in ("mtbf", "mttr"):
             return f"{it} is undefined: in the steady state there are no failures to divide by."
-        return f"{it} is undefined: it comes to 0/0, ∞ − ∞ or the like at these values."
+        why = "it comes to 0/0, ∞ − ∞ or the like at these values, as far as their digits hold"
+        return f"{it} is undefined: {why}."
     if abs(value) == math.inf:
         why = {
             "mtsf": "failure is not certain",

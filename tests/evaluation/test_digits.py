@@ -1,5 +1,7 @@
 """Exact and many-digit numbers."""
 
+import math
+
 import mpmath
 import pytest
 from support import COLD, FEED
@@ -27,3 +29,30 @@ def test_many_digits_with_no_formula_for_the_transform():
         x = mpmath.mpf("0.025")
         second = x * mpmath.sqrt(mpmath.pi) * mpmath.exp(x**2) * mpmath.erfc(x)
         assert abs(found["mtsf"] / (100 + 100 / second) - 1) < 1e-29
+
+
+def test_dividing_by_a_difference_with_no_sure_digit_is_undefined():
+    # Two independent units, whose repairs overlap: the unavailabilities multiply.
+    a, b = (scale * math.gamma(1.5) for scale in (5, 3))
+    exact = 1 - a / (10 + a) * b / (10 + b)
+    model = rpgt.Model.from_dict(
+        {
+            "clocks": {"ra": "weibull(shape=2, scale=5)", "rb": "weibull(shape=2, scale=3)"},
+            "states": {"both": "up", "a": "up", "b": "up", "none": "failed"},
+            "transitions": {
+                "both": {"a": 0.1, "b": 0.1},
+                "a": {"both": "ra", "none": 0.1},
+                "b": {"both": "rb", "none": 0.1},
+                "none": {"b": "ra", "a": "rb"},
+            },
+            "measures": {
+                "pole": f"1/(availability - {exact:.14f})",
+                "logarithm": f"log((availability - {exact:.14f})^2)",
+                "far": "1/(availability - 0.9)",
+            },
+        }
+    )
+    found = rpgt.solve(model, measures=["pole", "logarithm", "far"]).measures
+    assert math.isnan(found["pole"])
+    assert math.isnan(found["logarithm"])
+    assert found["far"] == pytest.approx(1 / (exact - 0.9), rel=1e-6)

@@ -39,7 +39,7 @@ class Crossing(NamedTuple):
     """Turns the moments of a shorter distance, from the 0th, into weights."""
 
     def part(self, shares: Array) -> Array:
-        """Return the weights for each of some shares of the width."""
+        """Return the mixture's weights for crossing only a share of the panel: a row per share."""
         return np.asarray(np.vander(shares, len(self.rates), increasing=True) @ self.by_moment)
 
     def misfit(self) -> float:

@@ -15,6 +15,7 @@ class Collector:
     """Holds steps as polynomials in the parameters and earlier steps, in order to merge them."""
 
     def __init__(self, steps: Steps) -> None:
+        """Read each definition, and each result, into a Laurent polynomial."""
         self._variables: list[Expr] = []
         self._sizes: list[int] = []
         self._nester = Nester(self._sizes, factoring=False)

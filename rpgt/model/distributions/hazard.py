@@ -38,6 +38,7 @@ class Range(NamedTuple):
 
 
 def _spanning(values: Sequence[Array]) -> Range:
+    """Return the least and the greatest of the arrays, element by element."""
     return Range(reduce(np.minimum, values), reduce(np.maximum, values))
 
 

@@ -313,6 +313,7 @@ def _as_typed(fit: Fit) -> str:
 
 
 def _fit_rows(fit: Fit) -> Iterator[Sequence[Inline]]:
+    """Yield a row for each argument. The first also has the distribution, its mean and AIC."""
     first = [_as_typed(fit), number_text(fit.mean, 4), f"{fit.aic:.1f}"]
     for name, interval in fit.intervals.items():
         digits = _fit_digits(fit.arguments[name], interval)
