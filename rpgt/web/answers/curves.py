@@ -15,8 +15,8 @@ from rpgt.expressions.names import canonical
 from rpgt.expressions.unicode import readable
 from rpgt.model.model import Model
 from rpgt.model.point import require_values, time_name
-from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.solution import sentence
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import number_text
 from rpgt.studies.report import Analysis, measures_of_time
 from rpgt.studies.solve import solve, time_notes

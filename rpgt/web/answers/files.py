@@ -16,7 +16,7 @@ from rpgt.formats.models import PRISM_SUFFIXES, TABLE_SUFFIXES, read_model
 from rpgt.formats.tables.writer import write_separated
 from rpgt.formats.toml import read_toml, toml_text
 from rpgt.model.model import Model
-from rpgt.render.documents.report.measure_names import MeasureNames
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.text import printable
 from rpgt.web import FORMATS
 from rpgt.web.answers.curves import curves_of

@@ -9,8 +9,8 @@ from rpgt.expressions.unicode import readable
 from rpgt.model.model import Model
 from rpgt.render.blocks import Paragraph, equation
 from rpgt.render.documents.formulas import distribution_notation, method_blocks
-from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.solution import sentence
+from rpgt.render.measure_names import MeasureNames
 from rpgt.studies.live_sheet import LiveSheet, ShortFormulas, is_hopeless, usual_names
 from rpgt.web.answers import markup
 from rpgt.web.answers.markup import check_texts

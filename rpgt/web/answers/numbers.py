@@ -12,8 +12,8 @@ from rpgt.expressions.unicode import readable
 from rpgt.model.distributions.family import MustBe
 from rpgt.model.model import Model
 from rpgt.model.point import Point
-from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.solution import MEANINGS, idle_text, sentence
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import number_text
 from rpgt.studies.solve import Solution, solve
 from rpgt.web.answers.markup import check_texts

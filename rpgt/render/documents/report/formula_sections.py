@@ -17,8 +17,8 @@ from rpgt.render.documents import working as pages
 from rpgt.render.documents.diagram import diagram_blocks
 from rpgt.render.documents.plant.assumptions import roles
 from rpgt.render.documents.plant.section import plant_blocks
-from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.report.summary import with_formula_labels
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import given_number
 from rpgt.render.text import EQUALS, Inline, in_a_list, joined, math_of, pieces, symbol
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet

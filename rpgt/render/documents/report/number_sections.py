@@ -14,9 +14,9 @@ from rpgt.errors import ModelWarning, listed
 from rpgt.expressions.tree import Mark, Name
 from rpgt.render.blocks import Block, Figure, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents import results, solution
-from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.figures import plots
 from rpgt.render.figures.pictures import label
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number, quoted_number
 from rpgt.render.text import Inline, Reference, in_a_list, joined, math_of, plain, see, symbol
 from rpgt.render.widths import inline_width

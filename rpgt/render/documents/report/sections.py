@@ -8,9 +8,9 @@ from rpgt.errors import ModelError, listed, suggest, worded
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Paragraph, Table
 from rpgt.render.documents.report.formula_sections import FormulaSections, up_to_a_limit
-from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.report.number_sections import NumberSections
 from rpgt.render.documents.report.summary import summary_blocks
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbering import numbered
 from rpgt.render.text import plain
 from rpgt.studies.report import Analysis

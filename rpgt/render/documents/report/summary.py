@@ -7,7 +7,7 @@ from dataclasses import replace
 from rpgt.errors import listed
 from rpgt.expressions.evaluation import to_float
 from rpgt.render.blocks import Block, Equation, Paragraph, Table, paragraph
-from rpgt.render.documents.report.measure_names import MeasureNames
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import number_of, one_minus, quoted_number
 from rpgt.render.text import Inline, Pieces, Reference, in_a_list, joined, pieces, see, symbol
 from rpgt.studies.report import Analysis, error_of

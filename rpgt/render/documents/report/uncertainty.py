@@ -5,9 +5,9 @@ from functools import partial
 
 from rpgt.render.blocks import Block, Figure, paragraph
 from rpgt.render.documents import uncertainty as page
-from rpgt.render.documents.report.measure_names import MeasureNames
 from rpgt.render.documents.solution import notes_together
 from rpgt.render.figures.uncertainty import uncertainty_figure
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.text import see
 from rpgt.studies.uncertainty.result import Uncertainty
 

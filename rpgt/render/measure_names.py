@@ -1,17 +1,21 @@
-"""What a paper calls each measure: its heading, and a symbol that is not one of the user's."""
+"""What a paper calls each measure and parameter: in a heading, on an axis and as a symbol."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from fnmatch import fnmatchcase
+from itertools import takewhile
 from typing import NamedTuple
 
 from rpgt.expressions.names import GREEK, canonical, tidy
 from rpgt.expressions.parser import OF_DIAGRAM
 from rpgt.expressions.tree import Add, Call, Expr, Mark, Mul, Name, Pow
 from rpgt.model.model import Model
+from rpgt.model.point import time_name
 from rpgt.model.sections import table_at
 from rpgt.render.blocks import Block, Equation, Paragraph, Table
-from rpgt.render.text import Inline, Math, Pieces, math_of, pieces
+from rpgt.render.numbers import given_number
+from rpgt.render.text import Inline, Math, Pieces, joined, math_of, pieces, plain
 
 
 class _Kind(NamedTuple):
@@ -104,6 +108,67 @@ class MeasureNames:
     def heading(self, name: str) -> Inline:
         """Return a measure's name for the head of a column."""
         return self.symbol(name) if self.has_symbol(name) else self.entry(name)
+
+    def key(self, name: str) -> Inline:
+        """Return the short name of a measure, a parameter or a pattern: λᵢ for lambda_*."""
+        if name in self._model.measures:
+            is_name = name.replace(".", "_").isidentifier()
+            return self.heading(name) if is_name else self._expression(name)
+        stem, _, index = name.partition("_")
+        if index == "*" and stem.isalpha():
+            return math_of(Mark(stem, ("i",)))
+        return joined((math_of(Name(each)) for each in self._members(name)), " = ")
+
+    def words(self, name: str) -> str:
+        """Return the description of a name, with a capital. A pattern has what its names share."""
+        if name == time_name(self._model):
+            return "Time"
+        names = [name] if name in self._model.measures else self._members(name)
+        texts = [self._model.descriptions.get(canonical(each), "").split() for each in names]
+        alike = takewhile(lambda words: len(set(words)) == 1, zip(*texts, strict=False))
+        text = " ".join(words[0] for words in alike)
+        if any(len(each) > len(text.split()) for each in texts):  # "failure rate of unit"
+            text = re.split(r"(?:^| )(?:of|in|for|at|from|to|per|during|when)\b|,", text)[0]
+            text = text if " " in text else ""
+        return text[0].upper() + text[1:] if re.match(r"[a-z]+\b", text) else text
+
+    def label(self, name: str, *, timed: bool = False) -> Inline:
+        """Return the words and the symbol for an axis or a legend, as in "Repair rate, β".
+
+        A measure that is `timed` goes without A₀ and the like, which stand for the steady state.
+        """
+        words = self.words(name)
+        if name == "time" == time_name(self._model):
+            return words
+        if name in self._model.measures and (self._kind(name) or _is_words(name)):
+            title = self.title(name)
+            if words and title.lower() not in words.lower():
+                title = f"{title} ({self.meaning(name)})"
+            elif words:
+                title = words
+            has_symbol = self.has_symbol(name) and not timed and title != plain(self.symbol(name))
+            return (title, ", ", *pieces(self.symbol(name))) if has_symbol else title
+        return (words, ", ", *pieces(self.key(name))) if words else self.key(name)
+
+    def setting(self, name: str, value: float) -> Pieces:
+        """Return a parameter or a pattern with its value, as in "λ₁ = 0.5"."""
+        return (*pieces(self.key(name)), " = ", *pieces(given_number(value)))
+
+    def _members(self, pattern: str) -> list[str]:
+        inputs = (*self._model.parameters, *self._model.constants, *self._model.scope.clocks)
+        found = [name for name in inputs if fnmatchcase(canonical(name), canonical(pattern))]
+        return found or [pattern]
+
+    def _expression(self, typed: str) -> Pieces:
+        """Return a measure that was asked for as an expression, with its names typeset."""
+        signs = {"==": "=", "<=": "≤", ">=": "≥", "!=": "≠", "*": "×", "-": "−"}
+        tokens = re.split(r"([\d.]+e-\d+|[\w.]+|[=<>!]=|\*+|-)", typed)
+        return tuple(self._token(signs.get(token, token)) for token in tokens if token)
+
+    def _token(self, token: str) -> str | Math:
+        if token == "probability":
+            return math_of("P")
+        return math_of(token) if re.fullmatch("[A-Za-z]", token) else self._word(token)
 
     def meaning(self, name: str) -> str:
         """Return the user's description of a measure, or else ours, or else its definition."""
