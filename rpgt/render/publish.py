@@ -24,6 +24,8 @@ from rpgt.render.figures.plots import Plottable, figure_for
 from rpgt.render.figures.sheet import check_only, scene_of
 from rpgt.render.writers import dot, html, tex, word
 from rpgt.studies.report import Analysis
+from rpgt.studies.solve import Solution
+from rpgt.studies.sweep import Sweep
 
 if TYPE_CHECKING:
     from rpgt.studies.fit.study import Fits
@@ -138,7 +140,13 @@ def draw(model: Model, path: PathLike | None = None, *, only: str | None = None)
     return None
 
 
-def plot(result: Plottable | Fits | Uncertainty, path: PathLike | None = None) -> Figure | None:
+def plot(
+    result: Plottable | Fits | Uncertainty,
+    path: PathLike | None = None,
+    *,
+    together: bool = False,
+    states: bool = False,
+) -> Figure | None:
     """Plot a sweep, transient values, a sensitivity, fitted distributions or an uncertainty.
 
     Parameters
@@ -146,6 +154,10 @@ def plot(result: Plottable | Fits | Uncertainty, path: PathLike | None = None) -
     result : Sweep, Solution, Sensitivity, Fits or Uncertainty
     path : str or path, optional
         A .svg, .png or .pdf file.
+    together : bool, optional
+        Whether the measures of a sweep or a solution share one axis, in place of a panel each.
+    states : bool, optional
+        Whether to plot the probability of each state of a solution, in place of its measures.
 
     Returns
     -------
@@ -154,12 +166,17 @@ def plot(result: Plottable | Fits | Uncertainty, path: PathLike | None = None) -
 
     Examples
     --------
-    >>> table = rpgt.sweep(rpgt.example("feed-plant"), {"w_4": "0.5:0.9:5"}, measures="busy")
+    >>> table = rpgt.sweep(rpgt.example("feed-plant"), {"w_4": "0.5:0.9:5"}, measures="profit")
     >>> rpgt.plot(table).axes[0].get_ylabel()
-    'busy'
+    'Profit per unit time'
     """
+    if together and not isinstance(result, Sweep | Solution):
+        raise ModelError("together= is for a sweep or a solution. Leave it out.")
+    if states and not isinstance(result, Solution):
+        raise ModelError("states= is for a solution with times. Leave it out.")
     if isinstance(result, Plottable):
-        return _delivered(figure_for(result), path, result.model.origin)
+        figure = figure_for(result, together=together, states=states)
+        return _delivered(figure, path, result.model.origin)
     # These bring scipy.stats, which takes a quarter of a report's time to import.
     from rpgt.render.figures.fits import fits_figure
     from rpgt.render.figures.uncertainty import uncertainty_figure

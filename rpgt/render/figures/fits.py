@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError
-from rpgt.render.figures.pictures import COLOURS, DASHES, MOST_PANELS, add_legend, label, new_panels
+from rpgt.render.figures.panels import MOST_PANELS, arranged, new_panels, style_of
+from rpgt.render.figures.pictures import label
 from rpgt.render.text import symbol
 from rpgt.studies.fit.estimate import Ranking, kaplan_meier, survival
 from rpgt.studies.fit.likelihood.likelihoods import LIKELIHOODS
@@ -25,21 +26,22 @@ def _observed(axes: Axes, ranking: Ranking) -> None:
     times, shares = np.r_[0, np.exp(steps.logs)], np.r_[1, steps.survival]
     x = np.r_[_thinned(times, _MOST_STEPS), ranking.records.times.max()]
     y = np.r_[_thinned(shares, _MOST_STEPS), shares[-1]]
-    axes.step(x, y, where="post", c="0.45", lw=1.8, label="the log (Kaplan-Meier)")
+    axes.step(x, y, where="post", c="0.45", lw=1.8, label="The log (Kaplan-Meier)")
     if len(cut := np.exp(_thinned(np.sort(ranking.sample.censored.logs), _MOST_MARKS))):
         heights = shares[np.searchsorted(times, cut, side="right") - 1]
-        axes.plot(cut, heights, "k|", ms=6, label="censored", zorder=3)
+        axes.plot(cut, heights, "k|", ms=6, label="Censored", zorder=3)
 
 
 def _fitted(axes: Axes, ranking: Ranking, times: Array) -> None:
     if not ranking.sample.events:
         bound = ranking.estimates[0].fit.intervals["rate"][1]
-        axes.plot(times, np.exp(-bound * times), "k:", lw=1, label="at the rate's upper bound")
+        axes.plot(times, np.exp(-bound * times), "k:", lw=1, label="At the rate's upper bound")
         return
     for rank, (fit, peak, _) in enumerate(ranking.estimates):
         k = list(LIKELIHOODS).index(fit.law)  # it looks the same in every panel
         shares, width = survival(fit.law, peak, np.log(times)), 0.9 if rank else 1.8
-        axes.plot(times, shares, c=COLOURS[k % 7], ls=DASHES[k % 4], lw=width, label=fit.law)
+        style = style_of(k) | {"lw": width, "ms": 3.5, "markevery": (8 * k + 6, 60)}
+        axes.plot(times, shares, label=fit.law.capitalize(), **style)
 
 
 def _panel(axes: Axes, name: str, ranking: Ranking) -> None:
@@ -54,11 +56,15 @@ def _panel(axes: Axes, name: str, ranking: Ranking) -> None:
     axes.set(xlim=(along[0] if axes.get_xscale() == "log" else 0, along[-1]))
     if axes.get_ylim()[0] < 0.5:  # otherwise few have ended, and the top is all there is to see
         axes.set_ylim(-0.02, 1.04)
-    best = f"lowest AIC: {ranking.estimates[0].fit.law}" if len(ranking.estimates) > 1 else ""
+    best = (
+        f"lowest AIC: {ranking.estimates[0].fit.law.capitalize()}"
+        if len(ranking.estimates) > 1
+        else ""
+    )
     named = (symbol(name) if name.isidentifier() else name, ", " if best else "") if name else ()
-    axes.set_title(label((*named, best)), size=8)
-    axes.set(xlabel="time", ylabel="share lasting longer")
-    axes.grid(linewidth=0.3)
+    axes.set_title(label((*named, best)))
+    axes.set(xlabel="Time", ylabel="Survival probability")
+    axes.grid()
 
 
 def fits_figure(result: Fits) -> Figure:
@@ -66,10 +72,10 @@ def fits_figure(result: Fits) -> Figure:
     rankings = result._rankings
     if len(rankings) > MOST_PANELS:
         raise LimitError(f"a plot holds {MOST_PANELS} names at most. Plot a part of the log.")
-    figure, panels = new_panels(len(rankings), 2.5)
+    figure, panels = new_panels(len(rankings))
     for axes, (name, ranking) in zip(panels, rankings.items(), strict=True):
         _panel(axes, name, ranking)
-    add_legend(figure, "outside lower center", columns=5)
+    arranged(figure)
     for line in figure.legends[0].get_lines():
         line.set_linewidth(1.2)
     return figure

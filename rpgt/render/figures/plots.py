@@ -2,42 +2,64 @@
 
 import math
 import re
-import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import product, zip_longest
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError, ModelError, worded
 from rpgt.expressions.evaluation import to_float
-from rpgt.render.figures.pictures import COLOURS, DASHES, add_legend, label, new_panels
-from rpgt.render.numbers import number_text
-from rpgt.render.text import Inline, symbol
-from rpgt.studies.grid import Axis
+from rpgt.expressions.tree import Mark
+from rpgt.model.model import Model
+from rpgt.model.point import time_name
+from rpgt.model.sections import table_at
+from rpgt.render.figures.panels import (
+    COLOURS,
+    SMALL,
+    arranged,
+    new_panels,
+    own_legend,
+    set_type,
+    style_of,
+)
+from rpgt.render.figures.pictures import label, serif
+from rpgt.render.measure_names import MeasureNames
+from rpgt.render.text import Inline, joined, math_of, pieces
+from rpgt.studies.grid import Axis, Grid
 from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.solve import Solution
 from rpgt.studies.sweep import Sweep
 
 Plottable = Sweep | Solution | Sensitivity
-_MARKERS = "osD^v"
-_MOST_CURVES = 20
+Points = Sequence[tuple[float, float]]
+_MOST_CURVES, _CLEAR_CURVES, _MOST_MARKERS, _MOST_BARS = 24, 12, 15, 20
 
 
 class Curve(NamedTuple):
     """The points of one line in a plot, and its name in the legend."""
 
-    name: str
+    name: Inline
     x: Array
     y: Array
 
 
-def _symbol(name: str) -> str:
-    stem, star, _ = name.partition("*")
-    return label(("every ", symbol(stem.rstrip("_"))) if star and stem else symbol(name))
+class Panel(NamedTuple):
+    """Curves on one pair of axes, and the words for those axes and for the top of the legend."""
+
+    vertical: Inline
+    horizontal: Inline
+    curves: Sequence[Curve]
+    legend: Inline = ""
+    marks: Points = ()
+    """Points to ring, such as those where a profit is 0, and what the legend calls them."""
+    marked: str = "Break-even point"
+    linear: bool = False
+    """Whether the vertical scale stays linear even if the values span many powers of ten."""
 
 
 def _spans_decades(values: Array) -> bool:
@@ -50,184 +72,342 @@ def _spans_decades(values: Array) -> bool:
     return bool(top > 99 * positive.min() and np.median(positive) < 0.11 * top)
 
 
-def curves_figure(panels: Mapping[str, Sequence[Curve]], across: str) -> Figure:
-    """Plot a panel of curves for each measure. `across` is the label of the horizontal axis."""
+def _is_logarithmic(x: Array) -> bool:
+    return _spans_decades(x) and x.min() > 0
+
+
+def curves_figure(panels: Sequence[Panel], title: str = "", note: str = "") -> Figure:
+    """Plot panels of curves. Panels with the same curves share a legend."""
+    if max(len(panel.curves) for panel in panels) > _MOST_CURVES:
+        holds = f"{_MOST_CURVES} curves, or a heat map of two parameters"
+        raise LimitError(f"a plot holds {holds}. Vary fewer, or plot fewer measures.")
     figure, grid = new_panels(len(panels))
-    for axes, (name, curves) in zip(grid, panels.items(), strict=True):
-        for k, curve in enumerate(curves):
-            order = np.argsort(curve.x, kind="stable")
-            marker = _MARKERS[k % 5] if len(order) <= 15 else ""
-            x, y = curve.x[order], np.where(np.isfinite(curve.y), curve.y, np.nan)[order]
-            colour, dashes = COLOURS[k % 7], DASHES[k % 4]
-            axes.plot(x, y, label=curve.name, c=colour, ls=dashes, marker=marker, ms=3, lw=1.2)
-        xs, ys = (np.concatenate(each) for each in list(zip(*curves, strict=True))[1:])
-        if _spans_decades(xs) and xs.min() > 0:
-            axes.set_xscale("log")
-        if _spans_decades(ys) and not re.match(r"(?i)(.*\.)?(reli|avail)ability\b", name):
-            axes.set_yscale("log", nonpositive="mask")
-        if not np.isfinite(ys).all():
-            axes.set_title("infinite and undefined values are left out", size=7, loc="right")
-        elif np.ptp(ys) <= 1e-13 * abs(ys[0]):  # do not magnify rounding
-            margin = 0.05 * (abs(ys[0]) or 1)
-            axes.set_ylim(ys[0] - margin, ys[0] + margin)
-        axes.set(xlabel=across, ylabel=label(name))
-        axes.grid(linewidth=0.3)
-    add_legend(figure, "outside right center")
-    return figure
+    names = [[label(curve.name) for curve in panel.curves] for panel in panels]
+    named = [each for each in names if any(each)]
+    shared = all(set(each) & set(named[0]) for each in named)
+    everywhere = list(dict.fromkeys(name for each in named for name in each))
+    for axes, panel, own in zip(grid, panels, names, strict=True):
+        order = everywhere if shared and any(own) else own
+        for k, (curve, name) in enumerate(zip(panel.curves, own, strict=True)):
+            _draw(axes, curve, order.index(name) if name else k, len(order))
+        _set_scales(axes, panel)
+        _mark(axes, panel)
+        axes.set(xlabel=label(panel.horizontal), ylabel=label(panel.vertical))
+        axes.grid()
+        if not shared:
+            own_legend(axes, label(panel.legend))
+    if not all(np.isfinite(curve.y).all() for panel in panels for curve in panel.curves):
+        note = f"Infinite and undefined values are left out. {note}".strip()
+    legend = next((label(panel.legend) for panel in panels if panel.legend), "")
+    return arranged(figure, title, legend, note)
 
 
-def retitled(figure: Figure, titles: Mapping[str, Inline]) -> Figure:
-    """Return the figure with these titles in place of the measures' names."""
-    for axes in figure.axes:
-        if (name := axes.get_ylabel()) in titles:
-            axes.set_ylabel(label(titles[name]))
-    return figure
+def _draw(axes: Axes, curve: Curve, k: int, count: int) -> None:
+    """Draw curve number k of so many. Long curves have a few markers, each in its own places."""
+    order, style = np.argsort(curve.x, kind="stable"), style_of(k)
+    if len(order) > _MOST_MARKERS:
+        step = math.ceil(len(order) / 7)
+        style |= {"markevery": ((2 * k + 1) * step // (2 * count), step)}
+        style |= {"marker": ""} if count == 1 else {}
+    y = np.where(np.isfinite(curve.y), curve.y, np.nan)
+    axes.plot(curve.x[order], y[order], label=label(curve.name) or None, **style)
 
 
-def _setting(name: str, value: float) -> str:
-    return f"{_symbol(name)} = {number_text(value, 6)}"
+def _set_scales(axes: Axes, panel: Panel) -> None:
+    xs, ys = (np.concatenate(each) for each in list(zip(*panel.curves, strict=True))[1:])
+    if _is_logarithmic(xs):
+        axes.set_xscale("log")
+    elif (xs == xs.round()).all() and np.ptp(xs):
+        axes.locator_params("x", integer=True)
+    if _spans_decades(ys) and not panel.linear and not panel.marks:
+        axes.set_yscale("log", nonpositive="mask")
+    if not len(ys := ys[np.isfinite(ys)]):
+        return
+    if np.ptp(ys) <= 1e-13 * abs(ys[0]):  # do not magnify rounding
+        margin = 0.05 * (abs(ys[0]) or 1)
+        axes.set_ylim(ys[0] - margin, ys[0] + margin)
+    elif min(ys.max(), -ys.min()) > 1e-6 * np.ptp(ys):
+        axes.axhline(0, c="0.3", lw=0.6, zorder=1.8)
+
+
+def _mark(axes: Axes, panel: Panel) -> None:
+    """Ring the panel's marks, and draw a thin line from each down to the axis."""
+    if len(panel.marks):
+        x, y = np.transpose(panel.marks)
+        axes.plot(x, y, "o", ms=8, mfc="none", mec="black", mew=1, label=panel.marked, zorder=3)
+        foot = axes.set_ylim(axes.get_ylim())[0]
+        axes.vlines(x, foot, y, colors="0.3", linewidths=0.5, linestyles=":")
+
+
+def _zeros(curve: Curve) -> Iterator[tuple[float, float]]:
+    """Yield the points at which a curve, as it is drawn, goes from one side of 0 to the other."""
+    order, is_log = np.argsort(curve.x), _is_logarithmic(curve.x)
+    x, y = np.log(curve.x[order]) if is_log else curve.x[order], curve.y[order]
+    y = np.where(np.isfinite(y), y, np.nan)
+    away = np.flatnonzero(y)
+    for k in away[:-1][y[away[:-1]] * y[away[1:]] < 0]:
+        at = x[k] + (x[k + 1] - x[k]) * y[k] / (y[k] - y[k + 1])
+        yield math.exp(at) if is_log else at, 0
+
+
+def _is_probability(model: Model, name: str) -> bool:
+    typed = str(table_at(model.source, "measures").get(name, name))
+    usual = r"(.*\.)?((reli|avail)ability|(up|reduced)_fraction)|probability\([^()]*\)"
+    return bool(re.fullmatch(usual, typed.strip()))
+
+
+def _of_measures(
+    model: Model,
+    curves: dict[str, list[Curve]],
+    along: Inline,
+    legend: str,
+    *,
+    timed: bool,
+    together: bool,
+) -> list[Panel]:
+    """Return a panel for each measure's curves, or one for them all."""
+    names = MeasureNames(model)
+    linear = {name: _is_probability(model, name) for name in curves}
+    if together and len(curves) > 1:
+        every = [
+            curve._replace(
+                name=(
+                    *pieces(
+                        names.entry(name) if timed and names.has_symbol(name) else names.key(name)
+                    ),
+                    ", ",
+                    *pieces(curve.name),
+                )
+            )
+            if curve.name
+            else curve._replace(name=names.label(name, timed=timed))
+            for name, each in curves.items()
+            for curve in each
+        ]
+        vertical = "Probability" if all(linear.values()) else "Value"
+        return [Panel(vertical, along, every, linear=all(linear.values()))]
+    panels = []
+    for name, each in curves.items():
+        marks = [at for curve in each for at in _zeros(curve)] if "profit" in name.lower() else []
+        vertical_words = names.label(name, timed=timed)
+        panels.append(Panel(vertical_words, along, each, legend, marks, linear=linear[name]))
+    return panels
 
 
 def _values(axis: Axis) -> Array:
     return np.asarray(next(iter(axis.columns.values()))[np.arange(len(axis))])
 
 
-def sweep_figure(sweep: Sweep) -> Figure:
-    """Plot a sweep as curves, or as heat maps if two parameters each have many values."""
+def _name(axis: Axis) -> str:
+    return axis.label or next(iter(axis.columns))
+
+
+def _settings(axis: Axis, names: MeasureNames) -> list[Inline]:
+    return [names.setting(_name(axis), value) for value in _values(axis)]
+
+
+def sweep_figure(
+    sweep: Sweep, *, together: bool = False, marks: Points | None = None, title: str = ""
+) -> Figure:
+    """Plot a sweep as curves, or as heat maps if two parameters each have many values.
+
+    Each measure has a panel, unless they go `together`. A profit is ringed where its curves cross
+    0, or else the first panel is ringed at the given `marks`.
+    """
     if len(sweep.grids) > 1:
-        return _one_at_a_time(sweep)
-    axes = [axis for axis in sweep.grids[0].axes if len(axis) > 1] or list(sweep.grids[0].axes[:1])
-    if not axes[0].label and len(axes[0].columns) > 1:
-        remedy = worded(command="Use --vary, or leave out --plot", python="Use vary=")
-        raise ModelError(f"a table of points has no axis to plot along. {remedy}.")
-    timed = axes[-1].label in ("t", "time")
-    if len(axes) == 2 and min(map(len, axes)) > (_MOST_CURVES // 2 if timed else 6):
-        return _heat_map(sweep, *axes)
-    along = axes[-1] if timed else max(axes, key=len)
-    others = [axis for axis in axes if axis is not along]
+        panels = _one_at_a_time(sweep, together)
+    else:
+        axes = [a for a in sweep.grids[0].axes if len(a) > 1] or list(sweep.grids[0].axes[:1])
+        if not axes[0].label and len(axes[0].columns) > 1:
+            remedy = worded(command="Use --vary, or leave out --plot", python="Use vary=")
+            raise ModelError(f"a table of points has no axis to plot along. {remedy}.")
+        along = _horizontal(sweep, axes)
+        curves = len(sweep) // len(along)
+        if len(axes) == 2 and curves > _CLEAR_CURVES and len(along) > 6 and not (together or marks):
+            return _heat_map(sweep, *axes, title=title)
+        panels = _families(sweep, axes, along, slice(None), together)
+    if marks is not None:
+        panels[0] = panels[0]._replace(marks=marks)
+    return curves_figure(panels, title)
+
+
+def _horizontal(sweep: Sweep, axes: Sequence[Axis]) -> Axis:
+    """Return the axis to plot along: time, or else the first, unless another is far longer."""
+    if axes[-1].label == time_name(sweep.model):
+        return axes[-1]
+    longest = max(axes, key=len)
+    is_short = len(axes[0]) <= 6 and (
+        3 * len(axes[0]) <= len(longest) or len(longest) > _CLEAR_CURVES
+    )
+    return longest if is_short else axes[0]
+
+
+def _families(
+    sweep: Sweep, axes: Sequence[Axis], along: Axis, rows: slice | Array, together: bool
+) -> list[Panel]:
+    """Return the measures along one axis, with a curve for each value of the other axes."""
+    names, others = MeasureNames(sweep.model), [axis for axis in axes if axis is not along]
     if math.prod(map(len, others)) > _MOST_CURVES:
         holds = f"{_MOST_CURVES} curves, or a heat map of two parameters"
         raise LimitError(f"a plot holds {holds}. Vary fewer.")
-    settings = ([_setting(axis.label, value) for value in _values(axis)] for axis in others)
-    names, x = list(map(", ".join, product(*settings))), _values(along)
-    panels = {}
+    keys = list(map(joined, product(*(_settings(axis, names) for axis in others))))
+    curves, x = {}, _values(along)
     for measure, values in sweep.measures.items():
-        table = np.moveaxis(values.reshape(list(map(len, axes))), axes.index(along), -1)
-        rows = zip(names, table.reshape(-1, len(along)), strict=True)
-        panels[measure] = [Curve(name, x, row) for name, row in rows]
-    return curves_figure(panels, _symbol(along.label or next(iter(along.columns))))
+        table = np.moveaxis(values[rows].reshape(list(map(len, axes))), axes.index(along), -1)
+        lines = zip(keys, table.reshape(-1, len(along)), strict=True)
+        curves[measure] = [Curve(key, x, line) for key, line in lines]
+    legend = names.words(_name(others[0])) if len(others) == 1 else ""
+    timed = time_name(sweep.model) in sweep.parameters
+    across = names.label(_name(along))
+    return _of_measures(sweep.model, curves, across, legend, timed=timed, together=together)
 
 
-def _one_at_a_time(sweep: Sweep) -> Figure:
+def _one_at_a_time(sweep: Sweep, together: bool) -> list[Panel]:
+    """Return the panels of parameters that vary alone. Those with the same values share one."""
     if len(sweep.grids[0].axes) > 1:
-        panels = {
-            f"{measure}, by {grid.varied}": list(_families(sweep, grid.varied, measure))
-            for measure in sweep.measures
-            for grid in sweep.grids
-        }
-        return _with_own_legends(curves_figure(panels, _symbol(sweep.grids[0].axes[1].label)))
-    xs = {grid.varied: _values(grid.axes[0]) for grid in sweep.grids}
+        by_grid = (
+            _families(sweep, g.axes, g.axes[-1], sweep.varied == g.varied, together)
+            for g in sweep.grids
+        )
+        return [panel for alike in zip(*by_grid, strict=True) for panel in alike]
+    groups: dict[tuple[float, ...], list[Grid]] = {}
+    for grid in sweep.grids:
+        groups.setdefault(tuple(_values(grid.axes[0])), []).append(grid)
     given = {**sweep.model.parameters, **sweep.model.constants}
-    own = {name: to_float(given[name] or 0) for name in xs}
-    relative = len({tuple(x) for x in xs.values()}) > 1 and all(own.values())
-    if relative:
-        xs = {name: x / own[name] for name, x in xs.items()}
-    panels = {
-        measure: [Curve(_symbol(name), x, values[sweep.varied == name]) for name, x in xs.items()]
+    own = {grid.varied: to_float(given[grid.varied] or 0) for grid in sweep.grids}
+    if len(groups) == 1 or len(groups) * len(sweep.measures) <= 6:
+        return [panel for each in groups.values() for panel in _alone(sweep, each, {}, together)]
+    return _alone(sweep, sweep.grids, own if all(own.values()) else {}, together)
+
+
+def _alone(
+    sweep: Sweep, grids: Sequence[Grid], own: dict[str, float], together: bool
+) -> list[Panel]:
+    """Return panels with a curve for each parameter, whose values are divided by any `own`."""
+    names = MeasureNames(sweep.model)
+    if len(grids) == 1:
+        (axis,) = grids[0].axes
+        return _families(sweep, [axis], axis, sweep.varied == grids[0].varied, together)
+    xs = {g.varied: _values(g.axes[0]) / own.get(g.varied, 1) for g in grids}
+    stems = {name.partition("_")[0] if "_" in name else "" for name in xs}
+    across: Inline = "Value of the parameter that is varied"
+    if own:
+        across = "Parameter, as a multiple of its base value"
+    elif len(stems) == 1 and all(stems):
+        across = names.label(f"{stems.pop()}_*")
+    key = names.label if len(grids) == len(sweep.grids) and not together else names.key
+    curves = {
+        measure: [Curve(key(name), x, values[sweep.varied == name]) for name, x in xs.items()]
         for measure, values in sweep.measures.items()
     }
-    across = "parameter ÷ its own value" if relative else "value of the parameter"
-    return curves_figure(panels, across)
+    return _of_measures(sweep.model, curves, across, "", timed=False, together=together)
 
 
-def _families(sweep: Sweep, varied: str, measure: str) -> Iterator[Curve]:
-    values, times = map(_values, next(grid for grid in sweep.grids if grid.varied == varied).axes)
-    rows = sweep.measures[measure][sweep.varied == varied].reshape(len(values), -1)
-    for value, row in zip(values, rows, strict=True):
-        yield Curve(_setting(varied, value), times, row)
-
-
-def _with_own_legends(figure: Figure) -> Figure:
-    figure.legends.clear()
-    for axes in figure.axes:
-        axes.legend(fontsize=7, frameon=False)
-        axes.set_ylabel(axes.get_ylabel().partition(", by ")[0])
-    return figure
-
-
-def _heat_map(sweep: Sweep, first: Axis, second: Axis) -> Figure:
-    figure, grid = new_panels(len(sweep.measures), 2.6)
-    x, y = _values(first), _values(second)
-    rising = np.ix_(np.argsort(x), np.argsort(y))
+def _heat_map(sweep: Sweep, first: Axis, second: Axis, *, title: str) -> Figure:
+    figure, grid = new_panels(len(sweep.measures), spare=45)
+    names, x, y = MeasureNames(sweep.model), _values(first), _values(second)
+    rising, timed = np.ix_(np.argsort(x), np.argsort(y)), second.label == time_name(sweep.model)
     for axes, (name, values) in zip(grid, sweep.measures.items(), strict=True):
         table = np.ma.masked_invalid(values.reshape(len(x), len(y))[rising].T)
         norm = LogNorm() if _spans_decades(values) else None
         mesh = axes.pcolormesh(_edges(x), _edges(y), table, norm=norm, rasterized=True)
         for spread, scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
-            if _spans_decades(spread) and spread.min() > 0:
+            if _is_logarithmic(spread):
                 scale("log")
-        axes.set(xlabel=_symbol(first.label), ylabel=_symbol(second.label))
-        bar = figure.colorbar(mesh)
-        bar.set_label(label(name), size=9)
-        bar.ax.tick_params(labelsize=8)
-        if not norm:
-            bar.ax.ticklabel_format(useOffset=False)
-    return figure
+        axes.tick_params(which="both", direction="out")
+        axes.set(xlabel=label(names.label(_name(first))), ylabel=label(names.label(_name(second))))
+        axes.set_title(label(names.label(name, timed=timed)))
+        set_type(figure.colorbar(mesh, cax=axes.inset_axes((1.04, 0, 0.05, 1))).ax)
+    return arranged(figure, title)
 
 
 def _edges(centres: Array) -> Array:
     x = np.sort(centres)
-    middles = np.sqrt(x[:-1] * x[1:]) if _spans_decades(x) and x[0] > 0 else (x[:-1] + x[1:]) / 2
+    middles = np.sqrt(x[:-1] * x[1:]) if _is_logarithmic(x) else (x[:-1] + x[1:]) / 2
     return np.concatenate([x[:1], middles, x[-1:]])
 
 
-def _transient_figure(solution: Solution) -> Figure:
+def transient_figure(
+    solution: Solution, *, together: bool = False, states: bool = False, title: str = ""
+) -> Figure:
+    """Plot the measures over time, or with `states` the probability of each state on one axis."""
     if (transient := solution.transient) is None or not transient.measures:
         times = worded(command="--time 0:100:51", python='time="0:100:51"')
         raise ModelError(f"there is nothing over time to plot. Give times, as in {times}.")
-    curves = transient.measures
-    usual = [n for n in curves if n.rpartition(".")[2] in ("reliability", "availability")]
-    names = list(curves) if len(curves) <= 6 else usual + list(solution.model.definitions.own)[:4]
-    panels = {n: [Curve("", transient.time, curves[n])] for n in names if n in curves}
-    return curves_figure(panels, _symbol("t"))
+    model, found = solution.model, transient.measures
+    time = MeasureNames(model).label(time_name(model))
+    shown = list(found)
+    if len(found) > 6 and set(found) >= set(model.definitions.over_time()):  # none was chosen
+        usual = [n for n in found if n.rpartition(".")[2] in ("reliability", "availability")]
+        shown = usual + [name for name in model.definitions.own if name in found][:4]
+    curves = {name: [Curve("", transient.time, found[name])] for name in shown}
+    if not states:
+        panels = _of_measures(model, curves, time, "", timed=True, together=together)
+        return curves_figure(panels, title)
+    if not 0 < len(transient.states) <= _MOST_CURVES:
+        how = worded(command="-m 'probability(...)' --together", python="measures= and together=")
+        raise LimitError(
+            f"a plot holds 1 to {_MOST_CURVES} states. Choose or group them with {how}."
+        )
+    lines = [Curve(_state(name), transient.time, y) for name, y in transient.states.items()]
+    return curves_figure([Panel("Probability", time, lines, "State", linear=True)], title)
 
 
-def sensitivity_figure(result: Sensitivity, titles: Mapping[str, Inline] | None = None) -> Figure:
+def _state(name: str) -> Inline:
+    return (math_of(Mark("P", (name,))), "(", math_of("t"), ")") if name.isdecimal() else name
+
+
+def sensitivity_figure(result: Sensitivity, *, title: str = "") -> Figure:
     """Plot the relative sensitivities as bars, or as curves if there are several times."""
     if result.time is not None and len(result.time) > 1:
-        order = list(result.model.parameters)
-        kinds = {"derivative": result.derivatives, "relative sensitivity": result.relative}
-        panels = {}
-        for name, (kind, slopes) in product(result.measures, kinds.items()):
-            first = sorted(list(slopes[name])[:12], key=order.index)
-            curves = [Curve(_symbol(p), result.time, slopes[name][p]) for p in first]
-            panels[f"{kind} of\n{name}"] = curves
-        return curves_figure(panels, _symbol("t"))
-    most = min(20, max(map(len, result.relative.values())))
-    figure, grid = new_panels(len(result.relative), 0.8 + 0.15 * most)
+        return _sensitivity_curves(result, result.time, title)
+    names, count = MeasureNames(result.model), max(map(len, result.relative.values()))
+    most = min(_MOST_BARS, count)
+    figure, grid = new_panels(len(result.relative), 20 + 12 * most)
     for axes, (name, shares) in zip(grid, result.relative.items(), strict=True):
         bars = {p: np.ravel(s)[0] for p, s in list(shares.items())[:most] if np.isfinite(s).all()}
         colours = [COLOURS[int(v < 0)] for v in bars.values()]
         axes.barh(range(len(bars)), list(bars.values()), 0.6, color=colours)
-        axes.set_yticks(range(len(bars)), list(map(_symbol, bars)), size=9)
+        keys = [label(names.key(p)) for p in bars]
+        axes.set_yticks(range(len(bars)), keys, fontproperties=serif(SMALL + 1))
+        axes.tick_params("y", length=0)
         axes.set_ylim(max(most, 1) - 0.4, -0.6)  # so that the bars of all panels are alike
         axes.axvline(0, color="black", linewidth=0.6)
-        # Above, since a long name below would run into the axis's power of ten.
-        axes.set_title(label((titles or {}).get(name, name)), size=9)
-        axes.set_xlabel("relative sensitivity")
-        axes.grid(axis="x", linewidth=0.3)
-        axes.set_axisbelow(True)
-    return figure
+        axes.set_title(label(names.label(name, timed=result.time is not None)))
+        axes.set_xlabel("Relative sensitivity")
+        axes.grid(axis="x")
+    return arranged(figure, title, note=_only(most, count))
 
 
-def figure_for(result: Plottable) -> Figure:
+def _only(shown: int, count: int) -> str:
+    return f"Only the first {shown} of {count} parameters in the ranking are shown." * (
+        shown < count
+    )
+
+
+def _sensitivity_curves(result: Sensitivity, times: Array, title: str) -> Figure:
+    names = MeasureNames(result.model)
+    ranked = [p for rank in zip_longest(*result.relative.values()) for p in rank if p]
+    ranked = list(dict.fromkeys(ranked))
+    shown = [p for p in result.model.parameters if p in ranked[:_CLEAR_CURVES]]
+    kinds = {"Derivative of ": result.derivatives, "Relative sensitivity of ": result.relative}
+    panels = [
+        Panel(
+            (kind, *pieces(names.phrase(name))),
+            names.label(time_name(result.model)),
+            [Curve(names.label(p), times, slopes[name][p]) for p in shown if p in slopes[name]],
+            linear=True,
+        )
+        for name, (kind, slopes) in product(result.measures, kinds.items())
+    ]
+    return curves_figure(panels, title, _only(len(shown), len(ranked)))
+
+
+def figure_for(result: Plottable, *, together: bool = False, states: bool = False) -> Figure:
     """Plot a sweep, a solution or a sensitivity under the model's title."""
+    title = result.model.title
     if isinstance(result, Sweep):
-        figure = sweep_figure(result)
-    elif isinstance(result, Solution):
-        figure = _transient_figure(result)
-    else:
-        figure = sensitivity_figure(result)
-    if result.model.title:
-        figure.suptitle(label(textwrap.fill(result.model.title, 80)), size=10)
-    return figure
+        return sweep_figure(result, together=together, title=title)
+    if isinstance(result, Solution):
+        return transient_figure(result, together=together, states=states, title=title)
+    return sensitivity_figure(result, title=title)

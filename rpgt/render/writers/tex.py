@@ -45,10 +45,13 @@ PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
   \patchcmd{\LT@output}{\copy\LT@head\nobreak}{\@startcolumn
     \@whilesw\if@fcolmade\fi{\@outputpage\@startcolumn}%
     \global\advance\@colroom-\ht\LT@foot \global\vsize\@colroom \copy\LT@head\nobreak}{}{}}{}
+% A plot keeps its own size, and so its size of type, unless the page is too small for it.
+\def\plotwidth{\ifdim\Gin@nat@width>\linewidth\linewidth\else\Gin@nat@width\fi}
 \makeatother
 \begin{document}
 """
 _GAP = 1.25
+_FITTED = r"width=\plotwidth,height=0.85\textheight,keepaspectratio"
 _CONTINUED = r"\caption[]{(continued)}"
 _ENGINES = {
     "pdflatex": ("-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error"),
@@ -103,7 +106,7 @@ def _block(block: FittedBlock, files: Iterator[str]) -> str:
         parts = block.split(_widths(block, 9), ROOM)
         return "\n".join(_table(part, continued=k > 0) for k, part in enumerate(parts))
     assert isinstance(block, Figure)
-    picture = block.tikz or f"\\includegraphics[width=\\linewidth]{{{next(files)}}}"
+    picture = block.tikz or f"\\includegraphics[{_FITTED}]{{{next(files)}}}"
     # It floats, so that the text fills the page that it does not fit on.
     return f"\\begin{{figure}}[!htbp]\\centering\n{picture}\n{_caption(block)}\n\\end{{figure}}"
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from rpgt.expressions.tree import Mark, Name
 from rpgt.render.blocks import Block, Figure, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents import results, solution
 from rpgt.render.figures import plots
-from rpgt.render.figures.pictures import label
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number, quoted_number
 from rpgt.render.text import Inline, Reference, in_a_list, joined, math_of, plain, see, symbol
@@ -27,6 +27,12 @@ from rpgt.studies.sweep import Sweep
 
 _VARIED = "varied"
 """The label of all the one-at-a-time tables."""
+
+
+class _Curve(NamedTuple):
+    name: str
+    x: Array
+    y: Array
 
 
 class NumberSections:
@@ -87,14 +93,20 @@ class NumberSections:
             kinds = plain(in_a_list(curve.name.rpartition(".")[2] for curve in curves))
             caption = f"The {kinds}{solution.of_phase(diagram)} over time"
             yield self._time_table(curves, caption)
-            panels = {self._names.title(c.name): [c._replace(name="")] for c in curves}
-            draw = partial(plots.curves_figure, panels, label(self._time))
+            time = ("Time, ", self._time)
+            panels = [
+                plots.Panel(
+                    self._names.label(name, timed=True), time, [plots.Curve("", x, y)], linear=True
+                )
+                for name, x, y in curves
+            ]
+            draw = partial(plots.curves_figure, panels)
             yield Figure(caption, draw, label="curves")
         for note in time_notes(self._analysis.time_check):
             warnings.warn(note, ModelWarning, stacklevel=2)
             yield Paragraph(note)
 
-    def _time_table(self, curves: Sequence[plots.Curve], caption: str) -> Table:
+    def _time_table(self, curves: Sequence[_Curve], caption: str) -> Table:
         every, error = max(1, (len(curves[0].x) - 1) // 10), self._analysis.time_check.time_error
         header: list[Inline] = []
         columns: list[list[Inline]] = []
@@ -118,9 +130,8 @@ class NumberSections:
         yield paragraph(start, see(_VARIED), ".", unmoved)
         if moving:
             shown = replace(found, measures=moving)
-            titles = {name: self._names.entry(name) for name in moving}
             caption = "The measures as each parameter varies"
-            yield Figure(caption, lambda: plots.retitled(plots.sweep_figure(shown), titles))
+            yield Figure(caption, partial(plots.sweep_figure, shown))
             yield from _one_at_a_time_tables(shown, self._names)
 
     def sensitivity(self) -> Iterator[Block]:
@@ -128,8 +139,7 @@ class NumberSections:
             yield results.RELATIVE
             shares = {n: {p: s for p, s in each.items() if s} for n, each in found.relative.items()}
             if shares := {name: each for name, each in shares.items() if each}:
-                titles = {name: self._names.phrase(name) for name in shares}
-                draw = partial(plots.sensitivity_figure, replace(found, relative=shares), titles)
+                draw = partial(plots.sensitivity_figure, replace(found, relative=shares))
                 yield Figure("The ranking of the relative sensitivities that are not 0", draw)
             yield from _sensitivity_tables(found, self._names)
             yield from solution.notes_together(found.notes)
@@ -175,9 +185,9 @@ def _states_table(solved: Solution) -> Table:
     return Table([*header, "", *header], rows, "llrlllr", caption=caption)
 
 
-def _curve(sweep: Sweep) -> plots.Curve:
+def _curve(sweep: Sweep) -> _Curve:
     (times,), (name,) = sweep.parameters.values(), sweep.measures
-    return plots.Curve(name, times, sweep[name])
+    return _Curve(name, times, sweep[name])
 
 
 def _changes(values: Array) -> bool:

@@ -28,8 +28,7 @@ def uncertainty_section(result: Uncertainty, names: MeasureNames) -> Iterator[Bl
         cuts = page.cuts_table(result, names.entry)
         yield from (inputs, cuts.for_report("The range of each measure", "cuts"))
     caption = f"The {'distribution' if result.samples else 'membership curve'} of each measure"
-    titles = {name: names.entry(name) for name in result.measures}
-    yield Figure(caption, partial(uncertainty_figure, result, titles))
+    yield Figure(caption, partial(uncertainty_figure, result))
     yield from notes_together(result.notes)
 
 

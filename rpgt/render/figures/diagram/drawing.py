@@ -11,7 +11,7 @@ from matplotlib.path import Path
 from rpgt.errors import LimitError
 from rpgt.render import blocks
 from rpgt.render.figures.diagram.scene import FONT, GREYS, Arrow, Label, Node, Scene, Spot
-from rpgt.render.figures.pictures import diagram_font, label, new_figure
+from rpgt.render.figures.pictures import label, new_figure, serif
 from rpgt.render.inline_tex import inline_tex
 
 _LARGEST_PAPER = 14_000
@@ -50,7 +50,7 @@ def figure_of(scene: Scene) -> Figure:
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, scene.size[0]), ylim=(0, scene.size[1]))
     axes.set_axis_off()
     add = axes.add_artist  # add_patch would also work out limits, which are set already
-    write = partial(axes.text, va="center", fontproperties=diagram_font(FONT))
+    write = partial(axes.text, va="center", fontproperties=serif(FONT))
     for arrow in scene.arrows:
         codes = [Path.MOVETO] + [Path.CURVE4] * (len(arrow.curve) - 1)
         add(patches.PathPatch(Path(arrow.curve, codes), fill=False, linewidth=0.6))
