@@ -35,6 +35,17 @@ def number_sign(value: Number, digits: int = 10) -> Sign:
     return Sign(text, tex + (rf" \times 10^{{{exponent}}}" if exponent else ""))
 
 
+def sure_sign(value: float, error: float, digits: int) -> Sign:
+    """Return a number to at most `digits`, and to no more than its error leaves, or as 0 ± that."""
+    if not error or not math.isfinite(value + error):
+        return number_sign(value, digits)
+    place = math.ceil(math.log10(2 * error) - 1e-9)
+    if value and (held := math.floor(math.log10(abs(value))) - place + 1) > 0:
+        return number_sign(value, min(digits, held))
+    bound = number_sign(10.0 ** math.ceil(math.log10(abs(value) + error)), 1)
+    return Sign(f"0 ± {bound.text}", rf"0 \pm {bound.tex}")
+
+
 def number_of(value: Number, digits: int = 10) -> Inline:
     """Return a number for a table, which can be copied from a terminal and is typeset elsewhere."""
     sign = number_sign(value, digits)

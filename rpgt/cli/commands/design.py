@@ -121,7 +121,7 @@ def optimise(
     as_json: o.Json = False,
 ) -> None:
     """Find the best constants and parameters, under constraints."""
-    from rpgt.render.documents.results import optimum_blocks
+    from rpgt.render.documents.design import optimum_blocks
     from rpgt.render.writers.json_data import optimum_data
 
     free = o.pairs(vary, "--vary", "R=1..6")
@@ -151,7 +151,7 @@ def break_even(
     as_json: o.Json = False,
 ) -> None:
     """Find the parameter value at which a measure reaches a target."""
-    from rpgt.render.documents.results import break_even_blocks
+    from rpgt.render.documents.design import break_even_blocks
     from rpgt.render.documents.solution import title
     from rpgt.render.writers.json_data import break_even_data
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Paragraph, Table
-from rpgt.render.documents import results, solution
+from rpgt.render.documents import design, results, solution
 from rpgt.render.documents.derivation import derivation_blocks
 from rpgt.render.documents.working import states_table
 from rpgt.render.figures.diagram.parts import arrow_labels
@@ -54,8 +54,8 @@ _PAGES: dict[str, Callable[[Any], Iterator[Block]]] = {
     "Sweep": partial(results.sweep_blocks, most=40),
     "Sensitivity": results.sensitivity_blocks,
     "Importance": results.importance_blocks,
-    "Optimum": results.optimum_blocks,
-    "BreakEven": results.break_even_blocks,
+    "Optimum": design.optimum_blocks,
+    "BreakEven": design.break_even_blocks,
     "Audit": results.audit_blocks,
     "DiagramAudit": results.diagram_audit_blocks,
     "Simulation": results.simulation_blocks,

@@ -1,4 +1,4 @@
-"""The pages that show the result of each study but `solve`, `derive` and `uncertainty`."""
+"""The pages that show the result of each study that has no module of its own here."""
 
 from __future__ import annotations
 
@@ -12,23 +12,20 @@ import numpy as np
 from rpgt.aliases import Array
 from rpgt.errors import worded
 from rpgt.expressions.evaluation import to_float
-from rpgt.expressions.tree import Name
-from rpgt.render.blocks import Block, Heading, Paragraph, Table, equation, paragraph, prose
+from rpgt.render.blocks import Block, Heading, Paragraph, Table, paragraph, prose
 from rpgt.render.documents.formulas import derivative_blocks
 from rpgt.render.documents.solution import check_blocks, notes, notes_together, title
-from rpgt.render.numbers import number_of, number_sign, number_text, settings
-from rpgt.render.text import EQUALS, Inline, Pieces, Sign, joined, math_of, pieces, see, symbol
+from rpgt.render.numbers import number_of, number_text, settings, sure_sign
+from rpgt.render.text import Inline, Sign, joined, math_of, pieces, see, symbol
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet
 from rpgt.studies.solve import time_notes
 
 if TYPE_CHECKING:  # to show one study is no reason to import them all
     from rpgt.studies.audit import Audit, DiagramAudit, Verdict
-    from rpgt.studies.break_even.study import BreakEven
     from rpgt.studies.fit.estimate import Fit, Ranking
     from rpgt.studies.fit.likelihood.maximum import Interval
     from rpgt.studies.fit.study import Fits
     from rpgt.studies.importance.study import Importance
-    from rpgt.studies.optimise.study import Optimum
     from rpgt.studies.sensitivity.study import Sensitivity
     from rpgt.studies.simulate import Simulation
     from rpgt.studies.sweep import Sweep
@@ -76,26 +73,11 @@ def sweep_blocks(sweep: Sweep, most: int = 500) -> Iterator[Block]:
     yield from (*notes(time_notes(sweep.check)), *check_blocks(sweep.check))
 
 
-def _sure_sign(value: float, error: float, digits: int) -> Sign:
-    """Return a number to at most `digits`, and to no more than its error leaves, or as 0 ± that."""
-    if not error or not math.isfinite(value + error):
-        return number_sign(value, digits)
-    place = math.ceil(math.log10(2 * error) - 1e-9)
-    if value and (held := math.floor(math.log10(abs(value))) - place + 1) > 0:
-        return number_sign(value, min(digits, held))
-    bound = number_sign(10.0 ** math.ceil(math.log10(abs(value) + error)), 1)
-    return Sign(f"0 ± {bound.text}", rf"0 \pm {bound.tex}")
-
-
 def _sure_cells(values: Array, errors: Array, digits: int) -> list[Inline]:
     """Return the cells of a column, each with only the digits that its error leaves."""
     pairs = zip(np.ravel(values).tolist(), np.ravel(errors).tolist(), strict=True)
-    signs = (_sure_sign(value, error, digits) for value, error in pairs)
+    signs = (sure_sign(value, error, digits) for value, error in pairs)
     return [s.text if s.text == s.tex and s.text[0] != "-" else math_of(s) for s in signs]
-
-
-def _sure_setting(name: str, value: float, error: float, digits: int = 10) -> Inline:
-    return math_of(Name(name), EQUALS, _sure_sign(value, error, digits))
 
 
 def sensitivity_cells(result: Sensitivity, name: str, digits: int) -> tuple[_Cells, _Cells]:
@@ -144,45 +126,6 @@ def sensitivity_blocks(
         yield from derivative_blocks(sheet, result.derivatives, brevity or Brevity())
     check = result.check | sheet.check if sheet else result.check
     yield from (RELATIVE, *notes(result.notes), *check_blocks(check))
-
-
-def optimum_blocks(result: Optimum) -> Iterator[Block]:
-    """Set out the best point that was found, and the constraints there."""
-    yield from title(result.model)
-    value = number_of(result.value)
-    errors = {n: e for n, e in result.errors.items() if n not in result.on_bounds}
-    best = joined(_sure_setting(n, v, errors.get(n, 0)) for n, v in result.best.items())
-    extreme = "greatest" if result.maximised else "least"
-    if result.unbounded:
-        start = f"There seems to be no {extreme} {result.measure}: it runs away near "
-        yield paragraph(start, best, ".")
-    elif result.feasible:
-        yield paragraph(f"The {extreme} {result.measure} is ", value, ", at ", best, ".")
-    else:
-        start = "Nothing feasible was found: no point tried meets every constraint. The nearest is "
-        yield paragraph(start, best, f", where {result.measure} is ", value, ".")
-    if rows := [[text, number_of(side, 12)] for text, side in result.constraints.items()]:
-        yield Table(["constraint", "left side"], rows, "lr")
-    if bounds := joined(map(symbol, result.on_bounds)):
-        yield paragraph("The point is on a bound of ", bounds, ". A wider range may do better.")
-    yield from (*notes(result.notes), *check_blocks(result.check))
-
-
-def roots_of(result: BreakEven, digits: int = 10) -> Pieces:
-    """Return the break-even points in words, as in "λ = 0.1 and at λ = 0.4"."""
-    roots = zip(result.values, result.errors, strict=True)
-    each = (_sure_setting(result.parameter, v, e if v else 0, digits) for v, e in roots)
-    return joined(each, " and at ")
-
-
-def break_even_blocks(result: BreakEven) -> Iterator[Block]:
-    """Set out the values at which a measure reaches its target, and their formula if any."""
-    if answers := roots_of(result):
-        target = number_text(result.target, 15)
-        yield paragraph(f"The value of {result.measure} is {target} at ", answers, ".")
-    if result.expr is not None:
-        yield equation(Name(result.parameter), result.expr)
-    yield from (*notes(result.notes), *check_blocks(result.check))
 
 
 def audit_blocks(result: Audit) -> Iterator[Block]:

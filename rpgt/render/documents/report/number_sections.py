@@ -14,7 +14,7 @@ from rpgt.aliases import Array
 from rpgt.errors import ModelWarning, listed
 from rpgt.expressions.tree import Mark, Name
 from rpgt.render.blocks import Block, Figure, Paragraph, Table, equation, paragraph, prose
-from rpgt.render.documents import results, solution
+from rpgt.render.documents import design, results, solution
 from rpgt.render.figures import plots
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number, quoted_number
@@ -158,7 +158,7 @@ class NumberSections:
                 if (found := self._analysis.break_even(name)) is None:
                     yield start
                     continue
-                roots = results.roots_of(found, 5)
+                roots = design.roots_of(found, 5)
                 yield paragraph(start.text, (" It breaks even at ", *roots, ".") if roots else "")
                 if found.expr is not None:
                     caption = "The break-even point in general"
