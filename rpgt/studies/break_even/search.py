@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from fractions import Fraction
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy
 
 from rpgt.errors import LimitError, ModelError
 from rpgt.evaluation import Reading, are_steady, is_quick
+from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.parser import exact
 from rpgt.studies.break_even.equation import Equation, Root
 
@@ -147,6 +149,17 @@ class RootSearch:
                     if abs(self._at(x)) <= min(abs(self._at(a)), abs(self._at(b))):  # not a pole
                         found.append(float(x))
         return found
+
+
+def search_of(equation: Equation, ends: tuple[Fraction, Fraction] | None) -> RootSearch:
+    """Return a search between the `ends`, or else of as wide a range as is practical."""
+    far = 10**14 * equation.scale
+    signed = any(equation.is_valid(-equation.scale * size) for size in (1, Fraction(1, 10**6)))
+    usual = -far if signed else Fraction(0), far
+    if equation.is_costly:  # extreme values are the slowest of all
+        usual = equation.scale * (-10 if signed else Fraction(1, 10)), equation.scale * 10
+    low, high = map(to_float, ends or usual)
+    return RootSearch(equation, low, high, whole=bool(ends))
 
 
 def _has_levelled_off(gaps: list[float]) -> bool:

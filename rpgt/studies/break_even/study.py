@@ -22,7 +22,7 @@ from rpgt.studies.arguments import option, times_of, with_asked, with_t_to_find
 from rpgt.studies.break_even.equation import Equation, Root
 from rpgt.studies.break_even.formula import checked_formula
 from rpgt.studies.break_even.isolation import ISOLATION, NotRationalError, RationalGap
-from rpgt.studies.break_even.search import RootSearch
+from rpgt.studies.break_even.search import search_of
 
 if TYPE_CHECKING:
     import sympy
@@ -110,10 +110,10 @@ def break_even(
     """
     model, (measure,) = with_asked(model, measure)
     model = with_t_to_find(model, measure, [parameter])
-    name, goal = _parameter(model, measure, parameter), one_number(target)
+    name, goal = parameter_of(model, measure, parameter), one_number(target)
     if len(times := times_of(time)) > 1:
         raise ModelError("give one time to break even at.")
-    ends = _ends(between) if between else None
+    ends = range_of(between) if between else None
     if not times:
         require_no_time(model, [measure])
     equation = Equation(model, measure, name, goal, times)
@@ -163,13 +163,8 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
 
 def _searched(equation: Equation, ends: _Range | None) -> BreakEven:
     """Solve the equation by a numerical search, which can miss a root."""
-    measure, name, far = equation.measure, equation.parameter, 10**14 * equation.scale
-    signed = any(equation.is_valid(-equation.scale * size) for size in (1, Fraction(1, 10**6)))
-    usual = -far if signed else Fraction(0), far
-    if equation.is_costly:  # extreme values are the slowest of all
-        usual = equation.scale * (-10 if signed else Fraction(1, 10)), equation.scale * 10
-    low, high = map(to_float, ends or usual)
-    roots = (search := RootSearch(equation, low, high, whole=bool(ends))).roots()
+    measure, name = equation.measure, equation.parameter
+    roots = (search := search_of(equation, ends)).roots()
     tried = f"A search of {name} from {search.range_searched[0]:g} to {search.range_searched[1]:g}"
     none = f"{tried} found no value at which {measure} is {float(equation.target):.15g}."
     found = _confirmed(equation, roots, "a search", none)
@@ -208,7 +203,7 @@ def _result(eq: Equation, errors: dict[float, float], check: Check, notes: list[
     return BreakEven(*stated, tuple(errors), None, check, tuple(notes), tuple(errors.values()))
 
 
-def _parameter(model: Model, measure: str, pattern: str) -> str:
+def parameter_of(model: Model, measure: str, pattern: str) -> str:
     """Return the one parameter that the pattern names, refusing any that cannot be solved for."""
     if pattern in model.constants:
         others = f"{command('sweep')} or {command('optimise')}"
@@ -226,7 +221,8 @@ def _parameter(model: Model, measure: str, pattern: str) -> str:
     return names[0]
 
 
-def _ends(between: Sequence[float] | str) -> _Range:
+def range_of(between: Sequence[float] | str) -> _Range:
+    """Read a range, given as (low, high) or as the text low:high."""
     ends = list(map(one_number, between.split(":") if isinstance(between, str) else between))
     if len(ends) != 2 or not -math.inf < to_float(ends[0]) < to_float(ends[1]) < math.inf:
         form = worded(command="low:high", python="between=(low, high)")
