@@ -27,6 +27,7 @@ WARM = EXAMPLES / "warm-standby.toml"
 COLD, QUEUE = EXAMPLES / "cold-standby.toml", MODELS / "fixed-service-queue.toml"
 RPGT = [sys.executable, "-m", "rpgt"]
 METHODS = {"rpgt": "RPGT, confirmed", "elimination": "elimination"}
+PUBLISHED = ("feed-plant", "warm-standby", "erlang-queue", "machine-repair", "phased-mission")
 FEW_CIRCUITS = ("feed-plant", "warm-standby", "priority-4-2")
 
 
@@ -101,10 +102,7 @@ def formulas(limit):
         "Storm",
         "sympy",
     )
-    paths = [
-        EXAMPLES / f"{name}.toml"
-        for name in ("feed-plant", "warm-standby", "erlang-queue", "machine-repair")
-    ]
+    paths = [EXAMPLES / f"{name}.toml" for name in PUBLISHED if name != "phased-mission"]
     for path in paths + [MODELS / f"priority-{size}.toml" for size in ("4-2", "5-2", "4-3", "5-3")]:
         storms = [contend(limit, "storm", path, solver) for solver in ("ELIMINATION", "EIGEN")]
         peers = min(storms), contend(limit, "sympy_solve_den", path)
@@ -191,8 +189,10 @@ def commands(_limit):
             "--time",
             "0:100:101",
         ],
-        "`rpgt report` on the warm standby, to HTML": [*RPGT, "report", WARM, "-o", report],
     }
+    for name in PUBLISHED:
+        model = EXAMPLES / f"{name}.toml"
+        work[f"`rpgt report` on {name}, to HTML"] = [*RPGT, "report", model, "-o", report]
     with folder:
         rounds = [[whole_process(each)[0].seconds for each in work.values()] for _ in range(15)]
     medians = list(map(statistics.median, zip(*rounds, strict=True)))

@@ -112,8 +112,7 @@ class MeasureNames:
     def key(self, name: str) -> Inline:
         """Return the short name of a measure, a parameter or a pattern: λᵢ for lambda_*."""
         if name in self._model.measures:
-            is_name = name.replace(".", "_").isidentifier()
-            return self.heading(name) if is_name else self._expression(name)
+            return self._unnamed(name) or self.heading(name)
         stem, _, index = name.partition("_")
         if index == "*" and stem.isalpha():
             return math_of(Mark(stem, ("i",)))
@@ -135,20 +134,24 @@ class MeasureNames:
     def label(self, name: str, *, timed: bool = False) -> Inline:
         """Return the words and the symbol for an axis or a legend, as in "Repair rate, β".
 
-        A measure that is `timed` goes without A₀ and the like, which stand for the steady state.
+        A `timed` measure is P₁(t), and has no symbol like A₀, which stands for the steady state.
         """
         words = self.words(name)
         if name == "time" == time_name(self._model):
             return words
+        if name in self._model.measures and (typed := self._unnamed(name)):
+            return words or typed
         if name in self._model.measures and (self._kind(name) or _is_words(name)):
             title = self.title(name)
             if words and title.lower() not in words.lower():
                 title = f"{title} ({self.meaning(name)})"
             elif words:
                 title = words
-            has_symbol = self.has_symbol(name) and not timed and title != plain(self.symbol(name))
+            repeats = plain(self.symbol(name)).startswith(title.split()[0])  # MTSF
+            has_symbol = self.has_symbol(name) and not timed and not repeats
             return (title, ", ", *pieces(self.symbol(name))) if has_symbol else title
-        return (words, ", ", *pieces(self.key(name))) if words else self.key(name)
+        key = (*pieces(self.key(name)), *(("(", math_of("t"), ")") if timed else ()))
+        return (words, ", ", *key) if words else key
 
     def setting(self, name: str, value: float) -> Pieces:
         """Return a parameter or a pattern with its value, as in "λ₁ = 0.5"."""
@@ -159,16 +162,26 @@ class MeasureNames:
         found = [name for name in inputs if fnmatchcase(canonical(name), canonical(pattern))]
         return found or [pattern]
 
-    def _expression(self, typed: str) -> Pieces:
-        """Return a measure that was asked for as an expression, with its names typeset."""
+    def _unnamed(self, name: str) -> Pieces:
+        """Return the typeset expression of a measure that was asked for with no name, if it was."""
+        typed = str(table_at(self._model.source, "measures").get(name, "")).strip()
+        if not re.fullmatch(r"measure_\d+", name) and typed != f"{name.replace('_', '(', 1)})":
+            return ()
         signs = {"==": "=", "<=": "≤", ">=": "≥", "!=": "≠", "*": "×", "-": "−"}
         tokens = re.split(r"([\d.]+e-\d+|[\w.]+|[=<>!]=|\*+|-)", typed)
-        return tuple(self._token(signs.get(token, token)) for token in tokens if token)
+        return joined((self._token(signs.get(token, token)) for token in tokens if token), "")
 
-    def _token(self, token: str) -> str | Math:
+    def _token(self, token: str) -> Inline:
         if token == "probability":
             return math_of("P")
-        return math_of(token) if re.fullmatch("[A-Za-z]", token) else self._word(token)
+        if token in self._model.measures:
+            return (
+                self.key(token)
+                if self.has_symbol(token) or not _is_words(token)
+                else token.replace("_", " ")
+            )
+        is_symbol = token in self._model.parameters or re.fullmatch("[A-Za-z]", token)
+        return math_of(Name(token)) if is_symbol else token
 
     def meaning(self, name: str) -> str:
         """Return the user's description of a measure, or else ours, or else its definition."""

@@ -193,12 +193,15 @@ def test_a_drawing_too_large_is_refused(cli, tmp_path):
     )
 
 
+MIXER = r"Failure rate of the mixer, $\lambda_{4}$"
+
+
 def test_a_family_of_curves():
     found = rpgt.sweep(
         rpgt.load(FEED), {"lambda_5": [0, 1e-9], "lambda_4": "1e-4:1:9:log"}, measures="mtsf"
     )
     (axes,) = rpgt.plot(found).axes
-    assert (axes.get_xlabel(), axes.get_ylabel()) == (r"$\lambda_{4}$", "mtsf")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == (MIXER, "MTSF, $T_{0}$")
     assert (axes.get_xscale(), axes.get_yscale(), len(axes.lines)) == ("log", "log", 2)
     assert axes.lines[0].get_ydata() == close(1 / axes.lines[0].get_xdata())
 
@@ -208,7 +211,10 @@ def test_a_heat_map():
         rpgt.load(FEED), {"lambda_4": "0.1:1:10", "lambda_5": "0.1:2:20"}, measures="mtsf"
     )
     axes = rpgt.plot(found).axes[0]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == (r"$\lambda_{4}$", r"$\lambda_{5}$")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == (
+        MIXER,
+        r"Failure rate of the packer, $\lambda_{5}$",
+    )
     assert axes.collections[0].get_array()[19, 0] == close(1 / 2.1)
 
 

@@ -69,7 +69,7 @@ def new_panels(count: int, height: float = 0, spare: float = 0) -> tuple[Figure,
     figure = new_figure((wide - spare) / 72, (height or high) / 72)
     panels = [figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
     for axes in panels:
-        axes.locator_params(nbins=6 if count == 1 else 5, steps=[1, 2, 5, 10])
+        axes.locator_params(nbins=8 if count == 1 else 6, steps=[1, 2, 5, 10])
         axes.tick_params(direction="in", grid_color="0.88", grid_linewidth=0.4)
         axes.set_axisbelow(True)
         set_type(axes)
@@ -119,7 +119,7 @@ def _wrapped(text: str, room: float, size: float) -> str:
 
 def _thin_ticks(axis: Axis, room: float) -> None:
     """Ask for fewer ticks along the bottom, until their numbers stand apart."""
-    for most in (4, 3, 2, 1):
+    for most in (5, 4, 3, 2, 1):
         ticks = axis.get_majorticklocs()
         texts = axis.get_major_formatter().format_ticks(list(ticks))
         low, high = axis.get_view_interval()
@@ -149,7 +149,8 @@ def _legend(on: Figure | Axes, lines: dict[str, Artist], title: str, room: float
     """Add a legend, in as many columns as have room. Its anchor is the middle of its foot."""
     names = [_wrapped(name, room - _HANDLE, SMALL) for name in lines]
     widest = max(_width(line, SMALL) for name in names for line in name.split("\n"))
-    rows = math.ceil(len(names) / max(int((room + 10) / (widest + _HANDLE)), 1))
+    handle = 3 if isinstance(on, Figure) else 2.2
+    rows = math.ceil(len(names) / max(int((room + SMALL) / (widest + SMALL * (handle + 1.5))), 1))
     return on.legend(
         list(lines.values()),
         names,
@@ -173,7 +174,7 @@ def own_legend(axes: Axes, title: str) -> None:
     """Put a legend above one panel, for curves that the other panels do not have."""
     if lines := _named([axes]):
         wide, high = 72 * axes.figure.get_size_inches()  # type: ignore[union-attr]
-        _legend(axes, lines, title, wide + 25).set_bbox_to_anchor((0.5, 1 + 13 / high))
+        _legend(axes, lines, title, wide + 10).set_bbox_to_anchor((0.5, 1 + 13 / high))
 
 
 def arranged(figure: Figure, title: str = "", legend: str = "", note: str = "") -> Figure:
