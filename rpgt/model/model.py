@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
@@ -50,6 +50,8 @@ class Model(Displayed):
     scope: Scope
     diagrams: tuple[Diagram, ...]
     definitions: Measures
+    once_general: tuple[str, ...] = field(default=(), kw_only=True)
+    """The clocks that were general before `set`. A report's working keeps them so."""
 
     @classmethod
     def from_dict(cls, source: Mapping[str, object], *, max_states: int = limits.STATES) -> Model:
@@ -419,7 +421,9 @@ def _warned_of_t(model: Model, parent: Model) -> Model:
 def _rebuilt(source: Table, parent: Model, phase: str = "") -> Model:
     """Build a model from another's changed source, keeping the descriptions that still apply."""
     model = build(describing_only(source, ()), parent.origin, parent.max_states)
-    return replace(model, source=describing_only(source, _describable(model), phase))
+    source = describing_only(source, _describable(model), phase)
+    once_general = (*parent.once_general, *parent.general_clocks)
+    return replace(model, source=source, once_general=once_general)
 
 
 def _describable(model: Model) -> list[str]:

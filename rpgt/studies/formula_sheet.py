@@ -176,11 +176,11 @@ class FormulaSheet:
         names, worked = self._timeless(names), dict[str, Expr]()
         for name in names:
             with suppress(LimitError):
-                if in_marks or self._is_of_measures(name):
+                if in_marks or self.is_of_measures(name):
                     worked[name] = self.forms.in_marks(name)
         short, first, long = self._readable(names, brevity), list[Equalities](), {}
         for name, formula in self.forms.formulas([n for n in names if n not in short]).items():
-            derived = self._is_of_measures(name)
+            derived = self.is_of_measures(name)
             fits = (Brevity(12) if derived else brevity).fits(formula.closed)
             if name in worked or fits:
                 closed = formula.closed.expr if formula.closed and fits else None
@@ -284,7 +284,7 @@ class FormulaSheet:
 
         return list(filter(is_brief, names))
 
-    def _is_of_measures(self, name: str) -> bool:
+    def is_of_measures(self, name: str) -> bool:
         """Return whether a measure is plain arithmetic on other measures, as a profit is."""
         return not any(isinstance(n, Quantity) for n in walk(self._definitions.definitions[name]))
 

@@ -25,6 +25,7 @@ from rpgt.model.point import Point, time_name
 from rpgt.studies.arguments import as_list, times_of, with_asked
 from rpgt.studies.formula_sheet import FormulaSheet
 from rpgt.studies.solve import Solution, solve
+from rpgt.studies.special_case import Case, generalisation, lacking
 
 if TYPE_CHECKING:
     from rpgt.studies.break_even.study import BreakEven
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from rpgt.studies.sweep import Sweep
     from rpgt.studies.uncertainty.result import Uncertainty
 
-Case = Mapping[str, object]
 _MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
 _MOST_VARIED, _MOST_STATES, _MOST_TERMS, _MOST_SYMBOLS = 12, 60, 5_000, 200
 
@@ -60,11 +60,16 @@ class Analysis:
         small: Sequence[str] | str = (),
     ) -> None:
         self.small = as_list(small)
-        self.model, self.asked = with_asked(model, measures)
-        self.cases = _equal_rates_case(self.model) if cases is None else cases
-        self.large = max(len(diagram.states) for diagram in model.diagrams) > _MOST_STATES
-        missing = [name for name in model.diagram_parameters if model.parameters[name] is None]
-        self.lacking = [*missing, *model.general_clocks]
+        model, self.asked = with_asked(model, measures)
+        # The working is of `general`, and the numbers are of `model`, which is its `case`.
+        self.general, self.model, self.case = generalisation(model, cases or (), _MOST_STATES)
+        cases = _equal_rates_case(model) if cases is None else cases
+        own = self.case if self.model is model else {}
+        self.cases = [self.case] * bool(own) + [{**own, **case} for case in cases]
+        self.large = (
+            max(len(d.states) for d in (*model.diagrams, *self.model.diagrams)) > _MOST_STATES
+        )
+        self.lacking = lacking(self.model)
         self.time_check = self._varied_check = self._units_check = Check()
         self._uncertain_check = Check()
         self._formulas: list[CheckedForms] = []

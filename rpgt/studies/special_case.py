@@ -1,10 +1,11 @@
-"""Where formulas fail, and the formulas for the model's own values if those are such a place."""
+"""Particular cases: a model as one case of a general one, and the case in which formulas fail."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
-from rpgt.errors import LimitError, advice, listed, worded
+from rpgt.errors import LimitError, ModelError, advice, listed, worded
 from rpgt.evaluation.checked_forms import CheckedForms, checked_forms
 from rpgt.expressions import tree
 from rpgt.expressions.printing import grammar, in_reading_order
@@ -12,9 +13,58 @@ from rpgt.expressions.tree import Expr, Name, Num, Pow
 from rpgt.formulas.claims import IN_TIME, MEASURE, Claim
 from rpgt.formulas.closed.form import Closed, closed_forms
 from rpgt.formulas.steps import Steps
+from rpgt.model.chain import Chain
+from rpgt.model.model import Model, with_values
 from rpgt.model.point import Point
 
+Case = Mapping[str, object]
 _MOST_TERMS = 2_000
+
+
+class Generalisation(NamedTuple):
+    """The `general` model of a report's working, and the `case` of it that is `numerical`.
+
+    The case is empty if the two are one model.
+    """
+
+    general: Model
+    numerical: Model
+    case: Case = {}
+
+
+def generalisation(model: Model, cases: Sequence[Case], most_states: int) -> Generalisation:
+    """Return the model to derive in g*(s), and the one to solve for numbers.
+
+    A model with no numbers takes them from the first of the `cases` that has them. In any other,
+    the working keeps general each clock that was so before it was set, and each exponential clock
+    if that adds no states. No clocks may then overlap, and no diagram pass `most_states`.
+    """
+    if lacking(model):
+        for case in cases:
+            if not lacking(particular := with_values(model, case)):
+                return Generalisation(model, particular, case)
+    own = {
+        name: str(distribution)
+        for name, distribution in model.scope.clocks.items()
+        if distribution.kind == "exponential" or name in model.once_general
+        if distribution.kind != "general" and name not in model.scope.copies
+    }
+    if own and all(len(diagram.states) <= most_states for diagram in model.diagrams):
+        with suppress(ModelError, LimitError):
+            small = replace(model, max_states=most_states)
+            general = with_values(small, dict.fromkeys(own, "general"))
+            case = {name: own[name] for name in general.general_clocks if name in own}
+            overlaps = (Chain(diagram).overlap for diagram in general.diagrams)
+            is_fit = model.once_general or general.states == model.states
+            if case and is_fit and not any(overlaps):
+                return Generalisation(replace(general, max_states=model.max_states), model, case)
+    return Generalisation(model, model)
+
+
+def lacking(model: Model) -> list[str]:
+    """Return the parameters and clocks that must be given before the model has numbers."""
+    missing = [name for name in model.diagram_parameters if model.parameters[name] is None]
+    return [*missing, *model.general_clocks]
 
 
 class SpecialCase(NamedTuple):

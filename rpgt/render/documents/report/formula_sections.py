@@ -11,7 +11,7 @@ from rpgt.expressions.tree import ZERO, Name
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.render.blocks import Block, Equation, Heading, Paragraph, Table, paragraph, prose
+from rpgt.render.blocks import Block, Heading, Paragraph, Table, paragraph, prose
 from rpgt.render.documents import formulas, solution
 from rpgt.render.documents import working as pages
 from rpgt.render.documents.diagram import diagram_blocks
@@ -21,8 +21,9 @@ from rpgt.render.documents.report.summary import with_formula_labels
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import given_number
 from rpgt.render.text import EQUALS, Inline, in_a_list, joined, math_of, pieces, symbol
-from rpgt.studies.formula_sheet import Brevity, FormulaSheet
-from rpgt.studies.report import Analysis, Case
+from rpgt.studies.formula_sheet import Brevity, MeasureFormulas
+from rpgt.studies.report import Analysis
+from rpgt.studies.special_case import Case
 from rpgt.studies.worked_diagram import WorkedDiagram
 
 _BREVITY, _BREVITY_OF_CASES = Brevity(terms=60, steps=150), Brevity(terms=120)
@@ -30,15 +31,25 @@ _PAGE_OF_STEPS = 40
 _MOST_PATHS = 400
 
 
-def _notation_table(model: Model, names: MeasureNames, measures: Sequence[str]) -> Iterator[Table]:
-    said = {**roles(model), **model.descriptions}
+def _notation_table(
+    model: Model, numerical: Model, names: MeasureNames, measures: Sequence[str]
+) -> Iterator[Table]:
+    """Yield the table of a model's symbols, with their values in its `numerical` case."""
+    said = {**roles(numerical), **roles(model), **model.descriptions}
+    values = {**numerical.constants, **dict.fromkeys(model.parameters), **numerical.parameters}
     rows: list[list[Inline]] = []
-    for name, value in {**model.constants, **model.parameters}.items():
+    for name, value in values.items():
         cell = "" if value is None else given_number(value)
-        rows.append([symbol(name), said.get(name) or _role(model, name), cell])
-    for clock in model.scope.clocks:
-        start = f"{said.get(model.scope.original(clock)) or 'a random time'}; its distribution is "
-        rows.append([symbol(clock), (start, *formulas.distribution_inline(model, clock)), ""])
+        role = _role(numerical if name in numerical.parameters else model, name)
+        rows.append([symbol(name), said.get(name) or role, cell])
+    for clock, distribution in model.scope.clocks.items():
+        original = model.scope.original(clock)
+        start = f"{said.get(original) or 'a random time'}; its distribution is "
+        text = (start, *formulas.distribution_inline(model, clock))
+        if numerical.scope.clocks.get(original, distribution) != distribution:
+            particular = formulas.distribution_inline(numerical, original)
+            text += (", and ", *particular, " in the numerical results")
+        rows.append([symbol(clock), text, ""])
     rows += _measure_rows(names, measures)
     if rows:
         header = ["Symbol", "Meaning", "Value"]
@@ -84,13 +95,14 @@ class FormulaSections:
     """
 
     def __init__(self, analysis: Analysis, titles: MeasureNames, *, chosen: bool) -> None:
-        model, asked = analysis.model, analysis.asked
+        model, asked = analysis.general, analysis.asked
         self._model, self._asked, self._chosen = model, asked, chosen
         self._cases, self._large = analysis.cases, analysis.large
         # With those that they are made of, so that no formula holds a name left undefined.
         needed = model.definitions.needed(asked or model.definitions.headline())
         self._names = [name for name in model.measures if name in needed]
-        self._sheet, self._sheet_of, self._titles = analysis.sheet, analysis.sheet_of, titles
+        self._analysis, self._titles = analysis, titles
+        self._sheet = analysis.sheet_of(model) if analysis.case else analysis.sheet
         self._in_stages = self._sheet.model is not model
         self._small = analysis.small
         self._said: list[Block] = []
@@ -132,7 +144,8 @@ class FormulaSections:
                 of = f"phase {diagram.phase}" if diagram.phase else "the system"
                 yield replace(pages.states_table(diagram), caption=f"The states of {of}")
         yield from (_handover(*pair) for pair in pairwise(model.diagrams))
-        yield from _notation_table(self._sheet.model, self._titles, self._names)
+        numerical = self._analysis.model if self._analysis.case else self._sheet.model
+        yield from _notation_table(self._sheet.model, numerical, self._titles, self._names)
         yield from formulas.distribution_notation(self._sheet)
 
     def diagram(self) -> Iterator[Block]:
@@ -173,8 +186,9 @@ class FormulaSections:
     def approximations(self) -> Iterator[Block]:
         if self._small:
             names = list(filter(self._model.definitions.is_timeless, self._asked or self._names))
-            if names := self._sheet.derivable(names):
-                found = self._sheet.leading_terms(names, self._small, _BREVITY)
+            sheet = self._analysis.sheet  # the errors need numbers
+            if names := sheet.derivable(names):
+                found = sheet.leading_terms(names, self._small, _BREVITY)
                 yield from formulas.approximation_blocks(found, _BREVITY)
 
     def _caveats(self) -> Iterator[Block]:
@@ -184,24 +198,43 @@ class FormulaSections:
             yield from found
 
     def cases(self) -> Iterator[Block]:
-        names = self._asked or [n for n in self._names if n not in self._model.definitions.own]
-        names = self._sheet.derivable(names)
-        for case in self._cases if names and not self._large else ():
-            sheet = self._sheet_of(self._model.set(case))
-            settings = joined(self._described(case, sheet.model), " and ")
-            found = _in_brief(sheet, names, _BREVITY_OF_CASES)
-            if not self._chosen and self._are_general(found, names):
+        analysis, own = self._analysis, self._model.definitions.own
+        for case in filter(None, [analysis.case]) if self._large else self._cases:
+            is_numerical = case == analysis.case
+            sheet = analysis.sheet if is_numerical else analysis.sheet_of(self._model.set(case))
+            usual = (n for n in self._names if n not in own or is_numerical)
+            # A profit has the same formula in every case.
+            names = sheet.derivable(
+                self._asked or [n for n in usual if not sheet.is_of_measures(n)]
+            )
+            settings = in_a_list(self._described(case, sheet.users_model))
+            found = sheet.in_brief([] if self._large else names, _BREVITY_OF_CASES)
+            if is_numerical:
+                text = "The numerical results are for the case with {case}."
+                yield prose(text + " Then:" * bool(found.compact), case=settings)
+                yield from self._states_of_case(sheet.users_model)
+            elif not names:
+                continue
+            elif not self._chosen and self._are_general(found, names):
                 which = in_a_list(map(self._titles.phrase, names), "or")
                 yield prose("With {case}, nothing changes in {which}.", case=settings, which=which)
                 continue
-            yield from (prose("With {case}:", case=settings), *found)
+            else:
+                yield prose("With {case}:" if found.compact else "Take {case}.", case=settings)
+            yield from formulas.measure_blocks(sheet, found, _BREVITY_OF_CASES)
             yield from formulas.caveat_blocks(sheet, _BREVITY_OF_CASES)
 
-    def _are_general(self, blocks: list[Block], names: list[str]) -> bool:
+    def _states_of_case(self, case: Model) -> Iterator[Block]:
+        """Yield the states of the numerical case, if they are not those of the working."""
+        if case.states != self._model.states and not self._analysis.large:
+            for diagram in case.diagrams:
+                caption = f"The states{solution.of_phase(diagram)} in this case"
+                yield replace(pages.states_table(diagram), caption=caption)
+
+    def _are_general(self, found: MeasureFormulas, names: list[str]) -> bool:
         """Return whether a particular case has the same formulas as the general one."""
-        if not blocks or not all(isinstance(block, Equation) for block in blocks):
-            return False
-        return blocks == _in_brief(self._sheet, names, _BREVITY)
+        is_whole = len(found.compact) == len(names) and names == self._sheet.derivable(names)
+        return is_whole and found == self._sheet.in_brief(names, _BREVITY)
 
     def _described(self, case: Case, changed: Model) -> Iterator[Inline]:
         model, alike = self._model, dict[str, list[str]]()
@@ -210,7 +243,8 @@ class FormulaSections:
             alike.setdefault(str(value), []).extend(matching(pattern, dict.fromkeys(known)))
         for value, names in alike.items():
             if names[0] in model.scope.clocks:
-                yield f"{', '.join(names)} {value}"
+                distribution = formulas.distribution_inline(changed, names[0])
+                yield (*in_a_list(map(symbol, names)), " ", *distribution)
             else:
                 sides = (part for name in names for part in (Name(name), EQUALS))
                 yield math_of(*sides, parse(value))
@@ -225,10 +259,6 @@ class FormulaSections:
             found = self._sheet.transforms(names, _BREVITY)
             yield from formulas.transform_blocks(self._sheet, found, _BREVITY)
             yield from self._caveats()
-
-
-def _in_brief(sheet: FormulaSheet, names: Sequence[str], brevity: Brevity) -> list[Block]:
-    return list(formulas.measure_blocks(sheet, sheet.in_brief(names, brevity), brevity))
 
 
 def _captioned_with_phase(block: Block, phase: str) -> Block:
