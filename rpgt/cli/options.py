@@ -12,7 +12,8 @@ from typer import Argument, Option
 import rpgt
 from rpgt import limits
 from rpgt.cli.console import busy
-from rpgt.errors import ModelError, UnsetError, quoted, shell_word
+from rpgt.errors import UnsetError, shell_word
+from rpgt.expressions.names import pairs as pairs
 
 Text = str | None
 Texts = list[str] | None
@@ -54,19 +55,6 @@ Scheduler = Annotated[Text, option("--scheduler", "ADDRESS", _SCHEDULER)]
 def words(texts: Iterable[str] | None) -> list[str]:
     """Return the names in a repeated option, each use of which may list several."""
     return re.findall(r"[^,\s]+", ",".join(texts or ()))
-
-
-def pairs(texts: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:
-    """Read NAME=VALUE texts in order. A name set again moves to the end, so that it wins."""
-    found: dict[str, str] = {}
-    for text in texts or ():
-        name, sign, value = (part.strip() for part in text.strip().strip("'").partition("="))
-        if not (name and sign and value):
-            raise ModelError(f"{flag} {quoted(text)}: write it as in {flag} {shell_word(example)}.")
-        if found.pop(name, None) and flag != "--set":
-            raise ModelError(f"{flag} {name} is given twice. Give all its values in one place.")
-        found[name] = value
-    return found
 
 
 def first_values(lists: Mapping[str, str]) -> dict[str, str]:

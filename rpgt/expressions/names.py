@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 
-from rpgt.errors import ModelError, quoted
+from rpgt.errors import ModelError, quoted, shell_word
 
 _WORDS = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
@@ -80,3 +80,19 @@ def free_letter(candidates: Iterable[str], taken: Collection[str]) -> str:
     while all(letter in stems for letter in letters):
         letters.append(letters[-1] + letters[0])
     return next(letter for letter in letters if letter not in stems)
+
+
+def pairs(texts: Iterable[str] | None, option: str, example: str) -> dict[str, str]:
+    """Read the NAME=VALUE texts of a flag, or of a key in a file. A name that is set again wins."""
+    found: dict[str, str] = {}
+    is_flag = option.startswith("--")
+    for text in texts or ():
+        name, sign, value = (part.strip() for part in text.strip().strip("'").partition("="))
+        if not (name and sign and value):
+            form = f"{option} {shell_word(example)}" if is_flag else f'{option} = ["{example}"]'
+            raise ModelError(f"{f'{option} ' * is_flag}{quoted(text)}: write it as in {form}.")
+        if found.pop(name, None) and option.lstrip("-") != "set":
+            fault = f"{f'{option} ' * is_flag}{name} is given twice."
+            raise ModelError(f"{fault} Give all its values in one place.")
+        found[name] = value
+    return found

@@ -19,8 +19,8 @@ from rpgt.formats.tables.sheets import column_name, read_sheets
 from rpgt.formats.tables.writer import write_model_table
 from rpgt.formats.toml import Source, read_toml, toml_text
 from rpgt.model.building.from_graph import source_of_graph
-from rpgt.model.model import Model, build, warned, with_values
-from rpgt.model.sections import table_at
+from rpgt.model.model import Model, build, warn_of_results_left_out, warned, with_values
+from rpgt.model.sections import table_at, tables_at
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 PRISM_SUFFIXES = (".prism", ".sm", ".pm", ".nm")
@@ -141,7 +141,12 @@ def _built(source: Source, origin: str, values: Mapping[str, object], max_states
 
 def expanded(model: Model) -> Model:
     """Return the same model, with the states that its rules make written out one by one."""
-    return build(source_of_graph(model.graph), model.origin, model.max_states)
+    source = source_of_graph(model.graph)
+    warn_of_results_left_out(model)
+    if len(tables_at(source, "results")) < len(tables_at(model.source, "results")):
+        doubt = "the entries of [[results]] that change a constant are left out"
+        warnings.warn(f"{doubt}, since the states are now fixed.", ModelWarning, stacklevel=2)
+    return build(source, model.origin, model.max_states)
 
 
 def save(model: Model, path: PathLike) -> None:
@@ -158,13 +163,15 @@ def save(model: Model, path: PathLike) -> None:
     >>> rpgt.save(rpgt.example("feed-plant"), "plant.csv")
     """
     suffix = suffix_of(path, (".toml", *TABLE_SUFFIXES, ".prism", ".sm"))
+    warn_of_results_left_out(model)
     with replacing(path, [model.origin]) as draft:
         if suffix in TABLE_SUFFIXES:
             write_model_table(model, draft, suffix)
         else:
             text = toml_text(model.source) if suffix == ".toml" else prism_text(model)
-            if suffix != ".toml" and model.uncertain:
-                doubt = "PRISM has no place for [uncertainty], so it is left out of that file."
+            held = {"[uncertainty]": model.uncertain, "[[results]]": model.source.get("results")}
+            for section in filter(held.get, () if suffix == ".toml" else held):
+                doubt = f"PRISM has no place for {section}, so it is left out of that file."
                 warnings.warn(doubt, ModelWarning, stacklevel=2)
             draft.write_text(text, encoding="utf-8", newline="\n")
 

@@ -114,6 +114,26 @@ def _is_restart(key: str, value: object, entries: Table) -> bool:
     return key == "restart" and "rate" in entries and names
 
 
+def _as_it_stands(value: object) -> Any:
+    """Return a value as tomlkit's item, with each table in it on one line."""
+    import tomlkit
+
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: _as_it_stands(item) for key, item in value.items()})
+        return table
+    if isinstance(value, list):
+        array = tomlkit.array()
+        array.extend(map(_as_it_stands, value))
+        return array
+    return value
+
+
+def inline_text(table: Table) -> str:
+    """Write a table of a model's source as TOML on one line, in braces."""
+    return str(_as_it_stands(plain_value(table)).as_string())
+
+
 def toml_text(source: Table) -> str:
     """Write a model's source as TOML, marked with the lowest format that can hold it."""
     import tomlkit
@@ -134,14 +154,14 @@ def toml_text(source: Table) -> str:
         return table
 
     def section(entries: Table) -> Source:
-        """A unit or a crew. Its lists stay lists, since `priority` may hold one in another."""
+        """A unit, a crew or a result. Lists stay lists: `priority` may hold one in another."""
         table: Source = tomlkit.table()
         for key in sorted(entries, key=lambda key: key == "transitions"):
             value = entries[key]
             if key == "transitions":
                 table[key] = with_inline(tomlkit.table(), table_at(value))
             else:
-                table[key] = value if isinstance(value, list) else inline(value)
+                table[key] = _as_it_stands(value) if isinstance(value, list) else inline(value)
         return table
 
     def filled(holder: Source, entries: Table) -> Source:
@@ -156,6 +176,9 @@ def toml_text(source: Table) -> str:
             elif key == "rules":
                 holder[key] = rules = tomlkit.aot()
                 rules.extend(with_inline(tomlkit.table(), rule) for rule in tables_at(entries, key))
+            elif key == "results":
+                holder[key] = results = tomlkit.aot()
+                results.extend(map(section, tables_at(entries, key)))
             elif key == "initial":
                 holder[key] = inline(value)
             elif isinstance(value, dict):

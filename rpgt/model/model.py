@@ -26,6 +26,7 @@ from rpgt.model.measures import Measures, read_measures
 from rpgt.model.overrides import numbers_alone, overridden, read_settings
 from rpgt.model.plant.description import Plant
 from rpgt.model.requirements import Requirement, requirements
+from rpgt.model.results import read_results, results_of_phase
 from rpgt.model.scope import Scope, read_scope
 from rpgt.model.sections import Keys, Table, copied, keyed, picked, table_at, tables_at
 from rpgt.model.uncertainty import Fuzzy, Probability, read_uncertainty
@@ -52,6 +53,8 @@ class Model(Displayed):
     definitions: Measures
     once_general: tuple[str, ...] = field(default=(), kw_only=True)
     """The clocks that were general before `set`. A report's working keeps them so."""
+    results_left_out: int = field(default=0, kw_only=True)
+    """How many entries of its mission's [[results]] a phase by itself does not have."""
 
     @classmethod
     def from_dict(cls, source: Mapping[str, object], *, max_states: int = limits.STATES) -> Model:
@@ -270,6 +273,11 @@ class Model(Displayed):
         'up'
         """
         shared = picked(self.source, *Keys.SHARED, "measures", *Keys.ABOUT_NAMES)
+        # The graph's states are fixed, so a constant no longer shapes them.
+        entries = zip(read_results(self.source), tables_at(self.source, "results"), strict=True)
+        shaping = {*self.constants, *self.scope.formulas}
+        if kept := [table for entry, table in entries if not entry.changes(shaping)]:
+            shared["results"] = kept
         settings = copied(describing_only(shared, _names(self)))
         if self.plant:
             settings = from_graph.settings_for_listing(settings, self.diagram())
@@ -291,7 +299,10 @@ class Model(Displayed):
         own = tables_at(self.source, "phases")[position] if self.phases else self.source
         source = picked(self.source, *Keys.SHARED, "restart")
         source |= picked(own, *Keys.DIAGRAM, *Keys.PLANT, "measures")
-        return _rebuilt(source | picked(self.source, *Keys.ABOUT_NAMES), self, name)
+        if kept := results_of_phase(self.source, name):
+            source["results"] = kept
+        model = _rebuilt(source | picked(self.source, *Keys.ABOUT_NAMES), self, name)
+        return replace(model, results_left_out=len(tables_at(self.source, "results")) - len(kept))
 
     @cached_property
     def uncertain(self) -> Mapping[str, Fuzzy | Probability]:
@@ -378,6 +389,7 @@ def build(source: Table, origin: str = "", max_states: int = limits.STATES) -> M
         fault = "that is the name of a measure. Choose another."
         faults.add(Place.entry("parameter", name), fault, Code.BAD_NAME)
     faults.raise_any()
+    read_results(source, origin)
     check_declared(source, faults)
     if "descriptions" in source:
         descriptions.check_descriptions(source, _describable(model), faults)
@@ -392,6 +404,14 @@ def warned(model: Model) -> Model:
     for warning in model.warnings:
         warnings.warn(warning, ModelWarning, stacklevel=3)
     return model
+
+
+def warn_of_results_left_out(model: Model) -> None:
+    """Warn if a phase that is reported or saved lacks entries of its mission's [[results]]."""
+    if count := model.results_left_out:
+        which = "1 entry of [[results]] is" if count == 1 else f"{count} entries of [[results]] are"
+        doubt = f'{which} left out of this phase. To keep one, add phase = "NAME" to it.'
+        warnings.warn(doubt, ModelWarning, stacklevel=3)
 
 
 def with_values(model: Model, values: Mapping[str, object]) -> Model:
@@ -423,7 +443,8 @@ def _rebuilt(source: Table, parent: Model, phase: str = "") -> Model:
     model = build(describing_only(source, ()), parent.origin, parent.max_states)
     source = describing_only(source, _describable(model), phase)
     once_general = (*parent.once_general, *parent.general_clocks)
-    return replace(model, source=source, once_general=once_general)
+    left_out = parent.results_left_out
+    return replace(model, source=source, once_general=once_general, results_left_out=left_out)
 
 
 def _describable(model: Model) -> list[str]:

@@ -13,12 +13,21 @@ from rpgt.model.scope import Scope
 from rpgt.model.sections import Table, table_at
 
 
-def matching(pattern: str, names: Collection[str]) -> list[str]:
-    """Return the names that a pattern stands for, in which * is any run of characters."""
+def _read_pattern(pattern: str) -> tuple[str, re.Pattern[str]]:
     wanted = canonical(pattern)
     for word, letter in GREEK.items():
         wanted = wanted.replace(f"{letter}*", f"{word}*")
-    regex = re.compile(".*".join(map(re.escape, re.split(r"\*+", wanted, maxsplit=4))))
+    return wanted, re.compile(".*".join(map(re.escape, re.split(r"\*+", wanted, maxsplit=4))))
+
+
+def stands_for(pattern: str, name: str) -> bool:
+    """Return whether a pattern, in which * is any run of characters, stands for a name."""
+    return bool(_read_pattern(pattern)[1].fullmatch(canonical(name)))
+
+
+def matching(pattern: str, names: Collection[str]) -> list[str]:
+    """Return the names that a pattern stands for, and refuse one that stands for none."""
+    wanted, regex = _read_pattern(pattern)
     if found := [name for name in names if regex.fullmatch(name)]:
         return found
     choice = suggest(wanted, names, f"There are {listed(names, 30)}." if names else "")

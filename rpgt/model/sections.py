@@ -22,7 +22,7 @@ class Keys:
     SHARED = ("title", "parameters", "constants", "formulas", "rewards", "clocks")
     """Those that all the phases of a mission have in common."""
     ABOUT_NAMES = ("descriptions", "uncertainty")
-    MODEL = ("format", *SHARED, "restart", "measures", *ABOUT_NAMES, "phases", *PLANT)
+    MODEL = ("format", *SHARED, "restart", "measures", *ABOUT_NAMES, "phases", *PLANT, "results")
     STATE = ("status", "label", "fuzziness", "variables", "position")
     PHASE = (*DIAGRAM, "duration", "handover", "measures")
 

@@ -16,6 +16,7 @@ from rpgt.model.descriptions import mentioned_names
 from rpgt.model.diagram import Diagram, State, variables_of
 from rpgt.model.grouping import grouped
 from rpgt.model.measures import Measures, measure_path
+from rpgt.model.results import read_results
 from rpgt.model.scope import Scope
 from rpgt.model.sections import Table, table_at, tables_at
 from rpgt.model.slips.maintenance import unplanned_stops, warnings_about_maintenance
@@ -70,6 +71,9 @@ def unused_names(
     spare = [name for name in scope.defaults if name not in used]
     spare += [name for name in scope.clocks if name not in fired]
     mentioned = set(mentioned_names(source, diagrams)) if spare else set()
+    if spare:  # a price may be used by nothing but a measure that an entry of [[results]] defines
+        texts = (text for entry in read_results(source) for text in entry.expressions)
+        mentioned |= set(map(canonical, re.findall(r"[^\W\d]\w*", " ".join(texts))))
     return [name for name in spare if name not in mentioned]
 
 

@@ -1,13 +1,12 @@
 """The versions of the file format. Each only adds keys, so an older file is read as it stands."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from rpgt.errors import Fault, Faults, ModelError, Place, located, quoted
 from rpgt.expressions.parser import parse_call
 from rpgt.model.sections import Keys, Table, table_at, tables_at, written_transitions
 
-FORMAT = 2
 _NEW_SECTIONS = (*Keys.ABOUT_NAMES, "position", "units", "formulas", "rewards", "ranges")
 _NEW_DISTRIBUTIONS = ("hyperexponential", "hazard")
 _ROUNDING = re.compile(r"(?<![^\W\d])(?<!_)(floor|ceil)\s*[(\[]")
@@ -18,7 +17,7 @@ def check_readable(source: Table, origin: str) -> None:
     """Refuse a later format before its keys are reported as slips."""
     version = source.get("format", FORMAT)
     if type(version) is not int or version < 1:
-        fault = f"format must be 1 or {FORMAT}, not {quoted(version)}."
+        fault = f"format must be a whole number from 1 to {FORMAT}, not {quoted(version)}."
         raise ModelError(located(Fault(fault, ("format",)), origin=origin))
     if version > FORMAT:
         fault = f"this file has format {version}, and this rpgt reads {FORMAT}. Upgrade rpgt."
@@ -26,18 +25,24 @@ def check_readable(source: Table, origin: str) -> None:
 
 
 def check_declared(source: Table, faults: Faults) -> None:
-    """Check that a file which declares format 1 uses nothing from format 2."""
-    if source.get("format") == 1 and (key := next(_keys_of_format_2(source), None)):
-        faults.add(Place.key("format"), f"{key} is not part of format 1. Write format = 2.")
+    """Check that a file uses nothing from a later format than the one that it declares."""
+    declared = source.get("format")
+    if type(declared) is int and (needed := lowest_format(source)) > declared:
+        fault = f"{next(_ADDITIONS[needed](source))} is not part of format {declared}."
+        faults.add(Place.key("format"), f"{fault} Write format = {needed}.")
 
 
 def lowest_format(source: Table) -> int:
     """Return the first format that holds the model, so that the most releases can read it."""
-    return 2 if any(_keys_of_format_2(source)) else 1
+    return max((number for number, keys in _ADDITIONS.items() if any(keys(source))), default=1)
+
+
+def _keys_of_format_3(source: Table) -> Iterator[str]:
+    if "results" in source:
+        yield "[[results]]"
 
 
 def _keys_of_format_2(source: Table) -> Iterator[str]:
-    """Yield the additions that a checked source uses, as a message names them."""
     diagrams = [source, *tables_at(source, "phases")]
     for diagram in diagrams:
         yield from (f"[{key}]" for key in _NEW_SECTIONS if key in diagram)
@@ -77,3 +82,11 @@ def _clock_keys(source: Table, diagrams: Sequence[Table]) -> Iterator[str]:
     for diagram in diagrams:
         if any(not isinstance(t.get("restart", False), bool) for t in written_transitions(diagram)):
             yield "restart with a list of clocks"
+
+
+_ADDITIONS: Mapping[int, Callable[[Table], Iterator[str]]] = {
+    2: _keys_of_format_2,
+    3: _keys_of_format_3,
+}
+"""For each format, what yields its additions that a checked source uses, as messages name them."""
+FORMAT = max(_ADDITIONS)

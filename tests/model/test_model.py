@@ -46,7 +46,7 @@ def test_a_circle_is_named(section):
 
 def test_a_later_format_asks_for_an_upgrade():
     with pytest.raises(rpgt.ModelError, match="Upgrade rpgt"):
-        diagram("a b 1", format=3)
+        diagram("a b 1", format=4)
 
 
 def test_a_parameter_with_no_value_gives_formulas_and_no_numbers():

@@ -7,7 +7,7 @@ from rpgt.expressions.names import canonical, checked, state_name
 from rpgt.expressions.parser import parse, parse_of_units
 from rpgt.formats.tables.cells import Rows, Sheet
 from rpgt.formats.tables.sheets import NO_UNITS, Table, column_name, doubt_scales, table_of
-from rpgt.formats.toml import Source, section_in
+from rpgt.formats.toml import Source, read_toml, section_in
 from rpgt.model.sections import as_list, table_at
 
 SIDE_COLUMNS = ("parameter", "value", "setting", "text")
@@ -25,7 +25,7 @@ class SideReader:
     PLAIN: tuple[str, ...] = ("title", "initial", "idle", "base")
     NAMED: tuple[str, ...] = (
         *("constant", "clock", "measure", "description"),
-        *("interrupted", "formula", "reward", "uncertainty"),
+        *("interrupted", "formula", "reward", "uncertainty", "result"),
     )
 
     def __init__(self, faults: Faults) -> None:
@@ -75,6 +75,10 @@ class SideReader:
     def keep(self, kind: str, name: str, text: str, table: Table) -> None:
         if kind in ("clock", "interrupted"):
             self._clock(name, "law" if kind == "clock" else kind, text)
+            return
+        if kind == "result":
+            entry = read_toml(f"entry = {text}", "")["entry"]
+            self.source["results"] = [*as_list(self.source.get("results", [])), entry]
             return
         holder = section_in(self.source, section_of(kind)) if name else self.source
         holder[name or kind] = text

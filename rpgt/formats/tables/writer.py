@@ -14,13 +14,13 @@ from rpgt.formats.tables.diagram_reader import AXES, COLUMNS, NEEDED
 from rpgt.formats.tables.plant_headings import CREW_KEYS, WITH_UNITS
 from rpgt.formats.tables.sheets import guarded
 from rpgt.formats.tables.side_columns import section_of
-from rpgt.formats.toml import Source, plain_value
+from rpgt.formats.toml import Source, inline_text, plain_value
 from rpgt.model.building.exploration import named
 from rpgt.model.building.from_graph import arrows
 from rpgt.model.building.pins import written
 from rpgt.model.diagram import FUZZINESS, Diagram
 from rpgt.model.model import Model
-from rpgt.model.sections import as_list, named_tables, table_at
+from rpgt.model.sections import as_list, named_tables, table_at, tables_at
 
 Row = dict[str, object]
 _PAIR = ("parameter", "value")
@@ -197,7 +197,8 @@ def _named_settings(model: Model) -> list[tuple[str, str]]:
             keys = entry if isinstance(entry, dict) else {"law": entry}
             found.append((f"{kind} {name}", " ".join(str(keys["law"]).split())))
             found += [(f"interrupted {name}", keys["interrupted"])] if "interrupted" in keys else []
-    return found
+    entries = enumerate(tables_at(model.source, "results"), 1)
+    return found + [(f"result {k}", inline_text(entry)) for k, entry in entries]
 
 
 def _as_rows(found: Iterable[tuple[str, object]]) -> Iterator[Row]:

@@ -134,9 +134,9 @@ def _without_emptied_kinds(document: Document) -> Document:
 
 def _in_its_format(document: Document) -> Document:
     """Raise the format that the text declares, if an edit has made that necessary."""
-    if document.get("format") == 1:
+    if type(declared := document.get("format")) is int:
         # The search expects a sound model. In a faulty one it is made again at the next edit.
         with suppress(ModelError):
-            if (needed := lowest_format(document.source)) > 1:
+            if (needed := lowest_format(document.source)) > declared >= 1:
                 return document.put(("format",), needed)
     return document

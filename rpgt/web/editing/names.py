@@ -10,6 +10,8 @@ from rpgt.expressions import tree
 from rpgt.expressions.names import KEYWORDS, NOT_NUMBERS, canonical, checked
 from rpgt.expressions.parser import OF_DIAGRAM, OF_UNITS, tokens
 from rpgt.model.measures import BUILT_IN, OF_MISSION
+from rpgt.model.overrides import stands_for
+from rpgt.model.results import read_results
 from rpgt.web.editing.text.document import Document
 
 # Expressions are scanned here, since the parser keeps no places and gives nothing for a faulty one.
@@ -123,6 +125,12 @@ _EXPRESSIONS = (
     *_OF_DIAGRAM,
     *("clocks.*", "clocks.*.law", "parameters.*", "constants.*", "formulas.*", "rewards.*"),
 )
+_BY_NAME = ("results.*.set.*", "results.*.vary.*", "results.*.each.*", "results.*.case.*.*")
+_OPTIONS = "set vary each case measure parameter for subject-to subject_to"
+_OPTIONS += " minimise minimize maximise maximize"
+_IN_RESULTS = (*(f"results.*.{key}" for key in _OPTIONS.split()), *_BY_NAME)
+_NOT_NAMES = re.compile(r"(?:^|;)[\w\s]*\*[\w\s*]*=(?!=)|[(,]\s*\w+\s*=(?!=)|:\s*log\b")
+"""A pattern before its values, the keyword of a distribution, and the mark of a log scale."""
 _DECLARATIONS = {
     "a parameter": ("parameters.*",),
     "a constant": ("constants.*",),
@@ -189,6 +197,18 @@ def mentions(document: Document) -> Iterator[Mention]:
             has_age = is_distribution and text.lstrip().lower().startswith("hazard")
             for word in words_in(text, functions, is_distribution):
                 if not (has_age and word.text == "t"):
+                    yield Mention(path, word)
+
+
+def mentions_in_results(document: Document) -> Iterator[Mention]:
+    """Yield every name in the options of [[results]], but not the parts of a pattern."""
+    functions = functions_of(document)
+    for path in dict.fromkeys(leaves(document, *_IN_RESULTS)):
+        if isinstance(text := document.get(*path), str):
+            skipped = [found.span() for found in _NOT_NAMES.finditer(text)]
+            is_pattern = path[2] in ("parameter", "for") and "*" in text
+            for word in () if is_pattern else words_in(text, functions):
+                if not any(start <= word.start < end for start, end in skipped):
                     yield Mention(path, word)
 
 
@@ -264,10 +284,11 @@ def renamed(document: Document, section: str, old: str, new: str) -> Document:
         return document.renamed({(section, old): new})
     else:
         _check_no_capture(document, section, old, new)
+        _check_patterns(document, section, old, new)
     followed = with_words_replaced(document, _mentions_of(document, section, old), new)
     values = dict.fromkeys(listings_of(document, section, old), new)
     keys = keys_named(document, old, section, *ABOUT_NAMES)
-    keys += _with_last_key(matching(document, *_AS_KEYS.get(section, ())), old)
+    keys += _with_last_key(matching(document, *_AS_KEYS.get(section, ()), *_BY_NAME), old)
     return followed.put_all(values).renamed(dict.fromkeys(keys, new))
 
 
@@ -285,9 +306,21 @@ def _check_no_capture(document: Document, section: str, old: str, new: str) -> N
         raise ModelError(f"{new} is already described. Remove that row, or choose another name.")
 
 
+def _check_patterns(document: Document, section: str, old: str, new: str) -> None:
+    """Refuse a new name that would silently change what a pattern in [[results]] stands for."""
+    is_value = section in ("parameters", "constants", "clocks", "formulas")
+    for entry in read_results(document.source) if is_value else ():
+        for pattern in (each for each in entry.patterns if "*" in each):
+            if stands_for(pattern, old) != stands_for(pattern, new):
+                raise ModelError(
+                    f"{entry.place}: the new name would change what {pattern} stands for. "
+                    "Choose another, or rename it in the model's text."
+                )
+
+
 def _mentions_of(document: Document, section: str, name: str) -> Iterator[Mention]:
     functions = ("", *_AS_ARGUMENTS.get(section, ()))
-    for mention in mentions(document):
+    for mention in (*mentions(document), *mentions_in_results(document)):
         word = mention.word
         is_state_of_unit = word.function in ("number", "attended") and word.argument > 0
         if word.name == canonical(name) and word.function in functions and not is_state_of_unit:

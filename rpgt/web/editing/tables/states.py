@@ -175,7 +175,7 @@ def _means(document: Document, written: object, name: str) -> bool:
 
 
 def _in_measures(document: Document, name: str) -> Iterator[names.Mention]:
-    for mention in names.mentions(document):
+    for mention in (*names.mentions(document), *names.mentions_in_results(document)):
         word = mention.word
         if word.function in ("entries", "probability") and _means(document, word.text, name):
             yield mention
@@ -191,9 +191,9 @@ def _uncounted(document: Document, name: str) -> Document:
         elif head.rstrip().endswith(","):
             head = head.rstrip()[:-1]
         else:
+            which = "a result's measure" if path[0] == "results" else f"the measure {path[-1]}"
             raise ModelError(
-                f"the measure {path[-1]} counts state {name} by itself. "
-                "Change or remove that measure first."
+                f"{which} counts state {name} by itself. Change or remove that measure first."
             )
         document = document.put(path, head + tail)
     return document
