@@ -10,7 +10,7 @@ from fractions import Fraction
 from hashlib import blake2b
 
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import Expr
+from rpgt.expressions.tree import ONE, Expr, Name
 from rpgt.formulas.steps import Steps
 
 PRIME = 2**127 - 1
@@ -23,6 +23,15 @@ def fingerprint(steps: Steps, changed: Expr | None = None) -> list[int] | None:
         return steps.values(lambda leaf: pseudo_random(grammar(leaf), leaf == changed), _Residues())
     except ValueError:
         return None
+
+
+def without_idle_parameters(steps: Steps) -> Steps:
+    """Return the steps with numbers in place of the parameters that cancel in the end."""
+    if (usual := fingerprint(steps)) is None:
+        return steps
+    idle = [x for x in steps.inputs if isinstance(x, Name) and fingerprint(steps, x) == usual]
+    numbers = [(x, ONE / (k + 2)) for k, x in enumerate(idle)]
+    return Steps((*numbers, *steps.definitions), steps.results) if idle else steps
 
 
 def residue(expr: Expr) -> int:

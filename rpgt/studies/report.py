@@ -18,6 +18,7 @@ from rpgt.errors import LimitError, ModelError
 from rpgt.evaluation.checked_forms import CheckedForms, checked_forms
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.tree import Expr, Mark, Name, names_in, walk
+from rpgt.formulas.fingerprint import without_idle_parameters
 from rpgt.formulas.steps import Steps
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
@@ -35,16 +36,14 @@ if TYPE_CHECKING:
     from rpgt.studies.uncertainty.result import Uncertainty
 
 _MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
-_MOST_VARIED, _MOST_STATES, _MOST_TERMS, _MOST_SYMBOLS = 12, 60, 5_000, 200
+_MOST_VARIED, _MOST_STATES, _MOST_TERMS = 12, 60, 5_000
 
 
 def _formula(forms: CheckedForms, name: str) -> Steps | None:
-    """Return the closed form, where all that can cancel has; else the compact form or the steps."""
+    """Return the closed form, where all that can cancel has; else the steps, less what cancels."""
     if closed := forms.formulas([name])[name].closed:
         return Steps((), (closed.expr,))
-    if forms.readable([name], _MOST_SYMBOLS):
-        return forms.shortest([name])
-    return forms.steps([name]) if forms.has_steps(name) else None
+    return without_idle_parameters(forms.steps([name])) if forms.has_steps(name) else None
 
 
 class Analysis:

@@ -43,6 +43,7 @@ class Excursion:
         self.stopped = chain.stopped
         self.loops: dict[Loop, LoopFactor] = {}
         self._marks: dict[Loop, Mark] = {}
+        self._sums: dict[Loop, Expr] = {}
         self._circuits = circuits
         paths: dict[int, list[Walk]] = {k: [] for k in states}
         for path in circuits.paths(root, self._states):
@@ -59,8 +60,14 @@ class Excursion:
         for walk in walks:
             factors = [self._chain.p(source, target) for source, target in pairwise(walk)]
             loops = self._circuits.hanging_on(walk, allowed)
-            terms.append(product_of(factors + [Pow(self._one_less(x), MINUS_ONE) for x in loops]))
+            terms.append(product_of(factors + list(map(self._all_returns, loops))))
         return add(terms) if any(isinstance(term, Add) for term in terms) else sum_of(terms)
+
+    def _all_returns(self, loop: Loop) -> Expr:
+        """Return 1/(1 − L), made once for all the paths that it hangs on."""
+        if (found := self._sums.get(loop)) is None:
+            found = self._sums[loop] = Pow(self._one_less(loop), MINUS_ONE)
+        return found
 
     def _one_less(self, loop: Loop) -> Expr:
         """Return 1 − L. A loop is numbered when it is first met."""

@@ -80,9 +80,9 @@ class Nester:
 
     def nested(self, terms: Laurent) -> Nested:
         """Return the shortest nesting found for a polynomial."""
-        if (key := frozenset(terms.items())) not in self._known:
-            self._known[key] = self._best(terms)
-        return self._known[key]
+        if (found := self._known.get(key := frozenset(terms.items()))) is None:
+            found = self._known[key] = self._best(terms)
+        return found
 
     def _product(self, scale: Fraction | int, monomial: Monomial, *parts: Nested) -> Nested:
         size = self.size_of(monomial) + sum(part.size for part in parts)
@@ -98,12 +98,12 @@ class Nester:
         if (content := _content(terms)) != 1:
             primitive = {m: c / content for m, c in terms.items()}
             return self._product(content, (), self.nested(primitive))
-        counts = Counter((x, n > 0) for monomial in terms for x, n in monomial)
+        counts = Counter([(x, n > 0) for monomial in terms for x, n in monomial])
         shared = [key for key, n in counts.most_common() if n > 1]
         ways = [[{m: c} for m, c in terms.items()]]
         for x, above in shared[: 3 if len(terms) <= _FEW_TERMS else 1]:
-            having = {m: c for m, c in terms.items() if any((y, n > 0) == (x, above) for y, n in m)}
-            ways.append([dict(having), {m: c for m, c in terms.items() if m not in having}])
+            having = {m: c for m, c in terms.items() for y, n in m if y == x and (n > 0) == above}
+            ways.append([having, {m: c for m, c in terms.items() if m not in having}])
         sums = [tuple(map(self.nested, parts)) for parts in ways]
         found = [Nested(sum(part.size for part in parts), True, parts) for parts in sums]
         if self._factoring and shared and len(terms) > 3:
@@ -137,9 +137,12 @@ def _content(terms: Laurent) -> Fraction:
 
 
 def _common(terms: Laurent) -> Monomial:
-    first, *others = map(dict, terms)
+    others = map(dict, terms)
+    first = next(others)
     for other in others:
         first = {x: min(n, other[x], key=abs) for x, n in first.items() if n * other.get(x, 0) > 0}
+        if not first:
+            break
     return tuple(first.items())
 
 

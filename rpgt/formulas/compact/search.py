@@ -9,14 +9,13 @@ from typing import NamedTuple
 from networkx.utils import UnionFind
 
 from rpgt.errors import LimitError
-from rpgt.expressions import tree
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import INFINITY, UNDEFINED, Expr, Name
+from rpgt.expressions.tree import INFINITY, UNDEFINED, Expr
 from rpgt.formulas.closed.form import Closed, attempts, without_specials
 from rpgt.formulas.compact import factors, naming
 from rpgt.formulas.compact.collecting import Collector
 from rpgt.formulas.compact.factors import Ratios, ratios_in
-from rpgt.formulas.fingerprint import fingerprint
+from rpgt.formulas.fingerprint import fingerprint, without_idle_parameters
 from rpgt.formulas.steps import Steps, size
 
 MOST_STEPS, _MOST_SYMBOLS = 600, 5_000
@@ -161,14 +160,9 @@ def _closed(steps: Steps, wanted: float = math.inf) -> list[Closed | None]:
 
 def _without_idle_parameters(steps: Steps) -> Closed | None:
     """Try for a closed form again, with numbers in place of parameters that cancel in the end."""
-    if not is_small(steps):
+    if not is_small(steps) or (fewer := without_idle_parameters(steps)) is steps:
         return None
-    usual = fingerprint(steps)
-    idle = [x for x in steps.inputs if isinstance(x, Name) and fingerprint(steps, x) == usual]
-    if not idle:
-        return None
-    numbers = [(x, tree.ONE / (k + 2)) for k, x in enumerate(idle)]
-    (found,) = attempts(Steps((*numbers, *steps.definitions), steps.results), TERMS_ON_THE_WAY)
+    (found,) = attempts(fewer, TERMS_ON_THE_WAY)
     return found if isinstance(found, Closed) else None
 
 

@@ -31,6 +31,8 @@ MOST_PANELS = 24
 LARGE, SMALL = 10, 9
 _SIZES = {1: (275, 185), 2: (165, 120), 3: (100, 85)}
 """The size of a panel, by how many stand side by side. With its words, a row fits a page."""
+_WIDEST = 560
+"""Rows are kept narrower than this, so that a page shrinks their type by a fifth at most."""
 _GAP, _EDGE, _HANDLE, _BESIDE = 10, 4, 42, 85
 
 
@@ -165,7 +167,7 @@ def _legend(on: Figure | Axes, lines: dict[str, Artist], title: str, room: float
         borderaxespad=0,
         labelspacing=0.35,
         columnspacing=1,
-        handlelength=3,
+        handlelength=handle,
         handletextpad=0.5,
     )
 
@@ -223,7 +225,7 @@ def _in_rows(
     several = len(panels) > 1
     left = max(20 * several, *(-outline.x0 for outline in outlines))
     step = left + max(outline.x1 for outline in outlines) + _GAP
-    across = 3 if len(panels) > 6 and step < 190 else min(len(panels), 2)
+    across = max(min(_across(len(panels)), int(_WIDEST / step)), 1)
     boxes, letters, top = [], [], 0.0
     for first in range(0, len(panels), across):
         row = outlines[first : first + across]

@@ -20,7 +20,7 @@ from rpgt.render.documents.plant.section import plant_blocks
 from rpgt.render.documents.report.summary import with_formula_labels
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import given_number
-from rpgt.render.text import EQUALS, Inline, in_a_list, joined, math_of, pieces, symbol
+from rpgt.render.text import EQUALS, Inline, in_a_list, math_of, pieces, symbol
 from rpgt.studies.formula_sheet import Brevity, MeasureFormulas
 from rpgt.studies.report import Analysis
 from rpgt.studies.special_case import Case
