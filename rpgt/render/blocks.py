@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from rpgt.expressions.tree import Expr
@@ -50,7 +51,7 @@ class Equation(_Labelled):
 
 @dataclass(frozen=True)
 class Table(_Labelled):
-    """A table with one row of headings."""
+    """A table with a row of headings, and perhaps a row of headings that span them."""
 
     header: Sequence[Inline]
     rows: Sequence[Sequence[Inline]]
@@ -60,6 +61,26 @@ class Table(_Labelled):
     """How many columns are repeated when a wide table is cut into several."""
     caption: Inline = ""
     """What it gives, as in "The states of the system"."""
+    groups: Sequence[Inline] = ()
+    """For each column, the heading above its own, or "". Equal neighbours are set as one cell."""
+
+    def spans(self) -> list[tuple[Inline, range]]:
+        """Return each heading of the upper row, if there is one, with the columns that it spans."""
+        runs = groupby(range(len(self.groups)), self.groups.__getitem__)
+        return [(text, range(run[0], run[-1] + 1)) for text, each in runs if (run := list(each))]
+
+    def widened(self, widths: Sequence[float], needs: Callable[[Inline], float]) -> list[float]:
+        """Return the columns' widths, with more room for those under a heading that `needs` it."""
+        found = list(widths)
+        for text, columns in self.spans():
+            lack = max(needs(text) - sum(widths[k] for k in columns), 0) if text else 0
+            for k in columns:
+                found[k] += lack / len(columns)
+        return found
+
+    def continues(self, row: int) -> bool:
+        """Return whether a row of a nested table has the outermost key of the row above it."""
+        return self.keys > 1 and 0 < row < len(self.rows) and self.rows[row][0] == ""
 
     def columns(self) -> list[tuple[Inline, ...]]:
         """Return the cells of each column, with its heading first."""
@@ -78,18 +99,28 @@ class Table(_Labelled):
         return self._only(used) if used else self
 
     def split(self, widths: Sequence[float], room: float) -> list["Table"]:
-        """Split a wide table between its columns, into as many parts as it takes to fit."""
+        """Split a wide table between its columns, into as many parts as it takes to fit.
+
+        The columns under one heading stay together if they can.
+        """
         keys = list(range(self.keys if sum(widths[: self.keys]) < 0.7 * room else 1))
+
+        def fit(columns: Iterable[int]) -> bool:
+            return sum(widths[k] for k in (*keys, *columns)) <= room
+
+        groups = {span.start: span for text, span in self.spans() if text and fit(span)}
         parts: list[list[int]] = [[]]
         for column in range(len(keys), len(widths)):
-            if parts[-1] and sum(widths[k] for k in (*keys, *parts[-1], column)) > room:
+            if parts[-1] and not fit([*parts[-1], *groups.get(column, [column])]):
                 parts.append([])
             parts[-1].append(column)
         return [self._only([*keys, *part]) for part in parts]
 
     def _only(self, chosen: list[int]) -> "Table":
         header, *rows = ([row[k] for k in chosen] for row in (self.header, *self.rows))
-        return replace(self, header=header, rows=rows, align="".join(self.align[k] for k in chosen))
+        align = "".join(self.align[k] for k in chosen)
+        groups = [self.groups[k] for k in chosen if self.groups]
+        return replace(self, header=header, rows=rows, align=align, groups=groups)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from rpgt.model.model import Model
 from rpgt.model.point import time_name
 from rpgt.model.sections import table_at
 from rpgt.render.blocks import Block, Equation, Paragraph, Table
-from rpgt.render.numbers import given_number
+from rpgt.render.numbers import given_number, given_value
 from rpgt.render.text import Inline, Math, Pieces, joined, math_of, pieces, plain
 
 
@@ -153,8 +153,10 @@ class MeasureNames:
         key = (*pieces(self.key(name)), *(("(", math_of("t"), ")") if timed else ()))
         return (words, ", ", *key) if words else key
 
-    def setting(self, name: str, value: float) -> Pieces:
-        """Return a parameter or a pattern with its value, as in "λ₁ = 0.5"."""
+    def setting(self, name: str, value: float | str) -> Pieces:
+        """Return a parameter or a pattern with its value, as in "λ₁ = 0.5", or a distribution."""
+        if isinstance(value, str):
+            return pieces(given_value(value))
         return (*pieces(self.key(name)), " = ", *pieces(given_number(value)))
 
     def _members(self, pattern: str) -> list[str]:

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from rpgt.expressions.evaluation import Number, to_float
+from rpgt.expressions.parser import parse_call
 from rpgt.expressions.printing import digits_of
 from rpgt.expressions.tree import Name
 from rpgt.render.text import EQUALS, Inline, Math, Pieces, Sign, joined, math_of
 
+_NAMED_AFTER = re.compile("weibull|rayleigh|lindley|gaussian|erlang")
 _USUAL, _MOST = 5, 9
 """Significant digits. The cross-check vouches for no more than the second."""
 
@@ -63,10 +65,12 @@ def settings(values: Mapping[str, Number]) -> Pieces:
     return joined(math_of(Name(n), EQUALS, number_sign(to_float(v))) for n, v in values.items())
 
 
-def column_of(values: Iterable[Number], error: float = 0.0) -> list[Inline]:
+def column_of(
+    values: Iterable[Number], error: float = 0.0, digits: int | None = None
+) -> list[Inline]:
     """Return numbers to be read together, to the same decimal place if they are of like size.
 
-    `error` bounds the absolute error of each.
+    `error` bounds the absolute error of each. `digits` are the significant digits of the largest.
 
     >>> column_of([0.8, 0.7654321]), column_of([0.9999997]), column_of([0.123456], error=1e-4)
     (['0.80000', '0.76543'], ['0.999999700'], ['0.123'])
@@ -75,11 +79,12 @@ def column_of(values: Iterable[Number], error: float = 0.0) -> list[Inline]:
     sizes = [abs(value) for value in floats if math.isfinite(value) and value]
     if not sizes:
         return [number_of(value) for value in floats]
-    sure, digits = _sure_decimals(error), _digits(sizes)
+    usual = min(digits or _USUAL, _MOST)
+    sure, digits = _sure_decimals(error), usual if digits else _digits(sizes)
     if not (min(sizes) >= 1e-3 and max(sizes) < min(1e6, 1e3 * min(sizes))):
-        return [_alone(value, digits, sure) for value in floats]
+        return [_alone(value, digits, usual, sure) for value in floats]
     top, low = _place(max((size for size in sizes if size != 1), default=1)), _place(min(sizes))
-    decimals = max(digits - 1 - top, _USUAL - 2 - low, 0)
+    decimals = max(digits - 1 - top, min(usual, _USUAL) - 2 - low, 0)
     return [_fixed(value, min(decimals, sure)) for value in floats]
 
 
@@ -107,6 +112,16 @@ def given_number(value: Number) -> Inline:
     return number_of(size, 6 if float(f"{size:.6g}") == size else 10)
 
 
+def given_value(value: float | str) -> Inline:
+    """Return a value that an input takes: a number, or a distribution such as exponential(w)."""
+    if not isinstance(value, str):
+        return given_number(value)
+    kind, given = parse_call(value)
+    kind = _NAMED_AFTER.sub(lambda name: name[0].capitalize(), kind.lower().replace("_", " "))
+    arguments = (math_of(Name(key), EQUALS, expr) if key else math_of(expr) for key, expr in given)
+    return (f"{kind}(", *joined(arguments), ")")
+
+
 def _sure_decimals(error: float) -> int:
     """Return to how many decimal places a number with this error is right."""
     return math.floor(-math.log10(2 * error)) if 0 < error < math.inf else 400
@@ -125,14 +140,14 @@ def _digits(sizes: Sequence[float]) -> int:
     return min(max([_USUAL, *(2 - _place(gap) for gap in gaps)]), _MOST)
 
 
-def _alone(value: float, digits: int, sure: int) -> Inline:
+def _alone(value: float, digits: int, usual: int, sure: int) -> Inline:
     """Return a number to its own significant digits, but to at most `sure` decimal places."""
     if not value or not math.isfinite(value):
         return number_of(value)
     place = _place(abs(value))
     if -3 <= place < 6 or place + sure < 0:
-        return _fixed(value, min(max((digits if place == -1 else _USUAL) - 1 - place, 0), sure))
-    mantissa, _, exponent = f"{value:.{min(_USUAL - 2, place + sure)}e}".partition("e")
+        return _fixed(value, min(max((digits if place == -1 else usual) - 1 - place, 0), sure))
+    mantissa, _, exponent = f"{value:.{min(max(usual - 2, 0), place + sure)}e}".partition("e")
     power = int(exponent)
     return math_of(Sign(f"{mantissa}e{power}", rf"{mantissa} \times 10^{{{power}}}"))
 

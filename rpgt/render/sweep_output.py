@@ -6,8 +6,8 @@ from contextlib import nullcontext
 
 from rpgt.formats.files import PICTURES, replacing, suffix_of
 from rpgt.render.blocks import Block, Paragraph
-from rpgt.render.documents.results import sweep_blocks
 from rpgt.render.documents.solution import check_blocks
+from rpgt.render.documents.sweep import sweep_blocks
 from rpgt.render.writers.sweep_files import parquet_writer, write_sweep
 from rpgt.studies.solve import time_notes
 from rpgt.studies.sweep import Piece, Plan
@@ -31,7 +31,7 @@ class Destination:
     def write(self, plan: Plan, pieces: Iterable[Piece], inputs: list[str]) -> list[Block]:
         """Write the rows and the plot, never over `inputs`, and return what the screen shows."""
         with replacing(self._path, inputs) if self._path else nullcontext() as draft:
-            needs_all = self._plot or self._kind in ("table", "latex")
+            needs_all = self._plot or self._kind in ("table", "latex") or plan.layout != "rows"
             whole = plan.collected(pieces) if needs_all else None
             if whole and self._plot:
                 from rpgt.render.publish import plot

@@ -2,20 +2,26 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.errors import Faults, ModelError, listed, worded
 from rpgt.expressions.evaluation import to_float
+from rpgt.expressions.names import canonical, tidy
+from rpgt.expressions.tree import names_in
 from rpgt.formats.files import PathLike
 from rpgt.formats.tables.numbers import read_numbers
-from rpgt.model.model import Model
+from rpgt.model.distributions.distribution import parse_distribution
+from rpgt.model.model import Model, with_values
 from rpgt.model.overrides import matching
 from rpgt.model.point import time_name
+from rpgt.model.sections import table_at
 from rpgt.studies.arguments import give_a_value
-from rpgt.studies.values import Spaced, values_of
+from rpgt.studies.values import Spaced, distributions_of, values_of
 
 Vary = Mapping[str, object]
 Points = Vary | PathLike
@@ -27,6 +33,21 @@ class Axis:
 
     label: str
     columns: Mapping[str, "Spaced | Array"]
+    """The values of each name. Those of a clock are distributions, as text."""
+    is_time: bool = False
+    position: int = 0
+    """Its place in the order in which the user gave the axes."""
+
+    @property
+    def values(self) -> Array:
+        """The values of its first name, which all share unless it is a table of points."""
+        return np.asarray(next(iter(self.columns.values()))[np.arange(len(self))])
+
+    @property
+    def of_distributions(self) -> bool:
+        """Whether it gives a clock its distributions."""
+        columns = self.columns.values()
+        return any(isinstance(c, np.ndarray) and c.dtype.kind == "U" for c in columns)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -37,7 +58,7 @@ class Grid:
     """Every combination of the axes, the last changing fastest. `rest` are the other inputs."""
 
     axes: Sequence[Axis]
-    rest: Mapping[str, float]
+    rest: Mapping[str, float | str]
     varied: str = ""
 
     @property
@@ -67,6 +88,17 @@ def input_names(model: Model) -> list[str]:
     return [*model.parameters, *model.constants, time_name(model)]
 
 
+def clock_names(model: Model) -> list[str]:
+    """Return the user's clocks, whose distributions a sweep can vary."""
+    return list(dict.fromkeys(map(model.scope.original, model.scope.clocks)))
+
+
+@lru_cache(maxsize=32)
+def with_distributions(model: Model, chosen: tuple[tuple[str, str], ...]) -> Model:
+    """Return the model in which these clocks have these distributions."""
+    return with_values(model, dict(chosen))
+
+
 def grids(
     model: Model, vary: Vary, points: Points | None, one_at_a_time: bool, encoding: str | None
 ) -> list[Grid]:
@@ -86,7 +118,15 @@ def grids(
 
 def _axes(model: Model, vary: Vary) -> list[Axis]:
     faults, axes, time = Faults(), [], time_name(model)
+    clocks, numbers = clock_names(model), input_names(model)[:-1]
+    # A distribution may bring a parameter of its own, such as a shape, which can then be varied.
     for pattern, given in vary.items():
+        with suppress(ModelError):
+            matching(pattern, clocks)
+            each = map(parse_distribution, distributions_of(given))
+            used = names_in(*(argument for one in each for argument in one.arguments))
+            numbers += (name for name in used if name not in numbers and name not in model.scope)
+    for position, (pattern, given) in enumerate(vary.items()):
         with faults.at(f"varying {pattern}"):
             if pattern in (time, "time") and pattern not in model.parameters:
                 names = [time]
@@ -95,11 +135,13 @@ def _axes(model: Model, vary: Vary) -> list[Axis]:
             elif pattern in model.scope.defined.keys() - model.constants.keys():
                 raise ModelError("it is defined by an expression. Vary what that depends on.")
             else:
-                names = matching(pattern, input_names(model)[:-1])
+                names = matching(pattern, [*numbers, *clocks])
+                names = [name for name in names if name not in clocks] or names
             label = pattern if len(names) > 1 else names[0]
-            axes.append(Axis(label, dict.fromkeys(names, values_of(given))))
+            values = distributions_of(given) if names[0] in clocks else values_of(given)
+            axes.append(Axis(label, dict.fromkeys(names, values), label == time, position))
     faults.raise_any()
-    return sorted(axes, key=lambda axis: axis.label == time)
+    return sorted(axes, key=lambda axis: axis.is_time)
 
 
 def _axis_from_table(model: Model, points: Points, encoding: str | None) -> Axis:
@@ -115,14 +157,24 @@ def _axis_from_table(model: Model, points: Points, encoding: str | None) -> Axis
     return Axis("", columns)
 
 
+def own_inputs(model: Model) -> dict[str, float | str]:
+    """Return the model's own value for each input that has one, and each clock's distribution."""
+    numbers = {**model.parameters, **model.constants}
+    own: dict[str, float | str] = {n: to_float(v) for n, v in numbers.items() if v is not None}
+    for key, clock in table_at(model.source, "clocks").items():
+        if model.scope.clocks[name := canonical(str(key))].kind != "general":
+            own[name] = tidy(str(clock["law"] if isinstance(clock, Mapping) else clock))
+    return own
+
+
 def _one_at_a_time(model: Model, axes: list[Axis]) -> list[Grid]:
     """Return a grid for each name, with the others at their own values. Time is in each."""
     if not axes[0].label:
         raise ModelError("a table of points cannot be varied one at a time. Leave one of them out.")
-    time = [axis for axis in axes if axis.label == time_name(model)]
+    time = [axis for axis in axes if axis.is_time]
     singles = {n: v for axis in axes if axis not in time for n, v in axis.columns.items()}
-    own = {**model.parameters, **model.constants}
-    if len(singles) > 1 and (missing := [name for name in singles if own[name] is None]):
+    own = own_inputs(model)
+    if len(singles) > 1 and (missing := [name for name in singles if own.get(name) is None]):
         raise ModelError(f"{listed(missing)} needs a value while the others vary. {give_a_value()}")
-    rest = {name: to_float(own[name] or 0) for name in singles}
+    rest = {name: own.get(name, 0.0) for name in singles}
     return [Grid([Axis(name, {name: singles[name]}), *time], rest, name) for name in singles]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -10,8 +11,10 @@ import numpy as np
 from rpgt.aliases import Array, Indices
 from rpgt.errors import LimitError, ModelError, quoted
 from rpgt.expressions.evaluation import to_float
+from rpgt.expressions.names import tidy
 from rpgt.expressions.parser import one_number
 from rpgt.limits import GRID_POINTS
+from rpgt.model.distributions.distribution import parse_distribution
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,9 @@ class Spaced:
 def values_of(given: object) -> "Spaced | Array":
     """Read numbers from a list or from text: `a,b,c`, `a:b:n`, `a:b:n:log` or integers `a..b`."""
     if isinstance(given, str):
+        if ";" in given:
+            fault = "; separates the distributions of a clock, and this is no clock."
+            raise ModelError(f"in {quoted(given)}, {fault} Put commas between numbers.")
         if re.search(r"\d,0\d\d(?![\d.])", given):
             raise ModelError(f"commas separate the values in {quoted(given)}. Write 1000 or 0.005.")
         parts = [_part(part) for part in given.split(",")]
@@ -65,6 +71,21 @@ def values_of(given: object) -> "Spaced | Array":
     if len(bad := values[~np.isfinite(values)]):
         raise ModelError(f"one of its values is {bad[0]}. Give finite numbers.")
     return values
+
+
+def distributions_of(given: object) -> Array:
+    """Read distributions from a list, or from text with `;` between them. Return their texts."""
+    texts = given.split(";") if isinstance(given, str) else given
+    if not isinstance(texts, Iterable):
+        texts = [texts]
+    found = [tidy(str(text)) for text in texts if str(text).strip()]
+    if not found or any(re.match(r"[\d.]|.*\)\s*,\s*(?!\w+\s*=)", text) for text in found):
+        example = "exponential(w);deterministic(1/w)"
+        raise ModelError(f"it is a clock. Give distributions with ; between them: {example}.")
+    for text in found:
+        if parse_distribution(text).kind == "general":
+            raise ModelError("a general distribution gives no numbers. Name a particular one.")
+    return np.array(found)
 
 
 def _part(text: str) -> Spaced:

@@ -12,10 +12,12 @@ from rpgt.errors import ModelError
 
 RowFormat = StrEnum("RowFormat", "table csv tsv json latex")
 _VARY = "A parameter, constant or t, with a,b,c or from:to:count or from:to:count:log or 1..5."
-_VARY += " Repeatable."
+_VARY += " Or a clock, with distributions between semicolons. Repeatable."
+Layout = StrEnum("Layout", "rows matrix nested")
+_LAYOUT = "A row for each point, a two-way table for each measure, or one for all. [default: rows]"
 _ONE_AT_A_TIME = "Vary each parameter alone, as papers do."
 _POINTS = "Take points from a table, one on each row."
-_OUTPUT = "Write .csv, .tsv, .json, .parquet, .xlsx, .tex or .txt."
+_OUTPUT = "Write .csv, .tsv, .json, .parquet, .xlsx, .tex, .pdf, .docx, .html, .md or .txt."
 _FORMAT = "How to write the rows. [default: by the file's name, or table]"
 _PARAMETER = "Only this parameter. NAME may hold *. Repeatable."
 _FORMULAS = "Also give each steady-state derivative as a formula."
@@ -33,6 +35,7 @@ def sweep(
     source: o.Source,
     measures: o.Measures = None,
     time: o.Times = None,
+    layout: Annotated[Layout | None, Option(help=_LAYOUT)] = None,
     output: Annotated[o.Text, o.option("--output -o", "FILE", _OUTPUT)] = None,
     row_format: Annotated[RowFormat | None, Option("--format", help=_FORMAT)] = None,
     as_json: o.Json = False,
@@ -49,9 +52,15 @@ def sweep(
     destination = Destination("json" if as_json else row_format, output, plot)
     model = source.load_with(o.first_values(o.pairs(vary, "--vary", "w_1=0.5:0.9:5")))
     times = [f"{time_name(model)}={time}"] if time else []
-    axes = o.pairs([*(vary or ()), *times], "--vary", "w_1=0.5:0.9:5")
+    axes = o.pairs([*times, *(vary or ())], "--vary", "w_1=0.5:0.9:5")
     plan = Plan(
-        model, axes, measures, points, one_at_a_time=one_at_a_time, encoding=source.encoding
+        model,
+        axes,
+        measures,
+        points,
+        one_at_a_time=one_at_a_time,
+        encoding=source.encoding,
+        layout=layout or "rows",
     )
     with workers(jobs, scheduler) as executor, busy("Sweeping") as progress:
         pieces = plan.pieces(executor, progress)

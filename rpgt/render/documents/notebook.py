@@ -8,6 +8,7 @@ from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Paragraph, Table
 from rpgt.render.documents import design, results, solution
 from rpgt.render.documents.derivation import derivation_blocks
+from rpgt.render.documents.sweep import sweep_blocks
 from rpgt.render.documents.working import states_table
 from rpgt.render.figures.diagram.parts import arrow_labels
 from rpgt.render.text import Inline, joined, pieces
@@ -51,7 +52,7 @@ _PAGES: dict[str, Callable[[Any], Iterator[Block]]] = {
     "Model": _model_blocks,
     "Derivation": _derivation_blocks,
     "Solution": solution.solution_blocks,
-    "Sweep": partial(results.sweep_blocks, most=40),
+    "Sweep": partial(sweep_blocks, most=40),
     "Sensitivity": results.sensitivity_blocks,
     "Importance": results.importance_blocks,
     "Optimum": design.optimum_blocks,

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rpgt.aliases import Array
-from rpgt.errors import worded
 from rpgt.expressions.evaluation import to_float
 from rpgt.render.blocks import Block, Heading, Paragraph, Table, paragraph, prose
 from rpgt.render.documents.formulas import derivative_blocks
@@ -28,7 +27,6 @@ if TYPE_CHECKING:  # to show one study is no reason to import them all
     from rpgt.studies.importance.study import Importance
     from rpgt.studies.sensitivity.study import Sensitivity
     from rpgt.studies.simulate import Simulation
-    from rpgt.studies.sweep import Sweep
 
 _Cells = dict[str, list[Inline]]
 RELATIVE = Paragraph(
@@ -45,32 +43,6 @@ _OF_UNITS = (
 )
 _LOAD = "A crew's load is the share of its repairmen's time that they work"
 _OF_FITS = "A lower AIC is a better fit. The mean is in the unit of the times."
-
-
-def sweep_table(sweep: Sweep, digits: int = 7, most: int | None = None) -> Table:
-    """Return the first `most` rows of a sweep as a table."""
-    rows = range(min(len(sweep), most or len(sweep)))
-    keys: dict[Inline, list[Inline]] = {}
-    if sweep.varied is not None and len(sweep.grids) > 1:
-        keys["varied"] = [symbol(sweep.varied[k]) for k in rows]
-        keys["value"] = [number_of(sweep[sweep.varied[k]][k]) for k in rows]
-    for axis in sweep.grids[0].axes[len(keys) // 2 :]:
-        names = {axis.label: next(iter(axis.columns))} if axis.label else {}
-        for text, name in (names or {n: n for n in axis.columns}).items():
-            keys[text if "*" in text else symbol(text)] = [number_of(sweep[name][k]) for k in rows]
-    measured = ([number_of(values[k], digits) for k in rows] for values in sweep.measures.values())
-    columns = [*keys.values(), *measured]
-    align = ("l" if "varied" in keys else "r") + "r" * (len(columns) - 1)
-    return Table([*keys, *sweep.measures], list(zip(*columns, strict=True)), align, len(keys))
-
-
-def sweep_blocks(sweep: Sweep, most: int = 500) -> Iterator[Block]:
-    """Set out the first `most` rows of a sweep, and its cross-check."""
-    yield from (*title(sweep.model), sweep_table(sweep, most=most))
-    if len(sweep) > most:
-        remedy = worded(command="Write them all with -o FILE.csv", python="to_pandas() has all")
-        yield Paragraph(f"These are the first {most} of {len(sweep):,} rows. {remedy}.")
-    yield from (*notes(time_notes(sweep.check)), *check_blocks(sweep.check))
 
 
 def _sure_cells(values: Array, errors: Array, digits: int) -> list[Inline]:

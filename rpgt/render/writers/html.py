@@ -28,6 +28,8 @@ math { font-family: "Latin Modern Math", "Cambria Math", "STIX Two Math", math;
 table { border-collapse: collapse; margin: auto; border-block: 2px solid #111; }
 th { border-bottom: 1px solid #111; }
 th, td { padding: .2em .7em; text-align: left; }
+.span { text-align: center; }
+.span:empty { border: 0; }
 tr:has(.w) td { vertical-align: top; }
 .r { text-align: right; white-space: nowrap; font-variant-numeric: lining-nums tabular-nums; }
 .equation { display: grid; grid-template-columns: auto 1fr auto; gap: .6em .3em;
@@ -94,6 +96,12 @@ def _row(cells: Sequence[Inline], align: str, tag: str) -> str:
     return f"<tr>{row}</tr>"
 
 
+def _spanning_row(table: Table) -> str:
+    spans = ((len(columns), inline_html(text)) for text, columns in table.spans())
+    row = "".join(f'<th class="span" colspan="{count}">{text}</th>' for count, text in spans)
+    return row and f"<tr>{row}</tr>"
+
+
 def _block(block: FittedBlock) -> str:
     if isinstance(block, Heading):
         start = f' id="{anchor(block)}">{block.number}&ensp;' if block.number else ">"
@@ -108,7 +116,7 @@ def _block(block: FittedBlock) -> str:
         return f'<div class="wide equation">{spans}</div>'
     if isinstance(block, Table):
         rows = "\n".join(_row(row, block.align, "td") for row in block.rows)
-        head = _row(block.header, block.align, "th")
+        head = _spanning_row(block) + _row(block.header, block.align, "th")
         table = f"<table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table>"
         caption = f'<p class="caption" id="{anchor(block)}">{_caption(block)}</p>'
         return f'<div class="wide">{caption if block.number else ""}{table}</div>'

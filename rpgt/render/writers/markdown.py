@@ -33,7 +33,10 @@ def _block(block: FittedBlock) -> str:
         return f"$${aligned_tex([line for lines in block.equations for line in lines], _printer)}$$"
     if isinstance(block, Table):
         rule = "|" + "|".join("--:" if kind == "r" else ":--" for kind in block.align) + "|"
-        return "\n".join([_row(block.header), rule, *map(_row, block.rows)])
+        header = list(block.header)
+        for k, group in enumerate(block.groups):  # Markdown has no cells that span columns
+            header[k] = (*pieces(group), ": ", *pieces(header[k])) if group else header[k]
+        return "\n".join([_row(header), rule, *map(_row, block.rows)])
     return _inline(block.text) if isinstance(block, Paragraph) else ""
 
 

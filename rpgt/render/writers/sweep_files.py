@@ -15,13 +15,12 @@ import numpy as np
 from rpgt.aliases import Array
 from rpgt.errors import LimitError, on_windows_arm
 from rpgt.formats.tables.writer import write_separated
-from rpgt.render.documents.results import sweep_table
+from rpgt.render.documents.sweep import sweep_tables
 from rpgt.render.writers.json_data import jsonable
 from rpgt.render.writers.terminal import terminal_text
 from rpgt.render.writers.tex import body
 from rpgt.studies.sweep import Piece, Plan, Sweep
 
-_MOST_SET = 20_000
 _FEWEST_IN_BULK = 400_000
 """Python writes this many numbers in the time that it takes to import pyarrow."""
 _NUMBERS_UNSAVED = 2_000_000
@@ -60,9 +59,7 @@ def write_sweep(
             given = rows if isinstance(rows, Sweep) else _saving(target, rows)
             write_sweep(file, kind, plan, given)
     elif isinstance(rows, Sweep) and kind in ("latex", "table"):
-        if len(rows) > _MOST_SET:
-            raise LimitError(f"{len(rows):,} rows are too many to typeset. Write a .csv file.")
-        table = [sweep_table(rows)]
+        table = sweep_tables(rows)
         needs = "% Needs the packages amsmath, array, booktabs and longtable.\n"
         target.write(needs + body(table) if kind == "latex" else terminal_text(table, 10_000))
     elif kind == "json":

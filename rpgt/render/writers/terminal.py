@@ -1,6 +1,7 @@
 """Documents as text for a terminal or a pipe."""
 
 import io
+import math
 import re
 import textwrap
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ from rich.text import Text
 
 from rpgt.expressions.unicode import readable
 from rpgt.render.blocks import Block, Equation, Heading, Paragraph, Table
-from rpgt.render.text import plain, printable
+from rpgt.render.text import Inline, plain, printable
 
 _RULED = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
 
@@ -62,29 +63,37 @@ def _equation(equation: Equation, columns: int) -> str:
     return "\n".join(_wrapped(line, columns, margin + "   ") for line in tied).replace("\0", " ")
 
 
+def _size(cell: Inline) -> int:
+    return cell_len(plain(cell)) + 2
+
+
 def _tables(table: Table, columns: int) -> Iterable[str]:
-    sizes = [max(cell_len(plain(cell)) for cell in column) + 2 for column in table.columns()]
+    sizes = [max(map(_size, column)) for column in table.columns()]
     least = [min(size, 16) if table.align[k] == "w" else size for k, size in enumerate(sizes)]
-    for part in table.split(least, columns):
+    for part in table.split(table.widened(least, _size), columns):
         rows = [list(map(plain, row)) for row in (part.header, *part.rows)]
         if "w" in part.align or not all(cell.isprintable() for row in rows for cell in row):
             room = columns if "w" in part.align else max(columns, sum(sizes))
             lines = _folded(rows, part.align, room, fits=sum(least) <= columns)
         else:
-            lines = _padded(rows, part.align)
+            lines = _padded(rows, part)
         yield "\n".join(line.rstrip() for line in lines)
 
 
-def _padded(rows: list[list[str]], align: str) -> list[str]:
+def _padded(rows: list[list[str]], table: Table) -> list[str]:
     """Return a table's lines unwrapped, since a fold would spoil a long number for copying."""
-    widths = [max(1, *map(cell_len, column)) for column in zip(*rows, strict=True)]
+    sizes = [max(1, *map(cell_len, column)) + 2 for column in zip(*rows, strict=True)]
+    widths = [math.ceil(size) - 2 for size in table.widened(sizes, _size)]
 
     def padded(cell: str, width: int, kind: str) -> str:
         gap = " " * (width - cell_len(cell))
         return gap + cell if kind == "r" else cell + gap
 
-    header, *body = ("  ".join(map(padded, row, widths, align)) for row in rows)
-    return [header, "─" * cell_len(header), *body]
+    header, *body = ("  ".join(map(padded, row, widths, table.align)) for row in rows)
+    spans = [(plain(text), sum(widths[k] + 2 for k in each) - 2) for text, each in table.spans()]
+    above = "  ".join(text.center(width + len(text) - cell_len(text)) for text, width in spans)
+    rules = "  ".join(("─" if text else " ") * width for text, width in spans)
+    return [*((above, rules) if spans else ()), header, "─" * cell_len(header), *body]
 
 
 def _folded(rows: list[list[str]], align: str, room: int, *, fits: bool) -> list[str]:

@@ -103,7 +103,9 @@ def _block(block: FittedBlock, files: Iterator[str]) -> str:
     if isinstance(block, Paragraph):
         return inline_tex(block.text)
     if isinstance(block, Table):
-        parts = block.split(_widths(block, 9), ROOM)
+        parts = block.split(
+            block.widened(_widths(block, 9), lambda t: inline_width(t) + _GAP), ROOM
+        )
         return "\n".join(_table(part, continued=k > 0) for k, part in enumerate(parts))
     assert isinstance(block, Figure)
     picture = block.tikz or f"\\includegraphics[{_FITTED}]{{{next(files)}}}"
@@ -138,15 +140,27 @@ def _columns(table: Table) -> Iterator[str]:
             yield f">{{\\raggedright\\arraybackslash}}p{{{size - _GAP:.1f}em}}"
 
 
+def _spanning_row(table: Table) -> str:
+    """Return the row of headings that span columns, with a short rule under each."""
+    spans = table.spans()
+    cells = (f"\\multicolumn{{{len(each)}}}{{c}}{{{inline_tex(text)}}}" for text, each in spans)
+    rules = (f"\\cmidrule(lr){{{each.start + 1}-{each.stop}}}" for text, each in spans if text)
+    return f"{' & '.join(cells)} \\\\\n{''.join(rules)}\n" if spans else ""
+
+
 def _table(table: Table, *, continued: bool) -> str:
     cell = partial(inline_tex, display=True)
     header, *rows = (" & ".join(map(cell, row)) for row in (table.header, *table.rows))
-    columns, head = "".join(_columns(table)), f"\\toprule\n{header} \\\\\n\\midrule\n"
+    columns, head = (
+        "".join(_columns(table)),
+        f"\\toprule\n{_spanning_row(table)}{header} \\\\\n\\midrule\n",
+    )
     caption = "" if not table.number else _CONTINUED if continued else _caption(table)
     start = "\\addtocounter{table}{-1}" if table.number and continued else ""
+    lines = _rows(rows, table)
     tall = "p{" in columns or any(r"\frac" in row for row in rows)
     if len(rows) <= (5 if tall else 8):  # too short to split
-        grid = f"\\begin{{tabular}}{{{columns}}}\n{head}{_rows(rows)}\\bottomrule\n\\end{{tabular}}"
+        grid = f"\\begin{{tabular}}{{{columns}}}\n{head}{lines}\\bottomrule\n\\end{{tabular}}"
         above = f"\\captionsetup{{type=table,position=top}}{caption}\n" if caption else ""
         box = f"\\begin{{minipage}}{{\\linewidth}}\\centering\n{above}{grid}\n\\end{{minipage}}"
         return f"{start}\\par\\smallskip{box}\\par\\medskip"
@@ -155,18 +169,24 @@ def _table(table: Table, *, continued: bool) -> str:
     # The slack under a foot keeps a table that only just fits from ending with no head.
     feet = "\\bottomrule\\noalign{\\vskip 1em}\n\\endfoot\n\\bottomrule\n\\endlastfoot\n"
     rules = f"{head}\\endhead\n{feet}"
-    return f"{start}\\begin{{longtable}}{{{columns}}}\n{rules}{_rows(rows)}\\end{{longtable}}"
+    return f"{start}\\begin{{longtable}}{{{columns}}}\n{rules}{lines}\\end{{longtable}}"
 
 
-def _rows(rows: Sequence[str]) -> str:
-    """Return a table's rows, set apart if tall, and with no page break near either end."""
+def _rows(rows: Sequence[str], table: Table) -> str:
+    """Return a table's rows, set apart if tall, and with no page break near either end.
+
+    In a nested table, the rows that share their outermost key stand together.
+    """
     cells, text = "".join(rows), ""
     space = "0.5em" if r"\frac" in cells else "0.2em" if "^{(" in cells else ""
     deep = max(map(len, rows), default=0) > 400  # rows of many lines, which would leave a gap
     space = "0.4em" if deep else space
     for k, row in enumerate(rows):
         held = len(rows) > 5 and not deep and (k < 2 or len(rows) - 4 < k < len(rows) - 1)
+        held |= table.continues(k + 1) and not all(map(table.continues, range(k - 12, k)))
         end = r"\\*" if held else r"\\"
+        if table.continues(k) and not table.continues(k + 1) and k + 1 < len(rows):
+            end += r" \addlinespace"
         if space:
             end += rf" \noalign{{\vskip {space}}}"
         text += f"{'{}' if row.startswith('*') else ''}{row} {end}\n"

@@ -46,6 +46,7 @@ _INDENT = f"\\text{{{_CONTINUATION}}}"
 _TOKEN = re.compile(r"\\text\{(?:\\.|[^{}])*\}|\\(?:left|right)\b.|\\.|.", re.DOTALL)
 Node = dict[str, object]
 _Rows = Sequence[Sequence[list[Node]]]
+_Spans = Sequence[tuple[Inline, range]]
 _PLAIN: list[object] = ["", [], []]
 
 
@@ -201,14 +202,20 @@ def _caption(block: Table | Figure) -> list[Node]:
     return [_node("Strong", [name]), *_inline(block.caption)]
 
 
-def _grid(align: str, shares: Sequence[float], head: _Rows, body: _Rows) -> Node:
-    def row(cells: Sequence[list[Node]]) -> list[object]:
-        default = _node("AlignDefault")
-        return [_PLAIN, [[_PLAIN, default, 1, 1, [_node("Plain", cell)]] for cell in cells]]
+def _grid(
+    align: str, shares: Sequence[float], head: _Rows, body: _Rows, spans: _Spans = ()
+) -> Node:
+    def cell(content: list[Node], columns: int = 1, side: str = "AlignDefault") -> list[object]:
+        return [_PLAIN, _node(side), 1, columns, [_node("Plain", content)]]
 
+    def row(cells: Sequence[list[Node]]) -> list[object]:
+        return [_PLAIN, list(map(cell, cells))]
+
+    spanning = [cell(_inline(text), len(columns), "AlignCenter") for text, columns in spans]
+    above = [[_PLAIN, spanning]] if spanning else []
     sides = (_node("AlignRight" if kind == "r" else "AlignLeft") for kind in align)
     columns = [(side, _node("ColWidth", share)) for side, share in zip(sides, shares, strict=True)]
-    top, rest = [_PLAIN, list(map(row, head))], [[_PLAIN, 0, [], list(map(row, body))]]
+    top, rest = [_PLAIN, [*above, *map(row, head)]], [[_PLAIN, 0, [], list(map(row, body))]]
     return _node("Table", [_PLAIN, [None, []], columns, top, rest, [_PLAIN, []]])
 
 
@@ -216,7 +223,7 @@ def _table(table: Table) -> Node:
     widths = _widths(table)
     header, *rows = (list(map(_inline, row)) for row in (table.header, *table.rows))
     whole = max(sum(widths), _TABLE_ROOM)
-    return _grid(table.align, [size / whole for size in widths], [header], rows)
+    return _grid(table.align, [size / whole for size in widths], [header], rows, table.spans())
 
 
 def _equations(block: Aligned) -> Node:
@@ -235,6 +242,7 @@ def _equations(block: Aligned) -> Node:
 def _widths(table: Table) -> list[float]:
     """Return the columns' widths. Those that may wrap give way first."""
     sizes = [min(max(map(inline_width, column)) * 1.1 + 1.5, 22) for column in table.columns()]
+    sizes = table.widened(sizes, lambda text: inline_width(text) * 1.1 + 1.5)
     pairs = list(zip(sizes, table.align, strict=True))
     spare = _TABLE_ROOM - sum(size for size, kind in pairs if kind != "w")
     share = spare / (table.align.count("w") or 1)

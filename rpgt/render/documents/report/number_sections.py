@@ -15,6 +15,7 @@ from rpgt.errors import ModelWarning, listed
 from rpgt.expressions.tree import Mark, Name
 from rpgt.render.blocks import Block, Figure, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents import design, results, solution
+from rpgt.render.documents.sweep import sweep_table
 from rpgt.render.figures import plots
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number, quoted_number
@@ -218,7 +219,7 @@ def _one_at_a_time_tables(sweep: Sweep, names: MeasureNames) -> Iterator[Block]:
 
 def _timed_table(sweep: Sweep, names: MeasureNames) -> Table:
     """Return a table with a row for each value of a parameter at each time."""
-    table = results.sweep_table(sweep)
+    table = sweep_table(sweep)
     words: dict[Inline, Inline] = {"varied": "Parameter", "value": "Value"}
     header = [words.get(cell, cell) for cell in table.header[: table.keys]]
     header += (names.entry(name) for name in sweep.measures)
