@@ -35,6 +35,8 @@ Times = Annotated[Text, option("--time", "TIMES", _TIMES)]
 OneTime = Annotated[Text, option("--time", "T", "At this time, and not in the steady state.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Plot = Annotated[Text, option("--plot", "FILE", "Also plot, to .png, .svg or .pdf.")]
+_TOGETHER = "Plot the measures on one axis, in place of a panel each."
+Together = Annotated[bool, Option("--together", help=_TOGETHER)]
 Phase = Annotated[Text, option("--phase", "NAME", "Take one phase of a mission by itself.")]
 _FAILED = "Which states are failed, in a PRISM file or a model of rules."
 Failed = Annotated[Text, option("--failed", "CONDITION", _FAILED)]
@@ -130,3 +132,9 @@ def takes_model(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run
+
+
+def require_plot(plot: str | None, together: bool) -> None:
+    """Refuse --together where there is no plot for it to change."""
+    if together and not plot:
+        raise ModelError("--together is for a plot. Add --plot FILE, or leave it out.")

@@ -13,7 +13,7 @@ from rpgt.errors import CrossCheckError
 if TYPE_CHECKING:
     from rpgt.render.blocks import Block
 
-_STATES = "Also show the probability of each state."
+_STATES = "Also show the probability of each state, and plot it if there is a plot."
 
 
 @o.takes_model
@@ -25,6 +25,7 @@ def solve(
     digits: Annotated[int | None, Option(metavar="N", help="Give N significant digits.")] = None,
     states: Annotated[bool, Option("--states", help=_STATES)] = False,
     plot: o.Plot = None,
+    together: o.Together = False,
     as_json: o.Json = False,
 ) -> None:
     """Give the measures, their short formulas and the cross-check.
@@ -35,6 +36,7 @@ def solve(
     from rpgt.render.documents.solution import solution_blocks
     from rpgt.render.writers.json_data import solution_data
 
+    o.require_plot(plot, together)
     model = source.load_to_solve(measures)
     try:
         with busy("Solving"):
@@ -44,7 +46,7 @@ def solve(
             answer(solution_data(error.result))
         raise
     if plot:
-        rpgt.plot(solution, plot)
+        rpgt.plot(solution, plot, together=together, states=states)
     if as_json:
         answer(solution_data(solution))
         return

@@ -21,6 +21,10 @@ def _thinned(values: Array, most: int) -> Array:
     return np.asarray(values[kept])
 
 
+def _title(distribution: str) -> str:
+    return distribution.replace("_", " ").title()
+
+
 def _observed(axes: Axes, ranking: Ranking) -> None:
     steps = kaplan_meier(ranking.sample)
     times, shares = np.r_[0, np.exp(steps.logs)], np.r_[1, steps.survival]
@@ -41,7 +45,7 @@ def _fitted(axes: Axes, ranking: Ranking, times: Array) -> None:
         k = list(LIKELIHOODS).index(fit.law)  # it looks the same in every panel
         shares, width = survival(fit.law, peak, np.log(times)), 0.9 if rank else 1.8
         style = style_of(k) | {"lw": width, "ms": 3.5, "markevery": (8 * k + 6, 60)}
-        axes.plot(times, shares, label=fit.law.capitalize(), **style)
+        axes.plot(times, shares, label=_title(fit.law), **style)
 
 
 def _panel(axes: Axes, name: str, ranking: Ranking) -> None:
@@ -56,12 +60,8 @@ def _panel(axes: Axes, name: str, ranking: Ranking) -> None:
     axes.set(xlim=(along[0] if axes.get_xscale() == "log" else 0, along[-1]))
     if axes.get_ylim()[0] < 0.5:  # otherwise few have ended, and the top is all there is to see
         axes.set_ylim(-0.02, 1.04)
-    best = (
-        f"lowest AIC: {ranking.estimates[0].fit.law.capitalize()}"
-        if len(ranking.estimates) > 1
-        else ""
-    )
-    named = (symbol(name) if name.isidentifier() else name, ", " if best else "") if name else ()
+    best = f"Lowest AIC: {_title(ranking.estimates[0].fit.law)}" * (len(ranking.estimates) > 1)
+    named = (symbol(name) if name.isidentifier() else name, ". " if best else "") if name else ()
     axes.set_title(label((*named, best)))
     axes.set(xlabel="Time", ylabel="Survival probability")
     axes.grid()

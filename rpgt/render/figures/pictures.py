@@ -14,11 +14,12 @@ from matplotlib.backend_bases import FigureCanvasBase, RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
 from rpgt.errors import CATCHING_WARNINGS, ModelWarning
 from rpgt.expressions.latex import latex
+from rpgt.render.measure_names import MeasureNames
 from rpgt.render.text import Inline, Math, pieces, plain
 
 _MATPLOTLIB = threading.RLock()
@@ -73,6 +74,21 @@ def _can_be_set(tex: str) -> bool:
 def serif(size: float) -> FontProperties:
     """Return the font of plots and diagrams, at this size in points."""
     return FontProperties(family=FAMILY, size=size, math_fontfamily="stix")
+
+
+class DrawnNames(MeasureNames):
+    """The names of measures and parameters in a plot, which has only the letters of its font."""
+
+    def words(self, name: str) -> str:
+        """Return a name's description, or warn and leave it out if it cannot be drawn."""
+        text = super().words(name)
+        with _MATPLOTLIB:
+            font = get_font(findfont(serif(10)))
+            if all(font.get_char_index(ord(letter)) for letter in text):
+                return text
+        doubt = f"the plot's font lacks some letters in the description of {name}."
+        warnings.warn(f"{doubt} The plot shows only its name.", ModelWarning, stacklevel=2)
+        return ""
 
 
 def drawn_size(inline: Inline, size: float) -> tuple[float, float]:

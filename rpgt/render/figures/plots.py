@@ -27,8 +27,7 @@ from rpgt.render.figures.panels import (
     set_type,
     style_of,
 )
-from rpgt.render.figures.pictures import label, serif
-from rpgt.render.measure_names import MeasureNames
+from rpgt.render.figures.pictures import DrawnNames, label, serif
 from rpgt.render.text import Inline, joined, math_of, pieces
 from rpgt.studies.grid import Axis, Grid
 from rpgt.studies.sensitivity.study import Sensitivity
@@ -166,7 +165,7 @@ def _of_measures(
     together: bool,
 ) -> list[Panel]:
     """Return a panel for each measure's curves, or one for them all."""
-    names = MeasureNames(model)
+    names = DrawnNames(model)
     linear = {name: _is_probability(model, name) for name in curves}
     if together and len(curves) > 1:
         every = [
@@ -202,7 +201,7 @@ def _name(axis: Axis) -> str:
     return axis.label or next(iter(axis.columns))
 
 
-def _settings(axis: Axis, names: MeasureNames) -> list[Inline]:
+def _settings(axis: Axis, names: DrawnNames) -> list[Inline]:
     return [names.setting(_name(axis), value) for value in _values(axis)]
 
 
@@ -246,7 +245,7 @@ def _families(
     sweep: Sweep, axes: Sequence[Axis], along: Axis, rows: slice | Array, together: bool
 ) -> list[Panel]:
     """Return the measures along one axis, with a curve for each value of the other axes."""
-    names, others = MeasureNames(sweep.model), [axis for axis in axes if axis is not along]
+    names, others = DrawnNames(sweep.model), [axis for axis in axes if axis is not along]
     if math.prod(map(len, others)) > _MOST_CURVES:
         holds = f"{_MOST_CURVES} curves, or a heat map of two parameters"
         raise LimitError(f"a plot holds {holds}. Vary fewer.")
@@ -284,7 +283,7 @@ def _alone(
     sweep: Sweep, grids: Sequence[Grid], own: dict[str, float], together: bool
 ) -> list[Panel]:
     """Return panels with a curve for each parameter, whose values are divided by any `own`."""
-    names = MeasureNames(sweep.model)
+    names = DrawnNames(sweep.model)
     if len(grids) == 1:
         (axis,) = grids[0].axes
         return _families(sweep, [axis], axis, sweep.varied == grids[0].varied, together)
@@ -305,7 +304,7 @@ def _alone(
 
 def _heat_map(sweep: Sweep, first: Axis, second: Axis, *, title: str) -> Figure:
     figure, grid = new_panels(len(sweep.measures), spare=45)
-    names, x, y = MeasureNames(sweep.model), _values(first), _values(second)
+    names, x, y = DrawnNames(sweep.model), _values(first), _values(second)
     rising, timed = np.ix_(np.argsort(x), np.argsort(y)), second.label == time_name(sweep.model)
     for axes, (name, values) in zip(grid, sweep.measures.items(), strict=True):
         table = np.ma.masked_invalid(values.reshape(len(x), len(y))[rising].T)
@@ -335,7 +334,7 @@ def transient_figure(
         times = worded(command="--time 0:100:51", python='time="0:100:51"')
         raise ModelError(f"there is nothing over time to plot. Give times, as in {times}.")
     model, found = solution.model, transient.measures
-    time = MeasureNames(model).label(time_name(model))
+    time = DrawnNames(model).label(time_name(model))
     shown = list(found)
     if len(found) > 6 and set(found) >= set(model.definitions.over_time()):  # none was chosen
         usual = [n for n in found if n.rpartition(".")[2] in ("reliability", "availability")]
@@ -361,7 +360,7 @@ def sensitivity_figure(result: Sensitivity, *, title: str = "") -> Figure:
     """Plot the relative sensitivities as bars, or as curves if there are several times."""
     if result.time is not None and len(result.time) > 1:
         return _sensitivity_curves(result, result.time, title)
-    names, count = MeasureNames(result.model), max(map(len, result.relative.values()))
+    names, count = DrawnNames(result.model), max(map(len, result.relative.values()))
     most = min(_MOST_BARS, count)
     figure, grid = new_panels(len(result.relative), 20 + 12 * most)
     for axes, (name, shares) in zip(grid, result.relative.items(), strict=True):
@@ -386,7 +385,7 @@ def _only(shown: int, count: int) -> str:
 
 
 def _sensitivity_curves(result: Sensitivity, times: Array, title: str) -> Figure:
-    names = MeasureNames(result.model)
+    names = DrawnNames(result.model)
     ranked = [p for rank in zip_longest(*result.relative.values()) for p in rank if p]
     ranked = list(dict.fromkeys(ranked))
     shown = [p for p in result.model.parameters if p in ranked[:_CLEAR_CURVES]]

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from rpgt.aliases import Array
 from rpgt.model.point import time_name
 from rpgt.render.figures.panels import COLOURS, arranged, new_panels
-from rpgt.render.figures.pictures import label
-from rpgt.render.measure_names import MeasureNames
+from rpgt.render.figures.pictures import DrawnNames, label
 from rpgt.render.text import pieces
 from rpgt.studies.uncertainty.result import Membership, Uncertainty
 from rpgt.studies.uncertainty.statistics import Spread
@@ -21,7 +20,7 @@ _BARS = 60
 
 def uncertainty_figure(result: Uncertainty) -> Figure:
     """Plot each measure's distribution or membership curve, or its band over several times."""
-    names, time = MeasureNames(result.model), time_name(result.model)
+    names, time = DrawnNames(result.model), time_name(result.model)
     if len(result.time) > 1 and result.transient:
         figure, grid = new_panels(len(result.transient))
         for axes, (name, by_time) in zip(grid, result.transient.items(), strict=True):
