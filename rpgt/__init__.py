@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rpgt.render.publish import draw, plot, report
     from rpgt.studies.audit import Audit, DiagramAudit, audit
     from rpgt.studies.break_even.study import BreakEven, break_even
+    from rpgt.studies.compare.study import Comparison, compare
     from rpgt.studies.derivation import Derivation, derive
     from rpgt.studies.fit.study import Fits, fit
     from rpgt.studies.importance.study import Importance, importance
@@ -34,6 +35,7 @@ __all__ = [
     "Audit",
     "BreakEven",
     "Check",
+    "Comparison",
     "CrossCheckError",
     "Derivation",
     "DiagramAudit",
@@ -54,6 +56,7 @@ __all__ = [
     "Uncertainty",
     "audit",
     "break_even",
+    "compare",
     "derive",
     "draw",
     "example",
@@ -78,6 +81,7 @@ _NAMES_BY_MODULE = {
     "render.publish": ("draw", "plot", "report"),
     "studies.audit": ("Audit", "DiagramAudit", "audit"),
     "studies.break_even.study": ("BreakEven", "break_even"),
+    "studies.compare.study": ("Comparison", "compare"),
     "studies.derivation": ("Derivation", "derive"),
     "studies.fit.study": ("Fits", "fit"),
     "studies.importance.study": ("Importance", "importance"),

@@ -20,7 +20,8 @@ DISAGREES, BAD_INPUT, UNFORESEEN, INTERRUPTED, CLOSED_PIPE = 1, 2, 70, 130, 141
 SHOW_TRACEBACK = "RPGT_TRACEBACK"
 COMMANDS: list[Callable[..., None]] = [
     *(serve.serve, solve.solve, derive.derive, design.sweep, statistics.simulate),
-    *(design.sensitivity, design.importance, design.optimise, design.break_even, statistics.fit),
+    *(design.sensitivity, design.importance, design.optimise, design.break_even, design.compare),
+    statistics.fit,
     *(statistics.uncertainty, audit.audit, files.report, files.draw, files.convert, files.example),
 ]
 """In the order of the help."""

@@ -12,6 +12,7 @@ from rpgt.engines.phase_type.confirmation import confirmation, not_enough
 from rpgt.engines.phase_type.expansion import NoStagesError, StagedModel, in_stages
 from rpgt.errors import LimitError, advice, command, listed, worded
 from rpgt.evaluation.formula_check.checker import FormulaChecker
+from rpgt.evaluation.formula_check.checker import confirm_difference as confirm_difference
 from rpgt.expressions.tree import Expr, Kind, Quantity
 from rpgt.formulas.forms import COMPACT, ELIMINATION, RPGT, Forms
 from rpgt.model.chain import OverlapError

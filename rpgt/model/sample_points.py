@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from fractions import Fraction
 
 from rpgt.errors import ModelError
@@ -20,9 +20,9 @@ _TRIES, _PATIENCE, _WIDE_POINTS = 300, 40, 12
 Values = dict[str, Fraction]
 
 
-def with_definite_distributions(model: Model) -> Model:
-    """Return the model with a different gamma distribution for each general clock."""
-    clocks = enumerate(model.general_clocks, 1)
+def with_definite_distributions(model: Model, among: Sequence[str] = ()) -> Model:
+    """Return the model with a gamma for each general clock, chosen by its place `among` them."""
+    clocks = [((among or model.general_clocks).index(c) + 1, c) for c in model.general_clocks]
     return model.set({clock: DEFINITE_DISTRIBUTION.replace("1.9", f"{k}.9") for k, clock in clocks})
 
 

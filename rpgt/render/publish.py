@@ -17,6 +17,7 @@ from rpgt.formats.files import PICTURES, PathLike, replacing, suffix_of, write_t
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block
 from rpgt.render.blocks import Figure as FigureBlock
+from rpgt.render.documents.comparison import comparison_figure, comparison_report
 from rpgt.render.documents.report.sections import report_blocks
 from rpgt.render.figures.diagram.drawing import figure_of, tikz_page
 from rpgt.render.figures.pictures import picture_bytes
@@ -28,12 +29,13 @@ from rpgt.studies.solve import Solution
 from rpgt.studies.sweep import Sweep
 
 if TYPE_CHECKING:
+    from rpgt.studies.compare.study import Comparison
     from rpgt.studies.fit.study import Fits
     from rpgt.studies.uncertainty.result import Uncertainty
 
 
 def report(
-    model: Model,
+    model: Model | Comparison,
     path: PathLike,
     *,
     sections: Sequence[str] | None = None,
@@ -48,7 +50,8 @@ def report(
 
     Parameters
     ----------
-    model : Model
+    model : Model or Comparison
+        A comparison makes a document of one section, and takes none of the options.
     path : str or path
         A .tex, .pdf, .html or .docx file. A .tex file has a folder of plots beside it.
     sections, skip : list of str, optional
@@ -71,9 +74,15 @@ def report(
     suffix = suffix_of(path, (".tex", ".pdf", ".html", ".docx"))
     if suffix in (".pdf", ".docx"):  # say what is missing before the work, not after
         (tex.engine if suffix == ".pdf" else word.pandoc)()
-    with replacing(path, [model.origin]) as draft:
-        analysis = Analysis(model, measures, vary, cases, time, small)
-        blocks = report_blocks(analysis, sections or (), skip)
+    models = [model] if isinstance(model, Model) else model.models.values()
+    with replacing(path, [each.origin for each in models]) as draft:
+        if isinstance(model, Model):
+            analysis = Analysis(model, measures, vary, cases, time, small)
+            blocks = report_blocks(analysis, sections or (), skip)
+        elif sections or skip or measures or vary or cases or small or time is not None:
+            raise ModelError("a comparison's report takes no options. Give them to rpgt.compare.")
+        else:
+            blocks = comparison_report(model)
         if suffix == ".html":
             draft.write_text(html.html_text(blocks), encoding="utf-8")
         elif suffix == ".docx":
@@ -141,17 +150,17 @@ def draw(model: Model, path: PathLike | None = None, *, only: str | None = None)
 
 
 def plot(
-    result: Plottable | Fits | Uncertainty,
+    result: Plottable | Comparison | Fits | Uncertainty,
     path: PathLike | None = None,
     *,
     together: bool = False,
     states: bool = False,
 ) -> Figure | None:
-    """Plot a sweep, transient values, a sensitivity, fitted distributions or an uncertainty.
+    """Plot a sweep, transient values, a sensitivity, a comparison, fits or an uncertainty.
 
     Parameters
     ----------
-    result : Sweep, Solution, Sensitivity, Fits or Uncertainty
+    result : Sweep, Solution, Sensitivity, Comparison, Fits or Uncertainty
     path : str or path, optional
         A .svg, .png or .pdf file.
     together : bool, optional
@@ -177,6 +186,10 @@ def plot(
     if isinstance(result, Plottable):
         figure = figure_for(result, together=together, states=states)
         return _delivered(figure, path, result.model.origin)
+    from rpgt.studies.compare.study import Comparison
+
+    if isinstance(result, Comparison):
+        return _delivered(comparison_figure(result), path, "")
     # These bring scipy.stats, which takes a quarter of a report's time to import.
     from rpgt.render.figures.fits import fits_figure
     from rpgt.render.figures.uncertainty import uncertainty_figure
@@ -188,7 +201,7 @@ def plot(
     if isinstance(result, Uncertainty):
         return _delivered(uncertainty_figure(result), path, result.model.origin)
     raise ModelError(
-        "only a sweep, a solve, a sensitivity, a fit or an uncertainty can be plotted."
+        "only a sweep, solve, sensitivity, comparison, fit or uncertainty can be plotted."
     )
 
 

@@ -97,7 +97,7 @@ def test_the_public_names():
     """A released name must stay. Add to this list, and never take from it."""
     released = (
         "CrossCheckError LimitError Model ModelError ModelWarning RpgtError audit "
-        "break_even derive "
+        "break_even compare Comparison derive "
         "draw example load optimise plot report save sensitivity simulate solve sweep "
         "Audit BreakEven Check Derivation Estimate Optimum Sensitivity Simulation Solution Sweep "
         "Transient DiagramAudit Importance importance Fits fit Uncertainty uncertainty"

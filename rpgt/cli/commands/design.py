@@ -1,11 +1,12 @@
-"""The commands that study a design: sweep, sensitivity, importance, optimise and break-even."""
+"""The commands that study a design, from sweep and sensitivity to optimise and compare."""
 
 from enum import StrEnum
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import rpgt
+from rpgt import limits
 from rpgt.cli import options as o
 from rpgt.cli.console import answer, busy, complain, show
 from rpgt.errors import ModelError
@@ -24,6 +25,10 @@ _FORMULAS = "Also give each steady-state derivative as a formula."
 _LEAST, _GREATEST = "What to make least.", "What to make greatest."
 _FREE = "A constant, as R=1..6, or a parameter, as mu=2:20 or mu=2,4,8. Repeatable."
 _CONSTRAINT = "Such as 'availability >= 0.999'. Repeatable."
+_RIVALS = "Two or more model files, or one with --case."
+_CASE = "One design, as changes to the model: 'N=2; mu=0.8'. Repeatable."
+_CHANGES = "Find where the ranking changes as this parameter varies."
+_SECTION = "Also write a section of a report, as .tex, .pdf, .html or .docx."
 
 
 @o.takes_model
@@ -170,3 +175,47 @@ def break_even(
             model, measure, parameter, target=target, between=between, time=time
         )
     answer(break_even_data(result) if as_json else [*title(model), *break_even_blocks(result)])
+
+
+def compare(
+    *,
+    paths: Annotated[list[str], Argument(metavar="MODEL...", help=_RIVALS)],
+    cases: Annotated[o.Texts, o.option("--case", "SETTINGS", _CASE)] = None,
+    measures: o.Measures = None,
+    parameter: Annotated[o.Text, o.option("--parameter", "NAME", _CHANGES)] = None,
+    between: Annotated[o.Text, Option(metavar="LOW:HIGH", help="Where to look.")] = None,
+    settings: o.Set = None,
+    time: o.Times = None,
+    output: Annotated[o.Text, o.option("--output -o", "FILE", _SECTION)] = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+    failed: o.Failed = None,
+    phase: o.Phase = None,
+    max_states: o.MaxStates = limits.STATES,
+    encoding: o.Encoding = None,
+) -> None:
+    """Compare rival designs, and find where their ranking changes."""
+    from rpgt.render.documents.comparison import comparison_blocks
+    from rpgt.render.writers.json_data import comparison_data
+
+    values = o.pairs(settings, "--set", "lambda=0.1")
+    designs = [o.pairs(case.split(";"), "--case", "N=2; mu=0.8") for case in cases or ()]
+    sources = (o.Source(path, None, failed, phase, max_states, encoding) for path in paths)
+    models = [source.load_with(values | (designs[0] if designs else {})) for source in sources]
+    with busy("Comparing"):
+        result = rpgt.compare(
+            models,
+            measures,
+            cases=designs,
+            values=values,
+            parameter=parameter,
+            between=between,
+            time=time,
+        )
+        if plot:
+            rpgt.plot(result, plot)
+        if output:
+            rpgt.report(result, output)
+    answer(comparison_data(result) if as_json else comparison_blocks(result))
+    if output and not as_json:
+        print(f"\nWrote {output}.")

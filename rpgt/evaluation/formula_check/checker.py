@@ -1,9 +1,11 @@
 """Cross-checks formulas against the numerical solution, at the model's values and at random."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from enum import Enum, auto
 from functools import cache, cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from flint import acb
@@ -14,14 +16,16 @@ from rpgt.evaluation.formula_check.formula_values import FormulaValues
 from rpgt.evaluation.formula_check.site import MeasureReferences, Site, changes
 from rpgt.evaluation.formula_check.working_references import WorkingReferences
 from rpgt.evaluation.shared_inputs.confirm import confirm_measures, confirm_periods
-from rpgt.expressions.balls import NO_VALUE, ball, precision, size
+from rpgt.expressions.balls import BALLS, NO_VALUE, ball, precision, size
+from rpgt.expressions.evaluation import evaluate
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import UNDEFINED, Expr, Name
 from rpgt.formulas import claims as kinds
 from rpgt.formulas.claims import Claim, Formulas, Program
-from rpgt.formulas.closed.form import without_specials
+from rpgt.formulas.closed.form import Closed, without_specials
 from rpgt.formulas.forms import Forms
 from rpgt.formulas.steps import Steps
+from rpgt.model.model import with_values
 from rpgt.model.sample_points import Points, with_definite_distributions
 
 FORMULAS = "formulas"
@@ -176,6 +180,62 @@ class FormulaChecker:
         found = Check.of(FORMULAS, (method, _NUMERIC), outcome.difference, worst)
         self.check |= found
         found.insist()
+
+
+def confirm_difference(
+    pair: Sequence[Forms],
+    name: str,
+    difference: Closed,
+    owners: Mapping[Expr, tuple[int, Expr]],
+    sign: int | None,
+) -> Check:
+    """Check the formula of one model's measure less another's, and any `sign` proved of it.
+
+    `owners` gives, for each of its variables, the model that has it and its form there.
+    """
+    check, agreeing = Check(), 0
+    for sites in _shared_sites(pair) if owners.keys() >= set(difference.variables) else ():
+        sides = list(zip(pair, sites, strict=True))
+        first, second = (References(*side).of(Claim(kinds.MEASURE, Name(name))) for side in sides)
+        values = [FormulaValues(*side) for side in sides]
+        with suppress(RpgtError), precision(_BITS[1]):
+            own = (owners[variable] for variable in difference.variables)
+            balls = [values[k].of(Steps((), (each,)), finer=False)[0] for k, each in own]
+            # With a plain name for each variable, the formula is only arithmetic.
+            names: list[Expr] = [Name(f"x{k}") for k in range(len(balls))]
+            known, expr = (
+                dict(zip(names, balls, strict=True)),
+                replace(difference, variables=tuple(names)).expr,
+            )
+            outcome = _compared(evaluate(expr, known.__getitem__, BALLS), first - second)
+            verdict = _excused(_excused(outcome.verdict, sites[0]), sites[1])
+            if verdict in (Verdict.AGREES, Verdict.DIFFERS):
+                inside = not any(site.zero_rates for site in sites)
+                opposed = inside and bool(sign) and (sign * (first - second)).real < 0
+                worst = f"at a random point, the difference in {name} is not as its formula says"
+                agrees = verdict is Verdict.AGREES and not opposed
+                check |= Check.of(
+                    FORMULAS, (_IN_DIGITS, _NUMERIC), outcome.difference, worst, agrees
+                )
+                agreeing += 1
+        if agreeing == 2:
+            break
+    if not agreeing:
+        raise LimitError("no values were found, valid in both models, at which to check it")
+    return check
+
+
+def _shared_sites(pair: Sequence[Forms]) -> Iterator[list[Site]]:
+    """Yield a site in each of two models, where parameters and clocks of one name are the same."""
+    general = [clock for forms in pair for clock in forms.model.general_clocks]
+    models = [with_definite_distributions(forms.model, general) for forms in pair]
+    shared = {*models[0].parameters} & {*models[1].parameters} - {*pair[0].fixed, *pair[1].fixed}
+    for i, j in ((0, 1), (1, 0)):
+        for point in Points(models[i], pair[i].fixed, pair[i].zero).random():
+            other = with_values(models[j], {name: point.values[name] for name in shared})
+            for match in islice(Points(other, {*pair[j].fixed, *shared}, pair[j].zero).random(), 1):
+                points = {i: point, j: match}
+                yield [Site(points[k], pair[k].zero, own=False) for k in (0, 1)]
 
 
 def _measures_behind(claims: Sequence[Claim], site: Site) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Paragraph, Table
 from rpgt.render.documents import design, results, solution
+from rpgt.render.documents.comparison import comparison_blocks
 from rpgt.render.documents.derivation import derivation_blocks
 from rpgt.render.documents.sweep import sweep_blocks
 from rpgt.render.documents.working import states_table
@@ -57,6 +58,7 @@ _PAGES: dict[str, Callable[[Any], Iterator[Block]]] = {
     "Importance": results.importance_blocks,
     "Optimum": design.optimum_blocks,
     "BreakEven": design.break_even_blocks,
+    "Comparison": comparison_blocks,
     "Audit": results.audit_blocks,
     "DiagramAudit": results.diagram_audit_blocks,
     "Simulation": results.simulation_blocks,

@@ -17,6 +17,7 @@ from rpgt.render.text import plain
 if TYPE_CHECKING:
     from rpgt.studies.audit import Audit, DiagramAudit
     from rpgt.studies.break_even.study import BreakEven
+    from rpgt.studies.compare.study import Comparison
     from rpgt.studies.fit.study import Fits
     from rpgt.studies.importance.study import Importance
     from rpgt.studies.optimise.study import Optimum
@@ -93,6 +94,21 @@ def break_even_data(result: BreakEven) -> Data:
     """Return the JSON data of `rpgt break-even`."""
     data = _fields(result, "measure parameter target value values errors check notes")
     return data | {"formula": result.expr and grammar(result.expr)}
+
+
+def comparison_data(result: Comparison) -> Data:
+    """Return the JSON data of `rpgt compare`."""
+    models = [
+        {"name": name, "measures": measures, "errors": result.errors[name]}
+        for name, measures in result.measures.items()
+    ]
+    differences = [
+        _fields(each, "measure first second proved") | {"formula": grammar(each.expr)}
+        for each in result.differences
+    ]
+    data: Data = {"models": models, "crossings": [each._asdict() for each in result.crossings]}
+    data |= {"differences": differences}
+    return data | _fields(result, "always parameter complete time check notes")
 
 
 def audit_data(result: Audit) -> Data:
