@@ -44,6 +44,7 @@ class Measures:
     holding_t: tuple[str, ...] = ()
     """The measures that hold the name t, themselves or through other measures."""
     t_is_time: bool = False
+    _needed: dict[tuple[str, ...], list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def reward(self, quantity: Quantity) -> Reward:
         """Return the reward that a quantity is the mean of."""
@@ -76,10 +77,13 @@ class Measures:
 
     def needed(self, names: Iterable[str]) -> list[str]:
         """Return these measures and all that they use, each after those that it uses."""
-        found = Numbered(name for name in names if name in self.definitions)
-        for name in found:
-            found.meet(n for n in names_in(self.definitions[name]) if n in self.definitions)
-        return in_dependency_order({name: self.definitions[name] for name in found}, "measures")
+        if (key := tuple(names)) not in self._needed:
+            found = Numbered(name for name in key if name in self.definitions)
+            for name in found:
+                found.meet(n for n in names_in(self.definitions[name]) if n in self.definitions)
+            used = {name: self.definitions[name] for name in found}
+            self._needed[key] = in_dependency_order(used, "measures")
+        return list(self._needed[key])
 
     def names_used(self, names: Iterable[str]) -> list[str]:
         """Return the parameters and measures that these measures' definitions name."""

@@ -8,7 +8,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from matplotlib.figure import Figure
 
@@ -18,17 +18,20 @@ from rpgt.model.model import Model
 from rpgt.render.blocks import Block
 from rpgt.render.blocks import Figure as FigureBlock
 from rpgt.render.documents.comparison import comparison_figure, comparison_report
+from rpgt.render.documents.design import cut_off_figure
 from rpgt.render.documents.report.sections import report_blocks
 from rpgt.render.figures.diagram.drawing import figure_of, tikz_page
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.figures.plots import Plottable, figure_for
 from rpgt.render.figures.sheet import check_only, scene_of
 from rpgt.render.writers import dot, html, tex, word
+from rpgt.studies.each import Rows, as_rows
 from rpgt.studies.report import Analysis
 from rpgt.studies.solve import Solution
 from rpgt.studies.sweep import Sweep
 
 if TYPE_CHECKING:
+    from rpgt.studies.break_even.study import BreakEven
     from rpgt.studies.compare.study import Comparison
     from rpgt.studies.fit.study import Fits
     from rpgt.studies.uncertainty.result import Uncertainty
@@ -150,7 +153,7 @@ def draw(model: Model, path: PathLike | None = None, *, only: str | None = None)
 
 
 def plot(
-    result: Plottable | Comparison | Fits | Uncertainty,
+    result: Plottable | Comparison | Fits | Uncertainty | BreakEven | Rows[BreakEven],
     path: PathLike | None = None,
     *,
     together: bool = False,
@@ -160,7 +163,8 @@ def plot(
 
     Parameters
     ----------
-    result : Sweep, Solution, Sensitivity, Comparison, Fits or Uncertainty
+    result : Sweep, Solution, Sensitivity, Comparison, Fits, Uncertainty or BreakEven
+        Break-even points, with `each=` or without, are marked on the graph of their measure.
     path : str or path, optional
         A .svg, .png or .pdf file.
     together : bool, optional
@@ -186,10 +190,14 @@ def plot(
     if isinstance(result, Plottable):
         figure = figure_for(result, together=together, states=states)
         return _delivered(figure, path, result.model.origin)
+    from rpgt.studies.break_even.study import BreakEven
     from rpgt.studies.compare.study import Comparison
 
     if isinstance(result, Comparison):
         return _delivered(comparison_figure(result), path, "")
+    if isinstance(result.rows[0] if isinstance(result, Rows) else result, BreakEven):
+        rows = as_rows(cast("BreakEven | Rows[BreakEven]", result))
+        return _delivered(cut_off_figure(rows, rows.model.title), path, rows.model.origin)
     # These bring scipy.stats, which takes a quarter of a report's time to import.
     from rpgt.render.figures.fits import fits_figure
     from rpgt.render.figures.uncertainty import uncertainty_figure
@@ -201,7 +209,7 @@ def plot(
     if isinstance(result, Uncertainty):
         return _delivered(uncertainty_figure(result), path, result.model.origin)
     raise ModelError(
-        "only a sweep, solve, sensitivity, comparison, fit or uncertainty can be plotted."
+        "only a sweep, solve, sensitivity, comparison, fit, uncertainty or break-even can be plotted."
     )
 
 

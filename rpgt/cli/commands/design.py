@@ -24,6 +24,8 @@ _PARAMETER = "Only this parameter. NAME may hold *. Repeatable."
 _FORMULAS = "Also give each steady-state derivative as a formula."
 _LEAST, _GREATEST = "What to make least.", "What to make greatest."
 _FREE = "A constant, as R=1..6, or a parameter, as mu=2:20 or mu=2,4,8. Repeatable."
+_EACH = "Give one answer for each of these values, as C=10,20,30 or C=10:30:5. Repeatable."
+_Each = Annotated[o.Texts, Option(metavar="NAME=VALUES", help=_EACH)]
 _CONSTRAINT = "Such as 'availability >= 0.999'. Repeatable."
 _RIVALS = "Two or more model files, or one with --case."
 _CASE = "One design, as changes to the model: 'N=2; mu=0.8'. Repeatable."
@@ -130,16 +132,18 @@ def optimise(
     maximise: Annotated[o.Text, o.option("--maximise --maximize", "MEASURE", _GREATEST)] = None,
     vary: Annotated[o.Texts, Option(metavar="NAME=RANGE", help=_FREE)] = None,
     subject_to: Annotated[o.Texts, Option(metavar="CONSTRAINT", help=_CONSTRAINT)] = None,
+    each: _Each = None,
     source: o.Source,
     time: o.OneTime = None,
     as_json: o.Json = False,
 ) -> None:
     """Find the best constants and parameters, under constraints."""
-    from rpgt.render.documents.design import optimum_blocks
-    from rpgt.render.writers.json_data import optimum_data
+    from rpgt.render.documents.design import optimum_blocks, rows_blocks
+    from rpgt.render.writers.json_data import optimum_data, rows_data
 
     free = o.pairs(vary, "--vary", "R=1..6")
-    model = source.load_with(o.first_values(free))
+    rows = o.pairs(each, "--each", "lambda=0.1,0.2")
+    model = source.load_with(o.first_values(free | rows))
     with busy("Searching") as progress:
         result = rpgt.optimise(
             model,
@@ -148,9 +152,13 @@ def optimise(
             maximise=maximise,
             subject_to=subject_to or (),
             time=time,
+            each=rows or None,
             progress=progress,
         )
-    answer(optimum_data(result) if as_json else optimum_blocks(result))
+    if isinstance(result, rpgt.Optimum):
+        answer(optimum_data(result) if as_json else optimum_blocks(result))
+    else:
+        answer(rows_data(result, optimum_data) if as_json else rows_blocks(result))
 
 
 @o.takes_model
@@ -160,20 +168,35 @@ def break_even(
     measure: Annotated[str, o.option("--measure -m", "NAME", "The measure.")] = "profit",
     target: Annotated[str, Option(metavar="VALUE", help="The value that it is to reach.")] = "0",
     between: Annotated[o.Text, Option(metavar="LOW:HIGH", help="Where to look.")] = None,
+    each: _Each = None,
     source: o.Source,
     time: o.OneTime = None,
+    plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:
     """Find the parameter value at which a measure reaches a target."""
-    from rpgt.render.documents.design import break_even_blocks
+    from rpgt.render.documents.design import break_even_blocks, rows_blocks
     from rpgt.render.documents.solution import title
-    from rpgt.render.writers.json_data import break_even_data
+    from rpgt.render.writers.json_data import break_even_data, rows_data
 
-    model = source.load()
-    with busy("Searching"):
+    rows = o.pairs(each, "--each", "C_4=100,200")
+    model = source.load_with(o.first_values(rows))
+    with busy("Searching") as progress:
         result = rpgt.break_even(
-            model, measure, parameter, target=target, between=between, time=time
+            model,
+            measure,
+            parameter,
+            target=target,
+            between=between,
+            time=time,
+            each=rows or None,
+            progress=progress,
         )
+    if plot:
+        rpgt.plot(result, plot)
+    if not isinstance(result, rpgt.BreakEven):
+        answer(rows_data(result, break_even_data) if as_json else rows_blocks(result))
+        return
     answer(break_even_data(result) if as_json else [*title(model), *break_even_blocks(result)])
 
 

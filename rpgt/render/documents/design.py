@@ -2,18 +2,44 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from rpgt.expressions.tree import Name
-from rpgt.render.blocks import Block, Table, equation, paragraph
+from rpgt.expressions.tree import Expr, Name
+from rpgt.render.blocks import Block, Figure, Table, equation, paragraph
 from rpgt.render.documents.solution import check_blocks, notes, title
-from rpgt.render.numbers import number_of, number_text, sure_sign
-from rpgt.render.text import EQUALS, Inline, Pieces, joined, math_of, symbol
+from rpgt.render.measure_names import MeasureNames
+from rpgt.render.numbers import (
+    given_number,
+    given_value,
+    number_of,
+    number_sign,
+    number_text,
+    sure_sign,
+)
+from rpgt.render.text import (
+    EQUALS,
+    Inline,
+    Pieces,
+    Sign,
+    in_a_list,
+    joined,
+    math_of,
+    pieces,
+    see,
+    symbol,
+)
 
 if TYPE_CHECKING:  # to show one study is no reason to import them all
+    import matplotlib.figure
+
     from rpgt.studies.break_even.study import BreakEven
+    from rpgt.studies.each import Rows
     from rpgt.studies.optimise.study import Optimum
+
+_LESS, _MORE = Sign(" < ", "<"), Sign(" > ", ">")
+_MOST_QUOTED, _NONE = 5, "—"
 
 
 def _sure_setting(name: str, value: float, error: float, digits: int = 10) -> Inline:
@@ -57,3 +83,230 @@ def break_even_blocks(result: BreakEven) -> Iterator[Block]:
     if result.expr is not None:
         yield equation(Name(result.parameter), result.expr)
     yield from (*notes(result.notes), *check_blocks(result.check))
+
+
+def rows_blocks(result: Rows[Any]) -> Iterator[Block]:
+    """Set out a table of break-even points or of optima as a page, with its notes and checks."""
+    yield from title(result.model)
+    if hasattr(first := result.rows[0], "best"):
+        yield paragraph(*_optima_caption(result), ":")
+        yield optima_table(result, 10)
+    else:
+        yield paragraph(*_cut_off_caption(result), ":")
+        yield cut_off_table(result, 10)
+        if (expr := _common_formula(result)) is not None:
+            yield equation(Name(first.parameter), expr)
+    yield from (*_row_notes(result), *check_blocks(result.check))
+
+
+def cut_off_section(
+    result: Rows[BreakEven],
+    caption: Inline = "",
+    label: str = "cut-offs",
+    digits: int = 7,
+    *,
+    table: bool = True,
+    figure: bool = True,
+) -> Iterator[Block]:
+    """Set out break-even points for a report: a sentence, their table and the measure's graph."""
+    names, first = MeasureNames(result.model), result.rows[0]
+    drawn = f"{label}-graph"
+    yield paragraph(*_cut_off_sentence(result, digits, see(label if table else drawn)))
+    if table:
+        own = _cut_off_caption(result) if figure else caption or _cut_off_caption(result)
+        yield cut_off_table(result, digits).for_report(own, label)
+    if figure:
+        against = (*names.subject(first.measure), " against ", symbol(first.parameter))
+        if table:
+            yield paragraph("The graph marks where each curve crosses", see(drawn), ".")
+        words = caption or (*against, *_for_each(result))
+        yield Figure(words, lambda: cut_off_figure(result), label=drawn)
+
+
+def optima_section(
+    result: Rows[Optimum], caption: Inline = "", label: str = "optima", digits: int = 7
+) -> Iterator[Block]:
+    """Set out optima for a report: a sentence and their table."""
+    yield paragraph(*_optima_sentence(result, digits, see(label)))
+    yield optima_table(result, digits).for_report(caption or _optima_caption(result), label)
+
+
+def _key_cells(result: Rows[Any], row: BreakEven | Optimum) -> list[Inline]:
+    return [given_value(row.parameters[name]) for name in result.keys.values()]
+
+
+def _place(result: Rows[Any], row: BreakEven | Optimum, names: MeasureNames) -> Pieces:
+    """Return the values of a row, as in "C₄ = 100, λ = 0.1"."""
+    return joined(names.setting(key, row.parameters[name]) for key, name in result.keys.items())
+
+
+def _for_each(result: Rows[Any]) -> Pieces:
+    keys = list(map(MeasureNames(result.model).key, result.keys))
+    return (", for each value of ", *in_a_list(keys)) if keys else ()
+
+
+def _row_notes(result: Rows[Any]) -> Iterator[Block]:
+    """Yield each note once, after the rows that it is about unless it is about them all."""
+    names, about = MeasureNames(result.model), dict[str, list[Any]]()
+    for row in result.rows:
+        for note in row.notes:
+            about.setdefault(note, []).append(row)
+    for note, rows in about.items():
+        if len(rows) == len(result.rows):
+            yield from notes([note])
+            continue
+        places = joined((_place(result, row, names) for row in rows[:_MOST_QUOTED]), "; ")
+        more = f" and {len(rows) - _MOST_QUOTED} more" if len(rows) > _MOST_QUOTED else ""
+        yield paragraph("At ", places, f"{more}: {note}")
+
+
+def _common_formula(result: Rows[BreakEven]) -> Expr | None:
+    """Return the formula of the root, if every row that was solved has the same."""
+    formulas = {row.expr for row in result.rows if row._equation}
+    return formulas.pop() if len(formulas) == 1 else None
+
+
+def _cut_off_caption(result: Rows[BreakEven]) -> Pieces:
+    first = result.rows[0]
+    phrase = pieces(MeasureNames(result.model).phrase(first.measure))
+    start = "Cut-off points of ", symbol(first.parameter), ", at which ", *phrase, " is "
+    return (*start, *pieces(given_number(first.target)), *_for_each(result))
+
+
+def _side(row: BreakEven) -> Pieces:
+    return ("above ", *pieces(given_number(row.target))) if row.target else ("positive",)
+
+
+def _cut_offs(row: BreakEven, digits: int) -> dict[float, Sign]:
+    """Return each root with its sure digits, and with more than `digits` if two would be alike."""
+    roots = list(zip(row.values, row.errors, strict=True))
+    found = {value: sure_sign(value, error if value else 0, digits) for value, error in roots}
+    return found if len(set(found.values())) == len(found) or digits > 15 else _cut_offs(row, 16)
+
+
+def _where_above(row: BreakEven, digits: int) -> Inline:
+    """Return where the measure is above its target, as in "C₀ > 200" or "0.1 < λ < 0.4"."""
+    if row.above is None:
+        return "not known" if row._equation else _NONE
+    ends = {end: number_sign(end) for end in row._between if math.isfinite(end)}
+    ends |= _cut_offs(row, digits)
+    name, ranges = Name(row.parameter), list[Inline]()
+    for low, high in row.above:
+        if low in ends and high in ends:
+            ranges.append(math_of(ends[low], _LESS, name, _LESS, ends[high]))
+        elif low in ends or high in ends:
+            sign, end = (_MORE, low) if low in ends else (_LESS, high)
+            ranges.append(math_of(name, sign, ends[end]))
+        else:
+            ranges.append(("every ", math_of(name)))
+    return joined(ranges, " or ") or ("no ", math_of(name))
+
+
+def cut_off_table(result: Rows[BreakEven], digits: int = 7) -> Table:
+    """Return the table of each row's break-even points, and the side that is above the target."""
+    names, first = MeasureNames(result.model), result.rows[0]
+    side = (*pieces(names.heading(first.measure)), " is ", *_side(first), " for")
+    header = [*map(names.key, result.keys), ("Cut-off ", symbol(first.parameter)), side]
+    rows = []
+    for row in result.rows:
+        roots = joined(map(math_of, _cut_offs(row, digits).values()))
+        cells = roots or ("none" if row._equation else "not solved"), _where_above(row, digits)
+        rows.append([*_key_cells(result, row), *cells])
+    return Table(header, rows, "r" * (len(header) - 1) + "l", max(len(result.keys), 1))
+
+
+def _cut_off_sentence(result: Rows[BreakEven], digits: int, reference: str) -> Iterator[Inline]:
+    """Yield the sentence on where the measure is above its target: in each row, or at both ends."""
+    names, first = MeasureNames(result.model), result.rows[0]
+    known = [row for row in result.rows if row.above is not None]
+    if not known:
+        yield from (_cut_off_caption(result), ", are as shown", reference, ".")
+        return
+    quoted = known if len(known) <= _MOST_QUOTED else [known[0], known[-1]]
+    parts = []
+    for row in quoted:
+        when = (" when ", *_place(result, row, names)) if result.keys else ()
+        parts.append(("for ", *pieces(_where_above(row, digits)), *when))
+    yield from (names.subject(first.measure), " is ", _side(first), " ", in_a_list(parts))
+    yield from (reference, ".")
+
+
+def cut_off_figure(result: Rows[BreakEven], title: str = "") -> matplotlib.figure.Figure:
+    """Plot the measure against the parameter, with a curve for each row and its roots marked."""
+    from rpgt.render.figures.plots import Curve, Panel, curves_figure  # matplotlib is slow
+    from rpgt.studies.break_even.study import curves_about
+
+    names, rows = MeasureNames(result.model), [row for row in result.rows if row._equation]
+    x, curves = curves_about(rows)
+    first, keys = rows[0], list(result.keys)
+    timed = bool(first._equation and first._equation.times)
+    panel = Panel(
+        names.label(first.measure, timed=timed),
+        names.label(first.parameter),
+        [Curve(_place(result, row, names), x, y) for row, y in zip(rows, curves, strict=True)],
+        names.words(keys[0]) if len(keys) == 1 else "",
+        [(value, row.target) for row in rows for value in row.values],
+        "Cut-off point",
+    )
+    left_out = "Values that could not be solved are left out." * (len(rows) < len(result.rows))
+    return curves_figure([panel], title, left_out)
+
+
+def _optima_caption(result: Rows[Optimum]) -> Pieces:
+    first = result.rows[0]
+    phrase = pieces(MeasureNames(result.model).phrase(first.measure))
+    extreme = "greatest" if first.maximised else "least"
+    return ("The values that make ", *phrase, f" {extreme}", *_for_each(result))
+
+
+def _best(row: Optimum, digits: int) -> dict[str, Sign]:
+    errors = {n: e for n, e in row.errors.items() if n not in row.on_bounds}
+    return {name: sure_sign(value, errors.get(name, 0), digits) for name, value in row.best.items()}
+
+
+def _remark(row: Optimum) -> Inline:
+    if not row.best:
+        return "not solved"
+    if not row.feasible or row.unbounded:
+        return "seems unbounded" if row.feasible else "nothing feasible found"
+    level = [symbol(name) for name, error in row.errors.items() if error == math.inf]
+    remarks = [(*in_a_list(level), " not unique")] if level else []
+    if row.on_bounds:
+        remarks.append(("on a bound of ", *in_a_list(map(symbol, row.on_bounds))))
+    return joined(remarks, "; ")
+
+
+def _is_optimum(row: Optimum) -> bool:
+    return row.feasible and not row.unbounded
+
+
+def optima_table(result: Rows[Optimum], digits: int = 7) -> Table:
+    """Return the table of each row's best point and the measure there, or why it has none."""
+    names, measure = MeasureNames(result.model), result.rows[0].measure
+    free = list(dict.fromkeys(name for row in result.rows for name in row.best))
+    header = [*map(names.key, result.keys), *(("Best ", symbol(name)) for name in free)]
+    header += [names.key(measure), "Remark"]
+    rows = []
+    for row in result.rows:
+        cells: list[Inline] = [_NONE] * (len(free) + 1)
+        if _is_optimum(row):
+            best = _best(row, digits)
+            cells = [*(math_of(best[name]) for name in free), number_of(row.value, digits)]
+        rows.append([*_key_cells(result, row), *cells, _remark(row)])
+    table = Table(header, rows, "r" * (len(header) - 1) + "l", max(len(result.keys), 1))
+    return table.without_blank_columns()
+
+
+def _optima_sentence(result: Rows[Optimum], digits: int, reference: str) -> Iterator[Inline]:
+    """Yield the sentence on where the measure is best: in each row, or at both ends."""
+    names, first = MeasureNames(result.model), result.rows[0]
+    if not (found := list(filter(_is_optimum, result.rows))):
+        yield from ("No optimum of ", names.phrase(first.measure), " was found", reference, ".")
+        return
+    parts = []
+    for row in found if len(found) <= _MOST_QUOTED else [found[0], found[-1]]:
+        point = joined(math_of(Name(n), EQUALS, sign) for n, sign in _best(row, digits).items())
+        when = (" when ", *_place(result, row, names)) if result.keys else ()
+        parts.append(("at ", *point, *when))
+    extreme = " is greatest " if first.maximised else " is least "
+    yield from (names.subject(first.measure), extreme, in_a_list(parts), reference, ".")

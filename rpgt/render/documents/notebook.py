@@ -57,6 +57,7 @@ _PAGES: dict[str, Callable[[Any], Iterator[Block]]] = {
     "Sensitivity": results.sensitivity_blocks,
     "Importance": results.importance_blocks,
     "Optimum": design.optimum_blocks,
+    "Rows": design.rows_blocks,
     "BreakEven": design.break_even_blocks,
     "Comparison": comparison_blocks,
     "Audit": results.audit_blocks,

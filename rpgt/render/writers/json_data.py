@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rpgt.check import Check
 from rpgt.expressions.printing import grammar
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rpgt.studies.audit import Audit, DiagramAudit
     from rpgt.studies.break_even.study import BreakEven
     from rpgt.studies.compare.study import Comparison
+    from rpgt.studies.each import Rows
     from rpgt.studies.fit.study import Fits
     from rpgt.studies.importance.study import Importance
     from rpgt.studies.optimise.study import Optimum
@@ -92,7 +93,7 @@ def optimum_data(result: Optimum) -> Data:
 
 def break_even_data(result: BreakEven) -> Data:
     """Return the JSON data of `rpgt break-even`."""
-    data = _fields(result, "measure parameter target value values errors check notes")
+    data = _fields(result, "measure parameter target value values errors above check notes")
     return data | {"formula": result.expr and grammar(result.expr)}
 
 
@@ -109,6 +110,12 @@ def comparison_data(result: Comparison) -> Data:
     data: Data = {"models": models, "crossings": [each._asdict() for each in result.crossings]}
     data |= {"differences": differences}
     return data | _fields(result, "always parameter complete time check notes")
+
+
+def rows_data(result: Rows[Any], data: Callable[[Any], Data]) -> Data:
+    """Return the JSON data of a command with `--each`, where `data` gives that of one row."""
+    rows = [{"parameters": row.parameters} | data(row) for row in result.rows]
+    return {"rows": rows, "check": result.check}
 
 
 def audit_data(result: Audit) -> Data:

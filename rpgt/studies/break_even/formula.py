@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError
-from rpgt.evaluation import MANY_DIGITS, Reading, Readings
+from rpgt.evaluation import Reading, Readings
 from rpgt.evaluation.checked_forms import checked_forms
 from rpgt.expressions import tree
 from rpgt.expressions.evaluation import evaluate
@@ -27,36 +27,34 @@ def checked_formula(equation: Equation, gap: RationalGap) -> tuple[Expr | None, 
     """Return a formula for the root and its check, or None if none can be checked here."""
     model, measure, name = equation.model, equation.measure, equation.parameter
     target = as_decimal(equation.target)
-    if expr := in_measures(model, measure, name, target):
+    if expr := equation.once("in measures", lambda: in_measures(model, measure, name, target)):
         check = _compared(expr, equation, gap)
-        return (_readable(expr, equation.times) if check.compared else None), check
+        readable = equation.once("readable", lambda: _readable(expr, equation.times))
+        return (readable if check.compared else None), check
     # A closed form is that of the diagram with every rate in it.
-    if equation.times or gap.point.zero or not (expr := in_rates(model, measure, name, target)):
+    if equation.times or gap.point.zero:
         return None, Check()
-    if not (check := _compared(expr, equation, gap)).compared:
-        return None, check
+    expr = equation.once("in rates", lambda: in_rates(model, measure, name, target))
+    if not expr or not (check := _compared(expr, equation, gap)).compared:
+        return None, Check()
+    return expr, check | equation.once("elsewhere", lambda: _compared_elsewhere(expr, equation))
+
+
+def _compared_elsewhere(expr: Expr, equation: Equation) -> Check:
+    """Check the formula at other values, where one that is right only by accident fails."""
+    draw, values = random.Random(0), {**equation.model.parameters, **equation.given}
+    others = ((n, value) for n, value in values.items() if value and n != equation.parameter)
+    moved = {n: value * Fraction(draw.randint(90_000, 99_999), 10**5) for n, value in others}
     with suppress(NotRationalError, ModelError):
-        other = replace(equation, model=_perturbed(model))
-        check |= _compared(expr, other, RationalGap(other))
-    return expr, check
-
-
-def _perturbed(model: Model) -> Model:
-    """Return the model at other values, where a formula that is right only by accident fails."""
-    draw = random.Random(0)
-    given = ((name, value) for name, value in model.parameters.items() if value)
-    return model.set({n: v * Fraction(draw.randint(90_000, 99_999), 10**5) for n, v in given})
+        other = replace(equation, given={**equation.given, **moved}, shared={})
+        return _compared(expr, other, RationalGap(other))
+    return Check()
 
 
 def _compared(expr: Expr, equation: Equation, gap: RationalGap) -> Check:
     """Check the formula's value against the isolated root. The check is empty if it has none."""
-    definitions, quantities = equation.model.definitions, equation.at(gap.point).quantities
-
-    def leaf(node: Expr) -> Reading:
-        if isinstance(node, Quantity):
-            return quantities[node]
-        return Reading.of(gap.point(node), MANY_DIGITS)
-
+    definitions = equation.model.definitions
+    leaf = equation.leaves(gap.point.values[equation.parameter])
     used = [name for name in names_in(expr) if name in definitions.definitions]
     known = {Name(n): value for n, value in definitions.evaluate(used, leaf, Readings()).items()}
 

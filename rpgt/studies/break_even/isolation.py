@@ -1,5 +1,6 @@
 """Isolate all the real roots of a measure that is a rational function of the parameter."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -20,7 +21,7 @@ from rpgt.formulas.steps import Steps
 from rpgt.formulas.transforms import Transforms
 from rpgt.model.measures import TIME
 from rpgt.model.point import Point
-from rpgt.studies.break_even.equation import PUT_BACK, ROOTS, Equation, Root
+from rpgt.studies.break_even.equation import PUT_BACK, ROOTS, Equation, Gap, Root
 
 _MOST_DEGREE = 150
 _MOST_WORK = 300_000_000  # bits of results, which is a second or two
@@ -152,7 +153,8 @@ class RationalGap:
         self._ratios = ratios = Ratios()
         self.point = self._ordinary_point()
         try:
-            known = self._quantities()
+            key = "ratios", equation.inner_values()
+            known, ratios.exact = equation.once(key, lambda: (self._quantities(), ratios.exact))
             measure = self._model.definitions.evaluate(
                 [equation.measure], lambda node: known.get(node) or self._name(node), ratios
             )
@@ -196,7 +198,7 @@ class RationalGap:
         stepped = [q for q in quantities if are_steady([q], timed)] if small else varying
         known = self._by_steps(stepped) if stepped else {}
         if rest := [q for q in quantities if q not in known]:
-            found = self._equation.at(self.point).quantities
+            found = self._equation.solved(self.point.values[self._equation.parameter]).quantities
             known |= {q: self._ratios.rounded(found[q].value) for q in rest}
         return known
 
@@ -247,7 +249,7 @@ class RationalGap:
 
     def roots(self, low: Fraction | float, high: Fraction | float) -> list[Root]:
         """Return the valid solutions from `low` to `high`."""
-        equation, edges = self._equation, self._edges()
+        equation, edges = self._equation, self._edges
         # Rounded constants can lift a double root clear of the target, or a root off an end.
         ends = [end for end in (low, high) if isinstance(end, Fraction)]
         doubtful = edges if self.exact else [*edges, *ends, *real_roots(self.ratio.turning)]
@@ -265,9 +267,34 @@ class RationalGap:
         value = self._equation.gap(x).value
         return bool(value == value) or len(self._equation.faults) > faults
 
+    def near(self, root: Fraction) -> Gap | None:
+        """Return the gap about a root with no new solution, if the ratio is exact there."""
+        if not self.exact or root in self._edges:
+            return None
+        noise, ratio = self._equation.gap(root).noise, self.ratio
+        return lambda x: Reading(ratio.at(x) if ratio.below(rational(x)) else math.nan, noise)
+
+    def signs(self, roots: Mapping[float, float]) -> dict[float, int]:
+        """Return the ratio's sign on each side of every place where it may change, or may end.
+
+        `roots` gives the error of each root.
+        """
+        equation, (above, below) = self._equation, self.ratio
+        poles = (float(x.real) for x, _ in below.numer().complex_roots() if x.imag.is_zero())
+        places = [*map(to_float, (*self.zeros, *self._edges)), *poles]
+        steps = dict.fromkeys(places, 0.0) | dict(roots)
+        steps = {x: max(2 * step, 1e-11 * (abs(x) or equation.scale)) for x, step in steps.items()}
+        sides = [x + sign * step for x, step in steps.items() for sign in (1, -1)]
+        sides.append(to_float(self.point(Name(equation.parameter))))
+        values = {x: (above * below)(rational(Fraction(x))) for x in sides if math.isfinite(x)}
+        return {x: int(value > 0) - int(value < 0) for x, value in values.items()}
+
+    @cached_property
     def _edges(self) -> list[Fraction]:
-        """Return where a rate vanishes. The diagram is another there, so the ratio may fail."""
-        found = []
+        """Where a rate vanishes. The diagram is another there, so the ratio may fail."""
+        found: list[Fraction] = []
+        if self._equation.parameter not in self._equation.inner:
+            return found
         for rate in {rate for diagram in self._model.diagrams for rate in diagram.weights}:
             if self._holds_parameter(rate):
                 with suppress(NotRationalError):  # then the measure does not use this rate

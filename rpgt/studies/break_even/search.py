@@ -54,6 +54,10 @@ class RootSearch:
         xs = self._defined() or self._ends
         return xs[0], xs[-1]
 
+    def signs(self) -> dict[float, int]:
+        """Return the sign of the measure less the target, at each value tried."""
+        return {x: self._gaps[x].sign for x in self._defined()}
+
     def roots(self) -> list[Root]:
         """Return the roots found, in rising order, each confirmed by substitution."""
         scanned, faults = self._scan(), self._equation.faults

@@ -1,28 +1,34 @@
 """The `break_even` study: find each root of measure = target, and check it by substitution."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from functools import cache
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
+
+from rpgt.aliases import Array, Progress
 from rpgt.check import Check
 from rpgt.display import Displayed
 from rpgt.errors import ModelError, command, listed, worded
-from rpgt.evaluation import WITH_NOISE, require_no_time
+from rpgt.evaluation import WITH_NOISE, evaluate, is_quick, require_no_time
 from rpgt.expressions import tree
 from rpgt.expressions.evaluation import to_float
-from rpgt.expressions.parser import OF_DIAGRAM, one_number
+from rpgt.expressions.parser import OF_DIAGRAM, exact, one_number
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call, Expr, Name, names_in
 from rpgt.model.distributions.family import MustBe
-from rpgt.model.model import Model
+from rpgt.model.model import Model, with_values
 from rpgt.model.overrides import matching
 from rpgt.studies.arguments import option, times_of, with_asked, with_t_to_find
-from rpgt.studies.break_even.equation import Equation, Root
+from rpgt.studies.break_even.equation import Equation, Gap, Root
 from rpgt.studies.break_even.formula import checked_formula
 from rpgt.studies.break_even.isolation import ISOLATION, NotRationalError, RationalGap
 from rpgt.studies.break_even.search import search_of
+from rpgt.studies.each import Rows, Settings, for_each
 
 if TYPE_CHECKING:
     import sympy
@@ -41,6 +47,9 @@ class BreakEven(Displayed):
     check : How the solutions, the formula and the measure there were checked.
     notes : Whether there may be other solutions, and what to try if there is none.
     errors : For each solution, how far from it the measure is known to be clear of the target.
+    above : The ranges (low, high) whose valid values put the measure above the target. None if it
+        also changes side without a solution, as at a pole.
+    parameters : In a row of `each=`, the values of that row.
 
     Examples
     --------
@@ -57,6 +66,11 @@ class BreakEven(Displayed):
     check: Check
     notes: tuple[str, ...] = ()
     errors: tuple[float, ...] = ()
+    above: tuple[tuple[float, float], ...] | None = None
+    parameters: Settings = field(default_factory=dict)
+    _equation: Equation | None = field(default=None, repr=False)
+    """None in a row that could not be solved."""
+    _between: tuple[float, float] = field(default=(-math.inf, math.inf), repr=False)
 
     @property
     def value(self) -> float:
@@ -83,7 +97,15 @@ class BreakEven(Displayed):
         return None if self.expr is None else to_sympy(tree.rewrite(self.expr, _as_symbol))
 
 
+@overload
 def break_even(
+    model: Model, measure: str, parameter: str, *, each: None = None, **options: Any
+) -> BreakEven: ...
+@overload
+def break_even(
+    model: Model, measure: str, parameter: str, *, each: Mapping[str, object], **options: Any
+) -> Rows[BreakEven]: ...
+def break_even(  # type: ignore[misc]
     model: Model,
     measure: str,
     parameter: str,
@@ -91,7 +113,9 @@ def break_even(
     target: float | str = 0,
     between: Sequence[float] | str | None = None,
     time: float | str | None = None,
-) -> BreakEven:
+    each: Mapping[str, object] | None = None,
+    progress: Progress | None = None,
+) -> BreakEven | Rows[BreakEven]:
     """Solve measure = target. The roots are isolated exactly if it is rational, else searched for.
 
     Parameters
@@ -102,11 +126,16 @@ def break_even(
     target : The value that the measure is to reach.
     between : The range (low, high). By default, all valid values, or a very wide search.
     time : The one time at which to take the measure.
+    each : Values by parameter, constant or clock. The result then has `rows`, one for each value.
+    progress : Called with the number of rows done, and their total.
 
     Examples
     --------
     >>> rpgt.break_even(rpgt.example("feed-plant"), "mtsf", "lambda_4", target=2).formula
     1/2 - lambda_5
+    >>> plant, rates = rpgt.example("feed-plant"), {"lambda_5": [0.1, 0.2]}
+    >>> [r.value for r in rpgt.break_even(plant, "mtsf", "lambda_4", target=2, each=rates).rows]
+    [0.4, 0.3]
     """
     model, (measure,) = with_asked(model, measure)
     model = with_t_to_find(model, measure, [parameter])
@@ -116,14 +145,34 @@ def break_even(
     ends = range_of(between) if between else None
     if not times:
         require_no_time(model, [measure])
-    equation = Equation(model, measure, name, goal, times)
+    if not each:
+        return _solved(Equation(model, measure, name, goal, times), ends)
+    # Rows that differ only in parameters share a model, and so all that is derived for it.
+    reshaped = cache(lambda settings: with_values(model, dict(settings)))
+    shared: dict[Hashable, Any] = {}
+
+    def row(settings: Settings) -> BreakEven:
+        given = {n: exact(float(v)) for n, v in settings.items() if n in model.parameters}
+        shaped = reshaped(tuple(item for item in settings.items() if item[0] not in given))
+        equation = Equation(shaped, measure, name, goal, times, given=given, shared=shared)
+        return replace(_solved(equation, ends), parameters=settings)
+
+    def no_row(settings: Settings, why: str) -> BreakEven:
+        stated = model, measure, name, float(goal)
+        return BreakEven(*stated, (), None, Check(), (why,), parameters=settings)
+
+    return for_each(model, each, [name], row, no_row, progress)
+
+
+def _solved(equation: Equation, ends: _Range | None) -> BreakEven:
+    """Solve the equation exactly if that is possible, and otherwise by a search."""
     try:
         found = _isolated(equation, ends)
     except NotRationalError:
         # A search works in floats, and cannot come nearer to a double root than they allow.
         found = _searched(replace(equation, precision=WITH_NOISE._replace(floor=1e-15)), ends)
     found.check.insist()
-    return found
+    return replace(found, _between=(float(ends[0]), float(ends[1]))) if ends else found
 
 
 def _as_symbol(node: Expr) -> Expr | None:
@@ -138,13 +187,18 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
     measure, name, target = equation.measure, equation.parameter, f"{float(equation.target):.15g}"
     if gap.ratio.above.is_zero():
         note = f"The measure {measure} does not change with {name}: it is {target} throughout."
-        return _result(equation, {}, gap.check(), [note])
+        return replace(_result(equation, {}, gap.check(), [note]), above=())
     where = f" from {float(ends[0]):g} to {float(ends[1]):g}" if ends else ""
     none = f"The measure {measure} does not cross {target} for any valid {name}{where}."
     roots = gap.roots(*(ends or (-math.inf, math.inf)))
-    found = _confirmed(equation, roots, ISOLATION, none)
+    found = _confirmed(equation, roots, ISOLATION, none, gap.near)
+    signs = gap.signs(dict(zip(found.values, found.errors, strict=True)))
     expr, check = checked_formula(equation, gap)
-    found = replace(found, check=found.check | gap.check())
+    # A root that is put back checks the ratio too. In a table, that will do after the first row.
+    of_ratio = equation.once("ratio", gap.check) if found.values else gap.check()
+    if not found.values:
+        of_ratio |= equation.solved(gap.point.values[name], check=True).check
+    found = replace(found, check=found.check | of_ratio, above=_above(found, equation, signs, ends))
     if expr is not None and not roots and len(gap.zeros) == 1:
         (zero,) = gap.zeros
         at = f"{name} = {to_float(zero):.10g}"
@@ -168,18 +222,47 @@ def _searched(equation: Equation, ends: _Range | None) -> BreakEven:
     tried = f"A search of {name} from {search.range_searched[0]:g} to {search.range_searched[1]:g}"
     none = f"{tried} found no value at which {measure} is {float(equation.target):.15g}."
     found = _confirmed(equation, roots, "a search", none)
+    found = replace(found, above=_above(found, equation, search.signs(), ends))
     if found.values:
         return replace(found, notes=(*found.notes, f"{tried} found this. It can miss a solution."))
     return found
 
 
-def _confirmed(equation: Equation, roots: list[Root], method: str, none: str) -> BreakEven:
+def _above(
+    found: BreakEven, equation: Equation, signs: Mapping[float, int], ends: _Range | None
+) -> tuple[tuple[float, float], ...] | None:
+    """Return the ranges between roots where the gap is positive, or None if one has both signs."""
+    low, high = map(float, ends or (-math.inf, math.inf))
+    roots = list(zip(found.values, found.errors, strict=True))
+    ranges = []
+    for (start, after), (end, before) in pairwise([(low, 0.0), *roots, (high, 0.0)]):
+        seen = set[int]()
+        for x, sign in signs.items():
+            inside = start + after <= x <= end - before
+            if inside and sign and sign not in seen and equation.is_valid(exact(x)):
+                seen.add(sign)
+        if not seen and ends and start < end:
+            seen.add(equation.gap(exact((start + end) / 2)).sign)
+        if len(seen) > 1:
+            return None
+        if seen == {1}:
+            ranges.append((start, end))
+    return tuple(ranges)
+
+
+def _confirmed(
+    equation: Equation,
+    roots: list[Root],
+    method: str,
+    none: str,
+    near: Callable[[Fraction], Gap | None] = lambda root: None,
+) -> BreakEven:
     """Check each root by substitution, leaving out those that the measure's digits cannot place."""
     measure, name = equation.measure, equation.parameter
     errors: dict[float, float] = {}
     check, vague = Check(), []
     for root in roots:
-        value, error = to_float(root.value), equation.error(root.value)
+        value, error = to_float(root.value), equation.error(root.value, near(root.value))
         error = max(error, float(root.precision) * abs(value))
         if error == math.inf:
             vague.append(f"{value:.1g}")
@@ -200,7 +283,42 @@ def _confirmed(equation: Equation, roots: list[Root], method: str, none: str) ->
 def _result(eq: Equation, errors: dict[float, float], check: Check, notes: list[str]) -> BreakEven:
     """Return a result with no formula. `errors` has the error of each root."""
     stated = eq.model, eq.measure, eq.parameter, float(eq.target)
-    return BreakEven(*stated, tuple(errors), None, check, tuple(notes), tuple(errors.values()))
+    found = tuple(errors), None, check, tuple(notes), tuple(errors.values())
+    return BreakEven(*stated, *found, _equation=eq)
+
+
+def curves_about(rows: Sequence[BreakEven]) -> tuple[Array, list[Array]]:
+    """Return values of the parameter about the roots, and the measure there for each solved row."""
+    equations = [row._equation for row in rows if row._equation]
+    roots = [value for row in rows for value in row.values]
+    low, high = _span(equations, roots, next(row._between for row in rows if row._equation))
+    first = equations[0]
+    count = 61 if is_quick(first.model, [first.measure], first.times) else 17
+    x = np.union1d(np.linspace(low, high, count), roots if len(roots) < count else [])
+    curves = []
+    for equation in equations:
+        valid = np.array([equation.is_valid(exact(each)) for each in x])
+        given = {n: np.full(valid.sum(), float(value)) for n, value in equation.given.items()}
+        columns, y = given | {equation.parameter: x[valid]}, np.full(len(x), np.nan)
+        if valid.any():
+            found = evaluate(equation.model, columns, [first.measure], first.times, check=[0])
+            found.check.insist()
+            y[valid] = np.ravel(found.values[first.measure])
+        curves.append(y)
+    return x, curves
+
+
+def _span(
+    equations: Sequence[Equation], roots: Sequence[float], between: tuple[float, float]
+) -> tuple[float, float]:
+    """Return the range that was asked for, or else one that holds the roots with room to spare."""
+    if math.isfinite(between[0]):
+        return between
+    own = float(equations[0].scale)
+    least, most = min(roots, default=own), max(roots, default=own)
+    room = max(most - least, abs(least), abs(most)) / 2 or own
+    low, high = least - room, most + room
+    return (max(low, least / 2) if least >= 0 else low), high
 
 
 def parameter_of(model: Model, measure: str, pattern: str) -> str:

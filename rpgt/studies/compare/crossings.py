@@ -12,7 +12,7 @@ import numpy as np
 
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError
-from rpgt.evaluation import WITH_NOISE, Evaluation, evaluate
+from rpgt.evaluation import WITH_NOISE, Evaluation, Reading, evaluate
 from rpgt.expressions.evaluation import to_float
 from rpgt.model.model import Model
 from rpgt.studies.break_even.equation import Equation, Root
@@ -69,6 +69,12 @@ class Gap(Equation):
         both = one | other
         rough = {"is_rough": both.is_rough, "relative_error": both.relative_error}
         return Evaluation({name: values}, {name: errors}, both.check, **rough)
+
+    def inner_values(self, x: Fraction | None = None) -> tuple[Fraction | None, ...]:
+        return (x,)
+
+    def _measure(self, x: Fraction) -> Reading:
+        return self.solved(x).readings()[0][self.measure]
 
     @cached_property
     def is_costly(self) -> bool:

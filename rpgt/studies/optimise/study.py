@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import Any, overload
 
 from rpgt import limits
 from rpgt.aliases import Progress
@@ -12,10 +13,11 @@ from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, command, listed, worded
 from rpgt.evaluation import Row, with_constants
 from rpgt.expressions.parser import exact, one_number
-from rpgt.model.model import Model
+from rpgt.model.model import Model, with_values
 from rpgt.model.overrides import matching
 from rpgt.studies import arguments
 from rpgt.studies.arguments import as_list, counted, option, times_of, with_asked, with_t_to_find
+from rpgt.studies.each import Rows, Settings, for_each
 from rpgt.studies.grid import Vary
 from rpgt.studies.optimise.neighbours import Neighbours, poles
 from rpgt.studies.optimise.problem import Constraint, Problem, Trial, best_of, pinned
@@ -42,6 +44,7 @@ class Optimum(Displayed):
     notes : Which combinations were passed over, and which parameters make no difference.
     errors : For each range, how far its best value can change with no loss that shows.
     unbounded : Whether the point seems to be a pole, so that there is no optimum.
+    parameters : In a row of `each=`, the values of that row.
 
     Examples
     --------
@@ -61,9 +64,14 @@ class Optimum(Displayed):
     notes: tuple[str, ...] = ()
     errors: Mapping[str, float] = field(default_factory=dict)
     unbounded: bool = False
+    parameters: Settings = field(default_factory=dict)
 
 
-def optimise(
+@overload
+def optimise(model: Model, vary: Vary, *, each: None = None, **options: Any) -> Optimum: ...
+@overload
+def optimise(model: Model, vary: Vary, *, each: Vary, **options: Any) -> Rows[Optimum]: ...
+def optimise(  # type: ignore[misc]
     model: Model,
     vary: Vary,
     *,
@@ -71,8 +79,9 @@ def optimise(
     maximise: str | None = None,
     subject_to: Sequence[str] | str = (),
     time: float | str | None = None,
+    each: Vary | None = None,
     progress: Progress | None = None,
-) -> Optimum:
+) -> Optimum | Rows[Optimum]:
     """Find the best values. No point nearby is better, but a narrow optimum can be missed.
 
     Parameters
@@ -82,7 +91,8 @@ def optimise(
     minimise, maximise : A measure or an expression. Give one of the two.
     subject_to : Constraints, such as "availability >= 0.999".
     time : The one time at which to take the measures.
-    progress : Called with the number of combinations done, and their total.
+    each : Values by parameter, constant or clock. The result then has `rows`, one for each value.
+    progress : Called with the number of combinations or rows done, and their total.
 
     Examples
     --------
@@ -97,11 +107,31 @@ def optimise(
         model, tests = arguments.with_inequalities(model, text, "constraint")
         constraints += (Constraint(**vars(test)) for test in tests)
     choices, ranges = _freedoms(model, vary)
-    pins, constraints = pinned(model, constraints, ranges)
-    choices |= {name: [value] for name, value in pins.items()}
-    ranges = {name: ends for name, ends in ranges.items() if name not in pins}
     if len(times := times_of(time)) > 1:
         raise ModelError("give one time to optimise at.")
+    problem = Problem(model, times, measure, bool(maximise), constraints, ranges, {})
+    if not each:
+        return _optimum(problem, choices, progress)
+
+    def row(settings: Settings) -> Optimum:
+        found = _optimum(replace(problem, model=with_values(model, settings)), choices)
+        return replace(found, parameters=settings)
+
+    def no_row(settings: Settings, why: str) -> Optimum:
+        outcome = Optimum(model, measure, bool(maximise), False, {}, math.nan, {}, (), Check())
+        return replace(outcome, notes=(why,), parameters=settings)
+
+    return for_each(model, each, [*choices, *ranges], row, no_row, progress)
+
+
+def _optimum(
+    stated: Problem, choices: Mapping[str, list[float]], progress: Progress | None = None
+) -> Optimum:
+    """Search the problem's ranges at each combination of the `choices`, and confirm the best."""
+    model, measure, maximise = stated.model, stated.measure, stated.maximised
+    pins, constraints = pinned(model, stated.constraints, stated.ranges)
+    choices = {**choices, **{name: [value] for name, value in pins.items()}}
+    ranges = {name: ends for name, ends in stated.ranges.items() if name not in pins}
     if (count := math.prod(map(len, choices.values()))) > (most := limits.DIAGRAMS):
         fault = f"{count:,} combinations are more than the limit of {most:,}."
         raise LimitError(f"{fault} Narrow the ranges.")
@@ -109,7 +139,7 @@ def optimise(
     def problem_at(values: Mapping[str, float]) -> Problem:
         chosen = {name: values[name] for name in choices}
         shaped = with_constants(model, chosen)
-        return Problem(shaped, times, measure, bool(maximise), constraints, ranges, chosen)
+        return Problem(shaped, stated.times, measure, maximise, constraints, ranges, chosen)
 
     trials, faults = [], []
     for values in counted(product(*choices.values()), count, progress):
@@ -146,7 +176,7 @@ def optimise(
         )
     point = {n: int(v) if n in model.constants else v for n, v in best.point.items()}
     sides = {c.text: float(found[c.left]) for c in constraints}
-    outcome = bool(maximise), not best.shortfall, point, value, sides, bounds
+    outcome = maximise, not best.shortfall, point, value, sides, bounds
     return Optimum(model, measure, *outcome, check, notes, errors, unbounded=bool(pole))
 
 
