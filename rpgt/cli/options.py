@@ -12,7 +12,7 @@ from typer import Argument, Option
 import rpgt
 from rpgt import limits
 from rpgt.cli.console import busy
-from rpgt.errors import UnsetError, shell_word
+from rpgt.errors import ModelError, UnsetError, shell_word
 from rpgt.expressions.names import pairs as pairs
 
 Text = str | None

@@ -19,9 +19,11 @@ _ENDINGS = _DATA | {".tex": "latex", ".txt": "table"}
 class Destination:
     """The files or the screen to which a sweep goes. The names are checked before any work."""
 
-    def __init__(self, kind: str | None, path: str | None, plot: str | None) -> None:
+    def __init__(
+        self, kind: str | None, path: str | None, plot: str | None, *, together: bool = False
+    ) -> None:
         self._kind = kind or (_ENDINGS[suffix_of(path, _ENDINGS)] if path else "table")
-        self._path, self._plot = path, plot
+        self._path, self._plot, self._together = path, plot, together
         self._on_screen = self._kind == "table" and not path
         if self._kind == "parquet":
             parquet_writer()
@@ -36,7 +38,7 @@ class Destination:
             if whole and self._plot:
                 from rpgt.render.publish import plot
 
-                plot(whole, self._plot)
+                plot(whole, self._plot, together=self._together)
             if whole and self._on_screen:
                 return list(sweep_blocks(whole, 50 if self._plot else 500))
             write_sweep(draft or sys.stdout, self._kind, plan, whole or pieces)

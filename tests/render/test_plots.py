@@ -51,6 +51,15 @@ def test_rates_varied_alone_share_the_words_that_they_have_in_common():
     assert legend_of(figure)[2] == "Repair rate of unit D, $w_{2}$"
 
 
+def test_a_legend_is_shared_only_by_panels_that_have_its_curves():
+    vary = {"C_0": [1, 2], "C_1": [1, 2], "w": [3, 4]}
+    figure = rpgt.plot(rpgt.sweep(unit(), vary, measures="UT_0", one_at_a_time=True))
+    assert not figure.legends
+    assert [bool(axes.get_legend()) for axes in figure.axes] == [True, False]
+    first, on_top = figure.axes[0].lines  # neither cost changes the up time
+    assert on_top.get_markersize() > first.get_markersize()
+
+
 def test_a_dozen_curves_differ_without_their_colours():
     figure = rpgt.plot(rpgt.sweep(unit(), {"lambda": "0.1:1:40", "w": "1..12"}, measures="UT_0"))
     lines = figure.axes[0].lines
@@ -77,6 +86,17 @@ def test_probabilities_share_an_axis():
         (axes,) = figure.axes
         assert (axes.get_ylabel(), legend_of(figure)) == ("Probability", names)
         assert axes.lines[1].get_ydata() == pytest.approx(down)
+
+
+def test_distributions_have_the_curves_or_else_are_named_along_the_bottom():
+    """The cold standby's MTSF is (2 − g*)/(λ(1 − g*))."""
+    model, repairs = rpgt.example("cold-standby"), {"repair": "exponential(1);deterministic(1)"}
+    expected = [(2 - g) / (1 - g) for g in (0.5, np.exp(-1))]
+    (axes,) = rpgt.plot(rpgt.sweep(model, repairs | {"lambda": [1, 2]}, measures="mtsf")).axes
+    assert [line.get_ydata()[0] for line in axes.lines] == pytest.approx(expected)
+    (axes,) = rpgt.plot(rpgt.sweep(model.set({"lambda": 1}), repairs, measures="mtsf")).axes
+    assert axes.lines[0].get_ydata() == pytest.approx(expected)
+    assert axes.get_xticklabels()[1].get_text().startswith("deterministic(")
 
 
 def test_options_that_do_not_apply_are_refused(cli):

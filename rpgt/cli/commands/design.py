@@ -47,6 +47,7 @@ def sweep(
     row_format: Annotated[RowFormat | None, Option("--format", help=_FORMAT)] = None,
     as_json: o.Json = False,
     plot: o.Plot = None,
+    together: o.Together = False,
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
 ) -> None:
@@ -56,7 +57,8 @@ def sweep(
     from rpgt.studies.executors import workers
     from rpgt.studies.sweep import Plan
 
-    destination = Destination("json" if as_json else row_format, output, plot)
+    o.require_plot(plot, together)
+    destination = Destination("json" if as_json else row_format, output, plot, together=together)
     model = source.load_with(o.first_values(o.pairs(vary, "--vary", "w_1=0.5:0.9:5")))
     times = [f"{time_name(model)}={time}"] if time else []
     axes = o.pairs([*times, *(vary or ())], "--vary", "w_1=0.5:0.9:5")

@@ -237,8 +237,8 @@ def _in_rows(
                 name = f"({chr(ord('a') + first + k)})"
                 letter = figure.text(0, 0, name, fontproperties=serif(LARGE))
                 letters.append((letter, start, foot + high + 10))
-        top = foot + min(outline.y0 for outline in row) - _GAP / 2
-    return boxes, letters, (across * step - _GAP, -top - _GAP / 2)
+        top = foot + min(outline.y0 for outline in row) - _GAP
+    return boxes, letters, (across * step - _GAP, -top - _GAP)
 
 
 def _place(

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from itertools import product, zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,6 +59,8 @@ class Panel(NamedTuple):
     marked: str = "Break-even point"
     linear: bool = False
     """Whether the vertical scale stays linear even if the values span many powers of ten."""
+    cases: Sequence[Inline] = ()
+    """Names for the places 0, 1, 2, ... along the bottom, if that is no scale of numbers."""
 
 
 def _spans_decades(values: Array) -> bool:
@@ -82,13 +84,11 @@ def curves_figure(panels: Sequence[Panel], title: str = "", note: str = "") -> F
         raise LimitError(f"a plot holds {holds}. Vary fewer, or plot fewer measures.")
     figure, grid = new_panels(len(panels))
     names = [[label(curve.name) for curve in panel.curves] for panel in panels]
-    named = [each for each in names if any(each)]
-    shared = all(set(each) & set(named[0]) for each in named)
-    everywhere = list(dict.fromkeys(name for each in named for name in each))
+    shared = all(set(each) & set(names[0]) for each in names)
+    everywhere = list(dict.fromkeys(name for each in names for name in each))
     for axes, panel, own in zip(grid, panels, names, strict=True):
-        order = everywhere if shared and any(own) else own
-        for k, (curve, name) in enumerate(zip(panel.curves, own, strict=True)):
-            _draw(axes, curve, order.index(name) if name else k, len(order))
+        for k, name in enumerate(own):
+            _draw(axes, panel, k, style_of(everywhere.index(name) if shared and name else k))
         _set_scales(axes, panel)
         _mark(axes, panel)
         axes.set(xlabel=label(panel.horizontal), ylabel=label(panel.vertical))
@@ -101,20 +101,31 @@ def curves_figure(panels: Sequence[Panel], title: str = "", note: str = "") -> F
     return arranged(figure, title, legend, note)
 
 
-def _draw(axes: Axes, curve: Curve, k: int, count: int) -> None:
-    """Draw curve number k of so many. Long curves have a few markers, each in its own places."""
-    order, style = np.argsort(curve.x, kind="stable"), style_of(k)
-    if len(order) > _MOST_MARKERS:
+def _draw(axes: Axes, panel: Panel, k: int, style: dict[str, Any]) -> None:
+    """Draw a panel's curve number k, with markers that show even where it lies on another."""
+    curve, count = panel.curves[k], len(panel.curves)
+    order = np.argsort(curve.x, kind="stable")
+    if panel.cases:  # nothing lies between them
+        style |= {"ls": "", "ms": 6}
+    elif len(order) > _MOST_MARKERS:
         step = math.ceil(len(order) / 7)
         style |= {"markevery": ((2 * k + 1) * step // (2 * count), step)}
         style |= {"marker": ""} if count == 1 else {}
+    elif below := sum(_coincide(curve, other) for other in panel.curves[:k]):
+        style |= {"ms": min(4.5 + 2.5 * below, 11), "mfc": "none"}
     y = np.where(np.isfinite(curve.y), curve.y, np.nan)
     axes.plot(curve.x[order], y[order], label=label(curve.name) or None, **style)
 
 
+def _coincide(one: Curve, other: Curve) -> bool:
+    return np.array_equal(one.x, other.x) and np.allclose(one.y, other.y, rtol=1e-12, atol=0)
+
+
 def _set_scales(axes: Axes, panel: Panel) -> None:
     xs, ys = (np.concatenate(each) for each in list(zip(*panel.curves, strict=True))[1:])
-    if _is_logarithmic(xs):
+    if panel.cases:
+        _name_cases(axes, panel.cases)
+    elif _is_logarithmic(xs):
         axes.set_xscale("log")
     elif (xs == xs.round()).all() and np.ptp(xs):
         axes.locator_params("x", integer=True)
@@ -136,6 +147,12 @@ def _mark(axes: Axes, panel: Panel) -> None:
         axes.plot(x, y, "o", ms=8, mfc="none", mec="black", mew=1, label=panel.marked, zorder=3)
         foot = axes.set_ylim(axes.get_ylim())[0]
         axes.vlines(x, foot, y, colors="0.3", linewidths=0.5, linestyles=":")
+
+
+def _name_cases(axes: Axes, cases: Sequence[Inline]) -> None:
+    slanted = {"rotation": 35, "rotation_mode": "anchor", "ha": "right"}
+    axes.set_xticks(range(len(cases)), map(label, cases), fontproperties=serif(SMALL), **slanted)
+    axes.set_xlim(-0.5, len(cases) - 0.5)
 
 
 def _zeros(curve: Curve) -> Iterator[tuple[float, float]]:
@@ -169,17 +186,7 @@ def _of_measures(
     linear = {name: _is_probability(model, name) for name in curves}
     if together and len(curves) > 1:
         every = [
-            curve._replace(
-                name=(
-                    *pieces(
-                        names.entry(name) if timed and names.has_symbol(name) else names.key(name)
-                    ),
-                    ", ",
-                    *pieces(curve.name),
-                )
-            )
-            if curve.name
-            else curve._replace(name=names.label(name, timed=timed))
+            curve._replace(name=joined(filter(None, (names.label(name, timed=timed), curve.name))))
             for name, each in curves.items()
             for curve in each
         ]
@@ -193,16 +200,12 @@ def _of_measures(
     return panels
 
 
-def _values(axis: Axis) -> Array:
-    return np.asarray(next(iter(axis.columns.values()))[np.arange(len(axis))])
-
-
 def _name(axis: Axis) -> str:
     return axis.label or next(iter(axis.columns))
 
 
 def _settings(axis: Axis, names: DrawnNames) -> list[Inline]:
-    return [names.setting(_name(axis), value) for value in _values(axis)]
+    return [names.setting(_name(axis), value) for value in axis.values]
 
 
 def sweep_figure(
@@ -220,9 +223,10 @@ def sweep_figure(
         if not axes[0].label and len(axes[0].columns) > 1:
             remedy = worded(command="Use --vary, or leave out --plot", python="Use vary=")
             raise ModelError(f"a table of points has no axis to plot along. {remedy}.")
-        along = _horizontal(sweep, axes)
+        along = _horizontal(axes)
         curves = len(sweep) // len(along)
-        if len(axes) == 2 and curves > _CLEAR_CURVES and len(along) > 6 and not (together or marks):
+        is_dense = len(axes) == 2 and curves > _CLEAR_CURVES and len(along) > 6
+        if is_dense and not (together or marks or any(axis.of_distributions for axis in axes)):
             return _heat_map(sweep, *axes, title=title)
         panels = _families(sweep, axes, along, slice(None), together)
     if marks is not None:
@@ -230,15 +234,14 @@ def sweep_figure(
     return curves_figure(panels, title)
 
 
-def _horizontal(sweep: Sweep, axes: Sequence[Axis]) -> Axis:
-    """Return the axis to plot along: time, or else the first, unless another is far longer."""
-    if axes[-1].label == time_name(sweep.model):
+def _horizontal(axes: Sequence[Axis]) -> Axis:
+    """Return the axis to plot along: time, or the first of numbers unless another is far longer."""
+    if axes[-1].is_time:
         return axes[-1]
-    longest = max(axes, key=len)
-    is_short = len(axes[0]) <= 6 and (
-        3 * len(axes[0]) <= len(longest) or len(longest) > _CLEAR_CURVES
-    )
-    return longest if is_short else axes[0]
+    first, *_ = numeric = [axis for axis in axes if not axis.of_distributions] or axes
+    longest = max(numeric, key=len)
+    is_short = len(first) <= 6 and len(longest) >= min(3 * len(first), _CLEAR_CURVES + 1)
+    return longest if is_short else first
 
 
 def _families(
@@ -250,7 +253,7 @@ def _families(
         holds = f"{_MOST_CURVES} curves, or a heat map of two parameters"
         raise LimitError(f"a plot holds {holds}. Vary fewer.")
     keys = list(map(joined, product(*(_settings(axis, names) for axis in others))))
-    curves, x = {}, _values(along)
+    curves, x = {}, np.arange(len(along)) if along.of_distributions else along.values
     for measure, values in sweep.measures.items():
         table = np.moveaxis(values[rows].reshape(list(map(len, axes))), axes.index(along), -1)
         lines = zip(keys, table.reshape(-1, len(along)), strict=True)
@@ -258,7 +261,10 @@ def _families(
     legend = names.words(_name(others[0])) if len(others) == 1 else ""
     timed = time_name(sweep.model) in sweep.parameters
     across = names.label(_name(along))
-    return _of_measures(sweep.model, curves, across, legend, timed=timed, together=together)
+    panels = _of_measures(sweep.model, curves, across, legend, timed=timed, together=together)
+    if along.of_distributions:
+        return [panel._replace(cases=_settings(along, names), marks=()) for panel in panels]
+    return panels
 
 
 def _one_at_a_time(sweep: Sweep, together: bool) -> list[Panel]:
@@ -269,12 +275,14 @@ def _one_at_a_time(sweep: Sweep, together: bool) -> list[Panel]:
             for g in sweep.grids
         )
         return [panel for alike in zip(*by_grid, strict=True) for panel in alike]
-    groups: dict[tuple[float, ...], list[Grid]] = {}
+    groups: dict[object, list[Grid]] = {}
     for grid in sweep.grids:
-        groups.setdefault(tuple(_values(grid.axes[0])), []).append(grid)
+        (axis,) = grid.axes
+        groups.setdefault(axis if axis.of_distributions else tuple(axis.values), []).append(grid)
     given = {**sweep.model.parameters, **sweep.model.constants}
-    own = {grid.varied: to_float(given[grid.varied] or 0) for grid in sweep.grids}
-    if len(groups) == 1 or len(groups) * len(sweep.measures) <= 6:
+    own = {grid.varied: to_float(given.get(grid.varied) or 0) for grid in sweep.grids}
+    is_few = len(groups) == 1 or len(groups) * len(sweep.measures) <= 6
+    if is_few or any(grid.axes[0].of_distributions for grid in sweep.grids):
         return [panel for each in groups.values() for panel in _alone(sweep, each, {}, together)]
     return _alone(sweep, sweep.grids, own if all(own.values()) else {}, together)
 
@@ -287,7 +295,7 @@ def _alone(
     if len(grids) == 1:
         (axis,) = grids[0].axes
         return _families(sweep, [axis], axis, sweep.varied == grids[0].varied, together)
-    xs = {g.varied: _values(g.axes[0]) / own.get(g.varied, 1) for g in grids}
+    xs = {g.varied: g.axes[0].values / own.get(g.varied, 1) for g in grids}
     stems = {name.partition("_")[0] if "_" in name else "" for name in xs}
     across: Inline = "Value of the parameter that is varied"
     if own:
@@ -304,8 +312,8 @@ def _alone(
 
 def _heat_map(sweep: Sweep, first: Axis, second: Axis, *, title: str) -> Figure:
     figure, grid = new_panels(len(sweep.measures), spare=45)
-    names, x, y = DrawnNames(sweep.model), _values(first), _values(second)
-    rising, timed = np.ix_(np.argsort(x), np.argsort(y)), second.label == time_name(sweep.model)
+    names, x, y = DrawnNames(sweep.model), first.values, second.values
+    rising, timed = np.ix_(np.argsort(x), np.argsort(y)), second.is_time
     for axes, (name, values) in zip(grid, sweep.measures.items(), strict=True):
         table = np.ma.masked_invalid(values.reshape(len(x), len(y))[rising].T)
         norm = LogNorm() if _spans_decades(values) else None
