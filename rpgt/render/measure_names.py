@@ -137,7 +137,7 @@ class MeasureNames:
         A `timed` measure is P₁(t), and has no symbol like A₀, which stands for the steady state.
         """
         words = self.words(name)
-        if name == "time" == time_name(self._model):
+        if words and name not in self._model.measures and _is_words(name):  # it is no symbol
             return words
         if name in self._model.measures and (typed := self._unnamed(name)):
             return words or typed

@@ -233,10 +233,11 @@ def _cut_off_sentence(result: Rows[BreakEven], digits: int, reference: str) -> I
 
 def cut_off_figure(result: Rows[BreakEven], title: str = "") -> matplotlib.figure.Figure:
     """Plot the measure against the parameter, with a curve for each row and its roots marked."""
-    from rpgt.render.figures.plots import Curve, Panel, curves_figure  # matplotlib is slow
+    from rpgt.render.figures.pictures import DrawnNames  # matplotlib is slow to import
+    from rpgt.render.figures.plots import Curve, Panel, curves_figure
     from rpgt.studies.break_even.study import curves_about
 
-    names, rows = MeasureNames(result.model), [row for row in result.rows if row._equation]
+    names, rows = DrawnNames(result.model), [row for row in result.rows if row._equation]
     x, curves = curves_about(rows)
     first, keys = rows[0], list(result.keys)
     timed = bool(first._equation and first._equation.times)

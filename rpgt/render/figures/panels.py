@@ -72,7 +72,7 @@ def new_panels(count: int, height: float = 0, spare: float = 0) -> tuple[Figure,
     panels = [figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
     for axes in panels:
         axes.locator_params(nbins=8 if count == 1 else 6, steps=[1, 2, 5, 10])
-        axes.tick_params(direction="in", grid_color="0.88", grid_linewidth=0.4)
+        axes.tick_params(which="both", direction="in", grid_color="0.88", grid_linewidth=0.4)
         axes.set_axisbelow(True)
         set_type(axes)
     return figure, panels
