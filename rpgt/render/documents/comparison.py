@@ -202,9 +202,11 @@ def _clock_notation(result: Comparison, shown: list[Difference]) -> Iterator[Blo
 
 def comparison_figure(result: Comparison) -> matplotlib.figure.Figure:
     """Plot the models on one axis for each measure, with a ring at each crossing."""
-    from rpgt.render.figures.plots import Curve, Panel, curves_figure  # matplotlib is slow to load
+    from rpgt.render.figures.pictures import DrawnNames  # matplotlib is slow to load
+    from rpgt.render.figures.plots import Curve, Panel, curves_figure
 
-    (xs, curves), names, panels = result.curves, _names(result), []
+    names = DrawnNames(next(iter(result.models.values())))
+    (xs, curves), panels = result.curves, []
     for name in result.always:
         own = (each for each in result.crossings if each.measure == name)
         marks = [(c.value, float(np.interp(c.value, xs, curves[c.below][name]))) for c in own]

@@ -35,7 +35,6 @@ from rpgt.studies.solve import Solution
 from rpgt.studies.sweep import Sweep
 
 Plottable = Sweep | Solution | Sensitivity
-Points = Sequence[tuple[float, float]]
 _MOST_CURVES, _CLEAR_CURVES, _MOST_MARKERS, _MOST_BARS = 24, 12, 15, 20
 
 
@@ -54,7 +53,7 @@ class Panel(NamedTuple):
     horizontal: Inline
     curves: Sequence[Curve]
     legend: Inline = ""
-    marks: Points = ()
+    marks: Sequence[tuple[float, float]] = ()
     """Points to ring, such as those where a profit is 0, and what the legend calls them."""
     marked: str = "Break-even point"
     linear: bool = False
@@ -208,13 +207,10 @@ def _settings(axis: Axis, names: DrawnNames) -> list[Inline]:
     return [names.setting(_name(axis), value) for value in axis.values]
 
 
-def sweep_figure(
-    sweep: Sweep, *, together: bool = False, marks: Points | None = None, title: str = ""
-) -> Figure:
+def sweep_figure(sweep: Sweep, *, together: bool = False, title: str = "") -> Figure:
     """Plot a sweep as curves, or as heat maps if two parameters each have many values.
 
-    Each measure has a panel, unless they go `together`. A profit is ringed where its curves cross
-    0, or else the first panel is ringed at the given `marks`.
+    Each measure has a panel, unless they go `together`. A profit is ringed where it crosses 0.
     """
     if len(sweep.grids) > 1:
         panels = _one_at_a_time(sweep, together)
@@ -226,11 +222,9 @@ def sweep_figure(
         along = _horizontal(axes)
         curves = len(sweep) // len(along)
         is_dense = len(axes) == 2 and curves > _CLEAR_CURVES and len(along) > 6
-        if is_dense and not (together or marks or any(axis.of_distributions for axis in axes)):
+        if is_dense and not (together or any(axis.of_distributions for axis in axes)):
             return _heat_map(sweep, *axes, title=title)
         panels = _families(sweep, axes, along, slice(None), together)
-    if marks is not None:
-        panels[0] = panels[0]._replace(marks=marks)
     return curves_figure(panels, title)
 
 
