@@ -44,7 +44,8 @@ def _fitted(axes: Axes, ranking: Ranking, times: Array) -> None:
     for rank, (fit, peak, _) in enumerate(ranking.estimates):
         k = list(LIKELIHOODS).index(fit.law)  # it looks the same in every panel
         shares, width = survival(fit.law, peak, np.log(times)), 0.9 if rank else 1.8
-        style = style_of(k) | {"lw": width, "ms": 3.5, "markevery": (8 * k + 6, 60)}
+        style = style_of(k)
+        style.update(lw=width, ms=3.5, markevery=(8 * k + 6, 60))
         axes.plot(times, shares, label=_title(fit.law), **style)
 
 

@@ -149,7 +149,7 @@ def _mark(axes: Axes, panel: Panel) -> None:
 
 
 def _name_cases(axes: Axes, cases: Sequence[Inline]) -> None:
-    slanted = {"rotation": 35, "rotation_mode": "anchor", "ha": "right"}
+    slanted: dict[str, Any] = {"rotation": 35, "rotation_mode": "anchor", "ha": "right"}
     axes.set_xticks(range(len(cases)), map(label, cases), fontproperties=serif(SMALL), **slanted)
     axes.set_xlim(-0.5, len(cases) - 0.5)
 
@@ -224,7 +224,7 @@ def sweep_figure(sweep: Sweep, *, together: bool = False, title: str = "") -> Fi
         is_dense = len(axes) == 2 and curves > _CLEAR_CURVES and len(along) > 6
         if is_dense and not (together or any(axis.of_distributions for axis in axes)):
             return _heat_map(sweep, *axes, title=title)
-        panels = _families(sweep, axes, along, slice(None), together)
+        panels = _families(sweep, axes, along, together)
     return curves_figure(panels, title)
 
 
@@ -239,7 +239,7 @@ def _horizontal(axes: Sequence[Axis]) -> Axis:
 
 
 def _families(
-    sweep: Sweep, axes: Sequence[Axis], along: Axis, rows: slice | Array, together: bool
+    sweep: Sweep, axes: Sequence[Axis], along: Axis, together: bool, varied: str = ""
 ) -> list[Panel]:
     """Return the measures along one axis, with a curve for each value of the other axes."""
     names, others = DrawnNames(sweep.model), [axis for axis in axes if axis is not along]
@@ -247,9 +247,10 @@ def _families(
         holds = f"{_MOST_CURVES} curves, or a heat map of two parameters"
         raise LimitError(f"a plot holds {holds}. Vary fewer.")
     keys = list(map(joined, product(*(_settings(axis, names) for axis in others))))
-    curves, x = {}, np.arange(len(along)) if along.of_distributions else along.values
+    curves, x = {}, np.arange(float(len(along))) if along.of_distributions else along.values
     for measure, values in sweep.measures.items():
-        table = np.moveaxis(values[rows].reshape(list(map(len, axes))), axes.index(along), -1)
+        own = values[sweep.varied == varied] if varied else values
+        table = np.moveaxis(own.reshape(list(map(len, axes))), axes.index(along), -1)
         lines = zip(keys, table.reshape(-1, len(along)), strict=True)
         curves[measure] = [Curve(key, x, line) for key, line in lines]
     legend = names.words(_name(others[0])) if len(others) == 1 else ""
@@ -264,10 +265,7 @@ def _families(
 def _one_at_a_time(sweep: Sweep, together: bool) -> list[Panel]:
     """Return the panels of parameters that vary alone. Those with the same values share one."""
     if len(sweep.grids[0].axes) > 1:
-        by_grid = (
-            _families(sweep, g.axes, g.axes[-1], sweep.varied == g.varied, together)
-            for g in sweep.grids
-        )
+        by_grid = (_families(sweep, g.axes, g.axes[-1], together, g.varied) for g in sweep.grids)
         return [panel for alike in zip(*by_grid, strict=True) for panel in alike]
     groups: dict[object, list[Grid]] = {}
     for grid in sweep.grids:
@@ -288,7 +286,7 @@ def _alone(
     names = DrawnNames(sweep.model)
     if len(grids) == 1:
         (axis,) = grids[0].axes
-        return _families(sweep, [axis], axis, sweep.varied == grids[0].varied, together)
+        return _families(sweep, [axis], axis, together, grids[0].varied)
     xs = {g.varied: g.axes[0].values / own.get(g.varied, 1) for g in grids}
     stems = {name.partition("_")[0] if "_" in name else "" for name in xs}
     across: Inline = "Value of the parameter that is varied"
