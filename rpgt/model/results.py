@@ -16,15 +16,15 @@ from rpgt.model.sections import Table, as_list, keyed, tables_at
 
 _OPTIONS = {
     "sweep": ("vary", "measure", "time", "one-at-a-time", "layout", "together", "digits"),
-    "break-even": ("parameter", "measure", "target", "between", "time", "each"),
-    "optimise": ("minimise", "maximise", "vary", "subject-to", "time", "each"),
+    "break-even": ("parameter", "measure", "target", "between", "time", "each", "digits"),
+    "optimise": ("minimise", "maximise", "vary", "subject-to", "time", "each", "digits"),
     "sensitivity": ("measure", "parameter", "time"),
-    "compare": ("case", "measure", "parameter", "between", "vary", "time"),
+    "compare": ("case", "measure", "parameter", "between", "time"),
 }
 _OF_EVERY_STUDY = ("study", "caption", "show", "set", "phase")
 _SPELLINGS = {"minimize": "minimise", "maximize": "maximise", "for": "parameter"}
 _FILES = ("output", "plot", "points", "model", "models", "file")
-_CHOICES = {"show": ("table", "figure", "both"), "layout": ("matrix", "rows")}
+_CHOICES = {"show": ("table", "figure", "both"), "layout": ("matrix", "nested", "rows")}
 _PAIRS = {"vary": "w_1=0.5:0.9:5", "each": "C_1=100,200", "set": "lambda=0.1", "case": "w=2; p=1"}
 _NEEDS = {
     "sweep": (("vary", "time"), 'Say what varies, as in vary = ["w_1=0.5:0.9:5"].'),
@@ -126,6 +126,11 @@ def _complete(entry: Entry) -> Entry:
         raise ModelError("it takes one parameter. Write an entry for each.")
     if entry.study == "break-even" and len(entry.measure) > 1:
         raise ModelError("it takes one measure. Write an entry for each.")
+    has_axis = entry.parameter or re.search("[,:]|\\.\\.", entry.time or "")
+    if entry.show == "figure" and entry.study == "optimise":
+        raise ModelError("an optimum has no figure. Remove show, and add a sweep for the curve.")
+    if entry.show == "figure" and entry.study == "compare" and not has_axis:
+        raise ModelError("its figure needs an axis. Give parameter, or several times.")
     return entry
 
 

@@ -90,7 +90,7 @@ class MeasureNames:
         """Return a measure's name for the middle of a sentence, as in "the availability"."""
         title = self.title(name)
         if not self._kind(name) and not _is_words(name):
-            return self.symbol(name)
+            return self._unnamed(name) or self.symbol(name)
         if name.rpartition(".")[2] == "visits":
             return f"the number of v{title[1:]}"
         return f"the {title if title[1].isupper() else title[0].lower() + title[1:]}"
@@ -205,11 +205,11 @@ class MeasureNames:
             header, *rows = (list(map(self._inline, row)) for row in (block.header, *block.rows))
             return replace(block, header=header, rows=rows)
         if isinstance(block, Paragraph):
-            text = self._typeset(block.text) if isinstance(block.text, str) else block.text
+            text = self.typeset(block.text) if isinstance(block.text, str) else block.text
             return Paragraph(self._inline(text))
         return block
 
-    def _typeset(self, message: str) -> Inline:
+    def typeset(self, message: str) -> Inline:
         """Return a message with its names set as mathematics, but for the options it quotes."""
         words, *options = re.split(r"(?= --|\b\w+=)", message, maxsplit=1)
         return (*map(self._word, re.split(r"(\w+(?:\.\w+)?)", words)), *options)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from rpgt.errors import ModelError, ModelWarning
 from rpgt.formats.files import PICTURES, PathLike, replacing, suffix_of, write_text
-from rpgt.model.model import Model
+from rpgt.model.model import Model, warn_of_results_left_out
 from rpgt.render.blocks import Block
 from rpgt.render.blocks import Figure as FigureBlock
 from rpgt.render.documents.comparison import comparison_figure, comparison_report
@@ -80,6 +80,7 @@ def report(
     models = [model] if isinstance(model, Model) else model.models.values()
     with replacing(path, [each.origin for each in models]) as draft:
         if isinstance(model, Model):
+            warn_of_results_left_out(model)
             analysis = Analysis(model, measures, vary, cases, time, small)
             blocks = report_blocks(analysis, sections or (), skip)
         elif sections or skip or measures or vary or cases or small or time is not None:

@@ -7,9 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -23,6 +21,7 @@ from rpgt.formulas.steps import Steps
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.point import Point, time_name
+from rpgt.model.results import Entry, read_results
 from rpgt.studies.arguments import as_list, times_of, with_asked
 from rpgt.studies.formula_sheet import FormulaSheet
 from rpgt.studies.solve import Solution, solve
@@ -31,11 +30,12 @@ from rpgt.studies.special_case import Case, generalisation, lacking
 if TYPE_CHECKING:
     from rpgt.studies.break_even.study import BreakEven
     from rpgt.studies.importance.study import Importance
+    from rpgt.studies.results import Result, Subsystem
     from rpgt.studies.sensitivity.study import Sensitivity
     from rpgt.studies.sweep import Sweep
     from rpgt.studies.uncertainty.result import Uncertainty
 
-_MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
+_MOST_IN_A_PLANT = 1_000
 _MOST_VARIED, _MOST_STATES, _MOST_TERMS = 12, 60, 5_000
 
 
@@ -72,7 +72,10 @@ class Analysis:
         self.time_check = self._varied_check = self._units_check = Check()
         self._uncertain_check = Check()
         self._formulas: list[CheckedForms] = []
-        self._vary, self._times = vary, times_of(time)
+        self.vary, self.times = vary, times_of(time)
+        self.entries = read_results(self.model.source, model.origin)
+        self.transient = [n for n in self.asked if not model.definitions.is_timeless(n)]
+        """The measures that were asked for, and have values only over time."""
 
     @cached_property
     def sheet(self) -> FormulaSheet:
@@ -183,22 +186,70 @@ class Analysis:
             spans[diagram.qualified("availability")] = min(life, 10 * mttr) if mttr > 0 else life
             if diagram is self.model.diagrams[-1]:
                 spans |= dict.fromkeys(measures_of_time(self.model), life)
+        for name in self.asked:
+            owners = (d for d in self.model.diagrams if name.startswith(f"{d.phase}."))
+            is_timed = name in self.transient or (
+                self.times and self.model.definitions.varies(name)
+            )
+            if is_timed and diagram is next(owners, self.model.diagrams[-1]):
+                spans.setdefault(name, life)
         for name, span in spans.items():
             count = 51 if diagram.clocks else 101
-            times = self._times or np.linspace(0, _round_up(float(span)), count)
+            times = self.times or np.linspace(0, _round_up(float(span)), count)
             found = sweep(self.model, {time_name(self.model): times}, measures=name)
             self.time_check |= replace(found.check, points=0)
             yield found
 
+    @cached_property
+    def results(self) -> list[tuple[Entry, Result]]:
+        """Each entry of [[results]], with the result of its study."""
+        from rpgt.studies.results import at_entry, result_of
+
+        found = []
+        for entry in self.entries:
+            with at_entry(entry, self.model):
+                found.append((entry, result := result_of(entry, self.model, self.asked)))
+            self._varied_check |= replace(result.check, points=0)
+        return found
+
     def one_at_a_time(self) -> Sweep | None:
         """Return a sweep of each rate by itself, or None if there is nothing to vary."""
+        from rpgt.studies.results import values_around
         from rpgt.studies.sweep import sweep
 
-        vary = self._vary or ({} if self.large else _values_around(self.model))
-        if not self.shown or not vary:
+        model = self.model
+        rates = [n for n, v in model.parameters.items() if v and n in model.diagram_parameters]
+        if not self.shown:
             return None
-        found = sweep(self.model, vary, measures=self.shown, one_at_a_time=True)
-        self._varied_check = replace(found.check, points=0)
+        if not (
+            vary := self.vary or values_around(model, rates[: _MOST_VARIED * (not self.large)])
+        ):
+            return None
+        found = sweep(model, vary, measures=self.shown, one_at_a_time=True, layout="matrix")
+        self._varied_check |= replace(found.check, points=0)
+        return found
+
+    def two_way(self, singly: Sweep) -> Sweep | None:
+        """Return the measures against the two parameters that matter most, if none is chosen."""
+        from rpgt.studies.results import leading_pair, two_way
+
+        if found := None if self.vary else two_way(self.model, leading_pair(singly), self.shown):
+            self._varied_check |= replace(found.check, points=0)
+        return found
+
+    def subsystems(self, *, even_if_slow: bool) -> list[Subsystem]:
+        """Return a plant's failure-by-repair matrices, or none if they are slow to solve."""
+        from rpgt.studies.results import subsystems
+
+        model, solved = self.model, self.solution
+        if not model.plant or not solved or "availability" not in solved.measures:
+            return []
+        most = _MOST_STATES if model.running_clocks else _MOST_IN_A_PLANT
+        is_slow = len(model.states) > most or solved.check.grid_error
+        if len(model.plant.units) < 2 or (is_slow and not even_if_slow):
+            return []
+        for each in (found := subsystems(model)):
+            self._varied_check |= replace(each.matrix.check, points=0)
         return found
 
     @cached_property
@@ -264,18 +315,6 @@ def _equal_rates_case(model: Model) -> list[Case]:
     free = {stem: names for stem, names in families.items() if len(names) > 1 and stem not in taken}
     case = {name: stem for stem, names in free.items() for name in names}
     return [case] if case and not model.phases else []
-
-
-def _values_around(model: Model) -> dict[str, list[float]]:
-    """Return values from half to one and a half times each rate, as far as the model allows."""
-    found: dict[str, list[float]] = {}
-    rates = {n: v for n, v in model.parameters.items() if v and n in model.diagram_parameters}
-    for name, value in list(rates.items())[:_MOST_VARIED]:
-        for multiple in _MULTIPLES:
-            with suppress(ModelError):
-                Point(model, {name: multiple * value}).checked()
-                found.setdefault(name, []).append(float(multiple * value))
-    return {name: values for name, values in found.items() if len(values) > 1}
 
 
 def _round_up(span: float) -> float:

@@ -26,9 +26,8 @@ one_at_a_time = true
 [[results]]
 study = "compare"
 case = [{ w = 2 }, "w=3; C=2*w"]
-vary = { w = [0.5, 1] }
 time = [0, 1.5]
-set = { C = 0.25 }
+set = { C = 0.25, w = 1 }
 """
 
 
@@ -45,7 +44,7 @@ def test_options_are_read_as_the_command_has_them(model):
     first, second = entries(model)
     assert first.vary == {"lambda_*": "0.05,0.1", "w": "0.8:1:3"} and first.one_at_a_time
     assert second.case == ({"w": "2"}, {"w": "3", "C": "2*w"})
-    assert (second.time, second.set) == ("0,1.5", {"C": "0.25"})
+    assert (second.time, second.set) == ("0,1.5", {"C": "0.25", "w": "1"})
     assert model.warnings == ()  # C is used, if only by an entry
 
 
@@ -113,7 +112,7 @@ def renamed(table, old, new):
 def test_entries_follow_a_name_that_is_changed_on_the_page():
     first, second = renamed("parameters", "w", "mu")
     assert first["vary"][1] == "mu=0.8:1:3" and first["caption"] == 'The "gain", w; 1,5'
-    assert second["case"] == [{"mu": 2}, "mu=3; C=2*mu"] and list(second["vary"]) == ["mu"]
+    assert second["case"] == [{"mu": 2}, "mu=3; C=2*mu"] and list(second["set"]) == ["C", "mu"]
     assert renamed("states", "ok", "fine")[0]["measure"] == ["gain = C*probability(fine)"]
     assert renamed("parameters", "lambda_1", "lambda_2")[0]["vary"][0] == "lambda_*=0.05,0.1"
     with pytest.raises(rpgt.ModelError, match=r"would change what lambda_\* stands for"):

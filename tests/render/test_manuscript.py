@@ -111,10 +111,10 @@ def test_the_phases_share_their_rows_of_notation():
 def test_a_family_of_rates_has_a_column_for_each_member():
     vary = {"lambda_4": "0.1,0.4", "lambda_1": "0.1,0.4", "w_1": "1,2", "w_2": "1,2"}
     blocks = written(rpgt.load(FEED), "tables", measures=["mtsf"], vary=vary)
-    ((header, *rows),) = tables(blocks)
+    (header, *rows), _ = tables(blocks)
     assert header[1:] == ["λ₄", "λ₁"]
     assert rows == [["0.1", "5.0000", "5.0000"], ["0.4", "2.0000", "5.0000"]]
-    assert "No change shows in the MTSF as w₁ or w₂ varies." in words(blocks)
+    assert "MTSF falls as λ₄ increases, and shows no change with λ₁, w₁ or w₂" in words(blocks)
 
 
 def test_other_parameters_share_a_table():

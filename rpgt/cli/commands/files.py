@@ -12,8 +12,8 @@ from rpgt.cli.console import busy
 
 _SECTION = (
     "Only these sections: summary, assumptions, notation, diagram, probabilities, circuits, paths, "
-    "measures, classical, approximations, cases, equations, values, importance, time, tables, "
-    "sensitivity, uncertainty, profit, check."
+    "measures, classical, approximations, cases, equations, values, importance, results, "
+    "maintenance, time, tables, sensitivity, uncertainty, profit, check."
 )
 _SMALL = "Add the leading terms as these parameters tend to 0. NAME may hold *."
 _VARY = "Values for the one-at-a-time tables. Repeatable."

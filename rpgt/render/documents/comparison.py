@@ -44,7 +44,7 @@ def comparison_blocks(result: Comparison) -> Iterator[Block]:
     yield from (*notes(result.notes), *check_blocks(result.check))
 
 
-def comparison_section(result: Comparison, caption: str = "") -> Iterator[Block]:
+def comparison_section(result: Comparison, caption: Inline = "") -> Iterator[Block]:
     """Set out a comparison for a report. The `caption` is for its figure, or else its table."""
     yield from _values(result)
     for table in _tables(result):

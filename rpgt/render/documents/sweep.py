@@ -51,11 +51,13 @@ def sweep_table(sweep: Sweep, digits: int = 7, most: int | None = None) -> Table
     return Table([*keys, *sweep.measures], cells, align + "r" * len(sweep.measures), len(keys))
 
 
-def sweep_tables(sweep: Sweep) -> list[Table]:
+def sweep_tables(sweep: Sweep, digits: int | None = None) -> list[Table]:
     """Return the whole of a sweep as tables, in its own layout."""
     if len(sweep) > _MOST_TYPESET:
         raise LimitError(f"{len(sweep):,} points are too many to typeset. Write a .csv file.")
-    return [sweep_table(sweep)] if sweep.layout == "rows" else list(matrix_tables(sweep))
+    if sweep.layout == "rows":
+        return [sweep_table(sweep, digits or 7)]
+    return list(matrix_tables(sweep, digits))
 
 
 def under_captions(tables: Sequence[Table]) -> Iterator[Block]:

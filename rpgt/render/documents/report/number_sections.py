@@ -8,26 +8,20 @@ from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
 
-import numpy as np
-
 from rpgt.aliases import Array
 from rpgt.errors import ModelWarning, listed
-from rpgt.expressions.tree import Mark, Name
+from rpgt.expressions.tree import Name
 from rpgt.render.blocks import Block, Figure, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents import design, results, solution
-from rpgt.render.documents.sweep import sweep_table
 from rpgt.render.figures import plots
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number, quoted_number
-from rpgt.render.text import Inline, Reference, in_a_list, joined, math_of, plain, see, symbol
+from rpgt.render.text import Inline, Reference, in_a_list, joined, symbol
 from rpgt.render.widths import inline_width
 from rpgt.studies.report import Analysis, error_of
 from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.solve import Solution, time_notes
 from rpgt.studies.sweep import Sweep
-
-_VARIED = "varied"
-"""The label of all the one-at-a-time tables."""
 
 
 class _Curve(NamedTuple):
@@ -91,8 +85,9 @@ class NumberSections:
         )
         for diagram in solved.model.diagrams:
             curves = list(map(_curve, self._analysis.curves(diagram, solved.measures)))
-            kinds = plain(in_a_list(curve.name.rpartition(".")[2] for curve in curves))
-            caption = f"The {kinds}{solution.of_phase(diagram)} over time"
+            kinds = (self._names.phrase(c.name.rpartition(".")[2]) for c in curves)
+            kinds = (k.removeprefix("the ") if isinstance(k, str) else k for k in kinds)
+            caption = ("The ", *in_a_list(kinds), f"{solution.of_phase(diagram)} over time")
             yield self._time_table(curves, caption)
             time = ("Time, ", self._time)
             panels = [
@@ -107,7 +102,7 @@ class NumberSections:
             warnings.warn(note, ModelWarning, stacklevel=2)
             yield Paragraph(note)
 
-    def _time_table(self, curves: Sequence[_Curve], caption: str) -> Table:
+    def _time_table(self, curves: Sequence[_Curve], caption: Inline) -> Table:
         every, error = max(1, (len(curves[0].x) - 1) // 10), self._analysis.time_check.time_error
         header: list[Inline] = []
         columns: list[list[Inline]] = []
@@ -115,25 +110,11 @@ class NumberSections:
             if (times := [given_number(t) for t in curve.x[::every]]) not in columns[:1]:
                 header, columns = [*header, self._time], [*columns, times]
             is_own = curve.name in self._analysis.model.definitions.own
-            usual = curve.name.rpartition(".")[2].capitalize()
-            header.append(self._names.heading(curve.name) if is_own else usual)
+            usual = curve.name.rpartition(".")[2].replace("_", " ").capitalize()
+            header.append(self._names.key(curve.name) if is_own else usual)
             columns.append(column_of(curve.y[::every], error or 0))
         rows = list(zip(*columns, strict=True))
         return Table(header, rows, "r" * len(header), caption=caption, label="over time")
-
-    def tables(self) -> Iterator[Block]:
-        if (found := self._analysis.one_at_a_time()) is None:
-            return
-        moving = {n: v for n, v in found.measures.items() if _changes(v)}
-        still = [self._names.phrase(name) for name in found.measures if name not in moving]
-        start = "Each parameter is varied in turn, while the others keep their values"
-        unmoved = (" No change shows in ", *in_a_list(still, "or"), ".") if still else ""
-        yield paragraph(start, see(_VARIED), ".", unmoved)
-        if moving:
-            shown = replace(found, measures=moving)
-            caption = "The measures as each parameter varies"
-            yield Figure(caption, partial(plots.sweep_figure, shown))
-            yield from _one_at_a_time_tables(shown, self._names)
 
     def sensitivity(self) -> Iterator[Block]:
         if found := self._analysis.sensitivity:
@@ -142,7 +123,7 @@ class NumberSections:
             if shares := {name: each for name, each in shares.items() if each}:
                 draw = partial(plots.sensitivity_figure, replace(found, relative=shares))
                 yield Figure("The ranking of the relative sensitivities that are not 0", draw)
-            yield from _sensitivity_tables(found, self._names)
+            yield from sensitivity_tables(found, self._names)
             yield from solution.notes_together(found.notes)
 
     def uncertainty(self) -> Iterator[Block]:
@@ -191,88 +172,20 @@ def _curve(sweep: Sweep) -> _Curve:
     return _Curve(name, times, sweep[name])
 
 
-def _changes(values: Array) -> bool:
-    """Return whether the values differ by more than rounding."""
-    return not np.allclose(values, values[0], rtol=1e-13, atol=0, equal_nan=True)
+def sensitivity_tables(found: Sensitivity, names: MeasureNames) -> Iterator[Table]:
+    """Yield the tables of derivatives and of relative sensitivities, a column to a measure.
 
-
-def _one_at_a_time_tables(sweep: Sweep, names: MeasureNames) -> Iterator[Block]:
-    """Set out the measures as each parameter varies in turn.
-
-    A family such as λ₁, λ₂, λ₃ on the same values has a table for each measure, with a column for
-    each member. The other parameters share one table, with a column for each measure.
+    With several times, each measure has its own two, with a column to a parameter.
     """
-    if any(len(grid.axes) > 1 for grid in sweep.grids):
-        yield _timed_table(sweep, names)
+    if found.time is not None and len(found.time) > 1:
+        kinds = ("The derivatives of ", "The relative sensitivities of ")
+        for name in found.measures:
+            for kind, cells in zip(kinds, results.sensitivity_cells(found, name, 4), strict=True):
+                rows = list(zip(map(given_number, found.time), *cells.values(), strict=True))
+                heads = list(map(symbol, ("t", *cells)))
+                caption = paragraph(kind, names.phrase(name), " over time").text
+                yield Table(heads, rows, "r" * len(heads), caption=caption)
         return
-    families = _families(sweep)
-    for family in families:
-        moved = [m for m in sweep.measures if _changes(_along(sweep, m, family))]
-        yield from (_family_table(sweep, family, measure, names) for measure in moved)
-        if still := [names.phrase(m) for m in sweep.measures if m not in moved]:
-            where, members = in_a_list(still, "or"), in_a_list(map(symbol, family), "or")
-            yield paragraph("No change shows in ", where, " as ", members, " varies.")
-    varied = (grid.varied for grid in sweep.grids)
-    if alone := [name for name in varied if not any(name in family for family in families)]:
-        yield _shared_table(sweep, alone, names)
-
-
-def _timed_table(sweep: Sweep, names: MeasureNames) -> Table:
-    """Return a table with a row for each value of a parameter at each time."""
-    table = sweep_table(sweep)
-    words: dict[Inline, Inline] = {"varied": "Parameter", "value": "Value"}
-    header = [words.get(cell, cell) for cell in table.header[: table.keys]]
-    header += (names.entry(name) for name in sweep.measures)
-    columns = (column_of(v, sweep.check.time_error or 0) for v in sweep.measures.values())
-    rows = [[*row[: table.keys], *cells] for row, *cells in zip(table.rows, *columns, strict=True)]
-    caption = "The measures over time as each parameter varies"
-    return replace(table, header=header, rows=rows, caption=caption, label=_VARIED)
-
-
-def _families(sweep: Sweep) -> list[list[str]]:
-    """Return the families such as λ₁, λ₂, λ₃ whose members run over the same values."""
-    stems: dict[str, list[str]] = {}
-    for name in (grid.varied for grid in sweep.grids):
-        stem, _, index = name.partition("_")
-        if index.isdecimal():
-            stems.setdefault(stem, []).append(name)
-    several = (members for members in stems.values() if len(members) > 1)
-    return [each for each in several if len({tuple(_along(sweep, p, [p])) for p in each}) == 1]
-
-
-def _along(sweep: Sweep, column: str, varied: Sequence[str]) -> Array:
-    """Return a column's values as each of these parameters varies in turn."""
-    return np.concatenate([sweep[column][sweep.varied == name] for name in varied])
-
-
-def _cells(sweep: Sweep, measure: str, varied: Sequence[str]) -> list[Inline]:
-    return column_of(_along(sweep, measure, varied), error_of(sweep, measure))
-
-
-def _family_table(sweep: Sweep, family: Sequence[str], measure: str, names: MeasureNames) -> Table:
-    values, cells = _along(sweep, family[0], family[:1]), _cells(sweep, measure, family)
-    rows = [[given_number(value), *cells[k :: len(values)]] for k, value in enumerate(values)]
-    member = math_of(Mark(family[0].partition("_")[0], ("i",)))
-    caption = (*names.subject(measure), " as each ", member, " in turn takes the value on the left")
-    header = [member, *map(symbol, family)]
-    return Table(header, rows, "r" * len(header), caption=caption, label=_VARIED)
-
-
-def _shared_table(sweep: Sweep, varied: Sequence[str], names: MeasureNames) -> Table:
-    settings = [
-        paragraph(symbol(name), " = ", given_number(value)).text
-        for name in varied
-        for value in _along(sweep, name, [name])
-    ]
-    columns = [_cells(sweep, measure, varied) for measure in sweep.measures]
-    header = ["Parameter", *map(names.heading, sweep.measures)]
-    caption = ("The measures as ", *in_a_list(map(symbol, varied), "or"), " varies")
-    rows = list(zip(settings, *columns, strict=True))
-    return Table(header, rows, "l" + "r" * len(columns), caption=caption, label=_VARIED)
-
-
-def _sensitivity_tables(found: Sensitivity, names: MeasureNames) -> Iterator[Table]:
-    """Yield the tables of derivatives and of relative sensitivities, a column to a measure."""
     values = found.model.parameters
     parameters = [p for p in values if any(p in each for each in found.derivatives.values())]
     header = ["Parameter", "Value", *map(names.heading, found.measures)]

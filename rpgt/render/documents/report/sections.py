@@ -9,6 +9,7 @@ from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Paragraph, Table
 from rpgt.render.documents.report.formula_sections import FormulaSections, up_to_a_limit
 from rpgt.render.documents.report.number_sections import NumberSections
+from rpgt.render.documents.report.result_sections import ResultSections
 from rpgt.render.documents.report.summary import summary_blocks
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbering import numbered
@@ -30,6 +31,8 @@ SECTIONS = {
     "equations": "Chapman-Kolmogorov equations and transforms",
     "values": "Numerical values",
     "importance": "Which unit matters",
+    "results": "Numerical results",
+    "maintenance": "Which subsystem to maintain first",
     "time": "Transient analysis",
     "tables": "The effect of each parameter",
     "sensitivity": "Sensitivity",
@@ -49,22 +52,38 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
         option = worded(command="--small", python="small")
         raise ModelError(f"the section approximations needs the small parameters. Give {option}.")
     wanted = [name for name in SECTIONS if name in (sections or SECTIONS) and name not in skip]
+    if "results" in wanted and analysis.results:  # first, to tell of a bad entry at once
+        wanted = [name for name in wanted if sections or name not in _replaced(analysis)]
     names = MeasureNames(analysis.model)
     formulas = FormulaSections(analysis, names, chosen=bool(sections))
-    numbers = NumberSections(analysis, names)
+    numbers, results = (
+        NumberSections(analysis, names),
+        ResultSections(analysis, chosen=bool(sections)),
+    )
     body: list[list[Block]] = []
     for name in (name for name in wanted if name != "summary"):
         if section := getattr(formulas, name, None):
             blocks = _section(name, section)
             body.append([b.for_report() if isinstance(b, Table) else b for b in blocks])
+        elif name == "results":  # what the author asked for is given in full, or is an error
+            blocks = list(results.results())
+            body.append([Heading(SECTIONS[name]), *blocks] if blocks else [])
         else:
-            body.append(_section(name, getattr(numbers, name)))
+            body.append(_section(name, getattr(numbers, name, None) or getattr(results, name)))
     if "summary" in wanted:  # written last, since it points to the rest
         labels = {block.label for block in chain(*body) if not isinstance(block, Paragraph)}
         body.insert(0, _section("summary", partial(summary_blocks, analysis, names, labels)))
     title = Heading(analysis.model.title or "Reliability analysis", 0)
     warnings = _warnings(analysis.model)
     return numbered([title, *warnings, *map(names.in_symbols, _without_repeats(body))])
+
+
+def _replaced(analysis: Analysis) -> list[str]:
+    """Return the default sections that give way to [[results]]: those that no option asks for."""
+    asked = {"time": analysis.times or analysis.transient, "tables": analysis.vary}
+    return [
+        n for n in ("maintenance", "time", "tables", "sensitivity", "profit") if not asked.get(n)
+    ]
 
 
 def _warnings(model: Model) -> Iterator[Block]:

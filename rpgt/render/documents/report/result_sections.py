@@ -1,0 +1,367 @@
+"""The report's tables and figures of results, each with sentences made from its numbers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rpgt.expressions.evaluation import to_float
+from rpgt.expressions.parser import parse
+from rpgt.expressions.tree import Num
+from rpgt.model.model import Model
+from rpgt.model.overrides import stands_for
+from rpgt.model.point import time_name
+from rpgt.model.results import Entry
+from rpgt.render.blocks import Block, Figure, Paragraph, Table, paragraph
+from rpgt.render.documents.comparison import comparison_section
+from rpgt.render.documents.design import cut_off_section, optima_section
+from rpgt.render.documents.report.number_sections import sensitivity_tables
+from rpgt.render.documents.results import RELATIVE
+from rpgt.render.documents.solution import notes_together
+from rpgt.render.documents.sweep import matrix_tables, sweep_tables
+from rpgt.render.figures import plots
+from rpgt.render.measure_names import MeasureNames
+from rpgt.render.numbers import column_of, given_value, quoted_number, sure_sign
+from rpgt.render.text import (
+    Inline,
+    Pieces,
+    Reference,
+    in_a_list,
+    joined,
+    math_of,
+    pieces,
+    plain,
+    see,
+)
+from rpgt.studies.each import as_rows
+from rpgt.studies.grid import Axis
+from rpgt.studies.report import Analysis
+from rpgt.studies.results import Lines, at_entry, lines_of, with_like_values
+from rpgt.studies.sensitivity.study import Sensitivity
+from rpgt.studies.solve import time_notes
+from rpgt.studies.sweep import Sweep
+
+_Shown = TypeVar("_Shown", Table, Figure)
+_LEVEL = "shows no change"
+_MOST_PANELS, _MOST_NAMED = 6, 3
+
+
+class ResultSections:
+    """The report's sections of results: each public method sets out the section of its name."""
+
+    def __init__(self, analysis: Analysis, *, chosen: bool) -> None:
+        self._analysis, self._chosen = analysis, chosen
+
+    def results(self) -> Iterator[Block]:
+        for entry, found in self._analysis.results:
+            model = next(iter(found.models.values())) if hasattr(found, "models") else found.model
+            with at_entry(entry, model):
+                blocks = list(_entry_blocks(entry, found, model))
+            for block in map(MeasureNames(model).in_symbols, blocks):
+                if isinstance(block, Figure):
+                    block = replace(block, make=partial(self._drawn, entry, block.make))
+                yield block
+
+    def _drawn(self, entry: Entry, make: Callable[[], Any]) -> Any:
+        with at_entry(entry, self._analysis.model):
+            return make()
+
+    def tables(self) -> Iterator[Block]:
+        if (singly := self._analysis.one_at_a_time()) is None:
+            return
+        if both := self._analysis.two_way(singly):
+            yield from _sweep_blocks(both, "two-way", shown=_moving(both))
+            if len(singly.grids) == 2:  # it has shown all that there is to vary
+                return
+        start = "Each parameter is varied in turn, while the others keep their values. "
+        show = "table" if both else "both"
+        yield from _opened(start, _sweep_blocks(singly, "varied", show=show, shown=_moving(singly)))
+
+    def maintenance(self) -> Iterator[Block]:
+        if not (found := self._analysis.subsystems(even_if_slow=self._chosen)):
+            return
+        yield paragraph(
+            "The failure and repair parameters of each subsystem are varied in turn, from half to "
+            "one and a half times their values, while the others keep theirs",
+            see("subsystems"),
+            ".",
+        )
+        for each in found:
+            (table,) = matrix_tables(each.matrix)
+            caption = f"The availability against the failures and repairs of {_units(each.units)}"
+            yield replace(table, caption=caption, label="subsystems")
+        ranks = [
+            1 + sum(o.by_repairs - o.error > each.by_repairs + each.error for o in found)
+            for each in found
+        ]
+        first = [
+            unit for each, k in zip(found, ranks, strict=True) if k == 1 for unit in each.units
+        ]
+        covered = {unit for each in found for unit in each.units}
+        plant = self._analysis.model.plant
+        left = [unit.name for unit in (plant.units if plant else ()) if unit.name not in covered]
+        yield paragraph(
+            "The subsystems are ranked for maintenance by how far the availability moves over "
+            "the range of their repair parameter",
+            see("ranking"),
+            f". It moves most with the repairs of {_units(first)}." if max(ranks) > 1 else ".",
+            f" With no failure and repair parameters of their own, these units are not ranked: "
+            f"{_units(left)}." * bool(left),
+        )
+        error = max(each.error for each in found)
+        columns = (
+            list(map(str, ranks)),
+            [_units(each.units) for each in found],
+            column_of((each.by_repairs for each in found), error),
+            column_of((each.by_failures for each in found), error),
+        )
+        header = ["Rank", "Subsystem", "Change with its repairs", "Change with its failures"]
+        caption = "The ranking for maintenance, by the change in the availability"
+        yield Table(header, list(zip(*columns, strict=True)), "rlrr", 2, caption, label="ranking")
+
+
+def _units(names: Sequence[str]) -> str:
+    return plain(in_a_list(names)) if names else ""
+
+
+def _entry_blocks(entry: Entry, found: Any, model: Model) -> Iterator[Block]:
+    """Set out one entry of [[results]] as it asks to be shown, after the values that it sets."""
+    names, label = MeasureNames(model), str(entry.place)
+    caption = names.typeset(entry.caption) if entry.caption else ""
+    table, figure = entry.show != "figure", entry.show != "table"
+    if entry.study == "sweep":
+        blocks = _sweep_blocks(found, label, caption, entry.show, entry.together, entry.digits)
+    elif entry.study == "sensitivity":
+        blocks = _sensitivity_blocks(found, label, caption, entry.show)
+    elif entry.study == "compare":
+        unwanted = {"figure": Table, "table": Figure}.get(entry.show, ())
+        blocks = (b for b in comparison_section(found, caption) if not isinstance(b, unwanted))
+    else:
+        given = as_rows(found), caption, label, entry.digits or 7
+        is_cut_off = entry.study == "break-even"
+        blocks = (
+            cut_off_section(*given, table=table, figure=figure)
+            if is_cut_off
+            else optima_section(*given)
+        )
+    settings = [_setting(model, name, value) for name, value in entry.set.items()]
+    settings = [(f"phase {entry.phase} is taken by itself",)] * bool(entry.phase) + settings
+    start = ("Here ", *in_a_list(settings), ". ") if settings else ()
+    return _opened(start, blocks)
+
+
+def _opened(start: Inline, blocks: Iterator[Block]) -> Iterator[Block]:
+    """Yield the blocks with these words before them, in their first paragraph if they have one."""
+    if isinstance(first := next(blocks), Paragraph):
+        yield paragraph(start, first.text)
+    else:
+        yield from (paragraph(start), first) if start else (first,)
+    yield from blocks
+
+
+def _setting(model: Model, name: str, value: str) -> Pieces:
+    """Return what an entry sets, as in "λ = 0.1"."""
+    names = MeasureNames(model)
+    if any(stands_for(name, clock) for clock in model.scope.clocks):
+        return names.setting(name, value)
+    expr = parse(value)
+    shown = given_value(to_float(expr.value)) if isinstance(expr, Num) else math_of(expr)
+    return (*pieces(names.key(name)), " = ", *pieces(shown))
+
+
+def _captioned(blocks: Sequence[_Shown], caption: Inline, label: str) -> Iterator[_Shown]:
+    """Yield tables or figures under the author's caption. Each of several also keeps its own."""
+    stop = " " if plain(caption).endswith(".") else ". "
+    for block in blocks:
+        both = paragraph(caption, stop, block.caption).text if len(blocks) > 1 else caption
+        kind = type(block).__name__.lower()
+        yield replace(block, caption=both if caption else block.caption, label=f"{label} {kind}")
+
+
+def _cited(label: str, show: str) -> Pieces:
+    """Return a reference in brackets to the tables and figures that bear a label."""
+    if show != "both":
+        return (see(f"{label} {show}"),)
+    return Reference(f"{label} table", " ({}; "), Reference(f"{label} figure", "{})")
+
+
+def _sweep_blocks(
+    found: Sweep,
+    label: str,
+    caption: Inline = "",
+    show: str = "both",
+    together: bool = False,
+    digits: int | None = None,
+    shown: Sequence[str] | None = None,
+) -> Iterator[Block]:
+    """Set out what a sweep's numbers say, and the tables and figures of the measures `shown`."""
+    names = MeasureNames(found.model)
+    first, *others = _findings(found, names)
+    rest = (piece for sentence in others for piece in (" ", *sentence, "."))
+    yield paragraph(first, _cited(label, show), ".", *rest)
+    if shown is not None:
+        found = replace(found, measures={name: found[name] for name in shown})
+    if show != "figure" and found.measures:
+        yield from _captioned(_tables(found, names, digits), caption, label)
+    if show != "table" and found.measures:
+        parts = with_like_values(found)  # a figure for each, so that every axis has true values
+        parts = parts if len(parts) * len(found.measures) > _MOST_PANELS else [found]
+        draw = partial(plots.sweep_figure, together=together)
+        figures = [Figure(_against(part, names), partial(draw, part)) for part in parts]
+        yield from _captioned(figures, caption, label)
+    yield from map(Paragraph, time_notes(found.check))
+
+
+def _tables(found: Sweep, names: MeasureNames, digits: int | None) -> list[Table]:
+    if found.layout != "rows":
+        return sweep_tables(found, digits)
+    (table,) = sweep_tables(found, digits)
+    header = [*table.header[: table.keys], *map(names.key, found.measures)]
+    return [replace(table, header=header).for_report(_against(found, names))]
+
+
+def _against(found: Sweep, names: MeasureNames) -> Pieces:
+    """Return a caption such as "The availability against λ and w"."""
+    first, *others = found.measures
+    subject = in_a_list([names.subject(first), *map(names.phrase, others)])
+    subject = subject if len(others) < _MOST_NAMED else ("The measures",)
+    axes = {axis.label: axis for grid in found.grids for axis in grid.axes}
+    keys = [names.key(name) for name, axis in axes.items() if not axis.is_time]
+    time = " over time" * (len(keys) < len(axes))
+    if len(found.grids) > 1:
+        return (*subject, time, " as ", *in_a_list(keys, "or"), " varies")
+    link = ", for each " if time else " against "
+    return (*subject, time, *((link, *in_a_list(keys)) if keys else ()))
+
+
+def _moving(found: Sweep) -> list[str]:
+    """Return the measures that change by more than their noise."""
+    return [n for n in found.measures if not all(each.is_level() for each in lines_of(found, n))]
+
+
+def _findings(found: Sweep, names: MeasureNames) -> Iterator[Pieces]:
+    """Yield sentences, with no full stops, on how each measure moves and between what values."""
+    times = found.parameters.get(time_name(found.model), np.zeros(1))
+    # At time 0 nothing has happened, so no parameter has had its effect.
+    after_0 = bool(times.min() == 0 < times.max())
+    for name in found.measures:
+        subject, values = names.subject(name), found[name]
+        if np.isnan(values).any():
+            yield (*subject, " is undefined at some of these points")
+            continue
+        lines = list(lines_of(found, name, after_0=after_0))
+        moving = [each.axis for each in lines if not each.is_level()]
+        if clauses := list(_clauses(lines, names)):
+            if after_0 and not lines[0].axis.is_time:
+                time = names.key(time_name(found.model))
+                subject = ("For ", *pieces(time), " > 0, ", *pieces(names.phrase(name)))
+            *start, last = clauses
+            yield (*subject, " ", *joined(start), ", and " * bool(start), *last)
+            subject = ("It",)
+        low, high = (
+            _point(found, name, int(k), moving) for k in (values.argmin(), values.argmax())
+        )
+        if not moving:
+            yield (*subject, " is ", *low)
+        elif len(found.measures) <= _MOST_NAMED:
+            yield (*subject, " ranges from ", *low, " to ", *high)
+
+
+def _point(found: Sweep, name: str, row: int, moving: Sequence[Axis]) -> Pieces:
+    """Return a measure's value in a row, and in brackets the settings that make a difference."""
+    names, value = MeasureNames(found.model), found[name][row]
+    own = moving
+    if found.varied is not None and moving:  # the names that are not varied have their own values
+        grid = next(grid for grid in found.grids if grid.varied == found.varied[row])
+        own = grid.axes
+    where = joined(names.setting(a.label, found[next(iter(a.columns))][row]) for a in own)
+    number = pieces(quoted_number(value, float(found.errors_of(name)[row])))
+    return (*number, " (", *where, ")") if where else number
+
+
+def _clauses(lines: Sequence[Lines], names: MeasureNames) -> Iterator[Pieces]:
+    """Yield clauses such as "falls as λ₁ or λ₂ increases", with any on no change last."""
+    by_trend: dict[str, list[Inline]] = {}
+    for each in lines:
+        if not (each.axis.is_time or each.axis.of_distributions):
+            by_trend.setdefault(trend(each), []).append(names.key(each.axis.label))
+    level = by_trend.pop(_LEVEL, None)
+    for words, keys in by_trend.items():
+        yield (words, " as ", *in_a_list(keys, "or"), " increases")
+    for each in lines:
+        if each.axis.is_time:
+            yield (trend(each), " over time")
+        elif each.axis.of_distributions:
+            yield _of_distributions(each, names)
+    if level:
+        yield (_LEVEL, " with ", *in_a_list(level, "or"))
+
+
+def trend(lines: Lines) -> str:
+    """Return the words that are true of every line as its axis increases."""
+    steps = lines.steps()
+    if lines.is_level():
+        return _LEVEL
+    turns = {tuple(sign for sign, _ in groupby(filter(None, line))) for line in steps}
+    for sign, word in ((1, "rises"), (-1, "falls")):
+        if turns - {()} == {(sign,)}:
+            return word if all(map(all, steps)) else f"{word} or stays level"
+        if turns == {(sign, -sign)}:
+            return f"first {word} and then {'falls' if sign > 0 else 'rises'}"
+    return "both rises and falls" if any(turns) else "changes little"
+
+
+def _of_distributions(lines: Lines, names: MeasureNames) -> Pieces:
+    """Say which distribution gives the greatest values, and which the least, if one always does."""
+    ends = {"greatest": lines.leader(1), "least": lines.leader(-1)}
+    each = [
+        (word, " with ", *names.setting(lines.axis.label, lines.axis.values[k]))
+        for word, k in ends.items()
+        if k is not None
+    ]
+    verb = _LEVEL if lines.is_level() else "changes"
+    other = (verb, " with the distribution of ", *pieces(names.key(lines.axis.label)))
+    return ("is ", *in_a_list(each)) if each else other
+
+
+def _sensitivity_blocks(
+    found: Sensitivity, label: str, caption: Inline, show: str
+) -> Iterator[Block]:
+    """Set out the derivatives, and say to which parameter each measure is most sensitive."""
+    names = MeasureNames(found.model)
+    said = (piece for name in found.measures for piece in _most_sensitive(found, name, names))
+    yield paragraph(str(RELATIVE.text).removesuffix("."), _cited(label, show), ".", *said)
+    if show != "figure":
+        yield from _captioned(list(sensitivity_tables(found, names)), caption, label)
+    if show != "table":
+        subject = in_a_list(map(names.phrase, found.measures))
+        figure = Figure(("The sensitivity of ", *subject), partial(plots.sensitivity_figure, found))
+        yield from _captioned([figure], caption, label)
+    yield from notes_together(found.notes)
+
+
+def _most_sensitive(found: Sensitivity, name: str, names: MeasureNames) -> Pieces:
+    """Name the relative sensitivities of the greatest size, unless an unknown one could be."""
+    chosen, values = list(found.relative[name]), np.atleast_1d(found.measures[name])
+    if not chosen or not (defined := values != 0).any():
+        return ()
+    shares = np.array([np.atleast_1d(found.relative[name][p])[defined] for p in chosen])
+    errors = np.array([np.atleast_1d(found.errors[name][p])[defined] for p in chosen])
+    sizes = np.array([[to_float(found.model.parameters[p] or 0)] for p in chosen])
+    with np.errstate(invalid="ignore"):
+        errors = abs(errors * sizes / values[defined]) + 1e-9 * abs(shares)
+        floor = (abs(shares) - errors).max()
+    if not np.isfinite(shares + errors).all() or floor <= 0:
+        return ()
+    leading = [
+        p for p, top in zip(chosen, (abs(shares) + errors).max(1), strict=True) if top >= floor
+    ]
+    k, j = np.unravel_index(abs(shares).argmax(), shares.shape)
+    size = math_of(sure_sign(abs(shares[k, j]), errors[k, j], 3))
+    when = () if found.time is None else (" at ", *names.setting("t", found.time[defined][j]))
+    start = (" Of these parameters, ", *pieces(names.phrase(name)), " is most sensitive to ")
+    end = (", with a relative sensitivity of size ", size, *when, ".")
+    return (*start, *in_a_list(map(names.key, leading)), *end)
