@@ -3,30 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rpgt.errors import ModelError
 from rpgt.expressions import tree
+from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import Call, Expr, Mark, Name
 from rpgt.render.blocks import Block, Figure, Heading, Paragraph, Table, equation, paragraph, prose
+from rpgt.render.documents.formulas import distribution_inline
 from rpgt.render.documents.solution import check_blocks, notes
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbering import numbered
-from rpgt.render.numbers import column_of, given_number, settings, sure_sign
-from rpgt.render.text import EQUALS, Inline, Pieces, in_a_list, joined, math_of, pieces, symbol
+from rpgt.render.numbers import column_of, given_number, given_value, settings, sure_sign
+from rpgt.render.text import (
+    EQUALS,
+    Inline,
+    Pieces,
+    in_a_list,
+    joined,
+    math_of,
+    pieces,
+    plain,
+    symbol,
+)
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-    from rpgt.studies.compare.difference import Difference
     from rpgt.studies.compare.study import Comparison
 
-_MOST_NODES = 600
-_PROVED = {"greater": "greater in {} than in {}", "never less": "never less in {} than in {}"}
-_PROVED |= {"equal": "the same in {} as in {}"}
+_MOST_NODES, _LONG_CASE = 600, 16
+_PROVED = {"greater": "greater than", "never less": "never less than", "equal": "the same as"}
 _SCOPE = (
     "What is said for all positive rates is proved from the formula of the difference. It holds "
     "for all positive values of the parameters at which the models are valid, with no rate 0 and "
@@ -38,6 +49,36 @@ def _names(result: Comparison) -> MeasureNames:
     return MeasureNames(next(iter(result.models.values())))
 
 
+def _in_full(result: Comparison, key: str) -> Pieces:
+    """Return a model's name. That of a case is its settings, which are typeset."""
+    model, parts = result.models[key], []
+    for name, _, value in (setting.partition("=") for setting in key.split("; ")):
+        try:
+            shown = given_value(value) if name in model.scope.clocks else math_of(parse(value))
+        except ModelError:
+            return (key,)
+        parts.append((*pieces(MeasureNames(model).key(name)), " = ", *pieces(shown)))
+    return joined(parts)
+
+
+def _label(result: Comparison, key: str) -> Pieces:
+    """Return a model's name for a heading. Where a case is long, the cases go by numbers."""
+    if any("=" in name and len(name) > _LONG_CASE for name in result.models):
+        return (f"case {list(result.models).index(key) + 1}",)
+    return _in_full(result, key)
+
+
+def _called(result: Comparison, key: str) -> Pieces:
+    """Return a model's name for a sentence."""
+    return label if len(label := _label(result, key)) == 1 else ("the case ", *label)
+
+
+def _against(result: Comparison, measure: str, first: str, verb: str, second: str) -> Pieces:
+    """Return words such as "The MTSF of A is greater than that of B"."""
+    one, other = _called(result, first), _called(result, second)
+    return (*_names(result).subject(measure), " of ", *one, f" {verb} that of ", *other)
+
+
 def comparison_blocks(result: Comparison) -> Iterator[Block]:
     """Set out a comparison as a page."""
     yield from (*_values(result), *_tables(result), *_crossings(result), *_differences(result))
@@ -47,15 +88,15 @@ def comparison_blocks(result: Comparison) -> Iterator[Block]:
 def comparison_section(result: Comparison, caption: Inline = "") -> Iterator[Block]:
     """Set out a comparison for a report. The `caption` is for its figure, or else its table."""
     yield from _values(result)
-    for table in _tables(result):
-        yield table.for_report("" if result.parameter else caption)
+    of_table = "" if result.parameter else caption
+    yield from (b.for_report(of_table) if isinstance(b, Table) else b for b in _tables(result))
     yield from _crossings(result)
     if result.parameter:
         what = in_a_list(map(_names(result).phrase, result.always))
         first, *rest = (*what, " of each model against ", symbol(result.parameter))
         first = f"T{first[1:]}" if isinstance(first, str) and first.startswith("the ") else first
         yield Figure(caption or (first, *rest), partial(comparison_figure, result))
-    yield from (*_differences(result), *notes(result.notes))
+    yield from (*_differences(result), *map(_names(result).in_symbols, notes(result.notes)))
 
 
 def comparison_report(result: Comparison) -> list[Block]:
@@ -72,54 +113,54 @@ def _values(result: Comparison) -> Iterator[Block]:
         own[key] = {**model.constants, **{n: v for n, v in given.items() if v is not None}}
     every = [pair for values in own.values() for pair in values.items()]
     shared = {n: v for n, v in every if all(v == other for name, other in every if name == n)}
-    parts: list[Inline] = []
+    sentences: list[Inline] = []
     if len({model.title for model in result.models.values()}) > 1:
         each = (f"{key} ({m.title})" if m.title else key for key, m in result.models.items())
-        parts += ["The models are ", in_a_list(each), ". "]
+        sentences.append(("The models are ", *in_a_list(each), "."))
+    for key in result.models:
+        if (label := _label(result, key)) != (full := _in_full(result, key)):
+            verb = " has " if "=" in key else " is "
+            sentences.append((plain(label).capitalize(), verb, *full, "."))
     if shared:
-        parts += ["The numbers are for ", settings(shared), ". "]
+        sentences.append(("The numbers are for ", *settings(shared), "."))
     for key, values in own.items():
-        if rest := {name: value for name, value in values.items() if name not in shared}:
-            parts += [f"In {key}, ", settings(rest), ". "]
-    if parts:
-        yield paragraph(*parts[:-1], ".")
+        said = {*shared, *(setting.partition("=")[0] for setting in key.split("; ") if "=" in key)}
+        if rest := {name: value for name, value in values.items() if name not in said}:
+            sentences.append(("In ", *_called(result, key), ", ", *settings(rest), "."))
+    if sentences:
+        yield Paragraph(joined(sentences, " "))
 
 
-def _greatest(values: Mapping[str, float], error: float) -> str:
-    """Return the models that no other is clearly above."""
-    if any(map(math.isnan, values.values())):
-        return "—"
-    top = max(values.values())
+def _row(result: Comparison, name: str, k: int) -> list[Inline]:
+    """Return a measure of each model at time k, and the models that none is clearly above."""
+    values = {key: float(np.ravel(each[name])[k]) for key, each in result.measures.items()}
+    error, top = max(each[name] for each in result.errors.values()), max(values.values())
     least = top - 2 * error - 1e-12 * abs(top) if math.isfinite(top) else top
-    level = [key for key, value in values.items() if value >= least]
-    return "level" if len(level) == len(values) else ", ".join(level)
+    best = [_label(result, key) for key, value in values.items() if value >= least]
+    verdict = "level" if len(best) == len(values) else joined(best, " and ")
+    is_known = not any(map(math.isnan, values.values()))
+    return [*column_of(values.values(), error), verdict if is_known else "—"]
 
 
-def _tables(result: Comparison) -> Iterator[Table]:
+def _tables(result: Comparison) -> Iterator[Block]:
     """Yield the models side by side: one table, or with several times one for each measure."""
-    names, keys = _names(result), list(result.models)
-    header, align = [*keys, "greater" if len(keys) == 2 else "greatest"], f"l{'r' * len(keys)}l"
-
-    def cells(name: str, k: int) -> list[Inline]:
-        values = {key: float(np.ravel(result.measures[key][name])[k]) for key in keys}
-        error = max(result.errors[key][name] for key in keys)
-        return [*column_of(values.values(), error), _greatest(values, error)]
-
-    # As pieces, the models' names get no capital in a report.
-    header_cells: list[Inline] = [*map(pieces, header[:-1]), header[-1]]
-    if len(result.time) > 1:
-        for name in result.always:
-            rows = [[given_number(t), *cells(name, k)] for k, t in enumerate(result.time)]
-            caption = (*names.subject(name), " of each model over time")
-            yield paragraph(*names.subject(name), " of each model:")
-            yield Table([symbol("t"), *header_cells], rows, "r" + align[1:], caption=caption)
+    names, count = _names(result), len(result.models)
+    header = [
+        *(_label(result, key) for key in result.models),
+        "greatest" if count > 2 else "greater",
+    ]
+    align = "r" * count + "l"
+    if len(result.time) < 2:
+        rows = [[names.entry(name), *_row(result, name, 0)] for name in result.always]
+        when = (" at ", *settings({"t": result.time[0]})) if result.time else ()
+        caption = ("The measures of each model", *when)
+        yield from [paragraph(caption, ":")] if when else ()
+        yield Table(["measure", *header], rows, "l" + align, caption=caption)
         return
-    rows = [[names.entry(name), *cells(name, 0)] for name in result.always]
-    when = (" at ", *settings({"t": result.time[0]})) if result.time else ()
-    caption = ("The measures of each model", *when)
-    yield Table(
-        [("measure", *when) if when else "measure", *header_cells], rows, align, caption=caption
-    )
+    for name in result.always:
+        rows = [[given_number(t), *_row(result, name, k)] for k, t in enumerate(result.time)]
+        yield paragraph(caption := (*names.subject(name), " of each model over time"), ":")
+        yield Table([symbol("t"), *header], rows, "r" + align, caption=caption)
 
 
 def _crossings(result: Comparison) -> Iterator[Block]:
@@ -134,8 +175,8 @@ def _crossings(result: Comparison) -> Iterator[Block]:
         sentences: list[Inline] = []
         for each in (each for each in result.crossings if each.measure == name):
             at = math_of(Name(x), EQUALS, sure_sign(each.value, each.error * bool(each.value), 7))
-            before = f" is greater in {each.below} than in {each.above} just below "
-            sentences.append((*names.subject(name), before, at, ", and less just above it."))
+            before = _against(result, name, each.below, "is greater than", each.above)
+            sentences.append((*before, " just below ", at, ", and less just above it."))
         if not sentences:
             unchanged.setdefault(is_complete, []).append(names.phrase(name))
             continue
@@ -151,22 +192,19 @@ def _crossings(result: Comparison) -> Iterator[Block]:
 
 def _differences(result: Comparison) -> Iterator[Block]:
     """Give each difference that is short enough to read, and say what is proved of it."""
-    names, shown = _names(result), []
+    shown = []
     for each in result.differences:
-        if each.proved:
-            claim = _PROVED[each.proved].format(each.first, each.second)
-            said = (*names.subject(each.measure), f" is {claim} for all positive rates.")
-            difference: Pieces = (*said, " The difference is")
-        else:
-            between = f" of {each.first} less that of {each.second} is"
-            said, difference = (), (*names.subject(each.measure), between)
+        verb = f"is {_PROVED[each.proved]}" if each.proved else "less"
+        start = _against(result, each.measure, each.first, verb, each.second)
+        end = " for all positive rates. The difference is" if each.proved else " is"
         if each.proved == "equal":
-            yield paragraph(*said)
+            yield paragraph(start, " for all positive rates.")
         elif sum(1 for _ in tree.walk(each.expr)) > _MOST_NODES:
-            yield paragraph(*difference, " too long to print.")
+            yield paragraph(start, end, " a formula too long to print.")
         else:
-            shown.append(each)
-            yield from (paragraph(*difference), equation(Mark("Delta"), each.expr))
+            shown.append(each.expr)
+            delta = Mark("Delta", (str(len(shown)),) if len(result.differences) > 1 else ())
+            yield from (paragraph(start, end), equation(delta, each.expr))
     yield from _clock_notation(result, shown)
     if any(each.proved for each in result.differences):
         constants = (name for model in result.models.values() for name in model.constants)
@@ -175,29 +213,25 @@ def _differences(result: Comparison) -> Iterator[Block]:
         yield paragraph(_SCOPE, rest)
 
 
-def _clock_notation(result: Comparison, shown: list[Difference]) -> Iterator[Block]:
+def _clock_notation(result: Comparison, shown: list[Expr]) -> Iterator[Block]:
     """Say whose distribution each symbol such as g*(s) comes from."""
-    used = {node for each in shown for node in tree.walk(each.expr) if isinstance(node, Name)}
-    for (density, distribution, mean), owners in result.clocks.items():
-        transform: Expr = Call("laplace", (density, Name("s")))
-        meanings = {
-            density: "{density} is its density, with Laplace transform {transform}",
-            distribution: "{distribution} is its distribution function",
-            mean: "{mean} is its mean",
-        }
-        if said := [text for each, text in meanings.items() if each in used]:
-            key, clock = owners[0]
-            kind = str(result.models[key].scope.clocks[clock])
-            yield prose(
-                "The time {clock} in {owners} is {kind}: " + "; ".join(said) + ".",
+    used, sentences = tree.names_in(*shown), []
+    for name, (role, clock, keys) in result.clocks.items():
+        if tree.names_in(name)[0] in used:
+            text = "Here {name} is the {role} of the time {clock} in {models}, which is {kind}"
+            text += ", and {transform} is its Laplace transform." if role == "density" else "."
+            said = prose(
+                text,
+                name=name,
+                role="distribution function" if role == "distribution" else role,
                 clock=Name(clock),
-                owners=in_a_list(dict.fromkeys(key for key, _ in owners)),
-                kind=kind,
-                density=density,
-                distribution=distribution,
-                mean=mean,
-                transform=transform,
+                models=in_a_list(_called(result, key) for key in dict.fromkeys(keys)),
+                kind=distribution_inline(result.models[keys[0]], clock),
+                transform=Call("laplace", (name, Name("s"))),
             )
+            sentences.append(said.text)
+    if sentences:
+        yield Paragraph(joined(sentences, " "))
 
 
 def comparison_figure(result: Comparison) -> matplotlib.figure.Figure:
@@ -212,6 +246,6 @@ def comparison_figure(result: Comparison) -> matplotlib.figure.Figure:
         marks = [(c.value, float(np.interp(c.value, xs, curves[c.below][name]))) for c in own]
         marks = [mark for mark in marks if math.isfinite(mark[1])]
         words = names.label(name, timed=bool(result.time)), names.label(result.parameter or "")
-        lines = [Curve(key, xs, curves[key][name]) for key in curves]
+        lines = [Curve(_in_full(result, key), xs, curves[key][name]) for key in curves]
         panels.append(Panel(*words, lines, marks=marks, marked="Change of ranking"))
     return curves_figure(panels)

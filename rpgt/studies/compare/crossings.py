@@ -89,15 +89,17 @@ class Gap(Equation):
 
     def changes(self, ends: Range | None) -> Changes:
         """Return the changes of sign: all of them if it is rational, or else those found."""
-        with suppress(NotRationalError):
-            if not self.in_time:
+        if not self.in_time:
+            with suppress(NotRationalError):
                 return self._isolated(*(ends or (-math.inf, math.inf)))
-        if self.in_time and ends:  # each decade nearer to 0 costs as much as the rest
+        elif not any(model.definitions.varies(self.measure) for model in (self.model, self.other)):
+            return Changes([], Check())
+        elif ends:  # the many decades nearer to 0 would take most of the time
             ends = max(ends[0], ends[1] / 10**4), ends[1]
         self.precision = WITH_NOISE._replace(floor=1e-15)  # a search works in floats
         roots = (search := search_of(self, ends)).roots()
         low, high = search.range_searched
-        doubt = f"{self.parameter} was searched from {low:g} to {high:g}"
+        doubt = f"{self.parameter} was searched from {low:.3g} to {high:.3g}"
         return self._confirmed(roots, "a search")._replace(doubt=doubt)
 
     def _isolated(self, low: Fraction | float, high: Fraction | float) -> Changes:

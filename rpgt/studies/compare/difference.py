@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt.check import Check
@@ -40,6 +41,14 @@ class Difference(NamedTuple):
         return to_sympy(self.expr)
 
 
+class ClockSymbol(NamedTuple):
+    """What a symbol such as g is: its `role` in the distribution of a `clock` of some `models`."""
+
+    role: str
+    clock: str
+    models: list[str]
+
+
 class Differences:
     """Derives differences between models. The `fix` parameters are numbers in each."""
 
@@ -54,9 +63,7 @@ class Differences:
         self._signed = {name for name, value in values if value and value < 0}
         self._taken = {name for name, _ in values}
         self._symbols: dict[object, Expr] = {}
-        self.clocks: dict[tuple[Expr, ...], list[tuple[str, str]]] = {}
-        """By its density, distribution function and mean, the models and clocks that have it."""
-        self._renamed = {name: self._shared_symbols(name) for name in models}
+        self.clocks: dict[Expr, ClockSymbol] = {}
         self._check = Check()
 
     @property
@@ -67,23 +74,19 @@ class Differences:
             found |= forms.checker.check
         return found | self._check
 
-    def _shared_symbols(self, name: str) -> dict[str, Expr]:
+    def _shared_symbols(self, name: str, used: Collection[str]) -> dict[str, Expr]:
         """Name a model's clocks so that one symbol is one distribution, in all the models."""
         forms, renamed = self._forms[name], {}
-        letters, scope = forms.letters, forms.model.scope
-        for clock in forms.model.running_clocks:
-            each = scope.clocks[clock]
+        for clock, role in product(forms.model.running_clocks, ("density", "distribution", "mean")):
+            if (symbol := getattr(forms.letters, role)(clock).name) not in used:
+                continue
+            each, original = forms.model.scope.clocks[clock], forms.model.scope.original(clock)
             arguments = tuple(tree.substitute(a, forms.fixed) for a in each.arguments)
-            key = scope.original(clock) if each.kind == "general" else ""
-            own = letters.density(clock), letters.distribution(clock), letters.mean(clock)
-            for role, symbol in enumerate(own):
-                if (
-                    meaning := (role, key, replace(each, arguments=arguments))
-                ) not in self._symbols:
-                    self._symbols[meaning] = self._fresh(symbol.name)
-                renamed[symbol.name] = self._symbols[meaning]
-            shared = tuple(renamed[symbol.name] for symbol in own)
-            self.clocks.setdefault(shared, []).append((name, clock))
+            key = role, original if each.kind == "general" else replace(each, arguments=arguments)
+            if key not in self._symbols:
+                self._symbols[key] = self._fresh(symbol)
+            shared = renamed[symbol] = self._symbols[key]
+            self.clocks.setdefault(shared, ClockSymbol(role, clock, [])).models.append(name)
         return renamed
 
     def _fresh(self, name: str) -> Name:
@@ -105,11 +108,8 @@ class Differences:
         """Return a difference, with the greater model first if one is. May raise `LimitError`."""
         sides, owners, needs = [], {}, []
         for k, name in enumerate(pair):
-            closed, renamed, forms = (
-                self._closed(name, measure),
-                self._renamed[name],
-                self._forms[name],
-            )
+            closed, forms = self._closed(name, measure), self._forms[name]
+            renamed = self._shared_symbols(name, tree.names_in(*closed.variables))
             sides.append(tree.substitute(closed.expr, renamed))
             owners |= {tree.substitute(v, renamed): (k, v) for v in closed.variables}
             for need in dict.fromkeys(n._replace(place="") for n in forms.users_model.requirements):

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ from rpgt.model.point import Point, time_name
 from rpgt.studies.arguments import Names, Times, fresh_name, option, times_of, with_asked
 from rpgt.studies.break_even.study import parameter_of, range_of
 from rpgt.studies.compare.crossings import Gap, Range
-from rpgt.studies.compare.difference import GREATER, Difference, Differences
+from rpgt.studies.compare.difference import GREATER, ClockSymbol, Difference, Differences
 
 Models = dict[str, Model]
 Settings = Mapping[str, object]
@@ -82,9 +82,7 @@ class Comparison(Displayed):
     notes: tuple[str, ...] = ()
     fixed: tuple[str, ...] = field(default=(), repr=False)
     between: Range | None = field(default=None, repr=False)
-    clocks: Mapping[tuple[Expr, ...], list[tuple[str, str]]] = field(
-        default_factory=dict, repr=False
-    )
+    clocks: Mapping[Expr, ClockSymbol] = field(default_factory=dict, repr=False)
 
     @cached_property
     def curves(self) -> tuple[Array, dict[str, dict[str, Array]]]:
@@ -182,31 +180,22 @@ def _rivals(
     if not named or (len(named) == 1) != bool(cases):
         with_cases = worded(command="one file with --case", python="one model with cases=")
         raise ModelError(f"give two or more models to compare, or else {with_cases}.")
+    designs: dict[str, tuple[Model, Settings]] = {key: (model, {}) for key, model in named.items()}
     if cases:
-        (model,), texts = (
-            named.values(),
-            ("; ".join(f"{n}={v}" for n, v in c.items()) for c in cases),
-        )
-        settings = dict(zip(texts, cases, strict=True))
-        if len(settings) < len(cases) or not all(cases):
+        (model,) = named.values()
+        made = {"; ".join(f"{n}={v}" for n, v in case.items()): (model, case) for case in cases}
+        if len(made) < len(cases) or not all(cases):
             raise ModelError("each case must set something, and differ from the other cases.")
-        settings = {next(iter(named)): {}, **settings} if len(cases) == 1 else settings
-        named = {}
-        for name, case in settings.items():
-            with raising_at(f"case {name}"):
-                # The values may be of parameters that only this case brings in.
-                own = _that_apply(values, model, case)
-                named[name] = model.set(
-                    {n: v for n, v in own.items() if n not in case} | dict(case)
-                )
-        used = {n for case in settings.values() for n in _that_apply(values, model, case)}
-    else:
-        own_values = {name: _that_apply(values, model, {}) for name, model in named.items()}
-        used = {name for own in own_values.values() for name in own}
-        named = {name: model.set(own_values[name]) for name, model in named.items()}
-    for pattern in values.keys() - used:
-        matching(pattern, {name: None for model in named.values() for name in _settable(model)})
-    return named
+        designs = designs | made if len(cases) == 1 else made
+    unused = dict.fromkeys(values)
+    for key, (model, case) in designs.items():
+        with raising_at(f"case {key}" if case else ""):
+            own = _that_apply(values, model, case)
+            named[key] = model.set({n: v for n, v in own.items() if n not in case} | dict(case))
+        unused = {name: None for name in unused if name not in own}
+    for pattern in unused:  # no model has it, so this raises the usual error
+        matching(pattern, dict.fromkeys(name for m in named.values() for name in _settable(m)))
+    return {key: named[key] for key in designs}
 
 
 def _named(models: Sequence[Model]) -> Models:
@@ -266,19 +255,21 @@ def _unequal_values(models: Models, names: list[str]) -> dict[str, dict[str, Fra
 
 def _sharing_values(models: Models, unequal: Mapping[str, Mapping[str, Fraction | None]]) -> Models:
     """Give a parameter with no value that of another model, and warn of values that differ."""
-    models = dict(models)
+    models, clashes = dict(models), []
     for name, given in unequal.items():
         known = {key: value for key, value in given.items() if value is not None}
         for key in given.keys() - known.keys():
             models[key] = with_values(models[key], {name: next(iter(known.values()))})
         if len(set(known.values())) > 1:
             each = listed(f"{to_float(value):.10g} in {key}" for key, value in known.items())
-            setter = worded(command="--set", python="values=")
-            doubt = (
-                f"{name} is {each}. Each model's numbers use its own value, but formulas and "
-                f"proofs take it as one parameter. Give it one value with {setter}, or rename it."
-            )
-            warnings.warn(doubt, ModelWarning, stacklevel=3)
+            clashes.append(f"{name} is {each}")
+    if clashes:
+        doubt = (
+            f"{'; '.join(clashes)}. Each model's numbers use its own values, but formulas and "
+            "proofs take one name as one parameter. Give it one value with "
+            f"{worded(command='--set', python='values=')}, or rename it."
+        )
+        warnings.warn(doubt, ModelWarning, stacklevel=3)
     return models
 
 
@@ -352,56 +343,53 @@ def _with_differences(found: Comparison, names: list[str]) -> Comparison:
     always: dict[str, str | None] = dict.fromkeys(names)
     if not (steady := list(filter(is_steady, names))):
         return replace(found, always=always)
-    derived, differences, lacking = Differences(found.models, steady, found.fixed), [], {}
+    derived, differences = Differences(found.models, steady, found.fixed), []
+    lacking: dict[str, dict[str, None]] = {}
     for name in steady:
         for pair in combinations(found.models, 2):
             try:
                 differences.append(derived.between(name, *pair))
             except LimitError as error:
-                lacking[f"The difference in {name} has no formula: {error}"] = None
+                lacking.setdefault(str(error), {})[name] = None
         winners = [d.first for d in differences if d.measure == name and d.proved == GREATER]
         always[name] = next((w for w in winners if winners.count(w) == len(found.models) - 1), None)
-    found = replace(found, check=found.check | derived.check, notes=(*found.notes, *lacking))
+    notes = (f"The difference in {listed(n)} has no formula: {why}." for why, n in lacking.items())
+    found = replace(found, check=found.check | derived.check, notes=(*found.notes, *notes))
     return replace(found, differences=tuple(differences), always=always, clocks=derived.clocks)
 
 
 def _with_crossings(found: Comparison, *, proofs_apply: bool) -> Comparison:
     """Add each point at which one model overtakes another."""
     assert found.parameter is not None
-    models, check, crossings, notes = found.models, found.check, [], []
+    models, check, crossings = found.models, found.check, []
     complete = dict.fromkeys(found.always, True)
+    doubts: dict[str, dict[str, None]] = {}
     proved = {(d.measure, *sorted(d[1:3])) for d in found.differences if d.proved and proofs_apply}
     # A search takes many points at once if its first model allows, so that is the slower one.
-    slow_first = sorted(
-        models, key=lambda k: (not models[k].running_clocks, -len(models[k].states))
-    )
-    for name in found.always:
-        doubts = {}
-        for pair in combinations(slow_first, 2):
-            one, other = (models[key] for key in pair)
-            gap = Gap(one, name, found.parameter, Fraction(0), sorted(found.time), other=other)
-            changes = gap.changes(found.between)
-            check |= replace(changes.check, points=0)
-            for value, error, sign in changes.points:
-                crossings.append(Crossing(name, value, pair[sign > 0], pair[sign < 0], error))
-            if changes.doubt and not ((name, *sorted(pair)) in proved and _is_covered(gap)):
-                complete[name], doubts[changes.doubt] = False, None
-        if doubts:
-            notes.append(
-                f"For {name}, a change of the ranking may have been missed: {'; '.join(doubts)}."
-            )
+    keys = sorted(models, key=lambda k: (not models[k].running_clocks, -len(models[k].states)))
+    for name, pair in product(found.always, combinations(keys, 2)):
+        one, other = (models[key] for key in pair)
+        gap = Gap(one, name, found.parameter, Fraction(0), sorted(found.time), other=other)
+        if (name, *sorted(pair)) in proved and _is_covered(gap):
+            continue
+        changes = gap.changes(found.between)
+        check |= replace(changes.check, points=0)
+        for value, error, sign in changes.points:
+            crossings.append(Crossing(name, value, pair[sign > 0], pair[sign < 0], error))
+        if changes.doubt:
+            complete[name] = False
+            doubts.setdefault(changes.doubt, {})[name] = None
+    missed = "For {}, a change of the ranking may have been missed: {}."
+    notes = (*found.notes, *(missed.format(listed(names), why) for why, names in doubts.items()))
     crossings.sort(key=lambda crossing: crossing.value)
-    found = replace(found, check=check, notes=(*found.notes, *notes))
-    return replace(found, crossings=tuple(crossings), complete=complete)
+    return replace(found, crossings=tuple(crossings), complete=complete, check=check, notes=notes)
 
 
 def _is_covered(gap: Gap) -> bool:
     """Return whether a proof for all positive rates covers the whole range of the parameter."""
-    if gap.in_time:
-        return True  # a measure with a formula here does not change with the time
     for model in (gap.model, gap.other):
         values = [model.parameters[name] for name in model.parameters_of([gap.measure])]
-        if not all(value and value > 0 for value in values) or Point(model).zero:
+        if not all(v and v > 0 for v in values) or Point(model).zero:
             return False
     needs = (need for model in (gap.model, gap.other) for need in model.requirements)
     return any(n.expr == Name(gap.parameter) and n.must_be == MustBe.NOT_NEGATIVE for n in needs)
