@@ -20,11 +20,13 @@ from rpgt.render.blocks import Figure as FigureBlock
 from rpgt.render.documents.comparison import comparison_figure, comparison_report
 from rpgt.render.documents.design import cut_off_figure
 from rpgt.render.documents.report.sections import report_blocks
+from rpgt.render.documents.sweep import numbered_tables
 from rpgt.render.figures.diagram.drawing import figure_of, tikz_page
 from rpgt.render.figures.pictures import picture_bytes
 from rpgt.render.figures.plots import Plottable, figure_for
 from rpgt.render.figures.sheet import check_only, scene_of
 from rpgt.render.writers import dot, html, tex, word
+from rpgt.render.writers.sweep_files import write_tables
 from rpgt.studies.each import Rows, as_rows
 from rpgt.studies.report import Analysis
 from rpgt.studies.solve import Solution
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
 
 
 def report(
-    model: Model | Comparison,
+    model: Model | Comparison | Sweep,
     path: PathLike,
     *,
     sections: Sequence[str] | None = None,
@@ -53,8 +55,9 @@ def report(
 
     Parameters
     ----------
-    model : Model or Comparison
-        A comparison makes a document of one section, and takes none of the options.
+    model : Model, Comparison or Sweep
+        A comparison makes a document of one section, and a sweep one of its tables, which if they
+        are two-way may also be .csv, .tsv or .xlsx. Neither takes any of the options.
     path : str or path
         A .tex, .pdf, .html or .docx file. A .tex file has a folder of plots beside it.
     sections, skip : list of str, optional
@@ -74,30 +77,47 @@ def report(
     --------
     >>> rpgt.report(rpgt.example("feed-plant"), "plant.html", sections=["notation", "values"])
     """
-    suffix = suffix_of(path, (".tex", ".pdf", ".html", ".docx"))
+    is_two_way = isinstance(model, Sweep) and model.layout != "rows"
+    data = (".csv", ".tsv", ".xlsx") if is_two_way else ()
+    suffix = suffix_of(path, (".tex", ".pdf", ".html", ".docx", *data))
     if suffix in (".pdf", ".docx"):  # say what is missing before the work, not after
         (tex.engine if suffix == ".pdf" else word.pandoc)()
-    models = [model] if isinstance(model, Model) else model.models.values()
+    if isinstance(model, Model | Sweep):
+        models = [model.model if isinstance(model, Sweep) else model]
+    else:
+        models = list(model.models.values())
     with replacing(path, [each.origin for each in models]) as draft:
         if isinstance(model, Model):
             warn_of_results_left_out(model)
             analysis = Analysis(model, measures, vary, cases, time, small)
             blocks = report_blocks(analysis, sections or (), skip)
         elif sections or skip or measures or vary or cases or small or time is not None:
-            raise ModelError("a comparison's report takes no options. Give them to rpgt.compare.")
-        else:
+            study = "sweep" if isinstance(model, Sweep) else "compare"
+            raise ModelError(f"this report takes no options. Give them to rpgt.{study}.")
+        elif not isinstance(model, Sweep):
             blocks = comparison_report(model)
-        if suffix == ".html":
-            draft.write_text(html.html_text(blocks), encoding="utf-8")
-        elif suffix == ".docx":
-            word.write_word(blocks, draft)
-        elif suffix == ".tex":
-            draft.write_text(_with_figures(blocks, Path(path)), encoding="utf-8")
+        elif suffix in data:
+            write_tables(draft, suffix[1:], model)
+            return
         else:
-            with tempfile.TemporaryDirectory() as folder:
-                source = Path(folder, "report.tex")
-                source.write_text(_with_figures(blocks, source), encoding="utf-8")
-                shutil.copyfile(tex.compiled(source), draft)
+            blocks = list(numbered_tables(model))
+        write_document(blocks, draft, Path(path))
+
+
+def write_document(blocks: Sequence[Block], draft: Path, path: Path) -> None:
+    """Write blocks to the draft of a .tex, .pdf, .html or .docx file."""
+    suffix = path.suffix.lower()
+    if suffix == ".html":
+        draft.write_text(html.html_text(blocks), encoding="utf-8")
+    elif suffix == ".docx":
+        word.write_word(blocks, draft)
+    elif suffix == ".tex":
+        draft.write_text(_with_figures(blocks, path), encoding="utf-8")
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "report.tex")
+            source.write_text(_with_figures(blocks, source), encoding="utf-8")
+            shutil.copyfile(tex.compiled(source), draft)
 
 
 def _with_figures(blocks: Sequence[Block], path: Path) -> str:

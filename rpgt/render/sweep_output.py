@@ -3,17 +3,19 @@
 import sys
 from collections.abc import Iterable
 from contextlib import nullcontext
+from pathlib import Path
 
 from rpgt.formats.files import PICTURES, replacing, suffix_of
 from rpgt.render.blocks import Block, Paragraph
 from rpgt.render.documents.solution import check_blocks
-from rpgt.render.documents.sweep import sweep_blocks
-from rpgt.render.writers.sweep_files import parquet_writer, write_sweep
+from rpgt.render.documents.sweep import numbered_tables, sweep_blocks
+from rpgt.render.writers.sweep_files import DATA, parquet_writer, write_sweep, write_tables
 from rpgt.studies.solve import time_notes
 from rpgt.studies.sweep import Piece, Plan
 
-_DATA = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
-_ENDINGS = _DATA | {".tex": "latex", ".txt": "table"}
+_DOCUMENTS = (".pdf", ".docx", ".html")
+_ONLY_ROWS = ("json", "parquet")
+_ENDINGS = DATA | {".tex": "latex", ".txt": "table", ".md": "md"} | {end: end for end in _DOCUMENTS}
 
 
 class Destination:
@@ -32,19 +34,32 @@ class Destination:
 
     def write(self, plan: Plan, pieces: Iterable[Piece], inputs: list[str]) -> list[Block]:
         """Write the rows and the plot, never over `inputs`, and return what the screen shows."""
+        by_rows = plan.layout == "rows" or self._kind in _ONLY_ROWS
+        streams = by_rows and self._kind in DATA.values()
         with replacing(self._path, inputs) if self._path else nullcontext() as draft:
-            needs_all = self._plot or self._kind in ("table", "latex") or plan.layout != "rows"
-            whole = plan.collected(pieces) if needs_all else None
-            if whole and self._plot:
+            if self._plot or not streams:
+                whole = plan.collected(pieces)
+                pieces = whole.pieces()
+            if self._plot:
                 from rpgt.render.publish import plot
 
                 plot(whole, self._plot, together=self._together)
-            if whole and self._on_screen:
+            if self._on_screen:
                 return list(sweep_blocks(whole, 50 if self._plot else 500))
-            write_sweep(draft or sys.stdout, self._kind, plan, whole or pieces)
-        wrote = Paragraph(f"Wrote {plan.size:,} rows to {self._path}.")
+            if streams:
+                write_sweep(draft or sys.stdout, self._kind, plan, pieces)
+            elif draft and self._kind in _DOCUMENTS:
+                from rpgt.render.publish import write_document
+
+                write_document(numbered_tables(whole), draft, Path(self._path or ""))
+            else:
+                write_tables(draft or sys.stdout, self._kind, whole)
+        wrote = Paragraph(f"Wrote {plan.size:,} {'rows' if by_rows else 'points'} to {self._path}.")
         return [wrote, *check_blocks(plan.check)] if self._path else []
 
     def warnings(self, plan: Plan) -> list[str]:
-        """Return the notes on the sweep's errors, unless the table on the screen has them."""
-        return [] if self._on_screen else time_notes(plan.check)
+        """Return the notes on the sweep's errors and layout, unless the screen has them."""
+        notes = [] if self._on_screen else time_notes(plan.check)
+        if plan.layout != "rows" and self._kind in _ONLY_ROWS:
+            notes.append("JSON and Parquet have a row for each point, whatever --layout says.")
+        return notes

@@ -14,7 +14,7 @@ from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.names import canonical, tidy
 from rpgt.expressions.tree import names_in
 from rpgt.formats.files import PathLike
-from rpgt.formats.tables.numbers import read_numbers
+from rpgt.formats.tables.numbers import Cell, Vocabulary, read_inputs
 from rpgt.model.distributions.distribution import parse_distribution
 from rpgt.model.model import Model, with_values
 from rpgt.model.overrides import matching
@@ -93,6 +93,16 @@ def clock_names(model: Model) -> list[str]:
     return list(dict.fromkeys(map(model.scope.original, model.scope.clocks)))
 
 
+def vocabulary_of(model: Model) -> Vocabulary:
+    """Return the names that a table of the model's numbers may use."""
+    return Vocabulary(input_names(model), model.measures, clock_names(model))
+
+
+def input_of(cell: Cell) -> float | str:
+    """Return the number or the distribution in a table's cell."""
+    return cell.text if cell.value is None else to_float(cell.value)
+
+
 @lru_cache(maxsize=32)
 def with_distributions(model: Model, chosen: tuple[tuple[str, str], ...]) -> Model:
     """Return the model in which these clocks have these distributions."""
@@ -150,10 +160,10 @@ def _axis_from_table(model: Model, points: Points, encoding: str | None) -> Axis
         if len({len(values) for values in columns.values()}) != 1:
             raise ModelError("the columns of a table of points must be equally long.")
         return Axis("", columns)
-    table = read_numbers(points, input_names(model), model.measures, encoding, only_inputs=True)
+    table = read_inputs(points, vocabulary_of(model), encoding)
     if not table.inputs:
         raise ModelError(f"{points}: none of its columns is a parameter. Add one.")
-    columns = {n: np.array([to_float(row[n].value) for _, row in table.rows]) for n in table.inputs}
+    columns = {n: np.array([input_of(row[n]) for _, row in table.rows]) for n in table.inputs}
     return Axis("", columns)
 
 

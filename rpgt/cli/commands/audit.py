@@ -9,7 +9,7 @@ import rpgt
 from rpgt.cli import options as o
 from rpgt.cli.console import answer, busy
 
-_TABLE = "Columns of parameters, optionally t, and measures. Or a diagram drawn by hand."
+_TABLE = "Columns of parameters and measures, or two-way tables. Or a diagram drawn by hand."
 
 
 @o.takes_model

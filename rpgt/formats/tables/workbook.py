@@ -6,12 +6,15 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 from xml.parsers import expat
 
 import openpyxl
 from openpyxl.cell import Cell, WriteOnlyCell
+from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
@@ -20,7 +23,7 @@ from rpgt.errors import CATCHING_WARNINGS, LimitError, ModelError, RpgtError, lo
 from rpgt.formats.tables.cells import Rows, Sheet
 
 MOST_ROWS = 1_048_576
-_MOST_COLUMNS = 16_384
+MOST_COLUMNS = 16_384
 _MOST_CHARACTERS = 32_767
 _AS_CSV = "Save the log as CSV."
 
@@ -113,7 +116,7 @@ def _survey(sheet: Worksheet) -> tuple[frozenset[int], frozenset[int], bool]:
             has_formulas = True
         elif tag == "col" and hidden:
             first, last = (int(attributes[end]) for end in ("min", "max"))
-            columns.update(range(max(first, 1) - 1, min(last, _MOST_COLUMNS)))
+            columns.update(range(max(first, 1) - 1, min(last, MOST_COLUMNS)))
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = note
@@ -143,6 +146,13 @@ def _text(cell: Cell, as_shown: bool) -> str:
     return "" if value is None else str(value)
 
 
+class Heading(NamedTuple):
+    """A heading to write, which spans so many columns. The cells that it covers stay empty."""
+
+    text: str
+    columns: int = 1
+
+
 def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[object]]]) -> None:
     """Write named sheets of rows to an xlsx file, with every digit and no formulas."""
     book = openpyxl.Workbook(write_only=True)
@@ -153,12 +163,33 @@ def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[object]]])
                 if number > MOST_ROWS:
                     fault = f"a sheet holds {MOST_ROWS:,} rows at most. Write a .csv file."
                     raise LimitError(fault)
+                if row and isinstance(row[0], Heading):
+                    _lay_out(sheet, number, row)
                 sheet.append([_cell_to_write(sheet, value) for value in row])
     finally:
         book.save(path)  # also closes its temporary files
 
 
+def _lay_out(sheet: Worksheet, number: int, headings: Sequence[object]) -> None:
+    """Merge the cells that each heading of a row spans, and widen a column to hold its own."""
+    for k, heading in enumerate(headings, 1):
+        if isinstance(heading, Heading):
+            first, last = get_column_letter(k), get_column_letter(k + heading.columns - 1)
+            sheet.column_dimensions[first].width = max(14, len(heading.text) / heading.columns + 3)
+            if heading.columns > 1:
+                sheet.merged_cells.add(f"{first}{number}:{last}{number}")
+
+
 def _cell_to_write(sheet: Worksheet, value: object) -> object:
+    if isinstance(value, Heading):
+        cell = _cell_to_write(sheet, value.text)
+        if isinstance(cell, Cell):
+            cell.font, cell.alignment = Font(bold=True), Alignment("center")
+        return cell
+    if isinstance(value, Decimal):  # its format shows which of its digits count
+        cell = WriteOnlyCell(sheet, float(value))
+        cell.number_format = f"0.{'0' * (len(value.as_tuple().digits) - 1)}".rstrip(".") + "E+00"
+        return cell
     if isinstance(value, float) and not math.isfinite(value):
         value = "undefined" if math.isnan(value) else str(value)
     if isinstance(value, float | int) and float(f"{value:.16g}") != value:

@@ -14,7 +14,7 @@ from rpgt.expressions.evaluation import to_float
 from rpgt.render.blocks import Block, Heading, Paragraph, Table, paragraph, prose
 from rpgt.render.documents.formulas import derivative_blocks
 from rpgt.render.documents.solution import check_blocks, notes, notes_together, title
-from rpgt.render.numbers import number_of, number_text, settings, sure_sign
+from rpgt.render.numbers import given_value, number_of, number_text, settings, sure_sign
 from rpgt.render.text import Inline, Sign, joined, math_of, pieces, see, symbol
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet
 from rpgt.studies.solve import time_notes
@@ -103,16 +103,20 @@ def sensitivity_blocks(
 def audit_blocks(result: Audit) -> Iterator[Block]:
     """Set out each printed value of a table beside the true one."""
     yield from title(result.model)
-    first = result.rows[0].parameters
-    same = {n: v for n, v in first.items() if all(row.parameters[n] == v for row in result.rows)}
-    groups: dict[tuple[float, ...], list[str]] = {}
-    for name in (name for name in first if name not in same):
-        groups.setdefault(tuple(row.parameters[name] for row in result.rows), []).append(name)
+    same: dict[str, float] = {}
+    groups: dict[tuple[float | str | None, ...], list[str]] = {}
+    for name in dict.fromkeys(name for row in result.rows for name in row.parameters):
+        values = tuple(row.parameters.get(name) for row in result.rows)
+        if len(set(values)) == 1 and isinstance(values[0], float):
+            same[name] = values[0]
+        else:
+            groups.setdefault(values, []).append(name)
     if same:
         yield paragraph("On every row: ", *settings(same), ".")
     names = list(dict.fromkeys(name for row in result.rows for name in row.measures))
     header: list[Inline] = [joined(map(symbol, group), ",") for group in groups.values()]
-    rows = [[number_of(values[k]) for values in groups] for k in range(len(result.rows))]
+    columns = [["" if value is None else given_value(value) for value in each] for each in groups]
+    rows = [[column[k] for column in columns] for k in range(len(result.rows))]
     for cells, row in zip(rows, result.rows, strict=True):
         cells += (_verdict(row.measures[n]) if n in row.measures else "" for n in names)
     yield Table([*header, *names], rows, "r" * len(header) + "l" * len(names), max(len(header), 1))

@@ -60,6 +60,16 @@ def sweep_tables(sweep: Sweep, digits: int | None = None) -> list[Table]:
     return list(matrix_tables(sweep, digits))
 
 
+def numbered_tables(sweep: Sweep) -> list[Table]:
+    """Return a sweep's tables for a document of their own. Those with captions have numbers."""
+    return [
+        replace(table, number=str(k), caption=paragraph(table.caption, ".").text)
+        if table.caption
+        else table
+        for k, table in enumerate(sweep_tables(sweep), 1)
+    ]
+
+
 def under_captions(tables: Sequence[Table]) -> Iterator[Block]:
     """Set out each table below its caption, for a page that has no numbers and so no captions."""
     for table in tables:
@@ -131,7 +141,7 @@ def _sure_cells(values: Array, errors: Array, digits: int | None) -> list[Inline
 def _measure_symbols(sweep: Sweep, measures: list[str], names: MeasureNames) -> _Symbols:
     """Return the short headings that measures have: A₀ in the steady state, and A(t) over time."""
     model = sweep.model
-    timed = [n for n in measures if n in model.definitions.over_time()]
+    timed = [n for n in measures if model.definitions.varies(n)]
     timed = timed if (time := time_name(model)) in sweep.parameters else []
     found = {n: names.symbol(n) for n in measures if names.has_symbol(n) and n not in timed}
     taken = [n.partition("_")[0] for n in (*model.parameters, *model.constants, *model.measures)]

@@ -93,6 +93,8 @@ def _batch(piece: Piece, convert: Callable[[Array], pa.Array]) -> pa.RecordBatch
 
 def _doubles(values: Array) -> pa.Array:
     """Wrap an array for Arrow with no copy. `pa.array` would spend half a second on pandas."""
+    if values.dtype.kind in "OU":  # distributions
+        return pa.array(values.tolist(), pa.string())
     buffer = pa.py_buffer(np.ascontiguousarray(values, float))
     return pa.Array.from_buffers(pa.float64(), len(values), [None, buffer])
 

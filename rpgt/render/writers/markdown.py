@@ -1,10 +1,10 @@
 """Models and results as Markdown, which a notebook sets with its own mathematics."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rpgt.expressions.latex import Latex
-from rpgt.render.blocks import Heading, Paragraph, Table
+from rpgt.render.blocks import Block, Heading, Paragraph, Table
 from rpgt.render.documents.notebook import notebook_blocks
 from rpgt.render.text import Inline, pieces, printable
 from rpgt.render.writers.line_breaking import Aligned, FittedBlock, aligned_tex, break_lines
@@ -40,6 +40,11 @@ def _block(block: FittedBlock) -> str:
     return _inline(block.text) if isinstance(block, Paragraph) else ""
 
 
+def markdown_text(blocks: Iterable[Block]) -> str:
+    """Return blocks as Markdown."""
+    return "\n\n".join(map(_block, break_lines(blocks)))
+
+
 def markdown_of(thing: object) -> str:
     """Return a model, or the result of a study, as Markdown."""
-    return "\n\n".join(map(_block, break_lines(notebook_blocks(thing))))
+    return markdown_text(notebook_blocks(thing))

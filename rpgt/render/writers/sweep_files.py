@@ -1,11 +1,13 @@
-"""A sweep written piece by piece, so that its size is no burden on memory."""
+"""A sweep as a file: piece by piece, so that its size is no burden, or as two-way tables."""
 
 import json
+import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from importlib import import_module
-from itertools import chain
+from itertools import chain, groupby
 from pathlib import Path
 from types import ModuleType
 from typing import TextIO
@@ -14,16 +16,24 @@ import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.errors import LimitError, on_windows_arm
+from rpgt.formats.tables.matrices import BY
 from rpgt.formats.tables.writer import write_separated
-from rpgt.render.documents.sweep import sweep_tables
+from rpgt.render.documents.sweep import numbered_tables, sweep_tables, under_captions
 from rpgt.render.writers.json_data import jsonable
+from rpgt.render.writers.markdown import markdown_text
 from rpgt.render.writers.terminal import terminal_text
 from rpgt.render.writers.tex import body
+from rpgt.studies.matrix import Matrix, Setting
 from rpgt.studies.sweep import Piece, Plan, Sweep
 
+DATA = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
+"""The formats for programs and spreadsheets, by the ending of a file's name."""
 _FEWEST_IN_BULK = 400_000
 """Python writes this many numbers in the time that it takes to import pyarrow."""
 _NUMBERS_UNSAVED = 2_000_000
+_MATRIX_DIGITS = 10
+"""Few enough that all are right, so that `audit` can confirm a two-way table that it reads back."""
+_TEX_NEEDS = "% Needs the packages amsmath, array, booktabs{} and longtable.\n"
 
 
 def parquet_writer() -> ModuleType:
@@ -43,11 +53,81 @@ def _arrow_files() -> ModuleType | None:
         return None
 
 
-def write_sweep(
-    target: Path | TextIO, kind: str, plan: Plan, rows: Sweep | Iterable[Piece]
-) -> None:
-    """Write a sweep in the format `kind`. Only a table in LaTeX or text needs all rows at once."""
-    pieces = rows.pieces() if isinstance(rows, Sweep) else rows
+def write_tables(target: Path | TextIO, kind: str, sweep: Sweep) -> None:
+    """Write a whole sweep as text, LaTeX or Markdown, or its two-way tables as data."""
+    if isinstance(target, Path) and kind == "xlsx":
+        _write_matrix_sheets(target, sweep)
+    elif isinstance(target, Path):
+        with target.open("w", encoding="utf-8", newline="") as file:
+            write_tables(file, kind, sweep)
+    elif kind in ("csv", "tsv"):
+        for k, matrix in enumerate(sweep.matrices(time_outside=False)):
+            rows = [*[()] * bool(k), *_matrix_head(matrix), *_matrix_body(sweep, matrix)]
+            write_separated(target, rows, "\t" if kind == "tsv" else ",")
+    elif kind == "latex":
+        tables = numbered_tables(sweep)
+        target.write(_TEX_NEEDS.format(", caption" * bool(tables[0].number)) + body(tables))
+    else:
+        blocks = under_captions(sweep_tables(sweep))
+        target.write(
+            markdown_text(blocks) + "\n" if kind == "md" else terminal_text(blocks, 10_000)
+        )
+
+
+def _setting_text(setting: Setting) -> str:
+    name, value = setting
+    return name if value is None else f"{name}={str(value).removesuffix('.0')}"
+
+
+def _matrix_head(matrix: Matrix) -> list[list[str]]:
+    """Return a two-way table's rows of headings, in the model's own names."""
+    keys, measures = list(matrix.keys), [column.measure for column in matrix.columns]
+    across = [_setting_text(column.setting) for column in matrix.columns if column.setting]
+    if not across:
+        return [keys + measures]
+    if len(matrix.measures) > 1:
+        return [[""] * len(keys) + across, keys + measures]
+    return [[f"{measures[0]}{BY}{keys[0]}", *keys[1:], *across]]
+
+
+def _matrix_body(sweep: Sweep, matrix: Matrix) -> Iterator[list[object]]:
+    columns = [
+        map(_sure, sweep[name][points].tolist(), sweep.errors_of(name)[points].tolist())
+        for _, name, points in matrix.columns
+    ]
+    for settings, *values in zip(matrix.rows, *columns, strict=True):
+        pairs = zip(matrix.keys, settings, strict=True)
+        yield [*(s.value if s.name == key else _setting_text(s) for key, s in pairs), *values]
+
+
+def _sure(value: float, error: float) -> float | Decimal:
+    """Return a value with only digits that hold. A `Decimal` shows that its last is not a unit."""
+    if not math.isfinite(value):
+        return value
+    place = Decimal(value).adjusted() - _MATRIX_DIGITS + 1
+    place = max(place, math.ceil(math.log10(4 * error))) if 0 < error < math.inf else place
+    rounded = Decimal(value).quantize(Decimal(1).scaleb(place))
+    return float(rounded) + 0.0 if place < 0 else rounded
+
+
+def _write_matrix_sheets(path: Path, sweep: Sweep) -> None:
+    """Write each two-way table on a sheet of its own, with merged cells for spanning headings."""
+    from rpgt.formats.tables.workbook import MOST_COLUMNS, Heading, write_workbook
+
+    sheets: dict[str, Iterable[Sequence[object]]] = {}
+    for k, matrix in enumerate(sweep.matrices(), 1):
+        *above, header = _matrix_head(matrix)
+        if len(header) > MOST_COLUMNS:
+            raise LimitError(f"a sheet holds {MOST_COLUMNS:,} columns at most. Write a .csv file.")
+        runs = [(text, len(list(run))) for row in above for text, run in groupby(row)]
+        spans = [c for text, n in runs for c in (Heading(text, n), *[""] * (n - 1))]
+        head = [*[spans] * len(above), list(map(Heading, header))]
+        sheets[f"{k} {' '.join(matrix.measures)}"[:31]] = chain(head, _matrix_body(sweep, matrix))
+    write_workbook(path, sheets)
+
+
+def write_sweep(target: Path | TextIO, kind: str, plan: Plan, pieces: Iterable[Piece]) -> None:
+    """Write a row of data for each point of a sweep, in the format `kind`."""
     if isinstance(target, Path) and kind == "xlsx":
         _write_sheet(target, plan, pieces)
     elif isinstance(target, Path) and kind == "parquet":
@@ -56,12 +136,7 @@ def write_sweep(
         parquet_writer().write_parquet(target, header, inputs, _saving(target, pieces))
     elif isinstance(target, Path):
         with target.open("w", encoding="utf-8", newline="") as file:
-            given = rows if isinstance(rows, Sweep) else _saving(target, rows)
-            write_sweep(file, kind, plan, given)
-    elif isinstance(rows, Sweep) and kind in ("latex", "table"):
-        table = sweep_tables(rows)
-        needs = "% Needs the packages amsmath, array, booktabs and longtable.\n"
-        target.write(needs + body(table) if kind == "latex" else terminal_text(table, 10_000))
+            write_sweep(file, kind, plan, _saving(target, pieces))
     elif kind == "json":
         _write_json(target, plan, pieces)
     else:
@@ -104,6 +179,9 @@ def _write_text_rows(file: TextIO, plan: Plan, pieces: Iterable[Piece], separato
     pieces = iter(pieces)
     pieces = chain([next(pieces)], pieces)  # a sweep that is refused at once writes nothing
     write_separated(file, [header := _header(plan)], separator)
+    if plan.clocks:  # a distribution may hold commas, and so needs quotation marks
+        write_separated(file, _rows(pieces), separator)
+        return
     if plan.size * len(header) >= _FEWEST_IN_BULK and (arrow := _arrow_files()):
         arrow.write_rows(file, pieces, separator)
         return

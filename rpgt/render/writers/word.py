@@ -265,7 +265,7 @@ def _blocks(block: FittedBlock, picture: Path) -> Iterator[Node]:
         parts = [block] if "w" in block.align else block.split(_widths(block), _TABLE_ROOM + 9)
         for k, part in enumerate(parts):
             caption = _inline(f"Table {block.number}, continued.") if k else _caption(block)
-            yield from (_styled("Table Caption", caption), _table(part))
+            yield from (_styled("Table Caption", caption if block.number else []), _table(part))
         yield _styled("Compact", _inline(" "))  # or Word joins it to a table that follows
     else:
         figure = block.make()

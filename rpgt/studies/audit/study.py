@@ -30,8 +30,8 @@ def audit(
     Parameters
     ----------
     model : The model that the table is said to come from, or the plant that the diagram shows.
-    table : The path of a table whose columns are parameters and measures. Or the diagram, as a
-        model or the path of one.
+    table : The path of a table whose columns are parameters and measures, or of two-way tables.
+        Or the diagram, as a model or the path of one.
     encoding : The encoding of the file. By default it is detected.
     progress : Called with the number of printed rows done, and their total.
 
