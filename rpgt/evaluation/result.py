@@ -213,14 +213,35 @@ def errors_of(
         value, noise = known[node] if isinstance(node, Quantity) else (point(node), 0.0)
         return Reading.of(value, share, noise)
 
-    arithmetic = Readings() if share else _AwayFromPoles()
+    definitions, arithmetic = point.model.definitions, Readings() if share else _AwayFromPoles()
     try:
-        found = point.model.definitions.evaluate(names, leaf, arithmetic)
+        found = definitions.evaluate(names, leaf, arithmetic)
     except _NearPoleError:
         if len(names) == 1:
             return {names[0]: math.inf}
         return {name: errors_of(point, [name], known)[name] for name in names}
-    return {name: noise if abs(value) < math.inf else 0.0 for name, (value, noise) in found.items()}
+    errors = {n: noise if abs(value) < math.inf else 0.0 for n, (value, noise) in found.items()}
+    for name, error in errors.items():
+        if error and not share and not isinstance(definitions.definitions[name], Quantity):
+            errors[name] = min(error, _by_whole_quantities(point, name, known))
+    return errors
+
+
+def _by_whole_quantities(point: Point, name: str, known: Mapping[Quantity, Reading]) -> float:
+    """Return a measure's error as each quantity moves in all its places at once.
+
+    In x/(x + y) the error of x all but cancels, which arithmetic on readings cannot see.
+    """
+    definitions = point.model.definitions
+    quantities = definitions.quantities([name])
+
+    def measure(values: list[Number]) -> Number:
+        given: dict[Expr, Number] = dict(zip(quantities, values, strict=True))
+        found = definitions.evaluate([name], lambda x: given[x] if x in given else point(x), WIDE)
+        return found[name]
+
+    readings = [Reading.of(value, 0, noise) for value, noise in map(known.__getitem__, quantities)]
+    return _through(measure, readings).noise
 
 
 def to_sure_digits(value: Value, error: Value) -> tuple[Value, Value]:

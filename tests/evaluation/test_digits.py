@@ -49,10 +49,13 @@ def test_dividing_by_a_difference_with_no_sure_digit_is_undefined():
                 "pole": f"1/(availability - {exact:.14f})",
                 "logarithm": f"log((availability - {exact:.14f})^2)",
                 "far": "1/(availability - 0.9)",
+                "twice": "availability/(availability + 1e-6)",
             },
         }
     )
-    found = rpgt.solve(model, measures=["pole", "logarithm", "far"]).measures
+    found = rpgt.solve(model, measures=["pole", "logarithm", "far", "twice"]).measures
     assert math.isnan(found["pole"])
     assert math.isnan(found["logarithm"])
     assert found["far"] == pytest.approx(1 / (exact - 0.9), rel=1e-6)
+    # An error that cancels costs no digits.
+    assert found["twice"] == pytest.approx(exact / (exact + 1e-6), abs=1e-13)
