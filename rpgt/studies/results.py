@@ -52,6 +52,8 @@ def result_of(entry: Entry, model: Model, usual: Sequence[str]) -> Result:
     """Run an entry's study as its command would. `usual` are the measures if it names none."""
     model = with_values(model, entry.set)
     model = model.phase(entry.phase) if entry.phase else model
+    if not entry.time and time_name(model) not in entry.vary:  # others have their own section
+        usual = [n for n in usual if n not in model.measures or model.definitions.is_timeless(n)]
     measures, time = entry.measure or usual or None, entry.time
     if entry.study == "sweep":
         if time and time_name(model) in entry.vary:
@@ -235,8 +237,8 @@ def subsystems(model: Model) -> list[Subsystem]:
     units = model.plant.units if model.plant else ()
     groups: dict[tuple[str | None, ...], list[Unit]] = {}
     for unit in units:
-        pair = (_parameter_of(model, unit, works) for works in (True, False))
-        groups.setdefault(tuple(pair), []).append(unit)
+        own = tuple(_parameter_of(model, unit, works) for works in (True, False))
+        groups.setdefault(own, []).append(unit)
     found = []
     for pair, members in groups.items():
         names = [name for name in pair if name and name not in _used_beside(model, members)]

@@ -101,12 +101,21 @@ def test_an_entry_that_cannot_be_run_is_named(entry, message):
         ({"vary": ["x=0,2", "y=2,1"]}, "rises or stays level as y increases"),
         ({"measure": "16*availability - y", "vary": "y=1..5"}, "first rises and then falls as y"),
         ({"measure": "reliability", "time": "0,1,2"}, "For t > 0, the reliability falls as x"),
+        ({"time": 2}, "These values are for t = 2. The availability falls as x"),
         ({"measure": "mtsf", "vary": "y=1,2"}, "with y (Table 1; Figure 1). It is 1."),
         ({"measure": "(y-2)/(y-2)*mtsf - mtsf/mtsf", "vary": ["x=0,1"]}, "is undefined at some"),
     ],
 )
 def test_a_sentence_is_true_of_its_numbers(entry, sentence):
     assert sentence in words(written(unit(SWEEP | entry), "results"))
+
+
+def test_an_entry_that_names_no_measure_takes_those_of_the_report():
+    model = unit({"study": "sweep", "vary": "x=1,2"})
+    assert numbers(cells(written(model, "results", measures=["mtsf", "reliability"]))[0]) == [
+        1,
+        0.5,
+    ]
 
 
 def test_a_sentence_ranks_distributions():

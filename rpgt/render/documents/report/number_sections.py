@@ -180,9 +180,9 @@ def sensitivity_tables(found: Sensitivity, names: MeasureNames) -> Iterator[Tabl
     if found.time is not None and len(found.time) > 1:
         kinds = ("The derivatives of ", "The relative sensitivities of ")
         for name in found.measures:
-            for kind, cells in zip(kinds, results.sensitivity_cells(found, name, 4), strict=True):
-                rows = list(zip(map(given_number, found.time), *cells.values(), strict=True))
-                heads = list(map(symbol, ("t", *cells)))
+            for kind, curves in zip(kinds, results.sensitivity_cells(found, name, 4), strict=True):
+                rows = list(zip(map(given_number, found.time), *curves.values(), strict=True))
+                heads = list(map(symbol, ("t", *curves)))
                 caption = paragraph(kind, names.phrase(name), " over time").text
                 yield Table(heads, rows, "r" * len(heads), caption=caption)
         return

@@ -201,7 +201,11 @@ def _sweep_blocks(
     names = MeasureNames(found.model)
     first, *others = _findings(found, names)
     rest = (piece for sentence in others for piece in (" ", *sentence, "."))
-    yield paragraph(first, _cited(label, show), ".", *rest)
+    fixed = [axis for axis in found.grids[0].axes if len(axis) == 1]
+    fixed = [axis for axis in fixed if axis.is_time or found.varied is None]
+    at = [names.setting(axis.label, axis.values[0]) for axis in fixed]
+    start = ("These values are for ", *in_a_list(at), ". ") if at else ()
+    yield paragraph(start, first, _cited(label, show), ".", *rest)
     if shown is not None:
         found = replace(found, measures={name: found[name] for name in shown})
     if show != "figure" and found.measures:
