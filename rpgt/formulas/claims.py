@@ -18,7 +18,7 @@ class Claim(NamedTuple):
 
     kind: str
     of: Expr
-    """A measure's name, or a mark of the working: for a density q or a mean m, that of its p.
+    """A measure's name or quantity, or a mark of the working: for a q or an m, that of its p.
 
     For a sum over the ways out of a state, it is the state's mean time to the next regeneration.
     """

@@ -1,7 +1,8 @@
 """The classical method: renewal equations in t, their transforms, and the limits N/D.
 
-A `Recursion` writes the equations for Φᵢ(t), Aᵢ(t), Bᵢ(t) or Vᵢ(t). `limit_of` solves those same
-equations as s → 0, in the p's and μ's, so to check a limit is to check its equations.
+A `Recursion` writes the equations for Φᵢ(t), Aᵢ(t), Bᵢ(t) or Vᵢ(t), or for any other share of time
+or count. `limit_of` solves those same equations as s → 0, in the p's and μ's, so to check a limit
+is to check its equations.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -9,11 +10,23 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from rpgt.errors import LimitError
+from rpgt.errors import LimitError, listed
 from rpgt.expressions import tree
-from rpgt.expressions.names import canonical, free_letter
+from rpgt.expressions.names import GREEK, canonical, free_letter
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import ONE, ZERO, Add, Call, Expr, Mark, Mul, Name, sum_of
+from rpgt.expressions.tree import (
+    ONE,
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Kind,
+    Mark,
+    Mul,
+    Name,
+    Quantity,
+    sum_of,
+)
 from rpgt.formulas.claims import MEASURE, SUM_OF_MEANS, SUM_OF_PROBABILITIES, Claim
 from rpgt.formulas.closed.form import Closed, attempts
 from rpgt.formulas.compact.naming import written_in_place
@@ -46,7 +59,11 @@ Equality = tuple[Expr, Expr]
 _Weights = Mapping[int, Expr]
 _MOST_TERMS, _MOST_SYMBOLS, _SHORT = 100, 200, 12
 _SOURCE = -1
+_WITH_EQUATIONS = (Kind.MTSF, Kind.REWARD, Kind.LIMIT)
+_COUNTS = ("visits", "failure_frequency", "entries", "frequency", "failures")
 _SUBSCRIPTS = {"mtsf": "T", "availability": "A", "busy": "B", "visits": "V"}
+_TAGS = {"up_fraction": "F", "reduced_fraction": "R", "unavailability": "U"}
+"""The superscripts of the other built-in measures."""
 
 
 def classical_letters(forms: Forms) -> dict[str, str]:
@@ -59,6 +76,46 @@ def classical_letters(forms: Forms) -> dict[str, str]:
     for role, options in _CHOICES.items():
         found[role] = free_letter(options, [*taken, *found.values()])
     return found
+
+
+class Subject(NamedTuple):
+    """The `quantity` that a set of equations is about, and the measure `name` that holds it."""
+
+    name: str
+    quantity: Quantity
+    is_whole: bool = True
+    """Whether the measure is just this quantity."""
+    part: str = ""
+    """Its number, in a measure that holds several."""
+
+
+def subjects(forms: Forms, names: Sequence[str]) -> list[Subject]:
+    """Return all that the measures are made of and that has equations; if none, RPGT's four."""
+    measures, found = forms.model.definitions, list[Subject]()
+    needed = measures.needed(names)
+    for name in (n for n in measures.definitions if n in needed and _has_equations(forms, n)):
+        definition = measures.definitions[name]
+        held = dict.fromkeys(n for n in tree.walk(definition) if isinstance(n, Quantity))
+        for k, quantity in enumerate(held, 1):
+            found.append(Subject(name, quantity, quantity == definition, str(k) * (len(held) > 1)))
+    four = [diagram.qualified(kind) for diagram in forms.model.diagrams for kind in ROLES]
+    return found or subjects(forms, four)
+
+
+def _has_equations(forms: Forms, name: str) -> bool:
+    nodes = tree.walk(forms.model.definitions.definitions[name])
+    return all(n.kind in _WITH_EQUATIONS for n in nodes if isinstance(n, Quantity))
+
+
+def without_equations(forms: Forms, names: Sequence[str]) -> str:
+    """Say which of the measures, or of those that they are made of, have no equations."""
+    needed = forms.model.definitions.needed(names)
+    if not (lacking := [name for name in needed if not _has_equations(forms, name)]):
+        return ""
+    return (
+        f"there are no recursive equations of {listed(lacking)}: they are given for the MTSF, "
+        "for shares of time and for numbers of transitions."
+    )
 
 
 class Arc(NamedTuple):
@@ -79,18 +136,26 @@ class Renewal(NamedTuple):
 
 
 class Recursion:
-    """The equations of one `kind` of measure, one for each regenerative state of its `chain`."""
+    """The equations of a `subject`, one for each regenerative state of its `chain`.
 
-    def __init__(self, forms: Forms, diagram: Diagram, kind: str) -> None:
-        require_few_equations(forms, diagram)
-        working = forms.working(diagram.phase)
-        self.kind, self.name, self.letters = kind, diagram.qualified(kind), classical_letters(forms)
+    They are those of one `kind` of RPGT's four measures: any other count is like the visits, and
+    any other share of time like the availability or the busy period.
+    """
+
+    def __init__(self, forms: Forms, subject: Subject) -> None:
+        measures, quantity = forms.model.definitions, subject.quantity
+        require_few_equations(forms, measures.diagrams[quantity.phase])
+        working = forms.working(quantity.phase)
+        self.subject, self.letters = subject, classical_letters(forms)
+        self.kind = kind = _kind_of(quantity)
+        self.is_usual = subject.name == working.diagram.qualified(kind)
         self.chain: Embedded = working.failure_free if kind == "mtsf" else working.whole
-        quantity = tree.Quantity(tree.Kind.REWARD, diagram.phase, Name(kind))
-        self.reward = Reward() if kind == "mtsf" else forms.model.definitions.reward(quantity)
+        self.reward = Reward() if kind == "mtsf" else measures.reward(quantity)
         self._usual = forms.letters
         self._t, self._s = Name(forms.letters["t"]), Name(forms.letters["s"])
         self._is_count = kind in ("mtsf", "visits")
+        self.symbols = self._symbols(is_own=subject.name in measures.own)
+        """The unknown function and its source, with no index yet."""
         kernel = self.chain.kernel
         self.start = kernel.chain.start
         self.rows = {k: self._row(k) for k in kernel.rows if k not in kernel.chain.final}
@@ -105,16 +170,35 @@ class Recursion:
         on_the_way = [x for x in earned if x != ONE and all(x != arc.p for arc in arcs)]
         return Renewal(arcs, sum_of([*earned_by_time(chain, self.reward, state), *on_the_way]))
 
+    def _symbols(self, *, is_own: bool) -> tuple[Mark, Mark]:
+        """Choose the symbols. As in papers, the function of a measure B_I is Bᵢ with I above it."""
+        function, source = (self.letters.get(role, "") for role in ROLES[self.kind])
+        if self.is_usual:
+            return Mark(function), Mark(source)
+        name = self.subject.name.removeprefix(f"{self.subject.quantity.phase}.")
+        part = (self.subject.part,) * bool(self.subject.part)
+        stem, _, index = canonical(name).partition("_")
+        if is_own and index and (len(stem) == 1 or stem in GREEK):
+            return Mark(stem, via=(index, *part)), Mark(source, via=(stem + index, *part))
+        tag = (_TAGS.get(name, name), *part)
+        return Mark(function, via=tag), Mark(source, via=tag)
+
+    @property
+    def numerator(self) -> Expr:
+        """The N of the limit N/D."""
+        name = self.chain.diagram.qualified(f"{self.letters['N']}_{_SUBSCRIPTS[self.kind]}")
+        if self.is_usual:
+            return Name(name)
+        index = self.chain.diagram.qualified(_SUBSCRIPTS[self.kind])
+        return Mark(self.letters["N"], (index,), self.symbols[1].via)
+
     def function(self, state: int) -> Mark:
         """Return the unknown function of a state: Φᵢ, Aᵢ, Bᵢ or Vᵢ."""
-        return self._mark(ROLES[self.kind][0], state)
+        return replace(self.symbols[0], index=self._usual.tags(self.chain.diagram, [state]))
 
     def source(self, state: int) -> Mark:
         """Return a state's term for the time before the next regeneration: Mᵢ, Wᵢ or Kᵢ."""
-        return self._mark(ROLES[self.kind][1], state)
-
-    def _mark(self, role: str, state: int) -> Mark:
-        return Mark(self.letters[role], self._usual.tags(self.chain.diagram, [state]))
+        return replace(self.symbols[1], index=self.function(state).index)
 
     def at_t(self, mark: Mark) -> Expr:
         """Return a symbol as a function of t, such as Aᵢ(t)."""
@@ -170,10 +254,14 @@ def require_few_equations(forms: Forms, diagram: Diagram) -> None:
         )
 
 
-def kinds_among(forms: Forms, diagram: Diagram, names: Sequence[str]) -> list[str]:
-    """Return those of the four measures that the `names` are made of; if none, all four."""
-    needed = forms.model.definitions.needed(names)
-    return [kind for kind in ROLES if diagram.qualified(kind) in needed] or list(ROLES)
+def _kind_of(quantity: Quantity) -> str:
+    """Return the one of RPGT's four measures whose equations are like those of a quantity."""
+    if quantity.kind == Kind.MTSF:
+        return "mtsf"
+    of = quantity.of.function if isinstance(quantity.of, Call) else getattr(quantity.of, "name", "")
+    if of in _COUNTS:
+        return "visits"
+    return "busy" if of == "busy" or isinstance(quantity.of, Call) else "availability"
 
 
 class Limit(NamedTuple):
@@ -199,7 +287,7 @@ def limit_of(forms: Forms, recursion: Recursion) -> Limit:
         ways = [_without_escape(_visits(recursion, states, root)) for root in states]
     solved = _polynomials(ways) or _in_steps(recursion, min(ways, key=size))
     weights, named = _named(recursion, dict(zip(states, solved.results, strict=False)))
-    top = Name(diagram.qualified(f"{recursion.letters['N']}_{_SUBSCRIPTS[recursion.kind]}"))
+    top = recursion.numerator
     bottom = Name(diagram.qualified(f"{recursion.letters['D']}_{'T' if is_life else 'A'}"))
     above, below = _sides(recursion, weights, solved.results[-1])
     definitions = [(top, above), (bottom, below), *named, *solved.definitions]
@@ -211,7 +299,9 @@ def limit_of(forms: Forms, recursion: Recursion) -> Limit:
 
 def _confirm(forms: Forms, recursion: Recursion, ratio: Expr, parts: Iterable[Equality]) -> None:
     steps = forms.leading_to([ratio], {**recursion.chain.definitions, **dict(parts)})
-    forms.confirm([Claim(MEASURE, Name(recursion.name))], steps)
+    subject = recursion.subject
+    of = Name(subject.name) if subject.is_whole else subject.quantity
+    forms.confirm([Claim(MEASURE, of)], steps)
 
 
 def _before_failure(recursion: Recursion) -> list[int]:
@@ -235,7 +325,8 @@ def _steady_state(recursion: Recursion) -> tuple[Expr, list[Equality]]:
                 entries[target] = entries.get(target, ZERO) + count * p / steps.results[-1]
     total: Expr = ZERO
     for states in kernel.closed_classes:
-        ratio = recursion.reward.states.get(states[0], ZERO)
+        loops = (each.rate for each in recursion.reward.transitions if each.source == states[0])
+        ratio = recursion.reward.states.get(states[0], ZERO) + tree.add(loops)
         if rows[states[0]].arcs:
             steps = _visits(recursion, states, states[0])
             known += steps.definitions

@@ -1,9 +1,11 @@
 """A state-transition diagram, however it was given."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import takewhile
 from typing import ClassVar, NamedTuple
 
 from rpgt.errors import NOWHERE, Fault, ModelError, Place, listed, located, suggest
@@ -13,6 +15,7 @@ from rpgt.model.conditions import reader
 from rpgt.model.graph import graph_of, reachable
 from rpgt.model.plant.description import Plant
 
+_NUMBERED = re.compile(r"(?:[^\W\d_]|[Ss]tate)[ _]?([0-9]{1,6})")
 STATUSES = ("up", "reduced", "down", "failed")
 WORKING = ("up", "reduced")
 FUZZINESS = {status: ONE if status in WORKING else ZERO for status in STATUSES}
@@ -183,7 +186,14 @@ class Diagram:
 
     @cached_property
     def tags(self) -> tuple[str, ...]:
-        """What stands for each state in a subscript: its name if short, else its position."""
+        """What stands for each state in a subscript: its name if short, else its position.
+
+        States named S0, S1 and so on go by their numbers, if no two have the same.
+        """
+        numbered = takewhile(bool, map(_NUMBERED.fullmatch, self.names))
+        numbers = tuple(str(int(found[1])) for found in numbered if found)
+        if len(set(numbers)) == len(self.names):
+            return numbers
         if all(len(name) <= 6 and name.isascii() and name.isalnum() for name in self.names):
             return self.names
         return tuple(map(str, range(len(self.names))))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import groupby
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,8 @@ class _Labelled:
     """The name by which a `Reference` knows it. Several blocks in a row may share one."""
     number: str = ""
     """Given by `numbering`. Without one, a writer shows no caption."""
+    appendix: str = ""
+    """The title of the appendix to which `numbering` moves it, which is also its label."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Equation(_Labelled):
     """What it gives, as in "The loop factors", for the sentence that refers to it."""
     approximate: bool = False
     """Whether its sign is ≈. It then has one right-hand side."""
+    parts: Sequence[tuple[Expr, Expr]] = field(default=(), compare=False)
+    """The named parts, such as D, of its group of formulas. All of the group share this object."""
 
 
 @dataclass(frozen=True)

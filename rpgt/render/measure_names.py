@@ -1,20 +1,20 @@
 """What a paper calls each measure and parameter: in a heading, on an axis and as a symbol."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import takewhile
 from typing import NamedTuple
 
-from rpgt.expressions.names import GREEK, canonical, tidy
-from rpgt.expressions.parser import OF_DIAGRAM
-from rpgt.expressions.tree import Add, Call, Expr, Mark, Mul, Name, Pow
+from rpgt.expressions.names import GREEK, canonical
+from rpgt.expressions.tree import Expr, Mark, Name
 from rpgt.model.model import Model
 from rpgt.model.point import time_name
 from rpgt.model.sections import table_at
 from rpgt.render.blocks import Block, Equation, Paragraph, Table
+from rpgt.render.named_parts import renamed_equation, renamed_math
 from rpgt.render.numbers import given_number, given_value
+from rpgt.render.quantities import in_steady_state
 from rpgt.render.text import Inline, Math, Pieces, joined, math_of, pieces, plain
 
 
@@ -186,21 +186,21 @@ class MeasureNames:
         return math_of(Name(token)) if is_symbol else token
 
     def meaning(self, name: str) -> str:
-        """Return the user's description of a measure, or else ours, or else its definition."""
+        """Return a measure's `explanation` as plain text."""
+        return plain(self.explanation(name))
+
+    def explanation(self, name: str) -> Inline:
+        """Return the user's description of a measure, or else ours, or else what it counts."""
         if described := self._model.descriptions.get(canonical(name)):
             return described
         if kind := self._kind(name):
             return kind.meaning
-        typed = str(table_at(self._model.source, "measures").get(name, ""))
-        # No equation shows these functions.
-        counted = re.search(rf"\b({'|'.join(OF_DIAGRAM)}|reward)\(", typed)
-        return f"defined as {tidy(typed)}" if counted and typed != name else ""
+        return in_steady_state(self._model, name)
 
     def in_symbols(self, block: Block) -> Block:
         """Return a block with each measure's symbol in place of its name in mathematics."""
         if isinstance(block, Equation):
-            rights = tuple(_renamed(right, self._symbols) for right in block.rights)
-            return replace(block, left=self._math(block.left), rights=rights)
+            return renamed_equation(block, self._symbols)
         if isinstance(block, Table):
             header, *rows = (list(map(self._inline, row)) for row in (block.header, *block.rows))
             return replace(block, header=header, rows=rows)
@@ -226,31 +226,10 @@ class MeasureNames:
         return tuple(self._math(p) if isinstance(p, Math) else p for p in pieces(inline))
 
     def _math(self, math: Math) -> Math:
-        parts = (_renamed(p, self._symbols) if isinstance(p, Expr) else p for p in math.parts)
-        return Math(tuple(parts))
+        return renamed_math(math, self._symbols)
 
 
 def _is_words(name: str) -> bool:
     """Return whether a name is plain words, as queue_length is and UT_0 and lambda_e are not."""
     words = name.split("_")
     return name.islower() and words[0] not in GREEK and all(w.isalpha() and w[1:] for w in words)
-
-
-def _renamed(expr: Expr, names: Mapping[Expr, Expr]) -> Expr:
-    """Replace names in an expression. Unlike `tree.substitute`, this keeps its shape."""
-
-    def each(parts: tuple[Expr, ...]) -> tuple[Expr, ...]:
-        return tuple(_renamed(part, names) for part in parts)
-
-    match expr:
-        case Name():
-            return names.get(expr, expr)
-        case Add():
-            return Add(each(expr.terms))
-        case Mul():
-            return Mul(each(expr.factors))
-        case Pow():
-            return Pow(*each((expr.base, expr.exponent)))
-        case Call():
-            return Call(expr.function, each(expr.arguments))
-    return expr

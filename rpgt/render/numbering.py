@@ -9,8 +9,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
+from string import ascii_uppercase
 
 from rpgt.render.blocks import Block, Equation, Figure, Heading, Paragraph, Table, paragraph
+from rpgt.render.named_parts import with_distinct_parts
 from rpgt.render.text import Inline, Link, Math, Pieces, Reference, pieces, plain
 
 _Captioned = Table | Figure | Equation
@@ -20,7 +22,7 @@ _KINDS = {Heading: "Section", Table: "Table", Figure: "Figure", Equation: "Equat
 
 def numbered(blocks: Iterable[Block]) -> list[Block]:
     """Return the blocks with their numbers, and with every `Reference` turned into links."""
-    counted = list(_counted(blocks))
+    counted = list(_counted(_with_appendices(with_distinct_parts(list(blocks)))))
     targets: dict[str, list[Numbered]] = {}
     for block in counted:
         if not isinstance(block, Paragraph) and block.label:
@@ -35,11 +37,27 @@ def anchor(block: Numbered) -> str:
     return f"{_KINDS[type(block)][:3].lower().replace('equ', 'eq')}:{block.number}"
 
 
+def _with_appendices(blocks: Sequence[Block]) -> Iterator[Block]:
+    """Yield the blocks, with those of each appendix at the end, under its letter and title."""
+    appendices: dict[str, list[Block]] = {}
+    for block in blocks:
+        if isinstance(block, Paragraph) or not block.appendix:
+            yield block
+        else:
+            appendices.setdefault(block.appendix, []).append(block)
+    for k, (title, content) in enumerate(appendices.items()):
+        yield Heading(title, label=title, number=ascii_uppercase[k], appendix=title)
+        yield from content
+
+
 def _counted(blocks: Iterable[Block]) -> Iterator[Block]:
     """Yield the blocks, each with the next number of its kind."""
     counts, section, subsection, heading = Counter[type](), 0, 0, ""
     for block in blocks:
-        if isinstance(block, Heading) and block.level == 1:
+        if isinstance(block, Heading) and block.appendix:
+            heading = block.text
+            yield replace(block, text=f"Appendix: {heading[0].lower()}{heading[1:]}")
+        elif isinstance(block, Heading) and block.level == 1:
             section, subsection, heading = section + 1, 0, block.text
             yield replace(block, number=str(section))
         elif isinstance(block, Heading) and block.level == 2:
@@ -62,7 +80,9 @@ def _stopped(caption: Inline) -> Inline:
 def _links(blocks: Sequence[Numbered], *, named: bool = True) -> Pieces:
     """Return links to some blocks, as "Table 3", "Tables 3 and 4" or "Tables 3 to 7"."""
     first, last = (Link(block.number, anchor(block)) for block in (blocks[0], blocks[-1]))
-    kind = _KINDS[type(blocks[0])] + ("s" if len(blocks) > 1 else "") + "\u00a0"
+    is_appendix = isinstance(blocks[0], Heading) and blocks[0].appendix
+    kind = "Appendix" if is_appendix else _KINDS[type(blocks[0])] + "s" * (len(blocks) > 1)
+    kind += "\u00a0"
     if len(blocks) == 1:
         return (kind, first) if named else (first,)
     return (kind if named else "", first, " and " if len(blocks) == 2 else " to ", last)

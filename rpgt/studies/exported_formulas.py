@@ -8,7 +8,7 @@ from rpgt.errors import LimitError
 from rpgt.evaluation.checked_forms import CheckedForms
 from rpgt.expressions.printing import grammar
 from rpgt.formulas.claims import TRANSFORM
-from rpgt.formulas.classical import Recursion, kinds_among, limit_of, verified_sums
+from rpgt.formulas.classical import Recursion, limit_of, subjects, verified_sums, without_equations
 from rpgt.formulas.forms import CLOSED, COMPACT, STEPS
 from rpgt.formulas.steps import Steps
 from rpgt.studies.approximation import Approximation, Approximations
@@ -92,19 +92,20 @@ def derivation_data(
 def _classical_data(forms: CheckedForms, names: Sequence[str]) -> tuple[Data, list[str]]:
     """Return each measure's renewal equations and their limit, and why any part is left out."""
     found: Data = {}
-    notes = []
-    for diagram in forms.model.diagrams:
-        for kind in kinds_among(forms, diagram, names):
-            try:
-                recursion = Recursion(forms, diagram, kind)
-                verified_sums(forms, recursion.chain)
-                parts = {"equations": recursion.in_time(), "transforms": recursion.transformed()}
-                entry: Data = {k: {grammar(a): grammar(b) for a, b in v} for k, v in parts.items()}
-                found[recursion.name] = entry
-                limit = limit_of(forms, recursion)
-                entry |= _steps_data(Steps.leading_to([limit.ratio], dict(limit.definitions)))
-            except LimitError as error:
-                notes.append(f"{diagram.qualified(kind)}: {error}")
+    notes = list(filter(None, [without_equations(forms, names)]))
+    for subject in subjects(forms, names):
+        # A measure that holds more than a limit, such as 2*frequency(g), has one entry for each.
+        key = subject.name if subject.is_whole else f"{subject.name}: {grammar(subject.quantity)}"
+        try:
+            recursion = Recursion(forms, subject)
+            verified_sums(forms, recursion.chain)
+            parts = {"equations": recursion.in_time(), "transforms": recursion.transformed()}
+            entry: Data = {k: {grammar(a): grammar(b) for a, b in v} for k, v in parts.items()}
+            found[key] = entry
+            limit = limit_of(forms, recursion)
+            entry |= _steps_data(Steps.leading_to([limit.ratio], dict(limit.definitions)))
+        except LimitError as error:
+            notes.append(f"{key}: {error}")
     return found, notes
 
 

@@ -40,6 +40,8 @@ class Brevity:
     """Whether a measure is wanted as one fraction, and not in its compact form."""
     digits: float = math.inf
     """The longest number in a brief formula. Rates given as numbers can make enormous fractions."""
+    parts: float = math.inf
+    """The most named parts or steps in the text. A report has the rest in an appendix."""
 
     @property
     def symbols(self) -> float:
@@ -235,6 +237,14 @@ class FormulaSheet:
         found = sheet.in_brief(case.steady_state, brevity)
         found = found._replace(transforms=sheet.transforms(case.in_time, brevity))
         return Caveats(notes, case.settings, found, formula_notes(case.forms))
+
+    def without_recursion(self, names: Sequence[str]) -> tuple[list[Equality], str]:
+        """Return the measures that are made of others, and why any other has no equations."""
+        from rpgt.formulas.classical import without_equations  # `rpgt solve` does not need it
+
+        made = filter(self.is_of_measures, self._timeless(self._definitions.needed(names)))
+        formulas: list[Equality] = [(Name(name), self.forms.in_marks(name)) for name in made]
+        return formulas, without_equations(self.forms, names)
 
     def assumptions(self) -> list[str]:
         """Return notes on the differences of rates that the formulas so far divide by."""

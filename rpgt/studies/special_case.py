@@ -29,7 +29,7 @@ class Generalisation(NamedTuple):
 
     general: Model
     numerical: Model
-    case: Case = {}
+    case: Case
 
 
 def generalisation(model: Model, cases: Sequence[Case], most_states: int) -> Generalisation:
@@ -58,7 +58,7 @@ def generalisation(model: Model, cases: Sequence[Case], most_states: int) -> Gen
             is_fit = model.once_general or general.states == model.states
             if case and is_fit and not any(overlaps):
                 return Generalisation(replace(general, max_states=model.max_states), model, case)
-    return Generalisation(model, model)
+    return Generalisation(model, model, {})
 
 
 def lacking(model: Model) -> list[str]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rpgt.errors import LimitError
 from rpgt.expressions.tree import ZERO, Call, Expr, Mark, Name, walk
 from rpgt.formulas import classical
-from rpgt.formulas.classical import ROLES, Recursion
+from rpgt.formulas.classical import Limit, Recursion, Subject
 from rpgt.formulas.kernel_table import Arc, Integrands, Sojourns, short_forms
 from rpgt.studies.formula_sheet import Equalities, Equality, FormulaSheet
 from rpgt.technique.embedded_chain import Embedded
@@ -61,15 +61,17 @@ class RenewalEquations(NamedTuple):
     """The equations of one `kind` of measure, their transforms, and the limit that gives it."""
 
     kind: str
-    function: str
-    """The letter of its function of t."""
-    source: str
-    """The letter of what is earned before the next regeneration, if anything is."""
+    subject: Subject
+    is_usual: bool
+    """Whether it is one of RPGT's four measures, and not only of the same kind."""
+    function: Mark
+    """Its function of t, with no index."""
+    source: Mark | None
+    """What is earned before the next regeneration, if anything is."""
     in_time: list[Equality]
     sources: list[Equality] | LimitError
     transformed: list[Equality]
-    limit: tuple[Equalities, list[Equality]] | LimitError
-    """The measure as a limit and as a ratio, and the definitions of the ratio's parts."""
+    limit: Limit | LimitError
 
 
 class ClassicalWorking(NamedTuple):
@@ -87,6 +89,7 @@ class WorkedDiagram:
     def __init__(self, sheet: FormulaSheet, phase: str = "") -> None:
         self._forms, self._working = sheet.forms, sheet.forms.working(phase)
         self.diagram, self.letters = self._working.diagram, sheet.letters
+        self.model = sheet.model
 
     def base(self) -> tuple[int, str]:
         """Return the base state, and why it is that one."""
@@ -179,21 +182,23 @@ class WorkedDiagram:
         return self._working.endings
 
     def classical(self, names: Sequence[str]) -> ClassicalWorking:
-        """Return the renewal equations of those of RPGT's four measures that the `names` need."""
-        forms, diagram = self._forms, self.diagram
-        kinds = classical.kinds_among(forms, diagram, names)
-        recursions = [Recursion(forms, diagram, kind) for kind in kinds]
+        """Return the renewal equations of all in this diagram that the `names` are made of."""
+        forms, phase = self._forms, self.diagram.phase
+        subjects = (s for s in classical.subjects(forms, names) if s.quantity.phase == phase)
+        recursions = [Recursion(forms, subject) for subject in subjects]
         sums = classical.verified_sums(forms, self._working.whole)
         letter = classical.classical_letters(forms)["Q"]
         return ClassicalWorking(*sums, letter, list(map(self._renewal_equations, recursions)))
 
     def _renewal_equations(self, recursion: Recursion) -> RenewalEquations:
-        function, source = (recursion.letters.get(r, "") for r in ROLES[recursion.kind])
+        function, source = recursion.symbols
         earning = [k for k, row in recursion.rows.items() if row.before != ZERO]
         return RenewalEquations(
             recursion.kind,
+            recursion.subject,
+            recursion.is_usual,
             function,
-            source if earning else "",
+            source if earning else None,
             list(recursion.in_time()),
             self._sources(recursion, earning if recursion.reward.states else ()),
             list(recursion.transformed()),
@@ -208,9 +213,8 @@ class WorkedDiagram:
         except LimitError as error:  # the limit needs only their integrals
             return error
 
-    def _limit(self, recursion: Recursion) -> tuple[Equalities, list[Equality]] | LimitError:
+    def _limit(self, recursion: Recursion) -> Limit | LimitError:
         try:
-            found = classical.limit_of(self._forms, recursion)
+            return classical.limit_of(self._forms, recursion)
         except LimitError as error:
             return error
-        return (Name(recursion.name), found.limit, found.ratio), found.definitions

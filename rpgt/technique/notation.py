@@ -1,6 +1,6 @@
 """The symbols of the working, chosen so that none can be taken for a parameter."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from rpgt.expressions.names import GREEK, canonical, free_letter
 from rpgt.expressions.tree import Mark, Name
@@ -28,12 +28,22 @@ _CHOICES = {
 }
 
 
+def _starts_with_a_state(index: str, tags: Collection[str]) -> bool:
+    """Return whether an index, such as the 12 of p₁₂, could be read as two states."""
+    return any(index[:k] in tags for k in range(1, len(index)))
+
+
 class Letters:
     """Chooses a letter for each role in the working that the model leaves free."""
 
     def __init__(self, model: Model) -> None:
         taken = [*model.parameters, *map(canonical, model.definitions.own)]
         self._letters = {role: free_letter(options, taken) for role, options in _CHOICES.items()}
+        if any(self._letters[role] != role for role in "pq"):
+            # These always have two indices, so a parameter p or q₁ cannot be taken for one.
+            tags = {"i", *(tag for diagram in model.diagrams for tag in diagram.tags)}
+            alike = [name for name in taken if _starts_with_a_state(name.partition("_")[2], tags)]
+            self._letters |= {role: role for role in "pq" if free_letter([role], alike) == role}
         self._clocks, self._taken = model.running_clocks, {*taken, *model.running_clocks}
         self._tags = {diagram.phase: diagram.tags for diagram in model.diagrams}
         if model.phases and len({t for d in model.diagrams for t in d.tags}) < len(model.states):

@@ -1,5 +1,7 @@
 """The classical method: its printed equations are solved here by sympy, and compared."""
 
+from pathlib import Path
+
 import pytest
 import sympy
 from support import (
@@ -20,9 +22,10 @@ import rpgt
 from rpgt.cli.notations import derivation_text
 from rpgt.evaluation.checked_forms import checked_forms
 from rpgt.formulas import kernel_table
-from rpgt.formulas.classical import Recursion
+from rpgt.formulas.classical import Recursion, classical_letters
 from rpgt.technique import embedded_chain
 
+INSPECTION = Path(__file__).parents[1] / "data" / "inspection-and-server.toml"
 S = sympy.Rational(3, 7)
 STANDBY = "0 1 lambda; 1 0 g; 1 2 lambda; 2 1 g"
 FIXED = {"parameters": {"lambda": "0.25"}, "clocks": {"g": "deterministic(2)"}}
@@ -85,6 +88,56 @@ def test_random_diagrams(cli, file, seed):
     assert limits.items() <= exact_measures(source).items()
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_users_own_measures_in_random_diagrams(cli, file, seed):
+    source = random_source(seed, 5)
+    measures = {"B_I": "probability(1)", "E_a": "entries(0, 1)"}
+    found = classical(cli, file, rpgt.Model.from_dict(source | {"measures": measures}))
+    q, known = generator(source), {}
+    for i in range(q.rows):
+        stay = 1 / (S - q[i, i])
+        known |= {f"W_{i}_via_BI": stay}
+        known |= {f"{letter}_{i}_{j}": q[i, j] * stay for letter in "qQ" for j in range(q.rows)}
+    chances = (S * sympy.eye(q.rows) - q).inv()[0, :]
+    entries = sum(chances[i] * q[i, j] for j in (0, 1) for i in range(q.rows) if i != j)
+    assert solved(found["B_I"], known, "B_0_via_I") == chances[1]
+    assert solved(found["E_a"], known, "E_0_via_a") == entries
+
+
+def test_each_measure_that_is_asked_for_is_given_or_explained(cli):
+    asked = ("B_I", "R_p", "profit", "ttf_variance", "mtbf")
+    out = cli("derive", INSPECTION, "--classical", *(f"--measure={name}" for name in asked)).out
+    for line in (
+        "B₀^(I)(t) = q₀,₁(t) © B₁^(I)(t)",
+        "W₁^(BI)(t) = 1 − H(t)",
+        "B_I = lim(s→0) s·B₀^(I)*(s) = N[B]^(BI)/D_A",
+        "T₈^(S)(t) = Q₈,₇(t) Ⓢ (1+T₇^(S)(t))",
+        "R_p = (1 − a)·N[V]^(Rp)/D_A",
+        "mtbf = ",
+        "profit = ",
+    ):
+        assert f"  {line}" in out
+    assert "no recursive equations of ttf_variance" in out
+
+
+def test_wrong_equations_of_a_part_of_a_measure_are_withheld(monkeypatch):
+    def counting_all(self, state, row=Recursion._row):
+        found = row(self, state)
+        return found._replace(arcs=[arc._replace(counts=True) for arc in found.arcs])
+
+    monkeypatch.setattr(Recursion, "_row", counting_all)
+    with pytest.raises(rpgt.CrossCheckError, match="frequency"):
+        derivation_text(checked_forms(rpgt.load(INSPECTION)), ["R_p"], ["classical"], "text", [])
+
+
+def test_a_count_in_a_state_that_is_never_left():
+    rules = [{"when": "n == 0", "set": {"n": "1"}, "rate": "x"}]
+    rules += [{"name": "test", "set": {"n": "n"}, "rate": "y"}]
+    source = {"variables": {"n": 0}, "rules": rules, "status": {"failed": "n == 1"}}
+    text = text_of(rpgt.Model.from_dict(source | {"measures": {"T_a": "frequency(test)"}}))
+    assert "T₁^(a)(t) = K₁^(Ta)(t)" in text
+
+
 def test_the_textbook_cold_standby():
     text = text_of(diagram(STANDBY, "2", clocks={"g": "general"}))
     for line in (
@@ -145,7 +198,7 @@ def test_a_cycle_under_one_clock_names_its_probabilities():
 def test_no_symbol_is_one_of_the_users():
     model = diagram("0 1 A + Q + N_T + Phi; 1 0 B*M*W*D*V*q", "1")
     text = text_of(model)
-    letters = Recursion(checked_forms(model), model.diagram(""), "busy").letters.values()
+    letters = classical_letters(checked_forms(model)).values()
     assert len(set(letters)) == len(letters)
     assert not set(letters) & {name.partition("_")[0] for name in model.parameters}
     assert "Ψ₀(t) = J₀,₁(t)" in text

@@ -19,7 +19,7 @@ from rpgt.evaluation.shared_inputs.confirm import confirm_measures, confirm_peri
 from rpgt.expressions.balls import BALLS, NO_VALUE, ball, precision, size
 from rpgt.expressions.evaluation import evaluate
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import UNDEFINED, Expr, Name
+from rpgt.expressions.tree import UNDEFINED, Expr, Name, Quantity
 from rpgt.formulas import claims as kinds
 from rpgt.formulas.claims import Claim, Formulas, Program
 from rpgt.formulas.closed.form import Closed, without_specials
@@ -57,6 +57,8 @@ class References:
                 return measures.slope(claim.of.name, claim.parameter)
             ways = {kinds.MEASURE: measures.measure, kinds.TRANSFORM: measures.transform}
             return (ways | {kinds.IN_TIME: measures.in_time})[claim.kind](claim.of.name)
+        if isinstance(claim.of, Quantity):
+            return measures.quantity(claim.of)
         if claim.kind == kinds.CHANGE:
             return self._changes[claim.of]
         if claim not in self._meanings:

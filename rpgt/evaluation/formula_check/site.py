@@ -126,6 +126,10 @@ class MeasureReferences:
             return value  # it divides by a number too small for floats to vouch for
         return site.known(number) if abs(number) < math.inf else ball(number)
 
+    def quantity(self, quantity: Quantity) -> acb:
+        """Return the steady-state value of one of the quantities that measures are made of."""
+        return self._site.known(self._quantity(self._site.point, quantity))
+
     def _with(self, parameter: str, value: Number) -> Point:
         point = self._site.point
         moved = Point(point.model, {**point.values, parameter: value}, point.scalars)

@@ -72,10 +72,12 @@ def _classical(
         try:
             working = WorkedDiagram(sheet, diagram.phase)
             blocks = list(pages.classical_blocks(working, names))
-            yield from () if after_working else list(pages.kernel_chapters(working))
+            yield from list(pages.kernel_chapters(working)) if blocks and not after_working else ()
         except LimitError as error:
             blocks = [Paragraph(sentence(str(error)))]
-        yield from (Heading(f"Recursive equations{of_phase(diagram)}"), *blocks)
+        if blocks:
+            yield from (Heading(f"Recursive equations{of_phase(diagram)}"), *blocks)
+    yield from pages.other_measure_blocks(sheet, names)
 
 
 def _working(sheet: FormulaSheet, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:

@@ -14,7 +14,7 @@ from rpgt.render.figures.diagram import parts
 from rpgt.render.figures.diagram.drawing import figure_block
 from rpgt.render.figures.diagram.layout import DiagramLayout, page_layout
 from rpgt.render.figures.diagram.places import is_pinned
-from rpgt.render.figures.diagram.scene import LEAST_FONT, Scene
+from rpgt.render.figures.diagram.scene import Scene
 from rpgt.render.figures.sheet import captioned, with_legend
 from rpgt.render.text import Inline
 from rpgt.render.widths import inline_width
@@ -82,11 +82,11 @@ def _caption(group: list[_Panel]) -> str:
 def _too_large(diagram: Diagram) -> Paragraph:
     draw = worded(command="The command rpgt draw", python="The function rpgt.draw")
     how = "as a .dot file" if len(diagram.states) > limits.DRAWN_STATES else "at its full size"
-    pinned = "With its states where they are pinned, it" if is_pinned(diagram) else "It"
+    pinned = ", with its states where they are pinned" if is_pinned(diagram) else ""
     return Paragraph(
         f"The diagram{of_phase(diagram)} has {len(diagram.states):,} states and "
-        f"{len(diagram.transitions):,} transitions. {pinned} is too large for a page with text of "
-        f"{LEAST_FONT} pt or more, and is left out. {draw} writes it {how}."
+        f"{len(diagram.transitions):,} transitions. It is too large for a page, and is left out. "
+        f"{draw} writes it {how}{pinned}."
     )
 
 

@@ -11,15 +11,42 @@ from rpgt.errors import advice
 from rpgt.expressions.tree import ZERO, Call, Mark, Name, walk
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Paragraph, Table, equation, equations, paragraph, prose
+from rpgt.render.named_parts import WHERE
 from rpgt.render.numbers import number_of
-from rpgt.render.text import EQUALS, Inline, Math, Pieces, Sign, in_a_list, joined, math_of, symbol
+from rpgt.render.quantities import time_of
+from rpgt.render.text import (
+    EQUALS,
+    Inline,
+    Math,
+    Pieces,
+    Reference,
+    Sign,
+    in_a_list,
+    joined,
+    math_of,
+    symbol,
+)
 from rpgt.studies import formula_sheet
-from rpgt.studies.formula_sheet import Brevity, FormulaSheet, Outcome
+from rpgt.studies.formula_sheet import Brevity, Equalities, Equality, FormulaSheet, Outcome
 
 if TYPE_CHECKING:
     from rpgt.studies.approximation import Approximation
 
 _LETTERS = {"reliability": "R", "availability": "A"}
+_APPENDIX = "The parts of the formulas"
+_NAMED_AFTER = {"weibull", "erlang", "rayleigh", "lindley", "gaussian"}
+"""The words in the names of distributions that take a capital."""
+_ARGUMENTS = {
+    "sigma": "scale",
+    "theta": "parameter",
+    "p": "probability",
+    "rate_1": "first rate",
+    "rate_2": "second rate",
+    "low": "from",
+    "high": "to",
+}
+"""Words for a distribution's arguments. A file's letter would pass for one of the paper's."""
+_OF_LOGNORMAL = {"mu": "log mean", "sigma": "log standard deviation"}
 _LEAST_ERROR = 1e-10
 """With general distributions, a smaller one could be the rounding of the integrals."""
 
@@ -41,19 +68,15 @@ def measure_blocks(
     sheet: FormulaSheet, found: formula_sheet.MeasureFormulas, brevity: Brevity
 ) -> Iterator[Block]:
     """Set out the formulas of some measures, and say why the others are not shown."""
-    yield from equations(found.compact)
-    if found.parts:
-        yield from (Paragraph("where"), *equations(found.parts))
+    yield from _with_parts(found.compact, found.parts, brevity)
     if long := found.long:
-        hint = _hint_of_measures(brevity, long)
-        yield Paragraph(f"Formulas too long to work out or read here: {', '.join(long)}.{hint}")
+        yield _too_long("Formulas", "work out or read", long, brevity)
     yield from equations(found.closed)
     if terms := found.long_closed:
         sizes = (n if count is None else f"{n} ({count:,} terms)" for n, count in terms.items())
         # One that was given up on may yet be short: the limit holds on the way to it too.
         task = "work out or read" if None in terms.values() else "read"
-        hint = _hint_of_measures(brevity, list(terms))
-        yield Paragraph(f"Closed forms too long to {task} here: {', '.join(sizes)}.{hint}")
+        yield _too_long("Closed forms", task, list(terms), brevity, list(sizes))
     for reason in dict.fromkeys(found.reasons.values()):
         alike = (name for name, its in found.reasons.items() if its == reason)
         yield Paragraph(f"{', '.join(alike)}: {reason}")
@@ -62,14 +85,51 @@ def measure_blocks(
     yield from transform_blocks(sheet, found.transforms, brevity)
 
 
+def _too_long(
+    what: str, task: str, names: Sequence[str], brevity: Brevity, sizes: Sequence[str] = ()
+) -> Paragraph:
+    """Say that some formulas are left out: with the command that prints them, or as a paper does."""
+    if brevity.parts < math.inf:
+        one, which = len(names) == 1, in_a_list(map(symbol, names))
+        subject = f"The {what.lower().removesuffix('s' * one)} of "
+        return paragraph(subject, which, f" {'is' if one else 'are'} too long to give here.")
+    hint = _hint_of_measures(brevity, names)
+    return Paragraph(f"{what} too long to {task} here: {', '.join(sizes or names)}.{hint}")
+
+
+def _with_parts(
+    formulas: Sequence[Equalities | Equality], parts: Sequence[Equality], brevity: Brevity
+) -> Iterator[Block]:
+    """Set out formulas and then their named parts, which go to an appendix if they are many."""
+    group = list(parts)  # a new object, by which the group is known
+    yield from (replace(equation(*row), parts=group) for row in formulas)
+    definitions = [replace(equation(*row), parts=group) for row in parts]
+    if len(parts) > brevity.parts:
+        label = f"parts {id(group)}"
+        where = Reference(_APPENDIX, " of {}")
+        cited = Reference(label, otherwise=label)  # or two such sentences would pass for one
+        yield paragraph("The other symbols are defined in ", cited, where, ".")
+        yield from (replace(each, label=label, appendix=_APPENDIX) for each in definitions)
+    elif parts:
+        yield from (WHERE, *definitions)
+
+
 def _listing_blocks(listing: formula_sheet.Listing, brevity: Brevity) -> Iterator[Block]:
-    if (count := len(listing.steps)) <= brevity.steps:
-        yield Paragraph(f"These steps give {', '.join(listing.names)} exactly:")
-        yield from equations([*listing.steps, *listing.results])
-    else:
+    in_paper = brevity.parts < math.inf
+    if (count := len(listing.steps)) > brevity.steps:
         hint = _hint(brevity, "--steps", "them")
         hint = hint or advice(" The command rpgt derive --steps lists them.")
-        yield Paragraph(f"The steps number {count:,}, too many to read here.{hint}")
+        steps = f"State elimination gives them in {count:,} steps."
+        yield Paragraph(
+            (steps if in_paper else f"The steps number {count:,}, too many to read here.") + hint
+        )
+    elif in_paper:
+        yield Paragraph("State elimination gives them in steps:")
+        yield from _with_parts(listing.results, listing.steps, brevity)
+    else:
+        yield Paragraph(f"These steps give {', '.join(listing.names)} exactly:")
+        group = list(listing.steps)
+        yield from (replace(equation(*row), parts=group) for row in (*group, *listing.results))
 
 
 def transform_blocks(
@@ -136,9 +196,11 @@ def method_blocks(sheet: FormulaSheet, names: Sequence[str] = ()) -> list[Block]
     return [Paragraph(note)] if (note := sheet.method_note(names)) else []
 
 
-def caveat_blocks(sheet: FormulaSheet, brevity: Brevity) -> Iterator[Block]:
+def caveat_blocks(
+    sheet: FormulaSheet, brevity: Brevity, found: formula_sheet.Caveats | None = None
+) -> Iterator[Block]:
     """Say which formulas shown fail at the model's own values, and give those that hold there."""
-    found = sheet.caveats(brevity)
+    found = found or sheet.caveats(brevity)
     yield from _sentences(found.notes)
     if found.case:
         settings = (math_of(Name(name), EQUALS, expr) for name, expr in found.case.items())
@@ -156,7 +218,7 @@ def distribution_notation(sheet: FormulaSheet) -> Iterator[Block]:
         yield from _stage_notation(model, sheet.stages)
     for clock in model.running_clocks:
         g, t = letters.density(clock), Name(letters["t"])
-        text = "Clock {clock} is {family}, with density {density}"
+        text = "{clock} is {family}, with density {density}"
         text += ", distribution function {distribution}" if several else ""
         text += " and Laplace transform {transform}."
         if not model.scope.clocks[clock].family.mean:
@@ -165,7 +227,7 @@ def distribution_notation(sheet: FormulaSheet) -> Iterator[Block]:
             text += " After an interruption it goes on where it stopped (pre-emptive resume)."
         yield prose(
             text,
-            clock=Name(clock),
+            clock=_the_distribution_of(model, clock),
             family=distribution_inline(model, clock),
             density=Call("at", (g, t)),
             distribution=Call("at", (letters.distribution(clock), t)),
@@ -175,7 +237,7 @@ def distribution_notation(sheet: FormulaSheet) -> Iterator[Block]:
     if sheet.has_numerical_integrals():
         yield prose(
             "From a regeneration in state $i$ until the next, {tau} is the mean time spent in "
-            "state $k$, and {phi} the probability that the clock's time ends there. Where they "
+            "state $k$, and {phi} the probability that the running time ends there. Where they "
             "have no formula, as with a cycle, they are integrated numerically. A ring means that "
             "the system stops at its first failure.",
             tau=Mark(letters["tau"], ("i", "k")),
@@ -183,26 +245,36 @@ def distribution_notation(sheet: FormulaSheet) -> Iterator[Block]:
         )
 
 
+def _the_distribution_of(model: Model, clock: str) -> Pieces:
+    return ("The distribution of ", *time_of(model, clock))
+
+
 def _stage_notation(model: Model, stages: Mapping[str, int]) -> Iterator[Block]:
     for clock, count in stages.items():
         size = f", in {count:,} exponential stage{'s' * (count > 1)}."
-        yield paragraph("Clock ", symbol(clock), " is ", distribution_inline(model, clock), size)
+        yield paragraph(
+            _the_distribution_of(model, clock), " is ", distribution_inline(model, clock), size
+        )
     example = next((name for name in reversed(model.states) if name.endswith("]")), "")
     yield Paragraph(
-        f"Since clocks overlap, the formulas come from a diagram of {len(model.states):,} states, "
-        "which the working lists. Each is one of the model's with the stages that its clocks are "
-        f"in, such as {example}."
+        f"Since these times overlap, the formulas come from a diagram of {len(model.states):,} "
+        "states, which the working lists. Each is one of the model's with the stages that its "
+        f"times are in, such as {example}."
     )
 
 
 def distribution_inline(model: Model, clock: str) -> Pieces:
-    """Return a clock's distribution in words, as in "weibull (shape 2, scale 5)"."""
+    """Return a clock's distribution in words, as in "Weibull (shape 2, scale 5)"."""
     distribution = model.scope.clocks[clock]
     if distribution.hazard is not None:
         return ("given by its hazard ", math_of(distribution.hazard), " at age ", symbol("t"))
     named = distribution.named()
-    arguments = joined((f"{key.replace('_', ' ')} ", math_of(value)) for key, value in named)
-    return (distribution.kind.replace("_", " "), *((" (", *arguments, ")") if arguments else ()))
+    if distribution.kind.endswith("lognormal"):
+        named = [(_OF_LOGNORMAL.get(key, key), value) for key, value in named]
+    arguments = joined((f"{_ARGUMENTS.get(key, key)} ", math_of(value)) for key, value in named)
+    words = distribution.kind.replace("_", " ").split()
+    kind = " ".join(word.capitalize() if word in _NAMED_AFTER else word for word in words)
+    return (kind, *((" (", *arguments, ")") if arguments else ()))
 
 
 def approximation_blocks(terms: formula_sheet.LeadingTerms, brevity: Brevity) -> Iterator[Block]:
@@ -214,8 +286,7 @@ def approximation_blocks(terms: formula_sheet.LeadingTerms, brevity: Brevity) ->
         yield paragraph("As ", joined(map(symbol, small)), f" {verb}, {rest}:")
     yield from (*_approximate_formulas(short), *_note_on_moments(short))
     if long := [each.measure for each in found if each not in short]:
-        hint = _hint_of_measures(brevity, long)
-        yield Paragraph(f"Approximations too long to read here: {', '.join(long)}.{hint}")
+        yield _too_long("Approximations", "read", long, brevity)
     if valued := [each for each in found if each.value is not None]:
         yield Paragraph("At the model's own values, with the relative errors:")
         yield _errors_table(valued)
@@ -223,11 +294,12 @@ def approximation_blocks(terms: formula_sheet.LeadingTerms, brevity: Brevity) ->
 
 
 def _approximate_formulas(found: Sequence[Approximation]) -> Iterator[Block]:
+    parts = list(dict(p for each in found for p in each.leading.steps.definitions).items())
     for each in found:
         shown = equation(Name(each.measure), each.leading.total, caption="The approximations")
-        yield replace(shown, approximate=not each.exact)
-    if parts := dict(pair for each in found for pair in each.leading.steps.definitions):
-        yield from (Paragraph("where"), *equations(parts.items()))
+        yield replace(shown, approximate=not each.exact, parts=parts)
+    if parts:
+        yield from (WHERE, *(replace(equation(*row), parts=parts) for row in parts))
 
 
 def _note_on_moments(found: Sequence[Approximation]) -> Iterator[Block]:

@@ -1,22 +1,39 @@
 """The pages of the working in the order of a paper, by RPGT and by the renewal equations."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from math import inf
 
 from rpgt.errors import LimitError, advice
-from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name
+from rpgt.expressions.names import canonical
+from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, rewrite
+from rpgt.expressions.unicode import readable
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
-from rpgt.render.blocks import Block, Heading, Paragraph, Table, equation, equations, prose
-from rpgt.render.documents.solution import of_phase, sentence
-from rpgt.render.text import EQUALS, Inline, Sign, joined, math_of
+from rpgt.render.blocks import (
+    Block,
+    Heading,
+    Paragraph,
+    Table,
+    equation,
+    equations,
+    paragraph,
+    prose,
+)
+from rpgt.render.documents.solution import MEANINGS, notes, of_phase, sentence
+from rpgt.render.quantities import at_a_time
+from rpgt.render.text import EQUALS, Inline, Reference, Sign, joined, math_of
 from rpgt.render.widths import width
-from rpgt.studies.formula_sheet import Equality
+from rpgt.studies.formula_sheet import Equality, FormulaSheet
 from rpgt.studies.worked_diagram import ClassicalWorking, RenewalEquations, Walks, WorkedDiagram
 
 _Definitions = Sequence[Equality | None]
 _CELL = 21.0
 """The width, in ems, beyond which a definition does not fit in a table."""
+_CIRCUITS, _PATHS = "The circuits", "The paths and loops"
+"""The titles of appendices."""
 _STARTS = {
     "failure-free": "the initial state {}, along failure-free paths (marked with a ring)",
     "start": "the initial state {}, until a set of states that is never left",
@@ -37,7 +54,7 @@ _MEANINGS = {
 _SOURCES = {
     "availability": "is the part of it in which there has been no regeneration since",
     "busy": "is the part of it in which there has been no regeneration since",
-    "visits": "counts those visits, up to the next regeneration, that no other term counts",
+    "visits": "counts those, up to the next regeneration, that no other term counts",
 }
 
 
@@ -115,13 +132,13 @@ def kernel_blocks(working: WorkedDiagram) -> Iterator[Block]:
         "$j$, and {p} is its integral."
     )
     if clocked:
-        text += " States in brackets are passed on the way, while a clock runs on."
-        text += " A capital letter is a clock's distribution function."
+        text += " States in brackets are passed on the way, with no regeneration."
+        text += " A density's capital letter is its distribution function."
     yield _explained(working, text)
     yield from _transitions_table(found.transitions, "The transition probabilities")
     if not all(density for density, _ in found.transitions):
         yield Paragraph(
-            "No density is given where states form a cycle, or clocks outlive one another or pause."
+            "No density is given where states form a cycle, or times outlast one another or pause."
         )
     if found.into_failure:
         yield Paragraph("For the time to failure, the system stops at its first failed state:")
@@ -144,9 +161,9 @@ def _integral_blocks(working: WorkedDiagram) -> Iterator[Block]:
     found = working.integrals()
     text = (
         "From a regeneration in state $i$ until the next, {tau} is the mean time spent in "
-        "state $k$, and {phi} the probability that a clock's time ends there"
+        "state $k$, and {phi} the probability that the running time ends there"
     )
-    text += " (for a pause's own clock, the mean number of times that it ends there)" * found.paused
+    text += " (for the time of a pause, the mean number of times that it ends there)" * found.paused
     if found.listed is None:
         text += f". Their {found.number:,} integrals are too many to print."
         yield from [_explained(working, text)] if found.number else []
@@ -159,7 +176,7 @@ def _integral_blocks(working: WorkedDiagram) -> Iterator[Block]:
         yield Paragraph("Those not listed have no short formula, and are found numerically.")
     if found.paused:
         yield Paragraph(
-            "A resumed clock stands still during a pause. So these are found in its own time, in "
+            "A job that resumes stands still during a pause. So these are found in its own time, in "
             "which an interruption leads at once to wherever its pause ends. The mean time of "
             "each pause is then added."
         )
@@ -185,8 +202,11 @@ def base_text(working: WorkedDiagram) -> str:
     return f"The base state{of_phase(diagram)} is {name}{index}, {reason}."
 
 
-def circuit_blocks(working: WorkedDiagram, most: float) -> Iterator[Block]:
-    """Set out the circuits of each state, or only count them if there are more than `most`."""
+def circuit_blocks(working: WorkedDiagram, most: float, in_text: float = inf) -> Iterator[Block]:
+    """Set out the circuits of each state, or only count them if there are more than `most`.
+
+    More than `in_text` are counted in the text, and listed in an appendix.
+    """
     circuits = working.circuits()
     rows = circuits.values()
     size = 4 if any(row[3] for row in rows) else 3
@@ -196,22 +216,33 @@ def circuit_blocks(working: WorkedDiagram, most: float) -> Iterator[Block]:
         "state of a primary one and avoids its earlier states; a tertiary one hangs likewise on "
         "a secondary."
     )
-    few = sum(len(level) for row in rows for level in row) <= most
-    if not few:
+    count = sum(len(level) for row in rows for level in row)
+
+    def table(cell: Callable[[Walks], str], align: str, caption: str) -> Table:
+        tags = working.diagram.tags
+        cells = [[tags[k], *map(cell, row[:size])] for k, row in circuits.items()]
+        return Table(header, cells, "l" + align * size, caption=caption)
+
+    if count > most:
         yield Paragraph("They are too many to list, so the table counts them.")
-    cells: list[list[str]] = []
-    for k, row in circuits.items():
-        levels = (_walks_text(working.diagram, x) if few else f"{len(x):,}" for x in row[:size])
-        cells.append([working.diagram.tags[k], *levels])
-    yield Table(header, cells, "l" + ("w" if few else "r") * size, caption="The circuits")
+    elif count > in_text:
+        yield paragraph(Reference(_CIRCUITS), " lists them.")
+    if count > min(most, in_text):
+        yield table(lambda walks: f"{len(walks):,}", "r", "The number of circuits of each state")
+    if count <= most:
+        listed = table(partial(_walks_text, working.diagram), "w", "The circuits")
+        yield replace(listed, appendix=_CIRCUITS if count > in_text else "")
     yield Paragraph(f"{base_text(working)} No measure depends on the choice.")
 
 
-def path_blocks(working: WorkedDiagram, most: float) -> Iterator[Block]:
-    """Set out the paths and the visits along them, or refuse if there are more than `most`."""
+def path_blocks(working: WorkedDiagram, most: float, in_text: float = inf) -> Iterator[Block]:
+    """Set out the paths and the visits along them, or refuse if there are more than `most`.
+
+    If those from one state are more than `in_text`, they are listed in an appendix.
+    """
     if (count := working.count_paths()) > most:
         raise LimitError(
-            f"the working has {count:,} paths and circuits, too many to print here."
+            f"the working has {count:,} paths and circuits, too many to list here."
             + advice(" `rpgt derive --working` lists them.")
         )
     yield _explained(
@@ -228,11 +259,16 @@ def path_blocks(working: WorkedDiagram, most: float) -> Iterator[Block]:
     for found in working.paths():
         root = working.diagram.tags[found.root]
         origin = f"from state {root}" + " before failure" * (found.kind == "failure-free")
-        yield Paragraph(f"From {_STARTS[found.kind].format(root)}:")
-        yield Table(["visits", "simple paths"], rows(found.visits), "lw", 1, f"The paths {origin}")
-        if found.loops:
-            header = ["loop factor", "its circuits"]
-            yield Table(header, rows(found.loops), "lw", caption=f"The loops met {origin}")
+        count = sum(map(len, (*found.visits.values(), *found.loops.values())))
+        appendix = _PATHS if count > in_text else ""
+        where = Reference(appendix, ", with the paths that {} lists") if appendix else ""
+        yield paragraph(f"From {_STARTS[found.kind].format(root)}", where, ":")
+        for header, walks, caption in (
+            (["visits", "simple paths"], found.visits, f"The paths {origin}"),
+            (["loop factor", "its circuits"], found.loops, f"The loops met {origin}"),
+        ):
+            if walks:
+                yield Table(header, rows(walks), "lw", caption=caption, appendix=appendix)
         yield from equations(found.formulas)
     if endings := working.endings():
         yield Paragraph("The probability of ending among the states of each base state:")
@@ -241,7 +277,9 @@ def path_blocks(working: WorkedDiagram, most: float) -> Iterator[Block]:
 
 def classical_blocks(working: WorkedDiagram, names: Sequence[str]) -> Iterator[Block]:
     """Set out the renewal equations that the `names` need. The kernel's tables must come before."""
-    found, phase = working.classical(names), working.diagram.phase
+    found = working.classical(names)
+    if not found.measures:
+        return
     if found.sums_of_probabilities:
         yield from _sums(working, found)
     yield _explained(
@@ -254,11 +292,34 @@ def classical_blocks(working: WorkedDiagram, names: Sequence[str]) -> Iterator[B
         s=math_of(Sign("Ⓢ", r"\circledS")),
     )
     defined: set[Expr] = set()
-    for measure in found.measures:
-        yield Heading(_HEADINGS[measure.kind] + (f" in phase {phase}" if phase else ""), 2)
-        if measure.in_time:
-            yield from _renewal_blocks(working, measure)
-        yield from _limit_blocks(measure, defined)
+    for name, group in groupby(found.measures, lambda each: each.subject.name):
+        parts = list(group)
+        yield Heading(_heading(working, parts[0]), 2)
+        for part in parts:
+            yield from _renewal_blocks(working, part) if part.in_time else ()
+            if isinstance(part.limit, LimitError):
+                yield Paragraph(sentence(str(part.limit)))
+        yield from _limit_blocks(working.model.definitions.definitions[name], parts, defined)
+
+
+def _heading(working: WorkedDiagram, measure: RenewalEquations) -> str:
+    name, phase = measure.subject.name, working.diagram.phase
+    where = f" in phase {phase}" if phase else ""
+    if measure.is_usual:
+        return _HEADINGS[measure.kind] + where
+    words = working.model.descriptions.get(canonical(name))
+    if not words and name not in working.model.definitions.own:
+        words = MEANINGS.get(name.rpartition(".")[2])
+    words = words or f"the measure {readable(Name(name))}"
+    return words[0].upper() + words[1:] + where
+
+
+def other_measure_blocks(sheet: FormulaSheet, names: Sequence[str]) -> Iterator[Block]:
+    """Set out the measures that have no renewal equations of their own, or say why not."""
+    formulas, lack = sheet.without_recursion(names)
+    if formulas:
+        yield from (Paragraph("The other measures follow from these:"), *equations(formulas))
+    yield from notes([lack])
 
 
 def _sums(working: WorkedDiagram, found: ClassicalWorking) -> Iterator[Block]:
@@ -280,11 +341,17 @@ def _sums(working: WorkedDiagram, found: ClassicalWorking) -> Iterator[Block]:
 
 
 def _renewal_blocks(working: WorkedDiagram, measure: RenewalEquations) -> Iterator[Block]:
-    function, source = (_of_t(working, each, "i") for each in (measure.function, measure.source))
-    text = f"{{function}} {_MEANINGS[measure.kind]}, from a regeneration in state $i$ at time 0."
+    t = Name(working.letters["t"])
+    function, source = (
+        Call("at", (replace(each, index=("i",)), t)) if each else ""
+        for each in (measure.function, measure.source)
+    )
+    text = "{function} " + (_MEANINGS[measure.kind] if measure.is_usual else "is {meaning}")
+    text += ", from a regeneration in state $i$ at time 0."
     if measure.source:
         text += f" {{source}} {_SOURCES[measure.kind]}."
-    yield _explained(working, text, function=function, source=source)
+    meaning = at_a_time(working.model, measure.subject.quantity, t)
+    yield _explained(working, text, function=function, source=source, meaning=meaning)
     yield from equations(measure.in_time, "The function of each state")
     if isinstance(measure.sources, LimitError):
         yield Paragraph(f"Here {measure.sources}")
@@ -294,16 +361,24 @@ def _renewal_blocks(working: WorkedDiagram, measure: RenewalEquations) -> Iterat
     yield from equations(measure.transformed, "The transforms")
 
 
-def _limit_blocks(measure: RenewalEquations, defined: set[Expr]) -> Iterator[Block]:
-    """Set out the limit N/D, and those of its parts that are not `defined` already, as D may be."""
-    if isinstance(measure.limit, LimitError):
-        yield Paragraph(sentence(str(measure.limit)))
+def _limit_blocks(
+    definition: Expr, parts: Sequence[RenewalEquations], defined: set[Expr]
+) -> Iterator[Block]:
+    """Set out a measure by its limits N/D, and what is not `defined` already, as D may be."""
+    found = {p.subject.quantity: p.limit for p in parts if not isinstance(p.limit, LimitError)}
+    if len(found) < len(parts):
         return
-    limit, parts = measure.limit
-    new = {symbol: expr for symbol, expr in parts if symbol not in defined}
+    ratios: dict[Expr, Expr] = {quantity: each.ratio for quantity, each in found.items()}
+    new = {x: expr for each in found.values() for x, expr in each.definitions if x not in defined}
     defined.update(new)
-    yield from (Paragraph("Solving these, and taking the limit:"), equation(*limit))
+    yield Paragraph("Solving these, and taking the limit:")
+    name = Name(parts[0].subject.name)
+    if parts[0].subject.is_whole:
+        yield from equations((name, each.limit, each.ratio) for each in found.values())
+    else:
+        yield from equations((each.limit, each.ratio) for each in found.values())
+        yield equation(name, rewrite(definition, ratios.get))
     yield from (Paragraph("where"), *equations(new.items()))
-    if weights := [symbol for symbol in new if isinstance(symbol, Mark)]:
+    if weights := [symbol for symbol in new if isinstance(symbol, Mark) and not symbol.via]:
         text = "{x} is in proportion to the mean number of regenerations in state $i$."
         yield prose(text, x=replace(weights[0], index=("i",)))

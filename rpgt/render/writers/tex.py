@@ -99,7 +99,8 @@ def _block(block: FittedBlock, files: Iterator[str]) -> str:
         if not block.level:
             return f"{{\\centering\\LARGE {inline_tex(block.text)}\\par\\bigskip}}"
         label = f"\n\\label{{{anchor(block)}}}" if block.number else ""
-        return f"\\{'sub' * (block.level - 1)}section{{{inline_tex(block.text)}}}{label}"
+        start = "\\appendix\n" * (block.number == "A")
+        return f"{start}\\{'sub' * (block.level - 1)}section{{{inline_tex(block.text)}}}{label}"
     if isinstance(block, Paragraph):
         return inline_tex(block.text)
     if isinstance(block, Table):

@@ -93,7 +93,7 @@ def _own_rules(model: Model, plant: Plant, units: list[Unit]) -> Iterator[str]:
     used = names_in(*(each.rate for unit in units for each in unit.transitions))
     if any(model.scope.original(clock) in used for clock in model.diagram().clocks):
         yield (
-            "A clock whose time has not ended keeps its age if the unit's next state uses it too, "
+            "A time that has not ended runs on if the unit's next state uses it too, "
             "unless the transition restarts it."
         )
 
@@ -108,7 +108,7 @@ def _own_table(unit: Unit) -> Table:
         ] or [["", ""]]
         rows.append([state.name, _MEANINGS[state.status], *exits[0]])
         rows += [["", "", *each] for each in exits[1:]]
-    header = ["State", "The unit is", "Next state", "Rate or clock"]
+    header = ["State", "The unit is", "Next state", "Rate or time"]
     return Table(header, rows, "lwlw", caption=f"The diagram of {unit.name}")
 
 
@@ -117,5 +117,5 @@ def _copies(plant: Plant) -> Iterator[Paragraph]:
         copies = in_a_list(symbol(copy) for copy, of in plant.copies.items() if of == clock)
         yield paragraph(
             ("Several units can be timed by ", symbol(clock), " at once, each from its own start."),
-            (" So the diagram has the clocks ", *copies, ", which all have its distribution."),
+            (" So the diagram has the times ", *copies, ", which all have its distribution."),
         )

@@ -1,11 +1,13 @@
 """The sections of the report that hold no numbers: from the diagram to the formulas."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
-from rpgt.errors import LimitError
+from rpgt.errors import LimitError, ModelWarning
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import ZERO, Name
 from rpgt.model.diagram import Diagram
@@ -20,15 +22,18 @@ from rpgt.render.documents.plant.section import plant_blocks
 from rpgt.render.documents.report.summary import with_formula_labels
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import given_number
-from rpgt.render.text import EQUALS, Inline, in_a_list, math_of, pieces, symbol
-from rpgt.studies.formula_sheet import Brevity, MeasureFormulas
+from rpgt.render.text import EQUALS, Inline, in_a_list, math_of, pieces, plain, symbol
+from rpgt.studies.formula_sheet import Brevity, Caveats, MeasureFormulas
 from rpgt.studies.report import Analysis
 from rpgt.studies.special_case import Case
 from rpgt.studies.worked_diagram import WorkedDiagram
 
-_BREVITY, _BREVITY_OF_CASES = Brevity(terms=60, steps=150), Brevity(terms=120)
+_BREVITY = Brevity(terms=60, steps=150, parts=12)
+_BREVITY_OF_CASES = Brevity(terms=120, parts=12)
+_ADVICE = re.compile(r"`|(?<!\S)--[a-z]|\brpgt\b|model\.set|max_terms|\b(time|fix|vary|cuts)=")
+"""How messages name a command, a flag, a function or an argument."""
 _PAGE_OF_STEPS = 40
-_MOST_PATHS = 400
+_MOST_PATHS, _PATHS_IN_TEXT = 400, 60
 
 
 def _notation_table(
@@ -70,14 +75,14 @@ def _role(model: Model, name: str) -> str:
 
 def _measure_rows(names: MeasureNames, measures: Sequence[str]) -> Iterator[list[Inline]]:
     """Yield the notation of the measures. One that means the same in each phase has one row."""
-    alike: dict[tuple[str, str], list[str]] = {}
+    alike: dict[tuple[str, Inline], list[str]] = {}
     for name in measures:
         kind = f".{name.rpartition('.')[2]}" if "." in name else name
-        alike.setdefault((kind, names.meaning(name)), []).append(name)
+        alike.setdefault((kind, names.explanation(name)), []).append(name)
     for (kind, meaning), (first, *others) in alike.items():
         if meaning:
             where = f" (phase {first.removesuffix(kind)}, and so on)" if others else ""
-            yield [names.symbol(first), meaning + where, ""]
+            yield [names.symbol(first), (*pieces(meaning), where), ""]
 
 
 def up_to_a_limit(section: Callable[[], Iterator[Block]]) -> Iterator[Block]:
@@ -85,7 +90,33 @@ def up_to_a_limit(section: Callable[[], Iterator[Block]]) -> Iterator[Block]:
     try:
         yield from section()
     except LimitError as error:
-        yield Paragraph(solution.sentence(str(error)).replace("`", ""))
+        yield Paragraph(solution.sentence(str(error)))
+
+
+def without_advice(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Yield the blocks with no clause that names a command or an option, as a paper has none.
+
+    A message that loses one is given in full as a warning, for the author.
+    """
+    for block in blocks:
+        if not isinstance(block, Paragraph) or not _ADVICE.search(message := plain(block.text)):
+            yield block
+            continue
+        warnings.warn(f"in the report: {message.strip()}", ModelWarning, stacklevel=2)
+        text = tuple(_only_facts(p) if type(p) is str else p for p in pieces(block.text))
+        if plain(text).strip():
+            yield Paragraph(text[0] if isinstance(block.text, str) else text)
+
+
+def _only_facts(message: str) -> str:
+    """Return each sentence of a message up to its first clause of advice."""
+
+    def facts(sentence: str) -> str:
+        clauses = re.split(r"(?=; |, and |, or )", sentence)
+        kept = "".join(takewhile(lambda clause: not _ADVICE.search(clause), clauses))
+        return kept if kept in ("", sentence) else f"{kept}."
+
+    return "".join(map(facts, re.split(r"(?<=\.)(?= [A-Z`]| rpgt)", message)))
 
 
 class FormulaSections:
@@ -105,7 +136,7 @@ class FormulaSections:
         self._sheet = analysis.sheet_of(model) if analysis.case else analysis.sheet
         self._in_stages = self._sheet.model is not model
         self._small = analysis.small
-        self._said: list[Block] = []
+        self._said = Caveats([])
 
     @cached_property
     def _has_working(self) -> bool:
@@ -160,28 +191,34 @@ class FormulaSections:
         yield from pages.kernel_blocks(working)
 
     def circuits(self) -> Iterator[Block]:
-        return self._each_phase(lambda working: pages.circuit_blocks(working, 2 * _MOST_PATHS))
+        return self._each_phase(
+            partial(pages.circuit_blocks, most=2 * _MOST_PATHS, in_text=_PATHS_IN_TEXT)
+        )
 
     def paths(self) -> Iterator[Block]:
-        return self._each_phase(lambda working: pages.path_blocks(working, _MOST_PATHS))
+        return self._each_phase(
+            partial(pages.path_blocks, most=_MOST_PATHS, in_text=_PATHS_IN_TEXT)
+        )
 
     def measures(self) -> Iterator[Block]:
         names = self._sheet.derivable(self._names)
         if names and not self._has_working:
-            yield Paragraph("The paths and circuits are too many to print.")
+            yield Paragraph("The paths and circuits are too many to list.")
         brevity = _BREVITY if self._chosen else replace(_BREVITY, steps=_PAGE_OF_STEPS)
         found = self._sheet.by_rpgt(names, brevity, in_marks=self._has_working)
         blocks = formulas.measure_blocks(self._sheet, found, brevity)
         yield from with_formula_labels(blocks, self._titles, names)
         yield from formulas.method_blocks(self._sheet, names) if names else ()
         if no_formula := self._sheet.no_formula(self._names):
-            yield Paragraph(solution.sentence(no_formula).replace("`", ""))
+            yield Paragraph(solution.sentence(no_formula))
         yield from self._caveats()
 
     def classical(self) -> Iterator[Block]:
         if self._chosen or self._model.running_clocks:
             names = self._sheet.derivable(self._names)
             yield from self._each_phase(lambda working: pages.classical_blocks(working, names))
+            if self._chosen:  # else the section of the measures has given them
+                yield from pages.other_measure_blocks(self._sheet, self._asked or names)
 
     def approximations(self) -> Iterator[Block]:
         if self._small:
@@ -193,9 +230,9 @@ class FormulaSections:
 
     def _caveats(self) -> Iterator[Block]:
         """Say where the formulas fail, unless an earlier section has said just the same."""
-        if (found := list(formulas.caveat_blocks(self._sheet, _BREVITY))) != self._said:
+        if (found := self._sheet.caveats(_BREVITY)) != self._said:
             self._said = found
-            yield from found
+            yield from formulas.caveat_blocks(self._sheet, _BREVITY, found)
 
     def cases(self) -> Iterator[Block]:
         analysis, own = self._analysis, self._model.definitions.own

@@ -64,7 +64,7 @@ class NumberSections:
         if rows:
             header = ["Measure", *(f"Phase {phase}" for phase in phases)]
             yield Table(header, rows, "l" + "r" * len(phases), caption="The measures of each phase")
-        if rows := [[names.entry(n), v, names.meaning(n)] for n, v in values.items()]:
+        if rows := [[names.entry(n), v, names.explanation(n)] for n, v in values.items()]:
             header, caption = ["Measure", "Value", "Meaning"], "The values of the measures"
             yield Table(header, rows, "lrw", caption=caption).without_blank_columns()
 

@@ -7,7 +7,11 @@ from itertools import chain
 from rpgt.errors import ModelError, listed, suggest, worded
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Paragraph, Table
-from rpgt.render.documents.report.formula_sections import FormulaSections, up_to_a_limit
+from rpgt.render.documents.report.formula_sections import (
+    FormulaSections,
+    up_to_a_limit,
+    without_advice,
+)
 from rpgt.render.documents.report.number_sections import NumberSections
 from rpgt.render.documents.report.result_sections import ResultSections
 from rpgt.render.documents.report.summary import summary_blocks
@@ -74,8 +78,8 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
         labels = {block.label for block in chain(*body) if not isinstance(block, Paragraph)}
         body.insert(0, _section("summary", partial(summary_blocks, analysis, names, labels)))
     title = Heading(analysis.model.title or "Reliability analysis", 0)
-    warnings = _warnings(analysis.model)
-    return numbered([title, *warnings, *map(names.in_symbols, _without_repeats(body))])
+    warnings, text = map(without_advice, (_warnings(analysis.model), _without_repeats(body)))
+    return numbered([title, *warnings, *map(names.in_symbols, text)])
 
 
 def _replaced(analysis: Analysis) -> list[str]:

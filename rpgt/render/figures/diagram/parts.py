@@ -101,9 +101,14 @@ def as_drawn(diagram: Diagram, *, indices: bool) -> Diagram:
         names = [f"({','.join(map(str, state.values))})" for state in diagram.states]
     if indices:
         pairs = zip(diagram.tags, names, strict=True)
-        names = [name if name == tag else f"{tag}: {name}" for tag, name in pairs]
+        names = [name if _shows(name, tag) else f"{tag}: {name}" for tag, name in pairs]
     states = (state._replace(name=name) for state, name in zip(diagram.states, names, strict=True))
     return replace(diagram, states=tuple(states))
+
+
+def _shows(name: str, index: str) -> bool:
+    """Return whether a state's name shows its index, as S3 does."""
+    return index in (name, name[1:].lstrip("_ "))
 
 
 def with_indices_only(diagram: Diagram) -> Diagram:
