@@ -10,7 +10,7 @@ _SIGNS = {
     "(": "Round brackets hold a standby that waits.",
     "*": "A star marks a unit that a repairman attends.",
     ":": "After a colon comes the unit's state in its own diagram.",
-    "[": "Square brackets tell like states apart, by the order of the queue or the times that are running.",
+    "[": "Square brackets tell like states apart, by the order of the queue or running times.",
 }
 
 

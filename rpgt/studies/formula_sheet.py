@@ -122,6 +122,7 @@ class FormulaSheet:
         self.derivable, self.no_formula = forms.derivable, forms.no_formula
         self.require_formulas, self.kolmogorov_equations = forms.require_formulas, forms.equations
         self.stages, self.method_note = forms.stages, forms.method_note
+        self.workable = forms.workable
         self._definitions = forms.model.definitions
 
     @property

@@ -16,6 +16,7 @@ from rpgt.formulas.steps import Steps
 from rpgt.model.chain import Chain
 from rpgt.model.model import Model, with_values
 from rpgt.model.point import Point
+from rpgt.model.sections import table_at
 
 Case = Mapping[str, object]
 _MOST_TERMS = 2_000
@@ -42,7 +43,7 @@ def generalisation(model: Model, cases: Sequence[Case], most_states: int) -> Gen
     if lacking(model):
         for case in cases:
             if not lacking(particular := with_values(model, case)):
-                return Generalisation(model, particular, case)
+                return Generalisation(_with_parameters_of(particular, model), particular, case)
     own = {
         name: str(distribution)
         for name, distribution in model.scope.clocks.items()
@@ -59,6 +60,15 @@ def generalisation(model: Model, cases: Sequence[Case], most_states: int) -> Gen
             if case and is_fit and not any(overlaps):
                 return Generalisation(replace(general, max_states=model.max_states), model, case)
     return Generalisation(model, model, {})
+
+
+def _with_parameters_of(case: Model, general: Model) -> Model:
+    """Declare a case's new parameters in the general model, so that no symbol takes their names."""
+    if not (new := [name for name in case.parameters if name not in general.parameters]):
+        return general
+    declared = {**table_at(general.source, "parameters"), **dict.fromkeys(new)}
+    scope = replace(general.scope, defaults={**general.scope.defaults, **dict.fromkeys(new)})
+    return replace(general, source={**general.source, "parameters": declared}, scope=scope)
 
 
 def lacking(model: Model) -> list[str]:

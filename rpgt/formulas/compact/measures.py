@@ -104,7 +104,7 @@ class Shortener:
         ways = [steps_of(self.worked)] if self.worked else list(map(steps_of, self._forms))
         if not self.worked and is_small(ways[0], _FEW_STEPS):
             ways += map(steps_of, self._other_forms)
-        taken = [*model.parameters, *map(canonical, model.measures)]
+        taken = [*model.parameters, *model.constants, *map(canonical, model.measures)]
         closed = list(map(self.by_rpgt(solved, distributions, TERMS_ON_THE_WAY).get, solved))
         found, from_closed = shortened(
             *ways, taken=taken, values=model.parameters, whole=distributions.named, closed=closed

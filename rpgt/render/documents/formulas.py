@@ -88,7 +88,7 @@ def measure_blocks(
 def _too_long(
     what: str, task: str, names: Sequence[str], brevity: Brevity, sizes: Sequence[str] = ()
 ) -> Paragraph:
-    """Say that some formulas are left out: with the command that prints them, or as a paper does."""
+    """Say that some formulas are left out: as a paper does, or with a command for them."""
     if brevity.parts < math.inf:
         one, which = len(names) == 1, in_a_list(map(symbol, names))
         subject = f"The {what.lower().removesuffix('s' * one)} of "
@@ -136,11 +136,12 @@ def transform_blocks(
     sheet: FormulaSheet, found: Mapping[str, Sequence[Outcome]], brevity: Brevity
 ) -> Iterator[Block]:
     """Set out the Laplace transform of each measure, and its formula in t if it has one."""
+    taken = {*sheet.model.parameters, *sheet.model.constants, *sheet.model.measures}
     for name, outcomes in found.items():
         hint = _hint(brevity, f"--transforms --measure {name}")
         phase, dot, kind = name.rpartition(".")
         letter = _LETTERS.get(kind, kind)
-        head = Name(phase + dot + (kind if letter in sheet.model.parameters else letter))
+        head = Name(phase + dot + (kind if letter in taken else letter))
         for outcome, function, variable in zip(outcomes, ("laplace", "at"), "st", strict=False):
             left = math_of(Call(function, (head, Name(sheet.letters[variable]))))
             if outcome.past_max_terms:

@@ -35,7 +35,7 @@ _CELL = 21.0
 _CIRCUITS, _PATHS = "The circuits", "The paths and loops"
 """The titles of appendices."""
 _STARTS = {
-    "failure-free": "the initial state {}, along failure-free paths (marked with a ring)",
+    "failure-free": "the initial state {}, along failure-free paths, which a ring marks",
     "start": "the initial state {}, until a set of states that is never left",
     "base": "the base state {}",
 }
@@ -88,8 +88,8 @@ def _explained(working: WorkedDiagram, template: str, **more: Inline | Expr) -> 
         "R": _of_t(working, letters["R"], "i"),
         "mu": Mark(letters["mu"], ("i",)),
         "period": Mark(letters["mu"], ("i",), prime=True),
-        "L": Name(letters["L"]),
-        "rest": ONE - Name(letters["L"]),
+        "L": Mark(letters["L"], ("k",)),
+        "rest": ONE - Mark(letters["L"], ("k",)),
     }
     return prose(template, t=t, **marks, **more)
 
@@ -176,7 +176,7 @@ def _integral_blocks(working: WorkedDiagram) -> Iterator[Block]:
         yield Paragraph("Those not listed have no short formula, and are found numerically.")
     if found.paused:
         yield Paragraph(
-            "A job that resumes stands still during a pause. So these are found in its own time, in "
+            "A resumed job stands still during a pause. So these are found in its own time, in "
             "which an interruption leads at once to wherever its pause ends. The mean time of "
             "each pause is then added."
         )

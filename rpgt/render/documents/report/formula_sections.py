@@ -9,7 +9,7 @@ from itertools import pairwise, takewhile
 
 from rpgt.errors import LimitError, ModelWarning
 from rpgt.expressions.parser import parse
-from rpgt.expressions.tree import ZERO, Name
+from rpgt.expressions.tree import ZERO, Name, names_in
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
@@ -63,10 +63,13 @@ def _notation_table(
         yield table.without_blank_columns()
 
 
-def _role(model: Model, name: str) -> str:
+def _role(model: Model, name: str) -> Inline:
     """Return what can be said of a name that the user has not described."""
     if name in model.constants:
         return "a constant of the diagram"
+    clocks = model.scope.clocks.items()
+    if timed := [symbol(c) for c, each in clocks if name in names_in(*each.arguments)]:
+        return ("a parameter of the distribution of ", *in_a_list(timed))
     if name in model.diagram_parameters:
         return "a parameter of the diagram"
     used = name in model.parameters_of(list(model.measures))
@@ -208,10 +211,20 @@ class FormulaSections:
         found = self._sheet.by_rpgt(names, brevity, in_marks=self._has_working)
         blocks = formulas.measure_blocks(self._sheet, found, brevity)
         yield from with_formula_labels(blocks, self._titles, names)
-        yield from formulas.method_blocks(self._sheet, names) if names else ()
+        yield from self._method(names) if names else ()
         if no_formula := self._sheet.no_formula(self._names):
             yield Paragraph(solution.sentence(no_formula))
         yield from self._caveats()
+
+    def _method(self, names: Sequence[str]) -> Iterator[Block]:
+        """Say how the measures' formulas were found."""
+        by_both = self._sheet.workable(names)
+        if len(by_both) == len(names):
+            yield Paragraph("RPGT and state elimination both give these formulas.")
+        elif not by_both:
+            yield Paragraph("These formulas come from state elimination.")
+        else:
+            yield from formulas.method_blocks(self._sheet, names)
 
     def classical(self) -> Iterator[Block]:
         if self._chosen or self._model.running_clocks:
