@@ -40,8 +40,8 @@ class Brevity:
     """Whether a measure is wanted as one fraction, and not in its compact form."""
     digits: float = math.inf
     """The longest number in a brief formula. Rates given as numbers can make enormous fractions."""
-    parts: float = math.inf
-    """The most named parts or steps in the text. A report has the rest in an appendix."""
+    in_paper: bool = False
+    """Whether it is for a report, which has a paper's wording, and an appendix for many parts."""
 
     @property
     def symbols(self) -> float:

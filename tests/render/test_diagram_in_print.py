@@ -114,7 +114,7 @@ def test_a_report_gives_the_rate_of_each_number_that_is_drawn():
 @pytest.mark.parametrize(("length", "remedy"), [(30, "at its full size"), (100, "as a .dot file")])
 def test_a_report_leaves_out_a_diagram_too_large_for_its_page(length, remedy):
     (block,) = diagram_blocks(rpgt.load(QUEUE, {"N": length}), indices=False)
-    assert "too large for a page with text of 7 pt or more" in block.text
+    assert "too large for a page, and is left out" in block.text
     assert block.text.endswith(f"writes it {remedy}.")
 
 

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from itertools import dropwhile
 
 import pytest
 from support import COLD, WARM, diagram
@@ -11,14 +12,14 @@ import rpgt
 from rpgt.expressions.tree import Mark, Name, names_in, number, substitute, walk
 from rpgt.formats.models import example_files
 from rpgt.render.blocks import Equation, Heading, Paragraph, Table
-from rpgt.render.documents.report.sections import report_blocks
+from rpgt.render.documents.report.sections import SECTIONS, report_blocks
 from rpgt.render.text import math_of, plain, symbol
 from rpgt.render.writers import tex
 from rpgt.studies.report import Analysis
 
 STANDBY = "0 1 lambda; 1 0 g; 1 2 lambda; 2 1 g"
 RATES = {"lambda": "0.01", "alpha": "0.5"}
-NUMBERS = ["summary", "values", "importance", "time", "tables", "sensitivity", "uncertainty"]
+NUMBERS = ["summary", *dropwhile("values".__ne__, SECTIONS)]
 TOOL = re.compile(
     r"rpgt|(?<!\S)--\w|`|defined as|\b(frequency|probability|entries|mean)\(|\b[Cc]locks?\b|fires"
     r"|weibull|erlang\b|\*\w+\(\w+=|Method of"
@@ -87,16 +88,17 @@ def test_exponential_times_that_would_overlap_stay_rates():
 def example(request):
     model = rpgt.example(request.param)
     with warnings.catch_warnings(action="ignore", category=rpgt.ModelWarning):
-        return model, written(model, skip=[*NUMBERS, "results"])
+        return model, written(model, skip=NUMBERS)
 
 
 def test_the_tool_does_not_speak_in_the_paper(example):
-    assert not TOOL.search(text_of(example[1]))
+    assert [part for part in text_of(example[1]).split("|") if TOOL.search(part)] == []
 
 
 def defined_twice(model, blocks):
     """A measure has a formula by each method and in each case, and a μ may be an integral too."""
-    lefts = Counter(block.left.text for block in blocks if isinstance(block, Equation))
+    equations = (block for block in blocks if isinstance(block, Equation))
+    lefts = Counter(b.left.text for b in equations if "The integrals" not in plain(b.caption))
     measures = r"([TABV]|A[FRV]|BP|EV)₀(\^\(\w+\))?|MTSF.*"
     own = {symbol(name).text for name in model.measures}
     others = {left for left in lefts if left not in own and not re.fullmatch(measures, left)}

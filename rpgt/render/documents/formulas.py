@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from rpgt.studies.approximation import Approximation
 
 _LETTERS = {"reliability": "R", "availability": "A"}
-_APPENDIX = "The parts of the formulas"
+_APPENDIX, _PARTS_IN_TEXT = "The parts of the formulas", 12
 _NAMED_AFTER = {"weibull", "erlang", "rayleigh", "lindley", "gaussian"}
 """The words in the names of distributions that take a capital."""
 _ARGUMENTS = {
@@ -89,7 +89,7 @@ def _too_long(
     what: str, task: str, names: Sequence[str], brevity: Brevity, sizes: Sequence[str] = ()
 ) -> Paragraph:
     """Say that some formulas are left out: as a paper does, or with a command for them."""
-    if brevity.parts < math.inf:
+    if brevity.in_paper:
         one, which = len(names) == 1, in_a_list(map(symbol, names))
         subject = f"The {what.lower().removesuffix('s' * one)} of "
         return paragraph(subject, which, f" {'is' if one else 'are'} too long to give here.")
@@ -104,7 +104,7 @@ def _with_parts(
     group = list(parts)  # a new object, by which the group is known
     yield from (replace(equation(*row), parts=group) for row in formulas)
     definitions = [replace(equation(*row), parts=group) for row in parts]
-    if len(parts) > brevity.parts:
+    if brevity.in_paper and len(parts) > _PARTS_IN_TEXT:
         label = f"parts {id(group)}"
         where = Reference(_APPENDIX, " of {}")
         cited = Reference(label, otherwise=label)  # or two such sentences would pass for one
@@ -115,7 +115,7 @@ def _with_parts(
 
 
 def _listing_blocks(listing: formula_sheet.Listing, brevity: Brevity) -> Iterator[Block]:
-    in_paper = brevity.parts < math.inf
+    in_paper = brevity.in_paper
     if (count := len(listing.steps)) > brevity.steps:
         hint = _hint(brevity, "--steps", "them")
         hint = hint or advice(" The command rpgt derive --steps lists them.")
@@ -144,7 +144,10 @@ def transform_blocks(
         head = Name(phase + dot + (kind if letter in taken else letter))
         for outcome, function, variable in zip(outcomes, ("laplace", "at"), "st", strict=False):
             left = math_of(Call(function, (head, Name(sheet.letters[variable]))))
-            if outcome.past_max_terms:
+            is_long = outcome.past_max_terms or (outcome.expr is None and not outcome.error)
+            if is_long and brevity.in_paper:
+                yield paragraph(left, " is too long to give here.")
+            elif outcome.past_max_terms:
                 fault = f" takes more than {sheet.max_terms:,} terms to work out."
                 remedy = " Put in values with --fix, or raise --max-terms." * bool(brevity.command)
                 yield paragraph(left, fault + remedy)

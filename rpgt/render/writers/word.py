@@ -126,7 +126,7 @@ _printer = _WordLatex(_literal)
 
 def _upright(tex: str) -> str:
     """Turn names into text, since Word would set their letters one by one."""
-    tex = tex.replace(r"\circledS", r"\text{Ⓢ}")  # pandoc lacks the command
+    tex = tex.replace(r"\circledS", r"\text{(S)}")  # LibreOffice shows Ⓢ as an empty box
     # LibreOffice would read a raised star as a product that lacks its factors.
     tex = re.sub(r"\\text\{[^{}]*\}|(\*+)", lambda m: rf"\text{{{m[1]}}}" if m[1] else m[0], tex)
     tex = tex.replace(r"\mathrm{", r"\text{").replace(r"\quad {}", "").replace(r"\quad", "")

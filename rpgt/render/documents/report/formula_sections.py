@@ -28,8 +28,8 @@ from rpgt.studies.report import Analysis
 from rpgt.studies.special_case import Case
 from rpgt.studies.worked_diagram import WorkedDiagram
 
-_BREVITY = Brevity(terms=60, steps=150, parts=12)
-_BREVITY_OF_CASES = Brevity(terms=120, parts=12)
+_BREVITY = Brevity(terms=60, steps=150, in_paper=True)
+_BREVITY_OF_CASES = Brevity(terms=120, in_paper=True)
 _ADVICE = re.compile(r"`|(?<!\S)--[a-z]|\brpgt\b|model\.set|max_terms|\b(time|fix|vary|cuts)=")
 """How messages name a command, a flag, a function or an argument."""
 _PAGE_OF_STEPS = 40
@@ -211,20 +211,22 @@ class FormulaSections:
         found = self._sheet.by_rpgt(names, brevity, in_marks=self._has_working)
         blocks = formulas.measure_blocks(self._sheet, found, brevity)
         yield from with_formula_labels(blocks, self._titles, names)
-        yield from self._method(names) if names else ()
+        yield from self._method(names)
         if no_formula := self._sheet.no_formula(self._names):
             yield Paragraph(solution.sentence(no_formula))
         yield from self._caveats()
 
     def _method(self, names: Sequence[str]) -> Iterator[Block]:
         """Say how the measures' formulas were found."""
-        by_both = self._sheet.workable(names)
-        if len(by_both) == len(names):
-            yield Paragraph("RPGT and state elimination both give these formulas.")
-        elif not by_both:
-            yield Paragraph("These formulas come from state elimination.")
-        else:
-            yield from formulas.method_blocks(self._sheet, names)
+        timeless = filter(self._model.definitions.is_timeless, names)
+        solved = [name for name in timeless if not self._sheet.is_of_measures(name)]
+        by_both = self._sheet.workable(solved)
+        if by_both:
+            which = "these formulas" if by_both == solved else in_a_list(map(symbol, by_both))
+            yield paragraph("RPGT and state elimination both give ", which, ".")
+        if by_both != solved:
+            which = "The others" if by_both else "These formulas"
+            yield Paragraph(f"{which} come from state elimination.")
 
     def classical(self) -> Iterator[Block]:
         if self._chosen or self._model.running_clocks:
