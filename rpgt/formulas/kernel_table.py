@@ -174,9 +174,9 @@ class Integrands:
         period, state, fires = self._chain.kernel.integrals[mark]
         writer = self._forms.transforms.writer
         if (curve := self._forms.transforms.curve(period, state)) is None:
-            outlive = "the clocks outlive one another in a cycle or a long row"
+            outlive = "the times outlast one another in a cycle or a row"
             lack = "the probability of a state before a regeneration has no formula"
-            raise LimitError(f"{'a clock pauses' if period.pauses else outlive}, so {lack}.")
+            raise LimitError(f"{'a job is interrupted' if period.pauses else outlive}, so {lack}.")
         terms = (self._closed(c) * writer.of(term, self._t) for term, c in curve.items())
         others = Term().times(*(clock for clock in period.clocks_in(state) if clock != fires))
         integrand = _tidied(substitute(add(terms), self._forms.fixed)) * writer.of(others, self._t)
