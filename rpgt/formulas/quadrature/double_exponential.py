@@ -6,13 +6,16 @@ equal. Here the chain inside the period is uniformised, and integrated by double
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import combinations, pairwise
+from operator import eq
 from typing import Protocol
 
 import numpy as np
 
 from rpgt.aliases import Array
-from rpgt.expressions.tree import Expr
+from rpgt.expressions.tree import Call, Expr, Name, Pow, names_in, split_linear, walk
+from rpgt.formulas.quadrature.interpolation import at_many_points
 from rpgt.model.chain import Key, Period, tie_error
 from rpgt.model.distributions.distribution import Distribution
 from rpgt.model.distributions.family import Shape
@@ -43,17 +46,35 @@ def plain_totals(period: Period, distributions: Clocks, value: Value) -> dict[Ke
     columns = np.stack(np.broadcast_arrays(*map(value, exprs)), axis=1)
     block = max(1, _ELEMENTS // (60 * (len(period.states) + 20)))
 
-    def part(start: int) -> Array:
+    def part(points: Array) -> Array:
         with np.errstate(all="ignore"):
-            values = dict(zip(exprs, columns[start : start + block].T, strict=True))
+            values = dict(zip(exprs, points.T, strict=True))
             return integrated(period, _Uniformised(period, values), distributions, values)
 
-    whole = np.concatenate(in_threads(part, range(0, len(columns), block)))
+    def integrals(points: Array) -> Array:
+        blocks = [points[start : start + block] for start in range(0, len(points), block)]
+        return np.concatenate(in_threads(part, blocks)).reshape(len(points), -1)
+
+    smooth = all(_is_smooth(distributions[clock]) for clock in period.clocks)
+    whole = at_many_points(integrals, columns) if smooth else integrals(columns)
+    whole = whole.reshape(len(columns), -1, len(period.states))
     return {
         (state, clock): whole[:, row, k]
         for row, clock in enumerate((None, *period.clocks))
         for k, state in enumerate(period.states)
     }
+
+
+def _is_smooth(distribution: Distribution) -> bool:
+    """Return False for a hazard that may have a narrow peak in a parameter, as exp(−(a − 1)²) has.
+
+    Between the few values at which a series is fitted, such a peak would go unseen.
+    """
+    nodes = list(walk(distribution.hazard)) if distribution.hazard else []
+    exponents = [node.exponent for node in nodes if isinstance(node, Pow)]
+    exponents += [n.arguments[0] for n in nodes if isinstance(n, Call) and n.function == "exp"]
+    pairs = ((each, Name(name)) for each in exponents for name in names_in(each) if name != "t")
+    return all(split_linear(each, partial(eq, name)) is not None for each, name in pairs)
 
 
 def integrated(
