@@ -252,6 +252,17 @@ def rpgt_weibull(path, points):
     return lambda: rpgt.sweep(model, {"d": f"1:10:{points}"}), lambda found: [found["mtsf"].mean()]
 
 
+def rpgt_cut_offs(path, each, count):
+    """The break-even revenue from the file, at `count` values of a cost or a rate."""
+    import rpgt.studies.break_even.study  # imports are not timed
+
+    values = {each: np.linspace(5, 50, int(count))}
+    return (
+        lambda: rpgt.break_even(rpgt.load(path), "profit", "C_0", each=values),
+        lambda found: [found.rows[0].value],
+    )
+
+
 def main(name, *arguments):
     work, answers = globals()[name](*arguments)
     clear_caches()

@@ -200,6 +200,19 @@ def commands(_limit):
         row(name, Timing(seconds), f"{seconds / medians[0]:.2f}")
 
 
+def cutoffs(limit):
+    header("Break-even revenue of the phased mission", "One cut-off point", "100 of them")
+    mission = EXAMPLES / "phased-mission.toml"
+    for kind, name in (("a cost", "C_4"), ("a repair rate", "alpha_3")):
+        command = [*RPGT, "break-even", mission, "--parameter", "C_0"]
+        both = [*command, "--set", f"{name}=5"], [*command, "--each", f"{name}=5:50:100"]
+        rounds = [[whole_process(each)[0].seconds for each in both] for _ in range(7)]
+        one, many = (Timing(statistics.median(times)) for times in zip(*rounds, strict=True))
+        row(f"For each value of {kind}, whole process", one, versus(one, many))
+        one, many = (contend(limit, "rpgt_cut_offs", mission, name, count) for count in (1, 100))
+        row("The same, from the file and without imports", one, versus(one, many))
+
+
 def page(_limit):
     from in_browser import edit_times, open_page, slider_times
 
@@ -263,7 +276,8 @@ def data(_limit):
 
 
 def main():
-    parts = {part.__name__: part for part in (formulas, large, grids, commands, page, growth, data)}
+    every = formulas, large, grids, commands, cutoffs, page, growth, data
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -35,7 +35,8 @@ def steady_measures(point: Point, request: Request) -> Evaluation[str]:
     definitions, names = point.model.definitions, request.names
     require_no_time(point.model, names)
     quantities = tuple(q for q in definitions.quantities(names) if q.kind in TIMELESS)
-    steady = solved(Question(point, quantities, request.states, request.precision.all_digits))
+    question = Question(point, quantities, request.states, request.precision.all_digits)
+    steady = solved(question, without_formulas=request.precision.without_formulas)
     timeless = list(filter(definitions.is_timeless, names))
     values, check = measures_from(point, timeless, steady.values), steady.check
     errors = errors_of(point, timeless, steady.readings()[0]) if steady.errors else {}

@@ -38,6 +38,8 @@ class Precision(NamedTuple):
     """
     floor: float = 0.0
     """With noise, the least relative error to allow for in a steady-state quantity."""
+    without_formulas: bool = False
+    """Whether an engine must give the steady state at a point, to check what the steps gave."""
 
 
 SURE_DIGITS, WITH_NOISE = Precision(), Precision(with_noise=True)

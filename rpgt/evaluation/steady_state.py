@@ -94,11 +94,13 @@ def stage_parameters(model: Model, check: Check) -> Sequence[str]:
     return in_stages(Point(model)).shapes if STAGES in check.compared else []
 
 
-def solved(question: Question) -> Evaluation[Quantity]:
+def solved(question: Question, *, without_formulas: bool = False) -> Evaluation[Quantity]:
     """Return the quantities by the first method that applies, with what it says of its error."""
     if not question.quantities and not question.states:
         return Evaluation({})
     methods = methods_of(question.point.model)
+    if without_formulas:
+        methods = [m for m in methods if not isinstance(m, StateElimination | PathsAndCircuits)]
     answers = [next(applying(methods, p, STEADY_STATE)).answer(p) for p in question.parts()]
     values = {quantity: value for answer in answers for quantity, value in answer.values.items()}
     errors = {quantity: error for answer in answers for quantity, error in answer.errors.items()}

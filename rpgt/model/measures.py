@@ -45,6 +45,9 @@ class Measures:
     """The measures that hold the name t, themselves or through other measures."""
     t_is_time: bool = False
     _needed: dict[tuple[str, ...], list[str]] = field(default_factory=dict, init=False, repr=False)
+    _made_of: dict[tuple[str, ...], dict[Quantity, None]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     def reward(self, quantity: Quantity) -> Reward:
         """Return the reward that a quantity is the mean of."""
@@ -94,8 +97,10 @@ class Measures:
 
     def quantities(self, names: Iterable[str]) -> list[Quantity]:
         """Return the quantities of the diagrams that these measures are made from."""
-        nodes = (node for name in self.needed(names) for node in walk(self.definitions[name]))
-        return list(dict.fromkeys(node for node in nodes if isinstance(node, Quantity)))
+        if (key := tuple(names)) not in self._made_of:
+            nodes = (node for name in self.needed(key) for node in walk(self.definitions[name]))
+            self._made_of[key] = dict.fromkeys(n for n in nodes if isinstance(n, Quantity))
+        return list(self._made_of[key])
 
     def kinds(self, name: str) -> set[str]:
         """Return the kinds of quantity that a measure is made from."""

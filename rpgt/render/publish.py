@@ -230,7 +230,8 @@ def plot(
     if isinstance(result, Uncertainty):
         return _delivered(uncertainty_figure(result), path, result.model.origin)
     raise ModelError(
-        "only a sweep, solve, sensitivity, comparison, fit, uncertainty or break-even can be plotted."
+        "only a sweep, solve, sensitivity, comparison, fit, uncertainty or break-even "
+        "can be plotted."
     )
 
 

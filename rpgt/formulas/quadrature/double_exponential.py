@@ -6,9 +6,9 @@ equal. Here the chain inside the period is uniformised, and integrated by double
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations, pairwise
-from operator import eq
+from operator import eq, mul
 from typing import Protocol
 
 import numpy as np
@@ -19,7 +19,7 @@ from rpgt.formulas.quadrature.interpolation import at_many_points
 from rpgt.model.chain import Key, Period, tie_error
 from rpgt.model.distributions.distribution import Distribution
 from rpgt.model.distributions.family import Shape
-from rpgt.threads import in_threads
+from rpgt.threads import in_threads, keep_freed_memory
 
 Clocks = Mapping[str, Distribution]
 Value = Callable[[Expr], Array]
@@ -45,6 +45,8 @@ def plain_totals(period: Period, distributions: Clocks, value: Value) -> dict[Ke
     exprs = period.expressions(distributions)
     columns = np.stack(np.broadcast_arrays(*map(value, exprs)), axis=1)
     block = max(1, _ELEMENTS // (60 * (len(period.states) + 20)))
+
+    keep_freed_memory()
 
     def part(points: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -111,16 +113,21 @@ def _continuous(chain: SubordinatedChain, shapes: Sequence[Shape]) -> Array:
     for level in _LEVELS:
         times, widths = map(np.hstack, zip(*_nodes(shapes, level), strict=True))
         alive = [shape.survival(times) for shape in shapes]
-        rows = [np.prod(alive, axis=0)]
+        rows = [reduce(mul, alive, widths)]
         for k, shape in enumerate(shapes):
-            others = np.prod(alive[:k] + alive[k + 1 :], axis=0)
+            others = reduce(mul, alive[:k] + alive[k + 1 :], widths)
             rows.append(shape.density(times) * others if shape.density else 0 * rows[0])
-        weights = np.nan_to_num(np.stack(rows, axis=1) * widths[:, None], nan=0.0)
-        used = abs(weights) > _NEGLIGIBLE * abs(weights).max(axis=2, keepdims=True)
+        weights = np.stack(rows, axis=1)
+        if not np.isfinite(weights.sum()):
+            weights = np.nan_to_num(weights, nan=0.0)
+        sizes = abs(weights)
+        used = sizes > _NEGLIGIBLE * sizes.max(axis=2, keepdims=True)
         used |= times.real[:, None] < shapes[0].landmarks[0].real[:, None]
         needed = used.any(axis=1)
+        live = needed.any(axis=0)  # far in the tail, no point needs the chain
+        probabilities = chain.at(np.where(needed, times, 0)[:, live])
         previous = total
-        total = total / 2 + (weights * used) @ chain.at(np.where(needed, times, 0))
+        total = total / 2 + (weights * used)[:, :, live] @ probabilities
         if np.all(abs(total - previous) <= _AGREEMENT * abs(total) + 1e-60):
             return np.asarray(total)
     return np.full_like(total, np.nan)
@@ -179,11 +186,13 @@ class _Uniformised:
         for n in range(1, len(poisson)):
             np.multiply(poisson[n - 1], part, out=poisson[n])
         probabilities = poisson.transpose(1, 2, 0) @ self._series
-        bit = 0
-        while whole.any():
-            odd, whole = whole % 2 == 1, np.floor(whole / 2)
-            later = probabilities @ self._power(bit)
-            probabilities = np.where(odd[:, :, None], later, probabilities)
+        bit, nodes = 0, np.arange(whole.shape[1])
+        while (going := whole.any(axis=0)).any():  # only the latest nodes see many jumps
+            nodes, whole = nodes[going], whole[:, going]
+            halves = np.floor(whole / 2)
+            sooner = probabilities[:, nodes]
+            odd, whole = whole > 2 * halves, halves
+            probabilities[:, nodes] = np.where(odd[:, :, None], sooner @ self._power(bit), sooner)
             bit += 1
         return probabilities[:, :, :-1]
 

@@ -18,7 +18,7 @@ from rpgt.errors import LimitError, ModelError
 
 Integrals = Callable[[Array], Array]
 """From a row of inputs for each point, a row of integrals for each."""
-_FIRST_DEGREE, _MOST_DEGREE = 10, 72
+_FIRST_DEGREE, _USUAL_DEGREE, _MOST_DEGREE = 10, 30, 72
 _TAIL = 3
 _SETTLED = 2e-15
 """How large the last coefficients may be. In a logarithm, that is a relative error."""
@@ -31,11 +31,17 @@ _ELEMENTS = 500_000
 
 def at_many_points(integrals: Integrals, points: Array) -> Array:
     """Return the integrals at each point: by a series if it is as accurate, and much quicker."""
-    if len(points) < 8 * _CALL or np.iscomplexobj(points):
+    if len(points) < 8 * _CALL or np.iscomplexobj(points) or not np.isfinite(points).all():
         return integrals(points)
-    box = _Box(points)
+    with np.errstate(all="ignore"):
+        box = _Box(points)
+    if not np.isfinite(box.places).all():  # a range too wide for floats
+        return integrals(points)
     if not box.axes:
         return np.repeat(integrals(points[:1]), len(points), axis=0)
+    counts = [len(np.unique(places)) for places in box.places.T]
+    if min(counts) < _USUAL_DEGREE / 2:  # fewer values than a series has terms
+        return _in_halves(integrals, box, int(np.argmin(counts)))
     series = _Series(integrals, box)
     try:
         if (found := series.values()) is not None:
@@ -45,7 +51,12 @@ def at_many_points(integrals: Integrals, points: Array) -> Array:
     if not 0 < 10 * series.spent < len(points):
         return integrals(points)
     # A narrower range needs fewer terms, and may leave out a kink or an underflow.
-    lower = box.places[:, series.roughest] < 0
+    return _in_halves(integrals, box, series.roughest)
+
+
+def _in_halves(integrals: Integrals, box: "_Box", axis: int) -> Array:
+    """Return the integrals at the box's points, taking each half of one axis by itself."""
+    points, lower = box.points, box.places[:, axis] < 0
     halves = [at_many_points(integrals, points[half]) for half in (lower, ~lower)]
     whole = np.empty((len(points), halves[0].shape[1]))
     whole[lower], whole[~lower] = halves
@@ -103,6 +114,8 @@ class _Series:
     def values(self) -> Array | None:
         """Return the integrals at the box's points, or None if no short series is accurate."""
         degrees, count = [_FIRST_DEGREE] * len(self._box.axes), len(self._box.points)
+        if _USUAL_DEGREE ** len(degrees) > count:  # too many inputs vary for a series to pay
+            return None
         while max(degrees) <= _MOST_DEGREE:
             if self.spent + (cost := math.prod(n + 1 for n in degrees) + _CALL) > count / 2:
                 return None

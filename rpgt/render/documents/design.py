@@ -117,10 +117,11 @@ def cut_off_section(
         yield cut_off_table(result, digits).for_report(own, label)
     if figure:
         against = (*names.subject(first.measure), " against ", symbol(first.parameter))
-        if table:
-            yield paragraph("The graph marks where each curve crosses", see(drawn), ".")
+        if table and any(row.values for row in result.rows):
+            yield paragraph("The cut-off points are ringed on the graph", see(drawn), ".")
         words = caption or (*against, *_for_each(result))
         yield Figure(words, lambda: cut_off_figure(result), label=drawn)
+    yield from _row_notes(result)
 
 
 def optima_section(
@@ -129,6 +130,7 @@ def optima_section(
     """Set out optima for a report: a sentence and their table."""
     yield paragraph(*_optima_sentence(result, digits, see(label)))
     yield optima_table(result, digits).for_report(caption or _optima_caption(result), label)
+    yield from _row_notes(result)
 
 
 def _key_cells(result: Rows[Any], row: BreakEven | Optimum) -> list[Inline]:

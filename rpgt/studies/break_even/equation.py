@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeVar, cast
@@ -30,6 +30,9 @@ from rpgt.model.point import Point, checked_point
 V = TypeVar("V")
 Gap = Callable[[Fraction], Reading]
 ROOTS, PUT_BACK = "roots", "the measure in numbers"
+_BY_ENGINE = "the measure by a linear solve"
+_WITHOUT_FORMULAS = WITH_NOISE._replace(floor=1e-39, without_formulas=True)
+_DIGITS = Scalars(80)
 _WIDTHS = tuple(Fraction(1, 10**k) for k in range(12, 1, -1))
 
 
@@ -54,6 +57,11 @@ class Equation:
     """The values that a row of a table gives to other parameters."""
     shared: dict[Hashable, Any] = field(default_factory=dict)
     """What has been worked out, for this row or another."""
+    derived_for: frozenset[Expr] | None = field(default=None, init=False)
+    """Which rates are 0 where the roots come from exact steps, if an earlier row checked those.
+
+    There a linear solve alone is the second method, which takes a third of the time of them all.
+    """
     _gaps: dict[Fraction, Reading] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -66,6 +74,10 @@ class Equation:
         if (key := (id(self.model), key)) not in self.shared:
             self.shared[key] = work(), self.model  # kept, so that no other model takes its id
         return cast(V, self.shared[key][0])
+
+    def is_known(self, key: Hashable) -> bool:
+        """Return whether the work with this key has been done."""
+        return (id(self.model), key) in self.shared
 
     @cached_property
     def inner(self) -> list[str]:
@@ -85,18 +97,28 @@ class Equation:
         values = {**self.given, self.parameter: x}
         return tuple(value for name, value in values.items() if name in self.inner)
 
-    def at(self, values: Mapping[str, Value], *, check: bool = False) -> Evaluation[str]:
+    def at(
+        self,
+        values: Mapping[str, Value],
+        *,
+        check: bool = False,
+        precision: Precision | None = None,
+    ) -> Evaluation[str]:
         """Evaluate the measure with its noise, at one value of the parameter or at an array."""
         shape = np.shape(values[self.parameter])
         given = {n: np.full(shape, float(v)) if shape else v for n, v in self.given.items()}
         asked = self.model, {**given, **values}, [self.measure], self.times
-        return evaluate(*asked, check=check, precision=self.precision)
+        return evaluate(*asked, check=check, precision=precision or self.precision)
 
     def solved(self, x: Fraction, *, check: bool = False) -> Evaluation[str]:
         """Return the quantities where the parameter is x. A new price needs no new solution."""
-        key = self.precision, self.inner_values(x)
-        check = check or (id(self.model), (key, True)) in self.shared
-        return self.once((key, check), lambda: self.at({self.parameter: x}, check=check))
+        key, values = (self.precision, self.inner_values(x)), {self.parameter: x}
+        if self.is_known((key, True)):
+            check = True
+        elif self.derived_for is not None and self.vanishing(x) == self.derived_for:
+            found = self.once((key, None), lambda: self.at(values, precision=_WITHOUT_FORMULAS))
+            return replace(found, check=Check())
+        return self.once((key, check), lambda: self.at(values, check=check))
 
     def leaves(self, x: Fraction) -> Callable[[Expr], Reading]:
         """Return the function that gives each quantity and parameter, where the parameter is x."""
@@ -117,13 +139,17 @@ class Equation:
 
     def point(self, x: Fraction) -> Point:
         """Return the point at which the parameter is x, or raise `ModelError` if it is invalid."""
-        values, scalars = (
-            {**self.given, self.parameter: x},
-            Scalars(80),
-        )
-        key = "valid", self.inner_values(x)
-        self.once(key, lambda: checked_point(self.model, values, [self.measure], scalars))
-        return Point(self.model, values, scalars)
+        return checked_point(self.model, {**self.given, self.parameter: x}, [self.measure], _DIGITS)
+
+    def vanishing(self, x: Fraction) -> frozenset[Expr] | None:
+        """Return the rates that are 0 where the parameter is x, or None if x is not valid."""
+
+        def rates() -> frozenset[Expr] | None:
+            with suppress(ModelError):
+                return self.point(x).zero
+            return None
+
+        return self.once(("vanishing", self.inner_values(x)), rates)
 
     @cached_property
     def is_costly(self) -> bool:
@@ -137,9 +163,7 @@ class Equation:
 
     def is_valid(self, x: Fraction) -> bool:
         """Return whether the model allows this value of the parameter."""
-        with suppress(ModelError):
-            return bool(self.point(x))
-        return False
+        return self.vanishing(x) is not None
 
     def gap(self, x: Fraction) -> Reading:
         """Return the measure less the target, or NaN where it has no value, as for q > 1."""
@@ -160,8 +184,10 @@ class Equation:
         """Return whether a true root may leave this gap. A jump to one side excuses nothing."""
         if (excess := abs(float(gap)) - 10 * gap.noise) <= 0:
             return True
-        changes = (abs(float(near.less(gap))) for near in self._around(root.value, root.precision))
-        return excess <= min(changes, default=0)
+        sides = self._around(root.value, root.precision)
+        if len(sides) == 1:  # at an end of the valid range, only the slope beyond a jump counts
+            gap = next(iter(self._around(root.value, 2 * root.precision)), sides[0])
+        return excess <= min((abs(float(near.less(gap))) for near in sides), default=0)
 
     def holds_at(self, root: Root) -> bool:
         """Return whether the equation holds at this root, within its allowance."""
@@ -180,14 +206,16 @@ class Equation:
 
     def put_back(self, root: Root, method: str) -> Check:
         """Check a root by substitution: the measure there, cross-checked, must be the target."""
-        there, found = self.solved(root.value, check=True), self._measure(root.value)
-        found = found.sure() if there.is_rough else found
-        gap = found.less(Reading(self.target))
+        there, gap = self.solved(root.value, check=True), self.gap(root.value)
+        found = gap.less(Reading(-self.target))
+        if there.is_rough:
+            gap = (found := found.sure()).less(Reading(self.target))
         terms = gap.noise / there.relative_error
         size = max(abs(float(self.target)), terms, abs(float(gap)), 1e-300)
         worst = (
             f"{method} gave {self.parameter} = {float(root.value)!r}, where {self.measure} is "
             f"{float(found)!r} and not {float(self.target)!r}"
         )
-        methods, agrees = (method, PUT_BACK), self._is_allowed(root, gap)
+        alone = self.derived_for is not None and not there.check.compared
+        methods, agrees = (method, _BY_ENGINE if alone else PUT_BACK), self._is_allowed(root, gap)
         return there.check | Check.of(ROOTS, methods, abs(float(gap)) / size, worst, agrees)

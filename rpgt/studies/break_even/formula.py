@@ -54,7 +54,7 @@ def _compared_elsewhere(expr: Expr, equation: Equation) -> Check:
 def _compared(expr: Expr, equation: Equation, gap: RationalGap) -> Check:
     """Check the formula's value against the isolated root. The check is empty if it has none."""
     definitions = equation.model.definitions
-    leaf = equation.leaves(gap.point.values[equation.parameter])
+    leaf = equation.leaves(gap.ordinary)
     used = [name for name in names_in(expr) if name in definitions.definitions]
     known = {Name(n): value for n, value in definitions.evaluate(used, leaf, Readings()).items()}
 

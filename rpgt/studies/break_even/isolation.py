@@ -151,7 +151,9 @@ class RationalGap:
     def __init__(self, equation: Equation) -> None:
         self._equation, self._model = equation, equation.model
         self._ratios = ratios = Ratios()
-        self.point = self._ordinary_point()
+        self.ordinary = self._ordinary_value()
+        self.is_small = not self._model.running_clocks and len(self._model.states) <= _EXACT_STATES
+        """Whether the diagram is one whose steady state is taken in exact fractions."""
         try:
             key = "ratios", equation.inner_values()
             known, ratios.exact = equation.once(key, lambda: (self._quantities(), ratios.exact))
@@ -164,14 +166,20 @@ class RationalGap:
         self.exact = ratios.exact
         """Whether no constant in it was rounded."""
 
-    def _ordinary_point(self) -> Point:
-        """Return a valid point that is too odd for a rate to vanish there by accident."""
+    def _ordinary_value(self) -> Fraction:
+        """Return a valid value that is too odd for a rate to vanish there by accident."""
         equation, odd = self._equation, Fraction(104_723, 104_729)
         own = self._model.parameters[equation.parameter] or Fraction(1)
         for value in (own * odd, own / odd, odd / 2):
             if equation.is_valid(value):
-                return equation.point(value)
+                return value
         raise NotRationalError
+
+    @cached_property
+    def point(self) -> Point:
+        """The point at the `ordinary` value of the parameter."""
+        values = {**self._equation.given, self._equation.parameter: self.ordinary}
+        return Point(self._model, values, Scalars(80))
 
     def _name(self, node: Expr) -> Ratio:
         if node == Name(self._equation.parameter):
@@ -194,11 +202,10 @@ class RationalGap:
         varying = [q for q in held if q != TIME]
         if not are_steady(varying, timed):
             raise NotRationalError
-        small = not model.running_clocks and len(model.states) <= _EXACT_STATES
-        stepped = [q for q in quantities if are_steady([q], timed)] if small else varying
+        stepped = [q for q in quantities if are_steady([q], timed)] if self.is_small else varying
         known = self._by_steps(stepped) if stepped else {}
         if rest := [q for q in quantities if q not in known]:
-            found = self._equation.solved(self.point.values[self._equation.parameter]).quantities
+            found = self._equation.solved(self.ordinary).quantities
             known |= {q: self._ratios.rounded(found[q].value) for q in rest}
         return known
 
@@ -231,8 +238,7 @@ class RationalGap:
 
     def check(self) -> Check:
         """Check the ratio against the measure at one point: a claim of no root rests on it."""
-        equation = self._equation
-        x = self.point(Name(equation.parameter))
+        equation, x = self._equation, self.ordinary
         theirs, ours = equation.gap(x), self.ratio.at(x)
         apart = theirs.less(Reading(ours))
         worst = (
@@ -285,9 +291,12 @@ class RationalGap:
         steps = dict.fromkeys(places, 0.0) | dict(roots)
         steps = {x: max(2 * step, 1e-11 * (abs(x) or equation.scale)) for x, step in steps.items()}
         sides = [x + sign * step for x, step in steps.items() for sign in (1, -1)]
-        sides.append(to_float(self.point(Name(equation.parameter))))
-        values = {x: (above * below)(rational(Fraction(x))) for x in sides if math.isfinite(x)}
-        return {x: int(value > 0) - int(value < 0) for x, value in values.items()}
+        sides.append(to_float(self.ordinary))
+        product = above * below
+        values = {x: product(rational(Fraction(x))) for x in sides if math.isfinite(x)}
+        found = {x: int(value > 0) - int(value < 0) for x, value in values.items()}
+        edges = filter(equation.is_valid, self._edges)
+        return found | {to_float(x): equation.gap(x).sign for x in edges}
 
     @cached_property
     def _edges(self) -> list[Fraction]:

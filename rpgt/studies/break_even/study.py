@@ -184,6 +184,11 @@ def _as_symbol(node: Expr) -> Expr | None:
 def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
     """Solve the equation exactly, as a rational function. Raise `NotRationalError` if it is not."""
     gap = RationalGap(equation)
+    # In a table, the first row of each diagram is checked in full. Later ones share its steps.
+    vanishing = equation.vanishing(gap.ordinary)
+    is_later = equation.is_known(diagram := ("diagram", vanishing))
+    if is_later and gap.exact and gap.is_small:
+        equation.derived_for = vanishing
     measure, name, target = equation.measure, equation.parameter, f"{float(equation.target):.15g}"
     if gap.ratio.above.is_zero():
         note = f"The measure {measure} does not change with {name}: it is {target} throughout."
@@ -193,12 +198,17 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
     roots = gap.roots(*(ends or (-math.inf, math.inf)))
     found = _confirmed(equation, roots, ISOLATION, none, gap.near)
     signs = gap.signs(dict(zip(found.values, found.errors, strict=True)))
-    expr, check = checked_formula(equation, gap)
-    # A root that is put back checks the ratio too. In a table, that will do after the first row.
-    of_ratio = equation.once("ratio", gap.check) if found.values else gap.check()
-    if not found.values:
-        of_ratio |= equation.solved(gap.point.values[name], check=True).check
-    found = replace(found, check=found.check | of_ratio, above=_above(found, equation, signs, ends))
+    if is_later and found.values:  # to put a root back has checked the ratio
+        expr, check = equation.once(diagram, lambda: None), Check()
+    else:
+        expr, check = checked_formula(equation, gap)
+        check |= gap.check()
+        if found.values:
+            equation.once(diagram, lambda: expr)
+        else:
+            check |= equation.solved(gap.ordinary, check=True).check
+    above = _above(found, equation, signs, ends)
+    found = replace(found, check=found.check | check, above=above)
     if expr is not None and not roots and len(gap.zeros) == 1:
         (zero,) = gap.zeros
         at = f"{name} = {to_float(zero):.10g}"
@@ -212,7 +222,7 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
         else:
             why = "where a rate vanishes and the formula does not hold"
         found = replace(found, notes=(*found.notes, f"Here the formula gives {at}, {why}."))
-    return replace(found, expr=expr, check=found.check | check)
+    return replace(found, expr=expr)
 
 
 def _searched(equation: Equation, ends: _Range | None) -> BreakEven:
@@ -222,9 +232,12 @@ def _searched(equation: Equation, ends: _Range | None) -> BreakEven:
     tried = f"A search of {name} from {search.range_searched[0]:g} to {search.range_searched[1]:g}"
     none = f"{tried} found no value at which {measure} is {float(equation.target):.15g}."
     found = _confirmed(equation, roots, "a search", none)
-    found = replace(found, above=_above(found, equation, search.signs(), ends))
+    found = replace(found, above=_above(found, equation, signs := search.signs(), ends))
     if found.values:
         return replace(found, notes=(*found.notes, f"{tried} found this. It can miss a solution."))
+    # With no root to put back, the numbers are checked near the parameter's own value.
+    if near := sorted(signs, key=lambda x: abs(x - equation.scale)):
+        return replace(found, check=equation.solved(exact(near[0]), check=True).check)
     return found
 
 
