@@ -28,8 +28,11 @@ def summary_blocks(
             "At these values the availability tends to 0, so the steady-state measures describe a "
             "system that has stopped working."
         )
+    # Where the author's results replace the sensitivities, no table would bear out a ranking.
+    ranks = "sensitivity" in labels or not analysis.entries
     for name in analysis.studied:
-        if sentences := joined(_findings(analysis, names, name), " "):
+        shares = analysis.shares(name) if ranks else {}
+        if sentences := joined(_findings(analysis, names, name, shares), " "):
             yield Paragraph(sentences)
 
 
@@ -101,11 +104,13 @@ def _value(analysis: Analysis, name: str) -> Inline:
     return quoted_number(values[name], error_of(solved, name))
 
 
-def _findings(analysis: Analysis, names: MeasureNames, name: str) -> Iterator[Pieces]:
+def _findings(
+    analysis: Analysis, names: MeasureNames, name: str, shares: Mapping[str, float]
+) -> Iterator[Pieces]:
     """Say which parameters matter most to a measure, and which not at all."""
     subject = names.subject(name)
     absent = analysis.absent(name)
-    if shares := {p: s for p, s in analysis.shares(name).items() if p not in absent}:
+    if shares := {p: s for p, s in shares.items() if p not in absent}:
         source = see("sensitivity") if name == analysis.studied[0] else ""
         leading = _leading(shares)
         yield (*subject, *_effect(leading), source, ".")
