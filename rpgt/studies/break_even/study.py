@@ -202,7 +202,7 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
         expr, check = equation.once(diagram, lambda: None), Check()
     else:
         expr, check = checked_formula(equation, gap)
-        check |= gap.check()
+        check = gap.check() | check
         if found.values:
             equation.once(diagram, lambda: expr)
         else:
