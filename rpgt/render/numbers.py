@@ -80,11 +80,12 @@ def column_of(
     if not sizes:
         return [number_of(value) for value in floats]
     usual = min(digits or _USUAL, _MOST)
+    fewest = min(digits, 2) if digits else _USUAL - 1  # of the smallest
     sure, digits = _sure_decimals(error), usual if digits else _digits(sizes)
     if not (min(sizes) >= 1e-3 and max(sizes) < min(1e6, 1e3 * min(sizes))):
         return [_alone(value, digits, usual, sure) for value in floats]
     top, low = _place(max((size for size in sizes if size != 1), default=1)), _place(min(sizes))
-    decimals = max(digits - 1 - top, min(usual, _USUAL) - 2 - low, 0)
+    decimals = max(digits - 1 - top, fewest - 1 - low, 0)
     return [_fixed(value, min(decimals, sure)) for value in floats]
 
 

@@ -174,6 +174,13 @@ def test_a_note_that_sets_a_name_is_not_passed_over_in_silence(feed, file):
         rpgt.audit(feed, file("With w_5 = 2\nmtsf,w_4=0.8\nlambda_4=0.1,5.0", "t.csv"))
 
 
+def test_capitals_and_a_column_of_remarks(feed, file):
+    with pytest.warns(rpgt.ModelWarning, match="column 4 holds no numbers"):
+        found = rpgt.audit(feed, file("MTSF BY Wi,W4,W5,Remarks\n2,5.0,6.0,ours", "t.csv"))
+    points = [{"w_4": 2, "w_5": 0.8}, {"w_4": 0.8, "w_5": 2}]
+    assert ([row.parameters for row in found.rows], found.agreeing) == (points, 1)
+
+
 def test_distributions_as_an_axis(cli, file, tmp_path):
     path, vary = file(STANDBY, "m.toml"), ("-m", "mtsf", "--vary", f"g={';'.join(REPAIRS)}")
     out = cli("sweep", path, *vary, "--format", "csv").out

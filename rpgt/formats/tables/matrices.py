@@ -24,6 +24,7 @@ BY = " by "
 """In a table's corner, this stands between the measure and the name that goes down."""
 
 _SETTING = re.compile(r"\$?((?:[\w*\\{}]+ ?= ?)+)(.+?)\$?")
+_BY = re.compile(BY, re.IGNORECASE)
 _NUMBER = re.compile(r"[-−+]?[.,]?\d[\d\WeEx⁰¹²³⁴-⁹]*|-?inf|∞")
 _MEASURE = "the measure"
 _Labels = dict[str, Cell | None]
@@ -46,7 +47,7 @@ def read_printed(path: PathLike, names: Vocabulary, encoding: str | None) -> Num
         if setting := _SETTING.fullmatch(cell):
             whole = re.fullmatch(r"[^,]*|\d+,\d+|.*\)", setting[2])  # and not a row left unsplit
             return bool(whole and _inputs(cell.partition("=")[0], names))
-        return cell == VARIED or any(map(names.meanings, cell.split(BY)))
+        return cell == VARIED or any(map(names.meanings, _BY.split(cell)))
 
     sheets = read_sheets(read_bytes(path), str(path), known, encoding, as_shown=True)
     readers = [_Reader(block, str(path), names) for sheet in sheets for block in _blocks(sheet)]
@@ -76,7 +77,7 @@ def _blocks(sheet: Sheet) -> Iterator[_Block]:
 
 def _family(heading: str) -> str:
     """Return the pattern for which a heading such as wᵢ stands, or nothing."""
-    member = re.fullmatch(r"([^\W_]+?)_?i", canonical(heading.strip("$")))
+    member = re.fullmatch(r"([^\W_]+?)_?[iI]", canonical(heading.strip("$")))
     return f"{canonical(member[1])}_*" if member else ""
 
 
@@ -89,10 +90,10 @@ def _inputs(heading: str, names: Vocabulary) -> list[str]:
 
 
 def _together(*parts: _Labels) -> _Labels:
-    """Return all that some labels say, unless two of them speak of one name."""
+    """Return all that some labels say, unless two of them disagree."""
     found: _Labels = {}
     for part in parts:
-        if twice := [name for name in part if name in found]:
+        if twice := [name for name in part if found.get(name, part[name]) != part[name]]:
             raise ModelError(f"{listed(twice)} is given twice for this value. Keep one.")
         found |= part
     return found
@@ -104,8 +105,11 @@ class _Reader:
     def __init__(self, block: _Block, origin: str, names: Vocabulary) -> None:
         rows = (*block.head[-1:], *block.body)
         used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
-        columns = dict.fromkeys(used, "")
         self.names, self.whole_head = names, block.head
+        self.remarks: list[int] = []
+        while len(used) > 2 and self._holds_remarks(block, used[-1]):
+            self.remarks.append(used.pop())
+        columns = dict.fromkeys(used, "")
         self.head = table_of(block.sheet, origin, columns, block.head).rows
         self.table: Table = table_of(block.sheet, origin, columns, block.body)
         self.last = self.head[-1][1] if self.head else []
@@ -113,13 +117,18 @@ class _Reader:
         self.titled = self._measure(re.sub(r"(?i)^table \w+[.:]? ", "", "".join(titles)))
         self.first = next(filter(self._starts_values, range(1, len(self.last))), 0)
 
+    def _holds_remarks(self, block: _Block, k: int) -> bool:
+        """Return whether a column has neither values nor labels."""
+        texts = [cells[k] for _, cells in (*block.head, *block.body) if k < len(cells)]
+        return not any(self._is_label(text) or _NUMBER.fullmatch(text) for text in texts)
+
     def _measure(self, text: str) -> _Labels:
         found = [n for n in self.names.meanings(text.strip("$")) if n in self.names.outputs]
         return {_MEASURE: Cell.of_text(found[0])} if found else {}
 
     def _is_in_turn(self, heading: str) -> bool:
         """Return whether a heading is that of values which several names take in turn."""
-        heading = heading.rpartition(BY)[2]
+        heading = _BY.split(heading)[-1]
         return not self.names.meanings(heading) and bool(
             heading.lower() == VALUE or _family(heading)
         )
@@ -204,7 +213,7 @@ class _Reader:
                 continue
             for k, text in enumerate(texts):
                 with raising_at(self.table.at(number)):
-                    measure, _, down = text.partition(BY)
+                    measure, down, *_ = (*_BY.split(text, 1), "")
                     if _SETTING.fullmatch(text) or self._measure(measure) or down:
                         whole, text = _together(whole, self._label(measure)), down
                 if text and not is_title:
@@ -214,17 +223,17 @@ class _Reader:
     def _at(self, number: int, k: int) -> str:
         return self.table.at(number, str(self.table.columns[k] + 1))
 
-    def _down(self, heading: str, text: str, *, in_turn: bool) -> _Labels:
-        """Return what a cell at the start of a row says."""
+    def _down(self, heading: str, text: str, in_turn: str) -> _Labels:
+        """Return what a cell at the start of a row says. It may be for names to take `in_turn`."""
         if not text:
             raise ModelError("it is empty. Say which value this row is for.")
         if in_turn:
-            return {"": Cell.of_text(text)}
+            return {"": self.names.read(self.table, in_turn, text)}
         if _SETTING.fullmatch(text) or self._measure(text):
             return self._label(text)
         if not heading:
-            example = f"NAME={text}, or write MEASURE{BY}NAME in the corner"
-            raise ModelError(f"nothing says what {quoted(text)} is a value of. Write {example}.")
+            remedy = f"Write NAME=VALUE, or MEASURE{BY}NAME in the corner, or take the row out."
+            raise ModelError(f"nothing says what {quoted(text)} is a value of. {remedy}")
         return self._set(heading, text)
 
     def _cell(self, labels: _Labels, text: str) -> dict[str, Cell]:
@@ -236,9 +245,9 @@ class _Reader:
             raise ModelError("it is empty. Write - if nothing is printed there.")
         turn, row = labels.pop("", None), {}
         for name, cell in labels.items():
-            if not (cell or turn):
+            if (value := cell or turn) is None:
                 raise ModelError(f"{name} has no value here. Write {name}=VALUE as its heading.")
-            row[name] = cell or self.names.read(self.table, name, turn.text if turn else "")
+            row[name] = value
         if text.lower() in BLANKS:
             return {}
         return row | {measure.text: self.names.read(self.table, measure.text, text)}
@@ -252,10 +261,13 @@ class _Reader:
         if not first:
             remedy = "Put headings such as w=0.8 in the row above, or take this row out."
             raise ModelError(f"{table.at(table.rows[0][0])}: its values have no headings. {remedy}")
+        for k in self.remarks:
+            table.warn(f"column {k + 1} holds no numbers, and is not read.")
         table.check_read(range(len(table.columns)))
         spanning = [row for row in self.head[:-1] if any(map(self._is_label, row[1][first:]))]
         columns, (whole, headings) = self._across(spanning), self._corner(spanning)
-        in_turn = None in columns[0].values() and self._is_in_turn(headings[-1])
+        bare = [name for name, cell in columns[0].items() if cell is None]
+        in_turn = bare[0] if bare and self._is_in_turn(headings[-1]) else ""
         faults, keys = Faults(), [""] * first
         for number, cells in table.rows:
             # An outer key is printed only where it changes.
@@ -264,7 +276,7 @@ class _Reader:
             down: _Labels = {}
             for k, text in enumerate(keys):
                 with raising_at(self._at(number, k)):
-                    own = self._down(headings[k], text, in_turn=in_turn and k == first - 1)
+                    own = self._down(headings[k], text, in_turn if k == first - 1 else "")
                     down = _together(down, own)
             for k, across in enumerate(columns, first):
                 with faults.at(place := self._at(number, k)):

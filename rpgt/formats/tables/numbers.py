@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -55,11 +56,11 @@ class Vocabulary(NamedTuple):
         if not heading or len(heading) > 200:
             return []
         if "*" in heading:
-            try:
-                found = matching(heading, [*self.inputs, *self.clocks])
-            except ModelError:
-                return []
-            return [name for name in found if name not in self.clocks] or found
+            for pattern in (heading, heading.lower()):
+                with suppress(ModelError):
+                    found = matching(pattern, [*self.inputs, *self.clocks])
+                    return [name for name in found if name not in self.clocks] or found
+            return []
         names = [*self.inputs, *self.clocks, *self.outputs]
         wanted = canonical(heading).replace(" ", "_")
         exact = [name for name in names if canonical(name) == wanted]
