@@ -7,8 +7,8 @@ from fractions import Fraction
 
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.parser import parse_call
-from rpgt.expressions.printing import digits_of
-from rpgt.expressions.tree import Name
+from rpgt.expressions.printing import as_fraction, digits_of
+from rpgt.expressions.tree import ONE, Expr, Mul, Name, Num, Pow, is_negative
 from rpgt.render.text import EQUALS, Inline, Math, Pieces, Sign, joined, math_of
 
 _NAMED_AFTER = re.compile("weibull|rayleigh|lindley|gaussian|erlang")
@@ -119,8 +119,17 @@ def given_value(value: float | str) -> Inline:
         return given_number(value)
     kind, given = parse_call(value)
     kind = _NAMED_AFTER.sub(lambda name: name[0].capitalize(), kind.lower().replace("_", " "))
-    arguments = (math_of(Name(key), EQUALS, expr) if key else math_of(expr) for key, expr in given)
+    arguments = (math_of(*((Name(key), EQUALS) if key else ()), *_flat(e)) for key, e in given)
     return (f"{kind}(", *joined(arguments), ")")
+
+
+def _flat(expr: Expr) -> tuple[Expr | str, ...]:
+    """Return the parts of an expression, with a simple fraction such as 1/w kept on one line."""
+    if isinstance(expr, Mul | Pow) and not is_negative(expr):
+        above, below = as_fraction(expr)
+        if len(above) <= len(below) == 1 and all(type(e) in (Name, Num) for e in (*above, *below)):
+            return (*(above or [ONE]), "/", *below)
+    return (expr,)
 
 
 def _sure_decimals(error: float) -> int:

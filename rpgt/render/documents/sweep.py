@@ -19,7 +19,7 @@ from rpgt.render.blocks import Block, Paragraph, Table, paragraph
 from rpgt.render.documents.solution import check_blocks, notes, title
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_value, number_of, number_sign
-from rpgt.render.text import Inline, Sign, in_a_list, math_of, symbol
+from rpgt.render.text import Inline, Sign, in_a_list, math_of, plain, symbol
 from rpgt.studies.matrix import Matrix, Setting
 from rpgt.studies.solve import time_notes
 
@@ -200,9 +200,9 @@ def _key_cells(matrix: Matrix, k: int, names: MeasureNames) -> list[Inline]:
 
 def _input_words(sweep: Sweep, name: str, names: MeasureNames) -> Inline:
     """Return an input's name for a caption, with the user's description if there is one."""
-    if name in sweep.model.scope.clocks:
-        return ("the distribution ", symbol(name))
     words = re.sub("^[A-Z](?=[a-z])", lambda first: first[0].lower(), names.words(name))
+    if any(axis.label == name and axis.of_distributions for g in sweep.grids for axis in g.axes):
+        return paragraph("the distribution of ", f"the {words}" if words else names.key(name)).text
     start = " ".join(filter(None, ("every" if "*" in name else words and "the", words)))
     if words.count(" ") > 1:  # or α would seem to be the server, in "the rate of the server α"
         return paragraph(f"{start} (", names.key(name), ")").text
@@ -214,7 +214,9 @@ def _input_words(sweep: Sweep, name: str, names: MeasureNames) -> Inline:
 def _caption(sweep: Sweep, matrix: Matrix, names: MeasureNames, symbols: _Symbols) -> Inline:
     def words(k: int, name: str) -> Inline:
         phrase = names.phrase(name) if k else names.subject(name)
-        return paragraph(phrase, *((" ", symbols[name]) if name in symbols else ())).text
+        if name not in symbols or plain(symbols[name]).startswith(names.title(name)[:4]):  # MTBF
+            return phrase
+        return paragraph(phrase, " ", symbols[name]).text
 
     subject = in_a_list(words(k, name) for k, name in enumerate(matrix.measures))
     across = list(dict.fromkeys(c.setting for c in matrix.columns if c.setting))
