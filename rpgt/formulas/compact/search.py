@@ -20,7 +20,7 @@ from rpgt.formulas.steps import Steps, size
 
 MOST_STEPS, _MOST_SYMBOLS = 600, 5_000
 TERMS_ON_THE_WAY = 2_000
-_COLLECTED_ORDERS, _BEST_SAVING = 3, 4
+_COLLECTED_ORDERS, _BEST_SAVING = 3, 3
 _STEPS_A_SYMBOL = 60
 """More steps than this for each symbol wanted are not worked out, since so much seldom cancels."""
 _SHORT = 7
