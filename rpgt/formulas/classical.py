@@ -186,11 +186,10 @@ class Recursion:
     @property
     def numerator(self) -> Expr:
         """The N of the limit N/D."""
-        name = self.chain.diagram.qualified(f"{self.letters['N']}_{_SUBSCRIPTS[self.kind]}")
+        diagram, letter, index = self.chain.diagram, self.letters["N"], _SUBSCRIPTS[self.kind]
         if self.is_usual:
-            return Name(name)
-        index = self.chain.diagram.qualified(_SUBSCRIPTS[self.kind])
-        return Mark(self.letters["N"], (index,), self.symbols[1].via)
+            return Name(diagram.qualified(f"{letter}_{index}"))
+        return Mark(letter, (index,), (*self.symbols[1].via, *filter(None, [diagram.phase])))
 
     def function(self, state: int) -> Mark:
         """Return the unknown function of a state: Φᵢ, Aᵢ, Bᵢ or Vᵢ."""

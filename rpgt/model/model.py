@@ -259,7 +259,7 @@ class Model(Displayed):
         ()
         """
         scope, values, diagrams = self.scope, self.parameters, self.diagrams
-        found = list(validation.warnings_about_names(self.unused, scope.clocks, values))
+        found = list(validation.warnings_about_names(self.unused, scope, values))
         found += validation.warnings_about_products(values, scope, diagrams, self.descriptions)
         found += validation.warnings_about_diagrams(diagrams, scope, self.source)
         found += validation.warnings_about_t(self.definitions, values)

@@ -78,14 +78,20 @@ def unused_names(
 
 
 def warnings_about_names(
-    unused: Sequence[str], clocks: Collection[str], parameters: Mapping[str, object]
+    unused: Sequence[str], scope: Scope, parameters: Mapping[str, object]
 ) -> Iterator[str]:
-    """Warn of each unused parameter or clock, and suggest the name that it may be meant for."""
+    """Warn of each unused parameter or clock, and suggest the name that it may be meant for.
+
+    Beside a general clock, a parameter may be waiting for a particular case, and is no slip.
+    """
+    clocks = scope.clocks
+    has_cases = any(distribution.kind == "general" for distribution in clocks.values())
     valueless = [name for name, value in parameters.items() if value is None]
     for name in unused:
         kind = "clock" if name in clocks else "parameter"
         hint = f" Is {meant} a slip for it?" if (meant := closest(name, valueless)) else ""
-        yield Fault(f"{kind} {name} is never used.{hint}", (f"{kind}s", name), code=Code.UNUSED)
+        if hint or name in clocks or not has_cases:
+            yield Fault(f"{kind} {name} is never used.{hint}", (f"{kind}s", name), code=Code.UNUSED)
 
 
 def warnings_about_products(

@@ -28,7 +28,7 @@ class _Labelled:
 class Heading(_Labelled):
     """The heading of a section. Level 0 is the title of the document."""
 
-    text: str
+    text: Inline
     level: int = 1
 
 

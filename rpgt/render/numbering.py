@@ -55,10 +55,10 @@ def _counted(blocks: Iterable[Block]) -> Iterator[Block]:
     counts, section, subsection, heading = Counter[type](), 0, 0, ""
     for block in blocks:
         if isinstance(block, Heading) and block.appendix:
-            heading = block.text
+            heading = block.appendix
             yield replace(block, text=f"Appendix: {heading[0].lower()}{heading[1:]}")
         elif isinstance(block, Heading) and block.level == 1:
-            section, subsection, heading = section + 1, 0, block.text
+            section, subsection, heading = section + 1, 0, plain(block.text)
             yield replace(block, number=str(section))
         elif isinstance(block, Heading) and block.level == 2:
             subsection += 1

@@ -1,5 +1,6 @@
 """The quantities that measures are made of, in a paper's words and not in a model file's."""
 
+import re
 from collections.abc import Iterable
 
 from rpgt.expressions.names import canonical
@@ -41,11 +42,12 @@ def in_steady_state(model: Model, name: str) -> Inline:
 
 
 def time_of(model: Model, clock: str) -> Pieces:
-    """Return a clock as a paper speaks of it: "the repair time g", or "the repair time"."""
+    """Return a clock as a paper speaks of it: "the repair time g of a pump"."""
     original = model.scope.original(clock)
     words = model.descriptions.get(original, "time").removeprefix("the ")
     is_a_word = clock.isalpha() and clock in words.split() and len(clock) > 1
-    return (f"the {words}",) if is_a_word else (f"the {words} ", symbol(clock))
+    noun, *rest = re.split(r"(?= (?:of|in|for|to|between|during|until) |,)", words, maxsplit=1)
+    return (f"the {words}",) if is_a_word else (f"the {noun} ", symbol(clock), *rest)
 
 
 def _steady(model: Model, quantity: Quantity) -> Pieces:

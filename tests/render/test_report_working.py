@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import zipfile
 from collections import Counter
 from itertools import dropwhile
 
@@ -45,8 +46,7 @@ def text_of(blocks):
 
 
 def standby(law):
-    with warnings.catch_warnings(action="ignore"):  # a general repair does not use alpha
-        return diagram(STANDBY, "2", parameters=RATES, clocks={"g": law})
+    return diagram(STANDBY, "2", parameters=RATES, clocks={"g": law})
 
 
 @pytest.mark.parametrize(
@@ -68,6 +68,11 @@ def test_the_general_working_then_its_case_then_its_numbers(model, cases):
 def test_any_distribution_that_is_set_keeps_the_general_working():
     text = text_of(written(standby("general").set(g="deterministic(2)"), "measures", "cases"))
     assert text.index("(2 − g*(λ))") < text.index("(2 − exp(−2λ))")
+
+
+def test_a_parameter_that_waits_for_a_case_is_no_slip():
+    assert not standby("general").warnings
+    assert "alpha is never used" in standby("general").set(g="deterministic(2)").warnings[0]
 
 
 def test_a_parameter_of_the_case_keeps_its_letter():
@@ -147,6 +152,14 @@ def test_advice_goes_to_the_terminal(cli, file, tmp_path):
     text = (tmp_path / "r.tex").read_text("utf-8")
     assert "fails at the model's own values" in text
     assert "fix" not in text
+
+
+def test_word_has_no_sign_that_libreoffice_lacks(tmp_path):
+    rpgt.report(standby("general"), tmp_path / "r.docx", sections=["classical"], measures=["mtsf"])
+    with zipfile.ZipFile(tmp_path / "r.docx") as archive:
+        xml = archive.read("word/document.xml").decode()
+    assert "(S)" in xml
+    assert "Ⓢ" not in xml
 
 
 def test_the_notation_says_what_a_measure_counts():

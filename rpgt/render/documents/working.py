@@ -9,11 +9,11 @@ from math import inf
 from rpgt.errors import LimitError, advice
 from rpgt.expressions.names import canonical
 from rpgt.expressions.tree import ONE, Call, Expr, Mark, Name, rewrite
-from rpgt.expressions.unicode import readable
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
 from rpgt.render.blocks import (
     Block,
+    Equation,
     Heading,
     Paragraph,
     Table,
@@ -23,8 +23,9 @@ from rpgt.render.blocks import (
     prose,
 )
 from rpgt.render.documents.solution import MEANINGS, notes, of_phase, sentence
+from rpgt.render.named_parts import renamed_equation
 from rpgt.render.quantities import at_a_time
-from rpgt.render.text import EQUALS, Inline, Reference, Sign, joined, math_of
+from rpgt.render.text import EQUALS, Inline, Reference, Sign, joined, math_of, symbol
 from rpgt.render.widths import width
 from rpgt.studies.formula_sheet import Equality, FormulaSheet
 from rpgt.studies.worked_diagram import ClassicalWorking, RenewalEquations, Walks, WorkedDiagram
@@ -108,6 +109,7 @@ def _in_table(header: Sequence[str], rows: Sequence[_Definitions], caption: str)
         cells = [[math_of(c[0], EQUALS, c[1]) if c else "" for c in row] for row in narrow]
         yield Table(header, cells, "l" * len(header), caption=caption)
         rows = [row for row in rows if not fits(row)]
+        caption = caption.replace("The ", "The other ", 1)
     yield from equations((cell for row in rows for cell in row if cell), caption)
 
 
@@ -299,10 +301,19 @@ def classical_blocks(working: WorkedDiagram, names: Sequence[str]) -> Iterator[B
             yield from _renewal_blocks(working, part) if part.in_time else ()
             if isinstance(part.limit, LimitError):
                 yield Paragraph(sentence(str(part.limit)))
-        yield from _limit_blocks(working.model.definitions.definitions[name], parts, defined)
+        limits = list(_limit_blocks(working.model.definitions.definitions[name], parts, defined))
+        raised = {x: _with_phase_above(x.name) for x in defined if isinstance(x, Name)}
+        yield from (renamed_equation(b, raised) if isinstance(b, Equation) else b for b in limits)
 
 
-def _heading(working: WorkedDiagram, measure: RenewalEquations) -> str:
+def _with_phase_above(name: str) -> Expr:
+    """Return a name such as I.N_T with its phase as a superscript, as a report's measures have."""
+    phase, _, own = name.rpartition(".")
+    letter, _, index = own.partition("_")
+    return Mark(letter, (index,), (phase,)) if phase else Name(name)
+
+
+def _heading(working: WorkedDiagram, measure: RenewalEquations) -> Inline:
     name, phase = measure.subject.name, working.diagram.phase
     where = f" in phase {phase}" if phase else ""
     if measure.is_usual:
@@ -310,7 +321,8 @@ def _heading(working: WorkedDiagram, measure: RenewalEquations) -> str:
     words = working.model.descriptions.get(canonical(name))
     if not words and name not in working.model.definitions.own:
         words = MEANINGS.get(name.rpartition(".")[2])
-    words = words or f"the measure {readable(Name(name))}"
+    if not words:
+        return ("The measure ", symbol(name))
     return words[0].upper() + words[1:] + where
 
 
