@@ -154,7 +154,7 @@ def optimise(
             maximise=maximise,
             subject_to=subject_to or (),
             time=time,
-            each=rows or None,
+            each=rows,
             progress=progress,
         )
     if isinstance(result, rpgt.Optimum):
@@ -191,7 +191,7 @@ def break_even(
             target=target,
             between=between,
             time=time,
-            each=rows or None,
+            each=rows,
             progress=progress,
         )
     if plot:

@@ -97,18 +97,12 @@ class Equation:
         values = {**self.given, self.parameter: x}
         return tuple(value for name, value in values.items() if name in self.inner)
 
-    def at(
-        self,
-        values: Mapping[str, Value],
-        *,
-        check: bool = False,
-        precision: Precision | None = None,
-    ) -> Evaluation[str]:
+    def at(self, values: Mapping[str, Value], *, check: bool = False) -> Evaluation[str]:
         """Evaluate the measure with its noise, at one value of the parameter or at an array."""
         shape = np.shape(values[self.parameter])
         given = {n: np.full(shape, float(v)) if shape else v for n, v in self.given.items()}
         asked = self.model, {**given, **values}, [self.measure], self.times
-        return evaluate(*asked, check=check, precision=precision or self.precision)
+        return evaluate(*asked, check=check, precision=self.precision)
 
     def solved(self, x: Fraction, *, check: bool = False) -> Evaluation[str]:
         """Return the quantities where the parameter is x. A new price needs no new solution."""
@@ -116,8 +110,8 @@ class Equation:
         if self.is_known((key, True)):
             check = True
         elif self.derived_for is not None and self.vanishing(x) == self.derived_for:
-            found = self.once((key, None), lambda: self.at(values, precision=_WITHOUT_FORMULAS))
-            return replace(found, check=Check())
+            by_engine = replace(self, precision=_WITHOUT_FORMULAS)
+            return self.once((key, None), lambda: replace(by_engine.at(values), check=Check()))
         return self.once((key, check), lambda: self.at(values, check=check))
 
     def leaves(self, x: Fraction) -> Callable[[Expr], Reading]:

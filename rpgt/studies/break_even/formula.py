@@ -29,8 +29,7 @@ def checked_formula(equation: Equation, gap: RationalGap) -> tuple[Expr | None, 
     target = as_decimal(equation.target)
     if expr := equation.once("in measures", lambda: in_measures(model, measure, name, target)):
         check = _compared(expr, equation, gap)
-        readable = equation.once("readable", lambda: _readable(expr, equation.times))
-        return (readable if check.compared else None), check
+        return (_readable(expr, equation.times) if check.compared else None), check
     # A closed form is that of the diagram with every rate in it.
     if equation.times or gap.point.zero:
         return None, Check()

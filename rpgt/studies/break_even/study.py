@@ -296,8 +296,8 @@ def _confirmed(
 def _result(eq: Equation, errors: dict[float, float], check: Check, notes: list[str]) -> BreakEven:
     """Return a result with no formula. `errors` has the error of each root."""
     stated = eq.model, eq.measure, eq.parameter, float(eq.target)
-    found = tuple(errors), None, check, tuple(notes), tuple(errors.values())
-    return BreakEven(*stated, *found, _equation=eq)
+    roots, sizes = tuple(errors), tuple(errors.values())
+    return BreakEven(*stated, roots, None, check, tuple(notes), sizes, _equation=eq)
 
 
 def curves_about(rows: Sequence[BreakEven]) -> tuple[Array, list[Array]]:
