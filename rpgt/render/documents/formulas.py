@@ -111,7 +111,8 @@ def _with_parts(
         yield paragraph("The other symbols are defined in ", cited, where, ".")
         yield from (replace(each, label=label, appendix=_APPENDIX) for each in definitions)
     elif parts:
-        yield from (WHERE, *definitions)
+        yield WHERE
+        yield from definitions
 
 
 def _listing_blocks(listing: formula_sheet.Listing, brevity: Brevity) -> Iterator[Block]:
@@ -303,7 +304,8 @@ def _approximate_formulas(found: Sequence[Approximation]) -> Iterator[Block]:
         shown = equation(Name(each.measure), each.leading.total, caption="The approximations")
         yield replace(shown, approximate=not each.exact, parts=parts)
     if parts:
-        yield from (WHERE, *(replace(equation(*row), parts=parts) for row in parts))
+        yield WHERE
+        yield from (replace(equation(*row), parts=parts) for row in parts)
 
 
 def _note_on_moments(found: Sequence[Approximation]) -> Iterator[Block]:
