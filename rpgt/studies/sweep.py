@@ -174,7 +174,7 @@ class Plan:
     def _model_at(self, grid: Grid, row: int) -> Model:
         """Return the model with the distributions of a row, or say which cannot be had."""
         columns = grid.columns(row, row + 1)
-        chosen = tuple((name, columns[name].item()) for name in self.clocks)
+        chosen = tuple((name, str(columns[name][0])) for name in self.clocks)
         with raising_at(_place(chosen)) if chosen else nullcontext():
             model = with_distributions(self.model, chosen)
             if new := [n for n in model.parameters if n not in (*self.model.parameters, *columns)]:

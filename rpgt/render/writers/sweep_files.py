@@ -121,7 +121,7 @@ def _write_matrix_sheets(path: Path, sweep: Sweep) -> None:
             raise LimitError(f"a sheet holds {MOST_COLUMNS:,} columns at most. Write a .csv file.")
         runs = [(text, len(list(run))) for row in above for text, run in groupby(row)]
         spans = [c for text, n in runs for c in (Heading(text, n), *[""] * (n - 1))]
-        head = [*[spans] * len(above), list(map(Heading, header))]
+        head: list[Sequence[object]] = [*[spans] * len(above), list(map(Heading, header))]
         sheets[f"{k} {' '.join(matrix.measures)}"[:31]] = chain(head, _matrix_body(sweep, matrix))
     write_workbook(path, sheets)
 
