@@ -148,6 +148,11 @@ def lines_of(found: Sweep, measure: str, *, after_0: bool = False) -> Iterator[L
         yield Lines(last, *np.concatenate(timed, axis=1))
 
 
+def moving(found: Sweep) -> list[str]:
+    """Return the measures that change by more than their noise."""
+    return [n for n in found.measures if not all(each.is_level() for each in lines_of(found, n))]
+
+
 def with_like_values(found: Sweep) -> list[Sweep]:
     """Split a steady-state sweep of one name at a time into the names that take the same values."""
     if found.varied is None or len(found.grids[0].axes) > 1:
@@ -194,7 +199,9 @@ def leading_pair(singly: Sweep) -> list[str]:
     its members are equal and none acts against the others. With nothing that helps, as where there
     is no repair, the two that harm most are returned.
     """
-    measure = "availability" if "availability" in singly.measures else next(iter(singly.measures))
+    # A mission's reliability comes last, since it would choose a phase's duration and not a rate.
+    order = {"availability": -1, "mission_reliability": 1}
+    measure = min(moving(singly) or singly.measures, key=lambda name: order.get(name, 0))
     effects: dict[str, float] = {}
     for axis, (values,), (noise,) in lines_of(singly, measure):
         change = float(values[-1]) - float(values[0])

@@ -163,6 +163,14 @@ def test_a_measure_over_time_is_not_dropped():
     assert numbers(cells(blocks)[0])[-2:] == close(expected, 1e-4)
 
 
+def test_a_measure_over_time_stands_beside_its_own_times():
+    """By default the availability has earlier times than the other measures."""
+    (table,) = cells(written(unit().set(y=100), "time", measures=["unreliability"]))
+    assert [float(row[2]) for row in table] == close(
+        [1 - np.exp(-float(row[0])) for row in table], 1e-4
+    )
+
+
 def test_a_plant_has_a_matrix_for_each_subsystem_and_their_ranking():
     """In series, the availability is 1/(1 + Σ λ/μ). A shared or numerical rate varies alone."""
     units = {name: {"fails": rate, "repair": "w"} for name, rate in zip("ABC", "aba", strict=True)}

@@ -85,13 +85,16 @@ def comparison_blocks(result: Comparison) -> Iterator[Block]:
     yield from (*notes(result.notes), *check_blocks(result.check))
 
 
-def comparison_section(result: Comparison, caption: Inline = "") -> Iterator[Block]:
+def comparison_section(
+    result: Comparison, caption: Inline = "", *, table: bool = True, figure: bool = True
+) -> Iterator[Block]:
     """Set out a comparison for a report. The `caption` is for its figure, or else its table."""
     yield from _values(result)
-    of_table = "" if result.parameter else caption
-    yield from (b.for_report(of_table) if isinstance(b, Table) else b for b in _tables(result))
+    of_table = "" if result.parameter and figure else caption
+    for block in _tables(result) if table else ():
+        yield block.for_report(of_table) if isinstance(block, Table) else block
     yield from _crossings(result)
-    if result.parameter:
+    if result.parameter and figure:
         what = in_a_list(map(_names(result).phrase, result.always))
         first, *rest = (*what, " of each model against ", symbol(result.parameter))
         first = f"T{first[1:]}" if isinstance(first, str) and first.startswith("the ") else first

@@ -106,9 +106,11 @@ class NumberSections:
         every, error = max(1, (len(curves[0].x) - 1) // 10), self._analysis.time_check.time_error
         header: list[Inline] = []
         columns: list[list[Inline]] = []
-        for curve in curves:
-            if (times := [given_number(t) for t in curve.x[::every]]) not in columns[:1]:
-                header, columns = [*header, self._time], [*columns, times]
+        before: list[Inline] = []
+        # Each measure stands to the right of its own times, with no other times between.
+        for curve in sorted(curves, key=lambda each: list(each.x) != list(curves[0].x)):
+            if (times := [given_number(t) for t in curve.x[::every]]) != before:
+                header, columns, before = [*header, self._time], [*columns, times], times
             is_own = curve.name in self._analysis.model.definitions.own
             usual = curve.name.rpartition(".")[2].replace("_", " ").capitalize()
             header.append(self._names.key(curve.name) if is_own else usual)

@@ -39,7 +39,7 @@ from rpgt.render.text import (
 from rpgt.studies.each import as_rows
 from rpgt.studies.grid import Axis
 from rpgt.studies.report import Analysis
-from rpgt.studies.results import Lines, at_entry, lines_of, with_like_values
+from rpgt.studies.results import Lines, at_entry, lines_of, moving, with_like_values
 from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.solve import time_notes
 from rpgt.studies.sweep import Sweep
@@ -73,12 +73,12 @@ class ResultSections:
         if (singly := self._analysis.one_at_a_time()) is None:
             return
         if both := self._analysis.two_way(singly):
-            yield from _sweep_blocks(both, "two-way", shown=_moving(both))
+            yield from _sweep_blocks(both, "two-way", shown=moving(both))
             if len(singly.grids) == 2:  # it has shown all that there is to vary
                 return
         start = "Each parameter is varied in turn, while the others keep their values. "
         show = "table" if both else "both"
-        yield from _opened(start, _sweep_blocks(singly, "varied", show=show, shown=_moving(singly)))
+        yield from _opened(start, _sweep_blocks(singly, "varied", show=show, shown=moving(singly)))
 
     def maintenance(self) -> Iterator[Block]:
         if not (found := self._analysis.subsystems(even_if_slow=self._chosen)):
@@ -137,8 +137,7 @@ def _entry_blocks(entry: Entry, found: Any, model: Model) -> Iterator[Block]:
     elif entry.study == "sensitivity":
         blocks = _sensitivity_blocks(found, label, caption, entry.show)
     elif entry.study == "compare":
-        unwanted = {"figure": Table, "table": Figure}.get(entry.show, ())
-        blocks = (b for b in comparison_section(found, caption) if not isinstance(b, unwanted))
+        blocks = comparison_section(found, caption, table=table, figure=figure)
     else:
         given = as_rows(found), caption, label, entry.digits or 7
         is_cut_off = entry.study == "break-even"
@@ -166,7 +165,7 @@ def _setting(model: Model, name: str, value: str) -> Pieces:
     """Return what an entry sets, as in "λ = 0.1"."""
     names = MeasureNames(model)
     if any(stands_for(name, clock) for clock in model.scope.clocks):
-        return names.setting(name, value)
+        return (*pieces(names.key(name)), " is ", *pieces(given_value(value)))
     expr = parse(value)
     shown = given_value(to_float(expr.value)) if isinstance(expr, Num) else math_of(expr)
     return (*pieces(names.key(name)), " = ", *pieces(shown))
@@ -241,11 +240,6 @@ def _against(found: Sweep, names: MeasureNames) -> Pieces:
     return (*subject, time, *((link, *in_a_list(keys)) if keys else ()))
 
 
-def _moving(found: Sweep) -> list[str]:
-    """Return the measures that change by more than their noise."""
-    return [n for n in found.measures if not all(each.is_level() for each in lines_of(found, n))]
-
-
 def _findings(found: Sweep, names: MeasureNames) -> Iterator[Pieces]:
     """Yield sentences, with no full stops, on how each measure moves and between what values."""
     times = found.parameters.get(time_name(found.model), np.zeros(1))
@@ -257,7 +251,7 @@ def _findings(found: Sweep, names: MeasureNames) -> Iterator[Pieces]:
             yield (*subject, " is undefined at some of these points")
             continue
         lines = list(lines_of(found, name, after_0=after_0))
-        moving = [each.axis for each in lines if not each.is_level()]
+        axes = [each.axis for each in lines if not each.is_level()]
         if clauses := list(_clauses(lines, names)):
             if after_0 and not lines[0].axis.is_time:
                 time = names.key(time_name(found.model))
@@ -265,20 +259,18 @@ def _findings(found: Sweep, names: MeasureNames) -> Iterator[Pieces]:
             *start, last = clauses
             yield (*subject, " ", *joined(start), ", and " * bool(start), *last)
             subject = ("It",)
-        low, high = (
-            _point(found, name, int(k), moving) for k in (values.argmin(), values.argmax())
-        )
-        if not moving:
+        low, high = (_point(found, name, int(k), axes) for k in (values.argmin(), values.argmax()))
+        if not axes:
             yield (*subject, " is ", *low)
         elif len(found.measures) <= _MOST_NAMED:
             yield (*subject, " ranges from ", *low, " to ", *high)
 
 
-def _point(found: Sweep, name: str, row: int, moving: Sequence[Axis]) -> Pieces:
+def _point(found: Sweep, name: str, row: int, axes: Sequence[Axis]) -> Pieces:
     """Return a measure's value in a row, and in brackets the settings that make a difference."""
     names, value = MeasureNames(found.model), found[name][row]
-    own = moving
-    if found.varied is not None and moving:  # the names that are not varied have their own values
+    own = axes
+    if found.varied is not None and axes:  # the names that are not varied have their own values
         grid = next(grid for grid in found.grids if grid.varied == found.varied[row])
         own = grid.axes
     where = joined(names.setting(a.label, found[next(iter(a.columns))][row]) for a in own)
