@@ -242,7 +242,7 @@ def test_options_choose_sections_sweeps_and_cases(cli, tmp_path):
         "The effect of each parameter",
     ]
     assert r"\frac{1}{3 \lambda_{4}}" in text
-    assert r"= 0.15 & 4.0000 \\" in text
+    assert r"0.15 & 4.0000 \\" in text
 
 
 def test_the_example_notebook():
