@@ -15,6 +15,7 @@ from rpgt.formulas.compact import search
 from rpgt.formulas.transforms import Transforms
 from rpgt.model.building.units import exploration, size
 from rpgt.model.building.units.exploration import PlantSearch
+from rpgt.render.blocks import Table
 from rpgt.render.writers import terminal
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -86,7 +87,8 @@ def test_a_table_of_numbers_looks_as_rich_would_set_it(seed):
     align = "".join(draw.choices("lr", k=draw.randint(1, 5)))
     cells = ["t", "0.125", "λ₁", "故障", "both units", "1e-10"]
     rows = [draw.choices(cells + [""] * bool(k), k=len(align)) for k in range(4)]
-    ours, theirs = terminal._padded(rows, align), terminal._folded(rows, align, 200, fits=True)
+    ours = terminal._padded(rows, Table(rows[0], rows[1:], align))
+    theirs = terminal._folded(rows, align, 200, fits=True)
     assert [line.rstrip() for line in ours] == [line.rstrip() for line in theirs]
 
 
