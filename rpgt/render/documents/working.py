@@ -145,8 +145,9 @@ def kernel_blocks(working: WorkedDiagram) -> Iterator[Block]:
     if found.into_failure:
         yield Paragraph("For the time to failure, the system stops at its first failed state:")
         yield from _transitions_table(found.into_failure, "The transitions into failure")
+    where = f", in phase {working.diagram.phase}" if working.diagram.phase else ""
     text = "{R} is the probability of staying in state $i$ beyond {t}, and {mu} the mean sojourn"
-    yield _explained(working, f"{text} time.")
+    yield _explained(working, text + " time{where}.", where=where)
     yield from _in_table(["survival", "mean sojourn time"], found.sojourns, "The sojourn times")
     if clocked:
         yield _explained(
@@ -154,7 +155,7 @@ def kernel_blocks(working: WorkedDiagram) -> Iterator[Block]:
             "{period} is the mean time to the next regeneration, and {m} the part of it that ends "
             "in state $j$. A ring marks what differs when the system stops at failure.",
         )
-        yield from equations(found.means)
+        yield from equations(found.means, "The mean times to a regeneration")
         yield from _integral_blocks(working)
 
 
