@@ -121,6 +121,8 @@ def test_values_that_cases_set_are_numbers_in_the_formula():
         ("x*y", "x*y + x*(1 - y)^3", None),  # nor here: only the sum has to be positive
         ("x*exp(-y)", "x", "greater"),
         ("x*exp(y)", "3*x", None),
+        ("exp(-x - y)", "exp(-x)", "greater"),
+        ("exp(-y)", "exp(-x)", None),
         ("x", "x*log(1 + y)", None),
     ],
 )
@@ -236,6 +238,8 @@ def test_no_proof_is_false(seed):
         "(1 - exp(-a))": lambda a, b, p: 1 - Fraction(math.exp(-a)),
     }
     pieces = positive | {
+        "(exp(-a) - exp(-b))": lambda a, b, p: Fraction(math.exp(-a)) - Fraction(math.exp(-b)),
+        "(exp(-a) - exp(-p))": lambda a, b, p: Fraction(math.exp(-a)) - Fraction(math.exp(-p)),
         "(a - 1)": lambda a, b, p: a - 1,
         "(a - p)^2": lambda a, b, p: (a - p) ** 2,
         "(b^2 - b + 1)": lambda a, b, p: b * b - b + 1,

@@ -95,10 +95,10 @@ def comparison_section(
         yield block.for_report(of_table) if isinstance(block, Table) else block
     yield from _crossings(result)
     if result.parameter and figure:
-        what = in_a_list(map(_names(result).phrase, result.always))
-        first, *rest = (*what, " of each model against ", symbol(result.parameter))
-        first = f"T{first[1:]}" if isinstance(first, str) and first.startswith("the ") else first
-        yield Figure(caption or (first, *rest), partial(comparison_figure, result))
+        names, (first, *rest) = _names(result), result.always
+        what = in_a_list([names.subject(first), *map(names.phrase, rest)])
+        usual: Pieces = (*what, " of each model against ", symbol(result.parameter))
+        yield Figure(caption or usual, partial(comparison_figure, result))
     yield from (*_differences(result), *map(_names(result).in_symbols, notes(result.notes)))
 
 
@@ -154,7 +154,8 @@ def _tables(result: Comparison) -> Iterator[Block]:
     ]
     align = "r" * count + "l"
     if len(result.time) < 2:
-        rows = [[names.entry(name), *_row(result, name, 0)] for name in result.always]
+        titles = {n: names.entry(n) if names.has_symbol(n) else names.key(n) for n in result.always}
+        rows = [[titles[name], *_row(result, name, 0)] for name in result.always]
         when = (" at ", *settings({"t": result.time[0]})) if result.time else ()
         caption = ("The measures of each model", *when)
         yield from [paragraph(caption, ":")] if when else ()

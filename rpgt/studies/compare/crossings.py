@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -66,12 +66,11 @@ class Gap(Equation):
         )
         rows = zip(one.readings(), other.readings(), strict=True)
         values, errors = np.array([a[name].less(b[name]) for a, b in rows], object).T
-        both = one | other
-        rough = {"is_rough": both.is_rough, "relative_error": both.relative_error}
-        return Evaluation({name: values}, {name: errors}, both.check, **rough)
+        return replace(one | other, values={name: values}, errors={name: errors}, quantities={})
 
-    def inner_values(self, x: Fraction | None = None) -> tuple[Fraction | None, ...]:
-        return (x,)
+    @cached_property
+    def inner(self) -> list[str]:
+        return [self.parameter]  # there are no shared quantities, so even a price is solved anew
 
     def _measure(self, x: Fraction) -> Reading:
         return self.solved(x).readings()[0][self.measure]
@@ -120,7 +119,7 @@ class Gap(Equation):
             return Changes(found.points, check | found.check, doubt)
         # The sign can change at a pole too, and nowhere else.
         marks, points = sorted([*zeros, *poles]), []
-        outer = [2 * max(map(abs, marks), default=0) + 1] * bool(marks)
+        outer = [2 * max(map(abs, marks), default=Fraction(0)) + 1] * bool(marks)
         gaps = pairwise([*(-x for x in outer), *marks, *outer])
         signs = [1 if ratio.at((a + b) / 2) > 0 else -1 for a, b in gaps]
         for x, (before, after) in zip(marks, pairwise(signs), strict=True):

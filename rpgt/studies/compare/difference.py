@@ -106,7 +106,8 @@ class Differences:
 
     def between(self, measure: str, *pair: str) -> Difference:
         """Return a difference, with the greater model first if one is. May raise `LimitError`."""
-        sides, owners, needs = [], {}, []
+        owners: dict[Expr, tuple[int, Expr]] = {}
+        sides, needs = [], []
         for k, name in enumerate(pair):
             closed, forms = self._closed(name, measure), self._forms[name]
             renamed = self._shared_symbols(name, tree.names_in(*closed.variables))

@@ -56,19 +56,24 @@ def _proved(expr: Expr, facts: Sequence[Expr], signed: Collection[str]) -> Proof
     """Return the sign of a formula, given `facts` that are positive."""
     rational = [fact for fact in facts if not any(map(tree.is_irrational, tree.walk(fact)))]
     named: dict[Expr, Expr] = {}
-    unknown, bounds = set(map(Name, signed)), []
+    bounds: dict[Expr, Expr] = {}
+    unknown = set(map(Name, signed))
+
+    def is_positive(part: Expr) -> bool:
+        return _proved(part, rational, signed) == Proof(1)
 
     def variable(node: Expr) -> Expr | None:
         if tree.is_irrational(node) and node not in named:
-            sign, above = _range_of(node, lambda e: _proved(e, rational, signed) == Proof(1))
-            name = Name(f"#{len(named)}")
+            (sign, above), name = _range_of(node, is_positive), Name(f"#{len(named)}")
             named[node] = name * (sign or 1)
             unknown.update([] if sign else [name])
-            bounds.extend([above - name] if above else [])
-        return named.get(node) if tree.is_irrational(node) else None
+            bounds.update({node: above} if above else {})
+        return named.get(node)
 
     exprs = [tree.rewrite(each, variable) for each in (expr, *facts)]
-    exprs += [tree.rewrite(bound, variable) for bound in bounds]  # this may meet further bounds
+    for node, above in list(bounds.items()):
+        greater = (each for each in list(bounds) if (gap := _gap(node, each)) and is_positive(gap))
+        exprs.append(tree.rewrite(next(greater, above) - node, variable))
     with suppress(LimitError):
         closed, *known = closed_forms(Steps((), tuple(exprs)), _MOST_TERMS)
         if closed.special is None:
@@ -92,6 +97,16 @@ def _range_of(node: Expr, is_positive: Callable[[Expr], bool]) -> tuple[int, Exp
         return 1, ONE if is_positive(s) else None
     keeps_sign = node.function in ("gammafn", "erfc", "min", "max")
     return int(keeps_sign and all(map(is_positive, node.arguments))), None
+
+
+def _gap(node: Expr, other: Expr) -> Expr | None:
+    """Return what, if positive, puts one exponential or one transform g*(s) below the other."""
+    match node, other:
+        case Call("exp", (x,)), Call("exp", (y,)) if x != y:
+            return y - x
+        case Call("laplace", (g, s)), Call("laplace", (h, u)) if g == h and s != u:
+            return s - u
+    return None
 
 
 class _Prover:
