@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rpgt.expressions.tree import Expr, Name
@@ -121,7 +121,7 @@ def cut_off_section(
             yield paragraph("The cut-off points are ringed on the graph", see(drawn), ".")
         words = caption or (*against, *_for_each(result))
         yield Figure(words, lambda: cut_off_figure(result), label=drawn)
-    yield from _row_notes(result)
+    yield from _row_notes(result, list(filter(_has_no_root, result.rows)))
 
 
 def optima_section(
@@ -147,11 +147,11 @@ def _for_each(result: Rows[Any]) -> Pieces:
     return (", for each value of ", *in_a_list(keys)) if keys else ()
 
 
-def _row_notes(result: Rows[Any]) -> Iterator[Block]:
+def _row_notes(result: Rows[Any], left_out: Sequence[BreakEven] = ()) -> Iterator[Block]:
     """Yield each note once, after the rows that it is about unless it is about them all."""
     names, about = MeasureNames(result.model), dict[str, list[Any]]()
     for row in result.rows:
-        for note in row.notes:
+        for note in () if row in left_out else row.notes:
             about.setdefault(note, []).append(row)
     for note, rows in about.items():
         if len(rows) == len(result.rows):
@@ -160,6 +160,11 @@ def _row_notes(result: Rows[Any]) -> Iterator[Block]:
         places = joined((_place(result, row, names) for row in rows[:_MOST_QUOTED]), "; ")
         more = f" and {len(rows) - _MOST_QUOTED} more" if len(rows) > _MOST_QUOTED else ""
         yield paragraph("At ", places, f"{more}: {note}")
+
+
+def _has_no_root(row: BreakEven) -> bool:
+    """Return whether it is proved that a row has no root. Its table then says all there is."""
+    return not row.values and row.above is not None and "roots" in row.check.compared
 
 
 def _common_formula(result: Rows[BreakEven]) -> Expr | None:

@@ -329,7 +329,9 @@ def _span(
         return between
     own = float(equations[0].scale)
     least, most = min(roots, default=own), max(roots, default=own)
-    room = max(most - least, abs(least), abs(most)) / 2 or own
+    # Roots that are close together set the scale, or else their curves could not be told apart.
+    size = max(abs(least), abs(most)) or own
+    room = most - least if most - least > 1e-6 * size else size / 2
     low, high = least - room, most + room
     return (max(low, least / 2) if least >= 0 else low), high
 
