@@ -248,11 +248,11 @@ def _place(
     spots: Sequence[tuple[Legend | Text, float, float]],
 ) -> None:
     """Give the figure the size of the page, and move the panels and the words to their places."""
-    figure.set_size_inches(*(page.size / 72))
+    figure.set_size_inches(page.width / 72, page.height / 72)
     for axes, box in zip(figure.axes, boxes, strict=True):
         axes.set_position(Bbox((box.get_points() - page.min) / page.size))
-    for artist, *spot in spots:
-        x, y = (spot - page.min) / page.size
+    for artist, across, up in spots:
+        x, y = (across - page.x0) / page.width, (up - page.y0) / page.height
         if isinstance(artist, Legend):
             artist.set_bbox_to_anchor((x, y))
         else:
