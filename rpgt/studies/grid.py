@@ -1,7 +1,7 @@
 """The grid of a sweep's points, any slice of which can be made without making the rest."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -81,6 +81,22 @@ class Grid:
                 found[name] = turns if run == 1 else np.repeat(turns, lengths)
             run *= len(axis)
         return found
+
+
+def with_rows(grids: Sequence[Grid]) -> Iterator[tuple[Grid, slice]]:
+    """Yield each grid of a sweep, with the rows that it fills."""
+    start = 0
+    for grid in grids:
+        yield grid, slice(start, start + grid.size)
+        start += grid.size
+
+
+def by_like_values(grids: Sequence[Grid]) -> list[list[Grid]]:
+    """Group the grids of names that vary one at a time, by the values that those take."""
+    groups: dict[tuple[object, ...], list[Grid]] = {}
+    for grid in grids:
+        groups.setdefault(tuple(grid.axes[0].values.tolist()), []).append(grid)
+    return list(groups.values())
 
 
 def input_names(model: Model) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rpgt.aliases import Indices
 from rpgt.formats.tables.matrices import VALUE, VARIED
-from rpgt.studies.grid import Axis, Grid
+from rpgt.studies.grid import Axis, Grid, by_like_values, with_rows
 
 
 class Setting(NamedTuple):
@@ -98,20 +98,17 @@ def _one_at_a_time(grids: Sequence[Grid]) -> Iterator[_Shape]:
 
     The names that have values of their own share a last table, with a column for each measure.
     """
-    families: dict[tuple[object, ...], list[Grid]] = {}
-    points, start, time = {}, 0, grids[0].axes[1:]
-    for grid in grids:
-        families.setdefault(tuple(grid.axes[0].values.tolist()), []).append(grid)
-        by_value = np.arange(start, start := start + grid.size).reshape(len(grid.axes[0]), -1)
-        points[grid] = by_value.T.ravel()
-    outer = [axis.label for axis in time]
-    for family in (family for family in families.values() if len(family) > 1):
+    families, points = by_like_values(grids), {}
+    for grid, own in with_rows(grids):  # the time changes fastest there, and slowest here
+        points[grid] = np.arange(own.start, own.stop).reshape(len(grid.axes[0]), -1).T.ravel()
+    outer = [time.label for time in grids[0].axes[1:]]
+    for family in (family for family in families if len(family) > 1):
         names = [grid.varied for grid in family]
         key = _member(names, grids[0])
         rows = [(*row[:-1], row[-1]._replace(name=key)) for row in _rows(family[0].axes[::-1])]
         columns = np.column_stack([points[grid] for grid in family])
         yield _Shape([*outer, key], rows, [Setting(name, None) for name in names], columns)
-    if alone := [family[0] for family in families.values() if len(family) == 1]:
+    if alone := [family[0] for family in families if len(family) == 1]:
         rows = [row for grid in alone for row in _rows(grid.axes[::-1])]
         column = np.concatenate([points[grid] for grid in alone])[:, None]
         yield _Shape([*outer, VARIED if alone[1:] else alone[0].varied], rows, [None], column)

@@ -69,8 +69,7 @@ class Analysis:
             max(len(d.states) for d in (*model.diagrams, *self.model.diagrams)) > _MOST_STATES
         )
         self.lacking = lacking(self.model)
-        self.time_check = self._varied_check = self._units_check = Check()
-        self._uncertain_check = Check()
+        self.time_check = self._studies_check = Check()
         self._formulas: list[CheckedForms] = []
         self.vary, self.times = vary, times_of(time)
         self.entries = read_results(self.model.source, model.origin)
@@ -89,10 +88,14 @@ class Analysis:
     def check(self) -> Check:
         """Return the check of the numbers, and of all the formulas and curves made so far."""
         found = self.solution.check if self.solution else Check()
-        found |= self.time_check | self._varied_check | self._units_check | self._uncertain_check
+        found |= self.time_check | self._studies_check
         for forms in self._formulas:
             found |= replace(forms.checker.check, points=0)
         return found
+
+    def _include(self, check: Check) -> None:
+        """Add a study's check to the report's, which counts only the model's own point."""
+        self._studies_check |= replace(check, points=0)
 
     @cached_property
     def solution(self) -> Solution | None:
@@ -209,7 +212,7 @@ class Analysis:
         for entry in self.entries:
             with at_entry(entry, self.model):
                 found.append((entry, result := result_of(entry, self.model, self.asked)))
-            self._varied_check |= replace(result.check, points=0)
+            self._include(result.check)
         return found
 
     def one_at_a_time(self) -> Sweep | None:
@@ -226,7 +229,7 @@ class Analysis:
         ):
             return None
         found = sweep(model, vary, measures=self.shown, one_at_a_time=True, layout="matrix")
-        self._varied_check |= replace(found.check, points=0)
+        self._include(found.check)
         return found
 
     def two_way(self, singly: Sweep) -> Sweep | None:
@@ -234,7 +237,7 @@ class Analysis:
         from rpgt.studies.results import leading_pair, two_way
 
         if found := None if self.vary else two_way(self.model, leading_pair(singly), self.shown):
-            self._varied_check |= replace(found.check, points=0)
+            self._include(found.check)
         return found
 
     def subsystems(self, *, even_if_slow: bool) -> list[Subsystem]:
@@ -249,7 +252,7 @@ class Analysis:
         if len(model.plant.units) < 2 or (is_slow and not even_if_slow):
             return []
         for each in (found := subsystems(model)):
-            self._varied_check |= replace(each.matrix.check, points=0)
+            self._include(each.matrix.check)
         return found
 
     @cached_property
@@ -267,7 +270,7 @@ class Analysis:
         if self.lacking or self.model.plant is None:
             return None
         found = importance(self.model)
-        self._units_check = found.check
+        self._studies_check |= found.check
         return found
 
     def uncertainty(self) -> Uncertainty | None:
@@ -280,7 +283,7 @@ class Analysis:
             found = uncertainty(self.model, measures=self.shown)
         except ModelError as error:  # the rest of the report does not rest on this
             raise LimitError(" ".join(error.faults)) from None
-        self._uncertain_check = replace(found.check, points=0)
+        self._include(found.check)
         return found
 
     def break_even(self, profit: str) -> BreakEven | None:

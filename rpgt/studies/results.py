@@ -1,12 +1,10 @@
 """The studies of a paper's results: those of [[results]], and those that stand in for them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,18 +18,15 @@ from rpgt.model.plant.description import SHOCKS, Unit
 from rpgt.model.point import Point, time_name
 from rpgt.model.results import Entry
 from rpgt.model.sections import Keys, named_tables, table_at
-from rpgt.studies.grid import Axis, Grid
+from rpgt.studies.break_even.study import BreakEven, break_even
+from rpgt.studies.compare.study import Comparison, compare
+from rpgt.studies.each import Rows
+from rpgt.studies.grid import Axis, by_like_values, with_rows
+from rpgt.studies.optimise.study import Optimum, optimise
+from rpgt.studies.sensitivity.study import Sensitivity, sensitivity
 from rpgt.studies.sweep import Sweep, sweep
 
-if TYPE_CHECKING:
-    from rpgt.studies.break_even.study import BreakEven
-    from rpgt.studies.compare.study import Comparison
-    from rpgt.studies.each import Rows
-    from rpgt.studies.optimise.study import Optimum
-    from rpgt.studies.sensitivity.study import Sensitivity
-
-    Result = Sweep | BreakEven | Optimum | Rows[BreakEven | Optimum] | Sensitivity | Comparison
-
+Result = Sweep | BreakEven | Optimum | Rows[BreakEven | Optimum] | Sensitivity | Comparison
 _MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
 _ROUNDING = 1e-12
 
@@ -62,40 +57,18 @@ def result_of(entry: Entry, model: Model, usual: Sequence[str]) -> Result:
         singly = entry.one_at_a_time
         return sweep(model, vary, measures=measures, one_at_a_time=singly, layout=entry.layout)
     if entry.study == "sensitivity":
-        from rpgt.studies.sensitivity.study import sensitivity
-
         return sensitivity(model, measures, parameters=entry.parameter, time=time)
-    parameter = next(iter(entry.parameter), None)
-    if entry.study == "compare":
-        from rpgt.studies.compare.study import compare
-
-        cases, between = entry.case, entry.between
-        return compare(
-            model, measures, cases=cases, parameter=parameter, between=between, time=time
-        )
     if entry.study == "optimise":
-        from rpgt.studies.optimise.study import optimise
-
-        return optimise(
-            model,
-            entry.vary,
-            minimise=entry.minimise,
-            maximise=entry.maximise,
-            subject_to=entry.subject_to,
-            time=time,
-            each=entry.each or None,
+        goal = {"minimise": entry.minimise, "maximise": entry.maximise}
+        limits = entry.subject_to
+        return optimise(model, entry.vary, **goal, subject_to=limits, time=time, each=entry.each)
+    name, between = next(iter(entry.parameter), None), entry.between
+    if entry.study == "compare":
+        return compare(
+            model, measures, cases=entry.case, parameter=name, between=between, time=time
         )
-    from rpgt.studies.break_even.study import break_even
-
-    return break_even(
-        model,
-        next(iter(entry.measure), "profit"),
-        str(parameter),
-        target=entry.target,
-        between=entry.between,
-        time=time,
-        each=entry.each or None,
-    )
+    equation = model, next(iter(entry.measure), "profit"), str(name)
+    return break_even(*equation, target=entry.target, between=between, time=time, each=entry.each)
 
 
 class Lines(NamedTuple):
@@ -132,18 +105,20 @@ def lines_of(found: Sweep, measure: str, *, after_0: bool = False) -> Iterator[L
 
     Time comes last, and only once, however many names vary one at a time.
     """
-    values, start, timed = found[measure], 0, []
+    values, timed = found[measure], []
     noise = found.errors_of(measure) + _ROUNDING * np.where(np.isfinite(values), abs(values), 0)
-    for grid in found.grids:
-        rows, shape = slice(start, start := start + grid.size), list(map(len, grid.axes))
-        both, last = np.stack([values[rows], noise[rows]]).reshape(2, *shape), grid.axes[-1]
+    for grid, rows in with_rows(found.grids):
+        both = np.stack([values[rows], noise[rows]]).reshape(2, *map(len, grid.axes))
+        last = grid.axes[-1]
         for k, axis in enumerate(grid.axes):
             if len(set(axis.values.tolist())) > 1:
                 late = after_0 and last.is_time and not axis.is_time
                 chosen = both[..., last.values > 0] if late else both
                 along = np.moveaxis(chosen, k + 1, -1).reshape(2, -1, len(axis))
-                timed += [along] * axis.is_time
-                yield from () if axis.is_time else (Lines(axis, *along),)
+                if axis.is_time:
+                    timed.append(along)
+                else:
+                    yield Lines(axis, *along)
     if timed:
         yield Lines(last, *np.concatenate(timed, axis=1))
 
@@ -157,11 +132,8 @@ def with_like_values(found: Sweep) -> list[Sweep]:
     """Split a steady-state sweep of one name at a time into the names that take the same values."""
     if found.varied is None or len(found.grids[0].axes) > 1:
         return [found]
-    groups: dict[tuple[object, ...], list[Grid]] = {}
-    for grid in found.grids:
-        groups.setdefault(tuple(grid.axes[0].values.tolist()), []).append(grid)
     parts = []
-    for grids in groups.values():
+    for grids in by_like_values(found.grids):
         rows = np.isin(found.varied, [grid.varied for grid in grids])
         inputs, measures, errors = (
             {name: column[rows] for name, column in columns.items()}

@@ -6,7 +6,6 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import chain, product
 from types import MappingProxyType
@@ -36,6 +35,7 @@ from rpgt.studies.grid import (
     grids,
     input_names,
     with_distributions,
+    with_rows,
 )
 from rpgt.studies.matrix import Matrix, matrices
 
@@ -112,10 +112,10 @@ class Sweep(Displayed):
 
     def pieces(self) -> Iterator[Piece]:
         """Yield the rows in order, a piece at a time."""
-        columns, start = {**self.parameters, **self.measures}, 0
-        for grid in self.grids:
-            for first in range(start, start := start + grid.size, _QUICK_PIECE):
-                rows = slice(first, min(first + _QUICK_PIECE, start))
+        columns = {**self.parameters, **self.measures}
+        for grid, own in with_rows(self.grids):
+            for first in range(own.start, own.stop, _QUICK_PIECE):
+                rows = slice(first, min(first + _QUICK_PIECE, own.stop))
                 yield Piece(grid.varied, {name: values[rows] for name, values in columns.items()})
 
     def to_pandas(self) -> "pandas.DataFrame":
@@ -175,7 +175,7 @@ class Plan:
         """Return the model with the distributions of a row, or say which cannot be had."""
         columns = grid.columns(row, row + 1)
         chosen = tuple((name, str(columns[name][0])) for name in self.clocks)
-        with raising_at(_place(chosen)) if chosen else nullcontext():
+        with raising_at(_place(chosen)):
             model = with_distributions(self.model, chosen)
             if new := [n for n in model.parameters if n not in (*self.model.parameters, *columns)]:
                 remedy = "Write a number in its place, vary it too, or add it to [parameters]."
@@ -274,8 +274,9 @@ def _evaluated(
     groups: dict[tuple[tuple[str, str], ...], list[int]] = {}
     for row, texts in enumerate(zip(*(columns[name].tolist() for name in clocks), strict=True)):
         groups.setdefault(tuple(zip(clocks, texts, strict=True)), []).append(row)
-    values = {name: np.empty(row + 1) for name in names}
-    errors, check = {name: np.zeros(row + 1) for name in names}, Check()
+    size = len(columns[clocks[0]])
+    values = {name: np.empty(size) for name in names}
+    errors, check = {name: np.zeros(size) for name in names}, Check()
     for chosen, rows in groups.items():
         with raising_at(_place(chosen)):
             its = with_distributions(model, chosen)
