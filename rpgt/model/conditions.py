@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from operator import add, itemgetter, mul
 from typing import Generic, TypeVar
 
@@ -60,10 +61,12 @@ class PerState(Generic[T]):
     def __init__(self, expr: Expr, variables: Sequence[str], finish: Callable[[Expr], T]) -> None:
         self._expr = expr
         self._finish = finish
+        self._decimals = tuple(n.decimal for n in tree.walk(expr) if isinstance(n, Num))
         self._used = {n: variables.index(n) for n in tree.names_in(expr) if n in variables}
         positions = self._used.values()
         self._case = itemgetter(*positions) if positions else lambda values: ()
         self._known: dict[object, T] = {}
+        self._finished: dict[Expr, T] = {}
 
     @property
     def cases(self) -> int:
@@ -73,6 +76,18 @@ class PerState(Generic[T]):
     def __call__(self, values: Values) -> T:
         case = self._case(values)
         if case not in self._known:
-            filled = {name: tree.number(values[position]) for name, position in self._used.items()}
-            self._known[case] = self._finish(tree.substitute(self._expr, filled))
+            given = tuple((name, values[position]) for name, position in self._used.items())
+            filled = _filled(self._expr, given, self._decimals)
+            if filled not in self._finished:  # equal rates share an object, which is evaluated once
+                self._finished[filled] = self._finish(filled)
+            self._known[case] = self._finished[filled]
         return self._known[case]
+
+
+@lru_cache(maxsize=4096)
+def _filled(expr: Expr, values: tuple[tuple[str, int], ...], decimals: tuple[bool, ...]) -> Expr:
+    """Put in the variables' values. A study of constants asks the same of many like diagrams.
+
+    `decimals` keeps 0.5 and 1/2 apart in the cache: they are equal, but are printed differently.
+    """
+    return tree.substitute(expr, {name: tree.number(value) for name, value in values})

@@ -58,6 +58,8 @@ class MeasureNames:
         self._symbols: dict[Expr, Expr] = {
             Name(name): found for name in model.measures if (found := self._symbol(name))
         }
+        in_words = (n for n in model.definitions.own if "_" in n and _is_words(n))
+        self._printed = {Name(n): Name(n.replace("_", " ")) for n in in_words} | self._symbols
 
     def _kind(self, name: str) -> _Kind | None:
         return None if name in self._model.definitions.own else _KINDS.get(name.rpartition(".")[2])
@@ -198,9 +200,9 @@ class MeasureNames:
         return in_steady_state(self._model, name)
 
     def in_symbols(self, block: Block) -> Block:
-        """Return a block with each measure's symbol in place of its name in mathematics."""
+        """Return a block with each measure's symbol, or its words, for its name in mathematics."""
         if isinstance(block, Equation):
-            return renamed_equation(block, self._symbols)
+            return renamed_equation(block, self._printed)
         if isinstance(block, Table):
             header, *rows = (list(map(self._inline, row)) for row in (block.header, *block.rows))
             return replace(block, header=header, rows=rows)
@@ -226,7 +228,7 @@ class MeasureNames:
         return tuple(self._math(p) if isinstance(p, Math) else p for p in pieces(inline))
 
     def _math(self, math: Math) -> Math:
-        return renamed_math(math, self._symbols)
+        return renamed_math(math, self._printed)
 
 
 def _is_words(name: str) -> bool:

@@ -74,6 +74,8 @@ def column_of(
 
     >>> column_of([0.8, 0.7654321]), column_of([0.9999997]), column_of([0.123456], error=1e-4)
     (['0.80000', '0.76543'], ['0.999999700'], ['0.123'])
+    >>> column_of([0.201897, 0.000746586], digits=4)
+    ['0.2019', '0.0007']
     """
     floats = [to_float(value) for value in values]
     sizes = [abs(value) for value in floats if math.isfinite(value) and value]
@@ -81,6 +83,10 @@ def column_of(
         return [number_of(value) for value in floats]
     usual = min(digits or _USUAL, _MOST)
     fewest = min(digits, 2) if digits else _USUAL - 1  # of the smallest
+    if digits and 1e-3 <= max(sizes) < 1e6:
+        decimals = usual - 1 - _place(max(sizes))
+        if 10.0**-decimals <= min(sizes) < 1e-3:  # 0.0007 beside 0.2019, as papers print it
+            return [_fixed(value, min(decimals, _sure_decimals(error))) for value in floats]
     sure, digits = _sure_decimals(error), usual if digits else _digits(sizes)
     if not (min(sizes) >= 1e-3 and max(sizes) < min(1e6, 1e3 * min(sizes))):
         return [_alone(value, digits, usual, sure) for value in floats]

@@ -147,7 +147,11 @@ def transform_blocks(
             left = math_of(Call(function, (head, Name(sheet.letters[variable]))))
             is_long = outcome.past_max_terms or (outcome.expr is None and not outcome.error)
             if is_long and brevity.in_paper:
-                yield paragraph(left, " is too long to give here.")
+                subject = left
+                if letter in taken:  # "reliability*(s)" is no symbol for a paper
+                    what = "Laplace transform" if variable == "s" else "formula in time"
+                    subject = paragraph(f"The {what} of the ", symbol(name)).text
+                yield paragraph(subject, " is too long to give here.")
             elif outcome.past_max_terms:
                 fault = f" takes more than {sheet.max_terms:,} terms to work out."
                 remedy = " Put in values with --fix, or raise --max-terms." * bool(brevity.command)

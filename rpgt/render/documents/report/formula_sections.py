@@ -20,6 +20,7 @@ from rpgt.render.documents.diagram import diagram_blocks
 from rpgt.render.documents.plant.assumptions import roles
 from rpgt.render.documents.plant.section import plant_blocks
 from rpgt.render.documents.report.summary import with_formula_labels
+from rpgt.render.figures.diagram.parts import state_column
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import given_number
 from rpgt.render.text import EQUALS, Inline, in_a_list, math_of, pieces, plain, symbol
@@ -176,7 +177,7 @@ class FormulaSections:
             yield prose(text, size=size, start=_start(diagram), duration=diagram.duration or ZERO)
             if not self._large:
                 of = f"phase {diagram.phase}" if diagram.phase else "the system"
-                yield replace(pages.states_table(diagram), caption=f"The states of {of}")
+                yield _states_table(diagram, f"The states of {of}")
         yield from (_handover(*pair) for pair in pairwise(model.diagrams))
         numerical = self._analysis.model if self._analysis.case else self._sheet.model
         yield from _notation_table(self._sheet.model, numerical, self._titles, self._names)
@@ -281,7 +282,7 @@ class FormulaSections:
         if case.states != self._model.states and not self._analysis.large:
             for diagram in case.diagrams:
                 caption = f"The states{solution.of_phase(diagram)} in this case"
-                yield replace(pages.states_table(diagram), caption=caption)
+                yield _states_table(diagram, caption)
 
     def _are_general(self, found: MeasureFormulas, names: list[str]) -> bool:
         """Return whether a particular case has the same formulas as the general one."""
@@ -319,8 +320,20 @@ def _captioned_with_phase(block: Block, phase: str) -> Block:
     return block
 
 
+def _states_table(diagram: Diagram, caption: str) -> Table:
+    """Return the table of the states, under the names that the figure gives them."""
+    table, (heading, names) = pages.states_table(diagram), state_column(diagram)
+    k = table.header.index("state")
+    rows = [[*row[:k], name, *row[k + 1 :]] for row, name in zip(table.rows, names, strict=True)]
+    header = [*table.header[:k], heading, *table.header[k + 1 :]]
+    return replace(table, header=header, rows=rows, caption=caption)
+
+
 def _start(diagram: Diagram, word: str = "state ") -> Inline:
+    heading, shown = state_column(diagram)
     names = [word + diagram.states[k].name for k in diagram.start]
+    if word and heading != "state":
+        names = [f"{heading} = {shown[k]}" for k in diagram.start]
     if len(names) == 1:
         return names[0]
     shares = zip(names, diagram.start.values(), strict=True)

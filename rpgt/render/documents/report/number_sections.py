@@ -14,6 +14,7 @@ from rpgt.expressions.tree import Name
 from rpgt.render.blocks import Block, Figure, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents import design, results, solution
 from rpgt.render.figures import plots
+from rpgt.render.figures.diagram.parts import state_column
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number, quoted_number
 from rpgt.render.text import Inline, Reference, in_a_list, joined, symbol
@@ -158,10 +159,14 @@ class NumberSections:
 def _states_table(solved: Solution) -> Table:
     """Return the states' probabilities, in two halves side by side if many and there is room."""
     statuses = [state.status for diagram in solved.model.diagrams for state in diagram.states]
-    header, probabilities = ["State", "Status", "Probability"], column_of(solved.states.values())
-    rows: list[Sequence[Inline]] = list(zip(solved.states, statuses, probabilities, strict=True))
+    heading, names = "state", list(solved.states)
+    if not solved.model.phases:
+        heading, names = state_column(solved.model.diagrams[0])
+    header = [f"S{heading[1:]}", "Status", "Probability"]
+    probabilities = column_of(solved.states.values())
+    rows: list[Sequence[Inline]] = list(zip(names, statuses, probabilities, strict=True))
     caption = "The steady-state probability of each state"
-    if len(rows) <= 6 or max(map(inline_width, solved.states)) > 4:
+    if len(rows) <= 6 or max(map(inline_width, names)) > 4:
         return Table(header, rows, "llr", caption=caption)
     half = math.ceil(len(rows) / 2)
     halves = zip_longest(rows[:half], rows[half:], fillvalue=("", "", ""))

@@ -84,6 +84,14 @@ def shows_tuples(diagram: Diagram) -> bool:
     return len(diagram.own_variables) > 1 and all(spelt)
 
 
+def state_column(diagram: Diagram) -> tuple[str, list[str]]:
+    """Return a heading and the states' names for a table, as tuples if the diagram has those."""
+    if not shows_tuples(diagram) or diagram.plant:
+        return "state", list(diagram.names)
+    names = [f"({', '.join(map(str, state.values))})" for state in diagram.states]
+    return f"state ({', '.join(diagram.variables)})", names
+
+
 def without_tally(diagram: Diagram) -> Diagram:
     """Return a plant's diagram without its variables, which are no guide to a layout."""
     if diagram.plant is None:
