@@ -107,8 +107,8 @@ def _entry(table: Table, place: Place) -> Entry:
             faults.add(Place.key(typed), "it is given twice, in two spellings. Keep one.")
         else:
             given[key] = value
-    known = (*_OF_EVERY_STUDY, *_OPTIONS[study])
-    for key in filter(keyed(given, known, "", faults).__contains__, known[1:]):
+    keyed(given, known := (*_OF_EVERY_STUDY, *_OPTIONS[study]), "", faults)
+    for key in (key for key in known if key in given and key != "study"):
         with faults.at(Place.key(key)):
             options[key.replace("-", "_")] = _option(key, given[key])
     faults.raise_any()
@@ -126,7 +126,7 @@ def _complete(entry: Entry) -> Entry:
         raise ModelError("it takes one parameter. Write an entry for each.")
     if entry.study == "break-even" and len(entry.measure) > 1:
         raise ModelError("it takes one measure. Write an entry for each.")
-    has_axis = entry.parameter or re.search("[,:]|\\.\\.", entry.time or "")
+    has_axis = entry.parameter or re.search(r"[,:]|\.\.", entry.time or "")
     if entry.show == "figure" and entry.study == "optimise":
         raise ModelError("an optimum has no figure. Remove show, and add a sweep for the curve.")
     if entry.show == "figure" and entry.study == "compare" and not has_axis:
@@ -180,7 +180,5 @@ def _has_calls(texts: list[str]) -> bool:
 
 def results_of_phase(source: Table, phase: str) -> list[Table]:
     """Return the entries that name this phase, as they are written for that phase by itself."""
-    chosen = (
-        entry for entry in tables_at(source, "results") if str(entry.get("phase", "")) == phase
-    )
+    chosen = [e for e in tables_at(source, "results") if str(e.get("phase", "")) == phase]
     return [{key: value for key, value in e.items() if key != "phase"} for e in chosen]

@@ -26,6 +26,7 @@ _LEAST, _GREATEST = "What to make least.", "What to make greatest."
 _FREE = "A constant, as R=1..6, or a parameter, as mu=2:20 or mu=2,4,8. Repeatable."
 _EACH = "Give one answer for each of these values, as C=10,20,30 or C=10:30:5. Repeatable."
 _Each = Annotated[o.Texts, Option(metavar="NAME=VALUES", help=_EACH)]
+_Between = Annotated[o.Text, Option(metavar="LOW:HIGH", help="Where to look.")]
 _CONSTRAINT = "Such as 'availability >= 0.999'. Repeatable."
 _RIVALS = "Two or more model files, or one with --case."
 _CASE = "One design, as changes to the model: 'N=2; mu=0.8'. Repeatable."
@@ -169,7 +170,7 @@ def break_even(
     parameter: Annotated[str, o.option("--parameter --for", "NAME", "The parameter to solve for.")],
     measure: Annotated[str, o.option("--measure -m", "NAME", "The measure.")] = "profit",
     target: Annotated[str, Option(metavar="VALUE", help="The value that it is to reach.")] = "0",
-    between: Annotated[o.Text, Option(metavar="LOW:HIGH", help="Where to look.")] = None,
+    between: _Between = None,
     each: _Each = None,
     source: o.Source,
     time: o.OneTime = None,
@@ -196,10 +197,10 @@ def break_even(
         )
     if plot:
         rpgt.plot(result, plot)
-    if not isinstance(result, rpgt.BreakEven):
+    if isinstance(result, rpgt.BreakEven):
+        answer(break_even_data(result) if as_json else [*title(model), *break_even_blocks(result)])
+    else:
         answer(rows_data(result, break_even_data) if as_json else rows_blocks(result))
-        return
-    answer(break_even_data(result) if as_json else [*title(model), *break_even_blocks(result)])
 
 
 def compare(
@@ -208,7 +209,7 @@ def compare(
     cases: Annotated[o.Texts, o.option("--case", "SETTINGS", _CASE)] = None,
     measures: o.Measures = None,
     parameter: Annotated[o.Text, o.option("--parameter", "NAME", _CHANGES)] = None,
-    between: Annotated[o.Text, Option(metavar="LOW:HIGH", help="Where to look.")] = None,
+    between: _Between = None,
     settings: o.Set = None,
     time: o.Times = None,
     output: Annotated[o.Text, o.option("--output -o", "FILE", _SECTION)] = None,

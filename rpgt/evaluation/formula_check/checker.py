@@ -195,6 +195,9 @@ def confirm_difference(
 
     `owners` gives, for each of its variables, the model that has it and its form there.
     """
+    # With a plain name for each variable, the formula is only arithmetic.
+    names: tuple[Expr, ...] = tuple(Name(f"x{k}") for k in range(len(difference.variables)))
+    expr, methods = replace(difference, variables=names).expr, (_IN_DIGITS, _NUMERIC)
     check, agreeing = Check(), 0
     for sites in _shared_sites(pair) if owners.keys() >= set(difference.variables) else ():
         sides = list(zip(pair, sites, strict=True))
@@ -202,13 +205,8 @@ def confirm_difference(
         values = [FormulaValues(*side) for side in sides]
         with suppress(RpgtError), precision(_BITS[1]):
             own = (owners[variable] for variable in difference.variables)
-            balls = [values[k].of(Steps((), (each,)), finer=False)[0] for k, each in own]
-            # With a plain name for each variable, the formula is only arithmetic.
-            names: list[Expr] = [Name(f"x{k}") for k in range(len(balls))]
-            known, expr = (
-                dict(zip(names, balls, strict=True)),
-                replace(difference, variables=tuple(names)).expr,
-            )
+            balls = (values[k].of(Steps((), (each,)), finer=False)[0] for k, each in own)
+            known = dict(zip(names, balls, strict=True))
             outcome = _compared(evaluate(expr, known.__getitem__, BALLS), first - second)
             verdict = _excused(_excused(outcome.verdict, sites[0]), sites[1])
             if verdict in (Verdict.AGREES, Verdict.DIFFERS):
@@ -216,9 +214,7 @@ def confirm_difference(
                 opposed = inside and bool(sign) and (sign * (first - second)).real < 0
                 worst = f"at a random point, the difference in {name} is not as its formula says"
                 agrees = verdict is Verdict.AGREES and not opposed
-                check |= Check.of(
-                    FORMULAS, (_IN_DIGITS, _NUMERIC), outcome.difference, worst, agrees
-                )
+                check |= Check.of(FORMULAS, methods, outcome.difference, worst, agrees)
                 agreeing += 1
         if agreeing == 2:
             break

@@ -75,10 +75,6 @@ def _blocks(sheet: Sheet) -> Iterator[_Block]:
         yield _Block(sheet, head, [])
 
 
-def _run_on(left: str, own: str) -> str:
-    return own or left
-
-
 def _family(heading: str) -> str:
     """Return the pattern for which a heading such as wᵢ stands, or nothing."""
     member = re.fullmatch(r"([^\W_]+?)_?[iI]", canonical(heading.strip("$")))
@@ -192,7 +188,7 @@ class _Reader:
         for number, cells in (*spanning, self.head[-1]):
             texts = cells[self.first :]
             if cells is not self.last:
-                texts = list(accumulate(texts, _run_on))
+                texts = list(accumulate(texts, lambda left, own: own or left))
             for k, text in enumerate(texts):
                 with raising_at(self._at(number, self.first + k)):
                     columns[k] = _together(columns[k], self._label(text))

@@ -22,13 +22,14 @@ from rpgt.evaluation import (
     Value,
     evaluate,
 )
-from rpgt.expressions.evaluation import Scalars
+from rpgt.expressions.evaluation import Scalars, to_float
 from rpgt.expressions.tree import Expr, Name, Quantity, names_in
 from rpgt.model.model import Model
 from rpgt.model.point import Point, checked_point
 
 V = TypeVar("V")
-Gap = Callable[[Fraction], Reading]
+Range = tuple[Fraction, Fraction]
+GapAt = Callable[[Fraction], Reading]
 ROOTS, PUT_BACK = "roots", "the measure in numbers"
 _BY_ENGINE = "the measure by a linear solve"
 _WITHOUT_FORMULAS = WITH_NOISE._replace(floor=1e-39, without_formulas=True)
@@ -169,7 +170,7 @@ class Equation:
             return Reading(math.nan)
         return self._gaps[x]
 
-    def _around(self, x: Fraction, share: Fraction, gap: Gap | None = None) -> list[Reading]:
+    def _around(self, x: Fraction, share: Fraction, gap: GapAt | None = None) -> list[Reading]:
         """Return the gaps a little to each side of x, where there are any."""
         sides = (x + sign * share * (abs(x) or self.scale) for sign in (1, -1))
         return [near for near in map(gap or self.gap, sides) if not math.isnan(near)]
@@ -188,14 +189,15 @@ class Equation:
         gap = self.gap(root.value)
         return math.isfinite(gap) and self._is_allowed(root, gap)
 
-    def error(self, x: Fraction, gap: Gap | None = None) -> float:
-        """Return how far from x the measure is clear of the target: infinity if nowhere near.
+    def error(self, root: Root, gap: GapAt | None = None) -> float:
+        """Return how far from a root the measure is clear of the target: infinity if nowhere near.
 
-        `gap` may be a quicker way to the gaps near x.
+        `gap` may be a quicker way to the gaps near the root.
         """
+        x = root.value
         for share in _WIDTHS:
             if all(near.sign for near in self._around(x, share, gap)):
-                return float(share * (abs(x) or self.scale))
+                return to_float(max(share * (abs(x) or self.scale), root.precision * abs(x)))
         return math.inf
 
     def put_back(self, root: Root, method: str) -> Check:

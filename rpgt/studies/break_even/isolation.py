@@ -21,7 +21,7 @@ from rpgt.formulas.steps import Steps
 from rpgt.formulas.transforms import Transforms
 from rpgt.model.measures import TIME
 from rpgt.model.point import Point
-from rpgt.studies.break_even.equation import PUT_BACK, ROOTS, Equation, Gap, Root
+from rpgt.studies.break_even.equation import PUT_BACK, ROOTS, Equation, GapAt, Root
 
 _MOST_DEGREE = 150
 _MOST_WORK = 300_000_000  # bits of results, which is a second or two
@@ -273,7 +273,7 @@ class RationalGap:
         value = self._equation.gap(x).value
         return bool(value == value) or len(self._equation.faults) > faults
 
-    def near(self, root: Fraction) -> Gap | None:
+    def near(self, root: Fraction) -> GapAt | None:
         """Return the gap about a root with no new solution, if the ratio is exact there."""
         if not self.exact or root in self._edges:
             return None

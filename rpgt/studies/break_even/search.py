@@ -9,11 +9,13 @@ import numpy as np
 import scipy
 
 from rpgt.errors import LimitError, ModelError
-from rpgt.evaluation import Reading, are_steady, is_quick
+from rpgt.evaluation import WITH_NOISE, Reading, are_steady, is_quick
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.parser import exact
-from rpgt.studies.break_even.equation import Equation, Root
+from rpgt.studies.break_even.equation import Equation, Range, Root
 
+IN_FLOATS = WITH_NOISE._replace(floor=1e-15)
+"""The precision for a search, which cannot come nearer to a double root than floats allow."""
 _MOST_TURNS = 20
 
 
@@ -155,7 +157,7 @@ class RootSearch:
         return found
 
 
-def search_of(equation: Equation, ends: tuple[Fraction, Fraction] | None) -> RootSearch:
+def search_of(equation: Equation, ends: Range | None) -> RootSearch:
     """Return a search between the `ends`, or else of as wide a range as is practical."""
     far = 10**14 * equation.scale
     signed = any(equation.is_valid(-equation.scale * size) for size in (1, Fraction(1, 10**6)))

@@ -14,7 +14,7 @@ from rpgt.aliases import Array, Progress
 from rpgt.check import Check
 from rpgt.display import Displayed
 from rpgt.errors import ModelError, command, listed, worded
-from rpgt.evaluation import WITH_NOISE, evaluate, is_quick, require_no_time
+from rpgt.evaluation import evaluate, is_quick, require_no_time
 from rpgt.expressions import tree
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.parser import OF_DIAGRAM, exact, one_number
@@ -24,16 +24,14 @@ from rpgt.model.distributions.family import MustBe
 from rpgt.model.model import Model, with_values
 from rpgt.model.overrides import matching
 from rpgt.studies.arguments import option, times_of, with_asked, with_t_to_find
-from rpgt.studies.break_even.equation import Equation, Gap, Root
+from rpgt.studies.break_even.equation import Equation, GapAt, Range, Root
 from rpgt.studies.break_even.formula import checked_formula
 from rpgt.studies.break_even.isolation import ISOLATION, NotRationalError, RationalGap
-from rpgt.studies.break_even.search import search_of
+from rpgt.studies.break_even.search import IN_FLOATS, search_of
 from rpgt.studies.each import Rows, Settings, for_each
 
 if TYPE_CHECKING:
     import sympy
-
-_Range = tuple[Fraction, Fraction]
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,13 +162,12 @@ def break_even(  # type: ignore[misc]
     return for_each(model, each, [name], row, no_row, progress)
 
 
-def _solved(equation: Equation, ends: _Range | None) -> BreakEven:
+def _solved(equation: Equation, ends: Range | None) -> BreakEven:
     """Solve the equation exactly if that is possible, and otherwise by a search."""
     try:
         found = _isolated(equation, ends)
     except NotRationalError:
-        # A search works in floats, and cannot come nearer to a double root than they allow.
-        found = _searched(replace(equation, precision=WITH_NOISE._replace(floor=1e-15)), ends)
+        found = _searched(replace(equation, precision=IN_FLOATS), ends)
     found.check.insist()
     return replace(found, _between=(float(ends[0]), float(ends[1]))) if ends else found
 
@@ -181,7 +178,7 @@ def _as_symbol(node: Expr) -> Expr | None:
     return Name(grammar(node)) if of_diagram else None
 
 
-def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
+def _isolated(equation: Equation, ends: Range | None) -> BreakEven:
     """Solve the equation exactly, as a rational function. Raise `NotRationalError` if it is not."""
     gap = RationalGap(equation)
     # In a table, the first row of each diagram is checked in full. Later ones share its steps.
@@ -225,7 +222,7 @@ def _isolated(equation: Equation, ends: _Range | None) -> BreakEven:
     return replace(found, expr=expr)
 
 
-def _searched(equation: Equation, ends: _Range | None) -> BreakEven:
+def _searched(equation: Equation, ends: Range | None) -> BreakEven:
     """Solve the equation by a numerical search, which can miss a root."""
     measure, name = equation.measure, equation.parameter
     roots = (search := search_of(equation, ends)).roots()
@@ -242,7 +239,7 @@ def _searched(equation: Equation, ends: _Range | None) -> BreakEven:
 
 
 def _above(
-    found: BreakEven, equation: Equation, signs: Mapping[float, int], ends: _Range | None
+    found: BreakEven, equation: Equation, signs: Mapping[float, int], ends: Range | None
 ) -> tuple[tuple[float, float], ...] | None:
     """Return the ranges between roots where the gap is positive, or None if one has both signs."""
     low, high = map(float, ends or (-math.inf, math.inf))
@@ -268,15 +265,14 @@ def _confirmed(
     roots: list[Root],
     method: str,
     none: str,
-    near: Callable[[Fraction], Gap | None] = lambda root: None,
+    near: Callable[[Fraction], GapAt | None] = lambda root: None,
 ) -> BreakEven:
     """Check each root by substitution, leaving out those that the measure's digits cannot place."""
     measure, name = equation.measure, equation.parameter
     errors: dict[float, float] = {}
     check, vague = Check(), []
     for root in roots:
-        value, error = to_float(root.value), equation.error(root.value, near(root.value))
-        error = max(error, float(root.precision) * abs(value))
+        value, error = to_float(root.value), equation.error(root, near(root.value))
         if error == math.inf:
             vague.append(f"{value:.1g}")
         elif not any(abs(value - other) <= error for other in errors):
@@ -354,7 +350,7 @@ def parameter_of(model: Model, measure: str, pattern: str) -> str:
     return names[0]
 
 
-def range_of(between: Sequence[float] | str) -> _Range:
+def range_of(between: Sequence[float] | str) -> Range:
     """Read a range, given as (low, high) or as the text low:high."""
     ends = list(map(one_number, between.split(":") if isinstance(between, str) else between))
     if len(ends) != 2 or not -math.inf < to_float(ends[0]) < to_float(ends[1]) < math.inf:

@@ -12,10 +12,10 @@ import numpy as np
 
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError
-from rpgt.evaluation import WITH_NOISE, Evaluation, Reading, evaluate
+from rpgt.evaluation import Evaluation, Reading, evaluate
 from rpgt.expressions.evaluation import to_float
 from rpgt.model.model import Model
-from rpgt.studies.break_even.equation import Equation, Root
+from rpgt.studies.break_even.equation import Equation, Range, Root
 from rpgt.studies.break_even.isolation import (
     ISOLATION,
     PRECISION,
@@ -24,9 +24,8 @@ from rpgt.studies.break_even.isolation import (
     Ratios,
     real_roots,
 )
-from rpgt.studies.break_even.search import search_of
+from rpgt.studies.break_even.search import IN_FLOATS, search_of
 
-Range = tuple[Fraction, Fraction]
 _NEAR = Fraction(1, 10**40)
 
 
@@ -95,7 +94,7 @@ class Gap(Equation):
             return Changes([], Check())
         elif ends:  # the many decades nearer to 0 would take most of the time
             ends = max(ends[0], ends[1] / 10**4), ends[1]
-        self.precision = WITH_NOISE._replace(floor=1e-15)  # a search works in floats
+        self.precision = IN_FLOATS
         roots = (search := search_of(self, ends)).roots()
         low, high = search.range_searched
         doubt = f"{self.parameter} was searched from {low:.3g} to {high:.3g}"
@@ -119,9 +118,9 @@ class Gap(Equation):
             return Changes(found.points, check | found.check, doubt)
         # The sign can change at a pole too, and nowhere else.
         marks, points = sorted([*zeros, *poles]), []
-        outer = [2 * max(map(abs, marks), default=Fraction(0)) + 1] * bool(marks)
-        gaps = pairwise([*(-x for x in outer), *marks, *outer])
-        signs = [1 if ratio.at((a + b) / 2) > 0 else -1 for a, b in gaps]
+        far = 2 * max(map(abs, marks), default=Fraction(1)) + 1
+        stretches = pairwise([-far, *marks, far])
+        signs = [1 if ratio.at((a + b) / 2) > 0 else -1 for a, b in stretches]
         for x, (before, after) in zip(marks, pairwise(signs), strict=True):
             if before != after and is_inside(x):
                 points.append((to_float(x), 0.0, after))
@@ -132,17 +131,15 @@ class Gap(Equation):
     def _is_ordinary(self, x: Fraction) -> bool:
         """Return whether the ratio holds at x, as it need not where a rate vanishes or at 0/0."""
         near = x + _NEAR * (abs(x) or self.scale)
-        if not self.is_valid(x) or any(s.point(x).zero != s.point(near).zero for s in self.sides):
-            return False
-        return math.isfinite(self.gap(x))
+        same_rates = all(side.vanishing(x) == side.vanishing(near) for side in self.sides)
+        return same_rates and math.isfinite(self.gap(x))
 
     def _confirmed(self, roots: list[Root], method: str) -> Changes:
         """Keep the roots on whose two sides the numbers are ranked in opposite ways."""
         points: list[tuple[float, float, int]] = []
         check, doubt = Check(), ""
         for root in roots:
-            x = root.value
-            error = max(self.error(x), to_float(root.precision * abs(x)))
+            x, error = root.value, self.error(root)
             if error == math.inf:
                 doubt = f"near {to_float(x):.1g} the models are level to all the digits known"
                 continue

@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -24,11 +23,12 @@ from rpgt.expressions.parser import exact
 from rpgt.expressions.tree import Expr, Name
 from rpgt.model.distributions.family import MustBe
 from rpgt.model.model import Model, with_values
-from rpgt.model.overrides import matching
+from rpgt.model.overrides import matching, stands_for
 from rpgt.model.point import Point, time_name
 from rpgt.studies.arguments import Names, Times, fresh_name, option, times_of, with_asked
+from rpgt.studies.break_even.equation import Range
 from rpgt.studies.break_even.study import parameter_of, range_of
-from rpgt.studies.compare.crossings import Gap, Range
+from rpgt.studies.compare.crossings import Gap
 from rpgt.studies.compare.difference import GREATER, ClockSymbol, Difference, Differences
 
 Models = dict[str, Model]
@@ -187,15 +187,16 @@ def _rivals(
         if len(made) < len(cases) or not all(cases):
             raise ModelError("each case must set something, and differ from the other cases.")
         designs = designs | made if len(cases) == 1 else made
-    unused = dict.fromkeys(values)
+    rivals, used = {}, set[str]()
     for key, (model, case) in designs.items():
         with raising_at(f"case {key}" if case else ""):
             own = _that_apply(values, model, case)
-            named[key] = model.set({n: v for n, v in own.items() if n not in case} | dict(case))
-        unused = {name: None for name in unused if name not in own}
-    for pattern in unused:  # no model has it, so this raises the usual error
-        matching(pattern, dict.fromkeys(name for m in named.values() for name in _settable(m)))
-    return {key: named[key] for key in designs}
+            rivals[key] = model.set({n: v for n, v in own.items() if n not in case} | dict(case))
+        used.update(own)
+    settable = dict.fromkeys(name for model in rivals.values() for name in _settable(model))
+    for pattern in (pattern for pattern in values if pattern not in used):
+        matching(pattern, settable)  # no model has it, so this raises the usual error
+    return rivals
 
 
 def _named(models: Sequence[Model]) -> Models:
@@ -214,14 +215,11 @@ def _settable(model: Model) -> list[str]:
 def _that_apply(values: Settings, model: Model, case: Settings) -> dict[str, object]:
     """Return the values of names that the model has, or gains by them or by the `case`."""
 
-    def among(names: Sequence[str]) -> Iterator[tuple[str, object]]:
-        for pattern, value in values.items():
-            with suppress(ModelError):
-                matching(pattern, names)
-                yield pattern, value
+    def among(names: Sequence[str]) -> dict[str, object]:
+        return {p: value for p, value in values.items() if any(stands_for(p, n) for n in names)}
 
-    changed = with_values(model, {**dict(among(_settable(model))), **case}) if values else model
-    return dict(among([*_settable(model), *changed.parameters]))
+    changed = with_values(model, {**among(_settable(model)), **case}) if values else model
+    return among([*_settable(model), *changed.parameters])
 
 
 def _with_measures(models: Models, asked: Names, timed: bool) -> tuple[Models, list[str]]:
@@ -281,7 +279,7 @@ def _with_parameter(
         both = f"one time and {option('parameter')}, or several times with {option('time')} alone"
         raise ModelError(f"to find where the ranking changes, give {both}.")
     faults, found = [], set()
-    for model, measure in ((model, measure) for model in models.values() for measure in names):
+    for model, measure in product(models.values(), names):
         try:
             found.add(parameter_of(model, measure, pattern))
         except ModelError as error:
@@ -364,18 +362,19 @@ def _with_crossings(found: Comparison, *, proofs_apply: bool) -> Comparison:
     models, check, crossings = found.models, found.check, []
     complete = dict.fromkeys(found.always, True)
     doubts: dict[str, dict[str, None]] = {}
-    proved = {(d.measure, *sorted(d[1:3])) for d in found.differences if d.proved and proofs_apply}
+    proved = [(d.measure, {d.first, d.second}) for d in found.differences if d.proved]
     # A search takes many points at once if its first model allows, so that is the slower one.
     keys = sorted(models, key=lambda k: (not models[k].running_clocks, -len(models[k].states)))
     for name, pair in product(found.always, combinations(keys, 2)):
         one, other = (models[key] for key in pair)
         gap = Gap(one, name, found.parameter, Fraction(0), sorted(found.time), other=other)
-        if (name, *sorted(pair)) in proved and _is_covered(gap):
+        if proofs_apply and (name, set(pair)) in proved and _is_covered(gap):
             continue
         changes = gap.changes(found.between)
         check |= replace(changes.check, points=0)
         for value, error, sign in changes.points:
-            crossings.append(Crossing(name, value, pair[sign > 0], pair[sign < 0], error))
+            above, below = pair if sign > 0 else pair[::-1]
+            crossings.append(Crossing(name, value, below, above, error))
         if changes.doubt:
             complete[name] = False
             doubts.setdefault(changes.doubt, {})[name] = None
