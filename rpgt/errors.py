@@ -111,7 +111,8 @@ def located(*parts: str, origin: str = "", code: Code = Code.INVALID) -> Fault:
     `code` is for a sentence that has no code of its own.
     """
     last = parts[-1] if isinstance(parts[-1], Fault) else Fault(parts[-1])
-    fault = last.reworded(": ".join(filter(None, (origin, *parts))))
+    said = last.removeprefix(f"{origin}: ") if origin and last.origin == origin else last
+    fault = last.reworded(": ".join(filter(None, (origin, *parts[:-1], said))))
     fault.path = tuple(key for part in parts for key in _path_of(part))
     fault.code = code if last.code == Code.INVALID else last.code
     fault.origin = origin or last.origin

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from rpgt.check import Check
-from rpgt.errors import LimitError, ModelError
+from rpgt.errors import LimitError, ModelError, worded
 from rpgt.evaluation.checked_forms import CheckedForms, checked_forms
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.tree import Expr, Mark, Name, names_in, walk
@@ -210,8 +210,14 @@ class Analysis:
 
         found = []
         for entry in self.entries:
-            with at_entry(entry, self.model):
-                found.append((entry, result := result_of(entry, self.model, self.asked)))
+            try:
+                with at_entry(entry, self.model):
+                    found.append((entry, result := result_of(entry, self.model, self.asked)))
+            except ModelError as error:
+                if not self.lacking:
+                    raise
+                skip = worded(command="--skip results", python='skip=["results"]')
+                raise ModelError(*error.faults, f"For the formulas alone, use {skip}.") from None
             self._include(result.check)
         return found
 

@@ -61,7 +61,8 @@ def test_reports_compile_with_no_line_off_the_page(tmp_path, monkeypatch, name, 
         monkeypatch.setattr(publish, "picture_bytes", blank_of_the_same_size)
     # Two overlapping clocks are slow to follow over the whole life of the system.
     time = "0:2:11" if name == "general-standby" else None
-    rpgt.report(model := rpgt.example(name).set(values), tmp_path / "my report.tex", time=time)
+    model, skip = rpgt.example(name).set(values), ["results"] if values else []
+    rpgt.report(model, tmp_path / "my report.tex", time=time, skip=skip)
     text = typeset(tmp_path / "my report.tex")
     assert model.title in text
     assert ("There are no numbers" if values else "exact linear solve agree") in text

@@ -34,7 +34,7 @@ def unit(rate="x", repair="y", **parameters):
 
 @pytest.fixture(scope="module")
 def feed():
-    return written(rpgt.load(FEED))
+    return report_blocks(Analysis(rpgt.load(FEED), None, None, None, None), (), ["results"])
 
 
 def test_the_summary_comes_first_and_points_to_the_formulas(feed):
