@@ -77,7 +77,9 @@ class Latex(Printer):
 
     def mark(self, mark: Mark) -> str:
         raised = printing.accents(mark, r"\circ", r"\prime")
-        raised += f"({','.join(map(self._part, mark.via))})" if mark.via else ""
+        # Phase I is upright, as phases II and III are.
+        via = (r"\mathrm{I}" if part == "I" else self._part(part) for part in mark.via)
+        raised += f"({','.join(via)})" if mark.via else ""
         lowered = f"_{{{','.join(map(self._part, mark.index))}}}" if mark.index else ""
         return self._part(mark.letter) + lowered + (f"^{{{raised}}}" if raised else "")
 

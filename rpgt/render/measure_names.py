@@ -93,8 +93,10 @@ class MeasureNames:
         title = self.title(name)
         if not self._kind(name) and not _is_words(name):
             return self._unnamed(name) or self.symbol(name)
-        if name.rpartition(".")[2] == "visits":
-            return f"the number of v{title[1:]}"
+        typed = str(table_at(self._model.source, "measures").get(name, ""))
+        is_count = name.endswith("s") and re.fullmatch(r"(entries|frequency)\([^()]*\)", typed)
+        if is_count or name.rpartition(".")[2] == "visits":
+            return f"the number of {title[0].lower()}{title[1:]}"
         return f"the {title if title[1].isupper() else title[0].lower() + title[1:]}"
 
     def subject(self, name: str) -> Pieces:

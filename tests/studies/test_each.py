@@ -108,9 +108,9 @@ def test_rows_of_prices_share_one_solution(monkeypatch):
 
 def test_the_report_says_on_which_side_and_rings_the_crossings():
     found = rpgt.break_even(unit(), "profit", "R", each={"F": [80, 180]})
-    sentence, _, _, figure = design.cut_off_section(found)
+    sentence, _, figure = design.cut_off_section(found)
     said = "The profit is positive for R > 110 when F = 80 and for R > 220 when F = 180."
-    assert plain(sentence.text) == said
+    assert plain(sentence.text) == f"{said} The cut-off points are ringed on the graph."
     lines = [line.get_xydata() for line in figure.make().axes[0].lines]
     for (x, y), cost in zip((line.T for line in lines), (100, 200), strict=False):
         assert y == pytest.approx(x / 1.1 - cost, abs=1e-9)

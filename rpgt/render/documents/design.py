@@ -111,14 +111,14 @@ def cut_off_section(
     """Set out break-even points for a report: a sentence, their table and the measure's graph."""
     names, first = MeasureNames(result.model), result.rows[0]
     drawn = f"{label}-graph"
-    yield paragraph(*_cut_off_sentence(result, digits, see(label if table else drawn)))
+    is_ringed = table and figure and any(row.values for row in result.rows)
+    ringed = (" The cut-off points are ringed on the graph", see(drawn), ".") * is_ringed
+    yield paragraph(*_cut_off_sentence(result, digits, see(label if table else drawn)), *ringed)
     if table:
         own = _cut_off_caption(result) if figure else caption or _cut_off_caption(result)
         yield cut_off_table(result, digits).for_report(own, label)
     if figure:
         against = (*names.subject(first.measure), " against ", symbol(first.parameter))
-        if table and any(row.values for row in result.rows):
-            yield paragraph("The cut-off points are ringed on the graph", see(drawn), ".")
         words = caption or (*against, *_for_each(result))
         yield Figure(words, lambda: cut_off_figure(result), label=drawn)
     yield from _row_notes(result, list(filter(_has_no_root, result.rows)))

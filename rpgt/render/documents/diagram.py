@@ -68,7 +68,8 @@ def _scene(group: list[_Panel]) -> Scene:
 
 def _caption(group: list[_Panel]) -> str:
     phases = [panel.diagram.phase for panel in group]
-    of_phases = f" of phases {listed(phases)}" if len(group) > 1 else of_phase(group[0].diagram)
+    of_phases = f" of phases {listed(phases[:-1])} and {phases[-1]}"
+    of_phases = of_phases if len(group) > 1 else of_phase(group[0].diagram)
     caption = f"The states and transitions{of_phases}."
     if any(panel.indices_only for panel in group):
         caption += " States are shown by their indices."

@@ -234,7 +234,8 @@ def _horizontal(axes: Sequence[Axis]) -> Axis:
         return axes[-1]
     first, *_ = numeric = [axis for axis in axes if not axis.of_distributions] or axes
     longest = max(numeric, key=len)
-    is_short = len(first) <= 6 and len(longest) >= min(3 * len(first), _CLEAR_CURVES + 1)
+    enough = 5 if len(first) <= 3 else min(3 * len(first), _CLEAR_CURVES + 1)
+    is_short = len(first) <= 6 and len(longest) >= enough
     return longest if is_short else first
 
 

@@ -99,7 +99,7 @@ def _block(block: FittedBlock, files: Iterator[str]) -> str:
         if not block.level:
             return f"{{\\centering\\LARGE {inline_tex(block.text)}\\par\\bigskip}}"
         label = f"\n\\label{{{anchor(block)}}}" if block.number else ""
-        start = "\\appendix\n" * (block.number == "A")
+        start = "\\clearpage\\appendix\n" * (block.number == "A")  # no figure floats past it
         return f"{start}\\{'sub' * (block.level - 1)}section{{{inline_tex(block.text)}}}{label}"
     if isinstance(block, Paragraph):
         return inline_tex(block.text)

@@ -81,7 +81,7 @@ def _styles(xml: str) -> str:
 def _table_style(table: re.Match[str]) -> str:
     """Restyle a table: flush left if it holds equations, and otherwise centred and ruled."""
     xml = table[0]
-    if "<m:f>" in xml:  # a fraction is taller than the cells beside it
+    if "<m:oMath" in xml:  # a formula is taller than the cells beside it
         xml = re.sub("<w:tcPr ?/>", '<w:tcPr><w:vAlign w:val="center"/></w:tcPr>', xml)
     if "<w:tblHeader" not in xml:
         flush = xml.replace('<m:jc m:val="center"', '<m:jc m:val="left"')
@@ -93,7 +93,7 @@ def _table_style(table: re.Match[str]) -> str:
     last = len(rows) - 2
     deep = any(len(re.sub(r"<[^>]*>|\s", "", row)) > 200 for row in rows)  # of many lines each
     for k in range(1 if deep else last):
-        if last <= 8 or k < 3 or k >= last - 2:
+        if last <= (8 if "<m:f>" in xml else 15) or k < 3 or k >= last - 2:
             rows[k] = re.sub("<w:pStyle [^>]*/>", r"\g<0><w:keepNext/>", rows[k])
     return "</w:tr>".join(rows)
 
@@ -172,8 +172,8 @@ def _node(kind: str, content: object = None) -> Node:
 def _piece(piece: str | Math) -> Node:
     if isinstance(piece, Link):
         return _node("Link", [_PLAIN, [_node("Str", piece)], [f"#{_bookmark(piece.anchor)}", ""]])
-    if isinstance(piece, str):
-        return _node("Str", piece)
+    if isinstance(piece, str):  # no line ends within "λ = 0.1"
+        return _node("Str", "\u00a0=\u00a0" if piece == " = " else piece)
     if number := number_parts(piece):
         digits, power = number
         raised = [_node("Str", "\u00a0×\u00a010"), _node("Superscript", [_node("Str", power)])]

@@ -56,7 +56,9 @@ def _notation_table(
             particular = formulas.distribution_inline(numerical, original)
             text += (", and ", *particular, " in the numerical results")
         rows.append([symbol(clock), text, ""])
-    rows += _measure_rows(names, measures)
+    # The mission's reliability has no symbol, and no formula unless another measure uses it.
+    used = model.definitions.needed([n for n in measures if n != "mission_reliability"])
+    rows += _measure_rows(names, [name for name in measures if name in used])
     if rows:
         header = ["Symbol", "Meaning", "Value"]
         caption = "The notation" + ", and the values of the parameters" * any(r[2] for r in rows)
@@ -251,14 +253,13 @@ class FormulaSections:
             yield from formulas.caveat_blocks(self._sheet, _BREVITY, found)
 
     def cases(self) -> Iterator[Block]:
-        analysis, own = self._analysis, self._model.definitions.own
+        analysis = self._analysis
         for case in filter(None, [analysis.case]) if self._large else self._cases:
             is_numerical = case == analysis.case
             sheet = analysis.sheet if is_numerical else analysis.sheet_of(self._model.set(case))
-            usual = (n for n in self._names if n not in own or is_numerical)
             # A profit has the same formula in every case.
             names = sheet.derivable(
-                self._asked or [n for n in usual if not sheet.is_of_measures(n)]
+                self._asked or [n for n in self._names if not sheet.is_of_measures(n)]
             )
             settings = in_a_list(self._described(case, sheet.users_model))
             found = sheet.in_brief([] if self._large else names, _BREVITY_OF_CASES)
