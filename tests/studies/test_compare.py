@@ -293,3 +293,27 @@ def test_random_rivals_against_exact_linear_algebra(seed):
         leaders = ["A" if after else "B" for before, after in pairwise(signs) if before != after]
         assert [c.above for c in found.crossings if c.measure == each.measure] == leaders
     assert len(found.differences) == 2
+
+
+def test_a_proof_says_what_it_assumes_besides_positive_rates(cli, file):
+    first = file(ONE_UNIT, "first.toml")
+    second = file(ONE_UNIT.replace("mu=0.5", "mu=2"), "second.toml")
+    said = " ".join(cli("compare", first, second, "-m", "availability").out.split())
+    assert "as that of second for all positive rates, if both are given the same μ." in said
+    # Below C₀ = −C₁ the idler unit earns more, so the proof needs its prices.
+    asked = "--case", "mu=2", "-m", "net=C_0*availability-C_1*busy"
+    said = " ".join(cli("compare", first, *asked).out.split())
+    assert "for all positive rates, if C₀ and C₁ are positive." in said
+
+
+def test_a_parameter_given_by_an_expression_is_not_said_to_have_the_other_value(cli, file):
+    derived = file(ONE_UNIT.replace("mu=0.5", 'mu="20*lambda"'), "derived.toml")
+    said = cli("compare", file(ONE_UNIT, "plain.toml"), derived, "-m", "availability").out
+    assert "The numbers are for λ = 0.05. In plain, μ = 0.5." in said
+
+
+def test_an_early_crossing_is_found_in_a_long_range_of_times():
+    found = compared(unit("0.1", "1"), unit("0.2", "4"), "availability", time=[0, 100_000])
+    (t,) = (crossing.value for crossing in found.crossings)
+    assert (1 - math.exp(-1.1 * t)) / 11 == close((1 - math.exp(-4.2 * t)) / 21)
+    assert 0.5 < t < 0.7

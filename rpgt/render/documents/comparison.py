@@ -11,8 +11,10 @@ import numpy as np
 
 from rpgt.errors import ModelError
 from rpgt.expressions import tree
+from rpgt.expressions.names import canonical
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import Call, Expr, Mark, Name
+from rpgt.model.distributions.family import MustBe
 from rpgt.render.blocks import Block, Figure, Heading, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents.formulas import distribution_inline
 from rpgt.render.documents.solution import check_blocks, notes
@@ -34,6 +36,7 @@ from rpgt.render.text import (
 if TYPE_CHECKING:
     import matplotlib.figure
 
+    from rpgt.studies.compare.difference import Difference
     from rpgt.studies.compare.study import Comparison
 
 _MOST_NODES, _LONG_CASE = 600, 16
@@ -115,7 +118,10 @@ def _values(result: Comparison) -> Iterator[Block]:
         given = {n: model.parameters[n] for n in model.parameters_of(list(result.always))}
         own[key] = {**model.constants, **{n: v for n, v in given.items() if v is not None}}
     every = [pair for values in own.values() for pair in values.items()]
+    for model in result.models.values():  # a parameter given by an expression has no one value
+        every += [(name, None) for name in model.scope.defined if name not in model.constants]
     shared = {n: v for n, v in every if all(v == other for name, other in every if name == n)}
+    shared = {name: value for name, value in shared.items() if value is not None}
     sentences: list[Inline] = []
     if len({model.title for model in result.models.values()}) > 1:
         each = (f"{key} ({m.title})" if m.title else key for key, m in result.models.items())
@@ -127,7 +133,7 @@ def _values(result: Comparison) -> Iterator[Block]:
     if shared:
         sentences.append(("The numbers are for ", *settings(shared), "."))
     for key, values in own.items():
-        said = {*shared, *(setting.partition("=")[0] for setting in key.split("; ") if "=" in key)}
+        said = {*shared, *(canonical(s.partition("=")[0]) for s in key.split("; ") if "=" in s)}
         if rest := {name: value for name, value in values.items() if name not in said}:
             sentences.append(("In ", *_called(result, key), ", ", *settings(rest), "."))
     if sentences:
@@ -200,9 +206,10 @@ def _differences(result: Comparison) -> Iterator[Block]:
     for each in result.differences:
         verb = f"is {_PROVED[each.proved]}" if each.proved else "less"
         start = _against(result, each.measure, each.first, verb, each.second)
-        end = " for all positive rates. The difference is" if each.proved else " is"
+        claim = (" for all positive rates", *_provisos(result, each), ".")
+        end = (*claim, " The difference is") if each.proved else " is"
         if each.proved == "equal":
-            yield paragraph(start, " for all positive rates.")
+            yield paragraph(start, claim)
         elif sum(1 for _ in tree.walk(each.expr)) > _MOST_NODES:
             yield paragraph(start, end, " a formula too long to print.")
         else:
@@ -215,6 +222,22 @@ def _differences(result: Comparison) -> Iterator[Block]:
         kept = [symbol(name) for name in dict.fromkeys([*result.fixed, *constants])]
         rest = (" Each model keeps its own ", *in_a_list(kept), ".") if kept else ()
         yield paragraph(_SCOPE, rest)
+
+
+def _provisos(result: Comparison, each: Difference) -> Pieces:
+    """Return what else a proof assumes: that a price is positive, or that two values are one."""
+    one, other = models = result.models[each.first], result.models[each.second]
+    needs = (need for model in models for need in model.requirements)
+    bounded = {need.expr for need in needs if need.must_be != MustBe.FINITE}
+    values, parts = one.parameters | other.parameters, []
+    free = [n for n in tree.names_in(each.expr) if n in values and Name(n) not in bounded]
+    if prices := [symbol(n) for n in free if all((m.parameters.get(n) or 0) >= 0 for m in models)]:
+        parts.append((*in_a_list(prices), " are" if prices[1:] else " is", " positive"))
+    ours, theirs = (model.parameters_of([each.measure]) for model in models)
+    both = (name for name in ours if name in theirs and name not in result.fixed)
+    if unequal := [symbol(name) for name in both if one.parameters[name] != values[name]]:
+        parts.append(("both are given the same ", *in_a_list(unequal)))
+    return (", if ", *joined(parts, " and ")) if parts else ()
 
 
 def _clock_notation(result: Comparison, shown: list[Expr]) -> Iterator[Block]:

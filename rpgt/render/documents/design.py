@@ -212,7 +212,7 @@ def _where_above(row: BreakEven, digits: int) -> Inline:
 def cut_off_table(result: Rows[BreakEven], digits: int = 7) -> Table:
     """Return the table of each row's break-even points, and the side that is above the target."""
     names, first = MeasureNames(result.model), result.rows[0]
-    side = (*pieces(names.heading(first.measure)), " is ", *_side(first), " for")
+    side = (*pieces(names.key(first.measure)), " is ", *_side(first), " for")
     header = [*map(names.key, result.keys), ("Cut-off ", symbol(first.parameter)), side]
     rows = []
     for row in result.rows:

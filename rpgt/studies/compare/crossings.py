@@ -15,6 +15,7 @@ from rpgt.errors import LimitError, ModelError
 from rpgt.evaluation import Evaluation, Reading, evaluate
 from rpgt.expressions.evaluation import to_float
 from rpgt.model.model import Model
+from rpgt.model.point import Point
 from rpgt.studies.break_even.equation import Equation, Range, Root
 from rpgt.studies.break_even.isolation import (
     ISOLATION,
@@ -93,12 +94,20 @@ class Gap(Equation):
         elif not any(model.definitions.varies(self.measure) for model in (self.model, self.other)):
             return Changes([], Check())
         elif ends:  # the many decades nearer to 0 would take most of the time
-            ends = max(ends[0], ends[1] / 10**4), ends[1]
+            ends = max(ends[0], min(ends[1] / 10**4, self._early_time())), ends[1]
         self.precision = IN_FLOATS
         roots = (search := search_of(self, ends)).roots()
         low, high = search.range_searched
         doubt = f"{self.parameter} was searched from {low:.3g} to {high:.3g}"
         return self._confirmed(roots, "a search")._replace(doubt=doubt)
+
+    def _early_time(self) -> Fraction:
+        """Return a time by which even the fastest transition has hardly begun."""
+        if self.is_costly:  # its few points must not be spread too thinly
+            return self.scale
+        points = map(Point, (self.model, self.other))
+        rates = (p.machine(w).real for p in points for d in p.model.diagrams for w in d.weights)
+        return Fraction(1e-3 / max(1 / self.scale, *rates, 0))
 
     def _isolated(self, low: Fraction | float, high: Fraction | float) -> Changes:
         (one, other), ratios = map(RationalGap, self.sides), Ratios()
