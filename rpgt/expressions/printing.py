@@ -143,8 +143,8 @@ class Printer:
         return text if plain else f"'{text}'" if '"' in text else f'"{text}"'
 
     def mark(self, mark: Mark) -> str:
-        parts = [mark.letter + accents(mark, "bar", "prime"), *mark.index]
-        return "_".join([*parts, *(["via", *mark.via] if mark.via else [])])
+        parts = [tree.key_of(mark.letter) + accents(mark, "bar", "prime"), *mark.index]
+        return "_".join(map(tree.key_of, [*parts, *(["via", *mark.via] if mark.via else [])]))
 
     def bracket(self, expr: Expr, text: str) -> str:
         return f"({text})"

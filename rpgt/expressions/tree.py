@@ -85,6 +85,23 @@ class Text(Expr):
     text: str
 
 
+class Shown(str):
+    """A letter or an index of a `Mark` as it is typeset. JSON and sympy spell it as its `key`."""
+
+    key: str
+
+    @classmethod
+    def for_key(cls, text: str, key: str) -> str:
+        shown = cls(text)
+        shown.key = key
+        return text if text == key else shown
+
+
+def key_of(part: str) -> str:
+    """Return a letter or an index as programs know it."""
+    return part.key if isinstance(part, Shown) else part
+
+
 @dataclass(frozen=True, slots=True)
 class Mark(Expr):
     """A symbol of the working, such as p with index (1, 4) by way of (2, 3)."""

@@ -74,7 +74,9 @@ def classical_letters(forms: Forms) -> dict[str, str]:
     taken = [*model.parameters, *own, *letters.in_use, *clocks]
     found = {"V": letters["V"]}
     for role, options in _CHOICES.items():
-        found[role] = free_letter(options, [*taken, *found.values()])
+        used = [*taken, *found.values()]
+        key = free_letter(options, list(map(tree.key_of, used)))
+        found[role] = tree.Shown.for_key(free_letter(options, used), key)
     return found
 
 

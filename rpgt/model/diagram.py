@@ -186,14 +186,14 @@ class Diagram:
 
     @cached_property
     def tags(self) -> tuple[str, ...]:
-        """What stands for each state in a subscript: its name if short, else its position.
-
-        States named S0, S1 and so on go by their numbers, if no two have the same.
-        """
+        """What stands for each state in a subscript: its key, or the 0 and 1 of S0 and S1."""
         numbered = takewhile(bool, map(_NUMBERED.fullmatch, self.names))
         numbers = tuple(str(int(found[1])) for found in numbered if found)
-        if len(set(numbers)) == len(self.names):
-            return numbers
+        return numbers if len(set(numbers)) == len(self.names) else self.keys
+
+    @cached_property
+    def keys(self) -> tuple[str, ...]:
+        """What stands for each state in JSON and sympy: its name if short, else its position."""
         if all(len(name) <= 6 and name.isascii() and name.isalnum() for name in self.names):
             return self.names
         return tuple(map(str, range(len(self.names))))

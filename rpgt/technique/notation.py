@@ -1,9 +1,9 @@
 """The symbols of the working, chosen so that none can be taken for a parameter."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from rpgt.expressions.names import GREEK, canonical, free_letter
-from rpgt.expressions.tree import Mark, Name
+from rpgt.expressions.tree import Mark, Name, Shown
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 
@@ -33,6 +33,13 @@ def _starts_with_a_state(index: str, tags: Collection[str]) -> bool:
     return any(index[:k] in tags for k in range(1, len(index)))
 
 
+def _indices(model: Model, of: Callable[[Diagram], tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+    """Return each phase's indices of states, with the phase's name if two phases share one."""
+    if model.phases and len({t for d in model.diagrams for t in of(d)}) < len(model.states):
+        return {d.phase: tuple(map(d.qualified, of(d))) for d in model.diagrams}
+    return {d.phase: of(d) for d in model.diagrams}
+
+
 class Letters:
     """Chooses a letter for each role in the working that the model leaves free."""
 
@@ -43,11 +50,12 @@ class Letters:
             # These always have two indices, so a parameter p or q₁ cannot be taken for one.
             tags = {"i", *(tag for diagram in model.diagrams for tag in diagram.tags)}
             alike = [name for name in taken if _starts_with_a_state(name.partition("_")[2], tags)]
-            self._letters |= {role: role for role in "pq" if free_letter([role], alike) == role}
+            for role in (role for role in "pq" if free_letter([role], alike) == role):
+                self._letters[role] = Shown.for_key(role, self._letters[role])
         self._clocks, self._taken = model.running_clocks, {*taken, *model.running_clocks}
-        self._tags = {diagram.phase: diagram.tags for diagram in model.diagrams}
-        if model.phases and len({t for d in model.diagrams for t in d.tags}) < len(model.states):
-            self._tags = {d.phase: tuple(map(d.qualified, d.tags)) for d in model.diagrams}
+        self._tags, keys = _indices(model, lambda d: d.tags), _indices(model, lambda d: d.keys)
+        if self._tags != keys:
+            self._tags = {p: tuple(map(Shown.for_key, self._tags[p], keys[p])) for p in keys}
 
     def __getitem__(self, role: str) -> str:
         return self._letters[role]

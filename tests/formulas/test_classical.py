@@ -258,3 +258,13 @@ def test_a_report_has_it_for_general_distributions_or_on_request(
     path = tmp_path / "report.html"
     cli("report", model, "--skip", "diagram,time,tables,sensitivity", *options, "-o", path)
     assert ("The recursive equations" in path.read_text("utf-8")) == shown
+
+
+def test_keys_keep_the_names_of_states_and_avoid_those_of_parameters(cli, file):
+    """Programs rely on these keys, which are those of the first release. The print is shorter."""
+    states, rates = {"S0": "up", "S1": "failed"}, {"S0": {"S1": "p"}, "S1": {"S0": "q"}}
+    model = rpgt.Model.from_dict({"states": states, "transitions": rates})
+    assert {"rho_S0_S1", "mu_S0"} <= rpgt.derive(model).probabilities().keys()
+    found = classical(cli, file, model)
+    assert found["mtsf"]["equations"] == {"at(Phi_S0, t)": "at(J_S0_S1, t)"}
+    assert "Φ₀(t) = Q₀,₁(t)" in text_of(model) and "p₀,₁ = 1" in text_of(model)
