@@ -5,6 +5,7 @@ import random
 from fractions import Fraction
 from itertools import pairwise
 
+import numpy as np
 import pytest
 import sympy
 from support import COLD, close, diagram, exact_measures, random_source
@@ -91,6 +92,7 @@ def test_unequal_values_are_warned_of_and_named(cli, files, file):
         (["-m", "mtsf", "--parameter", "I"], "does not depend on I"),
         (["-m", "profits"], "one-unit: there is no measure profits"),
         (["--time", "1,2", "--parameter", "mu"], "one time and --parameter"),
+        (["--time", "1,2", "--between=-2:-1"], "the time -2 is negative"),
         (["-m", "mtsf", "--plot", "p.png"], "nothing to plot"),
     ],
 )
@@ -107,6 +109,20 @@ def test_values_that_cases_set_are_numbers_in_the_formula():
     assert str(found.differences[0].formula) == "1/((y + 2)*(y + 3))"
     with pytest.raises(rpgt.ModelError, match="the cases set x"):
         rpgt.compare(model, "mtsf", cases=[{"x": 3}], parameter="x")
+
+
+def test_a_parameter_that_the_cases_bring_can_be_varied():
+    cases, between = [{"x": "z"}, {"x": "z*z"}], np.array([0.5, 4])
+    found = rpgt.compare(unit("x", x=2), "mtsf", cases=cases, parameter="z", between=between)
+    assert [c[1:4] for c in found.crossings] == [(1, "x=z*z", "x=z")]
+    assert found.measures == {"x=z": {"mtsf": 1 / 2}, "x=z*z": {"mtsf": 1 / 4}}
+
+
+def test_arguments_of_the_wrong_kind_are_refused():
+    with pytest.raises(rpgt.ModelError, match="Read each file"):
+        rpgt.compare(["a.toml", "b.toml"])
+    with pytest.raises(rpgt.ModelError, match="cases as a list"):
+        rpgt.compare(unit("x", x=1), cases={"x": 3})
 
 
 @pytest.mark.parametrize(

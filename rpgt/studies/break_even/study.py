@@ -140,7 +140,7 @@ def break_even(  # type: ignore[misc]
     name, goal = parameter_of(model, measure, parameter), one_number(target)
     if len(times := times_of(time)) > 1:
         raise ModelError("give one time to break even at.")
-    ends = range_of(between) if between else None
+    ends = range_of(between)
     if not times:
         require_no_time(model, [measure])
     if not each:
@@ -350,9 +350,12 @@ def parameter_of(model: Model, measure: str, pattern: str) -> str:
     return names[0]
 
 
-def range_of(between: Sequence[float] | str) -> Range:
-    """Read a range, given as (low, high) or as the text low:high."""
-    ends = list(map(one_number, between.split(":") if isinstance(between, str) else between))
+def range_of(between: Sequence[float] | str | None) -> Range | None:
+    """Read a range, given as (low, high) or as the text low:high. Return None if none is given."""
+    given = between.split(":") if isinstance(between, str) else np.ravel(between).tolist()
+    if given in ([], [""], [None]):
+        return None
+    ends = list(map(one_number, given))
     if len(ends) != 2 or not -math.inf < to_float(ends[0]) < to_float(ends[1]) < math.inf:
         form = worded(command="low:high", python="between=(low, high)")
         raise ModelError(f"write the range as {form}, with low below high.")

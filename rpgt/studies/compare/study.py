@@ -147,24 +147,23 @@ def compare(
     rivals, times = _rivals(models, cases or (), values or {}), times_of(time)
     rivals, names = _with_measures(rivals, measures, bool(times))
     unequal = _unequal_values(rivals, names)
-    # Cases differ on purpose, so those of their values go into the formulas as numbers.
-    fixed = tuple(unequal) if cases else ()
-    rivals = rivals if cases else _sharing_values(rivals, unequal)
+    # What the cases set differs on purpose, so those values go into the formulas as numbers.
+    fixed = tuple(n for n in unequal if any(stands_for(p, n) for case in cases or () for p in case))
+    unequal = {name: given for name, given in unequal.items() if name not in fixed}
+    rivals, ends = _sharing_values(rivals, unequal), range_of(between)
     if parameter is not None:
         rivals, parameter = _with_parameter(rivals, names, parameter, times, fixed)
     elif len(set(times)) > 1:
         parameter = time_name(next(iter(rivals.values())))
-    elif between:
-        raise ModelError(
-            f"{option('between')} is a range of one parameter. Give {option('parameter')}."
-        )
+        ends = ends or (exact(min(times)), exact(max(times)))
+        times_of(list(map(to_float, ends)))  # refuses a negative time
+    elif ends:
+        remedy = f"Give {option('parameter')}."
+        raise ModelError(f"{option('between')} is a range of one parameter. {remedy}")
     found = _with_differences(replace(_side_by_side(rivals, names, times), fixed=fixed), names)
     if parameter is not None:
-        ends = range_of(between) if between else None
-        if len(times) > 1:
-            ends = ends or (exact(min(times)), exact(max(times)))
         found = replace(found, parameter=parameter, between=ends)
-        found = _with_crossings(found, proofs_apply=bool(cases) or not unequal)
+        found = _with_crossings(found, proofs_apply=not unequal)
     found.check.insist(found)
     return found
 
@@ -176,6 +175,11 @@ def _rivals(
 ) -> Models:
     """Return the designs by name, with the `values` set in them."""
     models = [given] if isinstance(given, Model) else given
+    listing = models.values() if isinstance(models, Mapping) else models
+    if not all(isinstance(model, Model) for model in listing):
+        raise ModelError("compare takes models. Read each file with rpgt.load.")
+    if not all(isinstance(case, Mapping) for case in cases):
+        raise ModelError("write the cases as a list, such as cases=[{'d': 5}, {'d': 8}].")
     named = dict(models) if isinstance(models, Mapping) else _named(models)
     if not named or (len(named) == 1) != bool(cases):
         with_cases = worded(command="one file with --case", python="one model with cases=")
