@@ -1,21 +1,24 @@
 """What a paper calls each measure and parameter: in a heading, on an axis and as a symbol."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import takewhile
 from typing import NamedTuple
 
 from rpgt.expressions.names import GREEK, canonical
+from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import Expr, Mark, Name
 from rpgt.model.model import Model
+from rpgt.model.overrides import stands_for
 from rpgt.model.point import time_name
 from rpgt.model.sections import table_at
 from rpgt.render.blocks import Block, Equation, Paragraph, Table
 from rpgt.render.named_parts import renamed_equation, renamed_math
 from rpgt.render.numbers import given_number, given_value
 from rpgt.render.quantities import in_steady_state
-from rpgt.render.text import Inline, Math, Pieces, joined, math_of, pieces, plain
+from rpgt.render.text import Inline, Math, Pieces, in_a_list, joined, math_of, pieces, plain
 
 
 class _Kind(NamedTuple):
@@ -105,6 +108,11 @@ class MeasureNames:
         words = self._kind(name) or _is_words(name)
         return pieces(f"T{phrase[1:]}" if words and isinstance(phrase, str) else phrase)
 
+    def subjects(self, names: Iterable[str]) -> Pieces:
+        """Return several measures for the start of a sentence, as in "The MTSF and the profit"."""
+        first, *others = names
+        return in_a_list([self.subject(first), *map(self.phrase, others)])
+
     def entry(self, name: str) -> Inline:
         """Return a measure's name for the start of a row."""
         return self.title(name) if self._kind(name) or _is_words(name) else self.symbol(name)
@@ -162,6 +170,12 @@ class MeasureNames:
         if isinstance(value, str):
             return pieces(given_value(value))
         return (*pieces(self.key(name)), " = ", *pieces(given_number(value)))
+
+    def typed_setting(self, name: str, value: str, *, verb: str = " = ") -> Pieces:
+        """Return a setting whose value is text, as in "λ = 2μ". A clock's has the `verb`."""
+        if any(stands_for(name, clock) for clock in self._model.scope.clocks):
+            return joined((self.key(name), given_value(value)), verb)
+        return joined((self.key(name), math_of(parse(value))), " = ")
 
     def _members(self, pattern: str) -> list[str]:
         inputs = (*self._model.parameters, *self._model.constants, *self._model.scope.clocks)

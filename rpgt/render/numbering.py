@@ -13,7 +13,7 @@ from string import ascii_uppercase
 
 from rpgt.render.blocks import Block, Equation, Figure, Heading, Paragraph, Table, paragraph
 from rpgt.render.named_parts import with_distinct_parts
-from rpgt.render.text import Inline, Link, Math, Pieces, Reference, pieces, plain
+from rpgt.render.text import Inline, Link, Math, Pieces, Reference, joined, pieces, plain
 
 _Captioned = Table | Figure | Equation
 Numbered = Heading | _Captioned
@@ -78,7 +78,9 @@ def _stopped(caption: Inline) -> Inline:
 
 
 def _links(blocks: Sequence[Numbered], *, named: bool = True) -> Pieces:
-    """Return links to some blocks, as "Table 3", "Tables 3 and 4" or "Tables 3 to 7"."""
+    """Return links to some blocks, as "Tables 3 and 4" or "Tables 3 to 7; Figure 2"."""
+    if len(kinds := [list(each) for _, each in groupby(blocks, type)]) > 1:
+        return joined(map(_links, kinds), "; ")
     first, last = (Link(block.number, anchor(block)) for block in (blocks[0], blocks[-1]))
     is_appendix = isinstance(blocks[0], Heading) and blocks[0].appendix
     kind = "Appendix" if is_appendix else _KINDS[type(blocks[0])] + "s" * (len(blocks) > 1)
@@ -127,9 +129,7 @@ def _continued(before: Paragraph, groups: Sequence[Sequence[_Captioned]]) -> Par
     """Add a sentence on each group to a paragraph, or only their numbers if it ends in a colon."""
     *start, last = pieces(before.text) or ("",)
     if isinstance(last, str) and last.endswith(":"):
-        kinds = groupby(chain(*groups), type)
-        links = [part for _, each in kinds for part in ("; ", *_links(list(each)))][1:]
-        return paragraph(*start, last[:-1], " (", *links, "):")
+        return paragraph(*start, last[:-1], " (", _links(list(chain(*groups))), "):")
     parts = [part for group in groups for part in (" ", *_sentence(group))]
     return paragraph(*start, last, *(parts if plain(before.text) else parts[1:]))
 

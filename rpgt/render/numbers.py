@@ -54,6 +54,11 @@ def number_of(value: Number, digits: int = 10) -> Inline:
     return math_of(sign) if sign.text[0] == "-" or r"\times" in sign.tex else sign.text
 
 
+def cell_of(sign: Sign) -> Inline:
+    """Return a number's sign for a table: as plain text, unless it needs to be typeset."""
+    return sign.text if sign.text == sign.tex and sign.text[0] != "-" else math_of(sign)
+
+
 def number_parts(math: Math) -> tuple[str, str] | None:
     """Return the digits and the power of ten of a lone number, or None for other mathematics."""
     found = re.fullmatch(r"(-?\d+\.?\d*)(?:e(-?\d+))?", math.text)

@@ -39,9 +39,14 @@ class Axis:
     """Its place in the order in which the user gave the axes."""
 
     @property
+    def first(self) -> str:
+        """The first of the names that it varies."""
+        return next(iter(self.columns))
+
+    @property
     def values(self) -> Array:
         """The values of its first name, which all share unless it is a table of points."""
-        return np.asarray(next(iter(self.columns.values()))[np.arange(len(self))])
+        return np.asarray(self.columns[self.first][np.arange(len(self))])
 
     @property
     def of_distributions(self) -> bool:
@@ -50,7 +55,7 @@ class Axis:
         return any(isinstance(c, np.ndarray) and c.dtype.kind == "U" for c in columns)
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return len(self.columns[self.first])
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,15 +12,14 @@ import numpy as np
 from rpgt.errors import ModelError
 from rpgt.expressions import tree
 from rpgt.expressions.names import canonical
-from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import Call, Expr, Mark, Name
 from rpgt.model.distributions.family import MustBe
 from rpgt.render.blocks import Block, Figure, Heading, Paragraph, Table, equation, paragraph, prose
 from rpgt.render.documents.formulas import distribution_inline
-from rpgt.render.documents.solution import check_blocks, notes
+from rpgt.render.documents.solution import check_blocks, notes, under_captions
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbering import numbered
-from rpgt.render.numbers import column_of, given_number, given_value, settings, sure_sign
+from rpgt.render.numbers import column_of, given_number, settings, sure_sign
 from rpgt.render.text import (
     EQUALS,
     Inline,
@@ -28,7 +27,6 @@ from rpgt.render.text import (
     in_a_list,
     joined,
     math_of,
-    pieces,
     plain,
     symbol,
 )
@@ -54,14 +52,11 @@ def _names(result: Comparison) -> MeasureNames:
 
 def _in_full(result: Comparison, key: str) -> Pieces:
     """Return a model's name. That of a case is its settings, which are typeset."""
-    model, parts = result.models[key], []
-    for name, _, value in (setting.partition("=") for setting in key.split("; ")):
-        try:
-            shown = given_value(value) if name in model.scope.clocks else math_of(parse(value))
-        except ModelError:
-            return (key,)
-        parts.append((*pieces(MeasureNames(model).key(name)), " = ", *pieces(shown)))
-    return joined(parts)
+    names, given = MeasureNames(result.models[key]), (s.partition("=") for s in key.split("; "))
+    try:
+        return joined(names.typed_setting(name, value) for name, _, value in given)
+    except ModelError:
+        return (key,)
 
 
 def _label(result: Comparison, key: str) -> Pieces:
@@ -84,25 +79,19 @@ def _against(result: Comparison, measure: str, first: str, verb: str, second: st
 
 def comparison_blocks(result: Comparison) -> Iterator[Block]:
     """Set out a comparison as a page."""
-    yield from (*_values(result), *_tables(result), *_crossings(result), *_differences(result))
+    tables = under_captions(_tables(result)) if result.time else _tables(result)
+    yield from (*_values(result), *tables, *_crossings(result), *_differences(result))
     yield from (*notes(result.notes), *check_blocks(result.check))
 
 
-def comparison_section(
-    result: Comparison, caption: Inline = "", *, table: bool = True, figure: bool = True
-) -> Iterator[Block]:
-    """Set out a comparison for a report. The `caption` is for its figure, or else its table."""
-    yield from _values(result)
-    of_table = "" if result.parameter and figure else caption
-    for block in _tables(result) if table else ():
-        yield block.for_report(of_table) if isinstance(block, Table) else block
-    yield from _crossings(result)
-    if result.parameter and figure:
-        names, (first, *rest) = _names(result), result.always
-        what = in_a_list([names.subject(first), *map(names.phrase, rest)])
-        usual: Pieces = (*what, " of each model against ", symbol(result.parameter))
-        yield Figure(caption or usual, partial(comparison_figure, result))
-    yield from (*_differences(result), *map(_names(result).in_symbols, notes(result.notes)))
+def comparison_section(result: Comparison) -> Iterator[Block]:
+    """Set out a comparison for a report, with a figure if it is along a parameter."""
+    names = _names(result)
+    yield from (*_values(result), *map(Table.for_report, _tables(result)), *_crossings(result))
+    if result.parameter:
+        against = (" of each model against ", symbol(result.parameter))
+        yield Figure((*names.subjects(result.always), *against), partial(comparison_figure, result))
+    yield from (*_differences(result), *map(names.in_symbols, notes(result.notes)))
 
 
 def comparison_report(result: Comparison) -> list[Block]:
@@ -151,25 +140,22 @@ def _row(result: Comparison, name: str, k: int) -> list[Inline]:
     return [*column_of(values.values(), error), verdict if is_known else "—"]
 
 
-def _tables(result: Comparison) -> Iterator[Block]:
+def _tables(result: Comparison) -> Iterator[Table]:
     """Yield the models side by side: one table, or with several times one for each measure."""
     names, count = _names(result), len(result.models)
-    header = [
-        *(_label(result, key) for key in result.models),
-        "greatest" if count > 2 else "greater",
-    ]
+    header: list[Inline] = [_label(result, key) for key in result.models]
+    header.append("greatest" if count > 2 else "greater")
     align = "r" * count + "l"
     if len(result.time) < 2:
         titles = {n: names.entry(n) if names.has_symbol(n) else names.key(n) for n in result.always}
         rows = [[titles[name], *_row(result, name, 0)] for name in result.always]
         when = (" at ", *settings({"t": result.time[0]})) if result.time else ()
         caption = ("The measures of each model", *when)
-        yield from [paragraph(caption, ":")] if when else ()
         yield Table(["measure", *header], rows, "l" + align, caption=caption)
         return
     for name in result.always:
         rows = [[given_number(t), *_row(result, name, k)] for k, t in enumerate(result.time)]
-        yield paragraph(caption := (*names.subject(name), " of each model over time"), ":")
+        caption = (*names.subject(name), " of each model over time")
         yield Table([symbol("t"), *header], rows, "r" + align, caption=caption)
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rpgt.expressions.tree import Expr, Name
 from rpgt.render.blocks import Block, Figure, Table, equation, paragraph
-from rpgt.render.documents.solution import check_blocks, notes, title
+from rpgt.render.documents.solution import check_blocks, notes, title, under_captions
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import (
     given_number,
@@ -42,17 +42,19 @@ _LESS, _MORE = Sign(" < ", "<"), Sign(" > ", ">")
 _MOST_QUOTED, _NONE = 5, "—"
 
 
-def _sure_setting(name: str, value: float, error: float, digits: int = 10) -> Inline:
-    return math_of(Name(name), EQUALS, sure_sign(value, error, digits))
+def _point(row: Optimum, digits: int) -> Pieces:
+    """Return the best point, as in "λ = 0.1, w = 2"."""
+    return joined(math_of(Name(name), EQUALS, sign) for name, sign in _best(row, digits).items())
+
+
+def _extreme(row: Optimum) -> str:
+    return "greatest" if row.maximised else "least"
 
 
 def optimum_blocks(result: Optimum) -> Iterator[Block]:
     """Set out the best point that was found, and the constraints there."""
     yield from title(result.model)
-    value = number_of(result.value)
-    errors = {n: e for n, e in result.errors.items() if n not in result.on_bounds}
-    best = joined(_sure_setting(n, v, errors.get(n, 0)) for n, v in result.best.items())
-    extreme = "greatest" if result.maximised else "least"
+    value, best, extreme = number_of(result.value), _point(result, 10), _extreme(result)
     if result.unbounded:
         start = f"There seems to be no {extreme} {result.measure}: it runs away near "
         yield paragraph(start, best, ".")
@@ -70,9 +72,8 @@ def optimum_blocks(result: Optimum) -> Iterator[Block]:
 
 def roots_of(result: BreakEven, digits: int = 10) -> Pieces:
     """Return the break-even points in words, as in "λ = 0.1 and at λ = 0.4"."""
-    roots = zip(result.values, result.errors, strict=True)
-    each = (_sure_setting(result.parameter, v, e if v else 0, digits) for v, e in roots)
-    return joined(each, " and at ")
+    name, roots = Name(result.parameter), _cut_offs(result, digits).values()
+    return joined((math_of(name, EQUALS, root) for root in roots), " and at ")
 
 
 def break_even_blocks(result: BreakEven) -> Iterator[Block]:
@@ -89,52 +90,59 @@ def rows_blocks(result: Rows[Any]) -> Iterator[Block]:
     """Set out a table of break-even points or of optima as a page, with its notes and checks."""
     yield from title(result.model)
     if hasattr(first := result.rows[0], "best"):
-        yield paragraph(*_optima_caption(result), ":")
-        yield optima_table(result, 10)
+        yield from under_captions([optima_table(result, 10)])
     else:
-        yield paragraph(*_cut_off_caption(result), ":")
-        yield cut_off_table(result, 10)
+        yield from under_captions([cut_off_table(result, 10)])
         if (expr := _common_formula(result)) is not None:
             yield equation(Name(first.parameter), expr)
     yield from (*_row_notes(result), *check_blocks(result.check))
 
 
 def cut_off_section(
-    result: Rows[BreakEven],
-    caption: Inline = "",
-    label: str = "cut-offs",
-    digits: int = 7,
-    *,
-    table: bool = True,
-    figure: bool = True,
+    result: Rows[BreakEven], label: str = "cut-offs", digits: int = 7, show: str = "both"
 ) -> Iterator[Block]:
     """Set out break-even points for a report: a sentence, their table and the measure's graph."""
     names, first = MeasureNames(result.model), result.rows[0]
-    drawn = f"{label}-graph"
+    drawn, table, figure = f"{label}-graph", show != "figure", show != "table"
     is_ringed = table and figure and any(row.values for row in result.rows)
     ringed = (" The cut-off points are ringed on the graph", see(drawn), ".") * is_ringed
-    yield paragraph(*_cut_off_sentence(result, digits, see(label if table else drawn)), *ringed)
+    yield paragraph(_cut_off_sentence(result, digits), see(label if table else drawn), ".", ringed)
     if table:
-        own = _cut_off_caption(result) if figure else caption or _cut_off_caption(result)
-        yield cut_off_table(result, digits).for_report(own, label)
+        yield cut_off_table(result, digits).for_report(label=label)
     if figure:
         against = (*names.subject(first.measure), " against ", symbol(first.parameter))
-        words = caption or (*against, *_for_each(result))
-        yield Figure(words, lambda: cut_off_figure(result), label=drawn)
+        yield Figure((*against, *_for_each(result)), lambda: cut_off_figure(result), label=drawn)
     yield from _row_notes(result, list(filter(_has_no_root, result.rows)))
 
 
 def optima_section(
-    result: Rows[Optimum], caption: Inline = "", label: str = "optima", digits: int = 7
+    result: Rows[Optimum], label: str = "optima", digits: int = 7
 ) -> Iterator[Block]:
     """Set out optima for a report: a sentence and their table."""
-    yield paragraph(*_optima_sentence(result, digits, see(label)))
-    yield optima_table(result, digits).for_report(caption or _optima_caption(result), label)
+    yield paragraph(_optima_sentence(result, digits), see(label), ".")
+    yield optima_table(result, digits).for_report(label=label)
     yield from _row_notes(result)
 
 
-def _key_cells(result: Rows[Any], row: BreakEven | Optimum) -> list[Inline]:
-    return [given_value(row.parameters[name]) for name in result.keys.values()]
+def _table(
+    result: Rows[Any], header: list[Inline], cells: list[list[Inline]], caption: Inline
+) -> Table:
+    """Return a table with each row's values on the left of its `cells`, the last of them words."""
+    header = [*map(MeasureNames(result.model).key, result.keys), *header]
+    rows = [
+        [*(given_value(row.parameters[name]) for name in result.keys.values()), *own]
+        for row, own in zip(result.rows, cells, strict=True)
+    ]
+    return Table(header, rows, "r" * (len(header) - 1) + "l", max(len(result.keys), 1), caption)
+
+
+def _quoted(result: Rows[Any], rows: Sequence[Any], words: Callable[[Any], Inline]) -> Pieces:
+    """Return "… when F = 80 and … when F = 180": the `words` of each row, or of both ends."""
+    names, parts = MeasureNames(result.model), []
+    for row in rows if len(rows) <= _MOST_QUOTED else [rows[0], rows[-1]]:
+        when = (" when ", *_place(result, row, names)) if result.keys else ()
+        parts.append((*pieces(words(row)), *when))
+    return in_a_list(parts)
 
 
 def _place(result: Rows[Any], row: BreakEven | Optimum, names: MeasureNames) -> Pieces:
@@ -213,29 +221,22 @@ def cut_off_table(result: Rows[BreakEven], digits: int = 7) -> Table:
     """Return the table of each row's break-even points, and the side that is above the target."""
     names, first = MeasureNames(result.model), result.rows[0]
     side = (*pieces(names.key(first.measure)), " is ", *_side(first), " for")
-    header = [*map(names.key, result.keys), ("Cut-off ", symbol(first.parameter)), side]
-    rows = []
+    header: list[Inline] = [("Cut-off ", symbol(first.parameter)), side]
+    rows: list[list[Inline]] = []
     for row in result.rows:
         roots = joined(map(math_of, _cut_offs(row, digits).values()))
-        cells = roots or ("none" if row._equation else "not solved"), _where_above(row, digits)
-        rows.append([*_key_cells(result, row), *cells])
-    return Table(header, rows, "r" * (len(header) - 1) + "l", max(len(result.keys), 1))
+        none = "none" if row._equation else "not solved"
+        rows.append([roots or none, _where_above(row, digits)])
+    return _table(result, header, rows, _cut_off_caption(result))
 
 
-def _cut_off_sentence(result: Rows[BreakEven], digits: int, reference: str) -> Iterator[Inline]:
-    """Yield the sentence on where the measure is above its target: in each row, or at both ends."""
+def _cut_off_sentence(result: Rows[BreakEven], digits: int) -> Pieces:
+    """Return the sentence, with no full stop, on where the measure is above its target."""
     names, first = MeasureNames(result.model), result.rows[0]
-    known = [row for row in result.rows if row.above is not None]
-    if not known:
-        yield from (_cut_off_caption(result), ", are as shown", reference, ".")
-        return
-    quoted = known if len(known) <= _MOST_QUOTED else [known[0], known[-1]]
-    parts = []
-    for row in quoted:
-        when = (" when ", *_place(result, row, names)) if result.keys else ()
-        parts.append(("for ", *pieces(_where_above(row, digits)), *when))
-    yield from (names.subject(first.measure), " is ", _side(first), " ", in_a_list(parts))
-    yield from (reference, ".")
+    if not (known := [row for row in result.rows if row.above is not None]):
+        return (*_cut_off_caption(result), ", are as shown")
+    ranges = _quoted(result, known, lambda row: ("for ", *pieces(_where_above(row, digits))))
+    return (*names.subject(first.measure), " is ", *_side(first), " ", *ranges)
 
 
 def cut_off_figure(result: Rows[BreakEven], title: str = "") -> matplotlib.figure.Figure:
@@ -258,13 +259,6 @@ def cut_off_figure(result: Rows[BreakEven], title: str = "") -> matplotlib.figur
     )
     left_out = "Values that could not be solved are left out." * (len(rows) < len(result.rows))
     return curves_figure([panel], title, left_out)
-
-
-def _optima_caption(result: Rows[Optimum]) -> Pieces:
-    first = result.rows[0]
-    phrase = pieces(MeasureNames(result.model).phrase(first.measure))
-    extreme = "greatest" if first.maximised else "least"
-    return ("The values that make ", *phrase, f" {extreme}", *_for_each(result))
 
 
 def _best(row: Optimum, digits: int) -> dict[str, Sign]:
@@ -290,31 +284,24 @@ def _is_optimum(row: Optimum) -> bool:
 
 def optima_table(result: Rows[Optimum], digits: int = 7) -> Table:
     """Return the table of each row's best point and the measure there, or why it has none."""
-    names, measure = MeasureNames(result.model), result.rows[0].measure
+    names, first = MeasureNames(result.model), result.rows[0]
     free = list(dict.fromkeys(name for row in result.rows for name in row.best))
-    header = [*map(names.key, result.keys), *(("Best ", symbol(name)) for name in free)]
-    header += [names.key(measure), "Remark"]
+    header = [*(("Best ", symbol(name)) for name in free), names.key(first.measure), "Remark"]
     rows = []
     for row in result.rows:
         cells: list[Inline] = [_NONE] * (len(free) + 1)
         if _is_optimum(row):
             best = _best(row, digits)
             cells = [*(math_of(best[name]) for name in free), number_of(row.value, digits)]
-        rows.append([*_key_cells(result, row), *cells, _remark(row)])
-    table = Table(header, rows, "r" * (len(header) - 1) + "l", max(len(result.keys), 1))
-    return table.without_blank_columns()
+        rows.append([*cells, _remark(row)])
+    caption = ("The values that make ", *pieces(names.phrase(first.measure)), f" {_extreme(first)}")
+    return _table(result, header, rows, (*caption, *_for_each(result))).without_blank_columns()
 
 
-def _optima_sentence(result: Rows[Optimum], digits: int, reference: str) -> Iterator[Inline]:
-    """Yield the sentence on where the measure is best: in each row, or at both ends."""
+def _optima_sentence(result: Rows[Optimum], digits: int) -> Pieces:
+    """Return the sentence, with no full stop, on where the measure is best."""
     names, first = MeasureNames(result.model), result.rows[0]
     if not (found := list(filter(_is_optimum, result.rows))):
-        yield from ("No optimum of ", names.phrase(first.measure), " was found", reference, ".")
-        return
-    parts = []
-    for row in found if len(found) <= _MOST_QUOTED else [found[0], found[-1]]:
-        point = joined(math_of(Name(n), EQUALS, sign) for n, sign in _best(row, digits).items())
-        when = (" when ", *_place(result, row, names)) if result.keys else ()
-        parts.append(("at ", *point, *when))
-    extreme = " is greatest " if first.maximised else " is least "
-    yield from (names.subject(first.measure), extreme, in_a_list(parts), reference, ".")
+        return ("No optimum of ", *pieces(names.phrase(first.measure)), " was found")
+    points = _quoted(result, found, lambda row: ("at ", *_point(row, digits)))
+    return (*names.subject(first.measure), f" is {_extreme(first)} ", *points)

@@ -14,7 +14,7 @@ from rpgt.expressions.evaluation import to_float
 from rpgt.render.blocks import Block, Heading, Paragraph, Table, paragraph, prose
 from rpgt.render.documents.formulas import derivative_blocks
 from rpgt.render.documents.solution import check_blocks, notes, notes_together, title
-from rpgt.render.numbers import given_value, number_of, number_text, settings, sure_sign
+from rpgt.render.numbers import cell_of, given_value, number_of, number_text, settings, sure_sign
 from rpgt.render.text import Inline, Sign, joined, math_of, pieces, see, symbol
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet
 from rpgt.studies.solve import time_notes
@@ -48,8 +48,14 @@ _OF_FITS = "A lower AIC is a better fit. The mean is in the unit of the times."
 def _sure_cells(values: Array, errors: Array, digits: int) -> list[Inline]:
     """Return the cells of a column, each with only the digits that its error leaves."""
     pairs = zip(np.ravel(values).tolist(), np.ravel(errors).tolist(), strict=True)
-    signs = (sure_sign(value, error, digits) for value, error in pairs)
-    return [s.text if s.text == s.tex and s.text[0] != "-" else math_of(s) for s in signs]
+    return [cell_of(sure_sign(value, error, digits)) for value, error in pairs]
+
+
+def relative_error(result: Sensitivity, name: str, parameter: str) -> Array:
+    """Return the error of a measure's relative sensitivity to a parameter, at each time."""
+    error = result.errors[name][parameter] * to_float(result.model.parameters[parameter] or 0)
+    with np.errstate(all="ignore"):
+        return np.ravel(abs(np.divide(error, result.measures[name])))
 
 
 def sensitivity_cells(result: Sensitivity, name: str, digits: int) -> tuple[_Cells, _Cells]:
@@ -57,10 +63,7 @@ def sensitivity_cells(result: Sensitivity, name: str, digits: int) -> tuple[_Cel
     slopes, shares = {}, {}
     for p, error in result.errors[name].items():
         slopes[p] = _sure_cells(result.derivatives[name][p], error, digits)
-        size = to_float(result.model.parameters[p])
-        with np.errstate(all="ignore"):
-            scaled = abs(np.divide(error * size, result.measures[name]))
-        shares[p] = _sure_cells(result.relative[name][p], scaled, digits)
+        shares[p] = _sure_cells(result.relative[name][p], relative_error(result, name, p), digits)
     return slopes, shares
 
 

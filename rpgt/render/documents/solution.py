@@ -1,6 +1,6 @@
 """The page that shows a solution, and the parts that other pages share with it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rpgt.aliases import Array
 from rpgt.check import STEADY_STATE, TRANSIENT, Check, in_field_words
@@ -63,6 +63,12 @@ def notes(texts: Sequence[str]) -> list[Block]:
 def notes_together(texts: Sequence[str]) -> list[Block]:
     """Return the notes as one paragraph, for a report."""
     return [Paragraph(" ".join(map(sentence, texts)))] if texts else []
+
+
+def under_captions(tables: Iterable[Table]) -> Iterator[Block]:
+    """Set out each table below its caption, for a page that has no numbers and so no captions."""
+    for table in tables:
+        yield from (paragraph(table.caption, ":"), table) if table.caption else (table,)
 
 
 def check_blocks(check: Check) -> list[Block]:

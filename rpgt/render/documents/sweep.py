@@ -16,9 +16,9 @@ from rpgt.expressions.tree import Name
 from rpgt.formats.tables.matrices import VALUE, VARIED
 from rpgt.model.point import time_name
 from rpgt.render.blocks import Block, Paragraph, Table, paragraph
-from rpgt.render.documents.solution import check_blocks, notes, title
+from rpgt.render.documents.solution import check_blocks, notes, title, under_captions
 from rpgt.render.measure_names import MeasureNames
-from rpgt.render.numbers import column_of, given_value, number_of, number_sign
+from rpgt.render.numbers import cell_of, column_of, given_value, number_of, number_sign
 from rpgt.render.text import Inline, Sign, in_a_list, math_of, plain, symbol
 from rpgt.studies.matrix import Matrix, Setting
 from rpgt.studies.solve import time_notes
@@ -40,11 +40,9 @@ def sweep_table(sweep: Sweep, digits: int = 7, most: int | None = None) -> Table
         keys[VARIED] = [symbol(sweep.varied[k]) for k in rows]
         keys[VALUE], align = [given_value(sweep[sweep.varied[k]][k]) for k in rows], "lr"
     for axis in sweep.grids[0].axes[len(keys) // 2 :]:
-        names = {axis.label: next(iter(axis.columns))} if axis.label else {}
-        for text, name in (names or {n: n for n in axis.columns}).items():
-            keys[text if "*" in text else symbol(text)] = [
-                given_value(sweep[name][k]) for k in rows
-            ]
+        for name in [axis.first] if axis.label else axis.columns:
+            heading = axis.label if "*" in axis.label else symbol(axis.label or name)
+            keys[heading] = [given_value(sweep[name][k]) for k in rows]
             align += "l" if isinstance(sweep[name][0], str) else "r"
     measured = ([number_of(values[k], digits) for k in rows] for values in sweep.measures.values())
     cells = list(zip(*keys.values(), *measured, strict=True))
@@ -68,12 +66,6 @@ def numbered_tables(sweep: Sweep) -> list[Table]:
         else table
         for k, table in enumerate(sweep_tables(sweep), 1)
     ]
-
-
-def under_captions(tables: Sequence[Table]) -> Iterator[Block]:
-    """Set out each table below its caption, for a page that has no numbers and so no captions."""
-    for table in tables:
-        yield from (paragraph(table.caption, ":"), table) if table.caption else (table,)
 
 
 def sweep_blocks(sweep: Sweep, most: int = 500) -> Iterator[Block]:
@@ -181,9 +173,7 @@ def _headings(
         if not isinstance(value, float):
             return symbol(name) if value is None else given_value(value)
         sign = next(signs[name])
-        if named:
-            return paragraph(names.key(name), " = ", math_of(sign)).text
-        return sign.text if sign.text == sign.tex and value >= 0 else math_of(sign)
+        return paragraph(names.key(name), " = ", math_of(sign)).text if named else cell_of(sign)
 
     return [heading(*setting) for setting in settings]
 

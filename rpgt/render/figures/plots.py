@@ -76,11 +76,15 @@ def _is_logarithmic(x: Array) -> bool:
     return _spans_decades(x) and x.min() > 0
 
 
-def curves_figure(panels: Sequence[Panel], title: str = "", note: str = "") -> Figure:
-    """Plot panels of curves. Panels with the same curves share a legend."""
-    if max(len(panel.curves) for panel in panels) > _MOST_CURVES:
+def _check_room(curves: int) -> None:
+    if curves > _MOST_CURVES:
         holds = f"{_MOST_CURVES} curves, or a heat map of two parameters"
         raise LimitError(f"a plot holds {holds}. Vary fewer, or plot fewer measures.")
+
+
+def curves_figure(panels: Sequence[Panel], title: str = "", note: str = "") -> Figure:
+    """Plot panels of curves. Panels with the same curves share a legend."""
+    _check_room(max(len(panel.curves) for panel in panels))
     figure, grid = new_panels(len(panels))
     names = [[label(curve.name) for curve in panel.curves] for panel in panels]
     shared = all(set(each) & set(names[0]) for each in names)
@@ -200,7 +204,7 @@ def _of_measures(
 
 
 def _name(axis: Axis) -> str:
-    return axis.label or next(iter(axis.columns))
+    return axis.label or axis.first
 
 
 def _settings(axis: Axis, names: DrawnNames) -> list[Inline]:
@@ -244,9 +248,7 @@ def _families(
 ) -> list[Panel]:
     """Return the measures along one axis, with a curve for each value of the other axes."""
     names, others = DrawnNames(sweep.model), [axis for axis in axes if axis is not along]
-    if math.prod(map(len, others)) > _MOST_CURVES:
-        holds = f"{_MOST_CURVES} curves, or a heat map of two parameters"
-        raise LimitError(f"a plot holds {holds}. Vary fewer.")
+    _check_room(math.prod(map(len, others)))  # before so many are made
     keys = list(map(joined, product(*(_settings(axis, names) for axis in others))))
     curves, x = {}, np.arange(float(len(along))) if along.of_distributions else along.values
     for measure, values in sweep.measures.items():
@@ -380,9 +382,8 @@ def sensitivity_figure(result: Sensitivity, *, title: str = "") -> Figure:
 
 
 def _only(shown: int, count: int) -> str:
-    return f"Only the first {shown} of {count} parameters in the ranking are shown." * (
-        shown < count
-    )
+    note = f"Only the first {shown} of {count} parameters in the ranking are shown."
+    return note if shown < count else ""
 
 
 def _sensitivity_curves(result: Sensitivity, times: Array, title: str) -> Figure:

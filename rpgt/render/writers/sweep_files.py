@@ -18,7 +18,8 @@ from rpgt.aliases import Array
 from rpgt.errors import LimitError, on_windows_arm
 from rpgt.formats.tables.matrices import BY
 from rpgt.formats.tables.writer import write_separated
-from rpgt.render.documents.sweep import numbered_tables, sweep_tables, under_captions
+from rpgt.render.documents.solution import under_captions
+from rpgt.render.documents.sweep import numbered_tables, sweep_tables
 from rpgt.render.writers.json_data import jsonable
 from rpgt.render.writers.markdown import markdown_text
 from rpgt.render.writers.terminal import terminal_text

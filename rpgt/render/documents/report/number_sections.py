@@ -17,7 +17,7 @@ from rpgt.render.figures import plots
 from rpgt.render.figures.diagram.parts import state_column
 from rpgt.render.measure_names import MeasureNames
 from rpgt.render.numbers import column_of, given_number, quoted_number
-from rpgt.render.text import Inline, Reference, in_a_list, joined, symbol
+from rpgt.render.text import Inline, in_a_list, joined, see, symbol
 from rpgt.render.widths import inline_width
 from rpgt.studies.report import Analysis, error_of
 from rpgt.studies.sensitivity.study import Sensitivity
@@ -79,10 +79,9 @@ class NumberSections:
         alone = " Each phase is taken by itself, from its own initial state."
         yield prose(
             "Reliability is the probability of no failure up to time {t}, and availability that of "
-            "working at time {t}{tables}{figures}." + (alone if solved.model.phases else ""),
+            "working at time {t}{shown}." + (alone if solved.model.phases else ""),
             t=self._time,
-            tables=Reference("over time", " ({}; "),
-            figures=Reference("curves", "{})"),
+            shown=see("over time"),
         )
         for diagram in solved.model.diagrams:
             curves = list(map(_curve, self._analysis.curves(diagram, solved.measures)))
@@ -98,7 +97,7 @@ class NumberSections:
                 for name, x, y in curves
             ]
             draw = partial(plots.curves_figure, panels)
-            yield Figure(caption, draw, label="curves")
+            yield Figure(caption, draw, label="over time")
         for note in time_notes(self._analysis.time_check):
             warnings.warn(note, ModelWarning, stacklevel=2)
             yield Paragraph(note)

@@ -4,31 +4,26 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from rpgt.expressions.evaluation import to_float
-from rpgt.expressions.parser import parse
-from rpgt.expressions.tree import Num
 from rpgt.model.model import Model
-from rpgt.model.overrides import stands_for
 from rpgt.model.point import time_name
 from rpgt.model.results import Entry
 from rpgt.render.blocks import Block, Figure, Paragraph, Table, paragraph
 from rpgt.render.documents.comparison import comparison_section
 from rpgt.render.documents.design import cut_off_section, optima_section
 from rpgt.render.documents.report.number_sections import sensitivity_tables
-from rpgt.render.documents.results import RELATIVE
+from rpgt.render.documents.results import RELATIVE, relative_error
 from rpgt.render.documents.solution import notes_together
 from rpgt.render.documents.sweep import matrix_tables, sweep_tables
 from rpgt.render.figures import plots
 from rpgt.render.measure_names import MeasureNames
-from rpgt.render.numbers import column_of, given_value, quoted_number, sure_sign
+from rpgt.render.numbers import column_of, quoted_number, sure_sign
 from rpgt.render.text import (
     Inline,
     Pieces,
-    Reference,
     in_a_list,
     joined,
     math_of,
@@ -44,7 +39,6 @@ from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.solve import time_notes
 from rpgt.studies.sweep import Sweep
 
-_Shown = TypeVar("_Shown", Table, Figure)
 _LEVEL = "shows no change"
 _MOST_PANELS, _MOST_NAMED = 6, 3
 
@@ -129,27 +123,31 @@ def _units(names: Sequence[str]) -> str:
 
 def _entry_blocks(entry: Entry, found: Any, model: Model) -> Iterator[Block]:
     """Set out one entry of [[results]] as it asks to be shown, after the values that it sets."""
-    names, label = MeasureNames(model), str(entry.place)
-    caption = names.typeset(entry.caption) if entry.caption else ""
-    table, figure = entry.show != "figure", entry.show != "table"
-    if entry.study == "sweep":
-        blocks = _sweep_blocks(found, label, caption, entry.show, entry.together, entry.digits)
-    elif entry.study == "sensitivity":
-        blocks = _sensitivity_blocks(found, label, caption, entry.show)
-    elif entry.study == "compare":
-        blocks = comparison_section(found, caption, table=table, figure=figure)
-    else:
-        given = as_rows(found), caption, label, entry.digits or 7
-        is_cut_off = entry.study == "break-even"
-        blocks = (
-            cut_off_section(*given, table=table, figure=figure)
-            if is_cut_off
-            else optima_section(*given)
-        )
-    settings = [_setting(model, name, value) for name, value in entry.set.items()]
+    names = MeasureNames(model)
+    hidden = {"table": Figure, "figure": Table}.get(entry.show)
+    blocks = [block for block in _study_blocks(entry, found) if type(block) is not hidden]
+    if entry.caption:
+        kinds = [kind for kind in (Figure, Table) if kind in map(type, blocks)]
+        # The table of these studies holds other numbers than their figure, which has the caption.
+        for kind in kinds[:1] if entry.study in ("break-even", "compare") else kinds:
+            blocks = list(_captioned(blocks, kind, names.typeset(entry.caption)))
+    settings = [names.typed_setting(name, text, verb=" is ") for name, text in entry.set.items()]
     settings = [(f"phase {entry.phase} is taken by itself",)] * bool(entry.phase) + settings
     start = ("Here ", *in_a_list(settings), ". ") if settings else ()
-    return _opened(start, blocks)
+    return _opened(start, iter(blocks))
+
+
+def _study_blocks(entry: Entry, found: Any) -> Iterator[Block]:
+    label = str(entry.place)
+    if entry.study == "sweep":
+        return _sweep_blocks(found, label, entry.show, entry.together, entry.digits)
+    if entry.study == "sensitivity":
+        return _sensitivity_blocks(found, label)
+    if entry.study == "compare":
+        return comparison_section(found)
+    if entry.study == "break-even":
+        return cut_off_section(as_rows(found), label, entry.digits or 7, entry.show)
+    return optima_section(as_rows(found), label, entry.digits or 7)
 
 
 def _opened(start: Inline, blocks: Iterator[Block]) -> Iterator[Block]:
@@ -161,36 +159,20 @@ def _opened(start: Inline, blocks: Iterator[Block]) -> Iterator[Block]:
     yield from blocks
 
 
-def _setting(model: Model, name: str, value: str) -> Pieces:
-    """Return what an entry sets, as in "λ = 0.1"."""
-    names = MeasureNames(model)
-    if any(stands_for(name, clock) for clock in model.scope.clocks):
-        return (*pieces(names.key(name)), " is ", *pieces(given_value(value)))
-    expr = parse(value)
-    shown = given_value(to_float(expr.value)) if isinstance(expr, Num) else math_of(expr)
-    return (*pieces(names.key(name)), " = ", *pieces(shown))
-
-
-def _captioned(blocks: Sequence[_Shown], caption: Inline, label: str) -> Iterator[_Shown]:
-    """Yield tables or figures under the author's caption. Each of several also keeps its own."""
+def _captioned(blocks: Sequence[Block], kind: type, caption: Inline) -> Iterator[Block]:
+    """Put the author's caption on the blocks of one kind. Each of several also keeps its own."""
+    several = list(map(type, blocks)).count(kind) > 1
     stop = " " if plain(caption).endswith(".") else ". "
     for block in blocks:
-        both = paragraph(caption, stop, block.caption).text if len(blocks) > 1 else caption
-        kind = type(block).__name__.lower()
-        yield replace(block, caption=both if caption else block.caption, label=f"{label} {kind}")
-
-
-def _cited(label: str, show: str) -> Pieces:
-    """Return a reference in brackets to the tables and figures that bear a label."""
-    if show != "both":
-        return (see(f"{label} {show}"),)
-    return Reference(f"{label} table", " ({}; "), Reference(f"{label} figure", "{})")
+        if isinstance(block, Table | Figure) and type(block) is kind:
+            both = paragraph(caption, stop, block.caption).text
+            block = replace(block, caption=both if several else caption)
+        yield block
 
 
 def _sweep_blocks(
     found: Sweep,
     label: str,
-    caption: Inline = "",
     show: str = "both",
     together: bool = False,
     digits: int | None = None,
@@ -204,17 +186,16 @@ def _sweep_blocks(
     fixed = [axis for axis in fixed if axis.is_time or found.varied is None]
     at = [names.setting(axis.label, axis.values[0]) for axis in fixed]
     start = ("These values are for ", *in_a_list(at), ". ") if at else ()
-    yield paragraph(start, first, _cited(label, show), ".", *rest)
+    yield paragraph(start, first, see(label), ".", *rest)
     if shown is not None:
         found = replace(found, measures={name: found[name] for name in shown})
     if show != "figure" and found.measures:
-        yield from _captioned(_tables(found, names, digits), caption, label)
+        yield from (replace(table, label=label) for table in _tables(found, names, digits))
     if show != "table" and found.measures:
         parts = with_like_values(found)  # a figure for each, so that every axis has true values
         parts = parts if len(parts) * len(found.measures) > _MOST_PANELS else [found]
         draw = partial(plots.sweep_figure, together=together)
-        figures = [Figure(_against(part, names), partial(draw, part)) for part in parts]
-        yield from _captioned(figures, caption, label)
+        yield from (Figure(_against(p, names), partial(draw, p), label=label) for p in parts)
     yield from map(Paragraph, time_notes(found.check))
 
 
@@ -228,9 +209,8 @@ def _tables(found: Sweep, names: MeasureNames, digits: int | None) -> list[Table
 
 def _against(found: Sweep, names: MeasureNames) -> Pieces:
     """Return a caption such as "The availability against λ and w"."""
-    first, *others = found.measures
-    subject = in_a_list([names.subject(first), *map(names.phrase, others)])
-    subject = subject if len(others) < _MOST_NAMED else ("The measures",)
+    is_few = len(found.measures) <= _MOST_NAMED
+    subject = names.subjects(found.measures) if is_few else ("The measures",)
     axes = {axis.label: axis for grid in found.grids for axis in grid.axes}
     keys = [names.key(name) for name, axis in axes.items() if not axis.is_time]
     time = " over time" * (len(keys) < len(axes))
@@ -273,7 +253,7 @@ def _point(found: Sweep, name: str, row: int, axes: Sequence[Axis]) -> Pieces:
     if found.varied is not None and axes:  # the names that are not varied have their own values
         grid = next(grid for grid in found.grids if grid.varied == found.varied[row])
         own = grid.axes
-    where = joined(names.setting(a.label, found[next(iter(a.columns))][row]) for a in own)
+    where = joined(names.setting(a.label, found[a.first][row]) for a in own)
     number = pieces(quoted_number(value, float(found.errors_of(name)[row])))
     return (*number, " (", *where, ")") if where else number
 
@@ -323,19 +303,14 @@ def _of_distributions(lines: Lines, names: MeasureNames) -> Pieces:
     return ("is ", *in_a_list(each)) if each else other
 
 
-def _sensitivity_blocks(
-    found: Sensitivity, label: str, caption: Inline, show: str
-) -> Iterator[Block]:
+def _sensitivity_blocks(found: Sensitivity, label: str) -> Iterator[Block]:
     """Set out the derivatives, and say to which parameter each measure is most sensitive."""
     names = MeasureNames(found.model)
     said = (piece for name in found.measures for piece in _most_sensitive(found, name, names))
-    yield paragraph(str(RELATIVE.text).removesuffix("."), _cited(label, show), ".", *said)
-    if show != "figure":
-        yield from _captioned(list(sensitivity_tables(found, names)), caption, label)
-    if show != "table":
-        subject = in_a_list(map(names.phrase, found.measures))
-        figure = Figure(("The sensitivity of ", *subject), partial(plots.sensitivity_figure, found))
-        yield from _captioned([figure], caption, label)
+    yield paragraph(str(RELATIVE.text).removesuffix("."), see(label), ".", *said)
+    yield from (replace(table, label=label) for table in sensitivity_tables(found, names))
+    caption = ("The sensitivity of ", *in_a_list(map(names.phrase, found.measures)))
+    yield Figure(caption, partial(plots.sensitivity_figure, found), label=label)
     yield from notes_together(found.notes)
 
 
@@ -345,10 +320,9 @@ def _most_sensitive(found: Sensitivity, name: str, names: MeasureNames) -> Piece
     if not chosen or not (defined := values != 0).any():
         return ()
     shares = np.array([np.atleast_1d(found.relative[name][p])[defined] for p in chosen])
-    errors = np.array([np.atleast_1d(found.errors[name][p])[defined] for p in chosen])
-    sizes = np.array([[to_float(found.model.parameters[p] or 0)] for p in chosen])
+    errors = np.array([relative_error(found, name, p)[defined] for p in chosen])
     with np.errstate(invalid="ignore"):
-        errors = abs(errors * sizes / values[defined]) + 1e-9 * abs(shares)
+        errors += 1e-9 * abs(shares)
         floor = (abs(shares) - errors).max()
     if not np.isfinite(shares + errors).all() or floor <= 0:
         return ()
