@@ -44,15 +44,6 @@ class Matrix(NamedTuple):
         return self.columns[0].setting is not None
 
 
-class _Shape(NamedTuple):
-    """A matrix that has no measures yet. `points` has a row for each row and so for columns."""
-
-    keys: Sequence[str]
-    rows: Sequence[tuple[Setting, ...]]
-    across: Sequence[Setting | None]
-    points: Indices
-
-
 def matrices(
     grids: Sequence[Grid], measures: Sequence[str], *, nested: bool, time_outside: bool = True
 ) -> Iterator[Matrix]:
@@ -61,11 +52,11 @@ def matrices(
     The first axis goes down, the second across, and any others nest within the first. The time
     nests outside them all, as papers have it, or else inside.
     """
-    shapes = _one_at_a_time(grids) if grids[0].varied else [_of_grid(grids[0], time_outside)]
-    for keys, rows, across, points in shapes:
-        for names in [measures] if nested or across == [None] else ([name] for name in measures):
-            pairs = product(enumerate(across), names)
-            yield Matrix(keys, rows, [Column(head, n, points[:, k]) for (k, head), n in pairs])
+    frames = _one_at_a_time(grids) if grids[0].varied else [_of_grid(grids[0], time_outside)]
+    for frame in frames:
+        for names in [measures] if nested or not frame.is_two_way else ([n] for n in measures):
+            columns = [each._replace(measure=name) for each in frame.columns for name in names]
+            yield frame._replace(columns=columns)
 
 
 def _settings(axis: Axis) -> list[tuple[Setting, ...]]:
@@ -80,7 +71,8 @@ def _rows(axes: Sequence[Axis]) -> list[tuple[Setting, ...]]:
     return [sum(parts, ()) for parts in product(*map(_settings, axes))]
 
 
-def _of_grid(grid: Grid, time_outside: bool) -> _Shape:
+def _of_grid(grid: Grid, time_outside: bool) -> Matrix:
+    """Return the table of a whole grid, with no measure in its columns yet."""
     down = list(range(len(grid.axes)))
     if grid.axes[-1].is_time and len(down) == 2 and grid.axes[0].label:
         down.sort(key=lambda k: grid.axes[k].position)
@@ -89,11 +81,12 @@ def _of_grid(grid: Grid, time_outside: bool) -> _Shape:
         down.sort(key=lambda k: not grid.axes[k].is_time)
     rows = _rows([grid.axes[k] for k in down])
     points = np.arange(grid.size).reshape(list(map(len, grid.axes))).transpose(*down, *across)
-    heads = [head for k in across for (head,) in _settings(grid.axes[k])]
-    return _Shape([s.name for s in rows[0]], rows, heads or [None], points.reshape(len(rows), -1))
+    heads: list[Setting | None] = [head for k in across for (head,) in _settings(grid.axes[k])]
+    pairs = zip(heads or [None], points.reshape(len(rows), -1).T, strict=True)
+    return Matrix([s.name for s in rows[0]], rows, [Column(head, "", own) for head, own in pairs])
 
 
-def _one_at_a_time(grids: Sequence[Grid]) -> Iterator[_Shape]:
+def _one_at_a_time(grids: Sequence[Grid]) -> Iterator[Matrix]:
     """Yield a table for the names that take the same values, with a column for each name.
 
     The names that have values of their own share a last table, with a column for each measure.
@@ -103,15 +96,14 @@ def _one_at_a_time(grids: Sequence[Grid]) -> Iterator[_Shape]:
         points[grid] = np.arange(own.start, own.stop).reshape(len(grid.axes[0]), -1).T.ravel()
     outer = [time.label for time in grids[0].axes[1:]]
     for family in (family for family in families if len(family) > 1):
-        names = [grid.varied for grid in family]
-        key = _member(names, grids[0])
+        key = _member([grid.varied for grid in family], grids[0])
         rows = [(*row[:-1], row[-1]._replace(name=key)) for row in _rows(family[0].axes[::-1])]
-        columns = np.column_stack([points[grid] for grid in family])
-        yield _Shape([*outer, key], rows, [Setting(name, None) for name in names], columns)
+        columns = [Column(Setting(grid.varied, None), "", points[grid]) for grid in family]
+        yield Matrix([*outer, key], rows, columns)
     if alone := [family[0] for family in families if len(family) == 1]:
         rows = [row for grid in alone for row in _rows(grid.axes[::-1])]
-        column = np.concatenate([points[grid] for grid in alone])[:, None]
-        yield _Shape([*outer, VARIED if alone[1:] else alone[0].varied], rows, [None], column)
+        column = Column(None, "", np.concatenate([points[grid] for grid in alone]))
+        yield Matrix([*outer, VARIED if alone[1:] else alone[0].varied], rows, [column])
 
 
 def _member(names: Sequence[str], grid: Grid) -> str:

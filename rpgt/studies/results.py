@@ -60,13 +60,11 @@ def result_of(entry: Entry, model: Model, usual: Sequence[str]) -> Result:
         return sensitivity(model, measures, parameters=entry.parameter, time=time)
     if entry.study == "optimise":
         goal = {"minimise": entry.minimise, "maximise": entry.maximise}
-        limits = entry.subject_to
-        return optimise(model, entry.vary, **goal, subject_to=limits, time=time, each=entry.each)
-    name, between = next(iter(entry.parameter), None), entry.between
+        each, constraints = entry.each, entry.subject_to
+        return optimise(model, entry.vary, **goal, subject_to=constraints, time=time, each=each)
+    name, between, cases = next(iter(entry.parameter), None), entry.between, entry.case
     if entry.study == "compare":
-        return compare(
-            model, measures, cases=entry.case, parameter=name, between=between, time=time
-        )
+        return compare(model, measures, cases=cases, parameter=name, between=between, time=time)
     equation = model, next(iter(entry.measure), "profit"), str(name)
     return break_even(*equation, target=entry.target, between=between, time=time, each=entry.each)
 

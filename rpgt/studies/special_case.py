@@ -22,19 +22,10 @@ Case = Mapping[str, object]
 _MOST_TERMS = 2_000
 
 
-class Generalisation(NamedTuple):
-    """The `general` model of a report's working, and the `case` of it that is `numerical`.
-
-    The case is empty if the two are one model.
-    """
-
-    general: Model
-    numerical: Model
-    case: Case
-
-
-def generalisation(model: Model, cases: Sequence[Case], most_states: int) -> Generalisation:
-    """Return the model to derive in g*(s), and the one to solve for numbers.
+def generalisation(
+    model: Model, cases: Sequence[Case], most_states: int
+) -> tuple[Model, Model, Case]:
+    """Return the model to derive in g*(s), the one to solve, and the case that it is, if any.
 
     A model with no numbers takes them from the first of the `cases` that has them. In any other,
     the working keeps general each clock that was so before it was set, and each exponential clock
@@ -43,7 +34,7 @@ def generalisation(model: Model, cases: Sequence[Case], most_states: int) -> Gen
     if lacking(model):
         for case in cases:
             if not lacking(particular := with_values(model, case)):
-                return Generalisation(_with_parameters_of(particular, model), particular, case)
+                return _with_parameters_of(particular, model), particular, case
     own = {
         name: str(distribution)
         for name, distribution in model.scope.clocks.items()
@@ -58,8 +49,8 @@ def generalisation(model: Model, cases: Sequence[Case], most_states: int) -> Gen
             overlaps = (Chain(diagram).overlap for diagram in general.diagrams)
             is_fit = model.once_general or general.states == model.states
             if case and is_fit and not any(overlaps):
-                return Generalisation(replace(general, max_states=model.max_states), model, case)
-    return Generalisation(model, model, {})
+                return replace(general, max_states=model.max_states), model, case
+    return model, model, {}
 
 
 def _with_parameters_of(case: Model, general: Model) -> Model:
