@@ -6,13 +6,14 @@ The studies that need numpy are imported when they are run, since `rpgt solve` c
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from rpgt.check import Check
-from rpgt.errors import LimitError, ModelError, worded
+from rpgt.errors import LimitError, ModelError, ModelWarning, worded
 from rpgt.evaluation.checked_forms import CheckedForms, checked_forms
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.tree import Expr, Mark, Name, names_in, walk
@@ -247,7 +248,7 @@ class Analysis:
         return found
 
     def subsystems(self, *, even_if_slow: bool) -> list[Subsystem]:
-        """Return a plant's failure-by-repair matrices, or none if they are slow to solve."""
+        """Return a plant's failure-by-repair matrices, or warn if they are too slow to solve."""
         from rpgt.studies.results import subsystems
 
         model, solved = self.model, self.solution
@@ -255,7 +256,12 @@ class Analysis:
             return []
         most = _MOST_STATES if model.running_clocks else _MOST_IN_A_PLANT
         is_slow = len(model.states) > most or solved.check.grid_error
-        if len(model.plant.units) < 2 or (is_slow and not even_if_slow):
+        if len(model.plant.units) < 2:
+            return []
+        if is_slow and not even_if_slow:
+            option = worded(command="--section maintenance", python='sections="maintenance"')
+            left = "the tables of subsystems and their ranking are left out, as they are slow here"
+            warnings.warn(f"{left}. For them, give {option}.", ModelWarning, stacklevel=2)
             return []
         for each in (found := subsystems(model)):
             self._include(each.matrix.check)

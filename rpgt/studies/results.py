@@ -11,7 +11,7 @@ import numpy as np
 from rpgt.aliases import Array
 from rpgt.errors import Faults, LimitError, ModelError, located
 from rpgt.expressions.evaluation import to_float
-from rpgt.expressions.tree import Expr, Name, names_in
+from rpgt.expressions.tree import Expr, Name, Text, names_in, walk
 from rpgt.model.model import Model, build, with_values
 from rpgt.model.overrides import matching
 from rpgt.model.plant.description import SHOCKS, Unit
@@ -28,19 +28,24 @@ from rpgt.studies.sweep import Sweep, sweep
 
 Result = Sweep | BreakEven | Optimum | Rows[BreakEven | Optimum] | Sensitivity | Comparison
 _MULTIPLES = [Fraction(k, 4) for k in range(2, 7)]
+# These are their own reciprocals, so a unit ranks alike whether it is given by rates or by times.
+_BOTH_WAYS = [Fraction(k, 20) for k in (10, 16, 20, 25, 40)]
+_NO_SCALES = ("shape", "sigma", "mu")
 _ROUNDING = 1e-12
 
 
 @contextmanager
 def at_entry(entry: Entry, model: Model) -> Iterator[None]:
     """Name the entry in any error that the block raises."""
-    faults = Faults(model.origin)
     try:
-        with faults.at(entry.place):
-            yield
+        yield
+    except ModelError as error:
+        faults = Faults(model.origin)
+        for fault in map(located, error.faults):
+            faults.add(entry.place, fault.reworded(fault.removeprefix(f"{model.origin}: ")))
+        faults.raise_any()
     except LimitError as error:
         raise LimitError(located(entry.place, str(error), origin=model.origin)) from None
-    faults.raise_any()
 
 
 def result_of(entry: Entry, model: Model, usual: Sequence[str]) -> Result:
@@ -142,21 +147,28 @@ def with_like_values(found: Sweep) -> list[Sweep]:
     return parts
 
 
-def values_around(model: Model, names: Sequence[str]) -> dict[str, list[float]]:
-    """Return values from half to one and a half times each name's own, where those are valid."""
+def values_around(
+    model: Model, names: Sequence[str], multiples: Sequence[Fraction] = _MULTIPLES
+) -> dict[str, list[float]]:
+    """Return these multiples of each name's own value, where they are valid."""
     found: dict[str, list[float]] = {}
     for name in names:
         members = matching(name, model.parameters)
-        for value in (m * (model.parameters[members[0]] or 0) for m in _MULTIPLES):
+        for value in (m * (model.parameters[members[0]] or 0) for m in multiples):
             with suppress(ModelError):
                 Point(model, dict.fromkeys(members, value)).checked()
                 found.setdefault(name, []).append(to_float(value))
     return {name: values for name, values in found.items() if len(set(values)) > 1}
 
 
-def two_way(model: Model, names: Sequence[str], measures: Sequence[str]) -> Sweep | None:
+def two_way(
+    model: Model,
+    names: Sequence[str],
+    measures: Sequence[str],
+    multiples: Sequence[Fraction] = _MULTIPLES,
+) -> Sweep | None:
     """Return the measures round the values of two names, or None if some pair is not valid."""
-    if len(vary := values_around(model, names)) == 2:
+    if len(vary := values_around(model, names, multiples)) == 2:
         with suppress(ModelError):
             return sweep(model, vary, measures=measures, layout="matrix")
     return None
@@ -219,7 +231,7 @@ def subsystems(model: Model) -> list[Subsystem]:
     found = []
     for pair, members in groups.items():
         names = [name for name in pair if name and name not in _used_beside(model, members)]
-        if matrix := two_way(model, names, ["availability"]):
+        if matrix := two_way(model, names, ["availability"], _BOTH_WAYS):
             table = matrix["availability"].reshape(matrix.shape)
             i, j = (
                 abs(axis.values - to_float(model.parameters[axis.label] or 0)).argmin()
@@ -238,7 +250,8 @@ def _with_own_rates(model: Model) -> Model:
         for each in () if unit.has_own_diagram else unit.transitions:
             names = set(names_in(each.rate))
             is_own = isinstance(each.rate, Name) and names.isdisjoint(_used_beside(model, [unit]))
-            if not is_own and names <= model.parameters.keys():
+            has_counts = any(isinstance(node, Text) for node in walk(each.rate))
+            if not (is_own or has_counts) and names <= model.parameters.keys():
                 stem = "lambda" if each.key == "fails" else "mu"
                 name = f"{stem}_{unit.symbol}"
                 while name in model.scope or name in (*model.parameters, *model.measures, *values):
@@ -271,5 +284,5 @@ def _parameters_in(model: Model, rates: Sequence[Expr]) -> list[str]:
     names = names_in(*rates)
     for clock in (scope.clocks[name] for name in names if name in scope.clocks):
         arguments = zip(clock.family.arguments, clock.arguments, strict=True)
-        names = [*names, *names_in(*(e for key, e in arguments if key not in ("shape", "sigma")))]
+        names = [*names, *names_in(*(e for key, e in arguments if key not in _NO_SCALES))]
     return [name for name in dict.fromkeys(names) if name in model.parameters]

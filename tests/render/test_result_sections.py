@@ -178,10 +178,45 @@ def test_a_plant_has_a_matrix_for_each_subsystem_and_their_ranking():
     values, clocks = {"a": 0.1, "b": 0.3, "w": 1, "d": 1}, {"g": "deterministic(d)"}
     plant = rpgt.Model.from_units(units, parameters=values, clocks=clocks)
     *matrices, ranking = cells(blocks := written(plant, "maintenance"))
-    shares = [k / 4 for k in range(2, 7)]
+    shares = [0.5, 0.8, 1, 1.25, 2]
     expected = [1 / (1.25 + 0.3 * a / b) for a in shares for b in shares]
     assert len(matrices) == 4 and numbers(matrices[0]) == close(expected, 2e-5)
     assert [row[0] for row in ranking] == ["1", "2", "2", "4"]
     assert (ranking[0][1], ranking[3][1]) == ("B", "D")
-    assert float(ranking[0][2]) == close(1 / 1.45 - 1 / 1.85, 1e-4)
+    assert float(ranking[0][2]) == close(1 / 1.4 - 1 / 1.85, 1e-4)
     assert "It moves most with the repairs of B." in words(blocks)
+
+
+def test_a_unit_ranks_alike_whether_its_repair_is_a_rate_or_a_time():
+    """In series only the mean repair time counts, and it is 2 for A and B."""
+    repairs = {"A": 0.5, "B": "g", "C": "h"}
+    units = {name: {"fails": 0.1, "repair": repair} for name, repair in repairs.items()}
+    clocks = {"g": "deterministic(d)", "h": "lognormal(mu=m, sigma=0.5)"}
+    plant = rpgt.Model.from_units(units, parameters={"d": 2, "m": 1}, clocks=clocks)
+    blocks = written(plant, "maintenance")
+    assert [row[0] for row in cells(blocks)[-1]] == ["1", "1"]
+    assert "not ranked: C." in words(blocks)
+
+
+def test_a_section_that_is_left_out_is_named_in_a_warning(monkeypatch):
+    with pytest.warns(rpgt.ModelWarning, match="section maintenance is left out"):
+        written(unit(), "maintenance")
+    monkeypatch.setattr("rpgt.studies.report._MOST_IN_A_PLANT", 2)
+    plant = rpgt.Model.from_units({name: {"fails": 1, "repair": 2} for name in "AB"})
+    with pytest.warns(rpgt.ModelWarning, match="ranking are left out.*maintenance"):
+        assert not Analysis(plant, None, None, None, None).subsystems(even_if_slow=False)
+
+
+def test_an_entrys_error_names_the_file_once(tmp_path):
+    model = diagram("0 1 1; 1 0 g", "1", clocks={"g": "general"}, results=[SWEEP | {"vary": "t=1"}])
+    rpgt.save(model, path := tmp_path / "mine.toml")
+    with pytest.raises(rpgt.ModelError, match="entry 1: clock g") as caught:
+        written(rpgt.load(path), "results")
+    assert str(caught.value).count("mine.toml") == 1
+
+
+def test_a_rate_that_depends_on_a_count_is_varied_through_its_parameter():
+    """B fails only while A works, so at the rate b, and the availability is 1/(1 + Σ λ/μ)."""
+    units = {"A": {"fails": 0.1, "repair": 1}, "B": {"fails": "b*(2 - working(A))", "repair": 1}}
+    *_, ranking = cells(written(rpgt.Model.from_units(units, parameters={"b": 0.3}), "maintenance"))
+    assert ranking[0][1] == "B" and float(ranking[0][3]) == close(1 / 1.25 - 1 / 1.7, 1e-4)

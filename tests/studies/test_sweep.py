@@ -217,3 +217,8 @@ def test_a_lost_cluster(cli, small_pieces, monkeypatch, lost):
     assert outcome.status == 2
     assert "the work is unfinished. Start the cluster again" in outcome.err
     assert "Traceback" not in outcome.err
+
+
+def test_points_above_the_headings_are_not_dropped_in_silence(cli, file):
+    points = file("w_1\n0.5\n\nw_1,w_2\n0.6,0.7\n", "points.csv")
+    assert "row 2 holds numbers" in cli("sweep", FEED, "--points", points, "-m", "mtsf").err

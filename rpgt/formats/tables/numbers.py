@@ -13,7 +13,14 @@ from rpgt.expressions.names import canonical
 from rpgt.expressions.parser import decimal_number, one_number
 from rpgt.formats.files import PathLike, read_bytes
 from rpgt.formats.tables.cells import Sheet
-from rpgt.formats.tables.sheets import NO_UNITS, Table, any_of_units, find_table, read_sheets
+from rpgt.formats.tables.sheets import (
+    HEADER_WITHIN,
+    NO_UNITS,
+    Table,
+    any_of_units,
+    find_table,
+    read_sheets,
+)
 from rpgt.model.distributions.distribution import parse_distribution
 from rpgt.model.overrides import matching
 
@@ -112,6 +119,9 @@ def numbers_in(
     given = [name for name in columns if name not in names.outputs]
     if only_inputs:
         columns = {name: columns[name] for name in given}
+        for n, cells in table.sheet.rows[:HEADER_WITHIN] if table.rows else ():
+            if n < table.rows[0][0] and all(map(_PLAIN.match, filter(None, cells))):
+                table.warn(f"row {n} holds numbers, but is above the headings and is not read.")
     table.check_read(columns.values())
     rows = []
     for number, cells in table.rows:

@@ -79,7 +79,7 @@ class ResultSections:
             return
         yield paragraph(
             "The failure and repair parameters of each subsystem are varied in turn, from half to "
-            "one and a half times their values, while the others keep theirs",
+            "twice their values, while the others keep theirs",
             see("subsystems"),
             ".",
         )

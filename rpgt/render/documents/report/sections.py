@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
+from warnings import warn
 
-from rpgt.errors import ModelError, listed, suggest, worded
+from rpgt.errors import ModelError, ModelWarning, listed, suggest, worded
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Heading, Paragraph, Table
 from rpgt.render.documents.report.formula_sections import (
@@ -74,6 +75,12 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
             body.append([Heading(SECTIONS[name]), *blocks] if blocks else [])
         else:
             body.append(_section(name, getattr(numbers, name, None) or getattr(results, name)))
+        if sections and not body[-1]:
+            warn(
+                f"the section {name} is left out: it has nothing to say of this model.",
+                ModelWarning,
+                stacklevel=2,
+            )
     if "summary" in wanted:  # written last, since it points to the rest
         labels = {block.label for block in chain(*body) if not isinstance(block, Paragraph)}
         body.insert(0, _section("summary", partial(summary_blocks, analysis, names, labels)))
