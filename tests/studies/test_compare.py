@@ -333,3 +333,17 @@ def test_an_early_crossing_is_found_in_a_long_range_of_times():
     (t,) = (crossing.value for crossing in found.crossings)
     assert (1 - math.exp(-1.1 * t)) / 11 == close((1 - math.exp(-4.2 * t)) / 21)
     assert 0.5 < t < 0.7
+
+
+def test_the_ranking_can_change_at_a_jump():
+    clocks = {"g": "deterministic(d)", "h": "deterministic(2)"}
+    race = diagram("u r 0.1; r u g; r f h; f u 1", "f", parameters={"d": 1}, clocks=clocks)
+    # Its availability falls from 1 to 12/13 as d passes 2, and the other's is 20/21.
+    found = compared(race, unit("0.05"), "availability", parameter="d", between=(1, 3.1))
+    assert [(c.value, c.below, c.above) for c in found.crossings] == [(close(2), "A", "B")]
+
+
+def test_tiny_probabilities_at_a_time_are_told_apart(cli, file):
+    asked = "--case", "lambda=0.1", "-m", "unreliability", "--time", "1e-15"
+    row = cli("compare", file(ONE_UNIT), *asked).out.split("Unreliability")[1].split()
+    assert (list(map(float, row[:2])), row[2]) == ([5e-17, 1e-16], "λ")

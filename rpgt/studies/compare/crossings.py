@@ -99,7 +99,14 @@ class Gap(Equation):
         roots = (search := search_of(self, ends)).roots()
         low, high = search.range_searched
         doubt = f"{self.parameter} was searched from {low:.3g} to {high:.3g}"
-        return self._confirmed(roots, "a search")._replace(doubt=doubt)
+        points, check, _ = self._confirmed(roots, "a search")
+        # At a jump or a pole the ranking changes with no root. The search has closed in on those.
+        signs = ((x, sign) for x, sign in search.signs().items() if sign)
+        for (a, before), (b, after) in pairwise(signs):
+            is_new = not any(a - error <= x <= b + error for x, error, _ in points)
+            if before != after and is_new and math.isclose(a, b, rel_tol=1e-6):
+                points.append((b, b - a, after))
+        return Changes(points, check, doubt)
 
     def _early_time(self) -> Fraction:
         """Return a time by which even the fastest transition has hardly begun."""

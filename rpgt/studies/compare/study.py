@@ -16,7 +16,7 @@ from rpgt.aliases import Array
 from rpgt.check import Check
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, ModelWarning, listed, raising_at, worded
-from rpgt.evaluation import Value, evaluate, require_no_time
+from rpgt.evaluation import Precision, Value, evaluate, require_no_time
 from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.names import canonical
 from rpgt.expressions.parser import exact
@@ -324,13 +324,15 @@ def _side_by_side(models: Models, names: list[str], times: list[float]) -> Compa
         blank = np.full(len(times), math.nan) if len(times) > 1 else math.nan
         measures[key], errors[key] = dict.fromkeys(names, blank), dict.fromkeys(names, 0.0)
         if known:
-            found = evaluate(model, {}, known, times)
+            # With exponential times a tiny probability keeps its digits, as its noise shows.
+            by_noise = len(times) == 1 and not model.running_clocks
+            found = evaluate(model, {}, known, times, precision=Precision(with_noise=by_noise))
             check |= found.check
             for name in known:
                 values = np.array(list(map(to_float, np.ravel(found.values[name]))))
                 measures[key][name] = values if len(times) > 1 else values.item()
                 timed = not model.definitions.is_timeless(name) or times
-                error = (found.check.time_error or 0.0) if timed else 0.0
+                error = (found.check.time_error or 0.0) if timed and not by_noise else 0.0
                 errors[key][name] = max(error, float(np.max(found.errors.get(name, 0.0))))
     return Comparison(models, measures, errors, check, tuple(times), notes=tuple(notes))
 
