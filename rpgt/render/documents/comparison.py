@@ -215,7 +215,7 @@ def _provisos(result: Comparison, each: Difference) -> Pieces:
     one, other = models = result.models[each.first], result.models[each.second]
     needs = (need for model in models for need in model.requirements)
     bounded = {need.expr for need in needs if need.must_be != MustBe.FINITE}
-    values, parts = one.parameters | other.parameters, []
+    values, parts = {**one.parameters, **other.parameters}, []
     free = [n for n in tree.names_in(each.expr) if n in values and Name(n) not in bounded]
     if prices := [symbol(n) for n in free if all((m.parameters.get(n) or 0) >= 0 for m in models)]:
         parts.append((*in_a_list(prices), " are" if prices[1:] else " is", " positive"))

@@ -147,7 +147,7 @@ def transform_blocks(
             left = math_of(Call(function, (head, Name(sheet.letters[variable]))))
             is_long = outcome.past_max_terms or (outcome.expr is None and not outcome.error)
             if is_long and brevity.in_paper:
-                subject = left
+                subject: Inline = left
                 if letter in taken:  # "reliability*(s)" is no symbol for a paper
                     what = "Laplace transform" if variable == "s" else "formula in time"
                     subject = paragraph(f"The {what} of the ", symbol(name)).text

@@ -303,8 +303,8 @@ def classical_blocks(working: WorkedDiagram, names: Sequence[str]) -> Iterator[B
             if isinstance(part.limit, LimitError):
                 yield Paragraph(sentence(str(part.limit)))
         limits = list(_limit_blocks(working.model.definitions.definitions[name], parts, defined))
-        names = (x for x in defined if isinstance(x, Name))
-        raised: dict[Expr, Expr] = {x: _with_phase_above(x.name) for x in names}
+        plain = (x for x in defined if isinstance(x, Name))
+        raised: dict[Expr, Expr] = {x: _with_phase_above(x.name) for x in plain}
         yield from (renamed_equation(b, raised) if isinstance(b, Equation) else b for b in limits)
 
 

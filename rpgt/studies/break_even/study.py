@@ -352,8 +352,10 @@ def parameter_of(model: Model, measure: str, pattern: str) -> str:
 
 def range_of(between: Sequence[float] | str | None) -> Range | None:
     """Read a range, given as (low, high) or as the text low:high. Return None if none is given."""
+    if between is None:
+        return None
     given = between.split(":") if isinstance(between, str) else np.ravel(between).tolist()
-    if given in ([], [""], [None]):
+    if given in ([], [""]):
         return None
     ends = list(map(one_number, given))
     if len(ends) != 2 or not -math.inf < to_float(ends[0]) < to_float(ends[1]) < math.inf:

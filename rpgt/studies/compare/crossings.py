@@ -114,7 +114,7 @@ class Gap(Equation):
             return self.scale
         points = map(Point, (self.model, self.other))
         rates = (p.machine(w).real for p in points for d in p.model.diagrams for w in d.weights)
-        return Fraction(1e-3 / max(1 / self.scale, *rates, 0))
+        return Fraction(1e-3 / max([to_float(1 / self.scale), *rates]))
 
     def _isolated(self, low: Fraction | float, high: Fraction | float) -> Changes:
         (one, other), ratios = map(RationalGap, self.sides), Ratios()
