@@ -187,6 +187,10 @@ class MeasureNames:
         typed = str(table_at(self._model.source, "measures").get(name, "")).strip()
         if not re.fullmatch(r"measure_\d+", name) and typed != f"{name.replace('_', '(', 1)})":
             return ()
+        return self.as_typed(typed)
+
+    def as_typed(self, typed: str) -> Pieces:
+        """Typeset an expression or a condition, in the order in which it was typed."""
         signs = {"==": "=", "<=": "≤", ">=": "≥", "!=": "≠", "*": "×", "-": "−"}
         tokens = re.split(r"([\d.]+e-\d+|[\w.]+|[=<>!]=|\*+|-)", typed)
         return joined((self._token(signs.get(token, token)) for token in tokens if token), "")
@@ -230,9 +234,11 @@ class MeasureNames:
     def typeset(self, message: str) -> Inline:
         """Return a message with its names set as mathematics, but for the options it quotes."""
         words, *options = re.split(r"(?= --|\b\w+=)", message, maxsplit=1)
-        return (*map(self._word, re.split(r"(\w+(?:\.\w+)?)", words)), *options)
+        return (*map(self._word, re.split(r"(\b[A-Z]\(t\)|\w+(?:\.\w+)?)", words)), *options)
 
     def _word(self, word: str) -> str | Math:
+        if re.fullmatch(r"[A-Z]\(t\)", word):
+            return math_of(Name(word[0]), "(", Name("t"), ")")
         if word in self._model.measures and word in ("mtsf", "mtbf", "mttr"):
             return word.upper()
         known = word in self._model.parameters or word in self._model.measures

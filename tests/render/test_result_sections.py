@@ -220,3 +220,14 @@ def test_a_rate_that_depends_on_a_count_is_varied_through_its_parameter():
     units = {"A": {"fails": 0.1, "repair": 1}, "B": {"fails": "b*(2 - working(A))", "repair": 1}}
     *_, ranking = cells(written(rpgt.Model.from_units(units, parameters={"b": 0.3}), "maintenance"))
     assert ranking[0][1] == "B" and float(ranking[0][3]) == close(1 / 1.25 - 1 / 1.7, 1e-4)
+
+
+def test_an_optimum_is_stated_with_its_ranges_and_constraints():
+    entry = {"study": "optimise", "minimise": "y", "vary": ["y=1..9", "x=1,2"]}
+    text = words(written(unit(entry | {"subject-to": "availability >= 0.8"}), "results"))
+    assert "We choose y from 1 to 9 and x among 1,2, subject to A₀ ≥ 0.8." in text
+
+
+def test_a_value_that_every_curve_starts_from_names_only_the_time():
+    entry = {"study": "sweep", "measure": "reliability", "vary": "x=1,2", "time": "0,1"}
+    assert "to 1 (t = 0)." in words(written(unit(entry), "results"))

@@ -236,7 +236,7 @@ def _in_rows(
             if several:
                 name = f"({chr(ord('a') + first + k)})"
                 letter = figure.text(0, 0, name, fontproperties=serif(LARGE))
-                letters.append((letter, start, foot + high + 10))
+                letters.append((letter, start + max(left - 28, 0), foot + high + 10))
         top = foot + min(outline.y0 for outline in row) - _GAP
     return boxes, letters, (across * step - _GAP, -top - _GAP)
 

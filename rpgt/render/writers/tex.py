@@ -47,6 +47,8 @@ PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
     \global\advance\@colroom-\ht\LT@foot \global\vsize\@colroom \copy\LT@head\nobreak}{}{}}{}
 % A plot keeps its own size, and so its size of type, unless the page is too small for it.
 \def\plotwidth{\ifdim\Gin@nat@width>\linewidth\linewidth\else\Gin@nat@width\fi}
+% Plots that still wait for room are set before the next section starts.
+\def\flushplots{\par\ifx\@deferlist\@empty\else\clearpage\fi}
 \makeatother
 \begin{document}
 """
@@ -63,7 +65,7 @@ _ENGINES = {
 
 def body(blocks: Iterable[Block], figure_files: Sequence[str] = ()) -> str:
     """Return blocks in LaTeX. `figure_files` are the pictures of the figures with no TikZ."""
-    files, text, after_table = iter(figure_files), "", False
+    files, text, after_table, has_plot = iter(figure_files), "", False, False
     for block in break_lines(blocks):
         # A display belongs to the paragraph before it, and what a colon announces stays with it.
         gap = "\n" if isinstance(block, Aligned) else "\n\n"
@@ -71,6 +73,9 @@ def body(blocks: Iterable[Block], figure_files: Sequence[str] = ()) -> str:
             gap = "\n\\nopagebreak\n"
         elif after_table and isinstance(block, Aligned):  # it would start with an empty line
             gap = "\n\\vspace{-\\baselineskip}\n"
+        if isinstance(block, Heading) and block.level == 1 and has_plot:
+            gap, has_plot = "\n\\csname flushplots\\endcsname\n\n", False  # harmless if undefined
+        has_plot |= isinstance(block, Figure) and not block.tikz
         text, after_table = text + gap + _block(block, files), isinstance(block, Table)
     return text.lstrip() + "\n"
 

@@ -93,7 +93,7 @@ def _table_style(table: re.Match[str]) -> str:
     last = len(rows) - 2
     deep = any(len(re.sub(r"<[^>]*>|\s", "", row)) > 200 for row in rows)  # of many lines each
     for k in range(1 if deep else last):
-        if last <= (8 if "<m:f>" in xml else 15) or k < 3 or k >= last - 2:
+        if last <= (8 if "<m:f>" in xml else 17) or k < 3 or k >= last - 2:
             rows[k] = re.sub("<w:pStyle [^>]*/>", r"\g<0><w:keepNext/>", rows[k])
     return "</w:tr>".join(rows)
 

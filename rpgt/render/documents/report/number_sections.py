@@ -158,11 +158,8 @@ class NumberSections:
 def _states_table(solved: Solution) -> Table:
     """Return the states' probabilities, in two halves side by side if many and there is room."""
     statuses = [state.status for diagram in solved.model.diagrams for state in diagram.states]
-    heading, names = "state", list(solved.states)
-    if not solved.model.phases:
-        heading, names = state_column(solved.model.diagrams[0])
-    header = [f"S{heading[1:]}", "Status", "Probability"]
-    probabilities = column_of(solved.states.values())
+    names = list(solved.states) if solved.model.phases else state_column(*solved.model.diagrams)[1]
+    header, probabilities = ["State", "Status", "Probability"], column_of(solved.states.values())
     rows: list[Sequence[Inline]] = list(zip(names, statuses, probabilities, strict=True))
     caption = "The steady-state probability of each state"
     if len(rows) <= 6 or max(map(inline_width, names)) > 4:

@@ -1,5 +1,6 @@
 """The report's tables and figures of results, each with sentences made from its numbers."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -134,7 +135,7 @@ def _entry_blocks(entry: Entry, found: Any, model: Model) -> Iterator[Block]:
     settings = [names.typed_setting(name, text, verb=" is ") for name, text in entry.set.items()]
     settings = [(f"phase {entry.phase} is taken by itself",)] * bool(entry.phase) + settings
     start = ("Here ", *in_a_list(settings), ". ") if settings else ()
-    return _opened(start, iter(blocks))
+    return _opened((*start, *_searched(entry, names)), iter(blocks))
 
 
 def _study_blocks(entry: Entry, found: Any) -> Iterator[Block]:
@@ -148,6 +149,23 @@ def _study_blocks(entry: Entry, found: Any) -> Iterator[Block]:
     if entry.study == "break-even":
         return cut_off_section(as_rows(found), label, entry.digits or 7, entry.show)
     return optima_section(as_rows(found), label, entry.digits or 7)
+
+
+def _searched(entry: Entry, names: MeasureNames) -> Pieces:
+    """Return a sentence on the ranges and constraints of an optimum, which holds only for them."""
+    if entry.study != "optimise":
+        return ()
+
+    def described(name: str, values: str) -> Pieces:
+        low, *rest = (end.strip() for end in re.split(r"\.\.|:", values))
+        text = f"from {low} to {rest[0]}" if len(rest) == 1 else f"among {values}"
+        if len(rest) == 2 and rest[1].isdecimal() and ".." not in values:
+            text = f"among {rest[1]} values from {low} to {rest[0]}"
+        return (*pieces(names.key(name)), " ", *names.as_typed(text))
+
+    ranges = in_a_list(described(*each) for each in entry.vary.items())
+    rules = list(map(names.as_typed, entry.subject_to))
+    return ("We choose ", *ranges, *((", subject to ", *in_a_list(rules)) if rules else ()), ". ")
 
 
 def _opened(start: Inline, blocks: Iterator[Block]) -> Iterator[Block]:
@@ -253,6 +271,8 @@ def _point(found: Sweep, name: str, row: int, axes: Sequence[Axis]) -> Pieces:
     if found.varied is not None and axes:  # the names that are not varied have their own values
         grid = next(grid for grid in found.grids if grid.varied == found.varied[row])
         own = grid.axes
+    if axes and axes[-1].is_time and (times := found[axes[-1].label])[row] == 0:
+        own = axes[-1:] if (found[name][times == 0] == value).all() else own  # all start alike
     where = joined(names.setting(a.label, found[a.first][row]) for a in own)
     number = pieces(quoted_number(value, float(found.errors_of(name)[row])))
     return (*number, " (", *where, ")") if where else number
