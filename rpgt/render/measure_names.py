@@ -199,11 +199,8 @@ class MeasureNames:
         if token == "probability":
             return math_of("P")
         if token in self._model.measures:
-            return (
-                self.key(token)
-                if self.has_symbol(token) or not _is_words(token)
-                else token.replace("_", " ")
-            )
+            in_words = _is_words(token) and not self.has_symbol(token)
+            return token.replace("_", " ") if in_words else self.key(token)
         is_symbol = token in self._model.parameters or re.fullmatch("[A-Za-z]", token)
         return math_of(Name(token)) if is_symbol else token
 

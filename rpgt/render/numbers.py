@@ -129,9 +129,13 @@ def given_value(value: float | str) -> Inline:
     if not isinstance(value, str):
         return given_number(value)
     kind, given = parse_call(value)
-    kind = _NAMED_AFTER.sub(lambda name: name[0].capitalize(), kind.lower().replace("_", " "))
     arguments = (math_of(*((Name(key), EQUALS) if key else ()), *_flat(e)) for key, e in given)
-    return (f"{kind}(", *joined(arguments), ")")
+    return (f"{family_words(kind)}(", *joined(arguments), ")")
+
+
+def family_words(kind: str) -> str:
+    """Return the name of a family of distributions as a paper spells it: "inverse Gaussian"."""
+    return _NAMED_AFTER.sub(lambda name: name[0].capitalize(), kind.lower().replace("_", " "))
 
 
 def _flat(expr: Expr) -> tuple[Expr | str, ...]:

@@ -12,7 +12,7 @@ from rpgt.expressions.tree import ZERO, Call, Mark, Name, walk
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Paragraph, Table, equation, equations, paragraph, prose
 from rpgt.render.named_parts import WHERE
-from rpgt.render.numbers import number_of
+from rpgt.render.numbers import family_words, number_of
 from rpgt.render.quantities import time_of
 from rpgt.render.text import (
     EQUALS,
@@ -34,8 +34,6 @@ if TYPE_CHECKING:
 
 _LETTERS = {"reliability": "R", "availability": "A"}
 _APPENDIX, _PARTS_IN_TEXT = "The parts of the formulas", 12
-_NAMED_AFTER = {"weibull", "erlang", "rayleigh", "lindley", "gaussian"}
-"""The words in the names of distributions that take a capital."""
 _ARGUMENTS = {
     "sigma": "scale",
     "theta": "parameter",
@@ -281,9 +279,7 @@ def distribution_inline(model: Model, clock: str) -> Pieces:
     if distribution.kind.endswith("lognormal"):
         named = [(_OF_LOGNORMAL.get(key, key), value) for key, value in named]
     arguments = joined((f"{_ARGUMENTS.get(key, key)} ", math_of(value)) for key, value in named)
-    words = distribution.kind.replace("_", " ").split()
-    kind = " ".join(word.capitalize() if word in _NAMED_AFTER else word for word in words)
-    return (kind, *((" (", *arguments, ")") if arguments else ()))
+    return (family_words(distribution.kind), *((" (", *arguments, ")") if arguments else ()))
 
 
 def approximation_blocks(terms: formula_sheet.LeadingTerms, brevity: Brevity) -> Iterator[Block]:

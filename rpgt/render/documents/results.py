@@ -14,7 +14,15 @@ from rpgt.expressions.evaluation import to_float
 from rpgt.render.blocks import Block, Heading, Paragraph, Table, paragraph, prose
 from rpgt.render.documents.formulas import derivative_blocks
 from rpgt.render.documents.solution import check_blocks, notes, notes_together, title
-from rpgt.render.numbers import cell_of, given_value, number_of, number_text, settings, sure_sign
+from rpgt.render.numbers import (
+    cell_of,
+    given_number,
+    given_value,
+    number_of,
+    number_text,
+    settings,
+    sure_sign,
+)
 from rpgt.render.text import Inline, Sign, joined, math_of, pieces, see, symbol
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet
 from rpgt.studies.solve import time_notes
@@ -67,7 +75,14 @@ def sensitivity_cells(result: Sensitivity, name: str, digits: int) -> tuple[_Cel
     return slopes, shares
 
 
-def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
+def table_over_time(times: Array, curves: _Cells, caption: Inline = "") -> Table:
+    """Return a table of a row for each time, and a column for each parameter."""
+    header = list(map(symbol, ("t", *curves)))
+    rows = list(zip(map(given_number, times), *curves.values(), strict=True))
+    return Table(header, rows, "r" * len(header), caption=caption)
+
+
+def _sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
     """Set out a table of derivatives and relative sensitivities for each measure."""
     slope = math_of(Sign("∂m/∂θ", r"\partial m/\partial\theta"))
     share = math_of(Sign("(θ/m)·∂m/∂θ", r"(\theta/m)\,\partial m/\partial\theta"))
@@ -75,12 +90,9 @@ def sensitivity_tables(result: Sensitivity, digits: int = 7) -> Iterator[Block]:
     for name, value in result.measures.items():
         slopes, shares = sensitivity_cells(result, name, digits)
         if result.time is not None and len(result.time) > 1:
-            times = [number_of(time, digits) for time in result.time]
             for kind, curves in ((slope, slopes), (share, shares)):
                 yield prose("{kind}, where $m$ is {name}:", kind=kind, name=name)
-                header = list(map(symbol, ("t", *curves)))
-                cells = list(zip(times, *curves.values(), strict=True))
-                yield Table(header, cells, "r" * len(header))
+                yield table_over_time(result.time, curves)
             continue
         when = "" if result.time is None else f" at t = {number_text(result.time[0])}"
         figure = number_of(np.ravel(value)[0], digits)
@@ -96,7 +108,7 @@ def sensitivity_blocks(
     result: Sensitivity, sheet: FormulaSheet | None = None, brevity: Brevity | None = None
 ) -> Iterator[Block]:
     """Set out the derivatives. With a `sheet`, each that is brief enough is also a formula."""
-    yield from (*title(result.model), *sensitivity_tables(result))
+    yield from (*title(result.model), *_sensitivity_tables(result))
     if sheet:
         yield from derivative_blocks(sheet, result.derivatives, brevity or Brevity())
     check = result.check | sheet.check if sheet else result.check

@@ -31,7 +31,7 @@ _Symbols = dict[str, Inline]
 _MOST_TYPESET = 20_000
 
 
-def sweep_table(sweep: Sweep, digits: int = 7, most: int | None = None) -> Table:
+def _row_table(sweep: Sweep, digits: int = 7, most: int | None = None) -> Table:
     """Return the first `most` rows of a sweep as a table."""
     rows = range(min(len(sweep), most or len(sweep)))
     keys: dict[Inline, list[Inline]] = {}
@@ -54,7 +54,7 @@ def sweep_tables(sweep: Sweep, digits: int | None = None) -> list[Table]:
     if len(sweep) > _MOST_TYPESET:
         raise LimitError(f"{len(sweep):,} points are too many to typeset. Write a .csv file.")
     if sweep.layout == "rows":
-        return [sweep_table(sweep, digits or 7)]
+        return [_row_table(sweep, digits or 7)]
     return list(matrix_tables(sweep, digits))
 
 
@@ -74,7 +74,7 @@ def sweep_blocks(sweep: Sweep, most: int = 500) -> Iterator[Block]:
     if sweep.layout != "rows":
         yield from under_captions(sweep_tables(sweep))
     else:
-        yield sweep_table(sweep, most=most)
+        yield _row_table(sweep, most=most)
         if len(sweep) > most:
             remedy = worded(command="Write them all with -o FILE.csv", python="to_pandas() has all")
             yield Paragraph(f"These are the first {most} of {len(sweep):,} rows. {remedy}.")
@@ -202,6 +202,8 @@ def _input_words(sweep: Sweep, name: str, names: MeasureNames) -> Inline:
 
 
 def _caption(sweep: Sweep, matrix: Matrix, names: MeasureNames, symbols: _Symbols) -> Inline:
+    """Return a two-way table's caption: its measures, and what varies down and across."""
+
     def words(k: int, name: str) -> Inline:
         phrase = names.phrase(name) if k else names.subject(name)
         if name not in symbols or plain(symbols[name]).startswith(names.title(name)[:4]):  # MTBF
@@ -212,9 +214,7 @@ def _caption(sweep: Sweep, matrix: Matrix, names: MeasureNames, symbols: _Symbol
     across = list(dict.fromkeys(c.setting for c in matrix.columns if c.setting))
     if across and across[0].value is None:
         *outer, key = matrix.keys
-        each = (
-            "each parameter" if key == VALUE else paragraph("each ", _key_heading(key, names)).text
-        )
+        each = paragraph("each ", "parameter" if key == VALUE else _key_heading(key, names)).text
         ending = " in turn takes the value on the left, while the others keep theirs"
         return paragraph(subject, " over time" * len(outer), " as ", each, ending).text
     if VARIED in matrix.keys:

@@ -109,9 +109,8 @@ def _block(block: FittedBlock, files: Iterator[str]) -> str:
     if isinstance(block, Paragraph):
         return inline_tex(block.text)
     if isinstance(block, Table):
-        parts = block.split(
-            block.widened(_widths(block, 9), lambda t: inline_width(t) + _GAP), ROOM
-        )
+        widths = block.widened(_widths(block, 9), lambda text: inline_width(text) + _GAP)
+        parts = block.split(widths, ROOM)
         return "\n".join(_table(part, continued=k > 0) for k, part in enumerate(parts))
     assert isinstance(block, Figure)
     picture = block.tikz or f"\\includegraphics[{_FITTED}]{{{next(files)}}}"
@@ -157,10 +156,8 @@ def _spanning_row(table: Table) -> str:
 def _table(table: Table, *, continued: bool) -> str:
     cell = partial(inline_tex, display=True)
     header, *rows = (" & ".join(map(cell, row)) for row in (table.header, *table.rows))
-    columns, head = (
-        "".join(_columns(table)),
-        f"\\toprule\n{_spanning_row(table)}{header} \\\\\n\\midrule\n",
-    )
+    columns = "".join(_columns(table))
+    head = f"\\toprule\n{_spanning_row(table)}{header} \\\\\n\\midrule\n"
     caption = "" if not table.number else _CONTINUED if continued else _caption(table)
     start = "\\addtocounter{table}{-1}" if table.number and continued else ""
     lines = _rows(rows, table)

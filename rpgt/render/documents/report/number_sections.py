@@ -6,9 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
-from typing import NamedTuple
 
-from rpgt.aliases import Array
 from rpgt.errors import ModelWarning, listed
 from rpgt.expressions.tree import Name
 from rpgt.render.blocks import Block, Figure, Paragraph, Table, equation, paragraph, prose
@@ -23,12 +21,6 @@ from rpgt.studies.report import Analysis, error_of
 from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.solve import Solution, time_notes
 from rpgt.studies.sweep import Sweep
-
-
-class _Curve(NamedTuple):
-    name: str
-    x: Array
-    y: Array
 
 
 class NumberSections:
@@ -84,36 +76,34 @@ class NumberSections:
             shown=see("over time"),
         )
         for diagram in solved.model.diagrams:
-            curves = list(map(_curve, self._analysis.curves(diagram, solved.measures)))
-            kinds = (self._names.phrase(c.name.rpartition(".")[2]) for c in curves)
+            curves = dict(map(_curve, self._analysis.curves(diagram, solved.measures)))
+            kinds = (self._names.phrase(name.rpartition(".")[2]) for name in curves)
             kinds = (k.removeprefix("the ") if isinstance(k, str) else k for k in kinds)
             caption = ("The ", *in_a_list(kinds), f"{solution.of_phase(diagram)} over time")
             yield self._time_table(curves, caption)
             time = ("Time, ", self._time)
             panels = [
-                plots.Panel(
-                    self._names.label(name, timed=True), time, [plots.Curve("", x, y)], linear=True
-                )
-                for name, x, y in curves
+                plots.Panel(self._names.label(name, timed=True), time, [curve], linear=True)
+                for name, curve in curves.items()
             ]
-            draw = partial(plots.curves_figure, panels)
-            yield Figure(caption, draw, label="over time")
+            yield Figure(caption, partial(plots.curves_figure, panels), label="over time")
         for note in time_notes(self._analysis.time_check):
             warnings.warn(note, ModelWarning, stacklevel=2)
             yield Paragraph(note)
 
-    def _time_table(self, curves: Sequence[_Curve], caption: Inline) -> Table:
-        every, error = max(1, (len(curves[0].x) - 1) // 10), self._analysis.time_check.time_error
+    def _time_table(self, curves: Mapping[str, plots.Curve], caption: Inline) -> Table:
+        first = list(next(iter(curves.values())).x)
+        every, error = max(1, (len(first) - 1) // 10), self._analysis.time_check.time_error
         header: list[Inline] = []
         columns: list[list[Inline]] = []
         before: list[Inline] = []
         # Each measure stands to the right of its own times, with no other times between.
-        for curve in sorted(curves, key=lambda each: list(each.x) != list(curves[0].x)):
+        for name, curve in sorted(curves.items(), key=lambda each: list(each[1].x) != first):
             if (times := [given_number(t) for t in curve.x[::every]]) != before:
                 header, columns, before = [*header, self._time], [*columns, times], times
-            is_own = curve.name in self._analysis.model.definitions.own
-            usual = curve.name.rpartition(".")[2].replace("_", " ").capitalize()
-            header.append(self._names.key(curve.name) if is_own else usual)
+            is_own = name in self._analysis.model.definitions.own
+            usual = name.rpartition(".")[2].replace("_", " ").capitalize()
+            header.append(self._names.key(name) if is_own else usual)
             columns.append(column_of(curve.y[::every], error or 0))
         rows = list(zip(*columns, strict=True))
         return Table(header, rows, "r" * len(header), caption=caption, label="over time")
@@ -170,9 +160,9 @@ def _states_table(solved: Solution) -> Table:
     return Table([*header, "", *header], rows, "llrlllr", caption=caption)
 
 
-def _curve(sweep: Sweep) -> _Curve:
+def _curve(sweep: Sweep) -> tuple[str, plots.Curve]:
     (times,), (name,) = sweep.parameters.values(), sweep.measures
-    return _Curve(name, times, sweep[name])
+    return name, plots.Curve("", times, sweep[name])
 
 
 def sensitivity_tables(found: Sensitivity, names: MeasureNames) -> Iterator[Table]:
@@ -184,10 +174,8 @@ def sensitivity_tables(found: Sensitivity, names: MeasureNames) -> Iterator[Tabl
         kinds = ("The derivatives of ", "The relative sensitivities of ")
         for name in found.measures:
             for kind, curves in zip(kinds, results.sensitivity_cells(found, name, 4), strict=True):
-                rows = list(zip(map(given_number, found.time), *curves.values(), strict=True))
-                heads = list(map(symbol, ("t", *curves)))
                 caption = paragraph(kind, names.phrase(name), " over time").text
-                yield Table(heads, rows, "r" * len(heads), caption=caption)
+                yield results.table_over_time(found.time, curves, caption)
         return
     values = found.model.parameters
     parameters = [p for p in values if any(p in each for each in found.derivatives.values())]

@@ -1,10 +1,10 @@
 """The report's tables and figures of results, each with sentences made from its numbers."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ from rpgt.render.text import (
 from rpgt.studies.each import as_rows
 from rpgt.studies.grid import Axis
 from rpgt.studies.report import Analysis
-from rpgt.studies.results import Lines, at_entry, lines_of, moving, with_like_values
+from rpgt.studies.results import Lines, Subsystem, at_entry, lines_of, moving, with_like_values
 from rpgt.studies.sensitivity.study import Sensitivity
 from rpgt.studies.solve import time_notes
 from rpgt.studies.sweep import Sweep
@@ -54,7 +54,7 @@ class ResultSections:
         for entry, found in self._analysis.results:
             model = next(iter(found.models.values())) if hasattr(found, "models") else found.model
             with at_entry(entry, model):
-                blocks = list(_entry_blocks(entry, found, model))
+                blocks = _entry_blocks(entry, found, model)
             for block in map(MeasureNames(model).in_symbols, blocks):
                 if isinstance(block, Figure):
                     block = replace(block, make=partial(self._drawn, entry, block.make))
@@ -88,6 +88,10 @@ class ResultSections:
             (table,) = matrix_tables(each.matrix)
             caption = f"The availability against the failures and repairs of {_units(each.units)}"
             yield replace(table, caption=caption, label="subsystems")
+        yield from self._ranking(found)
+
+    def _ranking(self, found: Sequence[Subsystem]) -> Iterator[Block]:
+        """Rank the subsystems for maintenance. Those that the errors cannot part share a rank."""
         ranks = [
             1 + sum(o.by_repairs - o.error > each.by_repairs + each.error for o in found)
             for each in found
@@ -122,7 +126,7 @@ def _units(names: Sequence[str]) -> str:
     return plain(in_a_list(names)) if names else ""
 
 
-def _entry_blocks(entry: Entry, found: Any, model: Model) -> Iterator[Block]:
+def _entry_blocks(entry: Entry, found: Any, model: Model) -> list[Block]:
     """Set out one entry of [[results]] as it asks to be shown, after the values that it sets."""
     names = MeasureNames(model)
     hidden = {"table": Figure, "figure": Table}.get(entry.show)
@@ -135,7 +139,7 @@ def _entry_blocks(entry: Entry, found: Any, model: Model) -> Iterator[Block]:
     settings = [names.typed_setting(name, text, verb=" is ") for name, text in entry.set.items()]
     settings = [(f"phase {entry.phase} is taken by itself",)] * bool(entry.phase) + settings
     start = ("Here ", *in_a_list(settings), ". ") if settings else ()
-    return _opened((*start, *_searched(entry, names)), iter(blocks))
+    return _opened((*start, *_searched(entry, names)), blocks)
 
 
 def _study_blocks(entry: Entry, found: Any) -> Iterator[Block]:
@@ -168,13 +172,12 @@ def _searched(entry: Entry, names: MeasureNames) -> Pieces:
     return ("We choose ", *ranges, *((", subject to ", *in_a_list(rules)) if rules else ()), ". ")
 
 
-def _opened(start: Inline, blocks: Iterator[Block]) -> Iterator[Block]:
-    """Yield the blocks with these words before them, in their first paragraph if they have one."""
-    if isinstance(first := next(blocks), Paragraph):
-        yield paragraph(start, first.text)
-    else:
-        yield from (paragraph(start), first) if start else (first,)
-    yield from blocks
+def _opened(start: Inline, blocks: Iterable[Block]) -> list[Block]:
+    """Return the blocks with these words before them, in their first paragraph if they have one."""
+    first, *rest = blocks
+    if isinstance(first, Paragraph):
+        return [paragraph(start, first.text), *rest]
+    return [paragraph(start), first, *rest] if start else [first, *rest]
 
 
 def _captioned(blocks: Sequence[Block], kind: type, caption: Inline) -> Iterator[Block]:
@@ -269,8 +272,7 @@ def _point(found: Sweep, name: str, row: int, axes: Sequence[Axis]) -> Pieces:
     names, value = MeasureNames(found.model), found[name][row]
     own = axes
     if found.varied is not None and axes:  # the names that are not varied have their own values
-        grid = next(grid for grid in found.grids if grid.varied == found.varied[row])
-        own = grid.axes
+        own = next(grid.axes for grid in found.grids if grid.varied == found.varied[row])
     if axes and axes[-1].is_time and (times := found[axes[-1].label])[row] == 0:
         own = axes[-1:] if (found[name][times == 0] == value).all() else own  # all start alike
     where = joined(names.setting(a.label, found[a.first][row]) for a in own)
@@ -346,9 +348,7 @@ def _most_sensitive(found: Sensitivity, name: str, names: MeasureNames) -> Piece
         floor = (abs(shares) - errors).max()
     if not np.isfinite(shares + errors).all() or floor <= 0:
         return ()
-    leading = [
-        p for p, top in zip(chosen, (abs(shares) + errors).max(1), strict=True) if top >= floor
-    ]
+    leading = compress(chosen, (abs(shares) + errors).max(1) >= floor)
     k, j = np.unravel_index(abs(shares).argmax(), shares.shape)
     size = math_of(sure_sign(abs(shares[k, j]), errors[k, j], 3))
     when = () if found.time is None else (" at ", *names.setting("t", found.time[defined][j]))

@@ -61,10 +61,8 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
         wanted = [name for name in wanted if sections or name not in _replaced(analysis)]
     names = MeasureNames(analysis.model)
     formulas = FormulaSections(analysis, names, chosen=bool(sections))
-    numbers, results = (
-        NumberSections(analysis, names),
-        ResultSections(analysis, chosen=bool(sections)),
-    )
+    numbers = NumberSections(analysis, names)
+    results = ResultSections(analysis, chosen=bool(sections))
     body: list[list[Block]] = []
     for name in (name for name in wanted if name != "summary"):
         if section := getattr(formulas, name, None):
