@@ -9,6 +9,7 @@ from support import close, diagram
 
 import rpgt
 from rpgt.render.blocks import Figure, Heading, Paragraph, Table
+from rpgt.render.documents.design import roots_of
 from rpgt.render.documents.report.result_sections import trend
 from rpgt.render.documents.report.sections import report_blocks
 from rpgt.render.text import plain
@@ -231,3 +232,18 @@ def test_an_optimum_is_stated_with_its_ranges_and_constraints():
 def test_a_value_that_every_curve_starts_from_names_only_the_time():
     entry = {"study": "sweep", "measure": "reliability", "vary": "x=1,2", "time": "0,1"}
     assert "to 1 (t = 0)." in words(written(unit(entry), "results"))
+
+
+def test_two_break_even_points_that_round_alike_are_told_apart():
+    found = rpgt.break_even(unit(), "(y - 2)*(y - 2.000001)*availability", "y", between=(1, 3))
+    assert plain(roots_of(found, 5)) == "y = 2 and at y = 2.000001"
+
+
+def test_a_setting_keeps_its_fraction_and_each_of_several_tables_its_own_caption():
+    rivals = {"study": "compare", "case": ["y=1", "y=4"], "time": "1,2", "show": "table"}
+    asked = {"measure": ["reliability", "availability"], "set": {"x": "1/3"}, "caption": "Mine"}
+    blocks = written(unit(rivals | asked), "results")
+    assert words(blocks).startswith("Here x = 1/3.")
+    assert [plain(block.caption) for block in blocks if isinstance(block, Table)] == [
+        f"Mine. The {name} of each model over time." for name in asked["measure"]
+    ]
