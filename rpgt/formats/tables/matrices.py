@@ -75,6 +75,11 @@ def _blocks(sheet: Sheet) -> Iterator[_Block]:
         yield _Block(sheet, head, [])
 
 
+def _run_on(left: str, own: str) -> str:
+    """Return a cell's own heading, or else the one that runs on from its left."""
+    return own or left
+
+
 def _family(heading: str) -> str:
     """Return the pattern for which a heading such as wᵢ stands, or nothing."""
     member = re.fullmatch(r"([^\W_]+?)_?[iI]", canonical(heading.strip("$")))
@@ -188,7 +193,7 @@ class _Reader:
         for number, cells in (*spanning, self.head[-1]):
             texts = cells[self.first :]
             if cells is not self.last:
-                texts = list(accumulate(texts, lambda left, own: own or left))
+                texts = list(accumulate(texts, _run_on))
             for k, text in enumerate(texts):
                 with raising_at(self._at(number, self.first + k)):
                     columns[k] = _together(columns[k], self._label(text))
