@@ -104,10 +104,10 @@ def _block(block: FittedBlock, files: Iterator[str]) -> str:
         if not block.level:
             return f"{{\\centering\\LARGE {inline_tex(block.text)}\\par\\bigskip}}"
         label = f"\n\\label{{{anchor(block)}}}" if block.number else ""
-        start = "\\clearpage\\appendix\n" * (block.number == "A")  # no figure floats past it
+        start = "\\appendix\n" * (block.number == "A")
         return f"{start}\\{'sub' * (block.level - 1)}section{{{inline_tex(block.text)}}}{label}"
     if isinstance(block, Paragraph):
-        return inline_tex(block.text)
+        return inline_tex(block.text).replace("$ = ", "$~=~")  # no line ends within "λ = 0.1"
     if isinstance(block, Table):
         widths = block.widened(_widths(block, 9), lambda text: inline_width(text) + _GAP)
         parts = block.split(widths, ROOM)
