@@ -99,6 +99,10 @@ class WorkedDiagram:
         """Return how many paths and circuits the measures are made of."""
         return self._working.size
 
+    def has_more_paths_than(self, most: int) -> bool:
+        """Return whether the measures are made of more paths and circuits than this."""
+        return self._working.exceeds(most)
+
     def circuits(self) -> dict[int, Sequence[Walks]]:
         """Return the primary, secondary, tertiary and deeper circuits, by regenerative state."""
         classified = self._working.circuits.classified

@@ -1,11 +1,14 @@
 """The RPGT working of one diagram as data: p's, μ's, circuits, base state, L's and V's."""
 
 from functools import cached_property
+from itertools import islice
+
+import networkx as nx
 
 from rpgt import limits
 from rpgt.expressions.tree import Expr, add
 from rpgt.model.chain import OverlapError
-from rpgt.model.graph import reachable
+from rpgt.model.graph import graph_of, reachable
 from rpgt.technique.base_state import base_state, require_recurrent
 from rpgt.technique.circuits import Circuits, TooManyCircuitsError
 from rpgt.technique.embedded_chain import Embedded
@@ -118,6 +121,19 @@ class Working:
         if self.overlap:
             return self.lives
         return [*self.cycles, *(self.approaches if self.endings else ()), *self.lives]
+
+    def exceeds(self, most: int) -> bool:
+        """Return whether `size` is above `most`, with no sums built if the paths alone show it."""
+        kernel = self.failure_free.kernel
+        if kernel.failure_is_certain:
+            passing = graph_of(
+                {k: [j for j in kernel.graph[k] if j in kernel.passing] for k in kernel.passing}
+            )
+            roots = (k for k in kernel.chain.start if k in passing)
+            paths = (path for k in roots for path in nx.all_simple_paths(passing, k, set(passing)))
+            if next(islice(paths, most, None), None):
+                return True
+        return self.size > most
 
     @property
     def size(self) -> int:

@@ -65,7 +65,7 @@ def test_reports_compile_with_no_line_off_the_page(tmp_path, monkeypatch, name, 
     rpgt.report(model, tmp_path / "my report.tex", time=time, skip=skip)
     text = typeset(tmp_path / "my report.tex")
     assert model.title in text
-    assert ("There are no numbers" if values else "exact linear solve agree") in text
+    assert re.search("There are no numbers" if values else r"exact linear solve[^.;]* agree", text)
 
 
 @needs_tex

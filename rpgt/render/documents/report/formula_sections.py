@@ -148,7 +148,7 @@ class FormulaSections:
     def _has_working(self) -> bool:
         workings = (WorkedDiagram(self._sheet, diagram.phase) for diagram in self._model.diagrams)
         try:
-            return not self._large and all(each.count_paths() <= _MOST_PATHS for each in workings)
+            return not (self._large or any(w.has_more_paths_than(_MOST_PATHS) for w in workings))
         except LimitError:
             return False
 
