@@ -55,6 +55,8 @@ class Model(Displayed):
     """The clocks that were general before `set`. A report's working keeps them so."""
     results_left_out: int = field(default=0, kw_only=True)
     """How many entries of its mission's [[results]] a phase by itself does not have."""
+    was_set: bool = field(default=False, kw_only=True)
+    """Whether its values are no longer those that its author wrote."""
 
     @classmethod
     def from_dict(cls, source: Mapping[str, object], *, max_states: int = limits.STATES) -> Model:
@@ -424,9 +426,9 @@ def with_values(model: Model, values: Mapping[str, object]) -> Model:
     settings = read_settings(values, model.scope, known, Faults(model.origin))
     source = copied(overridden(model.source, settings))
     if (numbers := numbers_alone(settings, model.parameters)) is None:
-        return _rebuilt(source, model)
-    defaults = {**model.scope.defaults, **numbers}
-    return replace(model, source=source, scope=replace(model.scope, defaults=defaults))
+        return replace(_rebuilt(source, model), was_set=True)
+    scope = replace(model.scope, defaults={**model.scope.defaults, **numbers})
+    return replace(model, source=source, scope=scope, was_set=True)
 
 
 def _warned_of_t(model: Model, parent: Model) -> Model:
@@ -443,8 +445,8 @@ def _rebuilt(source: Table, parent: Model, phase: str = "") -> Model:
     model = build(describing_only(source, ()), parent.origin, parent.max_states)
     source = describing_only(source, _describable(model), phase)
     once_general = (*parent.once_general, *parent.general_clocks)
-    left_out = parent.results_left_out
-    return replace(model, source=source, once_general=once_general, results_left_out=left_out)
+    model = replace(model, results_left_out=parent.results_left_out, was_set=parent.was_set)
+    return replace(model, source=source, once_general=once_general)
 
 
 def _describable(model: Model) -> list[str]:

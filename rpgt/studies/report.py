@@ -73,7 +73,7 @@ class Analysis:
         self.time_check = self._studies_check = Check()
         self._formulas: list[CheckedForms] = []
         self.vary, self.times = vary, times_of(time)
-        self.entries = read_results(self.model.source, model.origin)
+        self.entries, self._was_set = read_results(self.model.source, model.origin), model.was_set
         self.transient = [n for n in self.asked if not model.definitions.is_timeless(n)]
         """The measures that were asked for, and have values only over time."""
 
@@ -206,7 +206,10 @@ class Analysis:
 
     @cached_property
     def results(self) -> list[tuple[Entry, Result]]:
-        """Each entry of [[results]], with the result of its study."""
+        """Each entry of [[results]], with the result of its study.
+
+        One that cannot run is an error, unless the values are not those that it was written for.
+        """
         from rpgt.studies.results import at_entry, result_of
 
         found = []
@@ -214,12 +217,12 @@ class Analysis:
             try:
                 with at_entry(entry, self.model):
                     found.append((entry, result := result_of(entry, self.model, self.asked)))
-            except ModelError as error:
-                if not self.lacking:
+            except (ModelError, LimitError) as error:
+                if not self._was_set:
                     raise
-                skip = worded(command="--skip results", python='skip=["results"]')
-                raise ModelError(*error.faults, f"For the formulas alone, use {skip}.") from None
-            self._include(result.check)
+                warnings.warn(f"{error} This entry is left out.", ModelWarning, stacklevel=2)
+            else:
+                self._include(result.check)
         return found
 
     def one_at_a_time(self) -> Sweep | None:

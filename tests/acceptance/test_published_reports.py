@@ -75,7 +75,12 @@ def test_the_phased_mission_has_its_cut_offs_and_they_are_seen_apart():
     assert np.ptp(figures[1].make().axes[0].get_xlim()) < 10 * np.ptp(expected)
 
 
-def test_a_model_without_numbers_is_told_how_to_leave_its_results_out(tmp_path):
-    with pytest.raises(rpgt.ModelError, match="For the formulas alone, use skip=") as refusal:
-        rpgt.report(rpgt.load(MISSION).set(g_1="general"), tmp_path / "mission.tex")
-    assert str(refusal.value).count(MISSION.name) == 1
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("phased-mission", {"g_1": "general"}), ("feed-plant", {"lambda_*": "lambda", "lambda": 0.1})],
+)
+def test_other_values_cost_only_the_entries_that_cannot_run(name, values, tmp_path):
+    model, path = rpgt.example(name).set(values), tmp_path / "report.html"
+    with pytest.warns(rpgt.ModelWarning, match=r"entry \d: .* This entry is left out"):
+        rpgt.report(model, path, sections=["notation", "results"])
+    assert "States and notation" in path.read_text(encoding="utf-8")
