@@ -7,6 +7,7 @@ Needs Linux and the extras `peers` and `fast`. Exits with 1 if any two answers d
 
 import argparse
 import compileall
+import functools
 import itertools
 import json
 import math
@@ -167,7 +168,7 @@ def grids(limit):
         )
 
 
-def commands(_limit):
+def commands(_limit, repeats):
     header("Whole process", "Time", "Ratio to the first")
     folder = tempfile.TemporaryDirectory()
     report = Path(folder.name, "report.html")
@@ -194,7 +195,9 @@ def commands(_limit):
         model = EXAMPLES / f"{name}.toml"
         work[f"`rpgt report` on {name}, to HTML"] = [*RPGT, "report", model, "-o", report]
     with folder:
-        rounds = [[whole_process(each)[0].seconds for each in work.values()] for _ in range(15)]
+        rounds = [
+            [whole_process(each)[0].seconds for each in work.values()] for _ in range(repeats)
+        ]
     medians = list(map(statistics.median, zip(*rounds, strict=True)))
     for name, seconds in zip(work, medians, strict=True):
         row(name, Timing(seconds), f"{seconds / medians[0]:.2f}")
@@ -283,7 +286,9 @@ def main():
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}")
     parser.add_argument("--limit", type=float, default=30, help="seconds allowed to each peer")
+    parser.add_argument("--rounds", type=int, default=15, help="runs of each whole command")
     options = parser.parse_args()
+    parts["commands"] = functools.partial(commands, repeats=options.rounds)
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
     # pip compiles the peers as it installs them, but not an editable checkout.
