@@ -196,6 +196,7 @@ OF_DISTRIBUTIONS = frozenset({"laplace", "at", "integral"})
 HIGH_POWER = 40
 """Above this, a sum below the line stays whole. Multiplied out it would be slow and unreadable."""
 _MOST_BITS = int(limits.NUMBER_DIGITS * 3.33)
+_MOST_REPEATED = 5_000
 _TIE_BITS = 3_400
 """A constant that is a whole number to this many bits, over 1,000 decimals, is taken to be one."""
 
@@ -435,8 +436,46 @@ def walk(expr: Expr) -> Iterator[Expr]:
 
 def names_in(*exprs: Expr) -> list[str]:
     """Return the names that the expressions use, in order of first use."""
-    found = (node.name for expr in exprs for node in walk(expr) if isinstance(node, Name))
-    return list(dict.fromkeys(found))
+    found, seen, pending = dict[str, None](), set(), list(reversed(exprs))
+    while pending:
+        if isinstance(node := pending.pop(), Name):
+            found[node.name] = None
+        elif id(node) not in seen:  # a named piece is one object, however often it is used
+            seen.add(id(node))
+            pending.extend(reversed(children(node)))
+    return list(found)
+
+
+def operands(expr: Expr) -> tuple[Expr, ...]:
+    """Return the arguments of `and`, `or`, `not` or `atleast`. Any other node has none."""
+    joins = isinstance(expr, Call) and expr.function in ("and", "or", "not", "atleast")
+    return children(expr) if joins else ()
+
+
+def distinct_nodes(
+    *exprs: Expr, parts: Callable[[Expr], Sequence[Expr]] = children
+) -> Iterator[Expr]:
+    """Yield each object once, after its `parts`. Neither sharing nor depth slows or stops it."""
+    seen, pending = set(), [(expr, False) for expr in reversed(exprs)]
+    while pending:
+        node, is_ready = pending.pop()
+        if is_ready:
+            yield node
+        elif id(node) not in seen:
+            seen.add(id(node))
+            pending += [(node, True), *((part, False) for part in reversed(parts(node)))]
+
+
+def is_large(condition: Expr) -> bool:
+    """Whether a condition's pieces are too often repeated, or too deep, to be written out."""
+    sizes: dict[int, tuple[int, int]] = {}
+    for node in distinct_nodes(condition, parts=operands):
+        below = [sizes[id(part)] for part in operands(node)]
+        count, depth = 1 + sum(n for n, _ in below), 1 + max((d for _, d in below), default=0)
+        if count > _MOST_REPEATED + 2 * len(sizes) or depth > limits.NESTING:
+            return True
+        sizes[id(node)] = count, depth
+    return False
 
 
 def rewrite(expr: Expr, change: Callable[[Expr], Expr | None]) -> Expr:

@@ -7,6 +7,7 @@ from rpgt.expressions.names import canonical, tidy
 from rpgt.expressions.parser import parse
 from rpgt.expressions.tree import names_in
 from rpgt.model.diagram import Diagram, variables_of
+from rpgt.model.scope import parse_formula
 from rpgt.model.sections import Keys, Table, misplaced, table, table_at, tables_at
 
 
@@ -37,8 +38,8 @@ def mentioned_names(source: Table, diagrams: Sequence[Diagram]) -> list[str]:
     """Return the names in rules, units, formulas and rewards, whether or not they apply."""
     holders = (source, *tables_at(source, "phases"))
     rates = [parse(rule["rate"]) for holder in holders for rule in tables_at(holder, "rules")]
-    for section in ("formulas", "rewards"):
-        rates += map(parse, table_at(source, section).values())
+    rates += (parse_formula(value, source) for value in table_at(source, "formulas").values())
+    rates += map(parse, table_at(source, "rewards").values())
     if plant := diagrams[0].plant:
         rates += (expr for _, expr in plant.amounts)
     variables = variables_of(diagrams)

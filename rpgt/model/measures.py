@@ -304,14 +304,17 @@ class Shorthand:
         return Call(node.function, tuple(map(self._of_state, (only, *more))))
 
     def _of_state(self, expr: Expr) -> Expr:
-        return tree.substitute(expr, self._scope.defined)
+        return self._scope.filled(expr)
 
     def _name(self, name: str) -> Expr | None:
         """Return a name's definition, if it has one. A measure hides a formula of its name."""
         if name in self._scope.formulas:
             if name in self._measures:
                 return None
-            if self._variables.intersection(names_in(self._scope.defined.get(name, Name(name)))):
+            expr = self._scope.filled(Name(name))
+            if self._variables.intersection(names_in(expr)) or (
+                self._plant and tree.operands(expr)
+            ):
                 raise ModelError(
                     f"{name} has a value in each state. Write probability({name}) or mean({name})."
                 )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from rpgt.errors import Code, Fault, Faults, KeyPath, ModelError, Place, listed, quoted, suggest
-from rpgt.expressions.names import checked, tidy
+from rpgt.expressions.names import canonical, checked, tidy
 from rpgt.expressions.tree import Expr, Num, names_in
 
 Table = Mapping[str, object]
@@ -138,6 +138,18 @@ def in_dependency_order(
         circle = " → ".join(reversed(error.args[1]))
         fault = f"{what} are defined in a circle: {circle}. Give one of them a value of its own."
         raise ModelError(Fault(fault, path_of(error.args[1][-1]))) from None
+
+
+def is_word(value: object, word: str) -> bool:
+    """Return whether a value is this word, however it is spaced or capitalised."""
+    return tidy(str(value)).lower() == word
+
+
+def is_unlimited(size: object, source: Table) -> bool:
+    """Return whether a crew's size is "unlimited". A constant of that name comes first."""
+    sections = (table_at(source, key) for key in ("constants", "formulas"))
+    names = (canonical(str(name)) for section in sections for name in section)
+    return is_word(size, "unlimited") and canonical(str(size)) not in names
 
 
 def whole_number(expr: Expr) -> int:

@@ -5,7 +5,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from rpgt.errors import Fault, Faults, ModelError, Place, located, quoted
 from rpgt.expressions.parser import parse_call
-from rpgt.model.sections import Keys, Table, table_at, tables_at, written_transitions
+from rpgt.model.scope import calls_on_units, parse_formula
+from rpgt.model.sections import (
+    Keys,
+    Table,
+    is_unlimited,
+    is_word,
+    table_at,
+    tables_at,
+    written_transitions,
+)
 
 _NEW_SECTIONS = (*Keys.ABOUT_NAMES, "position", "units", "formulas", "rewards", "ranges")
 _NEW_DISTRIBUTIONS = ("hyperexponential", "hazard")
@@ -40,6 +49,14 @@ def lowest_format(source: Table) -> int:
 def _keys_of_format_3(source: Table) -> Iterator[str]:
     if "results" in source:
         yield "[[results]]"
+    if is_word(table_at(source, "system").get("while_failed"), "freeze"):
+        yield 'while_failed = "freeze"'
+    if any(is_unlimited(crew.get("size"), source) for crew in tables_at(source, "crews")):
+        yield 'size = "unlimited"'
+    for value in table_at(source, "formulas").values() if "units" in source else ():
+        if "(" in str(value):
+            calls = calls_on_units(parse_formula(value, source))
+            yield from (f"{function}(...) in [formulas]" for function in calls)
 
 
 def _keys_of_format_2(source: Table) -> Iterator[str]:

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
 
 from rpgt.errors import ModelError, Place, listed
-from rpgt.expressions.tree import Expr
+from rpgt.expressions.tree import Call, Expr, distinct_nodes, is_large
 
 IN_WORKING_ORDER = ("up", "reduced")
 UNIT_STATUSES = (*IN_WORKING_ORDER, "service", "out")
+WHILE_FAILED = ("suspend", "continue", "freeze")
 SHOCKS = ("standby_fails", "start", "common_cause")
 """The keys for the ways to fail that are not transitions of the unit's own diagram."""
 
@@ -86,11 +88,24 @@ class Crew:
     interrupt: str
     """One of never, resume and restart."""
     given: frozenset[str]
+    is_unlimited: bool = False
+    """If so, `size` is the number of single units that it serves, so that none ever waits."""
+
+
+class Subsystem(NamedTuple):
+    """One of the terms that `works` joins by `and`, with its units by position."""
+
+    units: tuple[int, ...]
+    works: Expr
 
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """Units, crews and conditions. In a condition a unit is a `Name`, and `atleast` a `Call`."""
+    """Units, crews and conditions. In a condition a unit is a `Name`, and `atleast` a `Call`.
+
+    A named piece of a condition is one object, which all its uses share. Written out, a condition
+    may be enormous, so go through it with `distinct_nodes`.
+    """
 
     units: tuple[Unit, ...]
     crews: tuple[Crew, ...]
@@ -100,12 +115,36 @@ class Plant:
     """None stands for the default: every single unit is in an up state."""
     down: Expr
     capacity: Expr
-    suspends: bool
-    """Whether units neither fail nor age while the system is stopped."""
+    while_failed: str
+    """One of `WHILE_FAILED`."""
     given: frozenset[str]
     """The keys of [system] that the user wrote."""
     copies: Mapping[str, str] = field(default_factory=dict)
     """Where several single units age by one clock at once: each copy's name, and that clock's."""
+    pieces: Mapping[str, Expr] = field(default_factory=dict)
+    """The named pieces in the conditions, each after those that it uses."""
+    subsystems: tuple[Subsystem, ...] = ()
+    """Under freeze, the subsystems in series. Each unit is in one, and nothing ties two."""
+
+    @property
+    def suspends(self) -> bool:
+        """Whether units in working order neither fail nor age while the system is stopped."""
+        return self.while_failed != "continue"
+
+    @property
+    def conditions(self) -> dict[str, Expr]:
+        """The conditions by their keys in [system], without the default for `full`."""
+        found = {"works": self.works, "full": self.full, "down": self.down}
+        return {key: condition for key, condition in found.items() if condition is not None}
+
+    @cached_property
+    def has_large_condition(self) -> bool:
+        """Whether a condition is too large to be written out."""
+        return any(map(is_large, self.conditions.values()))
+
+    def runs_short(self, crew: Crew) -> bool:
+        """Return whether a crew has fewer repairmen than single units to serve."""
+        return crew.size < sum(self.units[u].count for u in crew.ranks)
 
     @property
     def amounts(self) -> list[tuple[Place, Expr]]:
@@ -121,6 +160,15 @@ class Plant:
 def system_place(key: str) -> Place:
     """Return the place of a key of [system]."""
     return Place(f"[system] {key}", "system", key)
+
+
+def terms_in_series(condition: Expr) -> list[Expr]:
+    """Return the terms that a condition joins by `and`, through brackets and named pieces."""
+
+    def joined(node: Expr) -> tuple[Expr, ...]:
+        return node.arguments if isinstance(node, Call) and node.function == "and" else ()
+
+    return [node for node in distinct_nodes(condition, parts=joined) if not joined(node)]
 
 
 def calling_order(units: Sequence[Unit]) -> list[int]:

@@ -1,15 +1,36 @@
 """What a state of a plant counts, and `working(pump)` and its kin in terms of those counts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 from rpgt.errors import ModelError, listed, suggest
 from rpgt.expressions import tree
 from rpgt.expressions.names import canonical, state_name
 from rpgt.expressions.parser import OF_UNITS
 from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Num, Text, rewrite
+from rpgt.model.conditions import Reader, Value, Values, reader
 from rpgt.model.plant.description import Plant
 
-_CONNECTIVES = ("and", "or", "not")
+_HOLDS: Mapping[str, Callable[[Sequence[Value]], bool]] = {
+    "and": all,
+    "or": any,
+    "not": lambda values: not values[0],
+    "atleast": lambda values: sum(map(bool, values[1:])) >= values[0],
+}
+
+
+class _Variables(tuple[str, ...]):
+    """Names in order, among which one is found at once, even if there are thousands."""
+
+    @cached_property
+    def _positions(self) -> dict[object, int]:
+        return {name: k for k, name in enumerate(self)}
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._positions
+
+    def index(self, name: object, *_: object) -> int:
+        return self._positions[name]
 
 
 class Tally:
@@ -21,7 +42,11 @@ class Tally:
         self.numbers: dict[tuple[int, int], int] = {}
         """The position in `variables`, by unit and state. Likewise `attendances`."""
         self.attendances: dict[tuple[int, int], int] = {}
-        names: list[str] = []
+        self.unit = unit_finder([unit.name for unit in plant.units])
+        self._crews = {canonical(crew.name): crew for crew in plant.crews}
+        self._translations: dict[int, tuple[Expr, Expr]] = {}
+        """By `id`, each piece of a condition and its translation. Held here, it keeps its id."""
+        names: dict[str, int] = {}
         for stem, u in self.units.items():
             for s, state in enumerate(plant.units[u].states):
                 name = f"{stem}_{state.name}"
@@ -29,7 +54,7 @@ class Tally:
                 self.numbers[u, s] = _appended(names, name)
                 if state.status == "service":
                     self.attendances[u, s] = _appended(names, f"{name}_attended")
-        self.variables = tuple(names)
+        self.variables: tuple[str, ...] = _Variables(names)
 
     def working(self, unit: int) -> Expr:
         """Return the expression for how many of a unit are in working order."""
@@ -42,17 +67,65 @@ class Tally:
 
     def attended(self, unit: int, state: int | None = None) -> Expr:
         """Return the expression for how many of a unit are under repair, perhaps in one state."""
-        places = (k for (u, s), k in self.attendances.items() if u == unit and state in (None, s))
+        states = range(len(self._plant.units[unit].states)) if state is None else [state]
+        places = (self.attendances[unit, s] for s in states if (unit, s) in self.attendances)
         return tree.add(Name(self.variables[k]) for k in places)
 
     def translated(self, condition: Expr) -> Expr:
-        """Return a condition as written, in terms of the variables."""
-        if isinstance(condition, Name) and condition.name in self.units:
-            unit = self.units[condition.name]
+        """Return a condition as written, in terms of the variables. Shared pieces stay shared."""
+        known = self._translations
+
+        def new_operands(node: Expr) -> Sequence[Expr]:
+            return () if id(node) in known else tree.operands(node)
+
+        for node in tree.distinct_nodes(condition, parts=new_operands):
+            if id(node) not in known:
+                parts = [known[id(part)][1] for part in tree.operands(node)]
+                known[id(node)] = node, self._joined(node, parts) if parts else self._test(node)
+        return known[id(condition)][1]
+
+    def _test(self, node: Expr) -> Expr:
+        """Translate a unit's name or a comparison."""
+        if isinstance(node, Name) and node.name in self.units:
+            unit = self.units[node.name]
             return tree.call(">=", self.working(unit), tree.number(self._plant.units[unit].need))
-        if isinstance(condition, Call) and condition.function in _CONNECTIVES:
-            return tree.call(condition.function, *map(self.translated, condition.arguments))
-        return self.amount(condition)
+        return self.amount(node)
+
+    def _joined(self, node: Expr, parts: Sequence[Expr]) -> Expr:
+        """Join translated parts as `node` joins its own."""
+        assert isinstance(node, Call)
+        if node.function == "atleast":
+            return self._atleast(parts[0], parts[1:])
+        return tree.call(node.function, *parts)
+
+    def reader(self, condition: Expr) -> Reader:
+        """Return a function of the variables that tells whether a written condition holds."""
+        if not tree.is_large(condition):
+            return reader(self.translated(condition), self.variables)
+        nodes = list(tree.distinct_nodes(condition, parts=tree.operands))
+        tests = {id(node): self.reader(node) for node in nodes if not tree.operands(node)}
+
+        def holds(values: Values) -> Value:  # each piece is worked out once
+            known = {key: test(values) for key, test in tests.items()}
+            for node in nodes:
+                if isinstance(node, Call) and id(node) not in tests:
+                    known[id(node)] = _HOLDS[node.function]([known[id(a)] for a in node.arguments])
+            return known[id(condition)]
+
+        return holds
+
+    def units_in(self, *exprs: Expr) -> list[int]:
+        """Return the positions of the units that these conditions or rates depend on."""
+        found: set[int] = set()
+        for node in tree.distinct_nodes(*exprs):
+            if isinstance(node, Name) and node.name in self.units:
+                found.add(self.units[node.name])
+            elif isinstance(node, Call) and node.function in OF_UNITS:
+                crew = self._crews.get(canonical(name := names_given(node)[0]))
+                found.update(
+                    crew.ranks if crew and node.function == "attended" else [self.unit(name)]
+                )
+        return sorted(found)
 
     def amount(self, expr: Expr) -> Expr:
         """Return a rate or a number as written, in terms of the variables."""
@@ -67,13 +140,11 @@ class Tally:
             )
         if not isinstance(node, Call):
             return None
-        if node.function in _CONNECTIVES:
+        if tree.operands(node):
             return self.translated(node)
         if node.function == "if":
             test, *choices = node.arguments
             return tree.call("if", self.translated(test), *map(self.amount, choices))
-        if node.function == "atleast":
-            return self._atleast(node.arguments[0], node.arguments[1:])
         if node.function == "failures":
             raise ModelError("failures(...) is a measure by itself, and cannot stand here.")
         return self._count(node) if node.function in OF_UNITS else None
@@ -86,14 +157,13 @@ class Tally:
                 f"atleast({least.value}, ...) lists only {len(conditions)}, so it never holds. "
                 f"It counts each name once: for identical units, write need = {least.value}."
             )
-        holding = (tree.call("if", self.translated(each), ONE, ZERO) for each in conditions)
-        return tree.call(">=", tree.add(holding), least)
+        holding = [tree.call("if", each, ONE, ZERO) for each in conditions]
+        return tree.call(">=", tree.sum_of(holding), least)  # `add` would hash each piece in full
 
     def _count(self, call: Call) -> Expr:
         first, *rest = names_given(call)
-        crews = {canonical(crew.name): crew for crew in self._plant.crews}
-        if call.function == "attended" and not rest and canonical(first) in crews:
-            return tree.add(map(self.attended, crews[canonical(first)].ranks))
+        if call.function == "attended" and not rest and canonical(first) in self._crews:
+            return tree.add(map(self.attended, self._crews[canonical(first)].ranks))
         unit = self.unit(first)
         if call.function == "working":
             return self.working(unit)
@@ -101,10 +171,6 @@ class Tally:
             return self.attended(unit)
         state = self._state(unit, rest[0])
         return (self.number if call.function == "number" else self.attended)(unit, state)
-
-    def unit(self, name: str) -> int:
-        """Return the position of the unit that has this name."""
-        return find_unit([unit.name for unit in self._plant.units], name)
 
     def _state(self, unit: int, name: str) -> int:
         owner = self._plant.units[unit]
@@ -115,14 +181,17 @@ class Tally:
         return names.index(state_name(name))
 
 
-def find_unit(names: Iterable[str], name: object) -> int:
-    """Return the position of a unit by its name, or refuse with the likeliest name."""
-    known = list(names)
-    for position, candidate in enumerate(known):
-        if canonical(candidate) == canonical(str(name)):
-            return position
-    choice = suggest(str(name), known, f"The units are {listed(known)}.")
-    raise ModelError(f"there is no unit {name}.{choice}")
+def unit_finder(names: Sequence[str]) -> Callable[[object], int]:
+    """Return a function that gives a unit's position, or refuses with the likeliest name."""
+    positions = {canonical(name): u for u, name in enumerate(names)}
+
+    def find(name: object) -> int:
+        if (key := canonical(str(name))) not in positions:
+            choice = suggest(str(name), names, f"The units are {listed(names)}.")
+            raise ModelError(f"there is no unit {name}.{choice}")
+        return positions[key]
+
+    return find
 
 
 def names_given(call: Call) -> list[str]:
@@ -133,12 +202,11 @@ def names_given(call: Call) -> list[str]:
     return names
 
 
-def _appended(names: list[str], name: str) -> int:
+def _appended(names: dict[str, int], name: str) -> int:
     """Append a name, made unique with underscores, and return its position."""
     while name in names:
         name += "_"
-    names.append(name)
-    return len(names) - 1
+    return names.setdefault(name, len(names))
 
 
 def in_variables(measure: Expr, plant: Plant) -> Expr:

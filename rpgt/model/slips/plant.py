@@ -42,10 +42,12 @@ def warnings_about_plant(
                 f'place of {main}. Write a condition such as works = "{main} or {unit.name}".',
                 ("system", "works"),
             )
+    if plant.has_large_condition:
+        return  # the other checks would write it out
     checks = [warnings_about_redundancy(diagram, plant)]
     if "while_failed" not in plant.given:
         checks.append(_check_suspension(diagram, plant))
-    if not source.get("crews"):
+    if not source.get("crews") and not plant.subsystems:
         checks.append(_check_one_repairman(diagram, plant, scope))
     if not diagram.failed and "down" in plant.given:
         checks.append(_check_planned_stops(diagram, plant))
@@ -57,8 +59,8 @@ def warnings_about_plant(
 
 def _check_no_account(plant: Plant) -> Iterator[str]:
     """Warn of a unit that no condition or rate mentions, whose failure so has no effect."""
-    exprs = [plant.works, plant.full or ONE, plant.down, *(expr for _, expr in plant.amounts)]
-    texts = (node.text for expr in exprs for node in walk(expr) if isinstance(node, Text))
+    exprs = [*plant.conditions.values(), *(expr for _, expr in plant.amounts)]
+    texts = (node.text for node in tree.distinct_nodes(*exprs) if isinstance(node, Text))
     mentioned = {*names_in(*exprs), *map(canonical, texts)}
     names = [unit.name for unit in plant.units if canonical(unit.name) not in mentioned]
     if names:

@@ -148,7 +148,8 @@ def _diagram(plant: Plant, scope: Scope, most: int) -> Diagram:
     named = (name for unit in plant.units for each in unit.transitions for name in each.events)
     events = tuple(dict.fromkeys((*named, *scope.clocks)))
     diagram = None
-    if not lookup.has_ages and search.finds_more_than(limits.STEP_STATES):
+    suits_arrays = not (lookup.has_ages or plant.has_large_condition)
+    if suits_arrays and search.finds_more_than(limits.STEP_STATES):
         from rpgt.model.building.units.large.diagram import large_diagram  # numpy is slow to load
 
         diagram = large_diagram(search, scope)

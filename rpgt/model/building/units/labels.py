@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import product
+from string import digits
 
 from rpgt.model.building.units.states import ClockCopy, PlantState, Role, SingleUnit
 from rpgt.model.grouping import grouped
@@ -14,21 +16,24 @@ _SHORT = 3
 def symbols_for(names: Sequence[str]) -> list[str]:
     """Return a short symbol for each unit, with as few letters as tell the units apart."""
     capitals = [name.upper() for name in names]
-    symbols = [_abbreviated(name, capitals) for name in capitals]
+    stems: dict[str, set[str]] = {}
+    for name, k in product(capitals, range(1, _SHORT + 1)):
+        stems.setdefault(name[:k], set()).add(name.rstrip(digits))
+    symbols = [_abbreviated(name, stems) for name in capitals]
     usable = len(set(symbols)) == len(symbols) and all(s != s.lower() for s in symbols)
     return symbols if usable else [f"U{k}" for k, _ in enumerate(names, 1)]
 
 
-def _abbreviated(name: str, names: Sequence[str]) -> str:
+def _abbreviated(name: str, stems: Mapping[str, set[str]]) -> str:
+    """Shorten a name. `stems` has the names that begin in each way, less their last digits."""
     if len(name) <= 2:
         return name
     stem, bar, ending = name.rpartition("_")
     if bar and stem and ending:
         return stem[0] + (ending if ending.isdecimal() else ending[0])
-    stem = name.rstrip("0123456789")
-    others = [other for other in names if other.rstrip("0123456789") != stem]
+    stem = name.rstrip(digits)
     starts = (stem[:k] for k in range(1, _SHORT + 1))
-    start = next((s for s in starts if not any(other.startswith(s) for other in others)), stem)
+    start = next((s for s in starts if stems[s] == {stem}), stem)
     return start + name.removeprefix(stem)
 
 

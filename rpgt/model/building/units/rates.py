@@ -1,6 +1,6 @@
 """A plant's conditions and rates, as functions of the counts of its units."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple, TypeVar
@@ -47,7 +47,10 @@ class PlantRates:
         full = self._all_up() if plant.full is None else plant.full
         written = {"works": plant.works, "down": plant.down, "full": full}
         tests = {key: self.tally.translated(each) for key, each in written.items()}
-        self._works, self._down, self._full = map(self._condition, tests, tests.values())
+        self._works, self._down, self._full = map(self._condition, written, written.values())
+        self._subsystems = [
+            (self._condition("works", works), frozenset(units)) for units, works in plant.subsystems
+        ]
         failed, reduced = (tree.call("not", tests[key]) for key in ("works", "full"))
         self.statuses = {"down": tests["down"], "failed": failed, "reduced": reduced}
         """What `status` tests, as conditions in order."""
@@ -82,6 +85,11 @@ class PlantRates:
         """Return whether units in working order neither fail nor age, as the system is stopped."""
         return self._plant.suspends and bool(self._down(values) or not self._works(values))
 
+    def unfrozen(self, values: Values) -> Container[int]:
+        """Return the units that can move: all, or under freeze those of the failed subsystem."""
+        failed = (units for works, units in self._subsystems if not works(values))
+        return next(failed, range(len(self._plant.units)))
+
     def counts_in(self, *exprs: Expr) -> list[int]:
         """Return the positions of the variables that these amounts depend on."""
         names = tree.names_in(*map(self.tally.amount, exprs))
@@ -98,7 +106,7 @@ class PlantRates:
         return tree.call("==", tree.add(others), ZERO)
 
     def _condition(self, key: str, test: Expr) -> Callable[[Values], object]:
-        return _placed(system_place(key), reader(test, self.variables), {})
+        return _placed(system_place(key), self.tally.reader(test), {})
 
     def _per_state(
         self, place: Place, expr: Expr, finish: Callable[[Expr], T]

@@ -1,28 +1,41 @@
 """Reading [units], [crews] and [system], and checking the plant as a whole."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rpgt import limits
-from rpgt.errors import Code, Fault, Faults, ModelError, Place, listed, quoted, suggest
+from rpgt.errors import Code, Fault, Faults, ModelError, Place, listed, quoted, raising_at, suggest
 from rpgt.expressions import tree
 from rpgt.expressions.names import canonical, state_name, tidy
 from rpgt.expressions.parser import parse_of_units
-from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Num, names_in, substitute
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Num, names_in
 from rpgt.model.building.listing import listed_transitions, read_options, transition_entry
+from rpgt.model.building.units.freezing import with_subsystems
 from rpgt.model.building.units.labels import symbols_for
 from rpgt.model.diagram import find_state
+from rpgt.model.grouping import grouped
 from rpgt.model.plant import description
 from rpgt.model.plant.description import SHOCKS, Crew, Plant, Unit, UnitState, UnitTransition
-from rpgt.model.plant.tally import Tally, find_unit
+from rpgt.model.plant.tally import Tally, unit_finder
 from rpgt.model.scope import Scope, plain
-from rpgt.model.sections import Table, as_list, declared, keyed, picked, table, whole_number
+from rpgt.model.sections import (
+    Table,
+    as_list,
+    declared,
+    is_unlimited,
+    keyed,
+    picked,
+    table,
+    whole_number,
+)
 
 _OWN_DIAGRAM = ("states", "transitions", "fails_to")
 UNIT_KEYS = ("fails", "repair", "count", "running", "need", "standby_for", *SHOCKS, *_OWN_DIAGRAM)
 CREW_KEYS = ("size", "serves", "priority", "interrupt")
 SYSTEM_KEYS = ("works", "full", "down", "capacity", "while_failed")
 _MEAN_TIMES = {"mttf": "fails", "mtbf": "fails", "mttr": "repair"}
+_Finder = Callable[[object], int]
 _Diagram = tuple[tuple[UnitState, ...], tuple[UnitTransition, ...]]
 
 
@@ -33,7 +46,7 @@ def read_units(source: Table, scope: Scope, faults: Faults) -> tuple[Unit, ...]:
         example = 'pump = { fails = "lambda", repair = "mu" }'
         faults.add(Place.section("units"), f"there are none. Write one as {example}.")
     names = [typed for _, typed, _ in entries]
-    units = []
+    units, find = [], unit_finder(names)
     for (name, typed, value), symbol in zip(entries, symbols_for(names), strict=True):
         place = Place.entry("unit", typed)
         if name in scope:
@@ -42,16 +55,16 @@ def read_units(source: Table, scope: Scope, faults: Faults) -> tuple[Unit, ...]:
         if not isinstance(value, Mapping):
             faults.add(place, f'write it as {typed} = {{ fails = "...", repair = "..." }}.')
             continue
-        units.append(_UnitReader(typed, value, scope, faults).unit(symbol, names))
+        units.append(_UnitReader(typed, value, scope, faults).unit(symbol, find))
     if len(faults) == before:
         with faults.at(Place.section("units")):
             description.calling_order(units)
     return tuple(units)
 
 
-def read_expression(value: object, scope: Scope) -> Expr:
+def read_expression(value: object, scope: Scope, *, is_condition: bool = False) -> Expr:
     """Parse an expression that may name units, and fill in the model's definitions."""
-    return substitute(parse_of_units(value), scope.defined)
+    return scope.filled(parse_of_units(value), is_condition=is_condition)
 
 
 def read_count(value: object, scope: Scope, least: int) -> int:
@@ -73,7 +86,7 @@ class _UnitReader:
         rates = {_MEAN_TIMES.get(key, key): value for key, value in entry.items()}
         self._entry = keyed(rates, UNIT_KEYS, Place.entry("unit", name), faults)
 
-    def unit(self, symbol: str, names: Sequence[str]) -> Unit:
+    def unit(self, symbol: str, find: _Finder) -> Unit:
         own = any(key in self._entry for key in _OWN_DIAGRAM)
         states, transitions = self._own_diagram() if own else self._fails_and_repair()
         count = self._number("count", 1, 0)
@@ -87,7 +100,7 @@ class _UnitReader:
             transitions=transitions,
             has_own_diagram=own,
             standby_fails=self._plain("standby_fails", ZERO),
-            standby_for=tuple(dict.fromkeys(self._standby_for(names))),
+            standby_for=tuple(dict.fromkeys(self._standby_for(find))),
             start=self._plain("start", ONE),
             common_cause=self._plain("common_cause", ZERO),
             fails_to=None,
@@ -129,10 +142,10 @@ class _UnitReader:
             self._fault(key, fault + remedy * (key == "standby_fails"))
         return expr
 
-    def _standby_for(self, names: Sequence[str]) -> Iterator[int]:
+    def _standby_for(self, find: _Finder) -> Iterator[int]:
         for name in as_list(self._entry.get("standby_for", [])):
             with self._faults.at(Place.key("standby_for")):
-                yield find_unit(names, name)
+                yield find(name)
 
     def _fails_and_repair(self) -> _Diagram:
         """Return the two-state diagram of a unit that has `fails` and perhaps `repair`."""
@@ -208,11 +221,11 @@ def read_plant(source: Table, scope: Scope, faults: Faults) -> Plant | None:
     exprs: dict[str, Expr] = {}
     for key in picked(system, *SYSTEM_KEYS[:-1]):
         with faults.at(description.system_place(key)):
-            value = system[key]
-            exprs[key] = read_expression(int(value) if isinstance(value, bool) else value, scope)
-    suspends = True
+            value = int(flag) if isinstance(flag := system[key], bool) else flag
+            exprs[key] = read_expression(value, scope, is_condition=key != "capacity")
+    while_failed = "suspend"
     with faults.at(description.system_place("while_failed")):
-        suspends = _one_of(system.get("while_failed"), ("suspend", "continue")) == "suspend"
+        while_failed = _one_of(system.get("while_failed"), description.WHILE_FAILED)
     everything = [Name(canonical(unit.name)) for unit in units]
     default = Call("and", tuple(everything)) if len(units) > 1 else everything[0]
     plant = Plant(
@@ -222,11 +235,22 @@ def read_plant(source: Table, scope: Scope, faults: Faults) -> Plant | None:
         full=exprs.get("full"),
         down=exprs.get("down", ZERO),
         capacity=exprs.get("capacity", ONE),
-        suspends=suspends,
+        while_failed=while_failed,
         given=frozenset(system),
+        pieces=_pieces(scope, *(exprs[key] for key in exprs if key != "capacity")),
     )
     _check_expressions(plant, scope, faults)
+    if while_failed == "freeze" and len(faults) == before:
+        with faults.at(description.system_place("while_failed")):
+            plant = with_subsystems(plant, scope, has_crews=bool(source.get("crews")))
     return plant if len(faults) == before else None
+
+
+def _pieces(scope: Scope, *conditions: Expr) -> dict[str, Expr]:
+    """Return the formulas that are pieces of these conditions, each after those that it uses."""
+    names = {id(scope.defined[name]): name for name in reversed(list(scope.formulas))}
+    nodes = tree.distinct_nodes(*conditions, parts=tree.operands)
+    return {names[id(n)]: n for n in nodes if id(n) in names and isinstance(n, Call)}
 
 
 def _one_of(value: object, choices: Sequence[str]) -> str:
@@ -245,18 +269,21 @@ def _crews(source: Table, units: Sequence[Unit], scope: Scope, faults: Faults) -
         alone = Crew("repairman", 1, dict.fromkeys(needy, 0), "never", frozenset())
         return (alone,) if needy else ()
     before, crews = len(faults), []
+    find, taken = unit_finder([unit.name for unit in units]), {canonical(u.name) for u in units}
     for name, typed, value in declared(source, "crews", faults):
         if name in CREW_KEYS and not isinstance(value, dict):
             fault = f"{typed} belongs to a crew. Put it under a name: [crews.fitter]."
             faults.add(Place("[crews]", "crews", typed), fault)
-        elif name in (canonical(unit.name) for unit in units):
+        elif name in taken:
             fault = "a unit has that name. Rename one of the two."
             faults.add(Place.entry("crew", typed), fault, Code.BAD_NAME)
         else:
             entry = keyed(value, CREW_KEYS, Place.entry("crew", typed), faults)
-            crews.append(_crew(typed, entry, units, scope, faults))
+            unlimited = is_unlimited(entry.get("size"), source)
+            crews.append(_crew(typed, entry, unlimited, units, find, scope, faults))
+    servers = grouped(((u, crew.name) for crew in crews for u in crew.ranks), lambda pair: pair[0])
     for u in needy if len(faults) == before else ():
-        names = [crew.name for crew in crews if u in crew.ranks]
+        names = [name for _, name in servers.get(u, ())]
         if not names:
             faults.add(units[u].place(), "no crew serves it. Add it to a crew's serves.")
         elif len(names) > 1:
@@ -268,16 +295,24 @@ def _crews(source: Table, units: Sequence[Unit], scope: Scope, faults: Faults) -
     return tuple(crews)
 
 
-def _crew(name: str, entry: Table, units: Sequence[Unit], scope: Scope, faults: Faults) -> Crew:
-    faults, names = faults.within(Place.entry("crew", name)), [unit.name for unit in units]
-    size, interrupt, served = 1, "never", list(range(len(units)))
+def _crew(
+    name: str,
+    entry: Table,
+    unlimited: bool,
+    units: Sequence[Unit],
+    find: _Finder,
+    scope: Scope,
+    faults: Faults,
+) -> Crew:
+    faults, size, interrupt = faults.within(Place.entry("crew", name)), 1, "never"
+    served: Collection[int] = range(len(units))
     ranks: dict[int, int] = {}
     with faults.at(Place.key("size")):
-        size = read_count(entry.get("size", 1), scope, 0)
+        size = 1 if unlimited else _size(entry.get("size", 1), scope)
     with faults.at(Place.key("serves")):
-        served = [find_unit(names, each) for each in as_list(entry.get("serves", names))]
+        served = set(map(find, as_list(entry["serves"]))) if "serves" in entry else served
     with faults.at(Place.key("priority")):
-        ranks = dict(_priorities(entry.get("priority", []), names, served))
+        ranks = dict(_priorities(entry.get("priority", []), units, find, served))
     last = len(ranks)
     ranks = {u: ranks.get(u, last) for u in sorted(served) if units[u].needs_crew}
     levels = sorted(set(ranks.values()))
@@ -285,21 +320,31 @@ def _crew(name: str, entry: Table, units: Sequence[Unit], scope: Scope, faults: 
         interrupt = _one_of(entry.get("interrupt"), ("never", "resume", "restart"))
         if interrupt == "restart":
             _check_restartable([units[u] for u in ranks if ranks[u] > levels[0]], scope)
-    ranks = {u: levels.index(rank) for u, rank in ranks.items()}
-    return Crew(name, size, ranks, interrupt, frozenset(entry))
+    ranks = {u: bisect_left(levels, rank) for u, rank in ranks.items()}
+    if unlimited:
+        size = max(sum(units[u].count for u in ranks), 1)
+    return Crew(name, size, ranks, interrupt, frozenset(entry), unlimited)
+
+
+def _size(value: object, scope: Scope) -> int:
+    """Read a number of repairmen, and tell one who meant "unlimited" how to write it."""
+    try:
+        return read_count(value, scope, 0)
+    except ModelError as error:
+        raise ModelError(f'{error} For a crew that never runs short, write "unlimited".') from None
 
 
 def _priorities(
-    value: object, names: Sequence[str], served: Sequence[int]
+    value: object, units: Sequence[Unit], find: _Finder, served: Collection[int]
 ) -> Iterator[tuple[int, int]]:
     """Yield each unit in a crew's `priority` with its rank, 0 being the most urgent."""
     seen = set()
     for rank, equals in enumerate(as_list(value)):
-        for unit in (find_unit(names, name) for name in as_list(equals)):
+        for unit in map(find, as_list(equals)):
             if unit in seen:
-                raise ModelError(f"{names[unit]} is listed twice. Keep one of its places.")
+                raise ModelError(f"{units[unit].name} is listed twice. Keep one of its places.")
             if unit not in served:
-                raise ModelError(f"this crew does not serve {names[unit]}. Add it to serves.")
+                raise ModelError(f"this crew does not serve {units[unit].name}. Add it to serves.")
             seen.add(unit)
             yield unit, rank
 
@@ -318,9 +363,9 @@ def _check_restartable(units: Sequence[Unit], scope: Scope) -> None:
 def _check_expressions(plant: Plant, scope: Scope, faults: Faults) -> None:
     """Check the names and functions in all the plant's conditions and rates."""
     tally = Tally(plant)
-    for key, condition in (("works", plant.works), ("full", plant.full), ("down", plant.down)):
-        with faults.at(description.system_place(key)):
-            _check_condition(tally.translated(condition or ONE), tally, scope)
+    for key, condition in plant.conditions.items():
+        with faults.at(""):
+            _check_pieces(condition, description.system_place(key), plant, tally, scope)
     for place, expr in plant.amounts:
         with faults.at(place):
             amount = tally.amount(expr)
@@ -334,10 +379,25 @@ def _check_expressions(plant: Plant, scope: Scope, faults: Faults) -> None:
             description.system_place("capacity"),
             f"{clocks[0]} is a clock. Give a share, from 0 to 1.",
         )
-    written = names_in(*(expr for _, expr in plant.amounts))
+    written = set(names_in(*(expr for _, expr in plant.amounts)))
     for name in (name for name in tally.variables if name in scope or name in written):
         fault = "the diagram counts units under that name. Choose another."
         faults.add(Place(name, "parameters", name), fault, Code.BAD_NAME)
+
+
+def _check_pieces(condition: Expr, place: Place, plant: Plant, tally: Tally, scope: Scope) -> None:
+    """Check a condition. A fault is placed at the first piece that has it, or else at `place`."""
+    try:
+        with raising_at(place):
+            _check_condition(tally.translated(condition), tally, scope)
+    except ModelError:
+        for name, piece in plant.pieces.items():
+            with raising_at(Place.entry("formula", name)):
+                tally.translated(piece)
+                own = (scope.defined.get(n, Name(n)) for n in names_in(scope.formulas[name]))
+                for part in (part for part in own if not tree.operands(part)):
+                    _check_condition(tally.translated(part), tally, scope)
+        raise
 
 
 def _check_condition(condition: Expr, tally: Tally, scope: Scope) -> None:

@@ -196,8 +196,9 @@ class TransitionFinder:
     def _by_units(self, state: PlantState, values: Values) -> Iterator[_FirstStep]:
         """Yield the first steps of the units that no repairman attends."""
         rates, live = self._rates, not self._rates.is_suspended(values)
+        unfrozen = rates.unfrozen(values)
         for (single, role), number in state.groups:
-            if role == Role.OUT or (live and role == Role.RUNNING):
+            if (role == Role.OUT and single.unit in unfrozen) or (live and role == Role.RUNNING):
                 for transition, cause in rates.exits[single.unit][single.state](values):
                     draft = MutablePlantState(self._lookup, state)
                     after, fired = self._outcome(draft, single, transition, cause)
@@ -213,10 +214,12 @@ class TransitionFinder:
 
     def _by_repairmen(self, state: PlantState, values: Values) -> Iterator[_FirstStep]:
         """Yield the first steps of the jobs that are attended."""
+        unfrozen = self._rates.unfrozen(values)
         for queue in state.queues:
             first = 0  # the position of the first of a run of identical jobs
             for single, number in queue.attended:
-                for transition, cause in self._rates.exits[single.unit][single.state](values):
+                exits = self._rates.exits[single.unit][single.state]
+                for transition, cause in exits(values) if single.unit in unfrozen else ():
                     draft = MutablePlantState(self._lookup, state)
                     after, fired = self._outcome(draft, single, transition, cause)
                     if number > 1 and self._lookup.status(after) == "service":
@@ -302,9 +305,13 @@ class TransitionFinder:
         still = (Role.WAITING, Role.QUEUED, *([Role.RUNNING] if rates.is_suspended(values) else []))
 
         running: dict[tuple[int, int], set[str]] = {}
-        stopping, starting = set(), set()
+        stopping, starting, unfrozen = set(), set(), rates.unfrozen(values)
         for single, role, _ in state.everyone():
-            if role not in still and lookup.clocks[single.unit][single.state]:
+            if (
+                role not in still
+                and single.unit in unfrozen
+                and lookup.clocks[single.unit][single.state]
+            ):
                 exits = rates.exits[single.unit][single.state](values)
                 clocks = {clock for _, cause in exits if (clock := rates.causes[cause].clock)}
                 running[single.unit, single.state], aged = clocks, dict(single.ages).keys()

@@ -1,7 +1,7 @@
 """The transitions of a large plant, tabulated for each family of units and for each queue."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 
 from rpgt.aliases import Indices, Mask
+from rpgt.expressions.tree import Call
 from rpgt.model.building.units.large.tables import NONE, CaseTable
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.states import JobLine, PlantLookup, PlantState, Queue, SingleUnit
@@ -103,10 +104,13 @@ class UnitFamilies:
             found[:, f] = np.fromiter(map(self._case_of.get, keys), np.intp)[which]
         return found
 
-    def _counts_used(self, members: Iterable[int]) -> list[int]:
+    def _counts_used(self, members: set[int]) -> list[int]:
+        """Return the variables in a family's rates, and those that tell whether it is frozen."""
+        own = (works for units, works in self._plant.subsystems if not members.isdisjoint(units))
         units = [self._plant.units[u] for u in members]
         shocks = (rate for unit in units for rate in (unit.standby_fails, unit.common_cause))
-        return self._rates.counts_in(*shocks, *(m.rate for unit in units for m in unit.transitions))
+        rates = (each.rate for unit in units for each in unit.transitions)
+        return self._rates.counts_in(*shocks, *rates, *(Call("not", (works,)) for works in own))
 
     def _values_of(self, own: Sequence[int], pool: int) -> Iterator[Sequence[int]]:
         groups, jobs = self.pools[pool]
