@@ -136,7 +136,9 @@ class Reference:
         return {"op": "remove", "table": "parameters", "row": name}
 
     def rename_parameter(self):
-        old, new = self.one_of("parameters"), self.fresh("φ")
+        old = self.one_of("parameters")
+        stem = old.rpartition("_")[0]  # a pattern such as w_* in [[results]] must still cover it
+        new = self.fresh(stem if f'"{stem}_*' in json.dumps(self.model.get("results")) else "φ")
 
         def follow(value):
             if isinstance(value, dict):
@@ -146,8 +148,13 @@ class Reference:
             pattern = rf"(?<![\w.]){old}\b(?!=)"
             return re.sub(pattern, new, value) if isinstance(value, str) else value
 
-        for key in self.model.keys() - {"title", "descriptions", "uncertainty", "states"}:
+        apart = {"title", "descriptions", "uncertainty", "states", "results"}
+        for key in self.model.keys() - apart:
             self.model[key] = follow(self.model[key])
+        for entry in self.model.get("results", ()):
+            for key in entry.keys() - {"study", "caption", "show", "layout"}:
+                text = json.dumps(entry[key], ensure_ascii=False)
+                entry[key] = json.loads(re.sub(rf"(?<![\w.]){old}\b", new, text))
         for section in self.model.keys() & {"parameters", "descriptions", "uncertainty"}:
             self.model[section] = with_key(self.model[section], old, new)
         return setting("parameters", old, "name", new)
