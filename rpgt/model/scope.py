@@ -38,6 +38,8 @@ class Scope:
     """The names for expressions of the variables, as they are written."""
     large: frozenset[str] = frozenset()
     """The pieces of a plant's conditions that are too long or too deep to be written out."""
+    shared: frozenset[str] = frozenset()
+    """The clocks that are one for a whole plant, and run by the calendar from time 0."""
 
     def with_copies(self, copies: Mapping[str, str]) -> "Scope":
         """Return the scope with the copies of clocks that a plant adds."""
@@ -123,7 +125,7 @@ def read_scope(source: Table, faults: Faults) -> Scope:
     kinds: dict[str, str] = {}
     exprs: dict[str, Expr] = {}
     distributions: dict[str, Distribution] = {}
-    resumed = set()
+    resumed, shared = set(), set()
     for kind in ("constant", "parameter", "formula", "clock"):
         for name, _, value in declared(source, kind + "s", faults):
             place = Place.entry(kind, name)
@@ -137,6 +139,7 @@ def read_scope(source: Table, faults: Faults) -> Scope:
                     distribution, resumes = _clock(value, place, faults)
                     distributions[name] = parse_distribution(distribution)
                     resumed |= {name} if resumes else set()
+                    shared |= {name} if _is_shared(table_at(value), source) else set()
                 elif kind == "formula":
                     exprs[name] = parse_formula(value, source)
                 elif kind != "parameter" or not (value is None or value == ""):
@@ -151,6 +154,7 @@ def read_scope(source: Table, faults: Faults) -> Scope:
     formulas = {name: expr for name, expr in exprs.items() if kinds[name] == "formula"}
     clocks = distributions, frozenset(resumed), restart is True
     scope = Scope(constants, values, defined, *clocks, formulas=formulas, large=large)
+    scope = replace(scope, shared=frozenset(shared))
     for name, distribution in distributions.items():
         with faults.at(Place.entry("clock", name)):
             if distribution.hazard is not None and "t" in scope:
@@ -164,12 +168,26 @@ def _clock(value: object, place: str, faults: Faults) -> tuple[object, bool]:
     """Return a clock's distribution as written, and whether it resumes after a pause."""
     if not isinstance(value, Mapping):
         return value, False
-    if "law" not in keyed(value, ("law", "interrupted"), place, faults):
+    if "law" not in keyed(value, ("law", "interrupted", "shared"), place, faults):
         raise ModelError('it has no law. Write { law = "general", interrupted = "resume" }.')
     interrupted = value.get("interrupted", "restart")
     if interrupted not in ("restart", "resume"):
         raise ModelError(f'interrupted is "restart" or "resume", not {quoted(interrupted)}.')
     return value["law"], interrupted == "resume"
+
+
+def _is_shared(clock: Table, source: Table) -> bool:
+    """Read a clock's key `shared`."""
+    if not isinstance(shared := clock.get("shared", False), bool):
+        raise ModelError(f"shared is true or false, without quotes, and not {quoted(shared)}.")
+    if shared and "units" not in source:
+        raise ModelError(
+            "shared is for a plant of [units]. Here a clock is already one for the whole diagram. "
+            "Remove shared, and to keep the calendar give the clock a transition in every state."
+        )
+    if shared and "interrupted" in clock:
+        raise ModelError("a shared clock never stops. Remove interrupted, or shared.")
+    return shared
 
 
 def _resolve(

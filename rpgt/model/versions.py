@@ -57,6 +57,8 @@ def _keys_of_format_3(source: Table) -> Iterator[str]:
         if "(" in str(value):
             calls = calls_on_units(parse_formula(value, source))
             yield from (f"{function}(...) in [formulas]" for function in calls)
+    if any("shared" in clock for clock in tables_at(source, "clocks")):
+        yield "a clock's key shared"
 
 
 def _keys_of_format_2(source: Table) -> Iterator[str]:

@@ -73,6 +73,9 @@ def _restart(value: object, scope: Scope) -> Restart:
         remedy = suggest(name, scope.clocks, f"Write true{others}.")
         fault = f"restart names {name}, which is not a clock.{remedy}"
         raise ModelError(Fault(fault, ("restart",)))
+    for name in (name for name in names if name in scope.shared):
+        fault = f"restart names {name}, but a shared clock keeps to the calendar. Take it out."
+        raise ModelError(Fault(fault, ("restart",)))
     return tuple(names) or False
 
 
