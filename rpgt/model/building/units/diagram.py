@@ -12,11 +12,12 @@ import networkx as nx
 from rpgt import limits
 from rpgt.errors import Faults, ModelError, Place, located
 from rpgt.expressions.tree import ONE, ZERO, names_in
+from rpgt.model.building.rate_terms import without_exponential_clocks
 from rpgt.model.building.units.exploration import PlantSearch
 from rpgt.model.building.units.labels import labels
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.reading import read_plant
-from rpgt.model.building.units.states import ClockCopy, PlantLookup, Role
+from rpgt.model.building.units.states import WHOLE_PLANT, ClockCopy, PlantLookup, Role
 from rpgt.model.building.units.transitions import Mechanism, Step, as_new
 from rpgt.model.diagram import WORKING, Diagram, Restart, State, Transition
 from rpgt.model.grouping import grouped
@@ -61,7 +62,7 @@ def name_clocks(search: PlantSearch, taken: Collection[str]) -> ClockNames:
     for copies in set(held):
         together.add_edges_from((a, b) for a, b in combinations(copies, 2) if a[1] == b[1])
     colours = nx.greedy_color(together, lambda graph, colours: sorted(graph))
-    names: dict[ClockCopy, str] = {}
+    names = {(WHOLE_PLANT, clock, 0): clock for clock in search.lookup.shared}
     for clock in sorted({clock for _, clock, _ in colours}):
         own = {copy: colour for copy, colour in colours.items() if copy[1] == clock}
         free = _free_names(clock, {*taken, *names.values()})
@@ -167,9 +168,10 @@ def _one_by_one(search: PlantSearch, scope: Scope) -> Diagram:
     kept = sorted(set(first))
     numbers = {k: number for number, k in enumerate(kept)}
     busy = (any(queue.attended for queue in search.states[k].queues) for k in kept)
+    transitions = _transitions(search, kept, clocks, [numbers[k] for k in first])
     return Diagram(
         states=tuple(_states(search, kept, clocks)),
-        transitions=tuple(_transitions(search, kept, clocks, [numbers[k] for k in first])),
+        transitions=without_exponential_clocks(transitions, scope.clocks),
         idle=frozenset(k for k, is_busy in enumerate(busy) if not is_busy),
         resumed=clocks.resumed,
         plant=replace(plant, copies=clocks.copies),

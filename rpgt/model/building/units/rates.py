@@ -1,7 +1,7 @@
 """A plant's conditions and rates, as functions of the counts of its units."""
 
 from collections.abc import Callable, Container, Mapping
-from functools import partial
+from functools import cache, partial
 from operator import itemgetter
 from typing import NamedTuple, TypeVar
 
@@ -29,7 +29,7 @@ class Cause(NamedTuple):
     key: Place
     rate: Expr
     clock: str | None = None
-    """None also for an exponential clock, whose rate is in `rate`."""
+    """None also for an exponential clock that is not shared, whose rate is in `rate`."""
     events: tuple[str, ...] = ()
 
 
@@ -56,7 +56,9 @@ class PlantRates:
         """What `status` tests, as conditions in order."""
         self.capacity = self._per_state(system_place("capacity"), plant.capacity, lambda x: x)
         units = range(len(plant.units))
-        self.exits = [[self._exits(u, s) for s in range(len(plant.units[u].states))] for u in units]
+        states = [range(len(unit.states)) for unit in plant.units]
+        self.exits = [[self._exits(u, s, shared=False) for s in states[u]] for u in units]
+        self.shared_exits = cache(partial(self._exits, shared=True))
         self.standby_fails = [self._shock(u, "standby_fails") for u in units]
         self.common_cause = [self._shock(u, "common_cause") for u in units]
         self.start = [
@@ -126,8 +128,8 @@ class PlantRates:
 
         return self._per_state(unit.place() / Place.key(key), getattr(unit, key), causes)
 
-    def _exits(self, u: int, state: int) -> Callable[[Values], Exits]:
-        """Return a function that gives a unit's transitions out of one of its states."""
+    def _exits(self, u: int, state: int, *, shared: bool) -> Callable[[Values], Exits]:
+        """Return a function that gives a unit's exits from a state: on shared clocks, or not."""
         unit = self._plant.units[u]
         transitions = [transition for transition in unit.transitions if transition.source == state]
         split = partial(rate_terms, clocks=self._scope.clocks)
@@ -139,6 +141,7 @@ class PlantRates:
         def exits(values: Values) -> Exits:
             if (key := case(values)) not in known:
                 found = [(t, term) for t, terms_at in each for term in terms_at(values)]
+                found = [it for it in found if (it[1].clock in self._scope.shared) == shared]
                 self._check_branches(u, found)
                 known[key] = tuple((m, self._cause(u, m.key, term, m.events)) for m, term in found)
             return known[key]
@@ -159,8 +162,10 @@ class PlantRates:
         """Return the position of a cause in `causes`, adding it if it is new."""
         counted = (*events, term.clock) if term.clock else events
         cause = Cause(unit, key, term.rate, term.clock, counted)
-        if term.clock and (distribution := self._scope.clocks[term.clock]).kind == "exponential":
-            cause = cause._replace(rate=term.rate * distribution.arguments[0], clock=None)
+        if term.clock and term.clock not in self._scope.shared:
+            distribution = self._scope.clocks[term.clock]
+            if distribution.kind == "exponential":
+                cause = cause._replace(rate=term.rate * distribution.arguments[0], clock=None)
         return self.causes.number(cause)
 
 

@@ -1,7 +1,8 @@
 """The state of a plant: what each unit is doing, and the crews' queues. Like units are counted."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from rpgt.expressions.tree import names_in
@@ -10,6 +11,8 @@ from rpgt.model.scope import Scope
 
 ClockCopy = tuple[int, str, int]
 """The clock of one single unit: the unit, the clock, and which of that unit's copies it is."""
+WHOLE_PLANT = -1
+"""Stands there for the unit, in a shared clock."""
 
 
 class Role:
@@ -65,6 +68,12 @@ class Queue(NamedTuple):
         (job, number), rest = self.waiting[0], self.waiting[1:]
         waiting = ((job, number - 1), *rest) if number > 1 else rest
         return Queue(in_standard_order((*before, *after, (job, 1)), crew), waiting)
+
+    @staticmethod
+    def of(jobs: Sequence[SingleUnit], crew: Crew) -> "Queue":
+        """Return the queue of these jobs in this order, of which the first are attended."""
+        waiting = tuple((job, len(list(run))) for job, run in groupby(jobs[crew.size :]))
+        return Queue(in_standard_order(((job, 1) for job in jobs[: crew.size]), crew), waiting)
 
 
 def in_standard_order(attended: Iterable[tuple[SingleUnit, int]], crew: Crew) -> JobLine:
@@ -150,6 +159,15 @@ class PlantLookup:
         self.plant, units = plant, plant.units
         self.crew_of = {u: c for c, crew in enumerate(plant.crews) for u in crew.ranks}
         self.ageing = {name for name, each in scope.clocks.items() if each.kind != "exponential"}
+        self.ageing -= scope.shared
+        self.shared = {
+            name: (u, each.key)
+            for u, unit in enumerate(units if scope.shared else ())
+            for each in unit.transitions
+            for name in names_in(each.rate)
+            if name in scope.shared
+        }
+        """The shared clocks in use, each with a unit and key that name it."""
         self.without_stages = {name for name in self.ageing if not scope.clocks[name].family.stages}
         self.clocks = [
             [self.ageing & _names_in_exits(unit, s) for s in range(len(unit.states))]
@@ -160,7 +178,7 @@ class PlantLookup:
         """By unit, the clocks that keep their age while they are not used."""
         waiters = {u for u, it in enumerate(units) if it.standby_for or it.running < it.count}
         self.standbys = [u for u in calling_order(units) if u in waiters]
-        self.has_ages = any(clocks for by_state in self.clocks for clocks in by_state)
+        self.has_ages = bool(self.shared) or any(map(any, self.clocks))
 
     def status(self, single: SingleUnit) -> str:
         """Return the status of a single unit's state, such as "service"."""

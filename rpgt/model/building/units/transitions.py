@@ -1,18 +1,27 @@
 """Every transition out of one state of a plant."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import chain, count
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, combinations_with_replacement, count, product
+from math import factorial, prod
 from typing import Generic, NamedTuple, TypeVar
 
 from rpgt.errors import Place
 from rpgt.expressions import tree
 from rpgt.expressions.tree import ONE, ZERO, Expr
-from rpgt.model.building.units.rates import PlantRates
-from rpgt.model.building.units.states import ClockCopy, PlantLookup, PlantState, Role, SingleUnit
+from rpgt.model.building.units.rates import Cause, PlantRates
+from rpgt.model.building.units.states import (
+    WHOLE_PLANT,
+    ClockCopy,
+    PlantLookup,
+    PlantState,
+    Queue,
+    Role,
+    SingleUnit,
+)
 from rpgt.model.conditions import Values
 from rpgt.model.grouping import Numbered
-from rpgt.model.plant.description import UnitTransition
+from rpgt.model.plant.description import IN_WORKING_ORDER, UnitTransition
 
 StartOutcomes = tuple[tuple[int, int], ...]
 """How the starts of standbys went: (the number of a probability, how often it applied)."""
@@ -22,6 +31,8 @@ _Ending = tuple[PlantState, StartOutcomes]
 Terms = tuple[tuple[Mechanism, int], ...]
 """Each with the number of ways in which it comes about."""
 _FirstStep = tuple["MutablePlantState", int, int, ClockCopy | None]
+_Choice = tuple[SingleUnit, int, UnitTransition | None, int]
+"""A single unit, its role, and any transition that it takes on a shared clock, with the cause."""
 T = TypeVar("T", PlantState, int)
 
 
@@ -97,6 +108,23 @@ class MutablePlantState:
         if job is None:
             self._arrive(after)
 
+    def move_at_once(self, moves: Iterable[tuple[SingleUnit, int]]) -> None:
+        """Replace all the single units, in the order of `everyone`, by these in their old roles."""
+        lookup, crews = self._lookup, self._lookup.plant.crews
+        self._groups, arriving = {}, []
+        jobs: list[list[SingleUnit]] = [[] for _ in crews]
+        for single, role in moves:
+            if role in (Role.ATTENDED, Role.QUEUED) and lookup.status(single) == "service":
+                jobs[lookup.crew_of[single.unit]].append(single)
+            elif role in (Role.RUNNING, Role.WAITING) and lookup.status(single) in IN_WORKING_ORDER:
+                self._add(single, role)
+            else:
+                arriving.append(single)
+        self._queues = list(map(Queue.of, jobs, crews))
+        ranks = {u: rank for crew in crews for u, rank in crew.ranks.items()}
+        for single in sorted(arriving, key=lambda single: (ranks.get(single.unit, 0), single)):
+            self._arrive(single)
+
     def fail(self, single: SingleUnit, role: int) -> None:
         """Fail a single unit in standby, at its start or from a common cause."""
         unit = self._units[single.unit]
@@ -151,6 +179,12 @@ def as_new(lookup: PlantLookup) -> PlantState:
     return draft.plant_state()
 
 
+def _arrangements(choices: Sequence[_Choice]) -> int:
+    """Return in how many ways identical single units can make these choices between them."""
+    counts = Counter(cause for *_, cause in choices)
+    return factorial(len(choices)) // prod(map(factorial, counts.values()))
+
+
 class TransitionFinder:
     """Finds the transitions out of a plant state."""
 
@@ -163,9 +197,10 @@ class TransitionFinder:
         return self._with_ages(as_new(self._lookup))[0]
 
     def out_of(self, state: PlantState, values: Values) -> Iterator[Step[PlantState]]:
-        """Return all the transitions out of a state: those of units, and then those of repairs."""
+        """Return all the transitions out of a state: of units, of repairs and of shared clocks."""
         steps = chain(self._by_units(state, values), self._by_repairmen(state, values))
-        return self._completed(state, steps)
+        shared = (self._by_shared_clock(state, values, clock) for clock in self._lookup.shared)
+        return self._completed(state, chain(steps, *shared))
 
     def repairs_in(self, state: PlantState, values: Values) -> Iterator[Step[PlantState]]:
         """Return only the transitions of the jobs that are attended."""
@@ -228,6 +263,41 @@ class TransitionFinder:
                         draft.move_attended(first, after)
                         yield draft, cause, number, fired
                 first += number
+
+    def _by_shared_clock(
+        self, state: PlantState, values: Values, clock: str
+    ) -> Iterator[_FirstStep]:
+        """Yield a step for each way in which the units can take the branches of a shared clock."""
+        rates, lookup = self._rates, self._lookup
+
+        def choices(single: SingleUnit, role: int, number: int) -> list[tuple[_Choice, ...]]:
+            exits = rates.shared_exits(single.unit, single.state)(values)
+            own = [(single, role, t, k) for t, k in exits if rates.causes[k].clock == clock]
+            return list(combinations_with_replacement(own or [(single, role, None, -1)], number))
+
+        groups = []
+        for single, role, number in state.everyone():
+            in_line = role in (Role.ATTENDED, Role.QUEUED)  # there the order matters
+            groups += (
+                [choices(single, role, 1)] * number if in_line else [choices(single, role, number)]
+            )
+        for chosen in product(*groups):
+            draft, moves, moved = MutablePlantState(lookup, state), [], []
+            for single, role, transition, k in chain(*chosen):
+                after = single
+                if transition:
+                    after = draft.after(single, transition.target, transition.restart)
+                    was, now = (lookup.status(it) in IN_WORKING_ORDER for it in (single, after))
+                    moved.append((was <= now, single.unit, k))
+                moves.append((after, role))
+            draft.move_at_once(moves)
+            # It is put down to the first unit that it takes out of working order.
+            causes = [rates.causes[k] for *_, k in sorted(moved)]
+            unit, key = causes[0][:2] if causes else lookup.shared[clock]
+            events = tuple(sorted({clock, *(name for each in causes for name in each.events)}))
+            cause = Cause(unit, key, tree.mul(each.rate for each in causes), clock, events)
+            ways = prod(map(_arrangements, chosen))
+            yield draft, rates.causes.number(cause), ways, (WHOLE_PLANT, clock, 0)
 
     def _each_of(
         self, state: PlantState, positions: range, after: SingleUnit, cause: int
