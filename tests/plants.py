@@ -4,6 +4,7 @@ Every single unit is told apart, every queue keeps its whole order, and an Erlan
 phases. It reads the dictionary of a file with [units], and solves the chain with numpy.
 """
 
+import ast
 import functools
 import math
 import re
@@ -91,13 +92,34 @@ class Rules:
         self.system = source.get("system", {})
         self.units = {name: Unit(keys, constants) for name, keys in source["units"].items()}
         self.names = [name for name, unit in self.units.items() for _ in range(unit.count)]
+        self.formulas, self.terms = source.get("formulas", {}), {}
         self.crews = source.get("crews", {"repairman": {}})
+        if self.system.get("while_failed") == "freeze":
+            self.terms = dict(self._terms(self.system.get("works", " and ".join(self.units))))
+            own = {term: {"serves": names} for term, names in self.terms.items()}
+            self.crews = source.get("crews", own)
         self.distributions, self.resumed = {}, set()
         for name, clock in source.get("clocks", {}).items():
             clock = clock if isinstance(clock, dict) else {"law": clock}
             self.distributions[name] = _value(clock["law"], self.values | {"erlang": dict})
             if clock.get("interrupted") == "resume":
                 self.resumed.add(name)
+
+    def _terms(self, text):
+        """Each term that `and` joins, with its units."""
+        node = ast.parse(text, mode="eval").body
+        if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.And):
+            for part in node.values:
+                yield from self._terms(ast.unparse(part))
+        elif text in self.formulas:
+            yield from self._terms(self.formulas[text])
+        else:
+            yield text, self._units_in(text)
+
+    def _units_in(self, text):
+        words = re.findall(r"\w+", text)
+        inner = (u for word in words for u in self._units_in(self.formulas.get(word, "")))
+        return [*(word for word in words if word in self.units), *inner]
 
     def unit(self, i):
         return self.units[self.names[i]]
@@ -150,7 +172,7 @@ class Rules:
                 for i in node.attended
             )
 
-        return {
+        names = {
             **self.values,
             **{name: self.holds(node, name) for name in self.units},
             "working": lambda name: len(self.working(node, name)),
@@ -158,6 +180,9 @@ class Rules:
             "attended": attended,
             "atleast": lambda k, *conditions: sum(conditions) >= k,
         }
+        for name, text in self.formulas.items():  # each must come after those that it uses
+            names[name] = _value(text, names)
+        return names
 
     def system_status(self, node):
         scope = self.scope(node)
@@ -180,7 +205,8 @@ class Rules:
         scope = self.scope(node)
         stopped = self.system_status(node) in ("failed", "down")
         wears = not stopped or self.system.get("while_failed") == "continue"
-        for name in self.units:
+        failed = [names for term, names in self.terms.items() if not _value(term, scope)]
+        for name in (name for name in self.units if all(name in names for names in failed)):
             for after, rate in self._events(node, name, scope, wears):
                 if rate:
                     for settled, chance in self._call_standbys(self._stand_down(after), scope):
@@ -240,7 +266,7 @@ class Rules:
     def _join(self, node, i):
         keys = self.crews[self.crew(i)]
         jobs = [j for j in node.attended if self.crew(j) == self.crew(i)]
-        if len(jobs) < _value(keys.get("size", 1), self.values):
+        if len(jobs) < _value(keys.get("size", 1), self.values | {"unlimited": math.inf}):
             return node._replace(attended=(*node.attended, i))
         least = max(reversed(jobs), key=self.rank, default=i)
         if keys.get("interrupt", "never") == "never" or self.rank(least) <= self.rank(i):

@@ -27,10 +27,37 @@ def drawn_plant(draw):
     return _Draw(draw, erlang=0).plant()[0]
 
 
+def frozen_plant(seed, most=150):
+    """Random subsystems in series under freeze, and the reference. Odd seeds get clocks."""
+    draw = random.Random(seed)
+    while True:
+        source = {key: {} for key in ("units", "crews", "parameters", "clocks", "formulas")}
+        means, groups = [], (["A", "B"], ["pump", "fan"], ["C"])[: draw.choice((2, 2, 3))]
+        for k, names in enumerate(groups):
+            part = _Draw(draw, 0.45 * (seed % 2), names[: draw.randint(1, 2)])
+            own, counts = part.plant()
+            for key in ("units", "parameters", "clocks"):
+                source[key] |= own[key]
+            served = [name for name, keys in own["units"].items() if _needs_crew(keys)]
+            crew = part.crew(served) | {"serves": served}
+            source["crews"][f"crew{k}"] = crew | ({"size": "unlimited"} if part.chance(0.2) else {})
+            least = draw.randint(1, len(part.names))
+            source["formulas"][f"term{k}"] = f"atleast({least}, {', '.join(part.names)})"
+            means += counts[-3:]
+        source["system"] = {"works": " and ".join(source["formulas"]), "while_failed": "freeze"}
+        if seed % 3 == 0:
+            del source["crews"]
+        with contextlib.suppress(plants.Unsuitable):
+            reference = plants.Reference(source, means, most)
+            if len(reference.nodes) >= 8 and not reference.failed[0]:
+                return source, reference
+
+
 class _Draw:
-    def __init__(self, draw, erlang):
+    def __init__(self, draw, erlang, names=None):
         self.draw, self.erlang = draw, erlang
-        self.names = draw.sample(["A", "B", "C", "pump", "fan"], draw.choice((1, 2, 2, 3, 3, 4)))
+        usual = ["A", "B", "C", "pump", "fan"]
+        self.names = names or draw.sample(usual, draw.choice((1, 2, 2, 3, 3, 4)))
 
     def chance(self, p):
         return self.draw.random() < p

@@ -31,6 +31,7 @@ _SIGNS = str.maketrans(
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _AFTER_SUBSCRIPT = re.compile("(?<=[₀-₉])(?![₀-₉])")
 _LATEX_INDEX = re.compile(r"_\{(\w+)\}")
+_SKIPPED = re.compile(r" |\\[A-Za-z]")
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.(?!\.)[0-9]*|\.?[0-9]+)(?:[eE][-+]?[0-9]+)?)
@@ -80,7 +81,7 @@ def _tokens_outside_quotes(text: str) -> list[Token]:
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
     found, position = [], 0
     while position < len(text):
-        if text[position] == " " or re.match(r"\\[A-Za-z]", text[position : position + 2]):
+        if _SKIPPED.match(text, position):
             position += 1
             continue
         token = _token_at(text, position)

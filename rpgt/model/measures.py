@@ -14,7 +14,7 @@ from rpgt.model.grouping import Numbered
 from rpgt.model.plant.tally import in_variables
 from rpgt.model.requirements import requirements
 from rpgt.model.rewards import Reward, Rewards, reward
-from rpgt.model.scope import Scope
+from rpgt.model.scope import Scope, calls_on_units
 from rpgt.model.sections import Table, declared, in_dependency_order, table_at, tables_at
 
 TIME = Quantity(Kind.TIME)
@@ -313,7 +313,7 @@ class Shorthand:
                 return None
             expr = self._scope.filled(Name(name))
             if self._variables.intersection(names_in(expr)) or (
-                self._plant and tree.operands(expr)
+                self._plant and (tree.operands(expr) or calls_on_units(expr))
             ):
                 raise ModelError(
                     f"{name} has a value in each state. Write probability({name}) or mean({name})."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rpgt.expressions.names import canonical
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import Call, Expr, Name, Num, substitute
+from rpgt.expressions.tree import Call, Expr, Name, Num, rewrite, substitute
 from rpgt.model.plant.description import Plant, Unit
 
 
@@ -46,8 +46,10 @@ def _group(need: int, parts: tuple[Structure, ...]) -> Structure:
 
 
 def as_typed(expr: Expr, plant: Plant) -> str:
-    """Return a condition as a model file has it, with the user's spelling of each unit's name."""
-    return grammar(substitute(expr, {canonical(u.name): Name(u.name) for u in plant.units}))
+    """Return a condition as a model file has it, with its pieces and units by their names."""
+    pieces = {id(piece): Name(name) for name, piece in plant.pieces.items() if piece is not expr}
+    short = rewrite(expr, lambda node: pieces.get(id(node)))
+    return grammar(substitute(short, {canonical(u.name): Name(u.name) for u in plant.units}))
 
 
 def leaves(structure: Structure) -> Iterator[Unit | str]:

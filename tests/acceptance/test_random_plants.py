@@ -2,7 +2,7 @@
 
 import plants
 import pytest
-from random_plants import solved_plant
+from random_plants import frozen_plant, solved_plant
 from support import close
 
 import rpgt
@@ -11,6 +11,14 @@ import rpgt
 @pytest.mark.parametrize("seed", range(30))
 def test_the_steady_state(seed):
     source, reference = solved_plant(seed, most=120)
+    expected = reference.steady_state()
+    found = rpgt.solve(rpgt.Model.from_dict(source), measures=list(expected))
+    assert dict(zip(expected, found.measures.values(), strict=True)) == close(expected, 1e-9, 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_steady_state_under_freeze(seed):
+    source, reference = frozen_plant(seed, most=60)
     expected = reference.steady_state()
     found = rpgt.solve(rpgt.Model.from_dict(source), measures=list(expected))
     assert dict(zip(expected, found.measures.values(), strict=True)) == close(expected, 1e-9, 1e-12)

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from random_plants import drawn_plant
+from random_plants import drawn_plant, frozen_plant
 from support import close
 
 import rpgt
@@ -65,6 +65,14 @@ def test_the_same_states_and_arrows(monkeypatch, seed):
     model = large(monkeypatch, source)
     assert model.diagram().in_columns
     assert_same(model, plain)
+
+
+@pytest.mark.parametrize("seed", range(0, 16, 2))
+def test_the_same_under_freeze(monkeypatch, seed):
+    source, _ = frozen_plant(seed)
+    model = large(monkeypatch, source)
+    assert model.diagram().in_columns
+    assert_same(model, rpgt.Model.from_dict(source))
 
 
 def unlike(count, **more):

@@ -1,6 +1,7 @@
 """Models to and from networkx graphs, and from a successor function."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import TypeVar
 
 import networkx as nx
@@ -12,7 +13,9 @@ from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Call, add, walk
 from rpgt.model.building.pins import written
 from rpgt.model.diagram import Diagram, Restart, Transition
-from rpgt.model.plant.tally import in_variables
+from rpgt.model.plant.description import Plant
+from rpgt.model.plant.tally import Tally, in_variables
+from rpgt.model.scope import parse_formula
 from rpgt.model.sections import Keys, Table, picked, table_at
 
 S = TypeVar("S", bound=Hashable)
@@ -126,7 +129,18 @@ def settings_for_listing(settings: Table, diagram: Diagram) -> Table:
     gone = given.keys() - clocks.keys()
     described = {n: text for n, text in table_at(settings, "descriptions").items() if n not in gone}
     changed = {"clocks": clocks, "measures": measures, "descriptions": described}
+    changed["formulas"] = dict(_formulas(settings, diagram.plant))
     return {key: value for key, value in {**settings, **changed}.items() if value != {}}
+
+
+def _formulas(settings: Table, plant: Plant) -> Iterator[tuple[str, object]]:
+    """Yield a plant's formulas in terms of variables, since a listing has no units."""
+    tally = Tally(plant)
+    for name, text in table_at(settings, "formulas").items():
+        expr = parse_formula(text, {**settings, "units": {}})
+        with suppress(ModelError):  # only a formula that nothing uses can be at fault
+            translated = tally.translated(expr)
+            yield name, text if translated == expr else grammar(translated)
 
 
 def _measure(name: str, written: object, diagram: Diagram) -> object:

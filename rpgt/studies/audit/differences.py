@@ -36,7 +36,7 @@ def _cause_of(arrows: Iterable[Arrow]) -> str:
 
 def _status_cause(diagram: Diagram, position: int) -> str:
     """Return, in words, the condition in [system] that settles a state's status."""
-    if (plant := diagram.plant) is None:
+    if (plant := diagram.plant) is None or plant.has_large_condition:
         return ""
     full = "every unit is up" if plant.full is None else f"full = {grammar(plant.full)}"
     return {

@@ -12,7 +12,7 @@ from fractions import Fraction
 from rpgt.errors import LimitError
 from rpgt.expressions.evaluation import is_undefined, to_fraction
 from rpgt.expressions.tree import Expr, names_in
-from rpgt.model.conditions import PerState, Values, reader
+from rpgt.model.conditions import PerState, Values
 from rpgt.model.plant.description import Plant
 from rpgt.model.plant.tally import Tally
 from rpgt.model.point import Point
@@ -25,7 +25,7 @@ class Blame:
         self._tally = tally = Tally(plant)
         works, down = map(tally.translated, (plant.works, plant.down))
         capacity = tally.amount(plant.capacity)
-        self._works, self._down = reader(works, tally.variables), reader(down, tally.variables)
+        self._works, self._down = tally.reader(plant.works), tally.reader(plant.down)
         self._point, self._capacity = point, PerState(capacity, tally.variables, self._number)
         used = names_in(works, down, capacity)
         # Who is attended seldom matters, and there are far fewer tallies without it.

@@ -12,6 +12,7 @@ from rpgt.expressions.parser import OF_DIAGRAM, OF_UNITS, tokens
 from rpgt.model.measures import BUILT_IN, OF_MISSION
 from rpgt.model.overrides import stands_for
 from rpgt.model.results import read_results
+from rpgt.model.sections import is_unlimited
 from rpgt.web.editing.text.document import Document
 
 # Expressions are scanned here, since the parser keeps no places and gives nothing for a faulty one.
@@ -192,6 +193,8 @@ def mentions(document: Document) -> Iterator[Mention]:
     """Yield every name in every expression of the model."""
     functions = functions_of(document)
     for path in leaves(document, *_EXPRESSIONS):
+        if path[0] == "crews" and is_unlimited(document.get(*path), document.source):
+            continue
         if isinstance(text := document.get(*path), str):
             is_distribution = path[0] == "clocks"
             has_age = is_distribution and text.lstrip().lower().startswith("hazard")

@@ -69,5 +69,5 @@ def _ties(plant: Plant, tally: Tally, scope: Scope, owners: Mapping[int, int]) -
         rates = [*(each.rate for each in unit.transitions), *(getattr(unit, k) for k in SHOCKS)]
         for other in (units[v].name for v in tally.units_in(*rates) if owners[v] != owners[u]):
             yield f"{unit.name} counts {other}, which is in another. Take that out of its rates."
-        for clock in (name for name in names_in(*rates) if name in getattr(scope, "shared", ())):
+        for clock in (name for name in names_in(*rates) if name in scope.shared):
             yield f"the shared clock {clock} cannot stand still with one of them. Do not share it."

@@ -11,6 +11,7 @@ from rpgt.render.text import Inline, in_a_list, joined, math_of, plain
 
 _OF_TRANSITIONS = {"fails": ("failure rate", "life"), "repair": ("repair rate", "repair time")}
 """What a parameter is there, and what a clock is."""
+_MOST_PIECES = 8
 
 
 def assumptions(model: Model, plant: Plant, *, in_full: bool = False) -> list[Paragraph]:
@@ -157,7 +158,7 @@ def _crew_sentences(plant: Plant, crew: Crew, *, in_full: bool) -> Iterator[str]
         return
     yield _size(plant, crew, served)
     jobs = sum(unit.count for unit in served)
-    if jobs <= crew.size and jobs > 1:
+    if jobs <= crew.size and jobs > 1 and not crew.is_unlimited:
         yield "No unit ever waits for a repairman."
     elif 0 < crew.size < jobs:
         yield from _order(crew, ranks, in_full)
@@ -178,7 +179,10 @@ def _size(plant: Plant, crew: Crew, served: list[Unit]) -> str:
         whom = _names(served)
     if not crew.size:
         return f"The crew {crew.name} has no repairman, so nobody serves {_names(served, 'or')}."
-    of = "" if crew.name in ("repairman", "repairmen") else f" ({crew.name})"
+    if crew.is_unlimited:
+        return f"An unlimited crew ({crew.name}) serves {whom}, so no repair ever waits."
+    is_unnamed = crew.name in ("repairman", "repairmen") or (plant.subsystems and not crew.given)
+    of = "" if is_unnamed else f" ({crew.name})"
     if crew.size == 1:
         return f"One repairman{of} serves {whom}."
     return f"A crew of {crew.size} repairmen{of} serves {whom}, one to a job."
@@ -214,7 +218,7 @@ def _afterwards(crew: Crew, interrupted: list[Unit]) -> str:
 
 def _system(model: Model, plant: Plant, in_full: bool) -> Iterator[Inline]:
     def holds(condition: Expr) -> str:
-        structure = structure_of(condition, plant)
+        structure = "" if plant.pieces else structure_of(condition, plant)
         if any(isinstance(leaf, str) for leaf in leaves(structure)):  # it is not of units alone
             return f"“{as_typed(condition, plant)}” holds"
         return f"it has {_listed(structure)} in working order"
@@ -231,6 +235,7 @@ def _system(model: Model, plant: Plant, in_full: bool) -> Iterator[Inline]:
         worn = any(state.status == "reduced" for unit in plant.units for state in unit.states)
         unfit = "reduced or out of order" if worn else "out of order"
         yield f"When it works, its capacity is reduced if any unit is {unfit}."
+    yield from _pieces(plant, in_full)
     if plant.capacity != ONE:
         weight = math_of(plant.capacity)
         yield ("Working time counts towards availability with the weight ", weight, ".")
@@ -242,6 +247,16 @@ def _system(model: Model, plant: Plant, in_full: bool) -> Iterator[Inline]:
         yield "At time 0 every unit is new."
 
 
+def _pieces(plant: Plant, in_full: bool) -> Iterator[str]:
+    """Say what each named piece of the conditions stands for, the outermost first."""
+    whole = set(map(id, plant.conditions.values()))
+    pieces = [item for item in reversed(list(plant.pieces.items())) if id(item[1]) not in whole]
+    if len(pieces) > _MOST_PIECES and not in_full:
+        yield f"The {len(pieces):,} named pieces of the condition are under [formulas]."
+    else:
+        yield from (f"Here {name} is “{as_typed(piece, plant)}”." for name, piece in pieces)
+
+
 def _while_stopped(plant: Plant, stops: str) -> Iterator[str]:
     units = present(plant)
     if sum(unit.count for unit in units) < 2 and not any(unit.has_own_diagram for unit in units):
@@ -250,7 +265,13 @@ def _while_stopped(plant: Plant, stops: str) -> Iterator[str]:
         yield f"While it is {stops}, units go on running and can fail."
     else:
         repairs = ", but repairs go on" if any(map(_is_repaired, units)) else ""
+        repairs = "" if plant.subsystems else repairs
         yield f"While it is {stops}, units in working order neither fail nor age{repairs}."
+        if plant.subsystems:
+            groups = ([plant.units[u] for u in each.units] for each in plant.subsystems)
+            names = (f"({_names(group)})" if group[1:] else _names(group) for group in groups)
+            yield f"Its subsystems are {plain(in_a_list(names))}."
+            yield "While one is failed the others stand still, and so do their repairs."
         if any(_has_standbys(unit) and unit.start != ONE for unit in units):
             yield "A standby that is called can still fail to start."
 

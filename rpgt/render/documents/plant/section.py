@@ -89,7 +89,10 @@ def _own_rules(model: Model, plant: Plant, units: list[Unit]) -> Iterator[str]:
             "and he stays with it from one such state to the next."
         )
     if "out" in statuses:
-        yield "One that is out and needs no repairman changes state whatever the system does."
+        when = (
+            "unless another subsystem is failed" if plant.subsystems else "whatever the system does"
+        )
+        yield f"One that is out and needs no repairman changes state {when}."
     used = names_in(*(each.rate for unit in units for each in unit.transitions))
     if any(model.scope.original(clock) in used for clock in model.diagram().clocks):
         yield (

@@ -265,7 +265,7 @@ CREWS = Members(
     "In a priority, the most urgent comes first and equals go in brackets: C, (A, B).",
     "fitter",
     (
-        Column("size", "Repairmen", "1"),
+        Column("size", "Repairmen", "1, or unlimited"),
         Column("serves", "Serves", "all units"),
         Column("priority", "Priority", "all equal"),
         Column("interrupt", "Pre-emption", "never", choices=["", "never", "resume", "restart"]),

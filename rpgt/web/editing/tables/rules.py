@@ -133,7 +133,8 @@ SYSTEM = Settings(
         "full": "When it works at full capacity. Usually, when every single unit is up.",
         "down": "When it is stopped on purpose. Usually never.",
         "capacity": "The weight of a working state in availability. Usually 1.",
-        "while_failed": "Whether units go on failing while it is stopped: suspend, or continue.",
+        "while_failed": "While it is stopped, units suspend (only repairs go on), continue, "
+        "or freeze (only the failed subsystem's repairs go on).",
     },
 )
 STATUS = Settings(
