@@ -176,6 +176,14 @@ class LimitError(RpgtError):
     """
 
 
+class TooLargeError(ModelError, LimitError):
+    """A plant has too many states to list."""
+
+
+class NoRouteError(LimitError):
+    """A quantity does not follow from the results of a plant's parts. The text says why."""
+
+
 class CrossCheckError(RpgtError):
     """RPGT and the independent linear solve disagree.
 
@@ -258,7 +266,7 @@ class Faults:
     MOST = 50
 
     def __init__(self, origin: str = "") -> None:
-        self._origin = origin
+        self.origin = origin
         self._found: dict[Fault, None] = {}
         self.place = NOWHERE
         """The part of the model within which places are given."""
@@ -275,7 +283,7 @@ class Faults:
     def add(self, place: str, fault: str, code: Code = Code.INVALID) -> None:
         """Record a fault. Once there are `MOST`, raise them all."""
         if len(self._found) < self.MOST:
-            self._found[located(self.place, place, fault, origin=self._origin, code=code)] = None
+            self._found[located(self.place, place, fault, origin=self.origin, code=code)] = None
         if len(self._found) >= self.MOST:
             raise ModelError(*self._found, "There may be more faults; mend these first.")
 

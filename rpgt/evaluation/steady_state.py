@@ -44,7 +44,8 @@ def kept(derive: F) -> F:
 
     @wraps(derive)
     def cached(model: Model, *arguments: Hashable) -> object:
-        is_large = any(len(diagram.states) > limits.STEP_STATES for diagram in model.diagrams)
+        sizes = (len(diagram.states) for diagram in model.outlines)
+        is_large = not model.is_listed or max(sizes) > limits.STEP_STATES
         if (key := f"{derive.__name__}{is_large}") not in (caches := vars(KEPT)):
             caches[key] = lru_cache(maxsize=1 if is_large else 16)(derive)
         return caches[key](model, *arguments)

@@ -1,19 +1,20 @@
 """A state-transition diagram, however it was given."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import takewhile
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-from rpgt.errors import NOWHERE, Fault, ModelError, Place, listed, located, suggest
+from rpgt.errors import NOWHERE, Fault, LimitError, ModelError, Place, listed, located, suggest
 from rpgt.expressions.names import canonical, state_name
 from rpgt.expressions.tree import ONE, ZERO, Expr, Name
 from rpgt.model.conditions import reader
 from rpgt.model.graph import graph_of, reachable
 from rpgt.model.plant.description import Plant
+from rpgt.model.plant.parts import Decomposition
 
 _NUMBERED = re.compile(r"(?:[^\W\d_]|[Ss]tate)[ _]?([0-9]{1,6})")
 STATUSES = ("up", "reduced", "down", "failed")
@@ -89,6 +90,12 @@ class Diagram:
     """The clocks that stand still, and keep their age, in states that do not use them."""
     plant: Plant | None = None
     """The description that it was made from, if any."""
+    decomposition: Decomposition | None = None
+    """That plant's independent parts."""
+    unfilled: tuple[Expr, ...] = ()
+    """Only in an outline: the rates and capacity that may differ from state to state."""
+    is_outline: ClassVar[bool] = False
+    """Whether it only stands in for a plant's diagram that is not listed."""
     in_columns: ClassVar[bool] = False
     """Whether it is held as arrays, as `columns/` does for a large one."""
 
@@ -131,7 +138,7 @@ class Diagram:
         """Return the diagram in which each failed state has one exit, which is like `pattern`."""
         before = (each for each in self.transitions if each.source not in self.failed)
         after = (pattern._replace(source=state) for state in sorted(self.failed))
-        return replace(self, transitions=(*before, *after))
+        return replace(self, transitions=(*before, *after), decomposition=None)
 
     def stopped_for_good(self) -> list[int]:
         """Return the states from which no path leads to a working state."""
@@ -219,6 +226,57 @@ class Diagram:
         rule = transition.rule
         words = f"{rule} in state {source}" if rule else f"transition {source} → {target}"
         return phase_place(self.phase) / Place(words, *rule.path, "rate")
+
+
+class Unlisted(Sequence[Diagram]):
+    """A plant's one diagram, whose states are listed when it is first read.
+
+    Its `outline` has what is known without them. A `refusal` to list them is kept too.
+    """
+
+    def __init__(
+        self, outline: Diagram, listing: Callable[[], Diagram], refusal: LimitError | None = None
+    ) -> None:
+        self.outline, self._listing, self.refusal = outline, listing, refusal
+        self.found: tuple[Diagram, ...] = ()
+
+    def __len__(self) -> int:
+        return 1
+
+    def __getitem__(self, position: Any) -> Any:
+        if not self.found and not self.refusal:
+            try:
+                self.found = (self._listing(),)
+            except LimitError as error:
+                self.refusal = error
+        if self.refusal:
+            raise type(self.refusal)(*self.refusal.args)
+        return self.found[position]
+
+
+class ByPhase(Mapping[str, Diagram]):
+    """Diagrams by the names of their phases. To ask for the names lists no state."""
+
+    def __init__(self, diagrams: Sequence[Diagram]) -> None:
+        self._diagrams = diagrams
+        self._positions = {each.phase: k for k, each in enumerate(outlines_of(diagrams))}
+
+    def __getitem__(self, phase: str) -> Diagram:
+        return self._diagrams[self._positions[phase]]
+
+    def __contains__(self, phase: object) -> bool:
+        return phase in self._positions
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+
+def outlines_of(diagrams: Sequence[Diagram]) -> Sequence[Diagram]:
+    """Return the diagrams, or the outline of one that is unlisted."""
+    return (diagrams.outline,) if isinstance(diagrams, Unlisted) else diagrams
 
 
 def phase_place(phase: str) -> Place:

@@ -9,7 +9,7 @@ from rpgt.expressions.evaluation import Arithmetic, V, evaluate
 from rpgt.expressions.names import canonical, tidy
 from rpgt.expressions.parser import OF_DIAGRAM, parse, parse_of_units, parse_with_rewards
 from rpgt.expressions.tree import ONE, Call, Expr, Kind, Name, Quantity, names_in, rewrite, walk
-from rpgt.model.diagram import Diagram, phase_place, variables_of
+from rpgt.model.diagram import ByPhase, Diagram, outlines_of, phase_place, variables_of
 from rpgt.model.grouping import Numbered
 from rpgt.model.plant.tally import in_variables
 from rpgt.model.requirements import requirements
@@ -178,6 +178,7 @@ def read_measures(
     source: Table, diagrams: Sequence[Diagram], scope: Scope, faults: Faults
 ) -> Measures:
     """Read [measures], and return them together with the built-in measures."""
+    by_phase, diagrams = ByPhase(diagrams), outlines_of(diagrams)
     definitions = {n: expr for diagram in diagrams for n, expr in _built_in(diagram).items()}
     tables = {"": source}
     if last := diagrams[-1].phase:
@@ -195,18 +196,21 @@ def read_measures(
                 spellings[name] = typed
                 entries.append((typed, phase, value))
     own = tuple(typed for typed, _, _ in entries)
-    measures = Measures(definitions, own, {diagram.phase: diagram for diagram in diagrams})
+    measures = Measures(definitions, own, by_phase)
+    outlines = {diagram.phase: diagram for diagram in diagrams}
     shorthand = Shorthand(source, scope, diagrams, spellings, faults)
     for typed, phase, value in entries:
         definitions[typed] = ONE  # stands in if it is at fault
         with faults.at(_place(typed)):
             expr = shorthand.written_out(value)
-            definitions[typed] = rewrite(expr, _Reader(measures, spellings, scope, phase).resolve)
+            definitions[typed] = rewrite(
+                expr, _Reader(measures, outlines, spellings, scope, phase).resolve
+            )
     with faults.at(""):
         order = in_dependency_order(definitions, "measures", measure_path)
         if holding := _holding_t(measures, order):
             measures = replace(measures, holding_t=holding)
-            if not _is_t_a_parameter(measures, source, scope):
+            if not _is_t_a_parameter(measures, source, scope, diagrams):
                 measures = replace(measures, t_is_time=True)
                 definitions |= {n: tree.substitute(definitions[n], {"t": TIME}) for n in holding}
         for name in order:
@@ -234,11 +238,13 @@ def _holding_t(measures: Measures, order: Sequence[str]) -> tuple[str, ...]:
     return tuple(found[1:])
 
 
-def _is_t_a_parameter(measures: Measures, source: Table, scope: Scope) -> bool:
+def _is_t_a_parameter(
+    measures: Measures, source: Table, scope: Scope, diagrams: Sequence[Diagram]
+) -> bool:
     """Tell whether the model declares t, or uses it in a place where the time cannot stand."""
     if "t" in scope or "t" in table_at(source, "uncertainty"):
         return True
-    needs = requirements(list(measures.diagrams.values()), scope.clocks)
+    needs = requirements(diagrams, scope.clocks)
     timeless = [need.expr for need in needs]
     for node in (node for name in measures.holding_t for node in walk(measures.definitions[name])):
         if isinstance(node, Quantity) and node.of is not None:
@@ -335,6 +341,7 @@ class _Reader:
     """Turns the names and calls in a user's measure into measures and quantities."""
 
     measures: Measures
+    outlines: Mapping[str, Diagram]
     spellings: Mapping[str, str]
     scope: Scope
     phase: str
@@ -356,13 +363,24 @@ class _Reader:
         if phase not in self.measures.diagrams:
             phases = [f"{name}.{function}(...)" for name in self.measures.diagrams if name]
             raise ModelError(f"write {listed(phases) or function + '(...)'}.")
-        variables = variables_of([self.measures.diagrams[phase]])
+        variables = variables_of([self.outlines[phase]])
         for name in (name for name in names_in(node) if name not in variables):
             if name in self.spellings or name in self.scope.clocks or "." in name:
                 raise ModelError(f"{name} cannot stand inside {function}(...). Take it outside.")
         quantity = Quantity(Kind.REWARD, phase, Call(function, node.arguments))
-        self.measures.reward(quantity)
+        self._check(quantity, Call(function, node.arguments))
         return quantity
+
+    def _check(self, quantity: Quantity, of: Call) -> None:
+        """Find the faults in a reward. An outline will do, unless it names states."""
+        outline = self.outlines[quantity.phase]
+        names_states = of.function in ("probability", "entries") and any(
+            isinstance(argument, tree.Text) for argument in of.arguments
+        )
+        if outline.is_outline and not names_states:
+            reward(Rewards(outline), of)
+        else:
+            self.measures.reward(quantity)
 
     def _name(self, name: str) -> Expr:
         for spelling in (f"{self.phase}.{name}", name):
@@ -370,7 +388,7 @@ class _Reader:
                 return Name(self.spellings[spelling])
         if name in self.scope.clocks:
             raise ModelError(f"{name} is a clock. For how often it fires, use frequency({name}).")
-        if any(name in map(canonical, d.variables) for d in self.measures.diagrams.values()):
+        if any(name in map(canonical, d.variables) for d in self.outlines.values()):
             raise ModelError(f"{name} is a variable. For its mean, write mean({name}).")
         of_phase = "." in name or any(known.endswith(f".{name}") for known in self.spellings)
         if of_phase and name not in self.scope.defaults:

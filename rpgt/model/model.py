@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -14,17 +14,18 @@ import networkx as nx
 
 from rpgt import limits
 from rpgt.display import Displayed
-from rpgt.errors import Code, Faults, ModelError, ModelWarning, Place, listed, located
+from rpgt.errors import Code, Faults, LimitError, ModelError, ModelWarning, Place, listed, located
 from rpgt.expressions.names import canonical, natural, tidy
 from rpgt.expressions.tree import names_in
 from rpgt.model import descriptions, validation
 from rpgt.model.building import from_graph
 from rpgt.model.building.diagrams import read_diagrams
 from rpgt.model.descriptions import describing_only, mentioned_names
-from rpgt.model.diagram import Diagram, variables_of
+from rpgt.model.diagram import Diagram, Unlisted, outlines_of, variables_of
 from rpgt.model.measures import Measures, read_measures
 from rpgt.model.overrides import numbers_alone, overridden, read_settings
 from rpgt.model.plant.description import Plant
+from rpgt.model.plant.parts import Decomposition
 from rpgt.model.requirements import Requirement, requirements
 from rpgt.model.results import read_results, results_of_phase
 from rpgt.model.scope import Scope, read_scope
@@ -49,7 +50,8 @@ class Model(Displayed):
     origin: str
     max_states: int
     scope: Scope
-    diagrams: tuple[Diagram, ...]
+    diagrams: Sequence[Diagram]
+    """To read that of a large plant lists its states. `outlines` never does."""
     definitions: Measures
     once_general: tuple[str, ...] = field(default=(), kw_only=True)
     """The clocks that were general before `set`. A report's working keeps them so."""
@@ -251,7 +253,7 @@ class Model(Displayed):
         >>> rpgt.example("phased-mission").phases
         ('I', 'II', 'III')
         """
-        return tuple(diagram.phase for diagram in self.diagrams if diagram.phase)
+        return tuple(diagram.phase for diagram in self.outlines if diagram.phase)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -260,7 +262,7 @@ class Model(Displayed):
         >>> rpgt.example("feed-plant").warnings
         ()
         """
-        scope, values, diagrams = self.scope, self.parameters, self.diagrams
+        scope, values, diagrams = self.scope, self.parameters, self.outlines
         found = list(validation.warnings_about_names(self.unused, scope, values))
         found += validation.warnings_about_products(values, scope, diagrams, self.descriptions)
         found += validation.warnings_about_diagrams(diagrams, scope, self.source)
@@ -310,7 +312,7 @@ class Model(Displayed):
     def uncertain(self) -> Mapping[str, Fuzzy | Probability]:
         """The distribution or fuzzy number of each parameter under [uncertainty]."""
         faults = Faults(self.origin)
-        names = dict.fromkeys([*self.parameters, *mentioned_names(self.source, self.diagrams)])
+        names = dict.fromkeys([*self.parameters, *mentioned_names(self.source, self.outlines)])
         found = read_uncertainty(self.source, self.scope, names, faults)
         faults.raise_any()
         return {name: entry for name, entry in found.items() if name in self.parameters}
@@ -318,7 +320,30 @@ class Model(Displayed):
     @property
     def plant(self) -> Plant | None:
         """The units and crews that the diagram was made from, if it was."""
-        return self.diagrams[0].plant
+        return self.outlines[0].plant
+
+    @property
+    def decomposition(self) -> Decomposition | None:
+        """The independent parts of its plant, if it has one."""
+        return self.outlines[0].decomposition
+
+    @property
+    def outlines(self) -> Sequence[Diagram]:
+        """The diagrams, with an outline in place of one that was not listed on loading."""
+        return outlines_of(self.diagrams)
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether its states were listed on loading. Those of a large plant wait until needed."""
+        return not isinstance(self.diagrams, Unlisted)
+
+    @property
+    def can_be_listed(self) -> bool:
+        """Whether its states are within the limits. To find that out may list them."""
+        try:
+            return bool(self.diagrams[0])
+        except LimitError:
+            return False
 
     def diagram(self, phase: str = "") -> Diagram:
         """Return the model's diagram, or that of one phase of a mission."""
@@ -328,11 +353,26 @@ class Model(Displayed):
             raise ModelError(f"this is a mission. Choose one of its phases: {listed(self.phases)}.")
         return self.definitions.diagrams[phase]
 
-    @cached_property
+    @property
     def requirements(self) -> list[Requirement]:
         """What the rates and distributions must come to for the model to make sense."""
-        originals = map(self.scope.original, self.running_clocks)
-        return requirements(self.diagrams, {name: self.scope.clocks[name] for name in originals})
+        if isinstance(self.diagrams, Unlisted) and self.diagrams.found:
+            return self._of_every_state
+        return self._of_outlines
+
+    @cached_property
+    def _of_outlines(self) -> list[Requirement]:
+        return requirements(self.outlines, {name: self.scope.clocks[name] for name in self.clocks})
+
+    @cached_property
+    def _of_every_state(self) -> list[Requirement]:
+        """An outline's requirements, and those of the rates that count units."""
+        return self._of_outlines + (requirements(self.diagrams, {}) if self.counts_units else [])
+
+    @property
+    def counts_units(self) -> bool:
+        """Whether it is unlisted, and has rates that are known only in each state."""
+        return bool(self.outlines[0].unfilled)
 
     @cached_property
     def diagram_parameters(self) -> list[str]:
@@ -351,24 +391,31 @@ class Model(Displayed):
         return list(dict.fromkeys(clock for diagram in self.diagrams for clock in diagram.clocks))
 
     @cached_property
+    def clocks(self) -> list[str]:
+        """The running clocks under the user's names, with no copies. It lists no state."""
+        running = (clock for diagram in self.outlines for clock in diagram.clocks)
+        return list(dict.fromkeys(map(self.scope.original, running)))
+
+    @cached_property
     def general_clocks(self) -> list[str]:
         """The running clocks whose distribution is "general", and so gives no numbers."""
-        originals = dict.fromkeys(map(self.scope.original, self.running_clocks))
-        return [name for name in originals if self.scope.clocks[name].kind == "general"]
+        return [name for name in self.clocks if self.scope.clocks[name].kind == "general"]
 
     @cached_property
     def _used(self) -> frozenset[str]:
         used = (*self.diagram_parameters, *self.definitions.names_used(self.definitions.own))
-        return frozenset(used).difference(variables_of(self.diagrams), self.measures)
+        return frozenset(used).difference(variables_of(self.outlines), self.measures)
 
     @cached_property
     def unused(self) -> list[str]:
         """Parameters and clocks that no diagram or measure mentions."""
-        return validation.unused_names(self.source, self.scope, self.diagrams, self._used)
+        return validation.unused_names(self.source, self.scope, self.outlines, self._used)
 
     def __repr__(self) -> str:
-        count = sum(len(diagram.states) for diagram in self.diagrams)
-        return f"<Model {self.title!r}: {count} states, {len(self.parameters)} parameters>"
+        size = f"{sum(len(diagram.states) for diagram in self.outlines)} states"
+        if self.plant and not self.is_listed:
+            size = f"{len(self.plant.units)} units"
+        return f"<Model {self.title!r}: {size}, {len(self.parameters)} parameters>"
 
 
 def build(source: Table, origin: str = "", max_states: int = limits.STATES) -> Model:
@@ -383,10 +430,10 @@ def build(source: Table, origin: str = "", max_states: int = limits.STATES) -> M
     diagrams = read_diagrams(source, scope, faults, max_states)
     if not diagrams:
         faults.raise_any()
-    if plant := diagrams[0].plant:
+    if not isinstance(diagrams, Unlisted) and (plant := diagrams[0].plant):
         scope = scope.with_copies(plant.copies)
     measures = read_measures(source, diagrams, scope, faults)
-    model = Model(source, origin, max_states, scope, tuple(diagrams), measures)
+    model = Model(source, origin, max_states, scope, diagrams, measures)
     for name in filter(measures.definitions.get, (*scope.defaults, *model.diagram_parameters)):
         fault = "that is the name of a measure. Choose another."
         faults.add(Place.entry("parameter", name), fault, Code.BAD_NAME)
@@ -451,7 +498,7 @@ def _rebuilt(source: Table, parent: Model, phase: str = "") -> Model:
 
 def _describable(model: Model) -> list[str]:
     """Return the names that may have a description. A rule counts even if it never applies."""
-    return list(dict.fromkeys([*_names(model), *mentioned_names(model.source, model.diagrams)]))
+    return list(dict.fromkeys([*_names(model), *mentioned_names(model.source, model.outlines)]))
 
 
 def _names(model: Model) -> list[str]:

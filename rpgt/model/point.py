@@ -57,7 +57,9 @@ class Point:
     @cached_property
     def zero(self) -> frozenset[Expr]:
         """The rates and shares that vanish here. The numbers are those without them."""
-        rates = (rate for diagram in self.model.diagrams for rate in diagram.weights)
+        rates = [rate for diagram in self.model.diagrams for rate in diagram.weights]
+        if self.model.counts_units:  # the states may have been listed since it was checked
+            self.checked()
         return frozenset(rate for rate in rates if self(rate) == 0)
 
     def checked(self) -> Self:
@@ -80,7 +82,7 @@ class Point:
 
     def faults_of_distributions(self) -> dict[str, str]:
         """Return, by clock, what is wrong with a distribution's arguments taken together."""
-        distributions = {c: self.model.scope.clocks[c] for c in self.model.running_clocks}
+        distributions = {c: self.model.scope.clocks[c] for c in self.model.clocks}
         found = {
             clock: each.family.fault(*(self.machine(argument).real for argument in each.arguments))
             for clock, each in distributions.items()
@@ -121,7 +123,7 @@ def require_values(model: Model, names: list[str], values: Mapping[str, Number])
         remedy = advice(
             f"Give it one in the file, or with {setting}.", page="Give it one under Parameters."
         )
-        if name in times_in_rates(model.diagrams):
+        if name in times_in_rates(model.outlines):
             fixed = "If a fixed number is meant, give it another name and a value."
             fault = f"a rate holds {name}, which has no value. {CONSTANT_RATES} {fixed}"
         elif name == "t":

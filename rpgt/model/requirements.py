@@ -66,6 +66,7 @@ def requirements(
         if diagram.duration is not None:
             place = phase / Place("", "duration")
             found.append(Requirement(diagram.duration, MustBe.NOT_NEGATIVE, place, "the duration"))
+    found += (need for diagram in diagrams for need in _of_unfilled(diagram))
     signed = (name for need in found if need.must_be != MustBe.FINITE for name in _bases(need.expr))
     places = {name: Place.entry("parameter", name) for name in signed}
     singles = [Requirement(Name(n), MustBe.NOT_NEGATIVE, place, "") for n, place in places.items()]
@@ -79,6 +80,15 @@ def _of_starts(diagram: Diagram) -> Iterator[Requirement]:
         is_fixed = not any(isinstance(node, Text) for node in walk(unit.start))
         if is_fixed and unit.start != ONE and in_rates.issuperset(names_in(unit.start)):
             yield Requirement(unit.start, MustBe.SHARE, unit.place("start"), "start")
+
+
+def _of_unfilled(diagram: Diagram) -> Iterator[Requirement]:
+    """Yield what an outline can require of the parameters in rates that count units."""
+    others = {*diagram.variables, *diagram.clocks}
+    for expr in diagram.unfilled:
+        for name in (name for name in names_in(expr) if name not in others):
+            must_be = MustBe.NOT_NEGATIVE if name in _bases(expr) else MustBe.FINITE
+            yield Requirement(Name(name), must_be, Place.entry("parameter", name), "")
 
 
 def _bases(expr: Expr) -> Iterator[str]:

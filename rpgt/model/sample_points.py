@@ -39,7 +39,7 @@ class Points:
         self._free = [name for name in model.parameters if name not in fixed]
         self._sums = [n.expr for n in model.requirements if n.must_be == MustBe.UNITY]
         self._whole = names_in(*(n.expr for n in model.requirements if n.must_be == MustBe.COUNT))
-        self._of_distributions = names_in(*self._arguments(model.running_clocks))
+        self._of_distributions = names_in(*self._arguments(model.clocks))
         self._random = random.Random(2718)
 
     def own(self) -> Point | None:
@@ -125,7 +125,7 @@ class Points:
         except ModelError:
             return False
         if picky and value == 0 and names_in(need.expr) and need.expr not in self._zero:
-            return not any(need.expr in diagram.weights for diagram in self._model.diagrams)
+            return not any(need.expr in diagram.weights for diagram in self._model.outlines)
         return bool(abs(value) < math.inf and need.holds(value))
 
     def _make_sums_one(self, values: Values) -> None:

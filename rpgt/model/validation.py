@@ -69,7 +69,7 @@ def unused_names(
     """Return the parameters and clocks that nothing uses, not even a rule that never applies."""
     fired = {name for d in diagrams for each in d.kinds_of_transition for name in each.events}
     spare = [name for name in scope.defaults if name not in used]
-    spare += [name for name in scope.clocks if name not in fired]
+    spare += [name for name in scope.clocks if name not in fired and name not in scope.copies]
     mentioned = set(mentioned_names(source, diagrams)) if spare else set()
     if spare:  # a price may be used by nothing but a measure that an entry of [[results]] defines
         texts = (text for entry in read_results(source) for text in entry.expressions)

@@ -37,6 +37,7 @@ def random_plant(seed):
         source = drawn_plant(draw)
         try:
             model = rpgt.Model.from_dict(source, max_states=400)
+            model.diagram()
         except rpgt.ModelError:
             continue
         if len(model.states) >= 8:
@@ -148,7 +149,7 @@ def test_a_fault_is_told_as_in_a_small_plant(monkeypatch):
 def test_the_limit_on_states_is_exact(monkeypatch):
     assert len(large(monkeypatch, unlike(4), max_states=65).states) == 1 + 4 + 12 + 24 + 24
     with pytest.raises(rpgt.ModelError, match=r"more than 64 states\. The cause is the order"):
-        large(monkeypatch, unlike(4), max_states=64)
+        large(monkeypatch, unlike(4), max_states=64).diagram()
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -150,7 +150,7 @@ WIDE = {
 )
 def test_a_plant_far_too_large_is_refused_with_its_size_and_cause(source, options, size, cause):
     with pytest.raises(rpgt.ModelError, match=cause) as caught:
-        rpgt.Model.from_dict(source, **options)
+        rpgt.Model.from_dict(source, **options).diagram()
     stated = int(re.search(r"([\d,]+) states", str(caught.value))[1].replace(",", ""))
     assert size / 4 < stated < size * 2
 
@@ -158,7 +158,7 @@ def test_a_plant_far_too_large_is_refused_with_its_size_and_cause(source, option
 def test_the_limit_on_states_is_exact():
     assert len(rpgt.Model.from_dict(unlike(4), max_states=65).states) == 65
     with pytest.raises(rpgt.ModelError, match="more than 64 states"):
-        rpgt.Model.from_dict(unlike(4), max_states=64)
+        rpgt.Model.from_dict(unlike(4), max_states=64).diagram()
 
 
 def test_the_words_of_plants_are_plain_parameters_in_other_models():

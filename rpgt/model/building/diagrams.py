@@ -1,6 +1,6 @@
 """Reading the diagram of a model, or the diagram of each phase of a mission."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from rpgt.errors import Code, Fault, Faults, ModelError, Place, listed, raising_at
@@ -11,23 +11,22 @@ from rpgt.model.building import rate_terms
 from rpgt.model.building.listing import read_listing
 from rpgt.model.building.pins import check_apart
 from rpgt.model.building.rules import read_rules
-from rpgt.model.building.units.diagram import plant_diagram
+from rpgt.model.building.units.diagram import plant_diagrams
 from rpgt.model.diagram import Diagram, phase_place
 from rpgt.model.scope import Scope
 from rpgt.model.sections import Keys, Table, keyed, picked, table, table_at, tables_at
 
 
-def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> list[Diagram]:
+def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> Sequence[Diagram]:
     """Read the model's diagram, or one for each phase. If there is a fault, return none."""
     if "units" in source:
         faults.raise_any()  # the stand-in for a faulty constant would bring false faults
-        plant = plant_diagram(source, scope, faults, most)
-        return [plant] if plant else []
+        return plant_diagrams(source, scope, faults, most)
     for key in picked(source, *Keys.PLANT):
         faults.add(Place.section(key), "it belongs to a plant, but there are no [units]. Add them.")
     if "phases" not in source:
         only = _diagram(source, "", scope, faults, most)
-        return [only] if only else []
+        return (only,) if only else ()
     if stray := [key for key in Keys.DIAGRAM if key in source]:
         fault = f"in a mission, {listed(stray)} must stand inside a [phases.NAME]."
         faults.add("", Fault(fault, (stray[0],)))
@@ -48,7 +47,7 @@ def read_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> lis
     if len(diagrams) < len(phases):
         return []
     legs = zip(diagrams, [*diagrams[1:], None], tables_at(source, "phases"), strict=False)
-    return [_handed_over(diagram, after, phase, faults) for diagram, after, phase in legs]
+    return tuple(_handed_over(diagram, after, phase, faults) for diagram, after, phase in legs)
 
 
 def _diagram(source: Table, phase: str, scope: Scope, faults: Faults, most: int) -> Diagram | None:

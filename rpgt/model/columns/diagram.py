@@ -205,7 +205,7 @@ class ColumnDiagram(Diagram):
             Amounts.joined([before.rates, Amounts.unscaled([pattern.rate], np.zeros_like(failed))]),
             [*before.patterns, pattern],
         )
-        return replace(self, transitions=transitions)
+        return replace(self, transitions=transitions, decomposition=None)
 
     def stopped_for_good(self) -> list[int]:
         from scipy.sparse import csr_array  # scipy is slow to import

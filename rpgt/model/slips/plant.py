@@ -49,7 +49,7 @@ def warnings_about_plant(
         checks.append(_check_suspension(diagram, plant))
     if not source.get("crews") and not plant.subsystems:
         checks.append(_check_one_repairman(diagram, plant, scope))
-    if not diagram.failed and "down" in plant.given:
+    if not (diagram.failed or diagram.is_outline) and "down" in plant.given:
         checks.append(_check_planned_stops(diagram, plant))
     for check in checks:
         # They try counts that the plant never has, at which a sound condition may divide by 0.

@@ -5,23 +5,26 @@ from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import combinations, count
-from typing import NamedTuple
+from math import comb, prod
+from typing import NamedTuple, cast
 
 import networkx as nx
 
 from rpgt import limits
-from rpgt.errors import Faults, ModelError, Place, located
+from rpgt.errors import Faults, LimitError, ModelError, Place, TooLargeError, located, raising_at
 from rpgt.expressions.tree import ONE, ZERO, names_in
 from rpgt.model.building.rate_terms import without_exponential_clocks
-from rpgt.model.building.units.exploration import PlantSearch
+from rpgt.model.building.units.exploration import PlantSearch, is_after_failure
 from rpgt.model.building.units.labels import labels
+from rpgt.model.building.units.outline import outline_of
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.reading import read_plant
 from rpgt.model.building.units.states import WHOLE_PLANT, ClockCopy, PlantLookup, Role
 from rpgt.model.building.units.transitions import Mechanism, Step, as_new
-from rpgt.model.diagram import WORKING, Diagram, Restart, State, Transition
+from rpgt.model.diagram import WORKING, Diagram, Restart, State, Transition, Unlisted
 from rpgt.model.grouping import grouped
 from rpgt.model.plant.description import Plant, system_place
+from rpgt.model.plant.parts import Decomposition
 from rpgt.model.scope import Scope
 from rpgt.model.sections import Table, picked
 
@@ -127,27 +130,89 @@ _NOT_WITH_UNITS = {
 }
 
 
-def plant_diagram(source: Table, scope: Scope, faults: Faults, most: int) -> Diagram | None:
-    """Read the plant and return its diagram, or None if it has a fault."""
+def plant_diagrams(source: Table, scope: Scope, faults: Faults, most: int) -> Sequence[Diagram]:
+    """Read the plant and return its one diagram, or none if it has a fault.
+
+    A plant that is large and falls into parts, or that is too large, is left unlisted.
+    """
     for key in picked(source, *_NOT_WITH_UNITS):
         faults.add(Place.key(key), _NOT_WITH_UNITS[key])
     if (plant := read_plant(source, scope, faults)) is None or faults:
-        return None
+        return ()
     with faults.at(""):
-        diagram = _diagram(plant, scope, most)
-        with faults.at(Place.key("base")):
-            base = diagram.position(source["base"]) if "base" in source else None
-            return diagram if base is None else replace(diagram, base=base)
-    return None
+        rates = PlantRates(plant, scope)
+        new = rates.values(as_new(PlantLookup(plant, scope)))
+        _require_working_when_new(plant, rates.status(new))
+        random_shared = [c for c in scope.shared if scope.clocks[c].kind != "deterministic"]
+        parts, refusal = Decomposition(plant, random_shared), None
+        listing = _Listing(
+            parts, scope, most, source.get("base"), faults.origin, is_after_failure()
+        )
+        if not _can_wait(parts):
+            try:
+                return (listing.diagram(rates),)
+            except LimitError as error:
+                refusal = error
+        outline = outline_of(plant, scope, PlantRates(plant, scope) if refusal else rates, new)
+        return Unlisted(listing.completed(outline), listing.later, refusal)
+    return ()
 
 
-def _diagram(plant: Plant, scope: Scope, most: int) -> Diagram:
+def _can_wait(parts: Decomposition) -> bool:
+    """Return whether to leave a plant's states unlisted until something needs them."""
+    plant = parts.plant
+    if len(plant.units) > limits.LISTED_UNITS:
+        return True
+    if plant.while_failed == "suspend" or len(parts.parts) < 2:
+        return False
+    counts = (comb(unit.count + len(unit.states) - 1, unit.count) for unit in plant.units)
+    return prod(counts) > limits.LISTED_STATES
+
+
+class _Listing(NamedTuple):
+    """All that is needed to list a plant's states."""
+
+    parts: Decomposition
+    scope: Scope
+    most: int
+    base: object
+    origin: str
+    after_failure: bool | None
+
+    def diagram(self, rates: PlantRates) -> Diagram:
+        """List the states, and return the diagram."""
+        lookup = PlantLookup(self.parts.plant, self.scope)
+        try:
+            diagram = _diagram(
+                PlantSearch(lookup, rates, self.most, self.after_failure), self.scope
+            )
+        except TooLargeError as error:
+            raise TooLargeError(located(str(error), origin=self.origin)) from None
+        with raising_at(Place.key("base")):
+            base = None if self.base is None else diagram.position(self.base)
+        return replace(self.completed(diagram), base=base)
+
+    def completed(self, diagram: Diagram) -> Diagram:
+        """Return a diagram or an outline with the plant's events and parts."""
+        transitions = (each for unit in self.parts.plant.units for each in unit.transitions)
+        events = (*(name for each in transitions for name in each.events), *self.scope.clocks)
+        return replace(diagram, events=tuple(dict.fromkeys(events)), decomposition=self.parts)
+
+    def later(self) -> Diagram:
+        """List the states of a model that exists already, and tell it of the clocks' copies."""
+        plant, scope = self.parts.plant, self.scope
+        diagram = self.diagram(PlantRates(plant, scope))
+        assert diagram.plant
+        with_copies = scope.with_copies(diagram.plant.copies)
+        cast("dict[str, object]", scope.clocks).update(with_copies.clocks)
+        for copies in (scope.copies, plant.copies):
+            cast("dict[str, str]", copies).update(with_copies.copies)
+        return diagram
+
+
+def _diagram(search: PlantSearch, scope: Scope) -> Diagram:
     """Make a plant's diagram: on arrays if it is large and has no ages, else state by state."""
-    lookup, rates = PlantLookup(plant, scope), PlantRates(plant, scope)
-    _require_working_when_new(plant, rates.status(rates.values(as_new(lookup))))
-    search = PlantSearch(lookup, rates, most)
-    named = (name for unit in plant.units for each in unit.transitions for name in each.events)
-    events = tuple(dict.fromkeys((*named, *scope.clocks)))
+    lookup, rates, plant = search.lookup, search.rates, search.lookup.plant
     diagram = None
     suits_arrays = not (lookup.has_ages or plant.has_large_condition)
     if suits_arrays and search.finds_more_than(limits.STEP_STATES):
@@ -155,7 +220,7 @@ def _diagram(plant: Plant, scope: Scope, most: int) -> Diagram:
 
         diagram = large_diagram(search, scope)
     diagram = diagram or _one_by_one(search, scope)
-    return replace(diagram, variables=rates.variables, events=events, unit_sums=rates.open_sums)
+    return replace(diagram, variables=rates.variables, unit_sums=rates.open_sums)
 
 
 def _one_by_one(search: PlantSearch, scope: Scope) -> Diagram:

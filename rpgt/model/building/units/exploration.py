@@ -24,8 +24,11 @@ _after_failure: ContextVar[bool | None] = ContextVar("after_failure", default=No
 class PlantSearch:
     """A breadth-first search of a plant's states, which can be paused and continued."""
 
-    def __init__(self, lookup: PlantLookup, rates: PlantRates, most: int) -> None:
+    def __init__(
+        self, lookup: PlantLookup, rates: PlantRates, most: int, after_failure: bool | None = None
+    ) -> None:
         self.lookup, self.rates, self.most = lookup, rates, most
+        self._after_failure = after_failure
         self.transitions = TransitionFinder(lookup, rates)
         self.states = Numbered([self.transitions.start()])
         self.values: list[Values] = []
@@ -81,7 +84,7 @@ class PlantSearch:
 
     def _require_solvable(self) -> None:
         """Refuse at once a plant with so many ages that only simulation can follow them."""
-        if (after_failure := _after_failure.get()) is None or not self.lookup.has_ages:
+        if (after_failure := self._after_failure) is None or not self.lookup.has_ages:
             return
         running, overlaps = self._overlap(after_failure)
         if overlaps and len(running) > limits.AGES:
@@ -112,9 +115,14 @@ class PlantSearch:
         return max((running[k] for k in reached), key=len), overlaps
 
 
+def is_after_failure() -> bool | None:
+    """Return what `only_to_solve` was given, or None outside it."""
+    return _after_failure.get()
+
+
 @contextmanager
 def only_to_solve(*, after_failure: bool) -> Iterator[None]:
-    """Within this block, refuse to build a large plant that only simulation could solve.
+    """A large plant that is read in this block is not listed if only simulation could solve it.
 
     `after_failure` says that the time to failure alone would not do.
     """

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
-from rpgt.errors import ModelError, advice, listed, worded
+from rpgt.errors import TooLargeError, advice, command, listed, worded
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.states import PlantLookup
 from rpgt.model.conditions import Values
@@ -51,13 +51,14 @@ class SizeForecast:
             size = f"{'about' if self._is_whole else 'at least'} {_roughly(self._size)} states"
             raise self.refusal(f"{size}, and the limit is {most:,}")
 
-    def refusal(self, size: str) -> ModelError:
+    def refusal(self, size: str) -> TooLargeError:
         """Return the error for too large a plant, with the main cause of its size."""
         cause = min(self._without, key=self._without.__getitem__, default="")
         if not cause or self._size - self._without[cause] < self._size / 4:
             cause = self._combinations()
         limit = worded(command="--max-states", python="max_states")
-        return ModelError(f"this plant has {size}. {cause}" + advice(f" Or raise {limit}."))
+        others = advice(f" Or raise {limit}, or use {command('simulate')}, which lists no states.")
+        return TooLargeError(f"this plant has {size}. {cause}{others}")
 
     def _combinations(self) -> str:
         """Return the cause and the remedy, where too many sets of units can be failed."""

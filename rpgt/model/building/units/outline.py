@@ -1,0 +1,104 @@
+"""The outline of a plant's diagram: what can be known of it with no list of its states."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+from rpgt import limits
+from rpgt.errors import Place
+from rpgt.expressions.tree import LOGIC, ONE, ZERO, Call, Expr, names_in, walk
+from rpgt.model.building.rate_terms import without_exponential_clocks
+from rpgt.model.building.units.exploration import PlantSearch
+from rpgt.model.building.units.rates import Cause, PlantRates
+from rpgt.model.building.units.states import PlantLookup
+from rpgt.model.conditions import Values, reader
+from rpgt.model.diagram import STATUSES, Diagram, State, Transition
+from rpgt.model.plant.description import Plant, UnitTransition
+from rpgt.model.plant.parts import COUNTS, amounts_of
+from rpgt.model.scope import Scope
+
+_NEAREST_WORK = 20_000  # states times units
+_OF_A_STATE = {*COUNTS, *LOGIC, "atleast"}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outline(Diagram):
+    """Stands in for an unlisted diagram. It has the new state, and a loop for each unit's rate."""
+
+    plant: Plant
+    scope: Scope
+    is_outline: ClassVar[bool] = True
+
+    @property
+    def statuses(self) -> set[str]:
+        """The statuses that some state may have."""
+        return set(STATUSES) - ({"down"} if self.plant.down == ZERO else set())
+
+    def first_where(self, condition: Expr, statuses: Collection[str] = STATUSES) -> State | None:
+        """Return the first such state among those nearest to the new one. It serves warnings."""
+        holds = reader(condition, self.variables)
+        return next((s for s in self._nearest if s.status in statuses and holds(s.values)), None)
+
+    @cached_property
+    def _nearest(self) -> list[State]:
+        rates = PlantRates(self.plant, self.scope)
+        search = PlantSearch(PlantLookup(self.plant, self.scope), rates, limits.STATES)
+        search.finds_more_than(_NEAREST_WORK // len(self.plant.units))
+        found = map(rates.values, search.states[: _NEAREST_WORK // len(self.plant.units)])
+        return [State("", rates.status(values), ONE, values=values) for values in found]
+
+
+def outline_of(plant: Plant, scope: Scope, rates: PlantRates, new: Values) -> Outline:
+    """Return the outline of a plant whose variables are `new` at first."""
+    loops = []
+    for cause in _causes(plant, scope, rates, new):
+        name, rest = plant.units[cause.unit].name, (cause.rate, cause.clock, False, cause.events)
+        loops.append(Transition(0, 0, *rest, unit=name, keys=(cause.key,)))
+    state = State("0", rates.status(new), rates.capacity(new), values=new)
+    varying = [plant.capacity] if _counts(plant.capacity) else []
+    for unit in (unit for unit in plant.units if unit.count):
+        varying += amounts_of(unit) if any(map(_counts, amounts_of(unit))) else ()
+    return Outline(
+        (state,),
+        without_exponential_clocks(loops, scope.clocks),
+        variables=rates.variables,
+        unit_sums=rates.open_sums,
+        unfilled=tuple(map(rates.tally.amount, varying)),
+        plant=plant,
+        scope=scope,
+    )
+
+
+def _causes(plant: Plant, scope: Scope, rates: PlantRates, new: Values) -> Iterator[Cause]:
+    """Yield each rate that counts no unit, and each clock. That also finds the faults in them."""
+    for u, unit in enumerate(plant.units):
+        if not unit.count:
+            continue
+        found: list[int] = []
+        for s, exits in enumerate(rates.exits[u]):
+            own = [each for each in unit.transitions if each.source == s]
+            if not any(_counts(each.rate) for each in own):
+                found += (cause for _, cause in (*exits(new), *rates.shared_exits(u, s)(new)))
+                continue
+            for each in own:
+                yield from _clocks(u, each, scope)
+        waits = bool(unit.standby_for) or unit.running < unit.count
+        if waits and not _counts(unit.standby_fails):
+            found += rates.standby_fails[u](new)
+        if not _counts(unit.common_cause):
+            found += rates.common_cause[u](new)
+        yield from map(rates.causes.__getitem__, found)
+        if waits and not _counts(unit.start):
+            yield Cause(u, Place.key("start"), unit.start)
+
+
+def _clocks(u: int, transition: UnitTransition, scope: Scope) -> Iterator[Cause]:
+    """Yield a cause for each clock of a transition whose branches are not known yet."""
+    for name in filter(scope.clocks.__contains__, names_in(transition.rate)):
+        yield Cause(u, transition.key, ONE, name, (name,))
+
+
+def _counts(expr: Expr) -> bool:
+    """Return whether an amount may depend on the state of some unit."""
+    return any(isinstance(node, Call) and node.function in _OF_A_STATE for node in walk(expr))
