@@ -13,6 +13,7 @@ TOLERANCE = 1e-9
 TIME_TOLERANCE = 1e-7
 STEADY_STATE, TRANSIENT = "long run", "values at a time"
 GRID = "a grid of ages"
+DECOMPOSITION = "decomposition"
 _FIELD_WORDS = {
     STEADY_STATE: "steady state",
     TRANSIENT: "transient values",

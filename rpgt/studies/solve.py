@@ -1,9 +1,11 @@
 """The `solve` study: every measure at one set of parameter values, cross-checked."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property, partial
+from typing import Any
 
 from rpgt import limits
 from rpgt.aliases import Array
@@ -13,10 +15,13 @@ from rpgt.errors import LimitError, ModelError, listed
 from rpgt.evaluation import Evaluation, NoMethodError, Precision, clocked_chains, evaluate
 from rpgt.expressions.evaluation import Number, Scalars, context, is_undefined, to_float
 from rpgt.expressions.tree import Kind
+from rpgt.model.grouping import grouped
 from rpgt.model.measures import NEED_TIME, OF_MISSION, TO_FAILURE
 from rpgt.model.model import Model
 from rpgt.model.point import Point, checked_point
 from rpgt.studies.arguments import Names, Times, give_a_value, option, times_of, with_asked
+
+_OF_ANY_TIME = {Kind.REWARD, Kind.LIMIT, Kind.AVERAGE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +53,8 @@ class Solution(Displayed):
     ----------
     measures : The steady-state value of each measure, or NaN if it is undefined.
     states : The steady-state probability of each state. Where clocks overlap, it is empty unless
-        a measure needs it.
+        a measure needs it. For a large plant it is found when it is first read, and is empty if
+        the states are too many to list.
     transient : The values at the times asked for, or None.
     check : How the numbers were checked.
     notes : Why a measure is undefined, infinite, imprecise or left out.
@@ -98,15 +104,19 @@ def solve(
     times, definitions = times_of(time), model.definitions
     names, timed, notes = _chosen(model, asked, bool(times))
     fine = exact or digits is not None
-    point = checked_point(model, {}, [*names, *timed], Scalars((digits or 20) + 30, exact=exact))
+    point = _point(model, [*names, *timed], exact, digits)
     curves = None
-    if times and not fine and any(len(d.states) > limits.AGE_STATES for d in model.diagrams):
+    if times and not fine and any(len(d.states) > limits.AGE_STATES for d in model.outlines):
         # These are the likelier to be refused, and a large steady state is slow to find.
         curves = _transient(point, timed, times)
     try:
-        steady = _steady_state(point, names, fine)
+        if not asked and _may_lack_some(point):
+            steady, curves = _what_can_be_had(point, (names, timed), times, fine, notes)
+            names = list(steady.values)
+        else:
+            steady = _steady_state(point, names, fine)
     except NoMethodError as error:
-        if asked or fine or not _overlap(point):
+        if asked or fine or _may_lack_some(point) or not _overlap(point):
             raise
         names = [name for name in names if definitions.kinds(name) <= TO_FAILURE]
         notes.append(f"Only the time to failure is given, as {error}")
@@ -117,7 +127,8 @@ def solve(
         import numpy as np
 
         curves = curves or _transient(point, timed, times)
-        transient = Transient(np.array(times), curves.values, curves.states)
+        of_states = curves.states if model.is_listed else _States(model, times, exact, digits)
+        transient = Transient(np.array(times), curves.values, of_states)
         check |= replace(curves.check, points=0)
     floats = [name for name in names if definitions.kinds(name) & OF_MISSION]
     rough = [*floats, "transient values"] if times else floats
@@ -131,19 +142,109 @@ def solve(
     if check.bound and 0 in shown.values() and 0 in states.values():
         notes.append(f"A probability below {limits.SMALLEST_PROBABILITY:g} is taken as 0.")
     notes += [note for name in names if (note := _reason(name, found[name], shown[name]))]
-    solution = Solution(model, shown, states, transient, check, (*notes, *time_notes(check)))
+    of_states = states if model.is_listed else _States(model, [], exact, digits)
+    solution = Solution(model, shown, of_states, transient, check, (*notes, *time_notes(check)))
     check.insist(solution)
     return solution
 
 
+def _point(model: Model, names: list[str], exact: bool, digits: int | None) -> Point:
+    return checked_point(model, {}, names, Scalars((digits or 20) + 30, exact=exact))
+
+
+@dataclass(frozen=True, eq=False)
+class _States(Mapping[str, Any]):
+    """The probabilities of an unlisted plant's states, which are found when they are first read."""
+
+    model: Model
+    times: list[float]
+    exact: bool
+    digits: int | None
+
+    @cached_property
+    def _found(self) -> Mapping[str, Any]:
+        point = _point(self.model, [], self.exact, self.digits)
+        precision = Precision(all_digits=not self.times and (self.exact or bool(self.digits)))
+        try:
+            self.model.diagram()
+            found = evaluate(self.model, point, [], self.times, states=True, precision=precision)
+            found.check.insist()
+            if self.times:
+                return found.states
+            return {n: _as_asked(n, p, self.exact, self.digits) for n, p in found.states.items()}
+        except LimitError:
+            return {}
+
+    def __getitem__(self, name: str) -> Any:
+        return self._found[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._found)
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+
+def _may_lack_some(point: Point) -> bool:
+    """Whether a plant's parts may give some measures while its whole diagram gives no others."""
+    if not (parts := point.model.decomposition) or len(parts.parts) < 2:
+        return False
+    return not point.model.is_listed or (parts.plant.while_failed != "suspend" and _overlap(point))
+
+
+def _what_can_be_had(
+    point: Point,
+    names: tuple[list[str], list[str]],
+    times: list[float],
+    fine: bool,
+    notes: list[str],
+) -> tuple[Evaluation[str], Evaluation[str]]:
+    """Return the steady-state and the transient measures that can be had, and note the rest."""
+    steady, refusals = _each(point, names[0], partial(_steady_state, point, fine=fine))
+    curves, at_times = _each(point, names[1], partial(_transient, point, times=times))
+    if not steady.values and not curves.values:
+        raise refusals.get("availability") or next(iter(refusals.values()))
+    for lacking, when in ((refusals, ""), (at_times, " at the given times")):
+        for reason, group in grouped(lacking, lambda name: str(lacking[name])).items():
+            which = f"measure {group[0]} is" if len(group) == 1 else f"measures {listed(group)} are"
+            why = reason.replace(f"{origin}: ", "") if (origin := point.model.origin) else reason
+            notes.append(f"The {which} left out{when}: {why}")
+    return steady, curves
+
+
+def _each(
+    point: Point, names: list[str], solved: Callable[[list[str]], Evaluation[str]]
+) -> tuple[Evaluation[str], dict[str, LimitError]]:
+    """Solve the measures in groups that are alike, and return with them why any was refused."""
+    definitions, parts = point.model.definitions, point.model.decomposition
+    assert parts
+
+    def likeness(name: str) -> tuple[bool, frozenset[str]]:
+        objections = map(parts.objection, definitions.quantities([name]))
+        return definitions.kinds(name) <= _OF_ANY_TIME, frozenset(objections)
+
+    groups, found, refusals = list(grouped(names, likeness).values()), Evaluation[str]({}), {}
+    for group in groups:
+        try:
+            found |= solved(group)
+        except LimitError as error:
+            if len(group) > 1:  # it may be the refusal of only one of them
+                groups += ([name] for name in group)
+            else:
+                refusals[group[0]] = error
+    return replace(found, values={n: found.values[n] for n in names if n in found.values}), refusals
+
+
 def _steady_state(point: Point, names: list[str], fine: bool) -> Evaluation[str]:
-    states = not _overlap(point) or _need_all(point, names)
+    states = point.model.is_listed and (not _overlap(point) or _need_all(point, names))
     return evaluate(point.model, point, names, states=states, precision=Precision(all_digits=fine))
 
 
 def _transient(point: Point, names: list[str], times: list[float]) -> Evaluation[str]:
     # Following the periods is slow, and would delay a refusal, so it comes last.
-    states = _need_all(point, names) or all(chain.is_plain for chain in clocked_chains(point))
+    states = point.model.is_listed and (
+        _need_all(point, names) or all(chain.is_plain for chain in clocked_chains(point))
+    )
     return evaluate(point.model, point, names, times, states=states)
 
 
@@ -154,7 +255,7 @@ def _overlap(point: Point) -> bool:
 def _need_all(point: Point, names: list[str]) -> bool:
     """Whether these measures depend on what happens after a failure."""
     kinds = point.model.definitions.kinds
-    return any(kinds(name) & {Kind.REWARD, Kind.LIMIT, Kind.AVERAGE} for name in names)
+    return any(kinds(name) & _OF_ANY_TIME for name in names)
 
 
 def _chosen(model: Model, asked: list[str], at_time: bool) -> tuple[list[str], ...]:

@@ -3,10 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rpgt.aliases import Array
-from rpgt.check import STEADY_STATE, TRANSIENT, Check, in_field_words
+from rpgt.check import DECOMPOSITION, STEADY_STATE, TRANSIENT, Check, in_field_words
+from rpgt.errors import listed
 from rpgt.expressions.tree import OF_DISTRIBUTIONS, Call, walk
 from rpgt.model.diagram import Diagram
+from rpgt.model.grouping import grouped
 from rpgt.model.model import Model
+from rpgt.model.plant.description import Plant
+from rpgt.model.plant.parts import Part
 from rpgt.render.blocks import Block, Equation, Heading, Paragraph, Table, paragraph
 from rpgt.render.documents import formulas
 from rpgt.render.label_key import label_key
@@ -119,6 +123,29 @@ def assumption_blocks(model: Model) -> list[Block]:
     return [Heading("Assumptions", 2), *said] if (said := plant_assumptions(model)) else []
 
 
+def parts_of(solution: Solution) -> Sequence[Part]:
+    """Return the parts or subsystems by which a plant was solved or checked, if it was."""
+    found, comparisons = solution.model.decomposition, solution.check.compared.values()
+    if not found or not any(DECOMPOSITION in each.routes for each in comparisons):
+        return ()
+    in_series = found.plant.suspends and len(found.subsystems) > 1
+    return found.subsystems if in_series else found.parts
+
+
+def _parts_text(plant: Plant, parts: Sequence[Part]) -> str:
+    """Return the sentence that says what parts were found."""
+    names = []
+    for (first, *tied), copies in grouped(parts, lambda part: part.units).items():
+        name = f"({copies[0].name})" if tied else plant.units[first].name
+        names.append(f"{len(copies)} × {name}" if len(copies) > 1 else name)
+    found = {
+        "continue": "The plant falls into {} independent parts",
+        "freeze": "The plant has {} subsystems in series, each solved as if it were alone",
+        "suspend": "Until it first stops, the plant falls into {} independent parts",
+    }[plant.while_failed]
+    return f"{found.format(f'{len(parts):,}')}: {listed(names, 30)}."
+
+
 def key_blocks(model: Model) -> list[Block]:
     """Return the key to the labels of a plant's states."""
     return [Paragraph(label_key(model.diagram(), model.plant))] if model.plant else []
@@ -201,6 +228,10 @@ def solution_blocks(
         yield from (Heading("Formulas", 2), *shown)
     if states and solution.states:
         yield from (states_table(solution), *key_blocks(solution.model))
+    elif states and not solution.model.can_be_listed:
+        yield Paragraph(
+            "The plant has too many states to list, so their probabilities are left out."
+        )
     elif states:
         yield Paragraph("The states' probabilities come with a steady-state measure, such as busy.")
     if transient := solution.transient:
@@ -210,6 +241,8 @@ def solution_blocks(
         if states and transient.states:
             yield _time_table(transient.time, transient.states)
     yield from notes(solution.notes)
+    if (plant := solution.model.plant) and (parts := parts_of(solution)):
+        yield Paragraph(_parts_text(plant, parts))
     yield from assumption_blocks(solution.model)
     if any(name.rpartition(".")[2] in ("busy", "visits") for name in solution.measures):
         yield Paragraph(idle_text(solution.model))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rpgt.check import Check
 from rpgt.expressions.printing import grammar
-from rpgt.render.documents.solution import plant_assumptions
+from rpgt.render.documents.solution import parts_of, plant_assumptions
 from rpgt.render.numbers import number_text
 from rpgt.render.text import plain
 
@@ -68,9 +68,12 @@ def solution_data(solution: Solution) -> Data:
     if transient := solution.transient:
         curves = {**transient.measures, "time": transient.time}
         data["transient"] = curves | {"states": transient.states}
-    idle = [d.qualified(d.names[k]) for d in solution.model.diagrams for k in sorted(d.idle)]
+    diagrams = solution.model.diagrams if solution.model.can_be_listed else ()
+    idle = [d.qualified(d.names[k]) for d in diagrams for k in sorted(d.idle)]
     if said := plant_assumptions(solution.model):
         data["assumptions"] = [plain(paragraph.text) for paragraph in said]
+    if parts := parts_of(solution):
+        data["parts"] = [part.name for part in parts]
     return data | {"idle": idle, "check": solution.check, "notes": solution.notes}
 
 

@@ -19,6 +19,7 @@ from rpgt.model.building.units.labels import labels
 from rpgt.model.building.units.outline import outline_of
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.reading import read_plant
+from rpgt.model.building.units.size import SizeForecast
 from rpgt.model.building.units.states import WHOLE_PLANT, ClockCopy, PlantLookup, Role
 from rpgt.model.building.units.transitions import Mechanism, Step, as_new
 from rpgt.model.diagram import WORKING, Diagram, Restart, State, Transition, Unlisted
@@ -183,6 +184,8 @@ class _Listing(NamedTuple):
         """List the states, and return the diagram."""
         lookup = PlantLookup(self.parts.plant, self.scope)
         try:
+            if _can_wait(self.parts):
+                SizeForecast(lookup, rates, roughly=True).require_at_most(self.most)
             diagram = _diagram(
                 PlantSearch(lookup, rates, self.most, self.after_failure), self.scope
             )

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from rpgt.errors import TooLargeError, advice, command, listed, worded
+from rpgt.expressions.tree import ONE
 from rpgt.model.building.units.rates import PlantRates
 from rpgt.model.building.units.states import PlantLookup
 from rpgt.model.conditions import Values
@@ -21,29 +22,52 @@ FailedCounts = tuple[int, ...]
 Weighted = dict[FailedCounts, float]
 """Each with the logarithm of how many it stands for."""
 _LOOKS, _NARROWEST, _DRAWS = 300_000, 8, 200
+_ENOUGH_KINDS = 50  # they make 10^15 combinations
 _ROOM = 1.5  # a forecast this near the limit is left for the search itself to settle
 
 
 class SizeForecast:
-    """An estimate of a plant's number of states. Sizes are logarithms, lest they overflow."""
+    """An estimate of a plant's number of states. Sizes are logarithms, lest they overflow.
 
-    def __init__(self, lookup: PlantLookup, rates: PlantRates) -> None:
+    Made `roughly`, it is only a lower bound, but is quick even for a thousand units.
+    """
+
+    def __init__(self, lookup: PlantLookup, rates: PlantRates, *, roughly: bool = False) -> None:
         self._lookup, self._rates, self._plant = lookup, rates, lookup.plant
         self._random = random.Random(0)
         self._values = lru_cache(10_000)(self._values_of)
         self._live = lru_cache(10_000)(lambda outs: not rates.is_suspended(self._values(outs)))
-        self._looks, self._is_whole = 0, True
+        self._looks, self._is_whole = 0, not roughly
+        self._size, self._without = (
+            (_log_volume(self._corner()), {}) if roughly else self._sampled()
+        )
+
+    def _sampled(self) -> tuple[float, dict[str, float]]:
+        """Return the size, and what it would be without each cause of several states."""
         sample = {outs: weight for level in self._levels() for outs, weight in level.items()}
         met = [(weight, dict(self._variants(outs))) for outs, weight in sample.items()]
         if (box := self._box(max(sample, key=_log_volume))) > _log_sum(list(sample.values())):
             met.append((box, {}))
             self._is_whole = False
         sizes = [(weight + sum(variants.values()), variants) for weight, variants in met]
-        self._size = _log_sum([size for size, _ in sizes])
-        self._without = {
+        return _log_sum([size for size, _ in sizes]), {
             cause: _log_sum([size - variants.get(cause, 0) for size, variants in sizes])
             for cause in sorted({cause for _, variants in met for cause in variants})
         }
+
+    def _corner(self) -> FailedCounts:
+        """Return how many of each unit can be out together, of those that fail by themselves."""
+        outs, kinds = (0,) * len(self._plant.units), 0
+        for u, unit in enumerate(self._plant.units):
+            rates = (each.rate for each in unit.transitions)
+            if unit.standby_for or unit.start != ONE or self._rates.counts_in(*rates):
+                continue
+            most = unit.count - unit.need * self._plant.suspends or 1
+            if self._can_fail(outs, u) and self._live(more := _with(outs, u, most)):
+                outs, kinds = more, kinds + 1
+            if kinds == _ENOUGH_KINDS:
+                break
+        return outs
 
     def require_at_most(self, most: int) -> None:
         """Refuse a plant that is forecast to have well over `most` states."""
@@ -63,11 +87,9 @@ class SizeForecast:
     def _combinations(self) -> str:
         """Return the cause and the remedy, where too many sets of units can be failed."""
         units = self._plant.units
-        remedy = "Solve independent parts as plants of their own"
-        if len(units) > 4:
-            remedy = f"Describe identical units as one, with a count. {remedy}"
-        if not self._plant.suspends:
-            remedy += ', or let while_failed be "suspend"'
+        remedy = "Describe any identical units as one, with a count"
+        if self._plant.while_failed == "suspend":
+            remedy += '. Or give parts their own crews, with while_failed = "continue" or "freeze"'
         names = listed(f"{u.name} ({u.count})" if u.count > 1 else u.name for u in units)
         return f"The cause is the many combinations in which {names} can be out. {remedy}."
 

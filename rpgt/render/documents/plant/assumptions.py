@@ -18,9 +18,8 @@ def assumptions(model: Model, plant: Plant, *, in_full: bool = False) -> list[Pa
     """Return a plant's assumptions: a paragraph for the system, for each unit, and for repair."""
     topics: list[Iterable[Inline]] = [_system(model, plant, in_full)]
     topics += (_unit_sentences(plant, unit, in_full=in_full) for unit in plant.units)
-    clocks = [plant.copies.get(clock, clock) for clock in model.diagram().clocks]
     standbys = _standby_sentences(plant) if in_full else ()
-    topics.append([*standbys, *_age_sentences(plant, clocks)])
+    topics.append([*standbys, *_age_sentences(plant, model.clocks)])
     crews = [list(_crew_sentences(plant, crew, in_full=in_full)) for crew in plant.crews]
     *others, last = crews or [[]]
     topics += [*others, [*last, *_repair_sentences(plant)]]
@@ -154,7 +153,7 @@ def _age_sentences(plant: Plant, clocks: Collection[str]) -> Iterator[str]:
 def _crew_sentences(plant: Plant, crew: Crew, *, in_full: bool) -> Iterator[str]:
     """Say which units a crew serves, and in what order."""
     ranks = _ranks(plant, crew)
-    if not (served := [unit for unit in present(plant) if any(unit in rank for rank in ranks)]):
+    if not (served := [plant.units[u] for u in sorted(crew.ranks) if plant.units[u].count]):
         return
     yield _size(plant, crew, served)
     jobs = sum(unit.count for unit in served)
@@ -174,7 +173,7 @@ def _ranks(plant: Plant, crew: Crew) -> list[list[Unit]]:
 
 
 def _size(plant: Plant, crew: Crew, served: list[Unit]) -> str:
-    whom = "every unit" if served == present(plant) else _names(served)
+    whom = "every unit" if len(served) == len(present(plant)) else _names(served)
     if sum(unit.count for unit in served) == 1:
         whom = _names(served)
     if not crew.size:
@@ -223,7 +222,7 @@ def _system(model: Model, plant: Plant, in_full: bool) -> Iterator[Inline]:
             return f"“{as_typed(condition, plant)}” holds"
         return f"it has {_listed(structure)} in working order"
 
-    statuses = model.diagram().statuses
+    statuses = model.outlines[0].statuses
     if plant.down != ZERO:
         yield f"The system is down, which is no failure, while {holds(plant.down)}."
         yield f"At other times it works while {holds(plant.works)}, and is failed otherwise."
