@@ -3,6 +3,8 @@
 Each of these modules uses only those below it:
 
     tables        many points, at once where that is possible, and otherwise one by one
+    by_parts      the choice between a plant's parts and its whole diagram
+    part_values   a plant's quantities, from those of its parts
     precise       only for a search or a difference: splits the measures into small parts
     one_point     the measures at one point, from their quantities
     transient     the choice among the methods for transient values, and their cross-check
@@ -21,7 +23,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from rpgt.engines.method import NoMethodError
 from rpgt.engines.phase_type.expansion import StagedModel
-from rpgt.evaluation import one_point, precise
+from rpgt.evaluation import by_parts, one_point, precise
 from rpgt.evaluation.one_point import require_no_time, with_constants
 from rpgt.evaluation.precise import BY_TRANSFORMS, FLOATS, MANY_DIGITS, are_steady, kept_step_forms
 from rpgt.evaluation.result import (
@@ -84,13 +86,15 @@ def evaluate(
             rows = range(sizes[0] * check) if isinstance(check, bool) else check
             return tables.tabulated(tables.Table(model, points, request, rows))
         points = one_point.point_of(with_constants(model, points), points, request)
-    return (precise.at_point if precision.with_noise else one_point.at_point)(points, request)
+    return by_parts.at_point(points, request)
 
 
 def is_quick(
     model: Model, measures: Sequence[str], times: Sequence[float] = (), *, noise: bool = False
 ) -> bool:
     """Tell whether `evaluate` takes a whole table of parameters at once, and not row by row."""
+    if not model.is_listed and (noise or times):
+        return False
     if noise:
         return precise.split(model, tuple(measures), bool(times)).is_quick
     if times:

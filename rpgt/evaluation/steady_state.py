@@ -74,7 +74,7 @@ def methods_of(model: Model) -> Sequence[SteadyStateMethod]:
 @kept
 def on_arrays(model: Model, names: tuple[str, ...]) -> "GridFunction | None":
     """Return the measures as a function of arrays, or None if no one list of steps gives them."""
-    if not all(map(model.definitions.is_timeless, names)):
+    if not model.is_listed or not all(map(model.definitions.is_timeless, names)):
         return None
     from rpgt.formulas.grid_function import GridFunction  # numpy is slow to import
 

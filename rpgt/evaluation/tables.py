@@ -12,7 +12,7 @@ from rpgt.aliases import Array, Indices
 from rpgt.check import TIME_TOLERANCE, TRANSIENT, Check
 from rpgt.engines.transient import many_points
 from rpgt.errors import listed
-from rpgt.evaluation import one_point, precise
+from rpgt.evaluation import by_parts, one_point, precise
 from rpgt.evaluation.result import Evaluation, Reading, Request
 from rpgt.evaluation.steady_state import cross_check, on_arrays
 from rpgt.expressions.evaluation import Number, to_float
@@ -67,7 +67,7 @@ def tabulated(table: Table) -> Evaluation[str]:
     if all(name in model.parameters for name in table.columns):
         if found := _by_steps(table):
             return found
-        if times and table.size > 1 and many_points.applies(model, names):
+        if times and table.size > 1 and model.is_listed and many_points.applies(model, names):
             return _by_stacks(table)
     shape = (table.size, len(times)) if times else (table.size,)
     values, check = {name: np.empty(shape) for name in names}, Check()
@@ -98,7 +98,7 @@ def _at_one_point(table: Table, rows: Indices) -> Evaluation[str]:
     request = table.request._replace(checked=not set(table.checked).isdisjoint(rows.tolist()))
     if (time := table.columns.get(time_name(table.model))) is not None:
         request = request._replace(times=time[rows].tolist())
-    return one_point.at_point(table.point(rows[0]), request, table.place(rows[0]))
+    return by_parts.at_point(table.point(rows[0]), request, table.place(rows[0]))
 
 
 def _by_steps(table: Table) -> Evaluation[str] | None:
@@ -134,11 +134,11 @@ def _by_stacks(table: Table) -> Evaluation[str]:
 def _with_noise(table: Table) -> Evaluation[str]:
     """Return the measures on each row of a table of parameters, with their noise."""
     model, columns, request, checked = table
-    parts = precise.split(model, request.names, bool(request.times))
+    parts = precise.split(model, request.names, bool(request.times)) if model.is_listed else None
     shape = (table.size, len(request.times)) if request.times else (table.size,)
-    if checked or table.size == 1 or not parts.label or not parts.is_quick:
+    if checked or table.size == 1 or not parts or not parts.label or not parts.is_quick:
         asked = (request._replace(checked=row in checked) for row in range(table.size))
-        each = list(map(precise.at_point, map(table.point, range(table.size)), asked))
+        each = list(map(by_parts.at_point, map(table.point, range(table.size)), asked))
         rows = [row for found in each for row in found.readings()]
         values, errors = precise.unzipped(rows, shape)
         return replace(reduce(or_, each), values=values, errors=errors)

@@ -49,7 +49,7 @@ def measures_at(point: Point, request: Request, steady: Evaluation[Quantity]) ->
     if request.checked:
         require_few_periods(point, quantities)
         confirm.confirm_measures(point, names, states=request.states)
-    found = Evaluation({TIME: np.array(times, float)} if times else {})
+    found = Evaluation[Quantity]({})
     for diagram in point.model.diagrams if times else ():
         own = [quantity for quantity in quantities if quantity.phase == diagram.phase]
         found |= _rewards(point, diagram, own, request)
@@ -57,6 +57,15 @@ def measures_at(point: Point, request: Request, steady: Evaluation[Quantity]) ->
             found |= _reliability(point, diagram, request._replace(states=False))
     if any(quantity.kind in OF_MISSION for quantity in quantities):
         found |= _mission(point, request._replace(states=False))
+    return measures_of(point, request, steady, found)
+
+
+def measures_of(
+    point: Point, request: Request, steady: Evaluation[Quantity], found: Evaluation[Quantity]
+) -> Evaluation[str]:
+    """Return the measures at each time that some steady and some transient quantities make."""
+    definitions, names, times = point.model.definitions, request.names, request.times
+    found |= Evaluation({TIME: np.array(times, float)} if times else {})
     fixed = {quantity: to_machine(value) for quantity, value in steady.values.items()}
     count = len(times) or 1
 

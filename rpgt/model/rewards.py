@@ -88,6 +88,11 @@ class Rewards:
         failed = self.diagram.failed
         return self._where(lambda t: t.target in failed and t.source not in failed and of_kind(t))
 
+    def crossing(self, before: Expr, after: Expr, of_kind: Callable[[Transition], bool]) -> Reward:
+        """Return the count of transitions of a kind from one condition's states to another's."""
+        sources, targets = self.time_where(before).states, self.time_where(after).states
+        return self._where(lambda t: t.source in sources and t.target in targets and of_kind(t))
+
     def counting(self, of_kind: Callable[[Transition], bool]) -> Reward:
         """Return the count of transitions of a kind."""
         return self._where(of_kind)
@@ -127,6 +132,7 @@ def reward(rewards: Rewards, of: Expr) -> Reward:
         return _built_in(rewards, of.name)
     assert isinstance(of, Call)
     calls = {"entries": _entries, "frequency": _frequency, "failures": _failures}  # counts
+    calls |= {"crossings": _crossings}
     calls |= {"probability": _probability, "mean": _mean, "earning": _earning}  # times
     return calls[of.function](rewards, of.arguments)
 
@@ -180,6 +186,12 @@ def _earning(rewards: Rewards, arguments: tuple[Expr, ...]) -> Reward:
 def _failures(rewards: Rewards, arguments: tuple[Expr, ...]) -> Reward:
     units = {argument.text for argument in arguments if isinstance(argument, Text)}
     return rewards.failing(lambda transition: transition.unit in units)
+
+
+def _crossings(rewards: Rewards, arguments: tuple[Expr, ...]) -> Reward:
+    """Return the count of transitions between two conditions that a unit sets off."""
+    before, after, unit = arguments
+    return rewards.crossing(before, after, lambda transition: Text(transition.unit) == unit)
 
 
 def _frequency(rewards: Rewards, arguments: tuple[Expr, ...]) -> Reward:

@@ -35,7 +35,7 @@ _Aged = tuple[int, frozenset[str]]
 """A state, and the clocks that have an age there."""
 _SAMPLE, _PERIODS = 40, 8
 _IN_THE_MANUAL = {*REWARDS, "failed_fraction", "unfailed_fraction"}
-_IN_THE_MANUAL |= {"mean", "probability", "entries", "frequency", "failures"}
+_IN_THE_MANUAL |= {"mean", "probability", "entries", "frequency", "failures", "crossings"}
 GOLDEN = 0.6180339887
 """The fractional parts of its multiples spread evenly, yet follow no pattern of states."""
 
@@ -229,6 +229,10 @@ def _counts(diagram: Diagram, of: Expr, transition: Transition) -> bool:
         case Call("failures", units):
             is_own = Text(transition.unit) in units
             return is_own and _counts(diagram, Name("failure_frequency"), transition)
+        case Call("crossings", (before, after, unit)):
+            ends = zip((before, after), (source, target), strict=True)
+            meets = (_filled_in(diagram, c, diagram.states[k]) != ZERO for c, k in ends)
+            return Text(transition.unit) == unit and all(meets)
         case Call("entries", words):
             return source != target and target in _named(diagram, words)
         case Call("frequency", words):

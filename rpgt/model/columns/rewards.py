@@ -99,6 +99,12 @@ class ColumnRewards(Rewards):
         own = every.like(of_kind)
         return Reward(transitions=every.where(own & failed[every.targets] & ~failed[every.sources]))
 
+    def crossing(self, before: Expr, after: Expr, of_kind: Callable[[Transition], bool]) -> Reward:
+        sources, targets = (self._among(self.time_where(c).states) for c in (before, after))
+        every = self.diagram.transitions
+        crosses = sources[every.sources] & targets[every.targets]
+        return Reward(transitions=every.where(every.like(of_kind) & crosses))
+
     def counting(self, of_kind: Callable[[Transition], bool]) -> Reward:
         every = self.diagram.transitions
         return Reward(transitions=every.where(every.like(of_kind)))

@@ -1,0 +1,1 @@
+"""A plant's numbers from those of its independent parts. Start at `combination.py`."""
