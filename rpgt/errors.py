@@ -179,6 +179,15 @@ class LimitError(RpgtError):
 class TooLargeError(ModelError, LimitError):
     """A plant has too many states to list."""
 
+    by_parts = ""
+    """Why its parts cannot give what was asked either."""
+
+    @property
+    def in_brief(self) -> str:
+        """The reason why a measure is left out, without the size and its cause."""
+        remedy = advice(f" Use {command('simulate')}.")
+        return f"the plant has too many states to list. {self.by_parts}".rstrip() + remedy
+
 
 class NoRouteError(LimitError):
     """A quantity does not follow from the results of a plant's parts. The text says why."""

@@ -62,6 +62,13 @@ class Point:
             self.checked()
         return frozenset(rate for rate in rates if self(rate) == 0)
 
+    @property
+    def vanishing(self) -> frozenset[Expr]:
+        """The same as `zero`, but for an unlisted plant they are those of its outline."""
+        if self.model.is_listed:
+            return self.zero
+        return frozenset(rate for rate in self.model.outlines[0].weights if self(rate) == 0)
+
     def checked(self) -> Self:
         """Return this point, or raise if a value is missing or out of its range."""
         model = self.model

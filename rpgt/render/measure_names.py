@@ -53,7 +53,7 @@ class MeasureNames:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        variables = (name for diagram in model.diagrams for name in diagram.own_variables)
+        variables = (name for diagram in model.outlines for name in diagram.own_variables)
         own = (*model.parameters, *model.constants, *model.scope.clocks, *model.scope.defined)
         names = map(canonical, (*own, *variables, *model.definitions.own))
         # A₀ beside the user's A₁ and A₂ would pass for one of them, so a whole letter is taken.

@@ -67,7 +67,9 @@ def _words(model: Model, quantity: Quantity) -> tuple[str, Inline]:
         return _COUNT, ("system failures caused by ", *in_a_list(texts, "or"))
     if of.function == "frequency":
         return _COUNT, in_a_list(_events(model, texts))
-    variables = map(canonical, model.definitions.diagrams[quantity.phase].variables)
+    variables = map(
+        canonical, next(d for d in model.outlines if d.phase == quantity.phase).variables
+    )
     if of.function == "probability" and texts:
         if len(texts) == 1 and canonical(texts[0]) in variables:
             return _TIME, (symbol(canonical(texts[0])), " is not 0")

@@ -11,7 +11,7 @@ from rpgt import limits
 from rpgt.aliases import Array
 from rpgt.check import GRID, TIME_TOLERANCE, TRANSIENT, Check
 from rpgt.display import Displayed
-from rpgt.errors import LimitError, ModelError, listed
+from rpgt.errors import LimitError, ModelError, TooLargeError, listed
 from rpgt.evaluation import Evaluation, NoMethodError, Precision, clocked_chains, evaluate
 from rpgt.expressions.evaluation import Number, Scalars, context, is_undefined, to_float
 from rpgt.expressions.tree import Kind
@@ -111,8 +111,8 @@ def solve(
         curves = _transient(point, timed, times)
     try:
         if not asked and _may_lack_some(point):
-            steady, curves = _what_can_be_had(point, (names, timed), times, fine, notes)
-            names = list(steady.values)
+            steady, curves, lacking = _what_can_be_had(point, names, timed, times, fine)
+            names, notes = list(steady.values), notes + lacking
         else:
             steady = _steady_state(point, names, fine)
     except NoMethodError as error:
@@ -193,23 +193,26 @@ def _may_lack_some(point: Point) -> bool:
 
 
 def _what_can_be_had(
-    point: Point,
-    names: tuple[list[str], list[str]],
-    times: list[float],
-    fine: bool,
-    notes: list[str],
-) -> tuple[Evaluation[str], Evaluation[str]]:
-    """Return the steady-state and the transient measures that can be had, and note the rest."""
-    steady, refusals = _each(point, names[0], partial(_steady_state, point, fine=fine))
-    curves, at_times = _each(point, names[1], partial(_transient, point, times=times))
+    point: Point, names: list[str], timed: list[str], times: list[float], fine: bool
+) -> tuple[Evaluation[str], Evaluation[str], list[str]]:
+    """Return the steady-state and the transient measures that can be had, and notes on the rest."""
+    steady, refusals = _each(point, names, partial(_steady_state, point, fine=fine))
+    curves, at_times = _each(point, timed, partial(_transient, point, times=times))
     if not steady.values and not curves.values:
         raise refusals.get("availability") or next(iter(refusals.values()))
-    for lacking, when in ((refusals, ""), (at_times, " at the given times")):
-        for reason, group in grouped(lacking, lambda name: str(lacking[name])).items():
-            which = f"measure {group[0]} is" if len(group) == 1 else f"measures {listed(group)} are"
-            why = reason.replace(f"{origin}: ", "") if (origin := point.model.origin) else reason
-            notes.append(f"The {which} left out{when}: {why}")
-    return steady, curves
+    return steady, curves, [*_left_out(refusals, ""), *_left_out(at_times, " at the given times")]
+
+
+def _left_out(refusals: Mapping[str, LimitError], when: str) -> Iterator[str]:
+    """Yield a note for each reason why some measures are left out."""
+
+    def reason(name: str) -> str:
+        error = refusals[name]
+        return error.in_brief if isinstance(error, TooLargeError) else str(error)
+
+    for why, names in grouped(refusals, reason).items():
+        which = f"measure {names[0]} is" if len(names) == 1 else f"measures {listed(names)} are"
+        yield f"The {which} left out{when}: {why}"
 
 
 def _each(

@@ -187,7 +187,7 @@ class Plan:
         slow = {*self.model.constants, time_name(self.model)}.intersection(self.inputs)
         models = dict.fromkeys(self._models)
         quick = not slow and all(is_quick(model, self.names) for model in models)
-        clocked = any(model.running_clocks for model in models)
+        clocked = any(model.clocks for model in models)
         random = np.random.default_rng(0)
         for grid in self.grids:
             last = grid.axes[-1]

@@ -21,7 +21,11 @@ _MOST_STATES = 40
 
 def _model_blocks(model: Model) -> Iterator[Block]:
     yield from solution.title(model)
-    for diagram in model.diagrams:
+    if not model.is_listed:
+        yield Paragraph(
+            "The plant is large, so its states are listed only if something needs them."
+        )
+    for diagram in model.diagrams if model.is_listed else ():
         states, transitions = len(diagram.states), len(diagram.transitions)
         if diagram.phase:
             yield Heading(f"Phase {diagram.phase}", 2)

@@ -141,7 +141,7 @@ class Equation:
 
         def rates() -> frozenset[Expr] | None:
             with suppress(ModelError):
-                return self.point(x).zero
+                return self.point(x).vanishing
             return None
 
         return self.once(("vanishing", self.inner_values(x)), rates)
@@ -149,7 +149,7 @@ class Equation:
     @cached_property
     def is_costly(self) -> bool:
         """Whether each value of the parameter needs the supplementary variable method."""
-        if not self.model.running_clocks or self.parameter not in self.model.diagram_parameters:
+        if not self.model.clocks or self.parameter not in self.model.diagram_parameters:
             return False
         with suppress(ModelError, LimitError):
             own = self.model.parameters[self.parameter] or self.scale

@@ -31,7 +31,7 @@ def checked_formula(equation: Equation, gap: RationalGap) -> tuple[Expr | None, 
         check = _compared(expr, equation, gap)
         return (_readable(expr, equation.times) if check.compared else None), check
     # A closed form is that of the diagram with every rate in it.
-    if equation.times or gap.point.zero:
+    if equation.times or gap.point.vanishing:
         return None, Check()
     expr = equation.once("in rates", lambda: in_rates(model, measure, name, target))
     if not expr or not (check := _compared(expr, equation, gap)).compared:
@@ -116,7 +116,7 @@ def in_rates(model: Model, measure: str, name: str, target: Expr) -> Expr | None
     except LimitError:
         return None
     hidden = any(name in names_in(v) for v in gap.variables if v != Name(name))
-    if hidden or Name(name) not in gap.variables or model.running_clocks:
+    if hidden or Name(name) not in gap.variables or model.clocks:
         return None
     position = gap.variables.index(Name(name))
     holders = [p for p, n in gap.factors if n > 0 and p.degrees()[position]]

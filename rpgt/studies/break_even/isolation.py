@@ -152,7 +152,8 @@ class RationalGap:
         self._equation, self._model = equation, equation.model
         self._ratios = ratios = Ratios()
         self.ordinary = self._ordinary_value()
-        self.is_small = not self._model.running_clocks and len(self._model.states) <= _EXACT_STATES
+        is_plain = self._model.is_listed and not self._model.clocks
+        self.is_small = is_plain and len(self._model.states) <= _EXACT_STATES
         """Whether the diagram is one whose steady state is taken in exact fractions."""
         try:
             key = "ratios", equation.inner_values()
@@ -210,6 +211,8 @@ class RationalGap:
         return known
 
     def _by_steps(self, quantities: list[Quantity]) -> dict[Expr, Ratio]:
+        if not self._model.is_listed:
+            raise NotRationalError
         if any(not self._of(rate).above.is_zero() for rate in self.point.zero):
             raise NotRationalError
         if any(overlap(self._model, quantity, self.point.zero) for quantity in quantities):
@@ -304,7 +307,7 @@ class RationalGap:
         found: list[Fraction] = []
         if self._equation.parameter not in self._equation.inner:
             return found
-        for rate in {rate for diagram in self._model.diagrams for rate in diagram.weights}:
+        for rate in {rate for diagram in self._model.outlines for rate in diagram.weights}:
             if self._holds_parameter(rate):
                 with suppress(NotRationalError):  # then the measure does not use this rate
                     found += real_roots(self._of(rate).above)

@@ -113,7 +113,7 @@ class Gap(Equation):
         if self.is_costly:  # its few points must not be spread too thinly
             return self.scale
         points = map(Point, (self.model, self.other))
-        rates = (p.machine(w).real for p in points for d in p.model.diagrams for w in d.weights)
+        rates = (p.machine(w).real for p in points for d in p.model.outlines for w in d.weights)
         return Fraction(1e-3 / max([to_float(1 / self.scale), *rates]))
 
     def _isolated(self, low: Fraction | float, high: Fraction | float) -> Changes:

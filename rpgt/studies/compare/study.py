@@ -325,7 +325,7 @@ def _side_by_side(models: Models, names: list[str], times: list[float]) -> Compa
         measures[key], errors[key] = dict.fromkeys(names, blank), dict.fromkeys(names, 0.0)
         if known:
             # With exponential times a tiny probability keeps its digits, as its noise shows.
-            by_noise = len(times) == 1 and not model.running_clocks
+            by_noise = len(times) == 1 and not model.clocks
             found = evaluate(model, {}, known, times, precision=Precision(with_noise=by_noise))
             check |= found.check
             for name in known:
@@ -370,7 +370,8 @@ def _with_crossings(found: Comparison, *, proofs_apply: bool) -> Comparison:
     doubts: dict[str, dict[str, None]] = {}
     proved = [(d.measure, {d.first, d.second}) for d in found.differences if d.proved]
     # A search takes many points at once if its first model allows, so that is the slower one.
-    keys = sorted(models, key=lambda k: (not models[k].running_clocks, -len(models[k].states)))
+    sizes = {k: len(m.states) if m.is_listed else math.inf for k, m in models.items()}
+    keys = sorted(models, key=lambda k: (not models[k].clocks, -sizes[k]))
     for name, pair in product(found.always, combinations(keys, 2)):
         one, other = (models[key] for key in pair)
         gap = Gap(one, name, found.parameter, Fraction(0), sorted(found.time), other=other)
@@ -394,7 +395,7 @@ def _is_covered(gap: Gap) -> bool:
     """Return whether a proof for all positive rates covers the whole range of the parameter."""
     for model in (gap.model, gap.other):
         values = [model.parameters[name] for name in model.parameters_of([gap.measure])]
-        if not all(v and v > 0 for v in values) or Point(model).zero:
+        if not all(v and v > 0 for v in values) or Point(model).vanishing:
             return False
     needs = (need for model in (gap.model, gap.other) for need in model.requirements)
     return any(n.expr == Name(gap.parameter) and n.must_be == MustBe.NOT_NEGATIVE for n in needs)

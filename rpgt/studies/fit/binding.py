@@ -6,7 +6,7 @@ multiplies those is only a factor, which times cannot give.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
@@ -17,6 +17,7 @@ from rpgt.expressions import tree
 from rpgt.expressions.names import canonical
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, Add, Expr, Mul, Name, Num, Pow, names_in
+from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
 
 _MOST_TERMS = 1_000
@@ -97,11 +98,16 @@ class Roles:
                 "times give it. Make the product one parameter, and name the rows after that."
             )
 
+    @property
+    def _diagrams(self) -> Sequence[Diagram]:
+        """The diagrams, or a large plant's outline if that has every rate."""
+        return self._model.diagrams if self._model.counts_units else self._model.outlines
+
     def _is_split(self, name: str) -> bool:
         """Return whether a state splits this rate, as into p*x and q*x where p + q = 1."""
         values = {n: Num(value) for n, value in self._model.parameters.items() if value is not None}
         values[name] = ONE
-        for diagram in self._model.diagrams:
+        for diagram in self._diagrams:
             shares: dict[int, list[Expr]] = defaultdict(list)
             for transition in diagram.kinds_of_transition:
                 parts = (term for term in tree.terms_of(transition.rate) if name in names_in(term))
@@ -115,7 +121,7 @@ class Roles:
     def _terms(self) -> dict[str, list[_Term]]:
         """The terms that hold each name."""
         model, found = self._model, defaultdict(list)
-        transitions = (each for diagram in model.diagrams for each in diagram.kinds_of_transition)
+        transitions = (each for diagram in self._diagrams for each in diagram.kinds_of_transition)
         rates = dict.fromkeys(each.rate for each in transitions if not each.clock)
         for clock, distribution in model.scope.clocks.items():
             if distribution.kind == "exponential" and clock not in model.unused:
@@ -137,7 +143,7 @@ class Roles:
         return {name: use for use, expr in self._not_rates() for name in names_in(expr)}
 
     def _not_rates(self) -> Iterator[tuple[str, Expr]]:
-        for diagram in self._model.diagrams:
+        for diagram in self._diagrams:
             branches = {(t.clock, t.rate) for t in diagram.kinds_of_transition if t.clock}
             for clock, branch in branches:
                 yield f"a branch of the clock {self._model.scope.original(clock)}", branch

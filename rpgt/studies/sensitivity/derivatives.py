@@ -309,7 +309,7 @@ class Derivatives:
     def _refined(self, found: Slopes, stepped: Array) -> Slopes:
         """Redo steady-state differences from g*(s) in many digits, where floats give too few."""
         weak = (found.errors > 5e-8 * abs(stepped)) & (stepped != 0)
-        if weak.any() and self._model.running_clocks and self._all_steady:
+        if weak.any() and self._model.clocks and self._all_steady:
             with suppress(LimitError):  # the integrals have no formula
                 finer, _ = self._by_differences(self._nearby(all_digits=True), BY_TRANSFORMS)
                 return found.best_with(finer)
@@ -318,7 +318,7 @@ class Derivatives:
     def _by_complex_step(self) -> Array | None:
         """Return f′(θ) as Im f(θ + ih)/h, or None if no method takes complex values."""
         scalars = Scalars(80)
-        if self._model.running_clocks and not self._all_steady:
+        if self._model.clocks and not self._all_steady:
             return None
         step = sum(self.sides[0]) * _COMPLEX_STEP * self._scale
         nudged = scalars.mp.mpc(scalars.rounded(self._value), scalars.rounded(step))

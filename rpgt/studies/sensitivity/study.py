@@ -140,7 +140,7 @@ class _SensitivityStudy:
             raise ModelError(f"{whole[0]} is a whole number, and has no derivative. Use {use}.")
         names = [name for pattern in patterns for name in matching(pattern, model.parameters)]
         names = names or list(model.parameters_of(self._names))
-        tied = names_in(*(total for diagram in model.diagrams for total in diagram.unit_sums))
+        tied = names_in(*(total for diagram in model.outlines for total in diagram.unit_sums))
         if left := [name for name in names if name in tied]:
             why = "as branches or probabilities add up to 1. Write them as p and 1 - p."
             self.notes.append(f"The value of {listed(left)} cannot change alone, {why}")

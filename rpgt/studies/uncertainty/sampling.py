@@ -67,7 +67,7 @@ class Sampler:
         if self._is_stacked:
             states = len(self._model.states)
             return _STACKED[(states > 6) + (states > 16) + (len(self._times) > 30)]
-        return _WITH_CLOCKS if self._model.running_clocks else _QUICK
+        return _WITH_CLOCKS if self._model.clocks else _QUICK
 
     def samples(self, size: int, seed: int) -> Samples:
         """Return each measure's sample. `size` is a power of 2: half first points, half second."""

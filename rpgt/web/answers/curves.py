@@ -85,7 +85,7 @@ def _against_parameter(model: Model, name: str) -> Curves:
 
 
 def _against_time(model: Model, until: object) -> Curves:
-    name, diagrams = time_name(model), model.diagrams
+    name, diagrams = time_name(model), model.outlines
     reliabilities = [diagram.qualified("reliability") for diagram in diagrams]
     progress.tell("Following the reliability through time")
     lives = _lives(model) if until in (None, "") else []
@@ -93,7 +93,7 @@ def _against_time(model: Model, until: object) -> Curves:
         found = lives[0]
     else:
         end = max(life[name][-1] for life in lives) if lives else _end(until)
-        times = np.linspace(0, end, _TIMES_WITH_CLOCKS if model.running_clocks else _TIMES)
+        times = np.linspace(0, end, _TIMES_WITH_CLOCKS if model.clocks else _TIMES)
         found = sweep(model, {name: times}, measures=reliabilities)
     x = found[name].tolist()
     progress.tell("Following the availability through time")
@@ -109,9 +109,9 @@ def _against_time(model: Model, until: object) -> Curves:
 
 def _lives(model: Model) -> list[Sweep]:
     """Return the reliability of each diagram, over the span that a report gives it."""
-    lives = solve(model, measures=[d.qualified("mtsf") for d in model.diagrams]).measures
+    lives = solve(model, measures=[d.qualified("mtsf") for d in model.outlines]).measures
     analysis = Analysis(model, None, None, (), None)
-    return [next(analysis.curves(diagram, lives)) for diagram in model.diagrams]
+    return [next(analysis.curves(diagram, lives)) for diagram in model.outlines]
 
 
 def _end(until: object) -> float:

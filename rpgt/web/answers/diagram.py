@@ -117,6 +117,8 @@ def no_diagram(note: str = "") -> Data:
 
 def diagram_of(model: Model) -> Data:
     """Return the states and transitions for the page to draw, unless they are too many."""
+    if not model.is_listed:
+        return no_diagram("The plant is too large for this page to draw its states.")
     states = sum(len(diagram.states) for diagram in model.diagrams)
     arrows = sum(len(diagram.transitions) for diagram in model.diagrams)
     if states > MOST_STATES or arrows > _MOST_ARROWS:

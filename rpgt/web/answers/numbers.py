@@ -38,7 +38,7 @@ class _ValidValues:
         unset = {other for other, value in model.parameters.items() if value is None}
         pairs = zip(model.requirements, uses, strict=True)
         self.needs = [need for need, names in pairs if name in names and not names & unset]
-        distributions = [model.scope.clocks[clock] for clock in model.running_clocks]
+        distributions = [model.scope.clocks[clock] for clock in model.clocks]
         lognormals = (dict(each.named()) for each in distributions if each.kind == "lognormal")
         self.is_logarithm = any(arguments["mu"] == Name(name) for arguments in lognormals)
         held = {n for each in distributions if each.family.fault for n in names_in(*each.arguments)}

@@ -46,6 +46,8 @@ def _sheet_for_working(model: Model) -> LiveSheet:
 
 
 def _require_few_states(model: Model) -> None:
+    if not model.is_listed:
+        raise LimitError("the plant is too large for this page to show the working of its diagram.")
     if (count := max(len(diagram.states) for diagram in model.diagrams)) > MOST_STATES:
         raise LimitError(
             f"the working is shown for up to {MOST_STATES} states, and this one has {count:,}. "

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from rpgt import limits
 from rpgt.errors import Place
-from rpgt.expressions.tree import LOGIC, ONE, ZERO, Call, Expr, names_in, walk
+from rpgt.expressions.tree import LOGIC, ONE, ZERO, Call, Expr, Name, names_in, walk
 from rpgt.model.building.rate_terms import without_exponential_clocks
 from rpgt.model.building.units.exploration import PlantSearch
 from rpgt.model.building.units.rates import Cause, PlantRates
@@ -34,6 +34,12 @@ class Outline(Diagram):
     def statuses(self) -> set[str]:
         """The statuses that some state may have."""
         return set(STATUSES) - ({"down"} if self.plant.down == ZERO else set())
+
+    @cached_property
+    def weights(self) -> frozenset[Expr]:
+        """Its rates, and the parameters of those that it lacks, since these may make one vanish."""
+        names = set(names_in(*self.unfilled)).difference(self.variables, self.scope.clocks)
+        return frozenset((*self.rates, *map(Name, names)))
 
     def first_where(self, condition: Expr, statuses: Collection[str] = STATUSES) -> State | None:
         """Return the first such state among those nearest to the new one. It serves warnings."""

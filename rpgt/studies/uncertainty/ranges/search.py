@@ -158,7 +158,7 @@ FOLLOWING = Effort(0, 4, 2, 1, 40)
 
 def effort_for(objective: Objective, *, following: bool) -> Effort:
     """Return the effort to spend on a search, which is less where values are slow to find."""
-    if objective.is_quick and not objective.model.running_clocks:
+    if objective.is_quick and not objective.model.clocks:
         return FULL
     return FOLLOWING if following else WITH_INTEGRALS if objective.is_quick else ONE_BY_ONE
 

@@ -94,7 +94,7 @@ def _settled(objective: Objective, boxes: Mapping[float, Box]) -> Ranges:
     widest = next(iter(boxes.values()))
     leads = hazards.doubtful_points(objective, widest)
     found = _searched(objective, boxes, leads)
-    if not objective.is_quick:
+    if not (objective.is_quick and objective.model.is_listed):  # a proof needs the diagram
         return found
     proofs = Proofs(objective.model, objective.names, widest)
     proved: dict[tuple[str, float], Cut] = {}
