@@ -15,7 +15,7 @@ from rpgt.errors import command, worded
 from rpgt.evaluation.shared_inputs import confirm
 from rpgt.evaluation.shared_inputs.arrays import faults_of_distribution
 from rpgt.expressions.arrays import Arrays
-from rpgt.expressions.tree import ONE, Expr, Kind, Quantity
+from rpgt.expressions.tree import Expr, Kind, Quantity
 from rpgt.model.measures import NEED_TIME, OF_MISSION, TIME
 from rpgt.model.point import Point
 from rpgt.model.uncertainty import Probability
@@ -28,6 +28,10 @@ _COUNTED = {Kind.RELIABILITY, Kind.UNRELIABILITY, *OF_MISSION}
 _HEAVY = "rare runs weigh heavily in it, so the interval may hold less often than its level says"
 _TOO_HEAVY = "its tail is too heavy: it rests on times so rare that the runs cannot have seen them"
 _BY_COUNTING = "A probability has Clopper and Pearson's interval, which holds for any count."
+_BY_CYCLES = (
+    "Failures are rare, so they were made likelier and the results weighted back: failure biasing "
+    "within regenerative cycles. An interval cannot allow for a way to fail that no cycle met."
+)
 _BY_JACKKNIFE = (
     "A mean has the jackknife's interval, which takes it to be nearly normal. That was judged by "
     "the skewness of the runs and by the tails of the model's distributions."
@@ -65,7 +69,11 @@ class Estimator:
         self._drifts = {k: np.concatenate([b.drifts[k] for b in batches]) for k in first.drifts}
         self._doubts = {key: doubt for batch in batches for key, doubt in batch.doubts.items()}
         self._certain = {key for key in first.samples if all(key in b.certain for b in batches)}
-        self._mixing, self._slack = first.mixing, first.slack
+        self._mixing, self._slack, self._indicators = first.mixing, first.slack, first.indicators
+        self._by_cycles = set(first.divisors)
+        for key in first.divisors:
+            divisors = np.concatenate([b.divisors[key] for b in batches])
+            self._samples[key] = _linearised(self._samples[key], divisors)
         self._tails = {k: Tail.of([b.tails[k] for b in batches]) for k in first.tails}
         self.notes: dict[str, None] = {}
         """How the intervals given so far were made and judged."""
@@ -81,7 +89,8 @@ class Estimator:
         usual = np.sort(samples)[len(samples) // 2]
         finite = np.isfinite(samples).all()
         if finite and (abs(samples - usual) > 1e-9 * abs(usual)).sum() < _FEWEST:
-            remedy = f"Raise {_option('runs')} or {_option('horizon')}"
+            remedy = f"Raise {_option('runs')}"
+            remedy += "" if key in self._by_cycles else f" or {_option('horizon')}"
             return f"too few failures, or other events that it depends on, were seen. {remedy}"
         if key in self._drifts and _remembers(samples, self._drifts[key], key in self._mixing):
             return f"the runs had not forgotten their start. Raise {_option('horizon')}"
@@ -116,6 +125,8 @@ class Estimator:
         if any(key in self._drifts for key in keys):
             reach += abs(whole) * self._slack
         self.notes[_BY_JACKKNIFE] = None
+        if self._by_cycles.intersection(keys):
+            self.notes[_BY_CYCLES] = None
         needed = max((self._runs_needed(key) for key in keys), default=0)
         runs = max((len(self._samples[key]) for key in keys), default=0)
         if needed > _RUNS_PER_SKEW * runs:
@@ -139,11 +150,10 @@ class Estimator:
 
     def _is_count(self, key: Key) -> bool:
         """Tell whether each run gives either 0 or 1."""
-        quantity, time = key
-        if key in self._certain or quantity.kind != Kind.REWARD or time is None:
-            return quantity.kind in _COUNTED and key not in self._certain
-        reward = self._point.model.definitions.reward(quantity)
-        return not reward.transitions and all(weight == ONE for weight in reward.states.values())
+        counted = key[0].kind in _COUNTED or (
+            key[0].kind == Kind.REWARD and key in self._indicators
+        )
+        return counted and key not in self._certain
 
     def _proportion(self, samples: Array) -> Estimate:
         """Return Clopper and Pearson's interval, which holds however few failures there are."""
@@ -154,6 +164,14 @@ class Estimator:
             reason = "too few failures, or survivals, were seen to give more than the interval. "
             reason += f"Raise {_option('runs')}"
         return Estimate(count / runs, float(interval.low), float(interval.high), reason)
+
+
+def _linearised(totals: Array, divisors: Array) -> Array:
+    """Return samples with the mean and, by the delta method, the variance of a ratio of totals."""
+    if not divisors.any():
+        return np.zeros(len(totals))  # runs that all agree count as too few events
+    ratio = totals.sum() / divisors.sum()
+    return np.asarray(ratio + (totals - ratio * divisors) / divisors.mean())
 
 
 def _means(samples: Array) -> Array:
@@ -189,21 +207,31 @@ def simulated(
     confidence: float,
     run_each: Callable[[Callable[..., Batch], Iterable[tuple[object, ...]]], Iterable[Batch]],
     progress: Progress | None,
-) -> Estimator:
+    only_cycles: bool = False,
+) -> Estimator | None:
     """Simulate for the `steady` measures, and the `timed` at each time, and return the estimator.
 
-    `run_each` runs the batches, as `itertools.starmap` does.
+    `run_each` runs the batches, as `itertools.starmap` does. A plant with too many states is run
+    from its description. So is any plant with `only_cycles`, which gives None if they do not suit.
     """
     definitions = point.model.definitions
-    confirm.confirm_measures(point, steady + timed)
-    confirm.confirm_distributions(point, point.model.running_clocks)
+    if described := only_cycles or not point.model.can_be_listed:
+        confirm.confirm_description(point, steady + timed)
+    else:
+        confirm.confirm_measures(point, steady + timed)
+        confirm.confirm_distributions(point, point.model.running_clocks)
     moving = [q for q in definitions.quantities(timed) if q.kind in (Kind.REWARD, *NEED_TIME)]
     still = [q for q in definitions.quantities(timed) if q not in moving]
     fixed = list(dict.fromkeys([*definitions.quantities(steady), *still]))
-    experiment = Experiment(point, fixed, [q for q in moving if q != TIME], times)
+    experiment = Experiment(
+        point, fixed, [q for q in moving if q != TIME], times, described=described
+    )
     sizes = [min(_BATCH, runs - start) for start in range(0, runs, _BATCH)]
     first, *seeds = np.random.SeedSequence(seed).spawn(1 + len(sizes))
-    experiment.set_horizons(horizon, runs, np.random.default_rng(first))
+    random = np.random.default_rng(first)
+    if not (horizon is None and experiment.use_cycles(random)) and only_cycles:
+        return None
+    experiment.set_horizons(horizon, runs, random)
     batches = []
     for batch in run_each(experiment.run, zip(sizes, seeds, strict=True)):
         batches.append(batch)

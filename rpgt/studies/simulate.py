@@ -4,6 +4,7 @@ import math
 import secrets
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import starmap
@@ -11,7 +12,7 @@ from itertools import starmap
 from rpgt.aliases import Progress
 from rpgt.check import Check
 from rpgt.display import Displayed
-from rpgt.errors import ModelError
+from rpgt.errors import LimitError, ModelError
 from rpgt.evaluation import require_no_time
 from rpgt.evaluation.monte_carlo import GROUPS, Estimate, simulated
 from rpgt.model.measures import NEED_TIME
@@ -94,11 +95,9 @@ def simulate(
     names = [n for n in asked or definitions.steady_state() if not definitions.kinds(n) & NEED_TIME]
     timed = [n for n in asked or definitions.over_time() if times and definitions.varies(n)]
     require_no_time(model, [name for name in asked if name not in names + timed])
-    found = simulated(
+    run = partial(
+        simulated,
         checked_point(model, {}, names + timed),
-        names,
-        timed,
-        times,
         runs=runs,
         seed=seed,
         horizon=horizon,
@@ -106,8 +105,17 @@ def simulate(
         run_each=partial(in_order, executor=executor) if executor else starmap,
         progress=progress,
     )
+    found = run(names, timed, times)
+    assert found is not None
     transient = {name: tuple(found.estimate(name, k) for k in range(len(times))) for name in timed}
     estimates = {name: found.estimate(name, None) for name in names}
+    missing = [name for name in names if math.isnan(estimates[name].estimate)]
+    if missing and model.plant and model.can_be_listed:  # its failures may be too rare for the runs
+        with suppress(LimitError):
+            if again := run(missing, [], [], only_cycles=True):
+                biased = {name: again.estimate(name, None) for name in missing}
+                estimates |= {name: it for name, it in biased.items() if math.isfinite(it.estimate)}
+                found.notes |= again.notes
     check, notes = Check.of("estimates", ["simulation"], None), tuple(found.notes)
     options = seed, runs, confidence
     return Simulation(model, estimates, tuple(times), transient, *options, check, notes)

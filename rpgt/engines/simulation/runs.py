@@ -1,5 +1,6 @@
 """The core of the Monte Carlo simulation: many runs of one diagram at once."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from rpgt.aliases import Array, Indices, Mask
 from rpgt.engines.distributions import Fixed, numeric_distribution
 from rpgt.errors import ModelError
+from rpgt.expressions.tree import ONE
 from rpgt.model.arrays import TransitionArrays, exits_at, failed_mask, transitions_at, weights_at
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
@@ -53,6 +55,11 @@ class RunTables:
             self.counted[:, column] = exits.among(transitions_at(point, reward.transitions), size)
             states, weights = weights_at(point, reward.states)
             self.held[states, column] = weights
+        self.indicators = [
+            not reward.transitions and all(weight == ONE for weight in reward.states.values())
+            for reward in rewards
+        ]
+        """By reward, whether it earns either 0 or 1 at each moment."""
         plain = causes == 0
         self.expected = self.held.copy()
         """Likewise, with the exponential transitions counted at their rates."""
@@ -114,6 +121,10 @@ class RunTables:
         counts = self.counted[among[self._sources], column].any()
         return not np.ptp(self.held[among, column]) and not counts
 
+    def is_known_at_start(self, column: int | None) -> bool:
+        """Whether all runs give a reward, or else the reliability, the same value at time 0."""
+        return self.one_start
+
     def initial_states(self, runs: int, random: np.random.Generator) -> Indices:
         """Draw the state in which each run starts."""
         if self.one_start:
@@ -127,17 +138,60 @@ class RunTables:
         return np.asarray(np.clip(found, self._first[groups], self._last[groups]))
 
 
-class Walkers:
-    """Many runs in progress: the state, time, clocks and earnings of each."""
+class Runs(ABC):
+    """Many runs in progress, each with its time, its earnings and its counts."""
+
+    def __init__(self, runs: int, rewards: int, random: np.random.Generator) -> None:
+        self._random = random
+        self.time, self.earned = np.zeros(runs), np.zeros((runs, rewards))
+        self.failures, self.transitions = np.zeros((2, runs), int)
+
+    @property
+    @abstractmethod
+    def failed(self) -> Mask:
+        """By run, whether the system is failed."""
+
+    @property
+    @abstractmethod
+    def settled(self) -> bool:
+        """Whether all runs have reached the states that they end among."""
+
+    @abstractmethod
+    def expected(self) -> Array:
+        """Return, by run and reward, what is earned in a unit of time, on average."""
+
+    @abstractmethod
+    def _step(self, runs: Indices, until: float) -> Indices:
+        """Make one transition in each run that has one in time, and return those runs."""
+
+    def advance(self, until: float, most_steps: int, *, stop_at_failure: bool = False) -> bool:
+        """Take every run to `until`, or to where it stays. False if that takes more steps."""
+        runs = np.arange(len(self.time))
+        for _ in range(most_steps):
+            if stop_at_failure:
+                runs = runs[~self.failed[runs]]
+            if not len(runs):
+                return True
+            runs = self._step(runs, until)
+        return not len(runs)
+
+    def _wait(self, runs: Indices, wait: Array, until: float, held: Array) -> tuple[Mask, Array]:
+        """Let time pass, earning `held`. Return which runs reach a transition, and the times."""
+        room = until - self.time[runs]
+        moving: Mask = (wait <= room + 1e-12 * self.time[runs]) & np.isfinite(wait)
+        spent = np.where(moving, wait, room if np.isfinite(until) else 0.0)
+        self.time[runs] += spent
+        self.earned[runs] += held * spent[:, None]
+        return moving, spent
+
+
+class Walkers(Runs):
+    """Many runs of a diagram, each with its state and its clocks."""
 
     def __init__(self, tables: RunTables, states: Indices, random: np.random.Generator) -> None:
-        self._tables, self._random = tables, random
-        self.states = states.copy()
-        self.time = np.zeros(len(states))
-        self.earned = np.zeros((len(states), tables.held.shape[1]))
-        self.failures = tables.failed[states].astype(int)
-        """A start in a failed state counts as one."""
-        self.transitions = np.zeros(len(states), int)
+        super().__init__(len(states), tables.held.shape[1], random)
+        self._tables, self.states = tables, states.copy()
+        self.failures += tables.failed[states]  # a start in a failed state counts as one
         self.draws = np.zeros(len(tables.clocks), int)
         """How often each clock has been started, in all the runs together."""
         self._left = np.full((len(states), len(tables.clocks)), np.inf)
@@ -155,30 +209,26 @@ class Walkers:
                 self.draws[column] += count
         self._left[runs] = left
 
-    def advance(self, until: float, most_steps: int, *, stop_at_failure: bool = False) -> bool:
-        """Take every run to `until`, or to where it stays. False if that takes more steps."""
-        runs = np.arange(len(self.states))
-        for _ in range(most_steps):
-            if stop_at_failure:
-                runs = runs[~self._tables.failed[self.states[runs]]]
-            if not len(runs):
-                return True
-            runs = self._step(runs, until)
-        return not len(runs)
+    @property
+    def failed(self) -> Mask:
+        return self._tables.failed[self.states]
+
+    @property
+    def settled(self) -> bool:
+        return bool(self._tables.recurrent[self.states].all())
+
+    def expected(self) -> Array:
+        return self._tables.expected[self.states]
 
     def _step(self, runs: Indices, until: float) -> Indices:
-        """Make one transition in each run that has one in time, and return those runs."""
         tables, states = self._tables, self.states[runs]
         with np.errstate(divide="ignore"):
             plain = self._random.standard_exponential(len(runs)) / tables.exit_rates[states]
         uses = tables.uses[states]  # a paused clock keeps what it has left
         waits = np.column_stack([plain, np.where(uses, self._left[runs], np.inf)])
         causes = waits.argmin(axis=1)
-        wait, room = waits.min(axis=1), until - self.time[runs]
-        moving: Mask = (wait <= room + 1e-12 * self.time[runs]) & np.isfinite(wait)
-        spent = np.where(moving, wait, room if np.isfinite(until) else 0.0)
-        self.time[runs] += spent
-        self.earned[runs] += tables.held[states] * spent[:, None]
+        wait = waits.min(axis=1)
+        moving, spent = self._wait(runs, wait, until, tables.held[states])
         self._left[runs] -= spent[:, None] * uses
         runs, states = runs[moving], states[moving]
         if len(tables.clocks) > 1:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rpgt.aliases import Array, Mask
 from rpgt.engines.distributions import NumericDistribution
+from rpgt.engines.simulation.plant_tables import PlantTables
 from rpgt.engines.simulation.runs import RunTables, Walkers
 
 _Stay = tuple[Array, Array]
@@ -35,7 +36,7 @@ class Tail(NamedTuple):
         return min(float(np.cbrt(self.third_moment) / spread), 1e30) ** 3
 
 
-def _stay(tables: RunTables, clocks: Sequence[int], rate: float) -> _Stay:
+def _stay(tables: RunTables | PlantTables, clocks: Sequence[int], rate: float) -> _Stay:
     """Return the time until the first of some clocks and a rate, as values and probabilities."""
     distributions = [tables.distributions[clock] for clock in clocks]
     with np.errstate(all="ignore"):
@@ -85,15 +86,32 @@ def tail_to_failure(tables: RunTables, walkers: Walkers, power: int) -> Tail:
     return Tail(float(walkers.draws[drawn] @ thirds[drawn] / runs), longest**power, runs)
 
 
-def horizon_for_tails(tables: RunTables, least: float, runs: int) -> float:
+def tail_in_plant(tables: PlantTables, samples: Array, power: int) -> Tail:
+    """Estimate the tail with no states: as skewed as the most skewed time that can delay it."""
+    skewness = 0.0
+    for clock in tables.delaying:
+        times, probabilities = _stay(tables, [clock], 0)
+        excess = (times / (probabilities @ times)) ** power
+        excess -= probabilities @ excess
+        if variance := probabilities @ excess**2:
+            skewness = max(skewness, float(probabilities @ excess**3 / variance**1.5))
+    return Tail(skewness * float(samples.std()) ** 3, 0.0, len(samples))
+
+
+def _recurrent_stays(tables: RunTables | PlantTables, clock: int) -> Iterable[_Stay]:
+    if isinstance(tables, PlantTables):  # what may cut it short is not known
+        return [_stay(tables, [clock], 0)]
+    return _stays(tables, clock, tables.recurrent, tables.stop_rates, tables.cancels[:, clock])
+
+
+def horizon_for_tails(tables: RunTables | PlantTables, least: float, runs: int) -> float:
     """Return a length of run, from `least` up, at which the stays that it cuts off do not matter.
 
     Their share of a clock's mean must be small beside the standard error of that mean.
     """
     horizon = least
     for clock in range(len(tables.clocks)):
-        rates, ends = tables.stop_rates, tables.cancels[:, clock]
-        for times, probabilities in _stays(tables, clock, tables.recurrent, rates, ends):
+        for times, probabilities in _recurrent_stays(tables, clock):
             mean = probabilities @ times
             while 0 < horizon < 1e100:
                 # The runs' own spread comes only from the part of a stay that fits in them.

@@ -38,6 +38,13 @@ def confirm_measures(point: Point, names: Sequence[str], *, states: bool = False
     confirm_quantities(point, point.model.definitions.quantities(names), states=states)
 
 
+def confirm_description(point: Point, names: Sequence[str]) -> None:
+    """Check all that these measures rest on, where no state is listed."""
+    require_none(structure.faults_of_measures(point, names))
+    require_none(structure.faults_of_values(point))
+    confirm_distributions(point, point.model.clocks)
+
+
 def confirm_quantities(point: Point, quantities: Sequence[Quantity], *, states: bool) -> None:
     """Check the rates at a point, and the rewards and chains behind these quantities."""
     require_none(structure.faults_of_rates(point))
@@ -76,7 +83,7 @@ def confirm_distributions(point: Point, clocks: Iterable[str]) -> None:
         values = tuple(map(point, distribution.arguments))
         if not any(value.imag for value in values):
             faults = partial(faults_of_clock, point, clock)
-            _once(point.model.diagrams[0], (distribution, values), faults)
+            _once(point.model.outlines[0], (distribution, values), faults)
 
 
 def confirm_periods(point: Point, solved: SteadyStateSolver) -> None:

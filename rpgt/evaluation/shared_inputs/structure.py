@@ -106,13 +106,18 @@ def is_outside(value: Number, interval: arb) -> bool:
     return bool(near.is_finite() and interval.is_finite() and not near.overlaps(interval))
 
 
-def faults_of_rates(point: Point) -> Iterator[str]:
+def faults_of_values(point: Point) -> Iterator[str]:
     """Check the rates, shares and arguments of distributions by interval arithmetic."""
     parameter = cache(lambda node: around(point.values[node.name]))
     for need in sample(point.model.requirements, 3 * _SAMPLE):
         known = enclosure(need.expr, parameter)
         if is_outside(point(need.expr), known) or is_outside(point.machine(need.expr), known):
             yield f"{need.place}: {grammar(need.expr)} was not taken at its value, {float(known):g}"
+
+
+def faults_of_rates(point: Point) -> Iterator[str]:
+    """Check those values, and which of the diagrams' rates vanish."""
+    yield from faults_of_values(point)
     for diagram in point.model.diagrams:
         for rate in (*diagram.rates, *diagram.start.values()):
             if (point(rate) == 0) != (bool(point.zero) and rate in point.zero):
