@@ -186,7 +186,8 @@ class TooLargeError(ModelError, LimitError):
     def in_brief(self) -> str:
         """The reason why a measure is left out, without the size and its cause."""
         remedy = advice(f" Use {command('simulate')}.")
-        return f"the plant has too many states to list. {self.by_parts}".rstrip() + remedy
+        why = f", and {self.by_parts}" if self.by_parts else "."
+        return f"the plant has too many states to list{why}{remedy}"
 
 
 class NoRouteError(LimitError):

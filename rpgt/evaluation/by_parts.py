@@ -23,6 +23,7 @@ from rpgt.model.measures import TIME, TO_FAILURE
 from rpgt.model.point import Point
 
 WHOLE = "the whole diagram"
+_LARGE_PART = "a part or subsystem that it needs is too large as well."
 _INTEGRALS = {*TO_FAILURE, Kind.AVERAGE}
 _UNSEEN = 2e-11
 """A relative error that leaves every printed digit sure."""
@@ -83,7 +84,7 @@ def _parts_first(point: Point, request: Request, place: str) -> Evaluation[str]:
             if len(names) > 1:
                 pending += [(name,) for name in names]
             else:
-                reasons[names[0]] = str(error)
+                reasons[names[0]] = _LARGE_PART if isinstance(error, TooLargeError) else str(error)
     if found and (request.states or (request.checked and point.model.is_listed)):
         with suppress(LimitError):
             ours = _joined(found)
@@ -98,7 +99,9 @@ def _parts_first(point: Point, request: Request, place: str) -> Evaluation[str]:
             found.append(_whole(point, rest, place))
         except TooLargeError as error:
             name, why = next(iter(reasons.items()))
-            raise TooLargeError(f"{name} cannot be found by parts: {why}\n{error}") from None
+            refusal = TooLargeError(f"{name} cannot be found by parts: {why}\n{error}")
+            refusal.by_parts = why
+            raise refusal from None
     return _joined(found, request.names)
 
 
