@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from rpgt import limits
 from rpgt.check import STEADY_STATE, TOLERANCE, Check
+from rpgt.engines.calendar import OnTheCalendar
 from rpgt.engines.method import Answer, Question, SteadyStateMethod, applying
 from rpgt.engines.phase_type.confirmation import STAGES
 from rpgt.engines.phase_type.expansion import in_stages
@@ -63,6 +64,7 @@ def step_forms_of(model: Model) -> StepForms:
 def methods_of(model: Model) -> Sequence[SteadyStateMethod]:
     """Return the steady-state methods for a model, in the order in which they are tried."""
     return (
+        OnTheCalendar(methods_of),
         StateElimination(step_forms_of(model)),
         PathsAndCircuits(step_forms_of(model)),
         LinearSolve(confirm.confirm_periods),

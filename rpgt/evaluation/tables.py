@@ -17,6 +17,7 @@ from rpgt.evaluation.result import Evaluation, Reading, Request
 from rpgt.evaluation.steady_state import cross_check, on_arrays
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.parser import exact
+from rpgt.model.chain import TieError
 from rpgt.model.model import Model
 from rpgt.model.point import Point, time_name
 
@@ -107,7 +108,11 @@ def _by_steps(table: Table) -> Evaluation[str] | None:
     timed = request.times or time_name(model) in columns
     if timed or not (function := on_arrays(model, request.names)):
         return None
-    found, check = function({n: c for n, c in columns.items() if n in model.parameters}), Check()
+    try:
+        found = function({n: c for n, c in columns.items() if n in model.parameters})
+    except TieError:  # row by row it is solved, if the order makes no difference
+        return None
+    check = Check()
     found = {n: v if v.ndim else np.full(table.size, v) for n, v in found.items()}
     for row in sorted(table.checked):
         ours = {name: column[row].item() for name, column in found.items()}

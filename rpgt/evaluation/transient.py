@@ -10,8 +10,8 @@ from rpgt import limits
 from rpgt.aliases import Array, Indices
 from rpgt.check import TIME_TOLERANCE, TRANSIENT, Check
 from rpgt.engines.method import applying
-from rpgt.engines.phase_type.expansion import StagedModel
-from rpgt.engines.phase_type.transient import InStages
+from rpgt.engines.phase_type.expansion import CarriedMeasures
+from rpgt.engines.phase_type.transient import InStages, OnTheCalendar
 from rpgt.engines.steady_state.exact import ByState
 from rpgt.engines.supplementary_variables.transient import SupplementaryVariables
 from rpgt.engines.transient.methods import REGENERATIVE, TransientMethod, require_few_periods
@@ -30,7 +30,12 @@ from rpgt.model.measures import OF_MISSION, TIME
 from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 
-METHODS: Sequence[TransientMethod] = (*REGENERATIVE, InStages(), SupplementaryVariables())
+METHODS: Sequence[TransientMethod] = (
+    OnTheCalendar(),
+    *REGENERATIVE,
+    InStages(),
+    SupplementaryVariables(),
+)
 """In the order in which they are tried."""
 _Named = dict[str, Array]
 _MOST_VALUES = 200_000_000
@@ -242,7 +247,7 @@ def _confirm_inputs(problem: Problem) -> None:
     """Check the chain, the distributions and the matrices that all the methods share."""
     chain, point = problem.chain, problem.point
     is_usual = chain.starts == chain.diagram.start_without(point.zero).keys()
-    if not is_usual or isinstance(point.model, StagedModel):
+    if not is_usual or isinstance(point.model.definitions, CarriedMeasures):
         confirm.confirm_chain(point, chain, bool(chain.final), frozenset(problem.start))
     if not problem.on_a_calendar:
         running = {clock for state in chain.reachable for clock in chain.clocks[state]}

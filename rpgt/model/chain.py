@@ -287,9 +287,13 @@ class Period:
         )
 
 
-def tie_error(first: str, second: str) -> ModelError:
+class TieError(ModelError):
+    """Two deterministic clocks end together, which only the diagram of their calendar can take."""
+
+
+def tie_error(first: str, second: str) -> TieError:
     """Return the error for two deterministic clocks that would end together."""
-    return ModelError(
+    return TieError(
         f"clocks {first} and {second} start together and have the same fixed time, so "
         "neither ends first. Make one a little longer, or use one clock with branches."
     )

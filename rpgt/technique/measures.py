@@ -1,5 +1,6 @@
 """The measures of a system, from its visits V and its mean sojourn times μ."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from rpgt.errors import LimitError
@@ -75,11 +76,10 @@ def earned_by_time(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr
 def earned_by_transitions(chain: Embedded, reward: Reward, state: int) -> Iterator[Expr]:
     """Yield each p whose transitions all count, and how often each other one is made."""
     row, clocked = chain.kernel.rows[state], state in chain.kernel.chain.periods
-    transitions = [each for k in row.times for each in reward.transitions if each.source == k]
+    counts = Counter(each for k in row.times for each in reward.transitions if each.source == k)
     ways = {p: way for j in row.weights for p, way in chain.ways[state, j].items()}
-    whole = [p for p, way in ways.items() if all(transition in transitions for transition in way)]
+    whole = [p for p, way in ways.items() if Counter(way) <= counts]
     yield from whole if len(whole) < len(ways) else [ONE]
-    for transition in transitions:
-        if not any(transition in ways[p] for p in whole):
-            flow = row.flow(transition) if clocked else chain.period(state) * transition.rate
-            yield from [chain.with_sojourns(flow)] if flow else []
+    for transition in (counts - Counter(each for p in whole for each in ways[p])).elements():
+        flow = row.flow(transition) if clocked else chain.period(state) * transition.rate
+        yield from [chain.with_sojourns(flow)] if flow else []

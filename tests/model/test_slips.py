@@ -525,9 +525,14 @@ def test_a_calendar_that_every_transition_restarts():
     assert quiet_value(text, "unavailability") == close(BY_THE_CALENDAR, 1e-9)
 
 
-def test_several_tested_units_are_not_told_to_have_a_calendar_each():
-    unit = '[units.v]\ncount = 2\nstates = { ok = "up", hidden = "out" }\n'
-    assert "as [[rules]], with one clock" in warning_of(TESTED + unit + HIDDEN)
+@pytest.mark.parametrize(
+    "unit", ['states = { ok = "up", hidden = "out" }\n' + HIDDEN, 'fails = 1e-4\nrepair = "test"']
+)
+def test_several_tested_units_are_told_to_share_the_clock(unit):
+    plant = "[units.v]\ncount = 2\n" + unit
+    line = re.search(r"write (test = .*? \})", warning_of(TESTED + plant))[1]
+    both = 1 + 2 * math.expm1(-0.072) / 0.072 - math.expm1(-0.144) / 0.144
+    assert quiet_value(f"[clocks]\n{line}\n{plant}", "unavailability") == close(both, 1e-9)
 
 
 def test_rules_with_no_status_at_all():

@@ -4,6 +4,7 @@ Each state is split by the stages that its clocks have reached. "Phase" alone is
 a mission.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
@@ -13,6 +14,7 @@ from rpgt import limits
 from rpgt.errors import LimitError, listed
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import Expr, Quantity, names_in
+from rpgt.model.calendars import Calendar
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram, State, Transition
 from rpgt.model.distributions.family import MustBe, Stage, Stages
@@ -55,9 +57,9 @@ class Staged(NamedTuple):
     def reward(self, reward: Reward) -> Reward:
         """Return the reward that earns just what a reward of the origin does."""
         states = {k: weight for state, weight in reward.states.items() for k in self.members[state]}
-        counted = set(map(id, reward.transitions))
+        counted = Counter(map(id, reward.transitions))  # on a calendar, one may count twice
         pairs = zip(self.origin.transitions, self.copies, strict=True) if counted else ()
-        return Reward(states, tuple(c for m, copies in pairs if id(m) in counted for c in copies))
+        return Reward(states, tuple(c for m, copies in pairs for c in [*copies] * counted[id(m)]))
 
 
 def staged(origin: Diagram, distributions: ByClock, starts: Iterable[int]) -> Staged:
@@ -195,11 +197,11 @@ class StagedModel(Model):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _StagedMeasures(Measures):
+class CarriedMeasures(Measures):
     """The user's measures, with their rewards carried over to the expanded diagrams."""
 
     plain: Measures
-    staged: Mapping[str, Staged] = field(repr=False)
+    staged: Mapping[str, Staged | Calendar] = field(repr=False)
 
     def reward(self, quantity: Quantity) -> Reward:
         assert quantity.of is not None
@@ -254,7 +256,7 @@ def _expanded(model: Model, repeats: tuple[tuple[str, int], ...]) -> StagedModel
     except NoStagesError as error:
         return str(error)
     diagrams, own = {phase: part.diagram for phase, part in parts.items()}, model.definitions
-    measures = _StagedMeasures(own.definitions, own.own, diagrams, plain=own, staged=parts)
+    measures = CarriedMeasures(own.definitions, own.own, diagrams, plain=own, staged=parts)
     shared = model.source, model.origin, model.max_states, model.scope
     return StagedModel(
         *shared, tuple(diagrams.values()), measures, model, dict(repeats), distributions, parts

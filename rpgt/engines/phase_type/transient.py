@@ -5,26 +5,35 @@ from functools import lru_cache
 import numpy as np
 
 from rpgt.aliases import Array
-from rpgt.check import TRANSIENT
+from rpgt.check import TRANSIENT, Check
+from rpgt.engines import calendar
 from rpgt.engines.method import NoMethodError, applying
 from rpgt.engines.phase_type.confirmation import STAGES, confirmation, expanded, not_enough
-from rpgt.engines.phase_type.expansion import NoStagesError, in_stages
+from rpgt.engines.phase_type.expansion import NoStagesError, Staged, in_stages
 from rpgt.engines.transient.methods import REGENERATIVE, Restated, TransientMethod
 from rpgt.engines.transient.problem import Curves, Problem
 from rpgt.expressions.tree import ONE
+from rpgt.model.calendars import Calendar
 from rpgt.model.chain import Chain
+from rpgt.model.point import Point
 from rpgt.model.rewards import Reward
 
 
 @lru_cache(maxsize=1)
 def _on_the_stages(asked: Problem) -> Restated:
     """Restate a transient problem on the stages. If it cannot be, `NoStagesError` says why."""
-    model, point = in_stages(asked.point), expanded(asked.point)
+    model = in_stages(asked.point)
     staged = model.staged[asked.chain.diagram.phase]
+    restated = restated_on(staged, expanded(asked.point), asked)
+    if not restated.problem.chain.is_plain:
+        raise NoStagesError(not_enough(model))
+    return restated._replace(check=confirmation(model))
+
+
+def restated_on(staged: Staged | Calendar, point: Point, asked: Problem) -> Restated:
+    """Restate a transient problem on a diagram whose states are the user's, split."""
     start = {staged.fresh(state): p for state, p in asked.start.items()}
     chain = Chain(staged.diagram, point.zero, until_failure=bool(asked.chain.final), starts=start)
-    if not chain.is_plain:
-        raise NoStagesError(not_enough(model))
     # A few states go as rewards, so that a second method checks them as it would have.
     few = range(asked.size if asked.states and asked.checked_columns == asked.columns else 0)
     rewards = [staged.reward(each) for each in (*asked.rewards, *(Reward({k: ONE}) for k in few))]
@@ -39,7 +48,7 @@ def _on_the_stages(asked: Problem) -> Restated:
     def for_user(curves: Curves) -> Curves:
         return Curves(summed(curves.now), summed(curves.so_far)) if problem.states else curves
 
-    return Restated(problem, confirmation(model), for_user)
+    return Restated(problem, Check(), for_user)
 
 
 class InStages(TransientMethod):
@@ -66,3 +75,36 @@ class InStages(TransientMethod):
         staged = self.restated(question)
         first = next(applying(REGENERATIVE, staged.problem, TRANSIENT))
         return staged.for_user(first.answer(staged.problem))
+
+
+class OnTheCalendar(TransientMethod):
+    """Transient values on the diagram of a calendar, by the regenerative methods or in stages."""
+
+    name = calendar.CALENDAR
+
+    @staticmethod
+    def _point(question: Problem) -> Point | None:
+        return calendar.on_calendar(question.point, question.chain, lambda chain: chain.is_plain)
+
+    def applies_to(self, question: Problem) -> bool:
+        return self._point(question) is not None
+
+    def restated(self, question: Problem) -> Restated:
+        point = self._point(question)
+        assert point is not None
+        model = point.model
+        assert isinstance(model, calendar.CalendarModel)
+        restated = restated_on(model.calendar, point, question)
+        return restated._replace(check=calendar.confirmation(model.calendar))
+
+    def objection(self, question: Problem) -> str:
+        try:
+            next(applying((*REGENERATIVE, InStages()), self.restated(question).problem, TRANSIENT))
+        except NoMethodError as error:
+            return error.reasons[-1]
+        return ""
+
+    def answer(self, question: Problem) -> Curves:
+        problem, _, for_user = self.restated(question)
+        first = next(applying((*REGENERATIVE, InStages()), problem, TRANSIENT))
+        return for_user(first.answer(problem))

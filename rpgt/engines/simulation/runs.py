@@ -7,9 +7,10 @@ import numpy as np
 
 from rpgt.aliases import Array, Indices, Mask
 from rpgt.engines.distributions import Fixed, numeric_distribution
-from rpgt.errors import ModelError
+from rpgt.errors import ModelError, listed
 from rpgt.expressions.tree import ONE
 from rpgt.model.arrays import TransitionArrays, exits_at, failed_mask, transitions_at, weights_at
+from rpgt.model.calendars import Instants, Moment
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
 from rpgt.model.graph import closed_classes, reachable
@@ -26,6 +27,8 @@ class RunTables:
 
     def __init__(self, diagram: Diagram, point: Point, rewards: Sequence[Reward]) -> None:
         chain, size = Chain(diagram, point.zero), len(diagram.states)
+        self._chain, self._rewards = chain, rewards
+        self._harmless: set[tuple[int, tuple[bool, ...]]] = set()
         self.names, self.clocks, self.failed = diagram.names, diagram.clocks, failed_mask(diagram)
         self.distributions = [numeric_distribution(point, clock) for clock in self.clocks]
         self._start = {k: point.machine(share).real for k, share in chain.start.items()}
@@ -124,6 +127,22 @@ class RunTables:
     def is_known_at_start(self, column: int | None) -> bool:
         """Whether all runs give a reward, or else the reliability, the same value at time 0."""
         return self.one_start
+
+    def require_any_order(self, states: Indices, due: Mask) -> None:
+        """Refuse clocks that are `due` together in these states, if their order matters."""
+        ties = set(zip(states.tolist(), map(tuple, due.tolist()), strict=True)) - self._harmless
+        for state, flags in sorted(ties):
+            tied = [clock for clock, flag in zip(self.clocks, flags, strict=True) if flag]
+            held = self._chain.clocks[state] + self._chain.ageing.paused[state]
+            moment = Moment(state, tuple((c, 0) for c in tied), frozenset(held).difference(tied))
+            instants = Instants(self._chain, {})
+            counted = [set(map(id, reward.transitions)) for reward in self._rewards]
+            if not all(instants.counts_alike([moment], each) for each in [set(), *counted]):
+                raise ModelError(
+                    f"in state {self.names[state]}, clocks {listed(tied)} fire at the same "
+                    "moment, and the outcome depends on which is first. Make one a little longer."
+                )
+        self._harmless |= ties
 
     def initial_states(self, runs: int, random: np.random.Generator) -> Indices:
         """Draw the state in which each run starts."""
@@ -232,8 +251,10 @@ class Walkers(Runs):
         self._left[runs] -= spent[:, None] * uses
         runs, states = runs[moving], states[moving]
         if len(tables.clocks) > 1:
-            due = self._left[runs] <= 1e-12 * wait[moving, None]
-            self._refuse_ties(states, due & uses[moving])
+            due = (self._left[runs] <= 1e-12 * wait[moving, None]) & uses[moving]
+            if (tied := due.sum(axis=1) > 1).any():
+                tables.require_any_order(states[tied], due[tied])
+                self._left[runs] = np.where(due, 0, self._left[runs])  # so that they stay in step
         transitions = tables.choose(states, causes[moving], self._random.random(len(runs)))
         self.earned[runs] += tables.counted[transitions]
         self.states[runs] = tables.targets[transitions]
@@ -241,12 +262,3 @@ class Walkers(Runs):
         self.transitions[runs] += 1
         self._wind(runs, tables.keeps[transitions])
         return runs
-
-    def _refuse_ties(self, states: Indices, due: Mask) -> None:
-        """Refuse a run in which two clocks fire at the same moment."""
-        for run in np.flatnonzero(due.sum(axis=1) > 1)[:1]:
-            first, second = (self._tables.clocks[k] for k in np.flatnonzero(due[run])[:2])
-            raise ModelError(
-                f"in state {self._tables.names[states[run]]}, clocks {first} and {second} fire at "
-                "the same moment, so neither is first. Make one a little longer."
-            )

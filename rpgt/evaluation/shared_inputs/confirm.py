@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from rpgt.check import Check
 from rpgt.engines.method import chain_of
-from rpgt.engines.phase_type.expansion import StagedModel
+from rpgt.engines.phase_type.expansion import CarriedMeasures
 from rpgt.engines.steady_state.balance_equations import SteadyStateSolver
 from rpgt.evaluation.shared_inputs import structure
 from rpgt.expressions.tree import Kind, Quantity
@@ -48,9 +48,10 @@ def confirm_description(point: Point, names: Sequence[str]) -> None:
 def confirm_quantities(point: Point, quantities: Sequence[Quantity], *, states: bool) -> None:
     """Check the rates at a point, and the rewards and chains behind these quantities."""
     require_none(structure.faults_of_rates(point))
-    model = point.model
-    # The rewards of an expansion into stages are the user's. It has a confirmation of its own.
-    definitions = (model.plain if isinstance(model, StagedModel) else model).definitions
+    model, definitions = point.model, point.model.definitions
+    # The rewards of stages or of a calendar are the user's. Each has a confirmation of its own.
+    while isinstance(definitions, CarriedMeasures):
+        definitions = definitions.plain
     for quantity in quantities:
         if quantity.of is None:
             continue

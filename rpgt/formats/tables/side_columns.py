@@ -25,7 +25,7 @@ class SideReader:
     PLAIN: tuple[str, ...] = ("title", "initial", "idle", "base")
     NAMED: tuple[str, ...] = (
         *("constant", "clock", "measure", "description"),
-        *("interrupted", "formula", "reward", "uncertainty", "result"),
+        *("interrupted", "shared", "formula", "reward", "uncertainty", "result"),
     )
 
     def __init__(self, faults: Faults) -> None:
@@ -73,8 +73,9 @@ class SideReader:
         self.keep(kind, name, row["text"], table)
 
     def keep(self, kind: str, name: str, text: str, table: Table) -> None:
-        if kind in ("clock", "interrupted"):
-            self._clock(name, "law" if kind == "clock" else kind, text)
+        if kind in ("clock", "interrupted", "shared"):
+            value = {"true": True, "false": False}.get(text.lower(), text)
+            self._clock(name, "law" if kind == "clock" else kind, value)
             return
         if kind == "result":
             entry = read_toml(f"entry = {text}", "")["entry"]
@@ -94,8 +95,8 @@ class SideReader:
         if state:
             section_in(self.source, "initial")[state] = expression(text, number, table)
 
-    def _clock(self, name: str, key: str, text: str) -> None:
-        """Keep one of a clock's two rows, which may come in either order."""
+    def _clock(self, name: str, key: str, text: object) -> None:
+        """Keep one of a clock's rows, which may come in any order."""
         clocks = section_in(self.source, "clocks")
         name = next((other for other in clocks if canonical(other) == canonical(name)), name)
         before = clocks.get(name, {})

@@ -197,6 +197,7 @@ def _named_settings(model: Model) -> list[tuple[str, str]]:
             keys = entry if isinstance(entry, dict) else {"law": entry}
             found.append((f"{kind} {name}", " ".join(str(keys["law"]).split())))
             found += [(f"interrupted {name}", keys["interrupted"])] if "interrupted" in keys else []
+            found += [(f"shared {name}", "true")] if keys.get("shared") else []
     entries = enumerate(tables_at(model.source, "results"), 1)
     return found + [(f"result {k}", inline_text(entry)) for k, entry in entries]
 

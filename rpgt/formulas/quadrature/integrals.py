@@ -169,11 +169,13 @@ def _weights(
 
 def _series(weights: Array, jump: Array, starts: list[int]) -> Array:
     """Return Σ aₙPⁿ by time or clock, then start, then state."""
-    probabilities = np.eye(len(jump))[starts]
+    from scipy.sparse import csr_array  # slow to import, and only large groups come here
+
+    probabilities, step = np.eye(len(jump))[starts], csr_array(jump)
     whole = np.zeros((len(weights), *probabilities.shape))
     for weight in weights.T[: np.flatnonzero(weights.any(axis=0))[-1] + 1]:
         whole += weight[:, None, None] * probabilities
-        probabilities = probabilities @ jump
+        probabilities = probabilities @ step
     return whole
 
 

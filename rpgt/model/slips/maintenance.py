@@ -21,7 +21,7 @@ from rpgt.model.diagram import WORKING, Diagram, Transition
 from rpgt.model.grouping import grouped
 from rpgt.model.plant.description import Unit
 from rpgt.model.scope import Scope
-from rpgt.model.sections import Table, named_tables, written_transitions
+from rpgt.model.sections import Table, named_tables, table_at, written_transitions
 
 
 def _any_word(patterns: str) -> Callable[[str], object]:
@@ -133,11 +133,15 @@ class _Context(NamedTuple):
 
     scope: Scope
     descriptions: Mapping[str, str]
+    whole: Table
     source: Table
-    """The table that holds the diagram's transitions or rules."""
-    restarts_always: bool = False
-    is_shared: bool = False
-    """Whether other units of the plant have the same clocks, and so a copy of each."""
+    """The table within the `whole` file that holds the diagram's transitions or rules."""
+    should_share: bool = False
+    """Whether other units of the plant have the same clocks, and could share them."""
+
+    @property
+    def restarts_always(self) -> bool:
+        return self.whole.get("restart") is True
 
     def words_of(self, clock: str, transitions: Iterable[Transition]) -> str:
         """Return all that the author has called a clock, its parameters and its transitions."""
@@ -167,7 +171,7 @@ def warnings_about_maintenance(
     """Warn of late tests and useless replacements. `own` is the diagram's part of `source`."""
     if not diagram.clocks:
         return
-    context = _Context(scope, descriptions_in(source), own, source.get("restart") is True)
+    context = _Context(scope, descriptions_in(source), source, own)
     if diagram.plant is None:
         statuses = [state.status for state in diagram.states]
         whole = _ClockDiagram(diagram.names, statuses, diagram.transitions, diagram.start)
@@ -177,7 +181,8 @@ def warnings_about_maintenance(
     diagrams = [(unit, _unit_diagram(unit, scope)) for unit in diagram.plant.units]
     for unit, drawn in diagrams:
         sharing = sum(u.count for u, other in diagrams if other.by_clock.keys() & drawn.by_clock)
-        of_unit = context._replace(source=entries[canonical(unit.name)], is_shared=sharing > 1)
+        should_share = sharing > 1 and diagram.plant.while_failed != "freeze"
+        of_unit = context._replace(source=entries[canonical(unit.name)], should_share=should_share)
         check = _check_clocks if unit.has_own_diagram else _check_test_as_repair
         yield from (located(unit.place(), warning) for warning in check(drawn, of_unit))
 
@@ -188,7 +193,7 @@ def _check_test_as_repair(diagram: _ClockDiagram, context: _Context) -> Iterator
     if clock not in diagram.by_clock or context.scope.clocks[clock].kind != "deterministic":
         return
     words = context.words_of(clock, ())
-    if _INSPECTION(words) and not _DELAY(words):
+    if _INSPECTION(words) and not _DELAY(words) and clock not in context.scope.shared:
         fails = context.source.get("fails")
         remedy = (
             'in place of fails and repair write states = { ok = "up", hidden = "out" } and '
@@ -197,20 +202,19 @@ def _check_test_as_repair(diagram: _ClockDiagram, context: _Context) -> Iterator
         )
         yield Fault(
             f"clock {clock} is its repair, and so starts only at the fault. "
-            f"{_by_the_calendar(remedy, context)} If a repair is meant, another name ends this "
-            "warning.",
+            f"{_by_the_calendar(clock, remedy, context)} If a repair is meant, another name ends "
+            "this warning.",
             ("repair",),
         )
 
 
-def _by_the_calendar(remedy: str, context: _Context) -> str:
+def _by_the_calendar(clock: str, remedy: str, context: _Context) -> str:
     """Say what a late test does to the answer, and how to write one that keeps to the calendar."""
-    if context.is_shared:
-        # Each unit would get its own clock, and fixed times that end together are refused.
-        remedy = (
-            "give the plant as [[rules]], with one clock that runs in every state, as in "
-            'set = { hidden = 0 } and rate = "test" with no when'
-        )
+    if context.should_share:
+        clocks = table_at(context.whole, "clocks")
+        name = next(name for name in clocks if canonical(name) == clock)
+        law = table_at(clocks[name]).get("law", clocks[name])
+        remedy = f'share the clock: write {_key(name)} = {{ law = "{law}", shared = true }}'
     return (
         "So every fault waits a whole period, where a test by the calendar finds it after half a "
         f"period on average. For such a test, {remedy}."
@@ -221,7 +225,7 @@ def _check_clocks(diagram: _ClockDiagram, context: _Context) -> Iterator[str]:
     for clock in diagram.by_clock:
         if any(clock in diagram.clocks[start] for start in diagram.starts):
             yield from _check_replacement(clock, diagram, context)
-        if context.scope.clocks[clock].kind in _PERIODIC:
+        if context.scope.clocks[clock].kind in _PERIODIC and clock not in context.scope.shared:
             yield from _check_test(clock, diagram, context)
 
 
@@ -255,7 +259,7 @@ def _check_test(clock: str, diagram: _ClockDiagram, context: _Context) -> Iterat
         remedy = "remove restart = true at the top" + (remedy and f", and {remedy}")
     yield Fault(
         f"clock {clock} starts only at the fault, on entering state "
-        f"{diagram.names[faults[0].target]}. {_by_the_calendar(remedy, context)} If the "
+        f"{diagram.names[faults[0].target]}. {_by_the_calendar(clock, remedy, context)} If the "
         f"time is meant to start at the fault, give that transition {_restart([clock])}.",
         (*diagram.by_clock[clock][0].rule.path, "rate"),
     )
@@ -299,7 +303,7 @@ def _check_replacement(clock: str, diagram: _ClockDiagram, context: _Context) ->
         return
     rivals = {rival for start in diagram.starts for rival in diagram.clocks[start]} - {clock}
     random = (rival for rival in rivals if distributions[rival].kind != "deterministic")
-    lives = sorted(rival for rival in random if not _REPLACEMENT(rival))
+    lives = sorted({rival for rival in random if not _REPLACEMENT(rival)} - context.scope.shared)
     planned = [transition for transition in transitions if diagram.works(transition.source)]
 
     def keeps(transition: Transition, other: str) -> bool:
@@ -318,15 +322,16 @@ def _check_replacement(clock: str, diagram: _ClockDiagram, context: _Context) ->
     if any("restart" in entry for entry in context.entries_with(clock)):
         return
     changes = {transition: tuple(lives) for transition in planned}
+    is_shared = clock in context.scope.shared  # then nothing can restart it
     for transition in (transition for life in lives for transition in diagram.by_clock[life]):
-        if len(lives) == 1 and keeps(transition, clock):
+        if len(lives) == 1 and keeps(transition, clock) and not is_shared:
             others = transition.restart if isinstance(transition.restart, tuple) else ()
             changes[transition] = (*others, clock)
     yield Fault(
         f"clock {clock} does not restart clock {listed(lives)}, which keeps its age. So a "
         f"replacement at {clock} renews nothing, and can never pay. For age replacement, "
         f"{_restarting(changes, diagram)}. If the age is meant to be kept, give the transition of "
-        f"{clock} {_restart([clock])}.",
+        f"{clock} {_restart(False if is_shared else [clock])}.",
         (*planned[0].rule.path, "rate"),
     )
 

@@ -19,7 +19,8 @@ def assumptions(model: Model, plant: Plant, *, in_full: bool = False) -> list[Pa
     topics: list[Iterable[Inline]] = [_system(model, plant, in_full)]
     topics += (_unit_sentences(plant, unit, in_full=in_full) for unit in plant.units)
     standbys = _standby_sentences(plant) if in_full else ()
-    topics.append([*standbys, *_age_sentences(plant, model.clocks)])
+    own = set(model.clocks) - model.scope.shared
+    topics.append([*standbys, *_age_sentences(plant, own), *_shared_sentences(model, plant)])
     crews = [list(_crew_sentences(plant, crew, in_full=in_full)) for crew in plant.crews]
     *others, last = crews or [[]]
     topics += [*others, [*last, *_repair_sentences(plant)]]
@@ -148,6 +149,18 @@ def _age_sentences(plant: Plant, clocks: Collection[str]) -> Iterator[str]:
         yield "A standby does not age while it waits, and keeps the age that it has."
     if any(unit.standby_for and unit.running < unit.count for unit in ageing):
         yield "Of standbys in the same state, one that has aged is called before a new one."
+
+
+def _shared_sentences(model: Model, plant: Plant) -> Iterator[Inline]:
+    """Say what each shared clock does."""
+    used = names_in(*(expr for _, expr in plant.amounts)) if model.scope.shared else ()
+    for clock in sorted(model.scope.shared.intersection(used)):
+        yield (
+            "The clock ",
+            math_of(Name(clock)),
+            " is one for the whole plant. It runs from time 0 and never stops. Each time it ends, "
+            "every unit that has a transition on it takes that at once.",
+        )
 
 
 def _crew_sentences(plant: Plant, crew: Crew, *, in_full: bool) -> Iterator[str]:
