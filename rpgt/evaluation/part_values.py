@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import lru_cache, partial, reduce
 from itertools import cycle
 from operator import or_
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt.aliases import Array
 from rpgt.check import STEADY_STATE, TOLERANCE, TRANSIENT, Check
@@ -25,10 +25,10 @@ from rpgt.engines.method import chain_of
 from rpgt.errors import NoRouteError
 from rpgt.evaluation.result import WIDE, Evaluation, Precision, Request, Value
 from rpgt.evaluation.steady_state import kept
-from rpgt.expressions.evaluation import to_float, to_machine
+from rpgt.expressions.evaluation import to_float, to_fraction, to_machine
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Kind, Quantity
-from rpgt.model.calendars import keeps_calendar
+from rpgt.model.calendars import calendar_of, keeps_calendar
 from rpgt.model.graph import closed_classes
 from rpgt.model.grouping import grouped
 from rpgt.model.measures import TIME, TO_FAILURE
@@ -36,6 +36,9 @@ from rpgt.model.model import Model
 from rpgt.model.part_models import PartModel
 from rpgt.model.plant.parts import Route
 from rpgt.model.point import Point
+
+if TYPE_CHECKING:
+    from rpgt.engines.decomposition.time_means import Cycle
 
 Solve = Callable[[Point, Request], Evaluation[str]]
 Found = Evaluation[Quantity]
@@ -113,8 +116,11 @@ class ByParts(NamedTuple):
         """Return rewards in the steady state."""
         rewards = {q: replace(q, kind=Kind.REWARD) for q in quantities}
         plan = _combinations(self.point.model)(route, tuple(dict.fromkeys(rewards.values())))
-        if sum(map(self.keeps_calendar, plan.parts)) > 1:
-            raise NoRouteError("several parts keep a calendar, so their means do not multiply.")
+        periodic = [k for k, part in enumerate(plan.parts) if self.keeps_calendar(part)]
+        if len(periodic) > 1:
+            if route == Route.FREEZE:
+                raise NoRouteError("several subsystems keep a calendar, and may fail together.")
+            return _renamed(self._over_calendars(plan, periodic), rewards)
         of_parts = self._of_parts(plan.parts, plan.needs, ())
         if route == Route.FREEZE:
             for part, own in zip(plan.parts, of_parts, strict=True):
@@ -123,6 +129,71 @@ class ByParts(NamedTuple):
                 if is_lost or len(closed_classes(chain.graph, chain.starts)) > 1:
                     raise NoRouteError("a subsystem may change for good, with no way back.")
         return _renamed(self._combined(plan, of_parts, ()), rewards)
+
+    def _over_calendars(self, plan: Combination, periodic: Sequence[int]) -> Found:
+        """Return rewards as means over time, since the `periodic` parts' means do not multiply."""
+        import numpy as np  # it is slow to import
+
+        from rpgt.engines.decomposition.time_means import common_mean
+
+        if self.request.precision.all_digits or self.point.has_complex_step:
+            raise NoRouteError("several parts keep a calendar, so it is an integral in floats.")
+        plain = self._replace(request=Request((), (), False, False, Precision(rounded=False)))
+        checking = plain._replace(request=plain.request._replace(checked=self.request.checked))
+        steady = checking._of_parts(plan.parts, plan.needs, ())
+        known = {steady[k]: (plan.parts[k], plan.needs[k], steady[k]) for k in periodic}
+        cycles = {found: checking._cycle(*each) for found, each in known.items()}
+
+        def at(by: ByParts, own: Sequence["Cycle"], times: Array) -> Found:
+            parts, curves = list(steady), {each: each.at(times).T for each in set(own)}
+            for k, each in zip(periodic, own, strict=True):
+                pairs = (zip(plan.needs[k], x, strict=True) for x in (curves[each], each.errors))
+                parts[k] = Found(*map(dict, pairs), steady[k].check)
+            return by._combined(plan, parts, times.tolist())
+
+        def stacked(own: Sequence["Cycle"], times: Array) -> Array:
+            found = at(plain, own, times)
+            layers = found.values, found.errors
+            return np.array([[x.get(q, 0 * times) for q in plan.quantities] for x in layers], float)
+
+        whole = [cycles[steady[k]] for k in periodic]
+        values, errors = common_mean(whole, stacked)
+        if np.isnan(values + errors).any():
+            raise NoRouteError("several parts keep a calendar, and it counts what their clocks do.")
+        # `_cycle` has held each part's curve to its steady state, which is found in another way.
+        sampled = at(checking, whole, np.linspace(0.1, 0.9, 3) * float(whole[0].period)).check
+        kinds = {k.replace(TRANSIENT, STEADY_STATE): c for k, c in sampled.compared.items()}
+        share = float((errors / np.maximum(abs(values), 1e-290)).max())
+        both = (dict(zip(plan.quantities, x.tolist(), strict=True)) for x in (values, errors))
+        found = Found(next(both), next(both), Check(points=len(kinds) and 1, compared=kinds))
+        return replace(found, is_rough=share > TOLERANCE, relative_error=share)
+
+    def _cycle(self, part: PartModel, needs: Quantities, steady: Found) -> "Cycle":
+        """Return a part's quantities over its period. A count of what a clock does has no curve."""
+        import numpy as np  # it is slow to import
+
+        from rpgt.engines.decomposition.time_means import settled_cycle
+
+        point, clocks = self.point_of(part), part.model.scope.clocks
+        found = calendar_of(point, chain_of(part.model.diagram(), point.zero, False))
+        others = set(part.model.running_clocks).difference(found[0].times if found else ())
+        if not (
+            found and all(clocks[c].family.stages for c in others) and (own := found[0].cycle())
+        ):
+            raise NoRouteError(
+                "several parts keep a calendar, so their means do not multiply. Beside its "
+                "calendar, each of them may have only exponential times, or times in stages."
+            )
+        plain, step = self._replace(request=Request(())), to_fraction(point(found[1]))
+
+        def curves(times: Array) -> Array:
+            (each,) = plain._of_parts([part], [needs], times.tolist())
+            return np.column_stack([each.values[quantity] for quantity in needs])
+
+        rewards = map(part.model.definitions.reward, needs)
+        jumps = [any(each.clock in found[0].times for each in r.transitions) for r in rewards]
+        means = np.where(jumps, np.nan, [to_float(steady.values[quantity]) for quantity in needs])
+        return settled_cycle(curves, own[0] * step, np.array(own[1], float) * float(step), means)
 
     def curves(self, route: Route, quantities: Quantities, times: Sequence[float] = ()) -> Found:
         """Return rewards, or the reliability, at these times or else at those of the request."""

@@ -15,7 +15,7 @@ from rpgt import limits
 from rpgt.engines.supplementary_variables import axis, transient
 from rpgt.engines.supplementary_variables.layout import GridLayout
 from rpgt.engines.supplementary_variables.method import SupplementaryVariables
-from rpgt.errors import CrossCheckError, LimitError, ModelError
+from rpgt.errors import CrossCheckError, LimitError
 from rpgt.evaluation import Precision, evaluate, steady_state
 from rpgt.evaluation import transient as methods
 
@@ -231,7 +231,6 @@ def test_an_answer_that_has_not_settled_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("second", "time", "refusal", "words"),
     [
-        (20, 30, ModelError, "f_0 and f_1 can fire at the same moment"),
         (20.001, 30, LimitError, "cannot tell which of f_0 and f_1 fires first"),
         (30, 20, LimitError, "no value at t = 20, where f_0 makes a jump"),
     ],
@@ -240,6 +239,12 @@ def test_fixed_times_that_coincide_are_refused(second, time, refusal, words):
     model = units(("deterministic(20)", MEND), (f"deterministic({second})", MEND))
     with pytest.raises(refusal, match=words):
         rpgt.solve(model, measures="reliability", time=time)
+
+
+def test_fixed_lives_that_end_together_in_either_order_fail_the_system():
+    model = units(*[("deterministic(20)", MEND)] * 2)
+    found = rpgt.solve(model, measures="reliability", time=[19, 30])
+    assert found.transient.measures["reliability"].tolist() == [1, 0]
 
 
 def test_two_calendars_that_keep_their_offset_are_refused():
