@@ -48,6 +48,8 @@ class Outline(Diagram):
 
     @cached_property
     def _nearest(self) -> list[State]:
+        if len(self.plant.units) ** 2 > _NEAREST_WORK:  # even the first failures are too many
+            return list(self.states)
         rates = PlantRates(self.plant, self.scope)
         search = PlantSearch(PlantLookup(self.plant, self.scope), rates, limits.STATES)
         search.finds_more_than(_NEAREST_WORK // len(self.plant.units))

@@ -173,8 +173,12 @@ class MutablePlantState:
 def as_new(lookup: PlantLookup) -> PlantState:
     """Return the initial state, in which every unit is new and no clock has started."""
     draft = MutablePlantState(lookup, PlantState.all_running(lookup.plant))
-    for u, unit in enumerate(lookup.plant.units):
-        running = unit.running if draft.is_wanted(u) else 0
+    units, uncalled = lookup.plant.units, set[int]()
+    for u in lookup.standbys:  # each comes after its mains, of which only an absent one calls it
+        unit, mains = units[u], units[u].standby_for
+        if mains and all(units[main].count or main in uncalled for main in mains):
+            uncalled.add(u)
+        running = 0 if u in uncalled else unit.running
         draft.shift(SingleUnit(u, 0), Role.RUNNING, Role.WAITING, unit.count - running)
     return draft.plant_state()
 

@@ -247,7 +247,7 @@ def _system(model: Model, plant: Plant, in_full: bool) -> Iterator[Inline]:
         worn = any(state.status == "reduced" for unit in plant.units for state in unit.states)
         unfit = "reduced or out of order" if worn else "out of order"
         yield f"When it works, its capacity is reduced if any unit is {unfit}."
-    yield from _pieces(plant, in_full)
+    yield from _pieces(model, plant, in_full)
     if plant.capacity != ONE:
         weight = math_of(plant.capacity)
         yield ("Working time counts towards availability with the weight ", weight, ".")
@@ -259,10 +259,11 @@ def _system(model: Model, plant: Plant, in_full: bool) -> Iterator[Inline]:
         yield "At time 0 every unit is new."
 
 
-def _pieces(plant: Plant, in_full: bool) -> Iterator[str]:
-    """Say what each named piece of the conditions stands for, the outermost first."""
+def _pieces(model: Model, plant: Plant, in_full: bool) -> Iterator[str]:
+    """Say what each named piece of the conditions stands for, in the user's order."""
     whole = set(map(id, plant.conditions.values()))
-    pieces = [item for item in reversed(list(plant.pieces.items())) if id(item[1]) not in whole]
+    named = ((name, plant.pieces[name]) for name in model.scope.formulas if name in plant.pieces)
+    pieces = [(name, piece) for name, piece in named if id(piece) not in whole]
     if len(pieces) > _MOST_PIECES and not in_full:
         yield f"The {len(pieces):,} named pieces of the condition are under [formulas]."
     else:
