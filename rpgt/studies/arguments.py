@@ -1,17 +1,30 @@
 """Read and check the arguments that the studies share, and name them in messages."""
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar, cast
 
 from rpgt.aliases import Progress
-from rpgt.errors import ModelError, advice, command, quoted, raising_at, worded
+from rpgt.errors import (
+    ModelError,
+    ModelWarning,
+    advice,
+    command,
+    listed,
+    located,
+    quoted,
+    raising_at,
+    worded,
+)
 from rpgt.expressions.names import canonical, free_letter, tidy
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import Call, Expr, Kind, Name
+from rpgt.expressions.tree import Call, Expr, Kind, Name, Quantity
 from rpgt.model.measures import TO_FAILURE, parser_of_measures
 from rpgt.model.model import Model
+from rpgt.model.part_models import part_model
+from rpgt.model.plant.parts import Route
 
 Names = Sequence[str] | str | None
 Times = Sequence[float] | str | float | None
@@ -64,6 +77,29 @@ def with_asked(model: Model, asked: Iterable[str] | str | None) -> tuple[Model, 
         model = model.with_measures({name: named[2] if named else text})
         names.append(tidy(name))
     return model, list(dict.fromkeys(names))
+
+
+def within_reach(model: Model, usual: list[str], *, timed: bool = False) -> list[str]:
+    """Return a study's usual measures. Warn of, and leave out, those that need too many states."""
+    quantities = model.definitions.quantities
+    beyond = [n for n in usual if any(_is_beyond(model, q, timed) for q in quantities([n]))]
+    if len(beyond) in (0, len(usual)):  # with none left, the study will give the reason in full
+        return usual
+    why = "the plant has too many states to list, and its parts do not give"
+    which = ("is", "it") if len(beyond) == 1 else ("are", "them")
+    warning = f"{listed(beyond)} {which[0]} left out: {why} {which[1]}."
+    warnings.warn(located(warning, origin=model.origin), ModelWarning, stacklevel=3)
+    return [name for name in usual if name not in beyond]
+
+
+def _is_beyond(model: Model, quantity: Quantity, timed: bool) -> bool:
+    """Tell whether a quantity needs more states than can be listed."""
+    if model.is_listed or not (parts := model.decomposition) or quantity.kind == Kind.TIME:
+        return False
+    if parts.objection(quantity, at_time=timed):
+        return not model.can_be_listed
+    in_series = parts.subsystems if parts.route(quantity) in (Route.SERIES, Route.FREEZE) else ()
+    return any(_is_beyond(part_model(model, each).model, quantity, timed) for each in in_series)
 
 
 def with_t_to_find(model: Model, measure: str, unknowns: Iterable[str]) -> Model:

@@ -65,6 +65,8 @@ def usual_names(model: Model) -> list[str]:
 
 def is_hopeless(model: Model, name: str) -> bool:
     """Return whether a measure has too many states for a short formula to be worth trying."""
+    if not model.is_listed and (parts := model.decomposition):
+        return any(map(parts.objection, model.definitions.quantities([name])))
     sizes = (
         len(diagram.states) - (len(diagram.failed) if quantity.kind in TO_FAILURE else 0)
         for quantity in model.definitions.quantities([name])

@@ -25,7 +25,7 @@ from rpgt.formats.toml import plain_value
 from rpgt.model.measures import NEED_TIME
 from rpgt.model.model import Model, build
 from rpgt.model.point import time_name
-from rpgt.studies.arguments import Names, with_asked
+from rpgt.studies.arguments import Names, with_asked, within_reach
 from rpgt.studies.executors import in_order
 from rpgt.studies.grid import (
     Grid,
@@ -297,9 +297,10 @@ def _measures(model: Model, asked: list[str], has_time: bool) -> list[str]:
         example = worded(command=f"--vary {t}=0:100:11", python=f"vary={{'{t}': [0, 10, 100]}}")
         raise ModelError(f"{listed(timed)} is a transient measure. Add a time: {example}.")
     if asked or not has_time:
-        return asked or definitions.headline()
+        return asked or within_reach(model, definitions.headline())
     usual, own = ("reliability", "availability"), definitions.own
-    return [n for n in definitions.over_time() if n in own or n.rpartition(".")[2] in usual]
+    names = [n for n in definitions.over_time() if n in own or n.rpartition(".")[2] in usual]
+    return within_reach(model, names, timed=True)
 
 
 _worker = threading.local()

@@ -146,7 +146,7 @@ class Plant:
         """Return whether a crew has fewer repairmen than single units to serve."""
         return crew.size < sum(self.units[u].count for u in crew.ranks)
 
-    @property
+    @cached_property
     def amounts(self) -> list[tuple[Place, Expr]]:
         """Every rate, probability and capacity, with the place where it is written."""
         found = [(system_place("capacity"), self.capacity)]

@@ -25,7 +25,15 @@ from rpgt.model.distributions.family import MustBe
 from rpgt.model.model import Model, with_values
 from rpgt.model.overrides import matching, stands_for
 from rpgt.model.point import Point, time_name
-from rpgt.studies.arguments import Names, Times, fresh_name, option, times_of, with_asked
+from rpgt.studies.arguments import (
+    Names,
+    Times,
+    fresh_name,
+    option,
+    times_of,
+    with_asked,
+    within_reach,
+)
 from rpgt.studies.break_even.equation import Range
 from rpgt.studies.break_even.study import parameter_of, range_of
 from rpgt.studies.compare.crossings import Gap
@@ -241,6 +249,10 @@ def _with_measures(models: Models, asked: Names, timed: bool) -> tuple[Models, l
     if timed:
         usual = ("reliability", "availability")
         chief = [[n for n in m.measures if n.rpartition(".")[2] in usual] for m in models.values()]
+    if not asked:
+        chief = [
+            within_reach(m, own, timed=timed) for m, own in zip(models.values(), chief, strict=True)
+        ]
     if not (names := lists[0] or [n for n in chief[0] if all(n in each for each in chief)]):
         raise ModelError(f"the models share no measure. Define one with {option('measure')}.")
     return found, names
@@ -347,6 +359,9 @@ def _with_differences(found: Comparison, names: list[str]) -> Comparison:
     always: dict[str, str | None] = dict.fromkeys(names)
     if not (steady := list(filter(is_steady, names))):
         return replace(found, always=always)
+    if not all(model.is_listed for model in found.models.values()):
+        note = "The differences have no formula, as the states of a large plant are not listed."
+        return replace(found, always=always, notes=(*found.notes, note))
     derived, differences = Differences(found.models, steady, found.fixed), []
     lacking: dict[str, dict[str, None]] = {}
     for name in steady:

@@ -15,7 +15,15 @@ from rpgt.expressions.evaluation import to_float
 from rpgt.expressions.tree import names_in
 from rpgt.model.model import Model
 from rpgt.model.overrides import matching
-from rpgt.studies.arguments import Names, Times, as_list, counted, times_of, with_asked
+from rpgt.studies.arguments import (
+    Names,
+    Times,
+    as_list,
+    counted,
+    times_of,
+    with_asked,
+    within_reach,
+)
 from rpgt.studies.sensitivity.derivatives import ABOVE, Derivatives
 
 _Value = Any  # a float, or an array if there are times; a union would make every reader check
@@ -78,7 +86,8 @@ def sensitivity(
     times = times_of(time)
     usual = ("reliability", "availability") if times else ("mtsf", "availability")
     whole = usual if times else (*usual, "mission_reliability")
-    names = names or [n for n in model.measures if n in whole or n.rpartition(".")[2] in usual]
+    chief = [n for n in model.measures if n in whole or n.rpartition(".")[2] in usual]
+    names = names or within_reach(model, chief, timed=bool(times))
     study = _SensitivityStudy(model, names, times)
     chosen = study.parameters(as_list(parameters))
     if not chosen and not study.notes:

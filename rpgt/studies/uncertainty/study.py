@@ -12,7 +12,7 @@ from rpgt.model.model import Model
 from rpgt.model.sections import table_at
 from rpgt.model.uncertainty import Fuzzy, Probability
 from rpgt.studies import arguments
-from rpgt.studies.arguments import Names, Times, as_list, option, times_of, with_asked
+from rpgt.studies.arguments import Names, Times, as_list, option, times_of, with_asked, within_reach
 from rpgt.studies.uncertainty.inputs import Input, input_of
 from rpgt.studies.uncertainty.ranges.study import ranges_of
 from rpgt.studies.uncertainty.result import Membership, Uncertainty
@@ -115,9 +115,11 @@ def _refuse(why: str, **options: object) -> None:
 def _measures(model: Model, asked: list[str], times: list[float]) -> tuple[list[str], list[str]]:
     """Return the steady-state measures to give, and the transient ones."""
     definitions = model.definitions
-    steady = [n for n in asked or definitions.headline() if not definitions.kinds(n) & NEED_TIME]
+    chosen = asked or within_reach(model, definitions.headline())
+    steady = [n for n in chosen if not definitions.kinds(n) & NEED_TIME]
     usual = [n for n in definitions.over_time() if n.rpartition(".")[2] in _USUAL_IN_TIME]
-    timed = [name for name in asked or usual if times and definitions.varies(name)]
+    chosen = (asked or within_reach(model, usual, timed=True)) if times else []
+    timed = list(filter(definitions.varies, chosen))
     require_no_time(model, [name for name in asked if name not in steady + timed])
     return steady, timed
 

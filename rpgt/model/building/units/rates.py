@@ -9,7 +9,7 @@ from rpgt.errors import Faults, ModelError, Place, listed, located
 from rpgt.expressions import tree
 from rpgt.expressions.parser import OF_UNITS
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Num
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Num
 from rpgt.model.building.rate_terms import RateTerm, branch_sums, rate_terms
 from rpgt.model.building.units.states import PlantState, Role
 from rpgt.model.conditions import PerState, Reader, Values, reader
@@ -114,6 +114,9 @@ class PlantRates:
         self, place: Place, expr: Expr, finish: Callable[[Expr], T]
     ) -> Callable[[Values], T]:
         """Return a function that fills the variables into `expr`, and applies `finish`."""
+        if isinstance(expr, Num | Name):  # as most are, in a plant of hundreds of units
+            fixed = cache(partial(finish, expr))
+            return _placed(place, lambda values: fixed(), {})
         amount = self.tally.amount(expr)
         counts = (c for c in tree.walk(expr) if isinstance(c, Call) and c.function in OF_UNITS)
         readers = {grammar(c): reader(self.tally.amount(c), self.variables) for c in counts}
