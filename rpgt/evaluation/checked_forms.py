@@ -25,6 +25,7 @@ _SOURCES = {
     RPGT: "RPGT's paths and circuits, confirmed by state elimination",
     ELIMINATION: "state elimination",
 }
+_BY_PARTS = "the structure of the plant, and state elimination in each of its parts"
 _SHORTER = "state elimination, whose form is shorter here, confirmed by RPGT's paths and circuits"
 
 
@@ -88,7 +89,10 @@ class CheckedForms(Forms):
         return {clock: len(stages) for clock, stages in staged.items()}
 
     def _overlapping(self, names: Sequence[str]) -> list[Quantity]:
-        quantities = _of_diagrams(self.model, names)
+        """Return the quantities that neither the whole diagram nor a plant's parts can give."""
+        if self.solved is not self.model and not self.model.is_listed:
+            return list(filter(self.parts_objection, _of_diagrams(self.model, names)))
+        quantities = _of_diagrams(self.model, [n for n in names if not self.is_by_parts(n)])
         return [quantity for quantity in quantities if overlap(self.model, quantity, self.zero)]
 
     def derivable(self, names: Iterable[str]) -> list[str]:
@@ -102,7 +106,10 @@ class CheckedForms(Forms):
         by_method = self.refusal_of_method([name for name in names if name not in lacking])
         if not lacking:
             return by_method
-        why = why_no_formula(self.users_model, self._overlapping(lacking)[0], self.fixed)
+        first = self._overlapping(lacking)[0]
+        if why := self.parts_objection(first).rstrip("."):
+            why = f"the plant has too many states for one, and {why}"
+        why = why or why_no_formula(self.users_model, first, self.fixed)
         numbers = advice(f", and {command('solve')} or {command('simulate')} gives numbers")
         by_overlap = f"there is no formula for {listed(lacking)}: {why}{numbers * with_numbers}."
         return f"{by_overlap} {by_method}".strip()
@@ -125,8 +132,15 @@ class CheckedForms(Forms):
         groups: dict[str, dict[str, list[str]]] = {}
         for (form, name), method in self.derived.items():
             if name in names or not names:
-                shorter = method != RPGT and form == COMPACT and self.workable([name])
+                shorter = (
+                    method != RPGT
+                    and form == COMPACT
+                    and not self.is_by_parts(name)
+                    and self.workable([name])
+                )
                 source = _SHORTER if shorter else _SOURCES[method]
+                if self.is_by_parts(name) if form == COMPACT else self.steps_by_parts(name):
+                    source = _BY_PARTS
                 groups.setdefault(source, {}).setdefault(form, []).append(name)
         sentences = []
         for source, forms in sorted(groups.items()):
@@ -147,8 +161,10 @@ def checked_forms(
     """Return a model's formulas. Clocks are put in stages only if the `measures` need that."""
     make = partial(CheckedForms, base=base, fix=list(fix), max_terms=max_terms, method=method)
     forms = make(model)
-    if model.running_clocks:
-        wanted = _of_diagrams(model, measures or model.measures)
+    if forms.solved.running_clocks and (model.is_listed or forms.solved is model):
+        wanted = _of_diagrams(
+            model, [n for n in measures or model.measures if not forms.is_by_parts(n)]
+        )
         if any(q.kind in (Kind.RELIABILITY, Kind.UNRELIABILITY, Kind.TTF_SQUARE) for q in wanted):
             wanted = _of_diagrams(model, model.measures)  # these have formulas only with no clock
         if (staged := for_formulas(model, wanted, forms.fixed, forms.zero)) is not model:

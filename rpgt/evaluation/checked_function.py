@@ -12,9 +12,10 @@ import numpy as np
 from rpgt import limits
 from rpgt.aliases import Array, Indices, Mask
 from rpgt.check import STEADY_STATE, TOLERANCE, Check
-from rpgt.engines.method import Question, chain_of
+from rpgt.engines.method import Answer, Question, chain_of
 from rpgt.engines.steady_state.balance_equations import LinearSolve
 from rpgt.errors import LimitError, listed
+from rpgt.evaluation.formula_check.site import PartsSolver
 from rpgt.evaluation.shared_inputs.confirm import confirm_measures, confirm_periods
 from rpgt.evaluation.steady_state import compared
 from rpgt.expressions.arrays import Arrays
@@ -22,6 +23,7 @@ from rpgt.expressions.evaluation import evaluate
 from rpgt.expressions.parser import exact
 from rpgt.expressions.tree import Expr, Kind, Name, Quantity
 from rpgt.formulas.grid_function import GridFunction
+from rpgt.formulas.product_form import ProductForms
 from rpgt.formulas.step_form import StepForms
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
@@ -47,6 +49,9 @@ class CheckedFunction(GridFunction):
     def __init__(self, forms: StepForms, names: Sequence[str]) -> None:
         super().__init__(forms, names)
         self._checked_calls, self._trusted = 0, False
+        self._parts = None
+        if isinstance(forms, ProductForms):
+            self._parts = PartsSolver(forms.parts.model, forms.without().is_by_parts)
 
     def _on_columns(self, columns: Columns, size: int) -> list[Array]:
         outputs = super()._on_columns(columns, size)
@@ -73,7 +78,9 @@ class CheckedFunction(GridFunction):
 
     def _compared(self, given: Columns, found: Columns, size: int) -> Check:
         """Solve at all the points at once in floats, and exactly at a few where that differs."""
-        check, gaps = Check(), _FloatSolver(self._model, given, size).gaps(found)
+        check, gaps = Check(), np.full(size, np.nan)
+        if not (self._parts and any(map(self._parts.applies, self._quantities))):
+            gaps = _FloatSolver(self._model, given, size).gaps(found)
         agree = gaps <= TOLERANCE
         agree[0] &= self._trusted  # the first call has one exact solve at least
         if agree.any():
@@ -92,12 +99,20 @@ class CheckedFunction(GridFunction):
         """Compare with the linear solve at one point, unless that is beyond its reach."""
         point = Point(self._model, {name: exact(value) for name, value in values.items()})
         try:
-            confirm_measures(point, self.measures)
-            answer = LinearSolve(confirm_periods).answer(Question(point, tuple(self._quantities)))
+            answer = self._solved(point)
         except (LimitError, ArithmeticError):
             return Check()
         where = listed((f"{name} = {value:g}" for name, value in values.items()), 30)
         return compared(point, _OURS, found, {}, [answer]).at(where or "the model's own values")
+
+    def _solved(self, point: Point) -> Answer:
+        """Solve the linear equations: those of a plant's parts, where the steps go through them."""
+        parts, made_of = self._parts, self._model.definitions.quantities
+        own = {q: parts.value(point, q) for q in self._quantities if parts and parts.applies(q)}
+        confirm_measures(point, [n for n in self.measures if own.keys().isdisjoint(made_of([n]))])
+        rest = tuple(quantity for quantity in self._quantities if quantity not in own)
+        answer = LinearSolve(confirm_periods).answer(Question(point, rest))
+        return answer._replace(values={**answer.values, **own})
 
 
 class _FloatSolver:

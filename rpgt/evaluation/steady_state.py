@@ -22,6 +22,7 @@ from rpgt.evaluation.shared_inputs import confirm
 from rpgt.expressions.evaluation import Number, Scalars, is_undefined, to_float
 from rpgt.expressions.tree import Quantity
 from rpgt.formulas.elimination import TooManyStepsError
+from rpgt.formulas.product_form import ProductForms, is_small, product_forms
 from rpgt.formulas.step_form import StepForms
 from rpgt.model.chain import Chain, OverlapError
 from rpgt.model.model import Model
@@ -74,15 +75,26 @@ def methods_of(model: Model) -> Sequence[SteadyStateMethod]:
 
 
 @kept
+def _by_parts(model: Model) -> ProductForms | None:
+    return product_forms(model) if model.decomposition and not is_small(model) else None
+
+
+@kept
 def on_arrays(model: Model, names: tuple[str, ...]) -> "GridFunction | None":
     """Return the measures as a function of arrays, or None if no one list of steps gives them."""
-    if not model.is_listed or not all(map(model.definitions.is_timeless, names)):
+    if not all(map(model.definitions.is_timeless, names)):
         return None
     from rpgt.formulas.grid_function import GridFunction  # numpy is slow to import
 
-    derivable = for_formulas(model, model.definitions.quantities(names))
+    wanted = model.definitions.quantities(names)
     try:
-        return GridFunction(step_forms_of(derivable), names)
+        if (forms := _by_parts(model)) and all(map(forms.without().is_by_parts, wanted)):
+            return GridFunction(forms, names)
+        return (
+            GridFunction(step_forms_of(for_formulas(model, wanted)), names)
+            if model.is_listed
+            else None
+        )
     except (TooManyStepsError, OverlapError):
         return None
 

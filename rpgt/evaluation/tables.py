@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 from typing import NamedTuple
 
@@ -10,11 +10,15 @@ import numpy as np
 
 from rpgt.aliases import Array, Indices
 from rpgt.check import TIME_TOLERANCE, TRANSIENT, Check
+from rpgt.engines.method import Answer
+from rpgt.engines.steady_state.balance_equations import LinearSolve
 from rpgt.engines.transient import many_points
 from rpgt.errors import listed
 from rpgt.evaluation import by_parts, one_point, precise
+from rpgt.evaluation.formula_check.site import PartsSolver
+from rpgt.evaluation.formula_methods import StateElimination
 from rpgt.evaluation.result import Evaluation, Reading, Request
-from rpgt.evaluation.steady_state import cross_check, on_arrays
+from rpgt.evaluation.steady_state import compared, cross_check, on_arrays
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.parser import exact
 from rpgt.model.chain import TieError
@@ -116,8 +120,16 @@ def _by_steps(table: Table) -> Evaluation[str] | None:
     found = {n: v if v.ndim else np.full(table.size, v) for n, v in found.items()}
     for row in sorted(table.checked):
         ours = {name: column[row].item() for name, column in found.items()}
-        check |= cross_check(table.point(row), ours, {}).at(table.place(row))
+        compare = _with_parts if function.parts else partial(cross_check, states={})
+        check |= compare(table.point(row), ours).at(table.place(row))
     return Evaluation(found, check=check)
+
+
+def _with_parts(point: Point, ours: Mapping[str, float]) -> Check:
+    """Compare what the steps through a plant's parts gave with a linear solve of each part."""
+    solver, wanted = PartsSolver(point.model), point.model.definitions.quantities(ours)
+    answer = Answer(LinearSolve.name, {q: solver.value(point, q) for q in wanted}, in_floats=True)
+    return compared(point, StateElimination.name, ours, {}, [answer])
 
 
 def _by_stacks(table: Table) -> Evaluation[str]:

@@ -43,7 +43,7 @@ class Readable(Printer):
     def name(self, name: str) -> str:
         phase, dot, own = name.rpartition(".")
         stem, bar, index = own.partition("_")
-        tail = index.translate(_LOWERED) if _digits(index) else bar + index
+        tail = index.translate(_LOWERED) if _digits(index) or index == "i" else bar + index
         return phase + dot + GREEK.get(stem, stem) + tail
 
     def mark(self, mark: Mark) -> str:

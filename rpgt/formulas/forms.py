@@ -10,6 +10,7 @@ from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError, advice, listed, worded
 from rpgt.expressions import tree
 from rpgt.expressions.identities import always_zero
+from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import ONE, Expr, Kind, Mark, Name, Pow, Quantity
 from rpgt.formulas import claims
 from rpgt.formulas.claims import MARK, MEASURE, SLOPE, TRANSFORM, Checker, Claim
@@ -17,9 +18,11 @@ from rpgt.formulas.closed.form import Closed, attempts, closed_forms, without_sp
 from rpgt.formulas.closed.partial_fractions import inverted
 from rpgt.formulas.closed.rational_functions import TooManyTermsError
 from rpgt.formulas.compact.measures import Shortener
+from rpgt.formulas.compact.products import ByParts, Products
 from rpgt.formulas.kolmogorov import kolmogorov
-from rpgt.formulas.step_form import StepForms, solved
-from rpgt.formulas.steps import Steps, differentiated, size
+from rpgt.formulas.product_form import is_small, product_forms
+from rpgt.formulas.step_form import StepForm, StepForms, solved
+from rpgt.formulas.steps import Steps, differentiated, leaves, replaced, size
 from rpgt.formulas.transforms import Transforms
 from rpgt.formulas.worked_form import WorkedForm, equal
 from rpgt.model.chain import Integral, OverlapError
@@ -71,25 +74,63 @@ class Forms:
         self.model, self.max_terms, self.method = model, max_terms, method
         self.derived: dict[tuple[str, str], str] = {}
         """By form and measure, the method that gave each formula so far."""
-        self.step_forms = StepForms(model)
+        self._by_parts = by_parts = product_forms(model)
+        # A small diagram is solved as a whole, and only its compact form goes by parts.
+        if by_parts and is_small(model):
+            self.step_forms = StepForms(model)
+        else:
+            self.step_forms = by_parts or StepForms(model)
+        self.solved = together = by_parts.model if by_parts else model
+        """The model of the diagrams that are solved, among which may be those of its parts."""
+        self.parts = by_parts.parts if by_parts else None
         self.fixed = _fixed(model, fix)
-        rates = (rate for diagram in model.diagrams for rate in diagram.weights)
+        rates = (rate for diagram in together.diagrams for rate in diagram.weights)
         self.zero = frozenset(r for r in rates if (self.fixed or _subtracts(r)) and self.is_zero(r))
         self._step_form = self.step_forms.without(self.zero)
         self.letters = self._step_form.letters
         self._base = _bases(model, base)
-        self.transforms = Transforms(model, self.letters, self.is_zero, self.fixed)
+        self.transforms = Transforms(together, self.letters, self.is_zero, self.fixed)
         self._workings: dict[str, Working] = {}
-        self._worked_form = WorkedForm(self._step_form, self._base, only_few=method is None)
+        whole = StepForm(model, self.zero) if by_parts and model.is_listed else self._step_form
+        self._worked_form = WorkedForm(whole, self._base, only_few=method is None)
         self._objections: dict[Quantity, str] = {}
         self._formulas: dict[str, Formula] = {}
         self._unchecked: dict[tuple[str, ...], tuple[Steps, set[str]]] = {}
         self._compact: dict[tuple[str, ...], Steps] = {}
-        naming = Transforms(model, self.letters, self.is_zero, self.fixed, naming=True)
+        self._shown: dict[tuple[str, ...], ByParts] = {}
+        naming = Transforms(together, self.letters, self.is_zero, self.fixed, naming=True)
         form = self._worked_form if method == RPGT else None
         self._shortener = Shortener(
-            self._step_form, self.written_out, self.transforms, naming, self._by_rpgt, form
+            whole, self.written_out, self.transforms, naming, self._by_rpgt, form
         )
+        self._product_form = by_parts.without(self.zero) if by_parts and method != RPGT else None
+        self._products = self._product_form and Products(self._product_form, self.written_out)
+
+    def steps_by_parts(self, name: str) -> bool:
+        """Tell whether any of the steps to a measure go through the parts of a plant."""
+        return any(map(self._step_form.is_by_parts, self.model.definitions.quantities([name])))
+
+    def is_by_parts(self, name: str) -> bool:
+        """Tell whether the compact form of a measure is written in the parts of a plant."""
+        form, quantities = self._product_form, self.model.definitions.quantities([name])
+        if not form or not quantities or any(map(form.objection, quantities)):
+            return False
+        is_one_group = len(form.parts.decomposition.plant.units) == 1
+        is_mixed = len({quantity.kind in NEED_TIME for quantity in quantities}) > 1
+        return not is_mixed and not (is_one_group and self.step_forms is not self._by_parts)
+
+    def parts_objection(self, quantity: Quantity) -> str:
+        """Say why a plant with no list of states has no formula of a quantity, if it has none."""
+        if self.model.is_listed or not self._by_parts:
+            return ""
+        return self._by_parts.without(self.zero).objection(quantity)
+
+    def assumes_no_calendar(self) -> bool:
+        """Tell whether a formula so far multiplies means that would not if all times were fixed."""
+        if not self.parts or not self.model.general_clocks:
+            return False
+        used = self._shown or any(self.steps_by_parts(name) for _, name in self.derived)
+        return bool(used) and self.parts.calendars(self.zero, "deterministic", "general") > 1
 
     def confirm(self, claimed: Sequence[Claim], formulas: claims.Formulas | claims.Program) -> None:
         """Compare formulas with the numerical solution, and raise an error if they differ."""
@@ -124,16 +165,20 @@ class Forms:
     def integrals(self) -> dict[Mark, Integral]:
         """Return the integrals of each kernel that the model has."""
         found: dict[Mark, Integral] = {}
-        for phase in self.model.definitions.diagrams:
-            for kind in (Kind.REWARD, Kind.MTSF):
+        for phase in self.solved.definitions.diagrams:
+            is_part = self._by_parts is not None and phase != ""
+            form = (
+                self._by_parts.without(self.zero) if self._by_parts and is_part else self._step_form
+            )
+            for kind in (Kind.REWARD,) if is_part else (Kind.REWARD, Kind.MTSF):
                 with suppress(OverlapError):
-                    found |= self._step_form.integrals([Quantity(kind, phase)])
+                    found |= StepForm.integrals(form, [Quantity(kind, phase)])
         return found
 
     def written_out(self, steps: Steps, transforms: Transforms | None = None) -> Steps:
         """Write the integrals in g*(s) where possible, and the fixed parameters as numbers."""
         known = dict(steps.definitions)
-        if self.model.running_clocks:
+        if self.solved.running_clocks:
             used = set(steps.inputs)
             integrals = {m: i for m, i in self.integrals().items() if m in used}
             known |= (transforms or self.transforms).definitions(integrals)
@@ -142,15 +187,21 @@ class Forms:
         known = {symbol: self._fix(expr) for symbol, expr in known.items()}
         return Steps.leading_to(map(self._fix, steps.results), known)
 
-    def _steps(self, names: Sequence[str]) -> Steps:
-        """Return the steps of state elimination to these measures, unchecked."""
-        steps = self._step_form.of_measures(names)
+    def _steps(self, names: Sequence[str], *, to_reduce: bool = False) -> Steps:
+        """Return the steps of state elimination to these measures, unchecked.
+
+        Steps `to_reduce` to a closed form go by parts if they can, as far less then has to cancel.
+        """
+        by_parts = self._product_form if to_reduce and any(map(self.is_by_parts, names)) else None
+        steps = (by_parts or self._step_form).of_measures(names)
         with as_a_limit():
             return self.written_out(steps)
 
     def _of_measures(self, names: Sequence[str], steps: Steps) -> Steps:
         """Check the steps to these measures, and return them."""
-        self.confirm([Claim(MEASURE, Name(name)) for name in names], steps)
+        is_timeless = self.model.definitions.is_timeless
+        kinds = (MEASURE if is_timeless(name) else claims.IN_TIME for name in names)
+        self.confirm(list(map(Claim, kinds, map(Name, names))), steps)
         return steps
 
     def has_steps(self, name: str) -> bool:
@@ -187,16 +238,65 @@ class Forms:
         if names not in self._unchecked:
             self._require_method(names)
             with as_a_limit():
-                self._unchecked[names] = self._shortener.shortest(names)
+                self._unchecked[names] = self._with_parts(names) or self._as_a_whole(names)
         return self._unchecked[names]
+
+    def _as_a_whole(self, names: Sequence[str]) -> tuple[Steps, set[str]]:
+        if self.model.is_listed or not self._by_parts:
+            return self._shortener.shortest(names)
+        steps = self._steps(names).for_reading(self.letters["z"])
+        known = dict(steps.definitions) | dict(zip(map(Name, names), steps.results, strict=True))
+        return Steps.leading_to(map(Name, names), known), set()
+
+    def _with_parts(self, names: tuple[str, ...]) -> tuple[Steps, set[str]] | None:
+        """Return a compact form that shows a plant's structure, if any of the measures has one."""
+        measures = self.model.definitions
+        written = {name: measures.definitions[name] for name in measures.needed(names)}
+        direct = [n for n in written if any(isinstance(x, Quantity) for x in tree.walk(written[n]))]
+        if not self._products or not (own := list(filter(self.is_by_parts, direct))):
+            return None
+        rest = [name for name in direct if name not in own]
+        whole, by_rpgt = self._as_a_whole(rest) if rest else (Steps((), ()), set[str]())
+        try:
+            found = self._products.shortest(own, list(map(grammar, dict(whole.definitions))))
+        except LimitError:
+            if all(map(measures.is_timeless, own)):
+                return None
+            raise
+        known: dict[Expr, Expr] = {
+            Name(n): self._fix(x) for n, x in written.items() if n not in direct
+        }
+        known |= {**dict(whole.definitions), **found.structure, **found.in_full}
+        self._shown[names] = found
+        return Steps.leading_to(map(Name, names), known), by_rpgt
+
+    def by_shapes(self, names: Sequence[str]) -> ByParts | None:
+        """Return the parts in these measures' compact form, with one formula for each shape."""
+        self.shortest(names)
+        return self._shown.get(tuple(names))
+
+    def _size(self, names: tuple[str, ...], name: str) -> int:
+        """Count the symbols of one measure in a compact form. The parts of a shape count once."""
+        known = dict(self._shortened(names)[0].definitions)
+        if found := self._shown.get(names):
+            known = {symbol: expr for symbol, expr in known.items() if symbol not in found.in_full}
+        steps = Steps.leading_to([known[Name(name)]], known)
+        return size(steps) + (found.size_of_shapes(steps.inputs) if found else 0)
+
+    def _within_reach(self, names: Sequence[str], most: float) -> list[str]:
+        """Return the measures that might have a compact form of at most so many symbols."""
+        own = list(filter(self.is_by_parts, names))
+        rest = [name for name in names if name not in own]
+        likely = self._shortener.within_reach(rest, most) if rest else []
+        if self._products and own:
+            likely += (name for name in own if self._products.is_within_reach(name, most))
+        return [name for name in names if name in likely]
 
     def readable(self, names: Sequence[str], most: float) -> list[str]:
         """Return the measures whose compact form has at most this many symbols."""
         with suppress(LimitError), as_a_limit():
-            if not (likely := self._shortener.within_reach(names, most)):
-                return []
-            known = dict(self._shortened(tuple(likely))[0].definitions)
-            short = [n for n in likely if size(Steps.leading_to([known[Name(n)]], known)) <= most]
+            likely = tuple(self._within_reach(names, most))
+            short = [name for name in likely if self._size(likely, name) <= most]
             if short:
                 self.shortest(short)  # its check may meet a limit too
             return short
@@ -266,7 +366,8 @@ class Forms:
                 self._require_method(rest)
                 found |= dict.fromkeys(rest, TooManyTermsError(self.max_terms))
             else:
-                found |= zip(rest, attempts(self._steps(rest), self.max_terms), strict=True)
+                steps = self._steps(rest, to_reduce=True)
+                found |= zip(rest, attempts(steps, self.max_terms), strict=True)
         closed = {name: each for name in names if isinstance(each := found[name], Closed)}
         if self.checker:
             self.confirm([Claim(MEASURE, Name(name)) for name in closed], list(closed.values()))
@@ -285,6 +386,8 @@ class Forms:
         """Return the measures that RPGT gives, once state elimination has confirmed them."""
         if self.method == ELIMINATION:
             return []
+        if self.method is None:
+            names = [name for name in names if not self.steps_by_parts(name)]
         needs = {name: self.model.definitions.quantities([name]) for name in names}
         new = {q: name for name in names[::-1] for q in needs[name] if q not in self._objections}
         objections = {quantity: self._worked_form.objection(quantity) for quantity in new}
@@ -325,7 +428,10 @@ class Forms:
         """Derive one measure's closed form, or its formula in t."""
         self._require_method([name])
         if self.model.definitions.kinds(name) & NEED_TIME:
-            formula = Formula(self.in_time(name, self.transform(name)))
+            if self.is_by_parts(name) and self.step_forms is self._by_parts:
+                formula = Formula(Closed(special=_in_one(self.shortest([name]))))
+            else:
+                formula = Formula(self.in_time(name, self.transform(name)))
             self.derived[CLOSED, name] = ELIMINATION
             return formula
         return self._attempted([name])[name]
@@ -385,7 +491,7 @@ class Forms:
         """Return the derivative of a steady-state measure with respect to a parameter."""
         if parameter in self.fixed:  # it would come to 0, which is not the measure's derivative
             raise ModelError(f"{parameter} is fixed, so no formula holds it. Leave it out of fix.")
-        steps = self._steps([name])
+        steps = self._steps([name], to_reduce=True)
         if without_specials(steps).results[0] in (tree.INFINITY, tree.UNDEFINED):
             raise LimitError(f"{name} is infinite or undefined, so it has no derivative.")
         with as_a_limit():
@@ -397,7 +503,7 @@ class Forms:
 
     def _hiding(self, parameter: str) -> set[Expr]:
         """Return the symbols, such as g, G and φ, whose values depend on the parameter."""
-        clocks, letters = self.model.scope.clocks, self.letters
+        clocks, letters = self.solved.scope.clocks, self.letters
         using = [c for c, each in clocks.items() if parameter in tree.names_in(*each.arguments)]
         named = {f(c) for c in using for f in (letters.density, letters.mean, letters.distribution)}
         integrals = ((mark, i.period.expressions(clocks)) for mark, i in self.integrals().items())
@@ -411,6 +517,17 @@ def as_a_limit() -> Iterator[None]:
         yield
     except (ModelError, ArithmeticError, RecursionError) as error:
         raise LimitError(f"the formula cannot be worked out: {error}") from error
+
+
+def _in_one(steps: Steps) -> Expr:
+    """Return the result of some steps as one expression, unless that is enormous."""
+    known, sizes = dict[Expr, Expr](), dict[Expr, int]()
+    for symbol, expr in (*steps.definitions, (ONE, steps.results[0])):
+        sizes[symbol] = sum(sizes.get(leaf, 1) for leaf in leaves(expr))
+        if sizes[symbol] > limits.TERMS:
+            raise TooManyTermsError(limits.TERMS)
+        known[symbol] = replaced(expr, known)
+    return known[ONE]
 
 
 def _subtracts(expr: Expr) -> bool:

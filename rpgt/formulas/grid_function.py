@@ -17,6 +17,7 @@ from rpgt.expressions.tree import Call, Expr, Mark, Name, Num, Quantity, is_nega
 from rpgt.formulas.compiled.program import BLOCK, NotPositiveError, Program, ProgramCache
 from rpgt.formulas.evaluation import quantities_at
 from rpgt.formulas.lambdify import Column, is_constant, lambdified
+from rpgt.formulas.product_form import ProductForms
 from rpgt.formulas.quadrature.integrals import UNDERFLOW, integrate
 from rpgt.formulas.step_form import StepForm, StepForms
 from rpgt.formulas.steps import Steps
@@ -126,6 +127,7 @@ class GridFunction:
 
     def __init__(self, forms: StepForms, names: Sequence[str]) -> None:
         self._forms, self._model = forms, forms.model
+        self.parts = forms.parts if isinstance(forms, ProductForms) else None
         self.measures = tuple(names)
         self._quantities = self._model.definitions.quantities(names)
         self._needed = self._model.parameters_of(list(names))

@@ -61,13 +61,13 @@ class StepForm:
         self.letters = Letters(model)
         self.builder = Builder(self.letters["z"], order)
         self._diagrams = {
-            d.phase: _Eliminations(Kernels(d, self.letters, zero, vanishing), self.builder, solver)
+            d.phase: Eliminations(Kernels(d, self.letters, zero, vanishing), self.builder, solver)
             for d in model.diagrams
         }
         self._known: dict[Quantity, Expr] = {}
         self._steps: dict[tuple[Quantity, ...], Steps | None] = {}
 
-    def _of(self, phase: str) -> _Eliminations:
+    def _of(self, phase: str) -> Eliminations:
         elimination.require_few_states(self.model.diagram(phase))
         return self._diagrams[phase]
 
@@ -112,6 +112,14 @@ class StepForm:
             return diagram.transform(s, None)
         return diagram.transform(s, self.model.definitions.reward(quantity))
 
+    def transform_of(self, phase: str, reward: Reward | None, s: Expr) -> Expr:
+        """Return the Laplace transform in `s` of a reward at time t, or else of reliability."""
+        return self._of(phase).transform(s, reward)
+
+    def is_by_parts(self, quantity: Quantity) -> bool:
+        """Tell whether the steps to a quantity go through the parts of a plant."""
+        return False
+
     def of_quantities(self, quantities: Sequence[Quantity]) -> Steps:
         """Return the steps to these quantities."""
         if (key := tuple(quantities)) not in self._steps:
@@ -143,7 +151,7 @@ def measure_steps(
     return Steps.leading_to([own[Name(n)] for n in names], builder.definitions | own)
 
 
-class _Eliminations:
+class Eliminations:
     """The eliminations of one diagram: one for all its steady-state measures, and one for MTSF."""
 
     def __init__(self, kernels: Kernels, builder: Builder, solver: VisitSolver) -> None:

@@ -27,6 +27,12 @@ def _steps_data(steps: Steps) -> Data:
     return {"definitions": definitions, "result": grammar(steps.results[0])}
 
 
+def _compact_data(forms: CheckedForms, name: str) -> Data:
+    """Return a compact form, with the name of each part of a plant that it numbers."""
+    found = forms.by_shapes([name])
+    return _steps_data(forms.shortest([name])) | ({"parts": dict(found.names)} if found else {})
+
+
 def derivation_data(
     forms: CheckedForms, names: Sequence[str], parts: Sequence[str], small: Sequence[str] = ()
 ) -> Data:
@@ -39,15 +45,16 @@ def derivation_data(
     model, derivation = forms.model, Derivation(forms)
     notes, names = list(filter(None, [forms.no_formula(names)])), forms.derivable(names)
     formulas = {} if "steps" in parts else forms.formulas(names)
-    data: Data = {"base": derivation.base, "regenerative": derivation.regenerative}
+    data: Data = dict.fromkeys(("base", "regenerative", "circuits"))
+    if model.is_listed or forms.solved is model:
+        data |= {"base": derivation.base, "regenerative": derivation.regenerative}
     try:
         data["circuits"] = {
             d.qualified(d.states[k].name): derivation.circuits(d.states[k].name, d.phase)
-            for d in model.diagrams
+            for d in model.outlines
             for k in forms.working(d.phase).whole.kernel.rows
         }
     except LimitError as error:
-        data["circuits"] = None
         notes.append(str(error))
     data["formulas"] = {name: f.closed.text if f.closed else None for name, f in formulas.items()}
     notes += [f"{name}: {formula.reason}" for name, formula in formulas.items() if formula.reason]
@@ -67,7 +74,8 @@ def derivation_data(
             data[part] = found
 
     if "steps" not in parts:
-        add("compact", filter(forms.has_steps, names), lambda n: _steps_data(forms.shortest([n])))
+        short = (name for name in names if forms.is_by_parts(name) or forms.has_steps(name))
+        add("compact", short, lambda name: _compact_data(forms, name))
     if "working" in parts:
         add("working", names, lambda name: _steps_data(forms.worked(name)))
     if "transforms" in parts:

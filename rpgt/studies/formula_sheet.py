@@ -15,6 +15,8 @@ from rpgt.evaluation.checked_forms import CheckedForms
 from rpgt.expressions.tree import Expr, Name, Num, Quantity, walk
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.closed.rational_functions import TooManyTermsError
+from rpgt.formulas.compact.products import ByParts as ByParts
+from rpgt.formulas.compact.products import Shape as Shape
 from rpgt.formulas.forms import Formula
 from rpgt.formulas.steps import Steps, size
 from rpgt.model.measures import NEED_TIME, TIMELESS, TO_FAILURE
@@ -90,6 +92,8 @@ class MeasureFormulas(NamedTuple):
     listing: Listing | None = None
     transforms: Mapping[str, Sequence[Outcome]] = {}
     """A measure's Laplace transform, and then its formula in t if it has a transform."""
+    by_parts: ByParts | None = None
+    """What the symbols of a plant's parts stand for, if the compact forms hold any."""
 
 
 class Caveats(NamedTuple):
@@ -122,7 +126,9 @@ class FormulaSheet:
         self.derivable, self.no_formula = forms.derivable, forms.no_formula
         self.require_formulas, self.kolmogorov_equations = forms.require_formulas, forms.equations
         self.stages, self.method_note = forms.stages, forms.method_note
-        self.workable = forms.workable
+        self.workable, self.is_by_parts = forms.workable, forms.is_by_parts
+        self.clocked = forms.step_forms.model
+        """The model whose clocks the formulas speak of. It lists no states of a large plant."""
         self._definitions = forms.model.definitions
 
     @property
@@ -134,17 +140,19 @@ class FormulaSheet:
         """Return the measures to derive if none is named. `everything` adds the rest, if short."""
         if "transforms" in parts and not {"working", "steps"} & set(parts):
             kinds = ("reliability", "availability", "ttf_variance")
-            return [diagram.qualified(kind) for diagram in self.model.diagrams for kind in kinds]
+            return [diagram.qualified(kind) for diagram in self.model.outlines for kind in kinds]
         names, fits = self._timeless(self._definitions.headline()), Brevity(5_000).fits
         more = everything and "steps" not in parts
+        if more and any(map(self.forms.steps_by_parts, names)):
+            return self._timeless(self._definitions.steady_state())
         if more and all(fits(f.closed) for f in self.forms.formulas(names).values()):
             return self._timeless(self._definitions.steady_state())
         return names
 
     def in_full(self, names: Sequence[str], brevity: Brevity) -> MeasureFormulas:
         """Return each measure in its compact form, or else its closed form, or else in steps."""
-        timed = [name for name in names if self._definitions.kinds(name) & NEED_TIME]
-        found = self._compact(short := self._readable(names, brevity))
+        found = self._compact(short := self._readable(names, brevity, over_time=True))
+        timed = [n for n in names if self._definitions.kinds(n) & NEED_TIME and n not in short]
         rest = [name for name in names if name not in (*timed, *short)]
         if not brevity.closed and brevity.terms < math.inf:  # a long compact form is still the best
             found = found._replace(long=list(filter(self.forms.has_steps, rest)))
@@ -264,6 +272,8 @@ class FormulaSheet:
         """Return whether states and parameters are so many that a formula is not worth trying."""
         model = self.users_model
         kinds = model.definitions.kinds(name)
+        if self.is_by_parts(name) or not model.is_listed:
+            return not self.is_by_parts(name) and self.forms.solved is model
         if len(model.diagram_parameters) <= _FEW_PARAMETERS or not kinds or kinds - TIMELESS:
             return False
         sizes = (len(d.states) - len(d.failed) * (kinds <= TO_FAILURE) for d in model.diagrams)
@@ -272,16 +282,25 @@ class FormulaSheet:
     def _timeless(self, names: Iterable[str]) -> list[str]:
         return list(filter(self._definitions.is_timeless, names))
 
-    def _readable(self, names: Sequence[str], brevity: Brevity) -> list[str]:
-        """Return the measures to show in their compact form."""
-        wanted = [] if brevity.closed else self._timeless(names)
+    def _readable(
+        self, names: Sequence[str], brevity: Brevity, *, over_time: bool = False
+    ) -> list[str]:
+        """Return the measures to show in their compact form. Only parts give one `over_time`."""
+        is_timeless = self._definitions.is_timeless
+        wanted = [n for n in names if is_timeless(n) or (over_time and self.is_by_parts(n))]
+        wanted = [] if brevity.closed else wanted
         return self.forms.readable(wanted, brevity.symbols) if wanted else []
 
     def _compact(self, names: Sequence[str], worked: Mapping[str, Expr] = {}) -> MeasureFormulas:
         """Return the compact forms, each after its `worked` formula if it has one."""
         steps = self.forms.shortest(names) if names else Steps((), ())
         pairs = zip(names, steps.results, strict=True)
-        return MeasureFormulas([(Name(n), worked.get(n), x) for n, x in pairs], steps.definitions)
+        by_parts = self.forms.by_shapes(names) if names else None
+        parts = [
+            each for each in steps.definitions if not by_parts or each[0] not in by_parts.in_full
+        ]
+        compact = [(Name(name), worked.get(name), expr) for name, expr in pairs]
+        return MeasureFormulas(compact, parts, by_parts=by_parts)
 
     def _without_long_numbers(self, names: Sequence[str], digits: float) -> list[str]:
         """Return the measures whose compact forms hold no number of more than so many digits."""

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelError, ModelWarning, worded
@@ -18,6 +18,7 @@ from rpgt.evaluation.checked_forms import CheckedForms, checked_forms
 from rpgt.expressions.evaluation import Number, to_float
 from rpgt.expressions.tree import Expr, Mark, Name, names_in, walk
 from rpgt.formulas.fingerprint import without_idle_parameters
+from rpgt.formulas.product_form import PlantParts
 from rpgt.formulas.steps import Steps
 from rpgt.model.diagram import Diagram
 from rpgt.model.model import Model
@@ -27,6 +28,7 @@ from rpgt.studies.arguments import as_list, times_of, with_asked
 from rpgt.studies.formula_sheet import FormulaSheet
 from rpgt.studies.solve import Solution, solve
 from rpgt.studies.special_case import Case, generalisation, lacking
+from rpgt.studies.subsystems import Alone, PartShape, shapes_of
 
 if TYPE_CHECKING:
     from rpgt.studies.break_even.study import BreakEven
@@ -45,6 +47,14 @@ def _formula(forms: CheckedForms, name: str) -> Steps | None:
     if closed := forms.formulas([name])[name].closed:
         return Steps((), (closed.expr,))
     return without_idle_parameters(forms.steps([name])) if forms.has_steps(name) else None
+
+
+class SubsystemMeasures(NamedTuple):
+    """By subsystem: its steady state, and its reliability and maintainability at two `times`."""
+
+    rows: Mapping[str, tuple[Solution | None, float | None, float | None]]
+    times: tuple[float, float]
+    error: float
 
 
 class Analysis:
@@ -66,9 +76,9 @@ class Analysis:
         cases = _equal_rates_case(model) if cases is None else cases
         own = self.case if self.model is model else {}
         self.cases = [self.case] * bool(own) + [{**own, **case} for case in cases]
-        self.large = (
-            max(len(d.states) for d in (*model.diagrams, *self.model.diagrams)) > _MOST_STATES
-        )
+        self.is_listed = model.is_listed and self.model.is_listed
+        sizes = (len(d.states) for d in (*model.outlines, *self.model.outlines))
+        self.large = not self.is_listed or max(sizes) > _MOST_STATES
         self.lacking = lacking(self.model)
         self.time_check = self._studies_check = Check()
         self._formulas: list[CheckedForms] = []
@@ -111,7 +121,7 @@ class Analysis:
         if self.model.phases:
             usual += definitions.own[:2] or [f"{phase}.mtsf" for phase in self.model.phases]
         money = [name for name in definitions.own if name.lower() in ("profit", "cost")]
-        if not money and any(diagram.own_variables for diagram in self.model.diagrams):
+        if not money and any(diagram.own_variables for diagram in self.model.outlines):
             usual += definitions.own[:2]  # what a queue is studied for
         return [name for name in dict.fromkeys(self.asked or [*usual, *money]) if name in known]
 
@@ -183,19 +193,22 @@ class Analysis:
 
         from rpgt.studies.sweep import sweep
 
-        mtsf, mttr = values[diagram.qualified("mtsf")], values.get(diagram.qualified("mttr"))
+        mtsf, mttr = values.get(diagram.qualified("mtsf")), values.get(diagram.qualified("mttr"))
+        if mtsf is None:
+            raise LimitError("the plant has too many states for a transient analysis.")
         life = Point(self.model).machine(diagram.duration).real if diagram.duration else 3 * mtsf
         spans = {diagram.qualified("reliability"): life}
-        if mttr is not None:  # there is none where only the time to failure can be solved
+        # There is no MTTR where only the time to failure can be solved.
+        if mttr is not None and (self.is_listed or self._is_independent):
             spans[diagram.qualified("availability")] = min(life, 10 * mttr) if mttr > 0 else life
-            if diagram is self.model.diagrams[-1]:
+            if diagram is self.model.outlines[-1]:
                 spans |= dict.fromkeys(measures_of_time(self.model), life)
         for name in self.asked:
-            owners = (d for d in self.model.diagrams if name.startswith(f"{d.phase}."))
+            owners = (d for d in self.model.outlines if name.startswith(f"{d.phase}."))
             is_timed = name in self.transient or (
                 self.times and self.model.definitions.varies(name)
             )
-            if is_timed and diagram is next(owners, self.model.diagrams[-1]):
+            if is_timed and diagram is next(owners, self.model.outlines[-1]):
                 spans.setdefault(name, life)
         for name, span in spans.items():
             count = 51 if diagram.clocks else 101
@@ -203,6 +216,33 @@ class Analysis:
             found = sweep(self.model, {time_name(self.model): times}, measures=name)
             self.time_check |= replace(found.check, points=0)
             yield found
+
+    @property
+    def _is_independent(self) -> bool:
+        return bool(self.model.plant and not self.model.plant.suspends)
+
+    def shapes(self) -> list[PartShape]:
+        """Return the shapes of a plant's parts, if its availability is written in them."""
+        forms = self.sheet.forms
+        if not forms.parts or not forms.is_by_parts("availability"):
+            return []
+        decomposition = self.general.decomposition
+        return shapes_of(PlantParts(self.general, decomposition)) if decomposition else []
+
+    def subsystem_measures(self) -> SubsystemMeasures | None:
+        """Return the measures of each subsystem by itself, if the model is a plant with several."""
+        if self.lacking or not (parts := self.sheet.forms.parts) or len(parts.parts) < 2:
+            return None
+        alone = Alone(parts)
+        lives, repairs = alone.typical("mtbf"), alone.typical("mttr") or [1.0]
+        life = max(self.times) if self.times else _round_up(lives[0] if lives else 0)
+        repair = _round_up(repairs[len(repairs) // 2])
+        rows = {
+            name: (solved, alone.reliability(name, life), alone.maintainability(name, repair))
+            for name, solved in alone.steady.items()
+        }
+        self._include(alone.check)
+        return SubsystemMeasures(rows, (life, repair), alone.check.time_error or 0.0)
 
     @cached_property
     def results(self) -> list[tuple[Entry, Result]]:
@@ -258,7 +298,7 @@ class Analysis:
         if not model.plant or not solved or "availability" not in solved.measures:
             return []
         most = _MOST_STATES if model.running_clocks else _MOST_IN_A_PLANT
-        is_slow = len(model.states) > most or solved.check.grid_error
+        is_slow = not model.is_listed or len(model.states) > most or solved.check.grid_error
         if len(model.plant.units) < 2:
             return []
         if is_slow and not even_if_slow:

@@ -41,7 +41,11 @@ def generalisation(
         if distribution.kind == "exponential" or name in model.once_general
         if distribution.kind != "general" and name not in model.scope.copies
     }
-    if own and all(len(diagram.states) <= most_states for diagram in model.diagrams):
+    if (
+        own
+        and model.is_listed
+        and all(len(diagram.states) <= most_states for diagram in model.diagrams)
+    ):
         with suppress(ModelError, LimitError):
             small = replace(model, max_states=most_states)
             general = with_values(small, dict.fromkeys(own, "general"))
@@ -164,6 +168,11 @@ def formula_notes(forms: CheckedForms) -> list[str]:
     notes = []
     if failing := list(forms.checker.failing):
         notes.append(_failure(forms, failing))
+    if forms.assumes_no_calendar():
+        notes.append(
+            "the formulas multiply the parts' means over time. That holds unless two parts have "
+            "only fixed times, and so keep in step."
+        )
     if unchecked := list(forms.checker.unchecked):
         notes.append(
             f"the formulas of {_subjects(unchecked)} are not cross-checked: no point that was "

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _STATES = "Also show the probability of each state, and plot it if there is a plot."
 
+_MOST_PARTS = 60
+
 
 @o.takes_model
 def solve(
@@ -71,12 +73,19 @@ def _short_formulas(
     from rpgt.render.documents.solution import short_formula_blocks
     from rpgt.studies.formula_sheet import FormulaSheet
 
-    if solution.check.residual is not None:  # the diagram is too large for formulas
-        return [], rpgt.Check()
-    usual = solution.model.definitions.headline()
+    model, plant = solution.model, solution.model.decomposition
+    usual = model.definitions.headline()
     names = [name for name in solution.measures if asked or name in usual]
+    if solution.check.residual is not None or not model.is_listed:  # only its parts have formulas
+        is_short = plant is not None and len({part.units for part in plant.parts}) <= _MOST_PARTS
+        made_of = model.definitions.quantities
+        names = [
+            n for n in names if plant and is_short and not any(map(plant.objection, made_of([n])))
+        ]
+        if not names:
+            return [], rpgt.Check()
     try:
-        sheet = FormulaSheet(checked_forms(solution.model, max_terms=2_000, measures=names))
+        sheet = FormulaSheet(checked_forms(model, max_terms=2_000, measures=names))
         return short_formula_blocks(sheet, names, command), sheet.check
     except CrossCheckError:
         raise

@@ -13,7 +13,7 @@ from flint import acb
 from rpgt.check import TOLERANCE, Check
 from rpgt.errors import LimitError, RpgtError
 from rpgt.evaluation.formula_check.formula_values import FormulaValues
-from rpgt.evaluation.formula_check.site import MeasureReferences, Site, changes
+from rpgt.evaluation.formula_check.site import MeasureReferences, PartsSolver, Site, changes
 from rpgt.evaluation.formula_check.working_references import WorkingReferences
 from rpgt.evaluation.shared_inputs.confirm import confirm_measures, confirm_periods
 from rpgt.expressions.balls import BALLS, NO_VALUE, ball, precision, size
@@ -24,6 +24,7 @@ from rpgt.formulas import claims as kinds
 from rpgt.formulas.claims import Claim, Formulas, Program
 from rpgt.formulas.closed.form import Closed, without_specials
 from rpgt.formulas.forms import Forms
+from rpgt.formulas.product_form import ProductForms, product_forms
 from rpgt.formulas.steps import Steps
 from rpgt.model.model import with_values
 from rpgt.model.sample_points import Points, with_definite_distributions
@@ -62,7 +63,7 @@ class References:
         if claim.kind == kinds.CHANGE:
             return self._changes[claim.of]
         if claim not in self._meanings:
-            for diagram in self._site.model.diagrams:
+            for diagram in self._forms.model.diagrams:
                 working = self._forms.working(diagram.phase)
                 found = WorkingReferences(self._site, working, self._forms.letters)
                 self._meanings |= found.meanings()
@@ -71,7 +72,7 @@ class References:
     @cached_property
     def _changes(self) -> dict[Expr, acb]:
         found: dict[Expr, acb] = {}
-        for diagram in self._site.model.diagrams:
+        for diagram in self._forms.model.diagrams:
             marks = [self._forms.letters.mark("P", diagram, k) for k in range(len(diagram.states))]
             found |= {} if diagram.clocks else changes(self._site, diagram, marks)
         return found
@@ -127,10 +128,17 @@ class FormulaChecker:
 
     def _sites(self) -> Iterator[Site]:
         forms = self._forms
-        points = Points(with_definite_distributions(forms.model), forms.fixed, forms.zero)
+        model, parts = with_definite_distributions(forms.model), None
+        if isinstance(step_forms := forms.step_forms, ProductForms):
+            form = step_forms.without(forms.zero)
+            parts = PartsSolver(model, lambda quantity: not form.objection(quantity))
+            model = (
+                step_forms if model is forms.model else product_forms(model) or step_forms
+            ).model
+        points = Points(model, forms.fixed, forms.zero)
         if own := points.own():
-            yield Site(own, forms.zero, own=True)
-        yield from (Site(point, forms.zero, own=False) for point in points.random())
+            yield Site(own, forms.zero, own=True, parts=parts)
+        yield from (Site(point, forms.zero, own=False, parts=parts) for point in points.random())
 
     def _sides(self) -> Iterator[_Sides]:
         """Yield each site's two sides, made when first needed and kept with their solutions."""
@@ -239,7 +247,9 @@ def _shared_sites(pair: Sequence[Forms]) -> Iterator[list[Site]]:
 def _measures_behind(claims: Sequence[Claim], site: Site) -> list[str]:
     """Return the measures that the claims are about. A working is about all of the model's."""
     names = dict.fromkeys(getattr(claim.of, "name", "") for claim in claims)
-    return list(names if names.keys() <= {*site.model.measures} else site.model.measures)
+    quantities = site.model.definitions.quantities
+    found = names if names.keys() <= {*site.model.measures} else site.model.measures
+    return [name for name in found if not any(map(site.is_by_parts, quantities([name])))]
 
 
 def _is_undefined(formulas: Formulas | Program, k: int) -> bool:

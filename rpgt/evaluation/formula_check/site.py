@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 from flint import acb, arb, arb_mat
 
+from rpgt.engines.decomposition.combination import Combination, combination
 from rpgt.engines.method import chain_of
 from rpgt.engines.steady_state.balance_equations import Equations, SteadyStateSolver
 from rpgt.engines.steady_state.exact import Exact
 from rpgt.expressions.balls import BALLS, ball, size
-from rpgt.expressions.evaluation import Number, evaluate, to_float, to_fraction
+from rpgt.expressions.evaluation import Number, V, evaluate, to_float, to_fraction
 from rpgt.expressions.printing import grammar
 from rpgt.expressions.tree import Expr, Kind, Mark, Quantity, names_in
 from rpgt.model.chain import Chain, Key, Period
 from rpgt.model.diagram import Diagram
+from rpgt.model.model import Model
 from rpgt.model.point import Point
 from rpgt.model.sample_points import five_digits
 
@@ -26,15 +29,59 @@ Shares = Mapping[int, acb]
 _Arc = tuple[int, int | None, Expr]
 
 
+class PartsSolver:
+    """Solves each part of a plant by its linear equations, and combines them as the engine does.
+
+    `applies` tells the quantities for which this is wanted.
+    """
+
+    def __init__(self, model: Model, applies: Callable[[Quantity], bool] = bool) -> None:
+        self.model, self.applies = model, applies
+        self._combination = cache(self._combined)
+        self._point = cache(lambda small, values, scalars: Point(small, dict(values), scalars))
+        self._solver = cache(SteadyStateSolver)
+
+    def _combined(self, quantity: Quantity) -> Combination:
+        assert self.model.decomposition
+        return combination(self.model, self.model.decomposition.route(quantity), [quantity])
+
+    def combined(
+        self,
+        point: Point,
+        quantity: Quantity,
+        of_part: Callable[[Point, Quantity], V],
+        weight: Callable[[Expr], V],
+    ) -> V:
+        """Return a quantity, given how to find those of a part at its own point."""
+        plan, known = self._combination(quantity), []
+        for part, needs in zip(plan.parts, plan.needs, strict=True):
+            values = tuple((name, point(expr)) for name, expr in part.arguments.items())
+            at = self._point(part.model, values, point.scalars)
+            known.append({need: of_part(at, need) for need in needs})
+        return plan.values(known, weight)[quantity]
+
+    def value(self, point: Point, quantity: Quantity) -> Number:
+        """Return a steady-state quantity."""
+        rounded, steady = point.scalars.rounded, replace(quantity, kind=Kind.REWARD)
+        of_part = cache(lambda at, need: rounded(self._solver(at).value(need)))
+        return self.combined(point, steady, of_part, lambda expr: rounded(point(expr)))
+
+
 class Site:
     """A point with its numerical solution. `zero` holds the rates that the formulas take as 0."""
 
-    def __init__(self, point: Point, zero: Collection[Expr], *, own: bool) -> None:
-        self.point, self.model, self.own = point, point.model, own
+    def __init__(
+        self, point: Point, zero: Collection[Expr], *, own: bool, parts: PartsSolver | None = None
+    ) -> None:
+        self.point, self.model, self.own, self.parts = point, point.model, own, parts
         self.steady_state = SteadyStateSolver(point)
         self.zero_rates = [rate for rate in point.zero if rate not in zero]
         self.rough = self.steady_state.solver.rough or bool(self.model.running_clocks)
         self.totals = cache(self._totals)
+
+    def is_by_parts(self, quantity: Quantity) -> bool:
+        """Tell whether a quantity comes from a plant's parts, and not from its whole diagram."""
+        return self.parts is not None and self.parts.applies(quantity)
 
     def known(self, value: Fraction | float) -> acb:
         """Return a number from the numerical solution as a ball, with its possible error."""
@@ -98,8 +145,15 @@ class MeasureReferences:
     def __init__(self, site: Site) -> None:
         self._site, self._definitions = site, site.model.definitions
         self._moved: dict[tuple[str, Number], Point] = {}
-        solver = cache(lambda at: site.steady_state if at is site.point else SteadyStateSolver(at))
-        self._quantity = cache(lambda point, quantity: solver(point).value(quantity))
+        self._solver = cache(
+            lambda at: site.steady_state if at is site.point else SteadyStateSolver(at)
+        )
+        self._quantity = cache(self._solved)
+
+    def _solved(self, point: Point, quantity: Quantity) -> Number:
+        if (parts := self._site.parts) and parts.applies(quantity):
+            return parts.value(point, quantity)
+        return self._solver(point).value(quantity)
 
     def _number(self, name: str, point: Point) -> Number:
         def leaf(node: Expr) -> Number:
@@ -175,25 +229,37 @@ class MeasureReferences:
 
     def in_time(self, name: str) -> acb:
         """Return a measure's transient value, at the site's own time."""
-        return self._from_probabilities(name, self._at_time)
+        return self._ball(name, self._at_its_time, self._site.point)
 
     def _from_probabilities(self, name: str, shares_of: Callable[[Equations], Shares]) -> acb:
         """Evaluate a measure that is linear in the state probabilities that `shares_of` gives."""
+        return self._ball(name, partial(self._earned, shares_of=shares_of), self._site.point)
+
+    def _earned(self, wanted: Quantity, shares_of: Callable[[Equations], Shares]) -> acb:
         site = self._site
+        diagram = site.model.diagram(wanted.phase)
+        chain = Chain(diagram, site.point.zero, until_failure=wanted.kind != Kind.REWARD)
+        shares = shares_of(Equations(chain, site.point, site.steady_state.solver))
+        if wanted.kind != Kind.REWARD:
+            failing = wanted.kind != Kind.RELIABILITY
+            return sum((x for k, x in shares.items() if (k in diagram.failed) == failing), acb())
+        reward = self._definitions.reward(wanted)
+        weights = [*reward.states.items(), *((m.source, m.rate) for m in reward.transitions)]
+        return sum((shares[k] * site.of(w) for k, w in weights if k in shares), acb())
 
-        def quantity(wanted: Quantity) -> acb:
-            diagram = site.model.diagram(wanted.phase)
-            chain = Chain(diagram, site.point.zero, until_failure=wanted.kind != Kind.REWARD)
-            shares = shares_of(Equations(chain, site.point, site.steady_state.solver))
-            if wanted.kind != Kind.REWARD:
-                failing = wanted.kind != Kind.RELIABILITY
-                counted = (x for k, x in shares.items() if (k in diagram.failed) == failing)
-                return sum(counted, acb())
-            reward = self._definitions.reward(wanted)
-            weights = [*reward.states.items(), *((m.source, m.rate) for m in reward.transitions)]
-            return sum((shares[k] * site.of(w) for k, w in weights if k in shares), acb())
+    def _at_its_time(self, wanted: Quantity) -> acb:
+        """Return a quantity at the site's own time."""
+        site = self._site
+        if not site.parts or wanted.kind == Kind.REWARD or not site.parts.applies(wanted):
+            return self._earned(wanted, self._at_time)
 
-        return self._ball(name, quantity, site.point)
+        @cache
+        def of_part(point: Point, need: Quantity) -> acb:
+            own = Site(point, (), own=False)
+            own.time = site.time
+            return MeasureReferences(own)._at_its_time(need)
+
+        return site.parts.combined(site.point, wanted, of_part, site.of)
 
     def _at_exponential_time(self, equations: Equations) -> Shares:
         solver = self._site.steady_state.solver

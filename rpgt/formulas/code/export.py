@@ -276,7 +276,7 @@ class Export:
     def _rates(self) -> list[Expr]:
         """Return the model's rates, if equal exit rates can make the steps 0/0."""
         forms = self._forms
-        diagrams = forms.model.diagrams if forms.transforms.gaps else ()
+        diagrams = forms.solved.diagrams if forms.transforms.gaps else ()
         present = (rate for diagram in diagrams for rate in diagram.rates if rate not in forms.zero)
         rates = dict.fromkeys(tree.substitute(rate, forms.fixed) for rate in present)
         return [r for r in rates if self._parameters.keys() >= set(tree.names_in(r))]
@@ -302,7 +302,7 @@ class Export:
         lines = [(written(symbol), written(expr)) for symbol, expr in self._steps.definitions]
         keys = _identifiers(self._names, "matlab").values() if in_matlab else self._names
         results = dict(zip(keys, map(written, self._steps.results), strict=True))
-        notes = [_CAVEAT, *([_CANCELS] if self._forms.model.running_clocks else []), *doubts]
+        notes = [_CAVEAT, *([_CANCELS] if self._forms.solved.running_clocks else []), *doubts]
         if not in_matlab and any(map(tree.may_not_be_real, self._steps.expressions)):
             notes.append(_COMPLEX)
         return "\n".join(laid_out(notes, defaults, lines, results)) + "\n"

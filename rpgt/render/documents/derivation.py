@@ -55,7 +55,8 @@ def derivation_blocks(
     yield from notes([no_formula])
     yield from (*formulas.caveat_blocks(sheet, brevity), *notes(sheet.assumptions()))
     if not parts and any(not kinds(name) & NEED_TIME for name in names):
-        own = model.diagrams if model is sheet.users_model else ()  # not one of the stages
+        is_own = model is sheet.users_model and model.is_listed  # not one of stages, or of parts
+        own = model.diagrams if is_own and not all(map(sheet.is_by_parts, names)) else ()
         bases = (pages.base_text(WorkedDiagram(sheet, diagram.phase)) for diagram in own)
         yield Paragraph(" ".join([*bases, idle_text(sheet.users_model)]))
     yield from (*formulas.method_blocks(sheet), *check_blocks(sheet.check))

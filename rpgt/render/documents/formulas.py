@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, groupby
 from typing import TYPE_CHECKING
 
 from rpgt.errors import advice
-from rpgt.expressions.tree import ZERO, Call, Mark, Name, walk
+from rpgt.expressions.names import alphabetical
+from rpgt.expressions.printing import grammar
+from rpgt.expressions.tree import ZERO, Call, Expr, Mark, Name, walk
 from rpgt.model.model import Model
 from rpgt.render.blocks import Block, Paragraph, Table, equation, equations, paragraph, prose
 from rpgt.render.named_parts import WHERE
@@ -67,6 +70,8 @@ def measure_blocks(
 ) -> Iterator[Block]:
     """Set out the formulas of some measures, and say why the others are not shown."""
     yield from _with_parts(found.compact, found.parts, brevity)
+    if found.by_parts:
+        yield from _shape_blocks(found.by_parts, brevity)
     if long := found.long:
         yield _too_long("Formulas", "work out or read", long, brevity)
     yield from equations(found.closed)
@@ -111,6 +116,34 @@ def _with_parts(
     elif parts:
         yield WHERE
         yield from definitions
+
+
+def _shape_blocks(found: formula_sheet.ByParts, brevity: Brevity) -> Iterator[Block]:
+    """Say what the symbols of a plant's parts mean, and give one formula for each shape."""
+    meanings = ((math_of(each), f" is {words}") for each, words in found.meanings.items())
+    yield prose("For part $i$, {meanings}.", meanings=in_a_list(meanings))
+    cells: dict[str, dict[Expr, Expr]] = {index: {} for index in found.names}
+    for shape in found.shapes:
+        yield prose("For $i$ = {indices}:", indices=in_ranges(shape.arguments))
+        yield from equations(shape.definitions)
+        for index, arguments in shape.arguments.items():
+            cells[index] |= arguments
+    heads = sorted(
+        {head for own in cells.values() for head in own}, key=lambda x: alphabetical(grammar(x))
+    )
+    rows = [
+        [index, found.names[index], *(math_of(own[head]) if head in own else "" for head in heads)]
+        for index, own in cells.items()
+    ]
+    header, caption = [symbol("i"), "part", *map(math_of, heads)], "The parts of the plant"
+    yield Table(header, rows, "rw" + "l" * len(heads), 2, caption * brevity.in_paper)
+
+
+def in_ranges(indices: Iterable[str]) -> Pieces:
+    """Return some numbers in words, as "1, 2 and 5 to 9"."""
+    runs = groupby(enumerate(sorted(indices, key=int)), lambda each: int(each[1]) - each[0])
+    lists = ([index for _, index in run] for _, run in runs)
+    return in_a_list(chain(*([f"{run[0]} to {run[-1]}"] if run[2:] else run for run in lists)))
 
 
 def _listing_blocks(listing: formula_sheet.Listing, brevity: Brevity) -> Iterator[Block]:
@@ -219,7 +252,7 @@ def caveat_blocks(
 
 def distribution_notation(sheet: FormulaSheet) -> Iterator[Block]:
     """Say what the symbols that come from clocks, such as g*(s), stand for."""
-    model, letters = sheet.model, sheet.letters
+    model, letters = sheet.clocked, sheet.letters
     several = sheet.has_racing_clocks()
     if sheet.stages:
         yield from _stage_notation(model, sheet.stages)

@@ -31,7 +31,7 @@ def plant_blocks(model: Model, plant: Plant) -> Iterator[Block]:
         yield Paragraph(" ".join(_own_rules(model, plant, own)))
         yield from map(_own_table, own)
     yield from _copies(plant)
-    yield Paragraph(label_key(model.diagram(), plant))
+    yield Paragraph(label_key(model.outlines[0], plant))
 
 
 def _units_table(model: Model, plant: Plant) -> Table:
@@ -94,7 +94,7 @@ def _own_rules(model: Model, plant: Plant, units: list[Unit]) -> Iterator[str]:
         )
         yield f"One that is out and needs no repairman changes state {when}."
     used = names_in(*(each.rate for unit in units for each in unit.transitions))
-    if any(model.scope.original(clock) in used for clock in model.diagram().clocks):
+    if any(model.scope.original(clock) in used for clock in model.outlines[0].clocks):
         yield (
             "A time that has not ended runs on if the unit's next state uses it too, "
             "unless the transition restarts it."

@@ -33,6 +33,11 @@ _BREVITY = Brevity(terms=60, steps=150, in_paper=True)
 _BREVITY_OF_CASES = Brevity(terms=120, in_paper=True)
 _ADVICE = re.compile(r"`|(?<!\S)--[a-z]|\brpgt\b|model\.set|max_terms|\b(time|fix|vary|cuts)=")
 """How messages name a command, a flag, a function or an argument."""
+_BY_PARTS = {
+    "continue": "The parts of the plant are independent, so their probabilities multiply.",
+    "freeze": "Each subsystem runs just as long as the plant does, so their odds of failure add.",
+    "suspend": "Until the first failure the subsystems are independent.",
+}
 _PAGE_OF_STEPS = 40
 _MOST_PATHS, _PATHS_IN_TEXT = 400, 60
 
@@ -146,7 +151,7 @@ class FormulaSections:
 
     @cached_property
     def _has_working(self) -> bool:
-        workings = (WorkedDiagram(self._sheet, diagram.phase) for diagram in self._model.diagrams)
+        workings = (WorkedDiagram(self._sheet, diagram.phase) for diagram in self._model.outlines)
         try:
             return not (self._large or any(w.has_more_paths_than(_MOST_PATHS) for w in workings))
         except LimitError:
@@ -155,7 +160,7 @@ class FormulaSections:
     def _each_phase(self, section: Callable[[WorkedDiagram], Iterator[Block]]) -> Iterator[Block]:
         if self._chosen:
             self._sheet.require_formulas(self._names, every=False)
-        for diagram in self._model.diagrams if self._has_working or self._chosen else ():
+        for diagram in self._model.outlines if self._has_working or self._chosen else ():
             if diagram.phase:
                 yield Heading(f"Phase {diagram.phase}", 2)
             blocks = up_to_a_limit(partial(section, WorkedDiagram(self._sheet, diagram.phase)))
@@ -168,7 +173,7 @@ class FormulaSections:
 
     def notation(self) -> Iterator[Block]:
         model = self._model
-        for diagram in model.diagrams:
+        for diagram in model.diagrams if model.is_listed else ():
             subject = f"Phase {diagram.phase}" if diagram.phase else "The system"
             text = "{size} and starts in {start}."
             if diagram.phase:
@@ -180,13 +185,17 @@ class FormulaSections:
             if not self._large:
                 of = f"phase {diagram.phase}" if diagram.phase else "the system"
                 yield _states_table(diagram, f"The states of {of}")
-        yield from (_handover(*pair) for pair in pairwise(model.diagrams))
+        yield from (_handover(*pair) for pair in pairwise(model.outlines))
         numerical = self._analysis.model if self._analysis.case else self._sheet.model
         yield from _notation_table(self._sheet.model, numerical, self._titles, self._names)
         yield from formulas.distribution_notation(self._sheet)
 
     def diagram(self) -> Iterator[Block]:
-        return diagram_blocks(self._model, indices=self._has_working and not self._in_stages)
+        has_parts = self._sheet.is_by_parts("availability") if self._model.plant else False
+        if self._model.is_listed and not (self._large and has_parts):
+            blocks = diagram_blocks(self._model, indices=self._has_working and not self._in_stages)
+            # Where the whole is too large for a page, the parts' diagrams stand in for it.
+            yield from (b for b in blocks if not (has_parts and isinstance(b, Paragraph)))
 
     def probabilities(self) -> Iterator[Block]:
         return self._each_phase(self._kernel)
@@ -208,7 +217,9 @@ class FormulaSections:
 
     def measures(self) -> Iterator[Block]:
         names = self._sheet.derivable(self._names)
-        if names and not self._has_working:
+        if any(map(self._sheet.is_by_parts, names)):
+            yield Paragraph(_BY_PARTS[self._model.plant.while_failed if self._model.plant else ""])
+        elif names and not self._has_working:
             yield Paragraph("The paths and circuits are too many to list.")
         brevity = _BREVITY if self._chosen else replace(_BREVITY, steps=_PAGE_OF_STEPS)
         found = self._sheet.by_rpgt(names, brevity, in_marks=self._has_working)
@@ -223,6 +234,8 @@ class FormulaSections:
         """Say how the measures' formulas were found."""
         timeless = filter(self._model.definitions.is_timeless, names)
         solved = [name for name in timeless if not self._sheet.is_of_measures(name)]
+        if self._large:  # the section on the parts gives their working
+            solved = [name for name in solved if not self._sheet.is_by_parts(name)]
         by_both = self._sheet.workable(solved)
         if by_both:
             which = "these formulas" if by_both == solved else in_a_list(map(symbol, by_both))
@@ -280,7 +293,7 @@ class FormulaSections:
 
     def _states_of_case(self, case: Model) -> Iterator[Block]:
         """Yield the states of the numerical case, if they are not those of the working."""
-        if case.states != self._model.states and not self._analysis.large:
+        if not self._analysis.large and case.states != self._model.states:
             for diagram in case.diagrams:
                 caption = f"The states{solution.of_phase(diagram)} in this case"
                 yield _states_table(diagram, caption)
@@ -304,7 +317,7 @@ class FormulaSections:
                 yield math_of(*sides, parse(value))
 
     def equations(self) -> Iterator[Block]:
-        diagrams = self._model.diagrams
+        diagrams = self._model.outlines
         wanted = self._chosen or any(d.own_variables for d in diagrams) or not self._has_working
         if wanted and not self._large and not self._model.running_clocks:
             yield from formulas.kolmogorov_blocks(self._sheet, with_names=self._chosen)

@@ -75,7 +75,7 @@ class NumberSections:
             t=self._time,
             shown=see("over time"),
         )
-        for diagram in solved.model.diagrams:
+        for diagram in solved.model.outlines:
             curves = dict(map(_curve, self._analysis.curves(diagram, solved.measures)))
             kinds = (self._names.phrase(name.rpartition(".")[2]) for name in curves)
             kinds = (k.removeprefix("the ") if isinstance(k, str) else k for k in kinds)

@@ -14,6 +14,7 @@ from rpgt.render.documents.report.formula_sections import (
     without_advice,
 )
 from rpgt.render.documents.report.number_sections import NumberSections
+from rpgt.render.documents.report.part_sections import PartSections
 from rpgt.render.documents.report.result_sections import ResultSections
 from rpgt.render.documents.report.summary import summary_blocks
 from rpgt.render.measure_names import MeasureNames
@@ -30,11 +31,13 @@ SECTIONS = {
     "circuits": "Circuits and the base state",
     "paths": "Paths and visits",
     "measures": "Measures of the system",
+    "parts": "The working of each part",
     "classical": "The recursive equations",
     "approximations": "Approximations for rare failures",
     "cases": "Particular cases",
     "equations": "Chapman-Kolmogorov equations and transforms",
     "values": "Numerical values",
+    "subsystems": "The subsystems",
     "importance": "Which unit matters",
     "results": "Numerical results",
     "maintenance": "Which subsystem to maintain first",
@@ -51,7 +54,7 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
     """Return a numbered report of the chosen `sections`, or else all that have something to say."""
     for name in (*sections, *skip):
         if name not in SECTIONS:
-            choice = suggest(name, SECTIONS, f"There are {listed(SECTIONS, 20)}.")
+            choice = suggest(name, SECTIONS, f"There are {listed(SECTIONS, 30)}.")
             raise ModelError(f"there is no section {name}.{choice}")
     if "approximations" in sections and not analysis.small:
         option = worded(command="--small", python="small")
@@ -63,9 +66,10 @@ def report_blocks(analysis: Analysis, sections: Sequence[str], skip: Sequence[st
     formulas = FormulaSections(analysis, names, chosen=bool(sections))
     numbers = NumberSections(analysis, names)
     results = ResultSections(analysis, chosen=bool(sections))
+    parts = PartSections(analysis)
     body: list[list[Block]] = []
     for name in (name for name in wanted if name != "summary"):
-        if section := getattr(formulas, name, None):
+        if section := getattr(formulas, name, None) or getattr(parts, name, None):
             blocks = _section(name, section)
             body.append([b.for_report() if isinstance(b, Table) else b for b in blocks])
         elif name == "results":  # what the author asked for is given in full, or is an error

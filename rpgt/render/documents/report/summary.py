@@ -38,6 +38,8 @@ def summary_blocks(
 
 def _scope(analysis: Analysis) -> str:
     model = analysis.model
+    if model.plant and not model.is_listed:
+        return f"The plant has {sum(unit.count for unit in model.plant.units):,} units."
     states = sum(len(diagram.states) for diagram in model.diagrams)
     failed = sum(len(diagram.failed) for diagram in model.diagrams)
     phases = f"{len(model.phases)} phases and " if len(model.phases) > 1 else ""
