@@ -60,6 +60,11 @@ class PartModel:
         return self._shape.model
 
     @property
+    def atoms(self) -> Sequence[Expr]:
+        """The atoms, in the small model's variables."""
+        return self._shape.in_variables
+
+    @property
     def outcomes(self) -> tuple[tuple[int, ...], ...]:
         """The values that the atoms take together. The first are those of new units."""
         return self._shape.outcomes

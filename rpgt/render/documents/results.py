@@ -49,6 +49,15 @@ _OF_UNITS = (
     "blame for it. A failure counts for the unit that sets it off. A gain is what the plant would "
     "add if every unit of that name stayed as new."
 )
+_BIRNBAUM = (
+    "Birnbaum's measure is the probability that the others are such that the plant works with one "
+    "unit of that name, and not without it"
+)
+_CUT_SETS = (
+    "A minimal cut set stops the plant when all of it is out, and no smaller part of it does. "
+    "These are the likeliest"
+)
+_MOST_UNITS = 50
 _LOAD = "A crew's load is the share of its repairmen's time that they work"
 _OF_FITS = "A lower AIC is a better fit. The mean is in the unit of the times."
 
@@ -204,16 +213,40 @@ def _importance_tables(result: Importance, digits: int) -> tuple[Table, Table]:
     share, number = partial(_percent, digits=digits), partial(number_of, digits=digits)
     units = [[n, *map(share, unit[:2]), *map(number, unit[2:])] for n, unit in result.units.items()]
     crews = [[n, share(crew.load), *map(number, crew[1:])] for n, crew in result.crews.items()]
-    return Table(_UNITS, units, "lrrrr"), Table(_CREWS, crews, "lrrr")
+    return Table(_UNITS, units[:_MOST_UNITS], "lrrrr"), Table(_CREWS, crews, "lrrr")
+
+
+def _structure_tables(result: Importance, digits: int) -> tuple[Table, Table]:
+    """Return the table of Birnbaum's measure, the greatest first, and that of the cut sets."""
+    ranked = sorted(result.birnbaum.items(), key=lambda item: -item[1])[:_MOST_UNITS]
+    units: list[list[Inline]] = [[name, number_of(value, digits)] for name, value in ranked]
+    sets: list[list[Inline]] = []
+    for members, probability in result.cut_sets:
+        names = (f"{name} × {n}" if n > 1 else name for name, n in members.items())
+        sets.append([", ".join(names) or "no unit at all", number_of(probability, digits)])
+    of_sets = Table(("minimal cut set", "probability"), sets, "wr")
+    return Table(("unit", "Birnbaum's measure"), units, "lr"), of_sets
+
+
+def _units_left_out(result: Importance) -> Iterator[Paragraph]:
+    if (count := len(result.units)) > _MOST_UNITS:
+        yield Paragraph(
+            f"A table has the first {_MOST_UNITS} of {count:,} units. The JSON has all."
+        )
 
 
 def importance_blocks(result: Importance) -> Iterator[Block]:
     """Set out what each unit costs the plant, and the load of each crew, as a page."""
     yield from title(result.model)
-    lost, mtsf = (number_of(result.measures[n], 6) for n in ("unavailability", "mtsf"))
-    yield paragraph("As it is, the plant has unavailability ", lost, " and MTSF ", mtsf, ".")
+    lost, mtsf = (result.measures[n] for n in ("unavailability", "mtsf"))
+    also: Inline = "" if math.isnan(mtsf) else (" and MTSF ", *pieces(number_of(mtsf, 6)))
+    yield paragraph("As it is, the plant has unavailability ", number_of(lost, 6), also, ".")
     units, crews = _importance_tables(result, 6)
-    yield from (units, Paragraph(_OF_UNITS))
+    birnbaum, cut_sets = _structure_tables(result, 6)
+    yield from (units, Paragraph(_OF_UNITS), birnbaum, Paragraph(f"{_BIRNBAUM}."))
+    yield from _units_left_out(result)
+    if result.cut_sets:
+        yield from (cut_sets, Paragraph(f"{_CUT_SETS}."))
     if result.crews:
         yield from (crews, Paragraph(f"{_LOAD}."))
     yield from (*notes(result.notes), *check_blocks(result.check))
@@ -225,6 +258,13 @@ def importance_section(result: Importance) -> Iterator[Block]:
     yield paragraph(start, see("importance"), f". {_OF_UNITS}")
     units, crews = _importance_tables(result, 4)
     yield units.for_report("What each unit costs the plant", "importance")
+    birnbaum, cut_sets = _structure_tables(result, 4)
+    yield paragraph(_BIRNBAUM, see("birnbaum"), ".")
+    yield birnbaum.for_report("Birnbaum's importance of each unit", "birnbaum")
+    yield from _units_left_out(result)
+    if result.cut_sets:
+        yield paragraph(_CUT_SETS, see("cut-sets"), ".")
+        yield cut_sets.for_report("The likeliest minimal cut sets", "cut-sets")
     if result.crews:
         yield paragraph(_LOAD, see("crews"), ".")
         yield crews.for_report("The load of each crew", "crews")

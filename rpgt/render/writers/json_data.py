@@ -85,6 +85,7 @@ def sensitivity_data(result: Sensitivity) -> Data:
 def importance_data(result: Importance) -> Data:
     """Return the JSON data of `rpgt importance`."""
     data: Data = {"units": _records(result.units), "crews": _records(result.crews)}
+    data |= {"birnbaum": result.birnbaum, "cut_sets": [each._asdict() for each in result.cut_sets]}
     return data | _fields(result, "measures check notes")
 
 
