@@ -16,7 +16,7 @@ from rpgt.errors import LimitError, ModelError, command, listed, located
 from rpgt.evaluation import FLOATS, MANY_DIGITS, Precision, Reading, Readings, evaluate
 from rpgt.expressions import tree
 from rpgt.expressions.evaluation import Number, Scalars, to_float
-from rpgt.expressions.tree import ONE, Call, Expr, Kind, Name, Quantity, Text
+from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Kind, Name, Quantity, Text
 from rpgt.model.diagram import Transition
 from rpgt.model.measures import Measures
 from rpgt.model.model import Model, build
@@ -186,13 +186,14 @@ class _ImportanceStudy:
         relative, (row,) = FLOATS if in_floats else MANY_DIGITS, found.readings()
         return {name: Reading.of(value, relative, error) for name, (value, error) in row.items()}
 
-    def _measured(self, measures: Mapping[str, Expr]) -> _Readings:
-        return self._solved(with_rewards(self._model, {}, measures), list(measures))
+    def _measured(self, measures: Mapping[str, Expr], *built_in: str) -> _Readings:
+        names = [*built_in, *measures]
+        return self._solved(with_rewards(self._model, {}, measures), names) if names else {}
 
-    def _if_known(self, what: str, measures: Mapping[str, Expr]) -> _Readings:
+    def _if_known(self, what: str, measures: Mapping[str, Expr], *built_in: str) -> _Readings:
         """Return some measures, or else note why they cannot be had."""
         try:
-            return self._measured(measures) if measures else {}
+            return self._measured(measures, *built_in)
         except LimitError as error:
             self.notes.append(f"{what} unknown, as {error}")
             return {}
@@ -223,13 +224,11 @@ class _ImportanceStudy:
             )
         self._by_parts = True
         found |= self._solved(self._model, ("availability", "unavailability"))
-        found |= self._if_known("The MTSF and the gains in it are", {"T": Name("mtsf")})
-        found["mtsf"] = found.pop("T", _UNKNOWN)
+        found |= self._if_known("The MTSF and the gains in it are", {}, "mtsf")
         if "failure_frequency" not in found:
-            failures = _failure_shares(self._plant) | {"f": Name("failure_frequency")}
-            found |= self._if_known("The shares of the failures are", failures)
-            found["failure_frequency"] = found.pop("f", _UNKNOWN)
-        found |= self._if_known("The loads of the crews are", _loads(self._plant))
+            shares = _failure_shares(self._plant)
+            found |= self._if_known("The shares of the failures are", shares, "failure_frequency")
+        found |= self._if_known("The loads of the crews are", _loads(self._plant, by_parts=True))
         if "all downtime" in found:
             self.check |= _adds_up(found["all downtime"], found["unavailability"])
         return defaultdict(lambda: _UNKNOWN, found)
@@ -317,7 +316,7 @@ class _ImportanceStudy:
 
         def probabilities(conditions: list[Expr]) -> list[float]:
             named = {f"cut set {k}": _reward("probability", c) for k, c in enumerate(conditions)}
-            found = self._measured(named) if named else {}
+            found = self._measured(named)
             return [_sure(found[name]) for name in named]
 
         if self._of_subsystems is not None:
@@ -408,12 +407,15 @@ def _failure_shares(plant: Plant) -> dict[str, Expr]:
     return shares | {_FAILURES.format(name): each for name, each in own.items()}
 
 
-def _loads(plant: Plant) -> dict[str, Expr]:
+def _loads(plant: Plant, *, by_parts: bool = False) -> dict[str, Expr]:
     tally, found = Tally(plant), dict[str, Expr]()
     for crew in plant.crews:
         attended = tree.add(map(tally.attended, crew.ranks))
         jobs = tree.add(tally.number(u, s) for u, s in tally.attendances if u in crew.ranks)
-        at_work, waiting = _reward("mean", attended), _reward("mean", jobs - attended)
+        # As one term, the queue is not found by parts as a difference of two means.
+        queue = Call("max", (jobs - attended, ZERO)) if by_parts and crew.size else jobs - attended
+        at_work = _reward("mean", attended)
+        waiting = _reward("mean", queue) if plant.runs_short(crew) else ZERO
         load = at_work / crew.size if crew.size and not crew.is_unlimited else tree.UNDEFINED
         parts = load, at_work, waiting
         found |= zip((f"{key} of {crew.name}" for key in CrewLoad._fields), parts, strict=True)
