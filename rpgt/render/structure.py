@@ -3,9 +3,20 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from rpgt import limits
 from rpgt.expressions.names import canonical
 from rpgt.expressions.printing import grammar
-from rpgt.expressions.tree import Call, Expr, Name, Num, rewrite, substitute
+from rpgt.expressions.tree import (
+    Call,
+    Expr,
+    Name,
+    Num,
+    distinct_nodes,
+    is_large,
+    operands,
+    rewrite,
+    substitute,
+)
 from rpgt.model.plant.description import Plant, Unit
 
 
@@ -21,10 +32,17 @@ Structure = Unit | Group | str
 
 
 def structure_of(condition: Expr, plant: Plant) -> Structure:
-    """Return a condition on a plant's units as nested groups in series, in parallel or k of n."""
+    """Return a condition on a plant's units as nested groups in series, in parallel or k of n.
+
+    If that would repeat too much, each named piece in the condition is left as its name.
+    """
     units = {canonical(unit.name): unit for unit in plant.units}
+    unwritten = plant.pieces if _is_too_long(condition) else {}
+    pieces = {id(piece): name for name, piece in unwritten.items()}
 
     def read(expr: Expr) -> Structure:
+        if id(expr) in pieces and expr is not condition and not isinstance(expr, Name):
+            return pieces[id(expr)]
         match expr:
             case Name(name) if name in units:
                 return units[name]
@@ -39,6 +57,14 @@ def structure_of(condition: Expr, plant: Plant) -> Structure:
         return as_typed(expr, plant)
 
     return read(condition)
+
+
+def _is_too_long(condition: Expr) -> bool:
+    """Whether a condition with its pieces written out has too many blocks, or is too deep."""
+    blocks: dict[int, int] = {}
+    for node in distinct_nodes(condition, parts=operands):
+        blocks[id(node)] = sum(blocks[id(each)] for each in operands(node)) or 1
+    return blocks[id(condition)] > limits.DRAWN_BLOCKS or is_large(condition)
 
 
 def _group(need: int, parts: tuple[Structure, ...]) -> Structure:

@@ -2,13 +2,14 @@
 
 import math
 import random
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pytest
 from support import FEED, close
 
 import rpgt
+from rpgt import limits
 from rpgt.studies.importance.blame import Blame
 
 CONDITIONS = {
@@ -53,6 +54,10 @@ def told_apart(source, perfect=""):
         capacity = (2 + len(good(out, "A") + good(out, "C"))) / (2 + _both(units))
         return 1 if not works(out) else 1 - capacity if "capacity" in system else 0
 
+    def critical(out, name):
+        own = [single for single in singles if single[0] == name]
+        return np.mean([works({*out} - {one}) - works({*out, one}) for one in own])
+
     def moves(out):
         for single in out[:size]:
             yield tuple(s for s in out if s != single), units[single[0]]["repair"], single[0]
@@ -82,6 +87,16 @@ def told_apart(source, perfect=""):
     found["at_work"] = chances @ [min(len(out), size) for out in states]
     found["waiting"] = chances @ [max(len(out) - size, 0) for out in states]
     found["failures"] = {n: sum(chances[i] * r for i, r, by in ends if by == n) for n in units}
+    found["birnbaum"] = {
+        n: sum(p * critical(out, n) for p, out in zip(chances, states, strict=True)) for n in units
+    }
+    found["cut_sets"] = {}
+    for counts in product(*(range(unit["count"] + 1) for unit in units.values())):
+        cut = {(n, k) for n, count in zip(units, counts, strict=True) for k in range(count)}
+        if not works(cut) and all(works(cut - {single}) for single in cut):
+            most = {n: units[n]["count"] - count for n, count in zip(units, counts, strict=True)}
+            is_out = [all(len(good(out, n)) <= most[n] for n in units) for out in states]
+            found["cut_sets"][counts] = chances @ is_out
     found["downtime"] = dict.fromkeys(units, 0)
     for out in {frozenset(out) for out in states if not perfect}:
         chance = sum(p for p, other in zip(chances, states, strict=True) if set(other) == out)
@@ -94,8 +109,26 @@ def told_apart(source, perfect=""):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_random_plants(seed):
+    agrees_with_single_units(random_plant(seed))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_random_plants_by_parts(seed, monkeypatch):
     source = random_plant(seed)
+    source["system"]["while_failed"], source["crews"]["crew"]["size"] = "continue", 5
+    monkeypatch.setattr(limits, "LISTED_STATES", 0)
+    monkeypatch.setattr(Blame, "of", None)
+    agrees_with_single_units(source)
+
+
+def agrees_with_single_units(source):
     found, expected = rpgt.importance(rpgt.Model.from_dict(source)), told_apart(source)
+    assert found.birnbaum == close(expected["birnbaum"], 1e-8)
+    cut_sets = {
+        tuple(cut.units.get(n, 0) for n in "ABC"): cut.probability for cut in found.cut_sets
+    }
+    assert cut_sets == close({cut: p for cut, p in expected["cut_sets"].items() if p}, 1e-8)
+    assert list(cut_sets.values()) == sorted(cut_sets.values(), reverse=True)
     for name, unit in found.units.items():
         perfect = told_apart(source, name)
         assert unit == close(
@@ -124,6 +157,37 @@ def test_a_series_with_general_repair():
     assert found.units["A"] == close((0.8, 0.2, 1 / 1.05 - 1 / 1.25, 1 / 0.4 - 2))
     assert found.units["B"] == close((0.2, 0.8, 1 / 1.2 - 1 / 1.25, 1 / 0.1 - 2))
     assert found.crews["repairman"] == close((0.2, 0.2, 0))
+
+
+def test_subsystems_that_freeze_each_other(monkeypatch):
+    """The odds of failure are 1/4 for the valve, and 1/6 for the cold pair: A = 12/17."""
+    monkeypatch.setattr(limits, "LISTED_STATES", 0)
+    pair = {"count": 2, "running": 1, "fails": 1, "repair": 2}
+    units = {"valve": {"fails": 1, "repair": 4}, "pump": pair}
+    found = study(units, system={"while_failed": "freeze"})
+    assert not found.model.is_listed
+    assert found.units["valve"][:3] == close((3 / 5, 3 / 4, 6 / 7 - 12 / 17))
+    assert found.birnbaum == close({"valve": 15 / 17, "pump": 4 / 17})
+    assert found.cut_sets == (({"valve": 1}, close(3 / 17)), ({"pump": 2}, close(2 / 17)))
+
+
+def test_thirty_pairs_in_series():
+    """Unit k is out for a share k/1000 of the time, and its partner for 1/100."""
+    units = {f"a{k}": {"fails": k, "repair": 1000 - k} for k in range(1, 31)}
+    units |= {f"b{k}": {"fails": 1, "repair": 99} for k in range(1, 31)}
+    works = " and ".join(f"(a{k} or b{k})" for k in range(1, 31)) + " or not (a1 or not a1)"
+    system = {"works": works, "while_failed": "continue"}
+    found = study(units, system=system, crews={"all": {"size": "unlimited"}})
+    others = math.prod(1 - k / 1e5 for k in range(1, 30))
+    assert list(found.units)[:2] in (["a30", "b30"], ["b30", "a30"])
+    assert found.birnbaum["a30"] == close(others / 100)
+    assert found.units["a30"].availability_gain == close(others * 3e-4)
+    assert [cut.probability for cut in found.cut_sets] == close(
+        [k / 1e5 for k in range(30, 20, -1)]
+    )
+    assert found.cut_sets[0].units == {"a30": 1, "b30": 1}
+    assert math.isnan(found.measures["mtsf"])
+    assert any("MTSF" in note for note in found.notes)
 
 
 def test_a_tiny_gain_keeps_its_digits():
@@ -210,6 +274,8 @@ def test_the_command_the_report_and_the_notebook(cli, file, tmp_path):
     gains = {"availability_gain": 6 / 7 - 0.6, "mtsf_gain": 0.75}
     assert data["units"]["pump"] == close({"downtime_share": 0.75, "failure_share": 0.75, **gains})
     assert data["crews"] == {"repairman": close({"load": 0.4, "at_work": 0.4, "waiting": 0})}
+    assert data["birnbaum"] == close({"pump": 0.9, "valve": 0.7})
+    assert data["cut_sets"][0] == {"units": {"pump": 1}, "probability": close(0.3)}
     assert data["check"]["agrees"]
     assert "75%" in cli("importance", path).out
     assert "| pump | 75% | 75% |" in rpgt.importance(rpgt.load(path))._repr_markdown_()

@@ -277,7 +277,7 @@ class _Builder:
         self.cases: dict[int, dict[_Amount, BDDFunction]] = {}
         for g in order:
             self.cases[g] = self._cases(circuit.gates[g])
-            if g in circuit.modules:
+            if g in circuit.modules and self._truth(g) not in (self._never, self._always):
                 variable = len(self._counts)
                 self._modules[variable], self._counts[variable] = self._truth(g), 2
                 self.cases[g] = self._of_variable(variable, (FAILS, HOLDS))

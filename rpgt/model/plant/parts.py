@@ -258,6 +258,8 @@ class Decomposition:
         if name == "unavailability":
             lost = [Term(self.over_atoms(ONE - capacity), working)] if capacity != ONE else []
             return [Term(ONE, _negated(working)), *lost]
+        if name not in ("up_fraction", "reduced_fraction"):
+            raise NoRouteError("it weighs the states of the whole diagram.")
         full = self._full if name == "up_fraction" else _negated(self._full)
         return [Term(ONE, Call("and", (working, full)))]
 

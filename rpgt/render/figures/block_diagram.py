@@ -121,7 +121,9 @@ class BlockDiagram:
         if any(node.initial for node in nodes):
             yield "Bold blocks show the same units in more than one place."
         if any(node.status == "condition" for node in nodes):
-            yield "A grey box holds a condition that blocks cannot show."
+            named = any(leaf in plant.pieces for leaf in self._leaves if isinstance(leaf, str))
+            what = "is too large for blocks" if named else "blocks cannot show"
+            yield f"A grey box holds a condition that {what}."
         elif others := [unit.name for unit in plant.units if unit.name not in self._uses]:
             yield f"The condition for working does not name {plain(in_a_list(others, 'or'))}."
         if plant.down != ZERO:
