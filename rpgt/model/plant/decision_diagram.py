@@ -7,7 +7,7 @@ It is then kept as plain lists, which are walked in any arithmetic with nothing 
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, reduce
@@ -21,7 +21,8 @@ from rpgt.errors import LimitError
 from rpgt.expressions import tree
 from rpgt.expressions.evaluation import Arithmetic
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num
-from rpgt.model.plant.gates import CONNECTIVES, Circuit, Gate, Variables, bottom_up
+from rpgt.model.plant.gates import Circuit, Gate, Variables, bottom_up
+from rpgt.model.plant.tally import HOLDS_IF
 
 if TYPE_CHECKING:
     from oxidd.bdd import BDDFunction
@@ -247,7 +248,7 @@ def _diagrams(
     from oxidd.util import DDMemoryError
 
     circuit = Circuit(expr, variables)
-    rooms = [limits.DECISION_NODES // share for share in (256, 32, 8, 1)]
+    rooms = [limits.DECISION_NODES // share + 1 for share in (2048, 128, 16, 4, 1)]
     for room, largest_first in product(rooms, (second_order, not second_order)):
         order = circuit.by_size(largest_first=largest_first, backwards=second_order)
         try:
@@ -256,7 +257,7 @@ def _diagrams(
             continue
         cases = builder.cases[circuit.root]
         found = {v: builder.diagram(v) for v in (cases if only is None else [only])}
-        _confirm(expr, variables, found)
+        _confirm(expr, circuit, found)
         return found
     raise _too_large()
 
@@ -318,7 +319,7 @@ class _Builder:
             return self._of_variable(gate.variable, [each[gate.expr.name] for each in values])
         if not gate.inputs:
             return {_lowered(gate.expr): self._always}
-        if gate.function in CONNECTIVES:
+        if gate.function in HOLDS_IF:
             holds = self._connected(gate)
             return {1: holds, 0: self._choice(holds, self._never, self._always)}
         inputs = [self.cases[each] for each in gate.inputs]
@@ -413,28 +414,31 @@ def _applied(operation: Expr, values: Sequence[_Amount]) -> _Amount:
     return _lowered((tree.add if isinstance(operation, Add) else tree.mul)(map(_lifted, values)))
 
 
-def _confirm(expr: Expr, variables: Variables, found: dict[_Amount, DecisionDiagram]) -> None:
-    """Compare diagrams with their expression at sampled values, ever further from the first."""
-    draw, nodes = random.Random(0), list(tree.distinct_nodes(expr))
-    operands = [[id(child) for child in tree.children(node)] for node in nodes]
-    for power in range(len(variables).bit_length() + 1):
-        values = [draw.randrange(len(v)) if draw.random() < 0.5**power else 0 for v in variables]
-        names = {n: x for k, v in enumerate(values) for n, x in variables[k][v].items()}
-        known: dict[int, Any] = {}
-        for node, below in zip(nodes, operands, strict=True):
-            given = [known[each] for each in below]
-            if isinstance(node, Call) and node.function in CONNECTIVES:
-                count = sum(map(bool, given))
-                rule = {"and": count == len(given), "or": count > 0, "not": not count}
-                is_vote = node.function == "atleast"
-                known[id(node)] = int(
-                    sum(map(bool, given[1:])) >= given[0] if is_vote else rule[node.function]
-                )
-            elif isinstance(node, Name):
-                known[id(node)] = names.get(node.name, node)
-            else:
-                known[id(node)] = _applied(node, given) if given else _lowered(node)
-        due = known[id(expr)]
+def _value(nodes: Sequence[Expr], names: Mapping[str, int]) -> _Amount:
+    """Return the value of the last of some nodes, each of which comes after its operands."""
+    known: dict[int, Any] = {}
+    for node in nodes:
+        given = [known[id(child)] for child in tree.children(node)]
+        if isinstance(node, Name):
+            known[id(node)] = names.get(node.name, node)
+        elif isinstance(node, Call) and node.function in HOLDS_IF:
+            known[id(node)] = int(HOLDS_IF[node.function](given))
+        else:
+            known[id(node)] = _applied(node, given) if given else _lowered(node)
+    value: _Amount = known[id(nodes[-1])]
+    return value
+
+
+def _confirm(expr: Expr, circuit: Circuit, found: dict[_Amount, DecisionDiagram]) -> None:
+    """Compare diagrams with their expression at samples, with ever fewer values not the first."""
+    draw, nodes, variables = random.Random(0), list(tree.distinct_nodes(expr)), circuit.variables
+    for power in range(len(circuit.used).bit_length() + 1):
+        values = [0] * len(variables)
+        for k in circuit.used:
+            values[k] = draw.randrange(len(variables[k])) if draw.random() < 0.5**power else 0
+        due = _value(
+            nodes, {n: x for k in circuit.used for n, x in variables[k][values[k]].items()}
+        )
         # An amount with parameters may be written in another order, and then cannot be compared.
         agrees = not isinstance(due, int | Num) or all(
             diagram.holds(values) == (value == due) for value, diagram in found.items()

@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeVar
 from rpgt.expressions import tree
 from rpgt.expressions.tree import Call, Expr, Name
 from rpgt.model.grouping import grouped
+from rpgt.model.plant.tally import HOLDS_IF
 
 T = TypeVar("T")
 Variables = Sequence[Sequence[Mapping[str, int]]]
 """For each variable and each of its values, the number that each of its names then stands for."""
-CONNECTIVES = ("and", "or", "not", "atleast")
 
 
 def bottom_up(root: T, below: Callable[[T], Iterable[T]], done: set[T]) -> Iterator[T]:
@@ -52,10 +52,11 @@ class Circuit:
         self.gates: list[Gate] = []
         self.variables = variables
         self.root = self._read(expr)
+        self.used = sorted({gate.variable for gate in self.gates if gate.variable is not None})
         self._merge_nested()
         self._gather_inseparable()
         closed, self._sizes = self._closed()
-        self.modules = {g for g in closed if self.gates[g].function in CONNECTIVES} - {self.root}
+        self.modules = {g for g in closed if self.gates[g].function in HOLDS_IF} - {self.root}
 
     def _read(self, expr: Expr) -> int:
         owners = {name: k for k, values in enumerate(self.variables) for name in values[0]}

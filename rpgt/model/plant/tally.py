@@ -11,7 +11,7 @@ from rpgt.expressions.tree import ONE, ZERO, Call, Expr, Name, Num, Text, rewrit
 from rpgt.model.conditions import Reader, Value, Values, reader
 from rpgt.model.plant.description import Plant
 
-_HOLDS: Mapping[str, Callable[[Sequence[Value]], bool]] = {
+HOLDS_IF: Mapping[str, Callable[[Sequence[Value]], bool]] = {
     "and": all,
     "or": any,
     "not": lambda values: not values[0],
@@ -109,7 +109,9 @@ class Tally:
             known = {key: test(values) for key, test in tests.items()}
             for node in nodes:
                 if isinstance(node, Call) and id(node) not in tests:
-                    known[id(node)] = _HOLDS[node.function]([known[id(a)] for a in node.arguments])
+                    known[id(node)] = HOLDS_IF[node.function](
+                        [known[id(a)] for a in node.arguments]
+                    )
             return known[id(condition)]
 
         return holds
