@@ -106,7 +106,11 @@ def subjects(forms: Forms, names: Sequence[str]) -> list[Subject]:
 
 def _has_equations(forms: Forms, name: str) -> bool:
     nodes = tree.walk(forms.model.definitions.definitions[name])
-    return all(n.kind in _WITH_EQUATIONS for n in nodes if isinstance(n, Quantity))
+    # Where clocks overlap, the parts of a plant may give a measure that its diagram does not.
+    is_by_parts = forms.is_by_parts(name) and forms.working().overlap
+    return all(
+        n.kind in _WITH_EQUATIONS and not is_by_parts for n in nodes if isinstance(n, Quantity)
+    )
 
 
 def without_equations(forms: Forms, names: Sequence[str]) -> str:
@@ -116,7 +120,8 @@ def without_equations(forms: Forms, names: Sequence[str]) -> str:
         return ""
     return (
         f"there are no recursive equations of {listed(lacking)}: they are given for the MTSF, "
-        "for shares of time and for numbers of transitions."
+        "for shares of time and for numbers of transitions"
+        + (", unless clocks overlap." if any(map(forms.is_by_parts, lacking)) else ".")
     )
 
 

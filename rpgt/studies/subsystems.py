@@ -11,6 +11,7 @@ import networkx as nx
 from rpgt.check import Check
 from rpgt.errors import LimitError, ModelWarning
 from rpgt.expressions.evaluation import to_float, to_fraction
+from rpgt.expressions.tree import Kind, Quantity
 from rpgt.formulas.product_form import PlantParts
 from rpgt.model.chain import Chain
 from rpgt.model.grouping import grouped
@@ -68,7 +69,10 @@ class Alone:
 
     def reliability(self, name: str, time: float) -> float | None:
         """Return a subsystem's probability of no failure by a time, if that can be found."""
-        return self._at(self.models[name], "reliability", time)
+        model = self.models[name]
+        parts = model.decomposition
+        is_quick = model.is_listed or (parts and not parts.objection(Quantity(Kind.RELIABILITY)))
+        return self._at(model if is_quick else None, "reliability", time)
 
     def maintainability(self, name: str, time: float) -> float | None:
         """Return the probability that a subsystem works again within a time of its failure."""
