@@ -9,6 +9,8 @@ from support import close
 import rpgt
 from rpgt.render.documents.plant.assumptions import assumptions
 from rpgt.render.text import plain
+from rpgt.web.editing.names import undeclared
+from rpgt.web.editing.text.document import Document
 
 UNIT = {"fails": 1, "repair": 4}
 THREE = dict.fromkeys("ABC", UNIT)
@@ -142,3 +144,8 @@ def test_the_assumptions():
         "Its subsystems are (A, B and C) and D. While one is failed the others stand still" in text
     )
     assert "An unlimited crew (fitters) serves every unit" in text
+
+
+def test_the_page_does_not_take_unlimited_for_a_parameter():
+    text = 'units.A = { fails = "a", repair = 1 }\ncrews.all.size = "unlimited"\n'
+    assert list(undeclared(Document(text))) == ["a"]
