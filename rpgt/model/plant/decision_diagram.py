@@ -8,9 +8,10 @@ It is then kept as plain lists, which are walked in any arithmetic with nothing 
 import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from itertools import permutations, product
 from operator import add, mul
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -21,7 +22,7 @@ from rpgt.errors import LimitError
 from rpgt.expressions import tree
 from rpgt.expressions.evaluation import Arithmetic
 from rpgt.expressions.tree import Add, Call, Expr, Mul, Name, Num
-from rpgt.model.plant.gates import Circuit, Gate, Variables, bottom_up
+from rpgt.model.plant.gates import RANKS, Circuit, Gate, Variables, bottom_up
 from rpgt.model.plant.tally import HOLDS_IF
 
 if TYPE_CHECKING:
@@ -199,7 +200,7 @@ class DecisionDiagram:
                 numbers[pair] = (
                     made.setdefault(node, 2 * size + len(made)) if is_possible else FAILS
                 )
-                if len(numbers) > limits.DECISION_NODES:
+                if len(numbers) > 2 * limits.DECISION_NODES:  # about half are impossible
                     raise _too_large()
         return list(made), numbers
 
@@ -244,21 +245,23 @@ def outcomes(
 def _diagrams(
     expr: Expr, variables: Variables, second_order: bool, only: int | None = None
 ) -> dict[_Amount, DecisionDiagram]:
-    """Try two orders of the variables in ever more room, so that a bad one wastes little time."""
+    """Return the diagram of each value of an expression, or of `only` one, once it is checked."""
+    circuit = Circuit(expr, variables)
+    builder = _built(circuit, second_order)
+    values = builder.cases[circuit.root] if only is None else [only]
+    found = {value: builder.diagram(value) for value in values}
+    _confirm(expr, circuit, found)
+    return found
+
+
+def _built(circuit: Circuit, backwards: bool) -> "_Builder":
+    """Try some orders of the variables in ever more room, so that a bad one wastes little time."""
     from oxidd.util import DDMemoryError
 
-    circuit = Circuit(expr, variables)
-    rooms = [limits.DECISION_NODES // share + 1 for share in (2048, 128, 16, 4, 1)]
-    for room, largest_first in product(rooms, (second_order, not second_order)):
-        order = circuit.by_size(largest_first=largest_first, backwards=second_order)
-        try:
-            builder = _Builder(circuit, order, room)
-        except DDMemoryError:
-            continue
-        cases = builder.cases[circuit.root]
-        found = {v: builder.diagram(v) for v in (cases if only is None else [only])}
-        _confirm(expr, circuit, found)
-        return found
+    order = cache(lambda rank: circuit.in_order(rank, backwards=backwards))
+    for share, rank in product((1024, 64, 8, 1), RANKS):
+        with suppress(DDMemoryError):
+            return _Builder(circuit, order(rank), limits.DECISION_NODES // share + 1)
     raise _too_large()
 
 

@@ -15,6 +15,14 @@ from rpgt.model.plant.tally import HOLDS_IF
 T = TypeVar("T")
 Variables = Sequence[Sequence[Mapping[str, int]]]
 """For each variable and each of its values, the number that each of its names then stands for."""
+Rank = Callable[[int, int], tuple[float, int]]
+RANKS: tuple[Rank, ...] = (
+    lambda new, size: (new / size, size),
+    lambda new, size: (new, 0),
+    lambda new, size: (new / size, -size),
+)
+"""Ways to rank a gate by how many of its variables have no place in the order yet, out of all."""
+_FEW_INPUTS = 50
 
 
 def bottom_up(root: T, below: Callable[[T], Iterable[T]], done: set[T]) -> Iterator[T]:
@@ -55,7 +63,7 @@ class Circuit:
         self.used = sorted({gate.variable for gate in self.gates if gate.variable is not None})
         self._merge_nested()
         self._gather_inseparable()
-        closed, self._sizes = self._closed()
+        closed, self._leaves = self._closed()
         self.modules = {g for g in closed if self.gates[g].function in HOLDS_IF} - {self.root}
 
     def _read(self, expr: Expr) -> int:
@@ -72,18 +80,31 @@ class Circuit:
                 self.gates.append(gate)
         return numbers[id(expr)]
 
-    def in_order(self, rank: Callable[[Sequence[int]], Iterable[int]] = iter) -> list[int]:
-        """Return the gates depth first, each after its inputs, which are taken by `rank`."""
-        return list(bottom_up(self.root, lambda g: rank(self.gates[g].inputs), set()))
+    def in_order(self, rank: Rank, *, backwards: bool) -> list[int]:
+        """Return the gates depth first, which keeps together the variables that belong together.
 
-    def by_size(self, *, largest_first: bool, backwards: bool) -> list[int]:
-        """Return the gates depth first, which keeps together the variables that belong together."""
-        sign, step = -1 if largest_first else 1, -1 if backwards else 1
-        return self.in_order(lambda gs: sorted(gs[::step], key=lambda g: sign * self._sizes[g]))
+        The next input is the one of least `rank`, and of equals the first, or `backwards` the last.
+        """
+        order, met = [], 0
+
+        def key(g: int) -> tuple[float, int]:
+            return rank((self._leaves[g] & ~met).bit_count(), self._leaves[g].bit_count() or 1)
+
+        def inputs(g: int) -> Iterator[int]:
+            rest = list(self.gates[g].inputs[:: -1 if backwards else 1])
+            while 1 < len(rest) <= _FEW_INPUTS:  # each input changes the ranks of the others
+                rest.remove(best := min(rest, key=key))
+                yield best
+            yield from sorted(rest, key=key)
+
+        for g in bottom_up(self.root, inputs, set()):
+            order.append(g)
+            met |= self._leaves[g]
+        return order
 
     def _users(self) -> dict[int, list[int]]:
         users: dict[int, list[int]] = {}
-        for g in self.in_order():
+        for g in bottom_up(self.root, lambda g: self.gates[g].inputs, set()):
             users[g] = []
             for each in dict.fromkeys(self.gates[g].inputs):
                 users[each].append(g)
@@ -113,13 +134,13 @@ class Circuit:
                     self.gates[g] = self.gates[g]._replace(inputs=tuple(dict.fromkeys(inputs)))
 
     def _closed(self) -> tuple[list[int], dict[int, int]]:
-        """Return the gates that are the only way to their variables, and the size of each gate.
+        """Return the gates that are the only way to their variables, and each gate's variables.
 
-        The size is the number of its variables, with a module as one. Sets are held as bits.
+        There a module counts as one variable. Sets are held as the bits of a number.
         """
         users, count = self._users(), len(self.gates)
         names = grouped(users, lambda g: self.gates[g].variable)
-        closed, sizes = [], {}
+        closed = []
         below: dict[int, int] = {}
         touching: dict[int, int] = {}  # the gates that use, or share a variable with, one below
         leaves: dict[int, int] = {}
@@ -136,5 +157,4 @@ class Circuit:
             if leaves[g] and not touching[g] & ~below[g]:
                 closed.append(g)
                 leaves[g] = 1 << g
-            sizes[g] = leaves[g].bit_count()
-        return closed, sizes
+        return closed, leaves
