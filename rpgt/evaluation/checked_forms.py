@@ -90,7 +90,7 @@ class CheckedForms(Forms):
 
     def _overlapping(self, names: Sequence[str]) -> list[Quantity]:
         """Return the quantities that neither the whole diagram nor a plant's parts can give."""
-        if self.solved is not self.model and not self.model.is_listed:
+        if self.only_by_parts:
             return list(filter(self.parts_objection, _of_diagrams(self.model, names)))
         quantities = _of_diagrams(self.model, [n for n in names if not self.is_by_parts(n)])
         return [quantity for quantity in quantities if overlap(self.model, quantity, self.zero)]
@@ -161,7 +161,7 @@ def checked_forms(
     """Return a model's formulas. Clocks are put in stages only if the `measures` need that."""
     make = partial(CheckedForms, base=base, fix=list(fix), max_terms=max_terms, method=method)
     forms = make(model)
-    if forms.solved.running_clocks and (model.is_listed or forms.solved is model):
+    if forms.solved.running_clocks and not forms.only_by_parts:
         wanted = _of_diagrams(
             model, [n for n in measures or model.measures if not forms.is_by_parts(n)]
         )

@@ -83,6 +83,8 @@ class Forms:
         self.solved = together = by_parts.model if by_parts else model
         """The model of the diagrams that are solved, among which may be those of its parts."""
         self.parts = by_parts.parts if by_parts else None
+        self.only_by_parts = bool(by_parts) and not model.is_listed
+        """Whether it is a plant with no list of states, whose formulas are all by parts."""
         self.fixed = _fixed(model, fix)
         rates = (rate for diagram in together.diagrams for rate in diagram.weights)
         self.zero = frozenset(r for r in rates if (self.fixed or _subtracts(r)) and self.is_zero(r))
@@ -242,7 +244,7 @@ class Forms:
         return self._unchecked[names]
 
     def _as_a_whole(self, names: Sequence[str]) -> tuple[Steps, set[str]]:
-        if self.model.is_listed or not self._by_parts:
+        if not self.only_by_parts:
             return self._shortener.shortest(names)
         steps = self._steps(names).for_reading(self.letters["z"])
         known = dict(steps.definitions) | dict(zip(map(Name, names), steps.results, strict=True))

@@ -46,7 +46,7 @@ def derivation_data(
     notes, names = list(filter(None, [forms.no_formula(names)])), forms.derivable(names)
     formulas = {} if "steps" in parts else forms.formulas(names)
     data: Data = dict.fromkeys(("base", "regenerative", "circuits"))
-    if model.is_listed or forms.solved is model:
+    if not forms.only_by_parts:
         data |= {"base": derivation.base, "regenerative": derivation.regenerative}
     try:
         data["circuits"] = {

@@ -127,6 +127,7 @@ class FormulaSheet:
         self.require_formulas, self.kolmogorov_equations = forms.require_formulas, forms.equations
         self.stages, self.method_note = forms.stages, forms.method_note
         self.workable, self.is_by_parts = forms.workable, forms.is_by_parts
+        self.only_by_parts = forms.only_by_parts
         self.clocked = forms.step_forms.model
         """The model whose clocks the formulas speak of. It lists no states of a large plant."""
         self._definitions = forms.model.definitions

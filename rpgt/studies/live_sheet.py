@@ -164,6 +164,7 @@ def _compact(forms: CheckedForms, names: Sequence[str]) -> ShortFormulas:
     found = FormulaSheet(forms).in_brief(names, BREVITY)
     own = {name: expr for name, _, expr in found.compact if expr is not None}
     measures, known = tuple(n for n in own if isinstance(n, Name)), dict(found.parts) | own
+    known |= found.by_parts.in_full if found.by_parts else {}
     return ShortFormulas(measures, dict(Steps.leading_to(list(known), known).definitions))
 
 

@@ -40,7 +40,10 @@ def derivation_blocks(
         listing = sheet.listing(names)
         yield from (Heading("Steps"), *equations([*listing.steps, *listing.results]))
     if "transforms" in parts:
-        timed = [name for name in names if model.definitions.varies(name)]
+        # A plant with no list of states has no transform, but its parts may give R(t).
+        timed = [
+            name for name in names if model.definitions.varies(name) and not sheet.only_by_parts
+        ]
         yield Heading("Transforms")
         yield from formulas.transform_blocks(sheet, sheet.transforms(timed, brevity), brevity)
         yield from _in_full(sheet, [name for name in names if name not in timed], brevity)

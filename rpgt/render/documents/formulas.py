@@ -27,6 +27,7 @@ from rpgt.render.text import (
     in_a_list,
     joined,
     math_of,
+    see,
     symbol,
 )
 from rpgt.studies import formula_sheet
@@ -121,7 +122,8 @@ def _with_parts(
 def _shape_blocks(found: formula_sheet.ByParts, brevity: Brevity) -> Iterator[Block]:
     """Say what the symbols of a plant's parts mean, and give one formula for each shape."""
     meanings = ((math_of(each), f" is {words}") for each, words in found.meanings.items())
-    yield prose("For part $i$, {meanings}.", meanings=in_a_list(meanings))
+    label = f"parts of a plant {id(found)}"
+    yield prose("For part $i${table}, {meanings}.", table=see(label), meanings=in_a_list(meanings))
     cells: dict[str, dict[Expr, Expr]] = {index: {} for index in found.names}
     for shape in found.shapes:
         yield prose("For $i$ = {indices}:", indices=in_ranges(shape.arguments))
@@ -136,7 +138,7 @@ def _shape_blocks(found: formula_sheet.ByParts, brevity: Brevity) -> Iterator[Bl
         for index, own in cells.items()
     ]
     header, caption = [symbol("i"), "part", *map(math_of, heads)], "The parts of the plant"
-    yield Table(header, rows, "rw" + "l" * len(heads), 2, caption * brevity.in_paper)
+    yield Table(header, rows, "rw" + "l" * len(heads), 2, caption * brevity.in_paper, label=label)
 
 
 def in_ranges(indices: Iterable[str]) -> Pieces:

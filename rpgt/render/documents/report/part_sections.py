@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from rpgt.render.blocks import Block, Figure, Heading, Paragraph, Table, prose
+from rpgt.expressions.tree import Mark, Name
+from rpgt.render.blocks import Block, Equation, Figure, Heading, Paragraph, Table, prose
 from rpgt.render.documents import formulas
 from rpgt.render.documents import working as pages
 from rpgt.render.documents.diagram import diagram_blocks
 from rpgt.render.documents.report.formula_sections import up_to_a_limit
+from rpgt.render.named_parts import renamed_equation
 from rpgt.render.numbers import given_number, quoted_number
 from rpgt.render.text import Inline, math_of, pieces, plain
 from rpgt.studies.formula_sheet import Brevity, FormulaSheet
@@ -94,7 +96,9 @@ def _working(sheet: FormulaSheet) -> Iterator[Block]:
 
 
 def _of_part(block: Block, index: str) -> Block:
-    """Return a block whose caption names its part, and which no other section refers to."""
+    """Return a block that names its part: in its caption, or in the symbol of its availability."""
+    if isinstance(block, Equation):
+        return renamed_equation(block, {Name("availability"): Mark("A", (index,))})
     if isinstance(block, Table | Figure) and (caption := plain(block.caption)):
         head, stop, rest = (
             caption.partition(".") if isinstance(block.caption, str) else ("", "", "")
