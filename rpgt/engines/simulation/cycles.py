@@ -11,18 +11,64 @@ from rpgt.aliases import Array, Indices, Mask
 from rpgt.engines.simulation.plant_runs import PlantWalkers
 from rpgt.engines.simulation.plant_tables import PlantTables
 
-CYCLES = 80  # in each run
+CYCLES = 50  # in each run
 _LONGEST = 200  # transitions of a cycle, if the method is to suit a plant
 _HEAVIEST = 8  # the bias stops at this weight, so that the variance is finite
+_TRUE, _ALIKE, _GUIDED = 0.4, 0.15, 0.45  # the shares of the three ways to draw a transition
+_SEARCHES, _MOST_CUTS = 1_000, 300
+
+
+class CutSets:
+    """The likeliest minimal cut sets, from a random search. They only guide the bias.
+
+    Without them a way to fail that needs several certain units would seldom be met. The idea is
+    that of Carrasco's failure distance, IEEE Trans. Reliability 55 (2006). A cut set of identical
+    units takes the first of them.
+    """
+
+    def __init__(self, tables: PlantTables, random: np.random.Generator) -> None:
+        unit, size = tables.unit, len(tables.unit)
+        self._members = 1.0 * (np.arange(len(tables.units))[:, None] == unit)
+        self._unit, self._place = unit, np.arange(size) - np.searchsorted(unit, unit)
+        new, on = tables.new[:, None], np.ones((size, _SEARCHES), bool)
+        rates = np.nan_to_num(tables.values(new, on[:, :1])[-1][tables.amount, 0], posinf=0)
+        wears = tables.works[tables.source]
+        fails = np.maximum(np.bincount(tables.single, rates * wears, size), 1e-100)
+        repair = np.median(rates[~wears & (rates > 0)]) if rates[~wears].any() else 1.0
+        others = self._members.sum(axis=1)[unit] - self._place
+        self._log_odds = np.log(np.minimum(others * fails / repair, 0.5))
+        """By single unit, roughly how likely it is to fail while another is under repair."""
+        self._rates = np.maximum(self._members @ fails, 1e-100)
+        # With all units out, put back each that leaves the system failed: the unlikeliest first.
+        states = np.tile(
+            new + np.array([each.fails_to or 0 for each in tables.units])[unit, None], _SEARCHES
+        )
+        noise = np.geomspace(0.3, 30, _SEARCHES) * random.standard_normal(states.shape)
+        for singles in np.argsort(self._log_odds[:, None] + noise, axis=0):
+            trial = np.where(np.arange(size)[:, None] == singles, new, states)
+            states = np.where(tables.values(trial, on)[0][0], states, trial)
+        cuts = np.unique(~self._still_in(states == new), axis=1).T
+        self._cuts = 1.0 * cuts[np.argsort(-(cuts @ self._log_odds))[:_MOST_CUTS]]
+
+    def _still_in(self, works: Mask) -> Mask:
+        """Return which single units would work, if those that are out were the first of their kind."""
+        return np.asarray((self._members @ ~works)[self._unit] <= self._place[:, None])
+
+    def urgency(self, works: Mask) -> Array:
+        """Return, by unit and run, how likely the cut sets are that it helps to fill, over its rate."""
+        missing = self._still_in(works)
+        logs = self._cuts @ (missing * self._log_odds[:, None])
+        needed = missing * (self._cuts.T @ np.exp(logs - logs.max(axis=0)))
+        return np.asarray(self._members @ needed / self._rates[:, None])
 
 
 class Cycles(PlantWalkers):
-    """Runs of some cycles each. Each stay lasts its mean, which lowers the variance."""
+    """Runs of some cycles each, biased if `cuts` are given. A stay lasts its mean."""
 
     def __init__(
-        self, tables: PlantTables, runs: int, random: np.random.Generator, *, biased: bool = True
+        self, tables: PlantTables, runs: int, random: np.random.Generator, cuts: CutSets | None
     ) -> None:
-        self._biased, self._weight = biased, np.ones(runs)
+        self._cuts, self._biased, self._weight = cuts, cuts is not None, np.ones(runs)
         self._whole = np.ones(runs, bool)
         """Whether the system has not yet failed in the present cycle."""
         self._steps, self._done = np.zeros((2, runs), int)
@@ -56,22 +102,17 @@ class Cycles(PlantWalkers):
         return np.asarray(self._biased & self._whole[runs] & early)
 
     def _choose(self, runs: Indices, rates: Array) -> Indices:
-        """Draw half or more by the true rates, and the rest in three ways that favour failure.
-
-        They are: any transition alike, which is balanced biasing; a failure by its rate; and a
-        further failure in a unit that has had one, which exhausts a large redundancy.
-        """
+        """Draw by the true rates, or any transition alike, or a failure that fills a cut set."""
         tables, columns = self._tables, np.arange(len(runs))
-        units, struck = tables.unit[tables.single], np.zeros((len(tables.units), len(runs)), bool)
-        singles, where = np.nonzero(self._state.take(runs, 1) != tables.new[:, None])
-        struck[tables.unit[singles], where] = True
-        failures = rates * tables.works[tables.source, None]
-        alike = (rates > 0) * (1 / np.bincount(tables.unit)[units, None])
-        total, share = rates.sum(axis=0), self._is_biased(runs) / 3
-        drawn = rates / total
-        for way in (failures * struck[units], failures, alike):
-            way *= share / np.maximum(way.sum(axis=0), 1e-300)
-            drawn += way
+        units = tables.unit[tables.single]
+        total, biased = rates.sum(axis=0), self._is_biased(runs)
+        drawn = rates * (_TRUE / total)
+        if self._cuts is not None:
+            alike = (rates > 0) * (1 / np.bincount(tables.unit)[units, None])
+            urgency = self._cuts.urgency(tables.works[self._state.take(runs, 1)])
+            guided = rates * tables.works[tables.source, None] * urgency[units]
+            for way, share in ((alike, _ALIKE), (guided, _GUIDED)):
+                drawn += way * (share * biased / np.maximum(way.sum(axis=0), 1e-300))
         rules = super()._choose(runs, drawn)
         true = rates[rules, columns] / total
         self._weight[runs] *= true * drawn.sum(axis=0) / drawn[rules, columns]
@@ -94,5 +135,5 @@ def suit(tables: PlantTables, random: np.random.Generator) -> bool:
     """Tell by a trial whether a plant soon returns to its start, and seldom fails on the way."""
     if tables.clocks or not tables.recurrent[tables.new].all():
         return False
-    trial = Cycles(tables, 200, random, biased=False)
+    trial = Cycles(tables, 200, random, None)
     return trial.complete(1) and trial.transitions.mean() < 10 and trial.failing.mean() < 0.1

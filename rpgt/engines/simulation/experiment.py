@@ -105,7 +105,7 @@ class Experiment:
         """Take what can be had from regenerative cycles, if they suit the plant. Say if they do."""
         tables, wanted = self._tables.get(""), self._wanted("", *_BY_CYCLES)
         if wanted and isinstance(tables, PlantTables) and cycles.suit(tables, random):
-            self._by_cycles = wanted
+            self._by_cycles, self._cuts = wanted, cycles.CutSets(tables, random)
         return bool(self._by_cycles)
 
     def set_horizons(self, horizon: float | None, runs: int, random: np.random.Generator) -> None:
@@ -141,7 +141,7 @@ class Experiment:
         """Add each run's totals over its regenerative cycles to the batch."""
         tables = self._tables[""]
         assert isinstance(tables, PlantTables)
-        totals = cycles.Cycles(tables, runs, random)
+        totals = cycles.Cycles(tables, runs, random, self._cuts)
         returned = totals.complete(cycles.CYCLES)
         for quantity in self._by_cycles:
             key, ratio = (quantity, None), (totals.time_to_failure, totals.failing)

@@ -254,7 +254,7 @@ class PlantWalkers(Runs):
         singles = own[order.argmin(axis=0), 0]
         self._on[singles, runs] = True
         if "start" in unit.given:
-            (starts,) = tables.starts[u](self._tallies(runs))
+            (starts,) = tables.starts[u](self._state.take(runs, 1), self._on.take(runs, 1))
             _require(starts, 1, unit.place() / Place.key("start"))
             fails = self._fail_to_start(runs, 1 - starts)
             self._move(tables.failed_start[singles[fails]], runs[fails])
@@ -264,19 +264,10 @@ class PlantWalkers(Runs):
 
     # What follows from the new state
 
-    def _tallies(self, runs: Indices) -> Array:
-        """Count the single units in each state: those that wait, and then the others."""
-        cells = (2 * self._state.take(runs, 1) + self._on.take(runs, 1)) * len(runs) + np.arange(
-            len(runs)
-        )
-        size = 2 * len(self._tables.works)
-        return np.bincount(cells.ravel(), minlength=size * len(runs)).reshape(size, -1) * 1.0
-
     def _review(self, runs: Indices) -> None:
         """Find the system's status, the rates in force and the clocks that run."""
         tables, states, on = self._tables, self._state.take(runs, 1), self._on.take(runs, 1)
-        values = np.split(tables.program(self._tallies(runs)), tables.sections)
-        (running, failed, busy, capacity), subsystems, held, amounts = values
+        (_, running, failed, busy, capacity), subsystems, held, amounts = tables.values(states, on)
         _require(capacity, 1, system_place("capacity"))
         self._failed[runs], self._busy[runs], self._held[runs] = failed, busy, held.T
         works = tables.works[states]

@@ -39,7 +39,10 @@ class Rule(NamedTuple):
 
 
 class Program:
-    """Some expressions of a plant's counts, to be evaluated for many runs at once."""
+    """Some expressions of a plant's counts, to be evaluated for many runs at once.
+
+    A count is a sum of tallies. Each state has two: of the single units that wait, and of the rest.
+    """
 
     def __init__(self, exprs: Sequence[Expr], counts: Mapping[str, slice], point: Point) -> None:
         def operation(node: Expr) -> str | slice | float:
@@ -52,10 +55,14 @@ class Program:
         nodes = list(tree.distinct_nodes(*exprs))
         at = {id(node): k for k, node in enumerate(nodes)}
         self._steps = [(operation(n), [at[id(each)] for each in tree.children(n)]) for n in nodes]
+        self._rows = max(rows.stop for rows in counts.values())
         self._results = [at[id(expr)] for expr in exprs]
 
-    def __call__(self, tallies: Array) -> Array:
-        """Return a row for each expression. A count is the sum of some rows of `tallies`."""
+    def __call__(self, states: Indices, on: Mask) -> Array:
+        """Return a row for each expression, from each single unit's state and whether it is on."""
+        runs = states.shape[1]
+        cells = (2 * states + on) * runs + np.arange(runs)
+        tallies = 1.0 * np.bincount(cells.ravel(), minlength=self._rows * runs).reshape(-1, runs)
         values: list[Array] = []
         with np.errstate(all="ignore"):  # the branch of an `if` that is not taken may be 1/0
             for operation, operands in self._steps:
@@ -67,7 +74,7 @@ class Program:
                     values.append(reduce(np.add, tallies[operation]))
                 else:
                     values.append(np.asarray(operation))
-        results = np.empty((len(self._results), tallies.shape[1]))
+        results = np.empty((len(self._results), runs))
         for row, k in zip(results, self._results, strict=True):
             row[:] = values[k]
         return results
@@ -127,16 +134,14 @@ class PlantTables:
         self._tabulate_crews(plant)
         self._find_what_lasts(rules, first, tally, point)
         self._tabulate_rewards(plant, rewards, tally)
-        # A state has two rows of the tallies. The second counts the units that run or are attended.
         counts = {
             tally.variables[k]: slice(2 * (first[u] + s) + skip, 2 * (first[u] + s) + 2)
             for skip, variables in enumerate((tally.numbers, tally.attendances))
             for (u, s), k in variables.items()
         }
         amounts = [rule.amount for own in rules for rule in own]
-        self.program = Program([*self._conditions, *self._held, *amounts], counts, point)
-        self.sections = np.cumsum([4, len(plant.subsystems), len(rewards)])
-        """Where the program's rows end: the system, its subsystems and the rewards."""
+        self._program = Program([*self._conditions, *self._held, *amounts], counts, point)
+        self._sections = np.cumsum([5, len(plant.subsystems), len(rewards)])
         self.starts = {
             u: Program([tally.amount(units[u].start)], counts, point)
             for u in calling_order(units)
@@ -250,7 +255,7 @@ class PlantTables:
         busy = _choice(Add((ZERO, *map(tally.attended, range(len(plant.units))))))
         capacity = _choice(running, tally.amount(plant.capacity))
         subsystems = [tally.translated(each.works) for each in plant.subsystems]
-        self._conditions = [running, failed, busy, capacity, *subsystems]
+        self._conditions = [works, running, failed, busy, capacity, *subsystems]
         shares = {
             "availability": capacity,
             "unavailability": Add((ONE, Mul((-ONE, capacity)))),
@@ -284,6 +289,13 @@ class PlantTables:
         self.counts_firings = self.counted[self.plain :].any(axis=0)
         weighted = ("availability", "unavailability") if plant.capacity != ONE else ()
         self.indicators = [k in (*shares, "probability") and k not in weighted for k in self.kinds]
+
+    def values(self, states: Indices, on: Mask) -> list[Array]:
+        """Return four tables: of the system, its subsystems, the rewards and the rules' amounts.
+
+        The system's rows are: `works`, it runs, it is failed, a crew is busy, and the capacity.
+        """
+        return np.split(self._program(states, on), self._sections)
 
     def is_constant(self, column: int, among: "Mask | None" = None) -> bool:
         """Whether a reward is the same whatever happens. Without the states, it is not known."""
