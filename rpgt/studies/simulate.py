@@ -68,6 +68,8 @@ def simulate(
 ) -> Simulation:
     """Estimate the measures of any model by Monte Carlo simulation.
 
+    A plant with too many states to list is simulated from its description.
+
     Parameters
     ----------
     model : The model to simulate.

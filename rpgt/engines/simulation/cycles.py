@@ -51,11 +51,11 @@ class CutSets:
         self._cuts = 1.0 * cuts[np.argsort(-(cuts @ self._log_odds))[:_MOST_CUTS]]
 
     def _still_in(self, works: Mask) -> Mask:
-        """Return which single units would work, if those that are out were the first of their kind."""
+        """Return which single units would work, if the first of each kind were those out."""
         return np.asarray((self._members @ ~works)[self._unit] <= self._place[:, None])
 
     def urgency(self, works: Mask) -> Array:
-        """Return, by unit and run, how likely the cut sets are that it helps to fill, over its rate."""
+        """Return, by unit and run, the odds of the cut sets that still need it, over its rate."""
         missing = self._still_in(works)
         logs = self._cuts @ (missing * self._log_odds[:, None])
         needed = missing * (self._cuts.T @ np.exp(logs - logs.max(axis=0)))

@@ -139,6 +139,25 @@ def test_intervals_cover_as_often_as_they_claim(biased, monkeypatch):
     assert all(80 <= count <= 98 for count in covered.values()), covered
 
 
+def test_a_failure_that_needs_four_certain_units_is_not_missed(monkeypatch):
+    """Runs that met only the failures of B would give a narrow interval round 1e-11."""
+    monkeypatch.setattr(cycles, "CYCLES", 10)
+    rates = {"A1": 1e-3, "A2": 2e-3, "A3": 3e-3, "A4": 4e-3, "B": 1e-11, "C": 0.02, "D": 0.02}
+    source = {
+        "units": {name: {"fails": rate, "repair": 1} for name, rate in rates.items()},
+        "crews": {"all": {"size": "unlimited"}},
+        "system": {
+            "works": "(A1 or A2 or A3 or A4) and B",
+            "full": "C and D",
+            "while_failed": "continue",
+        },
+    }
+    exact = 1e-11 + math.prod(k / (1000 + k) for k in (1, 2, 3, 4))
+    found = rpgt.simulate(described(source), measures="unavailability", runs=400, **SURE)
+    _, low, high, reason = found.measures["unavailability"]
+    assert 0.6 * exact < low < exact < high and not reason
+
+
 def test_a_listed_plant_is_biased_where_its_runs_see_no_failure(monkeypatch):
     monkeypatch.setattr(cycles, "CYCLES", 20)
     model = rpgt.Model.from_dict(RARE)
