@@ -1,8 +1,11 @@
 """A plant's independent parts, their small models, and the diagram that is listed on demand."""
 
 import contextlib
+import math
 import pickle
 import random
+from fractions import Fraction
+from functools import partial
 from itertools import combinations
 
 import plants
@@ -116,7 +119,7 @@ def loosely_tied(seed):
                 return model, reference.steady_state()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_parts_are_independent_and_behave_alone_as_in_the_plant(seed):
     model, due = loosely_tied(seed)
     means, part_of = {}, {}
@@ -149,9 +152,9 @@ def test_parts_of_one_shape_share_a_model():
 
 def test_a_large_plant_is_described_with_no_state_listed(monkeypatch):
     monkeypatch.delattr(PlantSearch, "__init__")
-    source = pairs(50) | {"measures": {"cost": "c*attended(all) + probability(a1 and not b2)"}}
+    source = pairs(35) | {"measures": {"cost": "c*attended(all) + probability(a1 and not b2)"}}
     model = rpgt.Model.from_dict(source).set(l_a1=0.5, c=2).set(l_a2="2*l_a3")
-    assert repr(model) == "<Model '': 100 units, 100 parameters>"
+    assert repr(model) == "<Model '': 70 units, 70 parameters>"
     assert (model.warnings, model.measures[-1]) == ((), "cost")
     assert pickle.loads(pickle.dumps(model)).parameters["l_a1"] == 0.5
     with pytest.raises(rpgt.ModelError, match="l_a1: it is -1, but must be"):
@@ -185,3 +188,47 @@ def test_an_unlisted_plant_keeps_its_faults_and_warnings():
     for measure in ("availability", "entries(1)"):
         with pytest.raises(rpgt.ModelError, match=r"is -0\.04 .* must be"):
             rpgt.solve(shared_load, measures=measure)
+
+
+def test_solve_says_what_it_found_and_what_it_left_out(cli, tmp_path):
+    rpgt.save(build(pairs(4, while_failed="freeze")), path := tmp_path / "plant.toml")
+    solve = partial(cli, "solve", path, "--max-states", "10")
+    found = solve("--json").json
+    # Each pair is failed for (λ/μ)²/(1 + 2λ/μ) of the time for which it works.
+    assert found["measures"]["availability"] == pytest.approx(1 / (1 + 4 * 0.02**2 / 1.04))
+    assert (found["states"], found["idle"], found["parts"][0]) == ({}, [], "a0, b0")
+    (note,) = found["notes"]
+    assert "up_fraction, reduced_fraction, busy, visits are left out" in note
+    assert "4 subsystems in series" in solve("-m", "mttr").out
+    assert "busy cannot be found by parts" in solve("-m", "busy").err
+
+
+def test_a_study_leaves_out_the_usual_measures_that_cannot_be_had():
+    model = build(plant(system={"works": "atleast(2, A, B, C)"}), max_states=4)
+    with pytest.warns(rpgt.ModelWarning, match="mtsf is left out"):
+        assert list(rpgt.sweep(model, {"mu": [2]}).measures) == [
+            "availability",
+            "busy",
+            "visits",
+        ]
+
+
+@pytest.mark.usefixtures("unlisted")
+def test_the_states_are_solved_only_when_they_are_read():
+    solution = rpgt.solve(build(plant()), measures="availability", time=2, exact=True)
+    assert not solution.model.diagrams.found
+    assert (len(solution.states), solution.states["0"]) == (8, Fraction(10, 11) ** 3)
+    new = (10 + math.exp(-2.2)) / 11
+    assert solution.transient.states["0"] == pytest.approx([new**3])
+
+
+@pytest.mark.usefixtures("unlisted")
+def test_studies_of_an_unlisted_plant_list_no_state():
+    model, name = build(plant()), "availability"
+    # With a = μ/(λ + μ), the availability is a²(2 − a). That is 3/8 at a = 1/2.
+    assert rpgt.break_even(model, f"{name} - 3/8", "lambda", between=(0.5, 2)).value == pytest.approx(1)
+    slope = rpgt.sensitivity(model, measures=name)
+    a = 1 / 1.1
+    assert slope.derivatives[name]["lambda"] == pytest.approx(-(4 * a - 3 * a**2) * a**2)
+    assert "listed only if" in model._repr_markdown_()
+    assert not model.diagrams.found

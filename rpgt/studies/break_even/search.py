@@ -32,7 +32,7 @@ class RootSearch:
         """Whether to go to the ends of the range even where the curve has levelled off."""
         quantities = equation.model.definitions.quantities([equation.measure])
         is_steady = are_steady(quantities, bool(equation.times))
-        self._slow = bool(equation.model.clocks) and not is_steady
+        self._slow = not equation.model.is_listed or bool(equation.model.clocks and not is_steady)
         self._precision = 1e-12 if equation.is_costly else 1e-15
         self._gaps: dict[float, Reading] = {}
 
