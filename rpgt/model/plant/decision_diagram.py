@@ -14,7 +14,7 @@ from fractions import Fraction
 from functools import cache, cached_property, reduce
 from itertools import permutations, product
 from operator import add, mul
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 from rpgt import limits
 from rpgt.check import Check
@@ -118,6 +118,11 @@ class DecisionDiagram:
         known, holding, failing = dict(enumerate(weights)), [zero, one], [one, zero]
         for module in self.modules:
             for variable, children in map(self.nodes.__getitem__, module.nodes):
+                if arithmetic is FLOATS and len(children) == 2:  # the usual case, made quick
+                    (p, q), (u, v) = cast("Any", known[variable]), children
+                    holding.append(p * holding[u] + q * holding[v])
+                    failing.append(p * failing[u] + q * failing[v])
+                    continue
                 holding.append(_mean(known[variable], children, holding, HOLDS, arithmetic))
                 failing.append(_mean(known[variable], children, failing, FAILS, arithmetic))
             known[module.variable] = failing[module.root], holding[module.root]
