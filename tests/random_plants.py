@@ -53,6 +53,41 @@ def frozen_plant(seed, most=150):
                 return source, reference
 
 
+def plant_in_parts(seed, while_failed, most=60, *, in_series=False, repaired=True):
+    """Random groups of units, tied inside in any way but not to each other, and the reference."""
+    draw = random.Random(seed)
+    while True:
+        source = {key: {} for key in ("units", "crews", "parameters", "clocks")}
+        means, terms = [], []
+        for k, names in enumerate((["A", "B"], ["pump", "fan"], ["C"])[: draw.choice((2, 2, 3))]):
+            group = _Draw(draw, 0.3 * (seed % 2), names[: draw.randint(1, 2)])
+            own, counts = group.plant()
+            for keys in () if repaired else own["units"].values():
+                for key in ("repair", "states", "transitions", "fails_to"):
+                    keys.pop(key, None)
+                keys.setdefault("fails", "0.4")
+            for key in ("units", "parameters", "clocks"):
+                source[key] |= own[key]
+            if served := [name for name, keys in own["units"].items() if _needs_crew(keys)]:
+                crew = {"size": "unlimited"} if group.chance(0.4) else group.crew(served)
+                source["crews"][f"crew{k}"] = crew | {"serves": served}
+            terms.append(f"atleast({draw.randint(1, len(group.names))}, {', '.join(group.names)})")
+            means += counts[-3:-1]
+        whole = _Draw(draw, 0, list(source["units"]))
+        system = {"works": " and ".join(terms) if in_series else whole.condition()}
+        if repaired and not in_series:
+            system = whole.system(source["units"])
+            source["parameters"].setdefault("p", 0.5)
+            means.append("working(A)*(1 + working(pump))")
+        source["system"] = system | {"while_failed": while_failed}
+        source = {key: section for key, section in source.items() if section}
+        with contextlib.suppress(plants.Unsuitable):
+            reference = plants.Reference(source, means, most)
+            works = reference.rules.system_status(reference.nodes[0]) in ("up", "reduced")
+            if len(reference.nodes) >= 8 and works:
+                return source, reference
+
+
 class _Draw:
     def __init__(self, draw, erlang, names=None):
         self.draw, self.erlang = draw, erlang

@@ -1,7 +1,7 @@
 """The choice between a plant's parts and its whole diagram, and the check of one by the other.
 
-A diagram that is listed gives the numbers, unless its clocks overlap. Otherwise the parts give all
-the measures that they can.
+A diagram that is listed gives the numbers, unless it would need the supplementary variable method.
+Otherwise the parts give all the measures that they can.
 """
 
 from collections.abc import Iterable, Sequence
@@ -9,14 +9,15 @@ from contextlib import suppress
 from dataclasses import replace
 
 from rpgt.check import STEADY_STATE, TIME_TOLERANCE, TOLERANCE, TRANSIENT, Check
-from rpgt.engines.decomposition.combination import Inexact
+from rpgt.engines.decomposition.combination import UNFAILED, Inexact
 from rpgt.engines.method import Question
+from rpgt.engines.phase_type.steady_state import InStages
 from rpgt.errors import LimitError, NoRouteError, TooLargeError
 from rpgt.evaluation import one_point, precise
 from rpgt.evaluation.part_values import DECOMPOSITION, ByParts, Found, compared, route_of
 from rpgt.evaluation.result import Evaluation, Reading, Readings, Request, errors_of
 from rpgt.evaluation.shared_inputs import confirm, structure
-from rpgt.evaluation.steady_state import measures_from
+from rpgt.evaluation.steady_state import measures_from, methods_of
 from rpgt.expressions.parser import exact
 from rpgt.expressions.tree import Add, Call, Expr, Kind, Quantity, walk
 from rpgt.model.measures import TIME, TO_FAILURE
@@ -35,8 +36,7 @@ def at_point(point: Point, request: Request, place: str = "") -> Evaluation[str]
     if not model.decomposition or not definitions.quantities(request.names):
         return _whole(point, request, place)
     names = [name for name in request.names if not _objection(point, name, request)]
-    question = Question(point, tuple(definitions.quantities(names)))
-    if not model.is_listed or (question.quantities and question.overlap):
+    if not model.is_listed or not all(_is_exact_as_whole(point, name) for name in names):
         return _parts_first(point, request, place)
     try:
         found = _whole(point, request, place)
@@ -72,9 +72,22 @@ def _objection(point: Point, name: str, request: Request) -> str:
     return ""
 
 
+def _is_exact_as_whole(point: Point, name: str) -> bool:
+    """Tell whether a listed diagram gives a measure without the supplementary variable method."""
+    if not point.model.is_listed:
+        return False
+    question = Question(point, tuple(point.model.definitions.quantities([name])))
+    if not question.overlap:
+        return True
+    stops = all(quantity.kind in TO_FAILURE for quantity in question.quantities)
+    typical = Question(point, (Quantity(Kind.MTSF) if stops else UNFAILED,))
+    return not InStages(methods_of).objection(typical)
+
+
 def _parts_first(point: Point, request: Request, place: str) -> Evaluation[str]:
     """Return by parts the measures that can be had so, and the rest from the whole diagram."""
     reasons = {name: why for name in request.names if (why := _objection(point, name, request))}
+    reasons |= {name: "" for name in request.names if _is_exact_as_whole(point, name)}
     pending = [tuple(name for name in request.names if name not in reasons)]
     found = []
     while pending and (names := pending.pop()):

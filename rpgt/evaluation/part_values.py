@@ -289,7 +289,7 @@ class ByParts(NamedTuple):
         if lasts or not rate:
             return Evaluation(dict.fromkeys(quantities, self.point.scalars.mp.inf))
         powers = np.array([[quantity.kind == Kind.TTF_SQUARE] for quantity in quantities], int)
-        edges = 2.0 ** np.arange(-16, 0) / rate
+        edges = 2.0 ** np.array([-16, -13, -10, -7, -4, -2, -1]) / rate
         tail, doublings = edges * 0, 2 if any(part.clocks for part in parts) else 64
         while not tail[-1] < _NEGLIGIBLE * tail.max():
             if edges[-1] * rate > 1e100:
