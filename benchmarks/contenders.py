@@ -9,10 +9,13 @@ import resource
 import sys
 import tempfile
 import time
+import tomllib
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from large_plants import DATA_CENTRE
 from rules_in_prism import in_prism
 
 import rpgt
@@ -139,6 +142,47 @@ def storm_steady_state(path, size):
         return result.get_value(built.initial_states[0])
 
     return work, lambda found: [found]
+
+
+def rpgt_plant(path, *measures):
+    """From a plant's file to its measures, with all their checks."""
+    import oxidd.bdd  # noqa: F401 - imports are not timed
+
+    import rpgt.studies.solve
+
+    return (
+        lambda: rpgt.solve(rpgt.load(path), measures=measures),
+        lambda found: list(found.measures.values()),
+    )
+
+
+def repyability_plant(path):
+    """From the data centre's file and block diagram to its unavailability and mean up time."""
+    from repyability import PerfectReliability, RepairableRBD
+    from surpyval import Exponential
+
+    def work():
+        units = tomllib.loads(Path(path).read_text())["units"]
+        edges = [edge for line in DATA_CENTRE.split(";") for edge in pairwise(line.split())]
+        blocks = {name: PerfectReliability for _, name in edges if name != "out"}
+        needs = {"chilled": 2}
+        for name, unit in units.items():
+            rates = (
+                Exponential.from_params([float(Fraction(unit[k]))]) for k in ("fails", "repair")
+            )
+            block = dict(zip(("reliability", "repairability"), rates, strict=True))
+            if "count" not in unit:
+                blocks[name] = block
+                continue
+            (before,), needs[name] = (a for a, b in edges if b == name), unit["need"]
+            edges.remove((before, name))
+            for copy in (f"{name} {k}" for k in range(unit["count"])):
+                edges += [(before, copy), (copy, name)]
+                blocks[copy] = block
+        diagram = RepairableRBD(edges, blocks, k=needs)
+        return diagram.mean_unavailability(), diagram.mean_up_time()
+
+    return work, lambda found: list(map(float, found))
 
 
 def _arcs(model):

@@ -1,8 +1,8 @@
-"""Time rpgt beside Storm, sympy and numpy in one run, check that they agree, and print the ratios.
+"""Time rpgt beside its peers in one run, check that they agree, and print the ratios.
 
     python benchmarks/run.py [--limit SECONDS] [PART ...]
 
-Needs Linux and the extras `peers` and `fast`. Exits with 1 if any two answers disagree.
+Needs Linux, `scram`, and the extras `peers` and `fast`. Exits with 1 if any two answers disagree.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import json
 import math
 import os
 import random
+import re
 import statistics
 import subprocess
 import sys
@@ -21,6 +22,8 @@ import threading
 import time
 from pathlib import Path
 from typing import NamedTuple
+
+import large_plants
 
 HERE = Path(__file__).parent
 EXAMPLES, MODELS = HERE.parent / "examples", HERE / "models"
@@ -133,6 +136,36 @@ def large(limit):
         off = "" if peer.timed_out else f"{abs(peer.answers[0] / ours.answers[0] - 1):.0e}"
         storm = versus(ours, peer._replace(answers=()))
         row(name, f"{states:,}", ours, f"{ours.mib:.0f} MiB", storm, off)
+
+
+def by_parts(limit):
+    header("A plant by its parts", "rpgt", "Peak memory", "Beside")
+    centre = MODELS / "data-centre.toml"
+    ours = contend(limit, "rpgt_plant", centre, "unavailability", "mtbf")
+    peer = versus(ours, contend(limit, "repyability_plant", centre))
+    row("The data centre, 37 items", ours, f"{ours.mib:.0f} MiB", f"RePyability: {peer}")
+    with tempfile.TemporaryDirectory() as folder:
+        model, tree = Path(folder, "plant.toml"), Path(folder, "tree.xml")
+        model.write_text(large_plants.tree_as_model())
+        tree.write_text(large_plants.tree_for_scram())
+        ours = contend(limit, "rpgt_plant", model, "unavailability")
+        command = ["scram", "--bdd", "--probability", "true", "-l", "1", tree]
+        scram, report = sorted(whole_process(command) for _ in range(5))[2]
+        theirs = float(re.search(r'<sum-of-products[^>]* probability="([^"]+)"', report)[1])
+        if not math.isclose(ours.answers[0], theirs, rel_tol=1e-5):  # it prints six digits
+            sys.exit(f"The answers disagree: {ours.answers[0]} against {theirs}")
+        row(
+            "A fault tree of 500 units",
+            ours,
+            f"{ours.mib:.0f} MiB",
+            f"SCRAM: {versus(ours, scram)}",
+        )
+        before = None
+        for count in (10, 100, 1_000):
+            model.write_text(large_plants.in_series(count))
+            ours = contend(limit, "rpgt_plant", model, "unavailability")
+            growth = f"{ours.seconds / before.seconds:.2g} times the row above" if before else ""
+            row(f"{count:,} standby pairs in series", before := ours, f"{ours.mib:.0f} MiB", growth)
 
 
 def grids(limit):
@@ -279,7 +312,7 @@ def data(_limit):
 
 
 def main():
-    every = formulas, large, grids, commands, cutoffs, page, growth, data
+    every = formulas, large, by_parts, grids, commands, cutoffs, page, growth, data
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
