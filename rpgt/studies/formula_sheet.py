@@ -4,14 +4,14 @@ All is derived and checked here, and handed to `rpgt.render` as plain records to
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from rpgt.check import Check
 from rpgt.errors import LimitError
-from rpgt.evaluation.checked_forms import CheckedForms
+from rpgt.evaluation.checked_forms import CheckedForms, checked_forms
 from rpgt.expressions.tree import Expr, Name, Num, Quantity, walk
 from rpgt.formulas.closed.form import Closed
 from rpgt.formulas.closed.rational_functions import TooManyTermsError
@@ -21,6 +21,7 @@ from rpgt.formulas.forms import Formula
 from rpgt.formulas.steps import Steps, size
 from rpgt.model.measures import NEED_TIME, TIMELESS, TO_FAILURE
 from rpgt.studies.special_case import assumptions, formula_notes, special_case
+from rpgt.studies.subsystems import shapes_of
 
 if TYPE_CHECKING:
     from rpgt.studies.approximation import Approximation
@@ -149,6 +150,13 @@ class FormulaSheet:
         if more and all(fits(f.closed) for f in self.forms.formulas(names).values()):
             return self._timeless(self._definitions.steady_state())
         return names
+
+    def of_shapes(self) -> Iterator[tuple[str, "FormulaSheet"]]:
+        """Yield a heading and the formulas for each shape of part that a plant has."""
+        for shape in shapes_of(self.forms.parts) if self.forms.parts else ():
+            fix = [name for name in self.forms.fixed if name in shape.model.parameters]
+            forms = checked_forms(shape.model, fix=fix, max_terms=self.max_terms)
+            yield f"Part {shape.indices[0]}: {shape.name}", FormulaSheet(forms)
 
     def in_full(self, names: Sequence[str], brevity: Brevity) -> MeasureFormulas:
         """Return each measure in its compact form, or else its closed form, or else in steps."""

@@ -77,7 +77,7 @@ class Alone:
     def maintainability(self, name: str, time: float) -> float | None:
         """Return the probability that a subsystem works again within a time of its failure."""
         solved = self.steady[name]
-        shares = _failures(solved) if solved and solved.states else {}
+        shares = _failures(solved) if solved and solved.model.is_listed and solved.states else {}
         return self._at(
             _restoration(self.models[name], shares) if shares else None, "unreliability", time
         )

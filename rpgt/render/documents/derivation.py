@@ -85,8 +85,10 @@ def _classical(
 
 
 def _working(sheet: FormulaSheet, names: Sequence[str], brevity: Brevity) -> Iterator[Block]:
-    complete = True
-    for diagram in sheet.model.diagrams:
+    complete = not sheet.only_by_parts
+    for heading, part in sheet.of_shapes() if sheet.only_by_parts else ():
+        yield from (Heading(heading), *_working(part, ["availability"], brevity))
+    for diagram in sheet.model.diagrams if complete else ():
         working, of = WorkedDiagram(sheet, diagram.phase), of_phase(diagram)
         yield from pages.kernel_chapters(working)
         try:
@@ -95,6 +97,6 @@ def _working(sheet: FormulaSheet, names: Sequence[str], brevity: Brevity) -> Ite
         except LimitError as error:
             complete = False
             yield Paragraph(sentence(str(error)))
-    yield Heading("Measures")
+    yield Heading("Measures of the whole plant" if sheet.only_by_parts else "Measures")
     found = sheet.by_rpgt(names, brevity, in_marks=complete)
     yield from formulas.measure_blocks(sheet, found, brevity)
