@@ -41,6 +41,10 @@ def test_the_links(page):
         assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
+def test_the_waterworks_is_shown_as_it_is():
+    assert (EXAMPLES / "waterworks.csv").read_text("utf-8") in TEXTS[ROOT / "docs" / "units.md"]
+
+
 def test_every_option_is_in_the_manual(cli):
     manual = TEXTS[ROOT / "docs" / "commands.md"]
     for command in app.registered_commands:
