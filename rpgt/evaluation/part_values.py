@@ -11,6 +11,7 @@ from itertools import cycle
 from operator import or_
 from typing import TYPE_CHECKING, NamedTuple
 
+from rpgt import limits
 from rpgt.aliases import Array
 from rpgt.check import STEADY_STATE, TOLERANCE, TRANSIENT, Check
 from rpgt.engines.decomposition.combination import (
@@ -21,7 +22,7 @@ from rpgt.engines.decomposition.combination import (
     combination,
     inexact,
 )
-from rpgt.engines.method import chain_of
+from rpgt.engines.method import Question, chain_of
 from rpgt.errors import NoRouteError
 from rpgt.evaluation.result import WIDE, Evaluation, Precision, Request, Value
 from rpgt.evaluation.steady_state import kept
@@ -193,7 +194,10 @@ class ByParts(NamedTuple):
         rewards = map(part.model.definitions.reward, needs)
         jumps = [any(each.clock in found[0].times for each in r.transitions) for r in rewards]
         means = np.where(jumps, np.nan, [to_float(steady.values[quantity]) for quantity in needs])
-        return settled_cycle(curves, own[0] * step, np.array(own[1], float) * float(step), means)
+        # Where the whole diagram has an exact method, this only checks it, so it must be quick.
+        is_check = self.point.model.is_listed and not Question(self.point, (), True).overlap
+        instants, most = np.array(own[1], float) * float(step), 8 if is_check else limits.SETTLING
+        return settled_cycle(curves, own[0] * step, instants, means, most)
 
     def curves(self, route: Route, quantities: Quantities, times: Sequence[float] = ()) -> Found:
         """Return rewards, or the reliability, at these times or else at those of the request."""

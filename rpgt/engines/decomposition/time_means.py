@@ -25,8 +25,6 @@ Curves = Callable[[Array], Array]
 """Gives values by time and then by quantity."""
 
 _SETTLED, _ROUNDING = 1e-10, 1e-13
-_WAITS = (1, 2, 16, 128, 1_024, 8_192, 16_384)
-"""The numbers of periods after which a part is looked at, to see whether it has settled."""
 _TIMES_AT_ONCE = 4_096
 
 
@@ -71,15 +69,17 @@ class Cycle:
         return replace(self, period=period, curve=fitted(mean, np.unique(edges), np.inf, edges[:0]))
 
 
-def settled_cycle(curves: Curves, period: Fraction, instants: Array, means: Array) -> Cycle:
+def settled_cycle(
+    curves: Curves, period: Fraction, instants: Array, means: Array, most: int
+) -> Cycle:
     """Follow a part's curves until they repeat, and have the `means` that its steady state gives.
 
     `instants` are the times within a period at which they may jump. A quantity whose mean is
-    given as NaN gets that as its error.
+    given as NaN gets that as its error. At `most` so many periods are followed.
     """
     length, before = float(period), None
     edges = np.union1d(instants, [0, length])
-    for wait in _WAITS:
+    for wait in (2**k for k in range(most.bit_length())):
 
         def later(times: Array, start: float = wait * length) -> Array:
             return curves(start + times)
