@@ -10,6 +10,7 @@ from functools import lru_cache, partial, reduce
 from itertools import cycle
 from operator import or_
 from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
 
 from rpgt import limits
 from rpgt.aliases import Array
@@ -69,6 +70,12 @@ def _label(quantity: Quantity) -> str:
 def _steady_parts(model: Model) -> dict[object, Found]:
     """Return the store of a plant's solved parts. Most stay the same as a study changes a value."""
     return {}
+
+
+@kept
+def _cycles(model: Model) -> "WeakKeyDictionary[Found, Cycle]":
+    """Return the store of a plant's cycles, by the solved part that each belongs to."""
+    return WeakKeyDictionary()
 
 
 @kept
@@ -142,8 +149,9 @@ class ByParts(NamedTuple):
         plain = self._replace(request=Request((), (), False, False, Precision(rounded=False)))
         checking = plain._replace(request=plain.request._replace(checked=self.request.checked))
         steady = checking._of_parts(plan.parts, plan.needs, ())
-        known = {steady[k]: (plan.parts[k], plan.needs[k], steady[k]) for k in periodic}
-        cycles = {found: checking._cycle(*each) for found, each in known.items()}
+        cycles = _cycles(self.point.model)
+        for k in (k for k in periodic if steady[k] not in cycles):
+            cycles[steady[k]] = self._cycle(plan.parts[k], plan.needs[k], steady[k])
 
         def at(by: ByParts, own: Sequence["Cycle"], times: Array) -> Found:
             parts, curves = list(steady), {each: each.at(times).T for each in set(own)}

@@ -226,7 +226,9 @@ def test_the_states_are_solved_only_when_they_are_read():
 def test_studies_of_an_unlisted_plant_list_no_state():
     model, name = build(plant()), "availability"
     # With a = μ/(λ + μ), the availability is a²(2 − a). That is 3/8 at a = 1/2.
-    assert rpgt.break_even(model, f"{name} - 3/8", "lambda", between=(0.5, 2)).value == pytest.approx(1)
+    assert rpgt.break_even(
+        model, f"{name} - 3/8", "lambda", between=(0.5, 2)
+    ).value == pytest.approx(1)
     slope = rpgt.sensitivity(model, measures=name)
     a = 1 / 1.1
     assert slope.derivatives[name]["lambda"] == pytest.approx(-(4 * a - 3 * a**2) * a**2)

@@ -84,8 +84,8 @@ def settled_cycle(
         def later(times: Array, start: float = wait * length) -> Array:
             return curves(start + times)
 
-        cycle = Cycle(period, fitted(later, edges, 1e-9 * length, edges[:-1]), 0 * means)
-        times = _nodes(cycle.curve.edges, 3)[0]
+        cycle = Cycle(period, fitted(later, edges, 1e-9 * length, instants), 0 * means)
+        times = _nodes(edges := cycle.curve.edges, 3)[0]
         if before:
             errors = abs(cycle.at(times) - before.at(times)).max(axis=0) + abs(cycle.means - means)
             if not (errors > _SETTLED * means + 1e-40).any():
