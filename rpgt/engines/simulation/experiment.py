@@ -123,6 +123,10 @@ class Experiment:
             else:
                 usual = float(np.median(trial.time[trial.transitions == _TRIAL_TRANSITIONS]))
                 self.horizons[phase] = needed if usual < needed < 10 * usual else usual
+            if not horizon and isinstance(
+                tables, PlantTables
+            ):  # each half that counts is 0.4 of it
+                self.horizons[phase] = tables.in_whole_periods(0.4 * self.horizons[phase]) / 0.4
 
     def run(self, runs: int, seed: np.random.SeedSequence) -> Batch:
         """Simulate one batch."""

@@ -96,7 +96,8 @@ class PlantWalkers(Runs):
         return np.asarray((sums < (1 - self._uniform(len(runs))) * sums[-1]).sum(axis=0))
 
     def _due(self, runs: Indices) -> Mask:
-        return self._ticking.take(runs, 1) & (self._left.take(runs, 1) <= self._tables.rounding)
+        ended: Mask = self._left.take(runs, 1) <= self._tables.rounding
+        return ended & self._ticking.take(runs, 1)
 
     def _fire_all(self, runs: Indices, *, backwards: bool = False) -> None:
         """Fire the clocks that have ended, one after another."""
@@ -132,7 +133,7 @@ class PlantWalkers(Runs):
             trial._same_draw = draw
             trial._fire_all(runs, backwards=backwards)
             outcomes.append(trial._outcome(runs))
-        same = np.isclose(*outcomes, rtol=1e-9, atol=0, equal_nan=True).all(axis=0)
+        same = np.isclose(outcomes[0], outcomes[1], rtol=1e-9, atol=0, equal_nan=True).all(axis=0)
         for run in runs[~same][:1]:
             clocks = np.unique(self._tables.clock[self._due(np.array([run]))[:, 0]])
             names = listed(self._tables.clocks[k] for k in clocks)

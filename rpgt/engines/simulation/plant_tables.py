@@ -1,6 +1,8 @@
 """A plant's description as the arrays that simulated runs look up. No state is listed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -84,15 +86,14 @@ def _applied(function: str, values: list[Array]) -> Array:
     """Apply an operation. Counts are whole, so a comparison overlooks the rounding of floats."""
     arrays = Arrays()
     if function in tree.COMPARISONS:
-        return np.asarray(tree.COMPARISONS[function]((values[0] - values[1]).round(9), 0))
+        compare: Callable[..., object] = tree.COMPARISONS[function]
+        return np.asarray(compare((values[0] - values[1]).round(9), 0))
     if function in tree.ROUNDINGS:
         return arrays.call(function, [values[0].round(9)])
     if function == "if":
         return np.where(*values)
     if function in ("and", "or"):
-        return reduce(
-            np.logical_and if function == "and" else np.logical_or, values, function == "and"
-        )
+        return reduce(np.logical_and if function == "and" else np.logical_or, values, values[0])
     if function == "not":
         return np.logical_not(values[0])
     if function == Pow.__name__:
@@ -205,7 +206,7 @@ class PlantTables:
         self.drops &= self.owner[:, None] == self.single
 
     def _unit_of(self, single: int) -> Unit:
-        return self.units[self.unit[single]]
+        return self.units[int(self.unit[single])]
 
     def _tabulate_crews(self, plant: Plant) -> None:
         """Give each single unit its crew, its rank there, and under freeze its subsystem."""
@@ -286,7 +287,7 @@ class PlantTables:
             elif kind == "failures":
                 units = [tally.unit(name) for name in names]
                 self.counted[:, column] = np.isin(self.unit[self.single], units)
-        self.counts_firings = self.counted[self.plain :].any(axis=0)
+        self.counts_firings = np.asarray(self.counted[self.plain :].any(axis=0))
         weighted = ("availability", "unavailability") if plant.capacity != ONE else ()
         self.indicators = [k in (*shares, "probability") and k not in weighted for k in self.kinds]
 
@@ -296,6 +297,23 @@ class PlantTables:
         The system's rows are: `works`, it runs, it is failed, a crew is busy, and the capacity.
         """
         return np.split(self._program(states, on), self._sections)
+
+    def in_whole_periods(self, length: float) -> float:
+        """Lengthen a time to a multiple of the fixed times: of as many as fit, shared ones first.
+
+        A mean over a part of a period of testing would be biased.
+        """
+        fixed = [
+            (self.owner[self.clock == c].min() < 0, each.value)
+            for c, each in enumerate(self.distributions)
+            if isinstance(each, Fixed)
+        ]
+        period = Fraction(0)
+        for _, time in sorted(fixed, reverse=True):
+            own = Fraction(f"{time:.12g}")
+            if (common := own * max((period / own).numerator, 1)) <= length:
+                period = common
+        return float(period * math.ceil(length / period)) if period else length
 
     def is_constant(self, column: int, among: "Mask | None" = None) -> bool:
         """Whether a reward is the same whatever happens. Without the states, it is not known."""

@@ -187,6 +187,31 @@ def test_a_unit_that_is_never_repaired_has_not_reached_the_steady_state():
     assert math.isnan(found.measures["availability"].estimate)
 
 
+def test_the_steady_state_is_a_mean_over_whole_periods_of_testing(monkeypatch):
+    monkeypatch.setattr("rpgt.engines.simulation.experiment._TRIAL_TRANSITIONS", 100)
+    transitions = {"good": {"hidden": 0.1}, "hidden": {"good": "test"}}
+    source = {
+        "clocks": {"test": {"law": "deterministic(7.3)", "shared": True}},
+        "units": {
+            "A": {
+                "count": 2,
+                "need": 2,
+                "states": {"good": "up", "hidden": "out"},
+                "transitions": transitions,
+            }
+        },
+    }
+    point = Point(described(source))
+    quantities = point.model.definitions.quantities(["availability"])
+    experiment = Experiment(point, quantities, [], [], described=True)
+    experiment.set_horizons(None, 400, np.random.default_rng(0))
+    periods = 0.4 * experiment.horizons[""] / 7.3
+    assert periods == pytest.approx(round(periods))
+    batch = experiment.run(400, np.random.SeedSequence(0))
+    found = Estimator(point, [batch], [], 1e-4).estimate("availability", None)
+    assert found.low < (1 - math.exp(-1.46)) / 1.46 < found.high
+
+
 def test_fixed_times_that_end_together():
     tested = {"good": {"hidden": 0.1, "good": "test"}, "hidden": {"good": "test"}}
     unit = {"count": 2, "states": {"good": "up", "hidden": "out"}, "transitions": tested}
