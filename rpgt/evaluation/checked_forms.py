@@ -108,7 +108,7 @@ class CheckedForms(Forms):
             return by_method
         first = self._overlapping(lacking)[0]
         if why := self.parts_objection(first).rstrip("."):
-            why = f"the plant has too many states for one, and {why}"
+            why = f"the plant has too many states; {why}"
         why = why or why_no_formula(self.users_model, first, self.fixed)
         numbers = advice(f", and {command('solve')} or {command('simulate')} gives numbers")
         by_overlap = f"there is no formula for {listed(lacking)}: {why}{numbers * with_numbers}."

@@ -27,7 +27,8 @@ from rpgt.model.diagram import Diagram
 from rpgt.model.grouping import grouped
 from rpgt.model.model import Model
 from rpgt.model.part_models import own_model
-from rpgt.model.plant.decision_diagram import DecisionDiagram, Variables, decision_diagram, outcomes
+from rpgt.model.plant.decision_diagram import DecisionDiagram, decision_diagram, outcomes
+from rpgt.model.plant.gates import Variables
 from rpgt.model.plant.parts import Atom, Decomposition, Part, Route, Term
 from rpgt.model.plant.tally import Tally
 from rpgt.model.rewards import Reward
@@ -39,7 +40,7 @@ States = frozenset[int]
 class Share(NamedTuple):
     """A part's probability of being in some states, or its frequency of going from them `into`."""
 
-    index: str
+    part: str
     states: States
     into: States | None = None
     units: tuple[str, ...] = ()
@@ -56,7 +57,7 @@ class Share(NamedTuple):
 class Classes(NamedTuple):
     """The states of a part, grouped by the `values` that some of its atoms have there."""
 
-    index: str
+    part: str
     values: list[dict[str, int]]
     states: list[States]
 
@@ -173,8 +174,8 @@ class Structure:
 
     def share(self, share: Share) -> Expr:
         """Return the step to a share of one part."""
-        reward = share.reward(self.parts.diagram(share.index))
-        return self.builder.name(self.form.steady_state(share.index, reward))
+        reward = share.reward(self.parts.diagram(share.part))
+        return self.builder.name(self.form.steady_state(share.part, reward))
 
     def ratio(self, above: Share, below: Share) -> Expr:
         """Return the step to one share of a part over another."""
@@ -316,7 +317,7 @@ class ProductForm(StepForm):
             if not found and quantity.kind in STEADY:
                 found = self._obstacle
             elif not found and quantity.kind not in (Kind.RELIABILITY, Kind.UNRELIABILITY):
-                found = "it is an integral over time, which the parts give only as a number."
+                found = "its parts give it only as a numerical integral."
             self._objections[quantity] = found
         return self._objections[quantity]
 

@@ -194,10 +194,11 @@ class Analysis:
         from rpgt.studies.sweep import sweep
 
         mtsf, mttr = values.get(diagram.qualified("mtsf")), values.get(diagram.qualified("mttr"))
-        if mtsf is None:
+        if mtsf is None and (mttr is None or not self._is_independent):
             raise LimitError("the plant has too many states for a transient analysis.")
+        has_reliability, mtsf = mtsf is not None, values["mtbf"] if mtsf is None else mtsf
         life = Point(self.model).machine(diagram.duration).real if diagram.duration else 3 * mtsf
-        spans = {diagram.qualified("reliability"): life}
+        spans = {diagram.qualified("reliability"): life} if has_reliability else {}
         # There is no MTTR where only the time to failure can be solved.
         if mttr is not None and (self.is_listed or self._is_independent):
             spans[diagram.qualified("availability")] = min(life, 10 * mttr) if mttr > 0 else life

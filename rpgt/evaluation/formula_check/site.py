@@ -58,7 +58,8 @@ class PartsSolver:
             values = tuple((name, point(expr)) for name, expr in part.arguments.items())
             at = self._point(part.model, values, point.scalars)
             known.append({need: of_part(at, need) for need in needs})
-        return plan.values(known, weight)[quantity]
+        value: V = plan.values(known, weight)[quantity]
+        return value
 
     def value(self, point: Point, quantity: Quantity) -> Number:
         """Return a steady-state quantity."""

@@ -96,16 +96,16 @@ class _Readable(Structure):
         return self.letters[meaning]
 
     def _symbol(self, need: Need, meaning: str, *choices: str) -> Expr:
-        symbol = Name(f"{self.letter(meaning, *choices)}_{need.above.index}")
+        symbol = Name(f"{self.letter(meaning, *choices)}_{need.above.part}")
         self.needs[symbol] = need
         return symbol
 
     def _words(self, share: Share) -> str:
         """Say what it is for a part to be in the states of a share."""
-        diagram = self.parts.diagram(share.index)
+        diagram = self.parts.diagram(share.part)
         every = frozenset(range(len(diagram.states)))
         usual = every - diagram.failed, diagram.failed, diagram.idle, every - diagram.idle
-        atoms = self.parts.atoms_of(self.parts.parts[share.index])
+        atoms = self.parts.atoms_of(self.parts.parts[share.part])
         is_plain = (
             len(self.parts.classes(Call("and", tuple(atoms)))[0].states) < 3 if atoms else True
         )
@@ -114,7 +114,7 @@ class _Readable(Structure):
         return next(known, f"is in {_labels(diagram, share.states)}")
 
     def share(self, share: Share) -> Expr:
-        diagram, words = self.parts.diagram(share.index), self._words(share)
+        diagram, words = self.parts.diagram(share.part), self._words(share)
         if share.into is not None:
             if not share.reward(diagram).transitions:
                 return ZERO
@@ -129,7 +129,7 @@ class _Readable(Structure):
             return ONE if share.states else ZERO
         letter = _WORDS.get(words, "P")[0]
         if self.over_time:
-            need = Need(share, over_time=self.parts.parts[share.index])
+            need = Need(share, over_time=self.parts.parts[share.part])
             letter = {"A": "R", "U": "F"}.get(letter, letter)
             return self._symbol(need, f"the probability that it {words} at time t", letter)
         return self._symbol(Need(share), f"the probability that it {words}", letter)
@@ -219,7 +219,8 @@ class _Readable(Structure):
         least = tree.children(condition)[0]
         if None in shares or not isinstance(least, Num) or not 0 < least.value <= len(branches):
             return None
-        return int(least.value), *(self.probability(branches[0], each) for each in (True, False))
+        up, down = (self.probability(branches[0], truth) for truth in (True, False))
+        return int(least.value), up, down
 
     def frequency(self, condition: Expr, units: tuple[str, ...] = ()) -> Expr:
         if units:
@@ -356,14 +357,14 @@ class Products:
         symbols = sorted(filter(writer.needs.get, steps.inputs), key=_by_letter)
         needs, shapes, in_full = writer.needs, list[Shape](), dict[Expr, Expr]()
         for alike in grouped(symbols, lambda symbol: needs[symbol].over_time is None).values():
-            by_part = grouped(alike, lambda symbol: needs[symbol].above.index)
+            by_part = grouped(alike, lambda symbol: needs[symbol].above.part)
             general = {
                 i: self._general([needs[x] for x in by_part[i]]) for i in sorted(by_part, key=int)
             }
             keys = {i: (general[i].steps, tuple(map(_by_letter, by_part[i]))) for i in general}
             for (_, heads), indices in grouped(keys, keys.__getitem__).items():
                 shapes.append(self._shape({i: general[i] for i in indices}, heads, writer, in_full))
-        indices = sorted({needs[symbol].above.index for symbol in symbols}, key=int)
+        indices = sorted({needs[symbol].above.part for symbol in symbols}, key=int)
         letters = set(map(_by_letter, symbols))
         meanings: dict[Expr, str] = {
             Name(f"{letter}_i"): words
@@ -433,7 +434,7 @@ class Products:
 
     def _general(self, needs: Sequence[Need]) -> _General:
         """Return a part's steps, by way of its shape if that has the very same diagram."""
-        index, over_time = needs[0].above.index, needs[0].over_time
+        index, over_time = needs[0].above.part, needs[0].over_time
         part = over_time or self._parts.parts[index]
         model = self._parts.model_of(part)
         if not model.is_listed:

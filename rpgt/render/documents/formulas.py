@@ -133,11 +133,12 @@ def _shape_blocks(found: formula_sheet.ByParts, brevity: Brevity) -> Iterator[Bl
     heads = sorted(
         {head for own in cells.values() for head in own}, key=lambda x: alphabetical(grammar(x))
     )
-    rows = [
+    rows: list[list[Inline]] = [
         [index, found.names[index], *(math_of(own[head]) if head in own else "" for head in heads)]
         for index, own in cells.items()
     ]
-    header, caption = [symbol("i"), "part", *map(math_of, heads)], "The parts of the plant"
+    header: list[Inline] = [symbol("i"), "part", *map(math_of, heads)]
+    caption = "The parts of the plant"
     yield Table(header, rows, "rw" + "l" * len(heads), 2, caption * brevity.in_paper, label=label)
 
 

@@ -245,7 +245,7 @@ class FormulaSections:
             yield Paragraph(f"{which} come from state elimination.")
 
     def classical(self) -> Iterator[Block]:
-        if self._chosen or self._model.running_clocks:
+        if self._chosen or self._model.clocks:
             names = self._sheet.derivable(self._names)
             yield from self._each_phase(lambda working: pages.classical_blocks(working, names))
             if self._chosen:  # else the section of the measures has given them

@@ -79,7 +79,7 @@ class PartSections:
         header: list[Inline] = ["Subsystem", "MTBF", "MTTR", "Availability", *times]
         yield Table(header, rows, "wrrrrr", caption="The measures of each subsystem")
         if any("" in row for row in rows):
-            yield Paragraph("A cell is empty where there is no repair, or no exact method applies.")
+            yield Paragraph("An empty cell has no value, or is beyond our exact methods.")
 
 
 def _working(sheet: FormulaSheet) -> Iterator[Block]:
