@@ -8,17 +8,9 @@ from support import close
 import rpgt
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_steady_state(seed):
-    source, reference = solved_plant(seed, most=120)
-    expected = reference.steady_state()
-    found = rpgt.solve(rpgt.Model.from_dict(source), measures=list(expected))
-    assert dict(zip(expected, found.measures.values(), strict=True)) == close(expected, 1e-9, 1e-12)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_the_steady_state_under_freeze(seed):
-    source, reference = frozen_plant(seed, most=60)
+    source, reference = solved_plant(seed, most=120) if seed < 30 else frozen_plant(seed, most=60)
     expected = reference.steady_state()
     found = rpgt.solve(rpgt.Model.from_dict(source), measures=list(expected))
     assert dict(zip(expected, found.measures.values(), strict=True)) == close(expected, 1e-9, 1e-12)
