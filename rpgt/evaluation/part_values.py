@@ -52,6 +52,8 @@ _RULES = ("Clenshaw–Curtis quadrature", "Gauss–Legendre quadrature")
 _MOST_KEPT = 5_000
 _NEGLIGIBLE = 1e-24
 _CURVE_ERROR, _CURVE_ERROR_WITH_CLOCKS = 1e-13, 1e-11
+_FEW_TESTS = 0.2
+"""Failures in a period. With fewer, R(t) has too many kinks before it is negligible."""
 _MTSF = Quantity(Kind.MTSF)
 
 
@@ -300,6 +302,11 @@ class ByParts(NamedTuple):
         lasts = route == Route.NO_REPAIR and plain.steady(route, (UNFAILED,)).values[UNFAILED]
         if lasts or not rate:
             return Evaluation(dict.fromkeys(quantities, self.point.scalars.mp.inf))
+        for part in filter(self.keeps_calendar, parts):
+            clocks = (part.model.scope.clocks[clock] for clock in part.model.running_clocks)
+            fixed = (each.arguments[0] for each in clocks if each.kind == "deterministic")
+            if rate * max(abs(self.point_of(part).machine(time)) for time in fixed) < _FEW_TESTS:
+                raise NoRouteError("its integral would run over too many periods of a calendar.")
         powers = np.array([[quantity.kind == Kind.TTF_SQUARE] for quantity in quantities], int)
         edges = 2.0 ** np.array([-16, -13, -10, -7, -4, -2, -1]) / rate
         tail, doublings = edges * 0, 2 if any(part.clocks for part in parts) else 64
