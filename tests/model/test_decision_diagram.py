@@ -129,3 +129,12 @@ def test_a_wrong_diagram_is_caught(monkeypatch):
     names, variables = units(6)
     with pytest.raises(rpgt.CrossCheckError, match="differs from its condition"):
         decision_diagram(Call("atleast", (number(5), *names)), variables)
+
+
+def test_blocks_need_no_states_and_leave_large_pieces_whole():
+    plain = {f"u{k}": {"fails": 1, "repair": 9} for k in range(40)}
+    pieces = {f"c_{k}": f"(c_{k - 1} or u{k}) and c_{k - 1}" for k in range(1, 40)} | {"c_0": "u0"}
+    system = {"works": "c_39 and u0"}
+    for sections, shown in (({}, "u39"), ({"formulas": pieces, "system": system}, "c_39")):
+        (axes,) = rpgt.draw(rpgt.Model.from_units(plain, **sections), only="blocks").axes
+        assert shown in [text.get_text() for text in axes.texts]

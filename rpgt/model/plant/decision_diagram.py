@@ -6,6 +6,7 @@ It is then kept as plain lists, which are walked in any arithmetic with nothing 
 """
 
 import math
+import os
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -263,6 +264,8 @@ def _built(circuit: Circuit, backwards: bool) -> "_Builder":
     """Try some orders of the variables in ever more room, so that a bad one wastes little time."""
     from oxidd.util import DDMemoryError
 
+    # Its idle thread would reserve 1 GiB, which fails where memory is limited.
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(2**25))
     order = cache(lambda rank: circuit.in_order(rank, backwards=backwards))
     for share, rank in product((1024, 64, 8, 1), RANKS):
         with suppress(DDMemoryError):

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import product
@@ -206,22 +207,22 @@ class _ImportanceStudy:
         whole, lost = self._model.decomposition, Quantity(Kind.REWARD, "", Name("unavailability"))
         if whole is None or whole.objection(lost):
             return self._from_states()
-        from_parts = self._from_subsystems if self._plant.subsystems else self._from_parts
-        reason = ""
-        for method in (from_parts, self._from_states)[:: -1 if self._model.is_listed else 1]:
-            try:
-                found = method()
-            except LimitError as error:
-                reason = str(error) if method == from_parts else reason
-                continue
-            if method != from_parts:
-                return found
-            break
-        else:
-            found = {}
-            self.notes.append(
-                f"The shares of downtime and Birnbaum's measure are unknown, as {reason}"
-            )
+        if self._model.is_listed:
+            with suppress(LimitError):
+                return self._from_states()
+        found: _Readings = {}
+        try:
+            found = self._from_subsystems() if self._plant.subsystems else self._from_parts()
+        except LimitError as error:
+            if not self._model.is_listed:
+                with suppress(LimitError):
+                    return self._from_states()
+            unknown = "The shares of downtime and Birnbaum's measure are unknown"
+            self.notes.append(f"{unknown}, as {error}")
+        return self._completed(found)
+
+    def _completed(self, found: _Readings) -> _Readings:
+        """Return what the parts gave, with those of the other figures that can be had."""
         self._by_parts = True
         found |= self._solved(self._model, ("availability", "unavailability"))
         found |= self._if_known("The MTSF and the gains in it are", {}, "mtsf")
@@ -368,7 +369,8 @@ class _ImportanceStudy:
             yield known[u] or availability, mtsf
 
     def _gains(self, unit: int, found: _Readings, needs: list[str]) -> tuple[Reading, Reading]:
-        name, perfect = self._plant.units[unit].name, defaultdict(lambda: _UNKNOWN)
+        name = self._plant.units[unit].name
+        perfect: _Readings = defaultdict(lambda: _UNKNOWN)
         try:
             perfect |= self._solved(with_perfect_unit(self._model, unit), needs) if needs else {}
         except LimitError as error:
