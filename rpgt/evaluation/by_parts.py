@@ -111,7 +111,7 @@ def _parts_first(point: Point, request: Request, place: str) -> Evaluation[str]:
             rest = request._replace(names=tuple(reasons), states=request.states and not found)
             found.append(_whole(point, rest, place))
         except TooLargeError as error:
-            if not (whole := point.model.decomposition) or len(whole.parts) < 2:
+            if not (plant := point.model.decomposition) or len(plant.parts) < 2:
                 raise
             name, why = next(iter(reasons.items()))
             refusal = TooLargeError(f"{name} cannot be found by parts: {why}\n{error}")

@@ -241,9 +241,12 @@ class ByParts(NamedTuple):
             key = part.model, wanted, *values.values(), scalars.digits, scalars.exact
             if (key := (*key, checked, precision)) not in known:
                 labels = {quantity: _label(quantity) for quantity in wanted}
-                point = Point(labelled(part.model, wanted), values, scalars).checked()
-                request = Request(tuple(labels.values()), times, checked, False, precision)
-                known[key] = _with_all_errors(_renamed(self.solve(point, request), labels), times)
+                with part.in_own_names():
+                    point = Point(labelled(part.model, wanted), values, scalars).checked()
+                    request = Request(tuple(labels.values()), times, checked, False, precision)
+                    known[key] = _with_all_errors(
+                        _renamed(self.solve(point, request), labels), times
+                    )
             found.append(known[key])
         return found
 

@@ -1,10 +1,13 @@
 """The small, ordinary model of each part of a plant. Parts of one shape share one model."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
+from rpgt.errors import LimitError, ModelError
 from rpgt.expressions import tree
 from rpgt.expressions.names import canonical, state_name
 from rpgt.expressions.printing import grammar
@@ -73,6 +76,23 @@ class PartModel:
     def conditions(self) -> tuple[Expr, ...]:
         """The condition for each outcome, in the small model's variables."""
         return self._shape.conditions
+
+    @contextmanager
+    def in_own_names(self) -> Iterator[None]:
+        """Within this block, make a refusal about the small model use the plant's names."""
+        try:
+            yield
+        except (ModelError, LimitError) as error:
+            own = {new: old for old, new in self.units.items()} | dict(self.clocks)
+            own |= {name: grammar(value) for name, value in self.arguments.items()}
+            origin = re.escape(self.model.origin or "\0")
+            renamed = partial(re.sub, rf"{origin}|\b[ugx]_\d+", lambda m: own.get(m[0], m[0]))
+            error.args = tuple(renamed(str(text)) for text in error.args)
+            if isinstance(error, ModelError):
+                error.faults = tuple(each.reworded(renamed(each)) for each in error.faults)
+                for fault in error.faults:
+                    fault.path = tuple(own.get(str(key), key) for key in fault.path)
+            raise
 
 
 def part_model(model: Model, part: Part, atoms: Sequence[Atom] = ()) -> PartModel:

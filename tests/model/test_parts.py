@@ -186,7 +186,7 @@ def test_an_unlisted_plant_keeps_its_faults_and_warnings():
     assert "works counts on it while it still waits" in build(source).warnings[0]
     shared_load = build(plant({"count": 2, "fails": "lambda - 0.06*working(A)"}))
     for measure in ("availability", "entries(1)"):
-        with pytest.raises(rpgt.ModelError, match=r"is -0\.04 .* must be"):
+        with pytest.raises(rpgt.ModelError, match=r"unit A: .* is -0\.04 at lambda = 0\.1"):
             rpgt.solve(shared_load, measures=measure)
 
 

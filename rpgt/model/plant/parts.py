@@ -326,7 +326,8 @@ class Decomposition:
             raise NoRouteError(
                 "subsystems that freeze each other combine only in the steady state."
             )
-        if quantity.of not in map(Name, _OF_STOPS + _OF_CAPACITY * (self.plant.capacity == ONE)):
+        given = _OF_STOPS + (_OF_CAPACITY if self.plant.capacity == ONE else ())
+        if not (isinstance(quantity.of, Name) and quantity.of.name in given):
             raise NoRouteError(
                 "subsystems that freeze each other give only how long and how often it stops."
             )
