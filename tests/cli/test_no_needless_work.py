@@ -149,7 +149,7 @@ def weibull_plant(kinds, need):
     lines = [f'clocks.f_{u} = "weibull(shape=2, scale=100)"' for u in names]
     lines += [f'units.{u} = {{ fails = "f_{u}", repair = 1 }}' for u in names]
     lines += [f'system.works = "atleast({need}, {", ".join(names)})"']
-    return "\n".join([*lines, 'system.while_failed = "continue"', f"crews.c.size = {kinds}"])
+    return "\n".join([*lines, 'system.while_failed = "continue"', f"crews.c.size = {kinds - 1}"])
 
 
 @pytest.fixture
