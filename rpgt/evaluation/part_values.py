@@ -151,6 +151,8 @@ class ByParts(NamedTuple):
         plain = self._replace(request=Request((), (), False, False, Precision(rounded=False)))
         checking = plain._replace(request=plain.request._replace(checked=self.request.checked))
         steady = checking._of_parts(plan.parts, plan.needs, ())
+        if self._counts_at_instants(plan, steady, periodic):
+            raise NoRouteError("several parts keep a calendar, and it counts what their clocks do.")
         cycles = _cycles(self.point.model)
         for k in (k for k in periodic if steady[k] not in cycles):
             cycles[steady[k]] = self._cycle(plan.parts[k], plan.needs[k], steady[k])
@@ -169,8 +171,6 @@ class ByParts(NamedTuple):
 
         whole = [cycles[steady[k]] for k in periodic]
         values, errors = common_mean(whole, stacked)
-        if np.isnan(values + errors).any():
-            raise NoRouteError("several parts keep a calendar, and it counts what their clocks do.")
         # `_cycle` has held each part's curve to its steady state, which is found in another way.
         sampled = at(checking, whole, np.linspace(0.1, 0.9, 3) * float(whole[0].period)).check
         kinds = {k.replace(TRANSIENT, STEADY_STATE): c for k, c in sampled.compared.items()}
@@ -179,8 +179,17 @@ class ByParts(NamedTuple):
         found = Found(next(both), next(both), Check(points=len(kinds) and 1, compared=kinds))
         return replace(found, is_rough=share > TOLERANCE, relative_error=share)
 
+    def _counts_at_instants(
+        self, plan: Combination, steady: Sequence[Found], periodic: Sequence[int]
+    ) -> bool:
+        """Tell whether the plant's quantities rest on a count that is not on a part's curves."""
+        known = [_numbers(each, to_float, False) for each in steady]
+        for k in periodic:
+            known[k] = _on_curves(plan.parts[k], plan.needs[k], steady[k])
+        return any(map(math.isnan, plan.values(known, self.point.machine).values()))
+
     def _cycle(self, part: PartModel, needs: Quantities, steady: Found) -> "Cycle":
-        """Return a part's quantities over its period. A count of what a clock does has no curve."""
+        """Return a part's quantities over its period."""
         import numpy as np  # it is slow to import
 
         from rpgt.engines.decomposition.time_means import settled_cycle
@@ -201,9 +210,7 @@ class ByParts(NamedTuple):
             (each,) = plain._of_parts([part], [needs], times.tolist())
             return np.column_stack([each.values[quantity] for quantity in needs])
 
-        rewards = map(part.model.definitions.reward, needs)
-        jumps = [any(each.clock in found[0].times for each in r.transitions) for r in rewards]
-        means = np.where(jumps, np.nan, [to_float(steady.values[quantity]) for quantity in needs])
+        means = np.array(list(_on_curves(part, needs, steady).values()))
         # Where the whole diagram has an exact method, this only checks it, so it must be quick.
         is_check = self.point.model.is_listed and not Question(self.point, (), True).overlap
         instants, most = np.array(own[1], float) * float(step), 8 if is_check else limits.SETTLING
@@ -386,6 +393,13 @@ class ByParts(NamedTuple):
         share = max(share, float((errors / np.maximum(abs(first.values), 1e-290)).max()))
         rest = Found({}, {}, check, is_rough=share > TOLERANCE, relative_error=share)
         return first.values, errors, rest
+
+
+def _on_curves(part: PartModel, needs: Quantities, steady: Found) -> dict[Quantity, float]:
+    """Return a part's means, with NaN for a count of what a fixed clock does at its instants."""
+    fixed = {name for name, each in part.model.scope.clocks.items() if each.kind == "deterministic"}
+    counted = {q: {t.clock for t in part.model.definitions.reward(q).transitions} for q in needs}
+    return {q: math.nan if counted[q] & fixed else to_float(steady.values[q]) for q in needs}
 
 
 def _renamed(found: Evaluation[Value], keys: Mapping[Quantity, Value]) -> Found:

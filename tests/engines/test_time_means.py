@@ -101,3 +101,22 @@ def test_failures_at_one_instant_are_not_counted_by_parts():
     model = build({**source, "system": {"while_failed": "continue"}})
     found = rpgt.solve(model, measures="failure_frequency")
     assert found.measures["failure_frequency"] == pytest.approx(0.1, rel=1e-10)
+
+
+def test_a_large_tested_plant_leaves_out_only_what_needs_its_states():
+    unit = {
+        "count": 2,
+        "states": {"ok": "up", "du": "out", "dd": "service"},
+        "transitions": {"ok": {"du": 1e-6, "dd": 1e-5}, "du": {"dd": "test"}, "dd": {"ok": 0.1}},
+    }
+    source = {
+        "clocks": {"test": {"law": "deterministic(8760)", "shared": True}},
+        "units": {f"u{k}": unit for k in range(12)},
+        "crews": {"c": {"size": "unlimited"}},
+        "system": {"while_failed": "continue"},
+    }
+    found = rpgt.solve(build(source))
+    assert "mtbf" in found.measures and not {"mtsf", "visits"} & found.measures.keys()
+    hidden, detected = 1e-6 * 8760, 1e-5 / 0.1
+    roughly = 12 * (hidden**2 / 3 + hidden * detected + detected**2)
+    assert found.measures["unavailability"] == pytest.approx(roughly, rel=0.02)

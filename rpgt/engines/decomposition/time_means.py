@@ -75,7 +75,7 @@ def settled_cycle(
     """Follow a part's curves until they repeat, and have the `means` that its steady state gives.
 
     `instants` are the times within a period at which they may jump. A quantity whose mean is
-    given as NaN gets that as its error. At `most` so many periods are followed.
+    given as NaN is not held to one. At `most` so many periods are followed.
     """
     length, before = float(period), None
     edges = np.union1d(instants, [0, length])

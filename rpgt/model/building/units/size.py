@@ -39,7 +39,7 @@ class SizeForecast:
         self._live = lru_cache(10_000)(lambda outs: not rates.is_suspended(self._values(outs)))
         self._looks, self._is_whole = 0, not roughly
         self._size, self._without = (
-            (_log_volume(self._corner()), {}) if roughly else self._sampled()
+            (self._within(self._corner()), {}) if roughly else self._sampled()
         )
 
     def _sampled(self) -> tuple[float, dict[str, float]]:
@@ -54,6 +54,15 @@ class SizeForecast:
             cause: _log_sum([size - variants.get(cause, 0) for size, variants in sizes])
             for cause in sorted({cause for _, variants in met for cause in variants})
         }
+
+    def _within(self, corner: FailedCounts) -> float:
+        """Return a lower bound on the size, where a unit may fail to any of several states."""
+        size, values = 0.0, self._values((0,) * len(corner))
+        for u, (unit, out) in enumerate(zip(self._plant.units, corner, strict=True)):
+            exits = self._rates.exits[u][0](values) if out and not self._plant.suspends else ()
+            ends = {t.target for t, cause in exits if not self._rates.causes[cause].clock}
+            size += _log_choose(out + max(sum(not unit.states[k].works for k in ends), 1), out)
+        return size
 
     def _corner(self) -> FailedCounts:
         """Return how many of each unit can be out together, of those that fail by themselves."""
