@@ -166,6 +166,13 @@ def by_parts(limit):
             ours = contend(limit, "rpgt_plant", model, "unavailability")
             growth = f"{ours.seconds / before.seconds:.2g} times the row above" if before else ""
             row(f"{count:,} standby pairs in series", before := ours, f"{ours.mib:.0f} MiB", growth)
+        model.write_text(large_plants.in_series(50))
+        imports = [sys.executable, "-c", "import sympy, networkx"]
+        both = [*RPGT, "derive", model, "--measure", "availability"], imports
+        rounds = [[whole_process(each)[0] for each in both] for _ in range(7)]
+        ours, peer = (sorted(times)[3] for times in zip(*rounds, strict=True))
+        beside = f"{ours.seconds / peer.seconds:.2g} times the import of sympy and networkx"
+        row("The formula of 50 such pairs, whole process", ours, f"{ours.mib:.0f} MiB", beside)
 
 
 def grids(limit):

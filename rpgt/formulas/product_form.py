@@ -28,6 +28,7 @@ from rpgt.model.grouping import grouped
 from rpgt.model.model import Model
 from rpgt.model.part_models import own_model
 from rpgt.model.plant.decision_diagram import DecisionDiagram, decision_diagram, outcomes
+from rpgt.model.plant.description import Plant
 from rpgt.model.plant.gates import Variables
 from rpgt.model.plant.parts import Atom, Decomposition, Part, Route, Term
 from rpgt.model.plant.tally import Tally
@@ -364,12 +365,21 @@ def product_forms(model: Model) -> ProductForms | None:
     decomposition = model.decomposition if type(model) is Model else None
     if decomposition is None or all(map(decomposition.objection, _USUAL)):
         return None
+    if not model.is_listed and _has_few_states(model, decomposition.plant):
+        return None
     try:
         forms = ProductForms(PlantParts(model, decomposition))
         require_few_states(*(forms.model.diagram(index) for index in forms.parts.steady))
     except LimitError:
         return None
     return forms
+
+
+def _has_few_states(model: Model, plant: Plant) -> bool:
+    """Tell whether a plant is unlisted only for its many units, as a long line in series is."""
+    if plant.while_failed != "suspend" or len(plant.units) <= limits.LISTED_UNITS:
+        return False
+    return model.can_be_listed and len(model.states) <= limits.STEP_STATES
 
 
 _USUAL = Quantity(Kind.LIMIT, of=Name("failed_fraction")), Quantity(Kind.RELIABILITY)

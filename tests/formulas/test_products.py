@@ -130,6 +130,11 @@ def test_reliability_without_repair():
     assert float(found[1].subs(found[0][::-1]).subs(known)) == pytest.approx(bridge, 1e-12)
 
 
+def test_a_long_line_with_few_states_keeps_its_formulas():
+    model = rpgt.Model.from_units({f"u{k}": {"fails": "lambda"} for k in range(61)})
+    assert rpgt.derive(model).formula("mtsf") == 1 / (61 * sympy.Symbol("lambda"))
+
+
 def test_a_wrong_structure_does_not_pass_the_gate(monkeypatch):
     monkeypatch.setattr(products, "_cancelled", lambda expr: expr * expr)
     with pytest.raises(rpgt.CrossCheckError):
