@@ -89,6 +89,14 @@ def whole_process(command):
         return Timing(seconds, usage.ru_maxrss / 1024), output.read()
 
 
+def with_imports(name, *arguments):
+    """A contender's work done once, in a new process."""
+    work = f"contenders.{name}(*sys.argv[2:])[0]()"
+    code = f"import sys; sys.path.insert(0, sys.argv[1]); import contenders; {work}"
+    command = [sys.executable, "-c", code, HERE, *arguments]
+    return sorted(whole_process(command)[0] for _ in range(3))[1]
+
+
 def header(*cells):
     print(f"\n| {' | '.join(cells)} |\n|{'---|' * len(cells)}")
 
@@ -144,6 +152,9 @@ def by_parts(limit):
     ours = contend(limit, "rpgt_plant", centre, "unavailability", "mtbf")
     peer = versus(ours, contend(limit, "repyability_plant", centre))
     row("The data centre, 37 items", ours, f"{ours.mib:.0f} MiB", f"RePyability: {peer}")
+    ours = with_imports("rpgt_plant", centre, "unavailability", "mtbf")
+    peer = versus(ours, with_imports("repyability_plant", centre))
+    row("The same, whole process", ours, f"{ours.mib:.0f} MiB", f"RePyability: {peer}")
     with tempfile.TemporaryDirectory() as folder:
         model, tree = Path(folder, "plant.toml"), Path(folder, "tree.xml")
         model.write_text(large_plants.tree_as_model())

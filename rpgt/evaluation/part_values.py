@@ -109,10 +109,8 @@ class ByParts(NamedTuple):
                 return route, ByParts.time_to_failure
             if quantity.kind == Kind.AVERAGE:
                 return route, ByParts.means_since_start
-            return (
-                route,
-                ByParts.curves if times and quantity.kind != Kind.LIMIT else ByParts.steady,
-            )
+            varies = times and quantity.kind != Kind.LIMIT
+            return route, ByParts.curves if varies else ByParts.steady
 
         fixed, varying = Found({}), Found({})
         for (route, find), own in grouped((q for q in wanted if q != TIME), way).items():
@@ -218,10 +216,8 @@ class ByParts(NamedTuple):
 
     def curves(self, route: Route, quantities: Quantities, times: Sequence[float] = ()) -> Found:
         """Return rewards, or the reliability, at these times or else at those of the request."""
-        plan, times = (
-            _combinations(self.point.model)(route, quantities),
-            times or self.request.times,
-        )
+        plan = _combinations(self.point.model)(route, quantities)
+        times = times or self.request.times
         return self._combined(plan, self._of_parts(plan.parts, plan.needs, times), times)
 
     def point_of(self, part: PartModel) -> Point:
@@ -418,14 +414,10 @@ def _with_all_errors(part: Found, times: Sequence[float]) -> Found:
             errors[quantity] = errors.get(quantity, 0) + check.bound * to_float(abs(value))
         elif (check.time_error or 0) > _CURVE_ERROR and not part.is_rough:
             # A transient value that has so few digits may have been rounded to those that hold.
-            few = [
-                t > 0 and float(f"{x:.10g}") == x
-                for t, x in zip(times, value.astype(float), strict=True)
-            ]
-            if any(few):
-                errors[quantity] = errors.get(quantity, 0 * value) + [
-                    check.time_error * x for x in few
-                ]
+            is_short = [float(f"{x:.10g}") == x for x in value.astype(float)]
+            more = [check.time_error * (x and t > 0) for t, x in zip(times, is_short, strict=True)]
+            if any(more):
+                errors[quantity] = errors.get(quantity, 0 * value) + more
     return replace(part, errors=errors)
 
 

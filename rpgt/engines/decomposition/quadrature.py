@@ -69,7 +69,7 @@ def _at_nodes(curves: Curves, starts: Array, stops: Array, nodes: Array) -> Arra
     """Return the values by curve, panel and node, each times half the width of its panel."""
     halves = (stops - starts)[:, None] / 2
     times = starts[:, None] + halves * (1 + nodes)
-    return curves(times.ravel()).reshape(-1, *times.shape) * halves  # type: ignore[no-any-return]
+    return curves(times.ravel()).reshape(-1, *times.shape) * halves
 
 
 def by_gauss_legendre(curves: Curves, panels: Array, ends: Array) -> Array:

@@ -63,16 +63,16 @@ def test_subsystems_that_freeze_each_other(seed):
     assert_by_parts(source, only(reference.steady_state(), OF_STOPS))
 
 
-@pytest.mark.parametrize(("seed", "while_failed"), [(1, "suspend"), (2, "continue"), (4, "freeze")])
+@pytest.mark.parametrize(("seed", "while_failed"), [(1, "suspend"), (4, "continue"), (8, "freeze")])
 def test_the_time_to_failure_in_series(seed, while_failed):
-    source, reference = plant_in_parts(2 * seed, while_failed, in_series=True)
+    source, reference = plant_in_parts(seed, while_failed, in_series=True)
     assert_by_parts(source, only(reference.steady_state(), ["mtsf"]))
     assert_by_parts(source, only(reference.at(1.5), ["reliability"]), 1.5)
 
 
-@pytest.mark.parametrize(("seed", "while_failed"), [(0, "suspend"), (1, "continue")])
+@pytest.mark.parametrize(("seed", "while_failed"), [(0, "suspend"), (2, "continue")])
 def test_the_time_to_failure_with_no_repair(seed, while_failed):
-    source, reference = plant_in_parts(2 * seed, while_failed, repaired=False)
+    source, reference = plant_in_parts(seed, while_failed, repaired=False)
     assert_by_parts(source, only(reference.steady_state(), ["mtsf"]))
     assert_by_parts(source, only(reference.at(1.5), ["reliability"]), 1.5)
 
