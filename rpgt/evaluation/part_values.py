@@ -228,7 +228,10 @@ class ByParts(NamedTuple):
     def keeps_calendar(self, part: PartModel) -> bool:
         """Tell whether a part's probabilities may repeat for ever."""
         diagram, clocks = part.model.diagram(), part.model.scope.clocks
-        return bool(part.clocks) and keeps_calendar(diagram, clocks, self.point_of(part).zero)
+        frozen = bool(self.point.model.plant and self.point.model.plant.subsystems)
+        return bool(part.clocks) and keeps_calendar(
+            diagram, clocks, self.point_of(part).zero, frozen=frozen
+        )
 
     def _of_parts(
         self, parts: Sequence[PartModel], needs: Sequence[Quantities], times: Sequence[float]

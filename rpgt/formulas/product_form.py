@@ -150,7 +150,8 @@ class PlantParts:
         both = self.side_by_side
         every = self.decomposition.parts if self.independent else self.decomposition.subsystems
         diagrams = (both.diagram(self.index(part)) for part in every)
-        return sum(keeps_calendar(d, both.scope.clocks, zero, fixed) for d in diagrams)
+        frozen = bool(self.decomposition.plant.subsystems)
+        return sum(keeps_calendar(d, both.scope.clocks, zero, fixed, frozen) for d in diagrams)
 
     def obstacle(self, zero: Collection[Expr]) -> str:
         """Say what keeps the parts from giving formulas of the steady state, if anything does."""

@@ -35,11 +35,13 @@ def keeps_calendar(
     clocks: Mapping[str, Distribution],
     zero: Collection[Expr] = (),
     fixed: Collection[str] = ("deterministic",),
+    frozen: bool = False,
 ) -> bool:
     """Tell whether a diagram's probabilities may repeat for ever, and so have no limit.
 
     They have a limit if every state leads to a transition at a random time that no running clock
     of a `fixed` kind outlives, for all that follows is then shifted at random. If in doubt, True.
+    For a subsystem that is `frozen` by others, only the time in which it works counts.
     """
     timed = {clock for clock in diagram.clocks if clocks[clock].kind in fixed}
     if not timed:
@@ -51,7 +53,10 @@ def keeps_calendar(
 
     def forgets(transition: Transition) -> bool:
         running = timed.intersection(chain.clocks[transition.source], chain.kept(transition))
-        return transition.target not in unsure or not (running or transition.clock in timed)
+        is_random = transition.clock not in timed and not (
+            frozen and transition.source in diagram.failed
+        )
+        return transition.target not in unsure or (is_random and not running)
 
     def must_forget(state: int) -> bool:
         causes = {each.clock for each in chain.exits[state] if forgets(each)}

@@ -236,3 +236,23 @@ def test_a_measure_with_no_route_is_refused_with_the_reason():
     )
     with pytest.raises(LimitError, match="mtsf cannot be found by parts: with repair"):
         rpgt.solve(model, measures="mtsf")
+
+
+def test_a_capacity_is_checked_in_every_state_in_which_the_plant_works():
+    units = {"a": {"count": 5, "fails": 1, "repair": 1}, "b": {"fails": 1, "repair": 1}}
+    system = {"while_failed": "continue", "capacity": "c*(working(a) - 3)"}
+    rest = {"crews": {"all": {"size": "unlimited"}}, "parameters": {"c": 0.5}}
+    with pytest.raises(rpgt.ModelError, match=r"the capacity .* must be between 0 and 1"):
+        rpgt.solve(rpgt.Model.from_units(units, system=system, **rest), measures="availability")
+    units["a"]["need"] = 3
+    found = rpgt.solve(rpgt.Model.from_units(units, system=system, **rest), measures="availability")
+    assert found.measures["availability"] == close((5 * 0.5 + 1) / 32 / 2)
+
+
+def test_frozen_subsystems_with_fixed_lives_fail_together_whatever_their_repairs():
+    unit = {"fails": "life", "repair": 1}
+    model = plant({"a": unit, "b": unit}, None, "freeze", clocks={"life": "deterministic(3)"})
+    with pytest.raises(rpgt.RpgtError, match="same moment"):
+        rpgt.solve(model, measures="failure_frequency")
+    with pytest.raises(rpgt.RpgtError):
+        rpgt.derive(model).formula("failure_frequency")

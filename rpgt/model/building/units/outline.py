@@ -1,12 +1,13 @@
 """The outline of a plant's diagram: what can be known of it with no list of its states."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 from rpgt import limits
-from rpgt.errors import Place
+from rpgt.errors import LimitError, Place
 from rpgt.expressions.tree import LOGIC, ONE, ZERO, Call, Expr, Name, names_in, walk
 from rpgt.model.building.rate_terms import without_exponential_clocks
 from rpgt.model.building.units.exploration import PlantSearch
@@ -14,8 +15,9 @@ from rpgt.model.building.units.rates import Cause, PlantRates
 from rpgt.model.building.units.states import PlantLookup
 from rpgt.model.conditions import Values, reader
 from rpgt.model.diagram import STATUSES, Diagram, State, Transition
+from rpgt.model.plant.decision_diagram import outcomes
 from rpgt.model.plant.description import Plant, UnitTransition
-from rpgt.model.plant.parts import COUNTS, amounts_of
+from rpgt.model.plant.parts import COUNTS, Atom, Part, amounts_of
 from rpgt.model.scope import Scope
 
 _NEAREST_WORK = 20_000  # states times units
@@ -41,6 +43,36 @@ class Outline(Diagram):
         names = set(names_in(*self.unfilled)).difference(self.variables, self.scope.clocks)
         return frozenset((*self.rates, *map(Name, names)))
 
+    @cached_property
+    def kinds_of_state(self) -> Sequence[State]:
+        """A state for each capacity that independent parts can give it, so that all are checked."""
+        whole, new = self.decomposition, self.states[0]
+        if (
+            whole
+            and len(whole.parts) > 1
+            and not self.plant.suspends
+            and _counts(self.plant.capacity)
+        ):
+            ((weight, condition, *_),) = whole.terms(Name("availability"))
+            amount = Call("if", (condition, weight, ZERO))
+            atoms = whole.atoms_in(amount).items()
+            with suppress(LimitError):  # the parts then give no availability either
+                found = outcomes(amount, [self._outcomes(whole.parts[k], own) for k, own in atoms])
+                return [new._replace(fuzziness=capacity) for capacity in found]
+        return [new]
+
+    def _outcomes(self, part: Part, atoms: Sequence[Atom]) -> list[dict[str, int]]:
+        """Return the values that a part's atoms take together, in the plant with no other unit."""
+        units = [replace(unit, count=0, running=0) for unit in self.plant.units]
+        for u in part.units:
+            own = self.plant.units[u]
+            units[u] = replace(own, count=1, running=1, need=1) if part.copy else own
+        alone = replace(self.plant, units=tuple(units), works=ONE, full=ONE, down=ZERO)
+        rates = PlantRates(alone, self.scope)
+        readers = [rates.tally.reader(atom.condition) for atom in atoms]
+        found = (tuple(int(read(x)) for read in readers) for x in self._first_values(alone, rates))
+        return [dict(zip((a.name for a in atoms), xs, strict=True)) for xs in dict.fromkeys(found)]
+
     def first_where(self, condition: Expr, statuses: Collection[str] = STATUSES) -> State | None:
         """Return the first such state among those nearest to the new one. It serves warnings."""
         holds = reader(condition, self.variables)
@@ -51,10 +83,14 @@ class Outline(Diagram):
         if len(self.plant.units) ** 2 > _NEAREST_WORK:  # even the first failures are too many
             return list(self.states)
         rates = PlantRates(self.plant, self.scope)
-        search = PlantSearch(PlantLookup(self.plant, self.scope), rates, limits.STATES)
-        search.finds_more_than(_NEAREST_WORK // len(self.plant.units))
-        found = map(rates.values, search.states[: _NEAREST_WORK // len(self.plant.units)])
+        found = self._first_values(self.plant, rates)
         return [State("", rates.status(values), ONE, values=values) for values in found]
+
+    def _first_values(self, plant: Plant, rates: PlantRates) -> Iterator[Values]:
+        """Yield the variables of the states nearest to the new one."""
+        search = PlantSearch(PlantLookup(plant, self.scope), rates, limits.STATES)
+        search.finds_more_than(most := _NEAREST_WORK // len(plant.units))
+        return map(rates.values, search.states[:most])
 
 
 def outline_of(plant: Plant, scope: Scope, rates: PlantRates, new: Values) -> Outline:
