@@ -6,6 +6,7 @@ from itertools import permutations, product
 
 import numpy as np
 import pytest
+from random_plants import plant_in_parts
 from support import FEED, close
 
 import rpgt
@@ -169,6 +170,17 @@ def test_subsystems_that_freeze_each_other(monkeypatch):
     assert found.units["valve"][:3] == close((3 / 5, 3 / 4, 6 / 7 - 12 / 17))
     assert found.birnbaum == close({"valve": 15 / 17, "pump": 4 / 17})
     assert found.cut_sets == (({"valve": 1}, close(3 / 17)), ({"pump": 2}, close(2 / 17)))
+
+
+@pytest.mark.parametrize(("seed", "mode"), [(0, "freeze"), (2, "freeze"), (2, "continue")])
+def test_tied_parts_give_what_the_whole_diagram_does(seed, mode, monkeypatch):
+    source, _ = plant_in_parts(seed, mode, 30, in_series=mode == "freeze")
+    whole = rpgt.importance(rpgt.Model.from_dict(source))
+    monkeypatch.setattr(limits, "LISTED_STATES", 0)
+    found = rpgt.importance(rpgt.Model.from_dict(source))
+    assert found.birnbaum == close(whole.birnbaum, 1e-8)
+    for name, unit in whole.units.items():
+        assert found.units[name][:3] == pytest.approx(unit[:3], rel=1e-8, nan_ok=True)
 
 
 def test_thirty_pairs_in_series():

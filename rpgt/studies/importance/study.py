@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from rpgt import limits
 from rpgt.aliases import Progress
-from rpgt.check import Check
+from rpgt.check import DECOMPOSITION, Check
 from rpgt.display import Displayed
 from rpgt.errors import LimitError, ModelError, command, listed, located
 from rpgt.evaluation import FLOATS, MANY_DIGITS, Precision, Reading, Readings, evaluate
@@ -285,6 +285,8 @@ class _ImportanceStudy:
         """
         assert self._model.decomposition
         found, cut_sets = self._solved(self._model, ("availability", "failure_frequency")), []
+        if not any(DECOMPOSITION in each.routes for each in self.check.compared.values()):
+            raise LimitError("the subsystems' steady states do not combine.")  # the whole answered
         for subsystem in self._model.decomposition.subsystems:
             model = own_model(self._model, subsystem)
             assert model.plant
