@@ -134,7 +134,16 @@ def test_a_wrong_diagram_is_caught(monkeypatch):
 def test_blocks_need_no_states_and_leave_large_pieces_whole():
     plain = {f"u{k}": {"fails": 1, "repair": 9} for k in range(40)}
     pieces = {f"c_{k}": f"(c_{k - 1} or u{k}) and c_{k - 1}" for k in range(1, 40)} | {"c_0": "u0"}
-    system = {"works": "c_39 and u0"}
-    for sections, shown in (({}, "u39"), ({"formulas": pieces, "system": system}, "c_39")):
+    system = {"works": "c_39 and u0", "while_failed": "continue"}
+    in_pieces = {"formulas": pieces, "system": system, "crews": {"all": {"size": "unlimited"}}}
+    for sections, shown in (({}, "u39"), (in_pieces, "c_39")):
         (axes,) = rpgt.draw(rpgt.Model.from_units(plain, **sections), only="blocks").axes
         assert shown in [text.get_text() for text in axes.texts]
+
+
+def test_the_command_draws_blocks_and_lists_no_state(cli, file, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(rpgt, "draw", lambda model, *_, **__: drawn.append(model))
+    path = file("[units]\na = { fails = 1, repair = 2 }\nb = { fails = 1, repair = 2 }")
+    assert cli("draw", path, "--only", "blocks", "-o", tmp_path / "b.svg").status == 0
+    assert not drawn[0].is_listed

@@ -2,6 +2,8 @@
 
 import sys
 import tomllib
+from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument, Option
@@ -63,7 +65,11 @@ def draw(
     only: Annotated[str | None, o.option("--only", "PART", _ONLY)] = None,
 ) -> None:
     """Draw the transition diagram, and a plant's block diagram."""
-    rpgt.draw(source.load(), output, only=only)
+    model = None
+    if only == "blocks":  # a plant past the limit loads with no states. All else is read as usual
+        with suppress(rpgt.ModelError, rpgt.LimitError):
+            model = replace(source, max_states=1).load()
+    rpgt.draw(model or source.load(), output, only=only)
     print(f"Wrote {output}.")
 
 
