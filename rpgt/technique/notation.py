@@ -35,7 +35,10 @@ def _starts_with_a_state(index: str, tags: Collection[str]) -> bool:
 
 def _indices(model: Model, of: Callable[[Diagram], tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
     """Return each phase's indices of states, with the phase's name if two phases share one."""
-    if model.phases and len({t for d in model.diagrams for t in of(d)}) < len(model.states):
+    indices = [index for diagram in model.diagrams for index in of(diagram)]
+    if len(model.diagrams) > 1 and len(set(indices)) < len(
+        indices
+    ):  # a plant's parts are phases too
         return {d.phase: tuple(map(d.qualified, of(d))) for d in model.diagrams}
     return {d.phase: of(d) for d in model.diagrams}
 

@@ -199,3 +199,13 @@ def test_the_report_has_each_shape_and_each_subsystem(tmp_path):
     assert "Part 4 has the same diagram as part 1" in page
     # The first unit has λ = 0.01 and μ = 1, and the typical repair takes 3.
     assert all(f"{x:.4f}"[:-1] in page for x in (np.exp(-0.1), 1 - np.exp(-3), 1 / 1.01))
+
+
+def test_the_integrals_of_a_part_are_not_taken_for_those_of_another_diagram():
+    units = {"a": {"fails": "x", "repair": "g"}, "b": {"fails": "x", "repair": 1}}
+    rest = {"clocks": {"g": "weibull(shape=2, scale=1)"}, "parameters": {"x": 0.5}}
+    derivation = rpgt.derive(rpgt.Model.from_units(units, crews=ENOUGH, system=GOES_ON, **rest))
+    expected = 1 / (1 + np.sqrt(np.pi) / 4) / 1.5
+    assert derivation.lambdify("availability")()["availability"] == pytest.approx(expected)
+    assert derivation.formula("availability").free_symbols  # it has passed its cross-check
+    assert derivation.check.agrees
