@@ -158,8 +158,10 @@ class ByParts(NamedTuple):
         def at(by: ByParts, own: Sequence["Cycle"], times: Array) -> Found:
             parts, curves = list(steady), {each: each.at(times).T for each in set(own)}
             for k, each in zip(periodic, own, strict=True):
-                pairs = (zip(plan.needs[k], x, strict=True) for x in (curves[each], each.errors))
-                parts[k] = Found(*map(dict, pairs), steady[k].check)
+                both = (
+                    dict(zip(plan.needs[k], x, strict=True)) for x in (curves[each], each.errors)
+                )
+                parts[k] = Found(next(both), next(both), steady[k].check)
             return by._combined(plan, parts, times.tolist())
 
         def stacked(own: Sequence["Cycle"], times: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from rpgt import limits
 from rpgt.check import STEADY_STATE, TOLERANCE, Check
-from rpgt.engines.calendar import OnTheCalendar
+from rpgt.engines.calendar.method import OnTheCalendar
 from rpgt.engines.method import Answer, Question, SteadyStateMethod, applying
 from rpgt.engines.phase_type.confirmation import STAGES
 from rpgt.engines.phase_type.expansion import in_stages

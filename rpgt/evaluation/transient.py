@@ -9,9 +9,10 @@ import numpy as np
 from rpgt import limits
 from rpgt.aliases import Array, Indices
 from rpgt.check import TIME_TOLERANCE, TRANSIENT, Check
+from rpgt.engines.calendar.transient import OnTheCalendar
 from rpgt.engines.method import applying
 from rpgt.engines.phase_type.expansion import CarriedMeasures
-from rpgt.engines.phase_type.transient import InStages, OnTheCalendar
+from rpgt.engines.phase_type.transient import InStages
 from rpgt.engines.steady_state.exact import ByState
 from rpgt.engines.supplementary_variables.transient import SupplementaryVariables
 from rpgt.engines.transient.methods import REGENERATIVE, TransientMethod, require_few_periods

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rpgt
-from rpgt.engines import calendar
+from rpgt.engines.calendar import method as calendar
 from rpgt.model.calendars import Calendar
 from rpgt.model.chain import Chain
 from rpgt.model.model import build

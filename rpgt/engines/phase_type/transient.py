@@ -6,7 +6,6 @@ import numpy as np
 
 from rpgt.aliases import Array
 from rpgt.check import TRANSIENT, Check
-from rpgt.engines import calendar
 from rpgt.engines.method import NoMethodError, applying
 from rpgt.engines.phase_type.confirmation import STAGES, confirmation, expanded, not_enough
 from rpgt.engines.phase_type.expansion import NoStagesError, Staged, in_stages
@@ -75,36 +74,3 @@ class InStages(TransientMethod):
         staged = self.restated(question)
         first = next(applying(REGENERATIVE, staged.problem, TRANSIENT))
         return staged.for_user(first.answer(staged.problem))
-
-
-class OnTheCalendar(TransientMethod):
-    """Transient values on the diagram of a calendar, by the regenerative methods or in stages."""
-
-    name = calendar.CALENDAR
-
-    @staticmethod
-    def _point(question: Problem) -> Point | None:
-        return calendar.on_calendar(question.point, question.chain, lambda chain: chain.is_plain)
-
-    def applies_to(self, question: Problem) -> bool:
-        return self._point(question) is not None
-
-    def restated(self, question: Problem) -> Restated:
-        point = self._point(question)
-        assert point is not None
-        model = point.model
-        assert isinstance(model, calendar.CalendarModel)
-        restated = restated_on(model.calendar, point, question)
-        return restated._replace(check=calendar.confirmation(model.calendar))
-
-    def objection(self, question: Problem) -> str:
-        try:
-            next(applying((*REGENERATIVE, InStages()), self.restated(question).problem, TRANSIENT))
-        except NoMethodError as error:
-            return error.reasons[-1]
-        return ""
-
-    def answer(self, question: Problem) -> Curves:
-        problem, _, for_user = self.restated(question)
-        first = next(applying((*REGENERATIVE, InStages()), problem, TRANSIENT))
-        return for_user(first.answer(problem))

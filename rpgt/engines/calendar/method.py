@@ -1,4 +1,4 @@
-"""Fixed clocks that end together or stay in step, solved on the diagram of their calendar."""
+"""The model of a calendar, its check, and its steady state."""
 
 import random
 from collections.abc import Callable, Sequence

@@ -1,0 +1,1 @@
+"""Fixed clocks that end together or stay in step, solved on the diagram of their calendar."""
