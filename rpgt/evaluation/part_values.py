@@ -24,7 +24,7 @@ from rpgt.engines.decomposition.combination import (
     inexact,
 )
 from rpgt.engines.method import Question, chain_of
-from rpgt.errors import NoRouteError
+from rpgt.errors import LimitError, NoRouteError
 from rpgt.evaluation.result import WIDE, Evaluation, Precision, Request, Value
 from rpgt.evaluation.steady_state import kept
 from rpgt.expressions.evaluation import to_float, to_fraction, to_machine
@@ -55,6 +55,9 @@ _CURVE_ERROR, _CURVE_ERROR_WITH_CLOCKS = 1e-13, 1e-11
 _FEW_TESTS = 0.2
 """Failures in a period. With fewer, R(t) has too many kinks before it is negligible."""
 _MTSF = Quantity(Kind.MTSF)
+_CANNOT_FOLLOW = (
+    "a subsystem's reliability cannot be found as far as its integral needs."
+)
 
 
 @kept
@@ -325,7 +328,10 @@ class ByParts(NamedTuple):
             if edges[-1] * rate > 1e100:
                 raise NoRouteError("the reliability falls too slowly for its integral to be found.")
             later = edges[-1] * 2.0 ** np.arange(1, doublings + 1)
-            alive = plain.curves(route, (RELIABILITY,), later.tolist()).values[RELIABILITY]
+            try:
+                alive = plain.curves(route, (RELIABILITY,), later.tolist()).values[RELIABILITY]
+            except LimitError as error:  # its advice is about times that the user never gave
+                raise NoRouteError(_CANNOT_FOLLOW) from error
             tail = np.append(tail, abs(alive) * (later * rate) ** (1 + powers.max()))
             edges = np.append(edges, later)
         edges = edges[: np.flatnonzero(tail >= _NEGLIGIBLE * tail.max())[-1] + 2]
