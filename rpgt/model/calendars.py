@@ -236,7 +236,7 @@ class Calendar(Instants):
         """Yield the transitions out of a new state, and record their paths."""
         state, groups = self._nodes[source]
         held = frozenset(self.chain.clocks[state] + self.chain.ageing.paused[state])
-        ways = [
+        ways: list[tuple[str | None, tuple[Transition, ...], Moment, tuple[_Group, ...]]] = [
             (each.clock, (each,), self._after(Moment(state, (), held), each), groups)
             for each in self.chain.exits[state]
             if each.clock not in self.times
@@ -267,7 +267,7 @@ def calendar_of(point: Point, chain: Chain) -> tuple[Calendar, Expr] | None:
     steps = in_whole_steps(values, 4e-15 if are_floats else 1e-45)
     times = tuple(zip(exprs, steps, strict=True))
     calendar = _calendar(diagram, point.zero, bool(chain.final), chain.starts, times)
-    return calendar and (calendar, next(iter(exprs.values())) / number(steps[0]))
+    return (calendar, next(iter(exprs.values())) / number(steps[0])) if calendar else None
 
 
 def in_whole_steps(times: Sequence[Fraction], rounding: float = 4e-15) -> list[int]:

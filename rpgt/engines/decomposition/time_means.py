@@ -107,7 +107,7 @@ def common_mean(
     def means(count: int) -> Array:
         times, weights = _nodes(edges, count)
         blocks = (slice(k, k + _TIMES_AT_ONCE) for k in range(0, len(times), _TIMES_AT_ONCE))
-        return np.sum([combined(short, times[k]) @ weights[k] for k in blocks], axis=0) / length
+        return np.asarray(sum(combined(short, times[k]) @ weights[k] for k in blocks) / length)
 
     rough = means(ORDER // 2)[0]
     for count in (ORDER, 2 * ORDER, 8 * ORDER):

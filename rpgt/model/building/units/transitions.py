@@ -276,6 +276,7 @@ class TransitionFinder:
 
         def choices(single: SingleUnit, role: int, number: int) -> list[tuple[_Choice, ...]]:
             exits = rates.shared_exits(single.unit, single.state)(values)
+            own: list[_Choice]
             own = [(single, role, t, k) for t, k in exits if rates.causes[k].clock == clock]
             return list(combinations_with_replacement(own or [(single, role, None, -1)], number))
 
