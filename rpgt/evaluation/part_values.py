@@ -55,9 +55,7 @@ _CURVE_ERROR, _CURVE_ERROR_WITH_CLOCKS = 1e-13, 1e-11
 _FEW_TESTS = 0.2
 """Failures in a period. With fewer, R(t) has too many kinks before it is negligible."""
 _MTSF = Quantity(Kind.MTSF)
-_CANNOT_FOLLOW = (
-    "a subsystem's reliability cannot be found as far as its integral needs."
-)
+_CANNOT_FOLLOW = "a subsystem's reliability cannot be found as far as its integral needs."
 
 
 @kept

@@ -13,7 +13,7 @@ from rpgt.check import TIME_TOLERANCE, TRANSIENT, Check
 from rpgt.engines.method import Answer
 from rpgt.engines.steady_state.balance_equations import LinearSolve
 from rpgt.engines.transient import many_points
-from rpgt.errors import listed
+from rpgt.errors import LimitError, listed
 from rpgt.evaluation import by_parts, one_point, precise
 from rpgt.evaluation.formula_check.site import PartsSolver
 from rpgt.evaluation.formula_methods import StateElimination
@@ -116,6 +116,10 @@ def _by_steps(table: Table) -> Evaluation[str] | None:
         found = function({n: c for n, c in columns.items() if n in model.parameters})
     except TieError:  # row by row it is solved, if the order makes no difference
         return None
+    except LimitError:
+        if function.parts:  # where a rate is 0, the parts may give numbers but no formula
+            return None
+        raise
     check = Check()
     found = {n: v if v.ndim else np.full(table.size, v) for n, v in found.items()}
     for row in sorted(table.checked):

@@ -326,17 +326,21 @@ class ProductForm(StepForm):
     def is_by_parts(self, quantity: Quantity) -> bool:
         return quantity.kind in STEADY and not self.objection(quantity)
 
+    def _goes_by_parts(self, quantity: Quantity) -> bool:
+        """Tell whether the parts give a quantity, and refuse it if no whole diagram does either."""
+        if not (found := self.is_by_parts(quantity)) and not self.parts.model.is_listed:
+            why = self.objection(quantity) or "it depends on time."
+            raise LimitError(f"the plant has too many states for a formula, and {why}")
+        return found
+
     def integrals(self, quantities: Iterable[Quantity]) -> dict[Mark, Integral]:
         by_parts = [Quantity(Kind.REWARD, index) for index in self.parts.steady]
-        each = (by_parts if self.is_by_parts(q) else [q] for q in quantities)
+        each = (by_parts if self._goes_by_parts(q) else [q] for q in quantities)
         return super().integrals([quantity for some in each for quantity in some])
 
     def quantity(self, quantity: Quantity) -> Expr:
-        if quantity not in self._known and self.is_by_parts(quantity):
+        if quantity not in self._known and self._goes_by_parts(quantity):
             self._known[quantity] = self._structure.quantity(quantity)
-        elif quantity not in self._known and not self.parts.model.is_listed:
-            why = self.objection(quantity) or "it depends on time."
-            raise LimitError(f"the plant has too many states for a formula, and {why}")
         return super().quantity(quantity)
 
     def _of(self, phase: str) -> Eliminations:

@@ -209,3 +209,17 @@ def test_the_integrals_of_a_part_are_not_taken_for_those_of_another_diagram():
     assert derivation.lambdify("availability")()["availability"] == pytest.approx(expected)
     assert derivation.formula("availability").free_symbols  # it has passed its cross-check
     assert derivation.check.agrees
+
+
+def test_a_sweep_goes_on_where_a_zero_rate_makes_the_parts_keep_a_calendar():
+    states = {"good": "up", "overhaul": "out", "failed": "out"}
+    ways = {"good": {"overhaul": "age", "failed": "x"}, "overhaul": {"good": "job"}}
+    units = {"a": {"count": 2, "states": states, "transitions": ways | {"failed": {"good": 1}}}}
+    units |= {f"spare{k}": {"fails": k} for k in range(1, 21)}  # too many for a list of states
+    system = GOES_ON | {"works": "a"}
+    clocks = {"age": "deterministic(3)", "job": "deterministic(1)"}
+    model = rpgt.Model.from_units(units, system=system, clocks=clocks, parameters={"x": 1})
+    found = rpgt.sweep(model, {"x": [0, 1]}, measures="availability")["availability"]
+    assert found == pytest.approx([3 / 4, 1 - 1 / (2 - np.exp(-3)) ** 2])
+    with pytest.raises(rpgt.LimitError, match="keep a calendar"):
+        rpgt.derive(model).lambdify("availability")(x=0)
