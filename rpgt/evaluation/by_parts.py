@@ -122,7 +122,8 @@ def _parts_first(point: Point, request: Request, place: str) -> Evaluation[str]:
 
 def _joined(pieces: Sequence[Evaluation[str]], order: Sequence[str] = ()) -> Evaluation[str]:
     """Return the evaluations of several measures at one point as one, perhaps in another order."""
-    found, flags = Evaluation[str]({}), {}
+    found = Evaluation[str]({})
+    flags: dict[str, Sequence[bool]] = {}
     for piece in pieces:
         found = replace(found | piece, quantities={**found.quantities, **piece.quantities})
         count = len(piece.near_underflow) // max(len(piece.values), 1)
@@ -174,10 +175,9 @@ def _with_noise(point: Point, request: Request, fixed: Found, varying: Found) ->
         quantities.append(own | {TIME: Reading(exact(time))})
 
         def leaf(node: Expr) -> Reading:
-            is_known = isinstance(node, Quantity)
-            return (
-                quantities[-1][node] if is_known else Reading.of(point(node), precise.MANY_DIGITS)
-            )
+            if isinstance(node, Quantity):
+                return quantities[-1][node]
+            return Reading.of(point(node), precise.MANY_DIGITS)
 
         row = point.model.definitions.evaluate(names, leaf, Readings())
         rows.append(
@@ -186,8 +186,9 @@ def _with_noise(point: Point, request: Request, fixed: Found, varying: Found) ->
     values, errors = precise.unzipped(rows, (len(times),) if times else ())
     is_tiny = bool(fixed.near_underflow or varying.near_underflow)
     flags = [is_tiny] * len(names) * len(rows)
+    found = Evaluation(values, errors, known.check, known.states, known.is_rough)
     return replace(
-        known, values=values, errors=errors, quantities=quantities[0], near_underflow=flags
+        found, relative_error=known.relative_error, quantities=quantities[0], near_underflow=flags
     )
 
 

@@ -104,7 +104,7 @@ class ByParts(NamedTuple):
         """Return the quantities that do not change with time, and those that do."""
         model, times = self.point.model, self.request.times
 
-        def way(quantity: Quantity) -> tuple[Route, Callable[[Route, Quantities], Found]]:
+        def way(quantity: Quantity) -> tuple[Route, Callable[[ByParts, Route, Quantities], Found]]:
             route = route_of(model, quantity, bool(times))
             if quantity.kind in TO_FAILURE:
                 return route, ByParts.time_to_failure
@@ -421,10 +421,10 @@ def _with_all_errors(part: Found, times: Sequence[float]) -> Found:
     for quantity, value in part.values.items():
         if check.bound and not times:
             errors[quantity] = errors.get(quantity, 0) + check.bound * to_float(abs(value))
-        elif (check.time_error or 0) > _CURVE_ERROR and not part.is_rough:
+        elif (time_error := check.time_error or 0) > _CURVE_ERROR and not part.is_rough:
             # A transient value that has so few digits may have been rounded to those that hold.
             is_short = [float(f"{x:.10g}") == x for x in value.astype(float)]
-            more = [check.time_error * (x and t > 0) for t, x in zip(times, is_short, strict=True)]
+            more = [time_error * (x and t > 0) for t, x in zip(times, is_short, strict=True)]
             if any(more):
                 errors[quantity] = errors.get(quantity, 0 * value) + more
     return replace(part, errors=errors)

@@ -241,7 +241,7 @@ class Inexact:
     def __rtruediv__(self, other: Value) -> "Inexact":
         least = abs(self) - self.error
         error = self.error / (least * abs(self)) if least > 0 else math.inf
-        return Inexact(1 / self.value, error) * other
+        return Inexact(1 / self.value, error) * inexact(other)
 
     def __truediv__(self, other: Value) -> "Inexact":
         return self * (1 / inexact(other))
