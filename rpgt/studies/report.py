@@ -298,7 +298,7 @@ class Analysis:
         model, solved = self.model, self.solution
         if not model.plant or not solved or "availability" not in solved.measures:
             return []
-        most = _MOST_STATES if model.running_clocks else _MOST_IN_A_PLANT
+        most = _MOST_STATES if model.outlines[0].clocks else _MOST_IN_A_PLANT
         is_slow = not model.is_listed or len(model.states) > most or solved.check.grid_error
         if len(model.plant.units) < 2:
             return []

@@ -247,3 +247,13 @@ def test_a_setting_keeps_its_fraction_and_each_of_several_tables_its_own_caption
     assert [plain(block.caption) for block in blocks if isinstance(block, Table)] == [
         f"Mine. The {name} of each model over time." for name in asked["measure"]
     ]
+
+
+def test_the_ranking_of_a_plant_too_large_to_list_is_offered_and_not_refused():
+    units = {f"u{k}": {"fails": 0.01 + k / 1000, "repair": 1} for k in range(30)}
+    system, crews = {"while_failed": "continue"}, {"all": {"size": "unlimited"}}
+    model = rpgt.Model.from_units(units, system=system, crews=crews)
+    with pytest.warns(rpgt.ModelWarning, match="ranking are left out"):
+        assert (
+            Analysis(model, ["availability"], None, None, None).subsystems(even_if_slow=False) == []
+        )
