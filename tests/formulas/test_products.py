@@ -223,3 +223,9 @@ def test_a_sweep_goes_on_where_a_zero_rate_makes_the_parts_keep_a_calendar():
     assert found == pytest.approx([3 / 4, 1 - 1 / (2 - np.exp(-3)) ** 2])
     with pytest.raises(rpgt.LimitError, match="keep a calendar"):
         rpgt.derive(model).lambdify("availability")(x=0)
+
+
+def test_a_long_frozen_line_has_few_states_and_so_a_formula_of_its_mtsf():
+    units = {f"u{k}": {"fails": "x", "repair": k} for k in range(1, 13)}
+    model = rpgt.Model.from_units(units, system={"while_failed": "freeze"})
+    assert rpgt.derive(model).formula("mtsf") == 1 / (12 * sympy.Symbol("x"))

@@ -12,7 +12,7 @@ import networkx as nx
 
 from rpgt import limits
 from rpgt.errors import Faults, LimitError, ModelError, Place, TooLargeError, located, raising_at
-from rpgt.expressions.tree import ONE, ZERO, names_in
+from rpgt.expressions.tree import ONE, ZERO, Name, names_in
 from rpgt.model.building.rate_terms import without_exponential_clocks
 from rpgt.model.building.units.exploration import PlantSearch, is_after_failure
 from rpgt.model.building.units.labels import labels
@@ -166,8 +166,12 @@ def _can_wait(parts: Decomposition) -> bool:
         return True
     if plant.while_failed == "suspend" or len(parts.parts) < 2:
         return False
-    counts = (comb(unit.count + len(unit.states) - 1, unit.count) for unit in plant.units)
-    return prod(counts) > limits.LISTED_STATES
+    counts = [comb(unit.count + len(unit.states) - 1, unit.count) for unit in plant.units]
+    # Under freeze, units that stop the plant by themselves are failed only one at a time.
+    alone = [units[0] for units, works in plant.subsystems if isinstance(works, Name)]
+    vital = {u for u in alone if counts[u] == 2 and not plant.units[u].states[-1].works}
+    others = prod(count for u, count in enumerate(counts) if u not in vital)
+    return others * (1 + len(vital)) > limits.LISTED_STATES
 
 
 class _Listing(NamedTuple):
