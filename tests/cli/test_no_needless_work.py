@@ -175,5 +175,6 @@ def test_the_time_to_the_first_of_many_failures_is_still_given(tmp_path, capsys)
 def test_such_a_plant_still_loads_and_tells_how_far_it_is(tmp_path):
     news = []
     with progress.listening(news.append):
-        assert len(rpgt.load(written(tmp_path, weibull_plant(7, 6))).states) == 128
+        # With all seven failed, any one of them may be waiting for the six repairmen.
+        assert len(rpgt.load(written(tmp_path, weibull_plant(7, 6))).states) == 2**7 - 1 + 7
     assert news

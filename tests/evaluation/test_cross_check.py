@@ -14,9 +14,9 @@ from rpgt.technique.circuits import Circuits
 
 @pytest.fixture
 def wrong_steps(monkeypatch):
-    right = program._Eliminations.moment
+    right = program.Eliminations.moment
     monkeypatch.setattr(
-        program._Eliminations, "moment", lambda self, order: right(self, order) * 1_000_001 / 10**6
+        program.Eliminations, "moment", lambda self, order: right(self, order) * 1_000_001 / 10**6
     )
 
 

@@ -84,7 +84,8 @@ def test_with_noise_each_value_of_a_table_is_within_its_error(unit, times):
 def test_steps_are_derived_once_for_each_model_and_thread(unit):
     forms = steady_state.step_forms_of(unit)
     evaluate(unit, {}, ["mtsf"])
-    assert steady_state.methods_of(unit)[0].step_forms is forms
+    methods = [each for each in steady_state.methods_of(unit) if hasattr(each, "step_forms")]
+    assert methods[0].step_forms is forms
     with ThreadPoolExecutor(1) as other:
         assert other.submit(steady_state.step_forms_of, unit).result() is not forms
 

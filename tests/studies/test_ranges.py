@@ -273,7 +273,7 @@ def test_a_parameter_that_is_not_fuzzy_needs_a_value():
 
 def test_a_failed_cross_check_is_raised(monkeypatch):
     failed = Check.of("long run", ["one", "another"], 1e-3, "they differ")
-    monkeypatch.setattr("rpgt.evaluation.tables.cross_check", lambda *_: failed)
+    monkeypatch.setattr("rpgt.evaluation.tables.cross_check", lambda *_, **__: failed)
     with pytest.raises(rpgt.CrossCheckError):
         widest(unit(), "mtsf")
 

@@ -41,7 +41,7 @@ def on_calendar(point: Point, chain: Chain, suits: Callable[[Chain], bool]) -> P
 
     It is needed if clocks end together, or if only its chain `suits` the exact methods.
     """
-    is_alone = all(len(clocks) < 2 for clocks in chain.clocks)
+    is_alone = len(chain.diagram.clocks) < 2 or all(len(clocks) < 2 for clocks in chain.clocks)
     if (
         is_alone
         or isinstance(point.model, CalendarModel)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rpgt.aliases import Array, Indices, Mask
 from rpgt.engines.distributions import Fixed, numeric_distribution
-from rpgt.errors import ModelError, listed
+from rpgt.errors import ModelError
 from rpgt.expressions.tree import ONE
 from rpgt.model.arrays import TransitionArrays, exits_at, failed_mask, transitions_at, weights_at
 from rpgt.model.calendars import Instants, Moment
@@ -138,8 +138,9 @@ class RunTables:
             instants = Instants(self._chain, {})
             counted = [set(map(id, reward.transitions)) for reward in self._rewards]
             if not all(instants.counts_alike([moment], each) for each in [set(), *counted]):
+                clocks = " and ".join(tied)
                 raise ModelError(
-                    f"in state {self.names[state]}, clocks {listed(tied)} fire at the same "
+                    f"in state {self.names[state]}, clocks {clocks} end at the same "
                     "moment, and the outcome depends on which is first. Make one a little longer."
                 )
         self._harmless |= ties

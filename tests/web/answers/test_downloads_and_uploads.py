@@ -154,7 +154,7 @@ def test_refusals_name_no_flag_or_call(at_terminal, tmp_path, monkeypatch):
         found.append(str(refusal.value))
     for path in (QUEUE, EXAMPLES / "pump-station.toml"):
         with pytest.raises(ModelError) as refusal, in_page_words():
-            rpgt.load(path, max_states=2)
+            rpgt.load(path, max_states=2).diagram()
         found.append(str(refusal.value))
     with pytest.raises(ModelError) as refusal:
         imported(b"ctmc const int N; module m n: [0..N]; [] n<N -> 1: (n'=n+1); endmodule", "a.sm")

@@ -156,10 +156,10 @@ def _shared_sentences(model: Model, plant: Plant) -> Iterator[Inline]:
     used = names_in(*(expr for _, expr in plant.amounts)) if model.scope.shared else ()
     for clock in sorted(model.scope.shared.intersection(used)):
         yield (
-            "The clock ",
+            "The interval ",
             math_of(Name(clock)),
-            " is one for the whole plant. It runs from time 0 and never stops. Each time it ends, "
-            "every unit that has a transition on it takes that at once.",
+            " is common to the whole plant. It runs by the calendar from time 0, and never stops. "
+            "Each time it ends, all the units that wait for it change their state together.",
         )
 
 
