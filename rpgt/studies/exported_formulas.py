@@ -8,7 +8,14 @@ from rpgt.errors import LimitError
 from rpgt.evaluation.checked_forms import CheckedForms
 from rpgt.expressions.printing import grammar
 from rpgt.formulas.claims import TRANSFORM
-from rpgt.formulas.classical import Recursion, limit_of, subjects, verified_sums, without_equations
+from rpgt.formulas.classical import (
+    ROLES,
+    Recursion,
+    limit_of,
+    subjects,
+    verified_sums,
+    without_equations,
+)
 from rpgt.formulas.forms import CLOSED, COMPACT, STEPS
 from rpgt.formulas.steps import Steps
 from rpgt.studies.approximation import Approximation, Approximations
@@ -101,6 +108,11 @@ def _classical_data(forms: CheckedForms, names: Sequence[str]) -> tuple[Data, li
     """Return each measure's renewal equations and their limit, and why any part is left out."""
     found: Data = {}
     notes = list(filter(None, [without_equations(forms, names)]))
+    # If none of the four measures of RPGT is asked for, all four are given: programs rely on it.
+    needed = set(forms.model.definitions.needed(names))
+    for diagram in forms.model.diagrams:
+        if needed.isdisjoint(four := list(map(diagram.qualified, ROLES))):
+            names = [*names, *four]
     for subject in subjects(forms, names):
         # A measure that holds more than a limit, such as 2*frequency(g), has one entry for each.
         key = subject.name if subject.is_whole else f"{subject.name}: {grammar(subject.quantity)}"

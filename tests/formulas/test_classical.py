@@ -237,6 +237,11 @@ def test_a_long_limit_comes_in_steps(cli):
     assert float(ratio(entry["busy"], known)) == close(rpgt.solve(model).measures["busy"])
 
 
+def test_json_gives_the_four_measures_beside_one_of_the_users(cli):
+    found = cli("derive", INSPECTION, "--classical", "-m", "B_I", "--json").json["classical"]
+    assert set(found) == {"B_I", "mtsf", "availability", "busy", "visits"}
+
+
 def test_a_large_diagram_says_so(cli):
     out = cli("derive", QUEUE, "--classical").out
     assert "too many to print" in out
