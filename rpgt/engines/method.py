@@ -1,18 +1,19 @@
 """What every method is: something that says whether it can answer a question, and answers it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from rpgt.check import Check
+from rpgt.check import STEADY_STATE, Check
 from rpgt.errors import LimitError, worded
 from rpgt.expressions.evaluation import Number
 from rpgt.expressions.tree import Expr, Kind, Quantity, Text
 from rpgt.model.chain import Chain
 from rpgt.model.diagram import Diagram
 from rpgt.model.measures import TO_FAILURE
+from rpgt.model.model import Model
 from rpgt.model.point import Point
 
 Q = TypeVar("Q")
@@ -133,6 +134,31 @@ class SteadyStateMethod(Method[Question, Answer]):
     def own_check(self, question: Question) -> Check:
         """Return what it checks by itself, apart from a comparison with the other methods."""
         return Check()
+
+
+class OnAnotherModel(SteadyStateMethod):
+    """A method that restates the question about another model, and asks the `methods_of` that."""
+
+    def __init__(self, methods_of: Callable[[Model], Sequence[SteadyStateMethod]]) -> None:
+        self._methods_of = methods_of
+
+    @abstractmethod
+    def restated(self, question: Question) -> Question:
+        """Return the same question about the other model."""
+
+    def _first(self, asked: Question) -> SteadyStateMethod:
+        return next(applying(self._methods_of(asked.point.model), asked, STEADY_STATE))
+
+    def objection(self, question: Question) -> str:
+        try:
+            self._first(self.restated(question))
+        except NoMethodError as error:
+            return " ".join(error.reasons)
+        return ""
+
+    def answer(self, question: Question) -> Answer:
+        asked = self.restated(question)
+        return question.with_states_from(self._first(asked).answer(asked))
 
 
 def applying(methods: Sequence[M], question: object, kind: str) -> Iterator[M]:

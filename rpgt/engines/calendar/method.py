@@ -6,13 +6,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
-from rpgt.check import STEADY_STATE, Check
+from rpgt.check import Check
 from rpgt.engines.method import (
-    Answer,
-    NoMethodError,
+    OnAnotherModel,
     Question,
-    SteadyStateMethod,
-    applying,
     chain_of,
 )
 from rpgt.engines.phase_type.expansion import CarriedMeasures
@@ -112,13 +109,10 @@ def confirmation(calendar: Calendar) -> Check:
     return Check.of(CALENDAR, routes, None, f"{' and '.join(routes)} differ", agrees)
 
 
-class OnTheCalendar(SteadyStateMethod):
+class OnTheCalendar(OnAnotherModel):
     """The steady state of a calendar's diagram, by the `methods_of` its model."""
 
     name = CALENDAR
-
-    def __init__(self, methods_of: Callable[[Model], Sequence[SteadyStateMethod]]) -> None:
-        self._methods_of = methods_of
 
     @staticmethod
     def _point(question: Question) -> Point | None:
@@ -134,20 +128,6 @@ class OnTheCalendar(SteadyStateMethod):
         point = self._point(question)
         assert point is not None
         return Question(point, question.with_states, all_digits=question.all_digits)
-
-    def _first(self, asked: Question) -> SteadyStateMethod:
-        return next(applying(self._methods_of(asked.point.model), asked, STEADY_STATE))
-
-    def objection(self, question: Question) -> str:
-        try:
-            self._first(self.restated(question))
-        except NoMethodError as error:
-            return " ".join(error.reasons)
-        return ""
-
-    def answer(self, question: Question) -> Answer:
-        asked = self.restated(question)
-        return question.with_states_from(self._first(asked).answer(asked))
 
     def own_check(self, question: Question) -> Check:
         asked = self.restated(question)
